@@ -1,0 +1,37 @@
+/* The few things that an architecture supplies. */
+#pragma once
+
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/types.h>
+#include <sys/user.h>
+
+#ifndef __x86_64__
+#error "mishap supports x86-64 only; docs/architecture.md says how to add an architecture"
+#endif
+
+enum { SYSCALL_ARGS = 6 };
+
+struct registers {
+    struct user_regs_struct raw;
+};
+
+/* The AUDIT_ARCH_* value of native calls, and the first number that belongs to another ABI. */
+extern const uint32_t arch_audit_value;
+extern const uint32_t arch_foreign_calls_start;
+
+int registers_read(pid_t tid, struct registers *out);
+int registers_write(pid_t tid, const struct registers *registers);
+
+uint64_t registers_ip(const struct registers *registers);
+uint64_t registers_sp(const struct registers *registers);
+/* False in a 32-bit process. */
+bool registers_are_native(const struct registers *registers);
+
+long registers_call(const struct registers *registers);
+uint64_t registers_arg(const struct registers *registers, int index);
+void registers_set_arg(struct registers *registers, int index, uint64_t value);
+int64_t registers_result(const struct registers *registers);
+void registers_set_result(struct registers *registers, int64_t result);
+/* At a call's entry: the kernel does not run it, and the program sees `result`. */
+void registers_skip_call(struct registers *registers, int64_t result);

@@ -1,0 +1,76 @@
+#include "inject/arch/registers.h"
+
+#include <errno.h>
+#include <linux/audit.h>
+#include <stddef.h>
+#include <string.h>
+#include <sys/ptrace.h>
+
+const uint32_t arch_audit_value = AUDIT_ARCH_X86_64;
+const uint32_t arch_foreign_calls_start = 0x40000000; /* x32 */
+
+enum { COMPAT_CODE_SEGMENT = 0x23 };
+
+static const size_t arg_offsets[SYSCALL_ARGS] = {
+    offsetof(struct user_regs_struct, rdi), offsetof(struct user_regs_struct, rsi),
+    offsetof(struct user_regs_struct, rdx), offsetof(struct user_regs_struct, r10),
+    offsetof(struct user_regs_struct, r8),  offsetof(struct user_regs_struct, r9),
+};
+
+int registers_read(pid_t tid, struct registers *out)
+{
+    return ptrace(PTRACE_GETREGS, tid, NULL, &out->raw) < 0 ? -errno : 0;
+}
+
+int registers_write(pid_t tid, const struct registers *registers)
+{
+    return ptrace(PTRACE_SETREGS, tid, NULL, &registers->raw) < 0 ? -errno : 0;
+}
+
+uint64_t registers_ip(const struct registers *registers)
+{
+    return registers->raw.rip;
+}
+
+uint64_t registers_sp(const struct registers *registers)
+{
+    return registers->raw.rsp;
+}
+
+bool registers_are_native(const struct registers *registers)
+{
+    return registers->raw.cs != COMPAT_CODE_SEGMENT;
+}
+
+long registers_call(const struct registers *registers)
+{
+    return (long)registers->raw.orig_rax;
+}
+
+uint64_t registers_arg(const struct registers *registers, int index)
+{
+    uint64_t value = 0;
+    memcpy(&value, (const char *)&registers->raw + arg_offsets[index], sizeof value);
+    return value;
+}
+
+void registers_set_arg(struct registers *registers, int index, uint64_t value)
+{
+    memcpy((char *)&registers->raw + arg_offsets[index], &value, sizeof value);
+}
+
+int64_t registers_result(const struct registers *registers)
+{
+    return (int64_t)registers->raw.rax;
+}
+
+void registers_set_result(struct registers *registers, int64_t result)
+{
+    registers->raw.rax = (uint64_t)result;
+}
+
+void registers_skip_call(struct registers *registers, int64_t result)
+{
+    registers->raw.orig_rax = UINT64_MAX;
+    registers_set_result(registers, result);
+}

@@ -1,0 +1,101 @@
+#include "inject/base/file.h"
+
+#include "inject/base/memory.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <string.h>
+#include <sys/stat.h>
+
+int fd_write_all(int fd, const char *bytes, size_t length)
+{
+    while (length > 0) {
+        const ssize_t written = TEMP_FAILURE_RETRY(write(fd, bytes, length));
+        if (written < 0)
+            return -errno;
+        bytes += written;
+        length -= (size_t)written;
+    }
+    return 0;
+}
+
+int fd_read_all(int fd, size_t limit, struct text *out)
+{
+    char block[16384];
+    for (size_t total = 0;;) {
+        const ssize_t got = TEMP_FAILURE_RETRY(read(fd, block, sizeof block));
+        if (got < 0)
+            return -errno;
+        total += (size_t)got;
+        if (total > limit)
+            return -EFBIG;
+        text_add_bytes(out, block, (size_t)got);
+        if (got == 0)
+            return 0;
+    }
+}
+
+int file_read(const char *path, size_t limit, struct text *out, struct error *err)
+{
+    AUTO(fd) const int fd = open(path, O_RDONLY | O_CLOEXEC);
+    if (fd < 0)
+        return error_errno(err, "cannot open %s", path);
+    const int r = fd_read_all(fd, limit, out);
+    if (r == -EFBIG)
+        return error_set(err, r, "%s is larger than the limit of %zu MiB", path, limit >> 20);
+    if (r < 0)
+        return error_set(err, r, "cannot read %s: %s", path, strerror(-r));
+    return 0;
+}
+
+bool path_is_within(const char *path, const char *directory)
+{
+    const size_t length = strcmp(directory, "/") == 0 ? 0 : strlen(directory);
+    return strncmp(path, directory, length) == 0 && (path[length] == '\0' || path[length] == '/');
+}
+
+const char *path_base_name(const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    return slash ? slash + 1 : path;
+}
+
+void path_normalise(char *path)
+{
+    char *end = path;
+    for (const char *part = path; *part;) {
+        part += strspn(part, "/");
+        const size_t length = strcspn(part, "/");
+        if (length == 2 && starts_with(part, "..")) {
+            while (end > path && *--end != '/') {
+            }
+        } else if (length > 1 || (length == 1 && *part != '.')) {
+            *end++ = '/';
+            memmove(end, part, length);
+            end += length;
+        }
+        part += length;
+    }
+    if (end == path)
+        *end++ = '/';
+    *end = '\0';
+}
+
+int directory_create(const char *path, struct error *err)
+{
+    AUTO(free) char *prefix = xstrdup(path);
+    for (char *end = prefix; *end;) {
+        end += strspn(end, "/");
+        end += strcspn(end, "/");
+        const char saved = *end;
+        *end = '\0';
+        struct stat status;
+        const bool exists = stat(prefix, &status) == 0;
+        if (exists && !S_ISDIR(status.st_mode))
+            return error_set(err, -ENOTDIR, "%s is not a folder", prefix);
+        if (!exists && mkdir(prefix, 0777) < 0 && errno != EEXIST)
+            return error_errno(err, "cannot create the folder %s", prefix);
+        *end = saved;
+    }
+    return 0;
+}

@@ -1,0 +1,18 @@
+/* Whole reads and writes that survive signals and short transfers, and paths. */
+#pragma once
+
+#include "inject/base/error.h"
+#include "inject/base/text.h"
+
+int fd_write_all(int fd, const char *bytes, size_t length);
+/* Appends to `out`. -EFBIG past `limit` bytes. */
+int fd_read_all(int fd, size_t limit, struct text *out);
+int file_read(const char *path, size_t limit, struct text *out, struct error *err);
+
+/* Whether `path` is `directory` or lies below it. Both are absolute and normal. */
+bool path_is_within(const char *path, const char *directory);
+const char *path_base_name(const char *path);
+/* Removes ".", ".." and doubled slashes from an absolute path, without looking at the disk. */
+void path_normalise(char *path);
+/* mkdir -p. */
+int directory_create(const char *path, struct error *err);

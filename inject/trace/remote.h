@@ -1,0 +1,14 @@
+/* Another process's memory. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+/* Returns how many bytes it read: fewer than asked where the mapping ends. */
+size_t remote_read(pid_t tid, uint64_t address, void *buffer, size_t length);
+/* False unless a whole string fits. */
+bool remote_read_string(pid_t tid, uint64_t address, char *buffer, size_t capacity);
+/* Works on read-only pages too. The thread is stopped. */
+bool remote_write_word(pid_t tid, uint64_t address, uint64_t word);
