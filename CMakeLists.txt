@@ -45,7 +45,7 @@ target_include_directories(mishap_core PUBLIC ${PROJECT_SOURCE_DIR} include)
 target_compile_options(mishap_core PRIVATE ${MISHAP_WARNINGS})
 target_compile_definitions(mishap_core PUBLIC MISHAP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(mishap_core PUBLIC
-    PkgConfig::DEPENDENCIES mishap_sanitizers pthread ${CMAKE_DL_LIBS})
+    PkgConfig::DEPENDENCIES mishap_sanitizers iberty pthread ${CMAKE_DL_LIBS})
 
 if(MISHAP_TESTS)
     enable_testing()

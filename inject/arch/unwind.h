@@ -1,0 +1,20 @@
+/* What unwinding needs from an architecture. */
+#pragma once
+
+#include "inject/arch/registers.h"
+
+/* As DWARF and libunwind number them. */
+enum { UNWIND_FP = 6, UNWIND_SP = 7, UNWIND_IP = 16, UNWIND_REGISTERS = 17 };
+
+struct unwind_registers {
+    uint64_t value[UNWIND_REGISTERS];
+};
+
+struct unwind_registers unwind_registers_of(const struct registers *registers);
+
+/* Whether `ip` starts the code that returns from a signal handler, or ends it if `innermost`. */
+bool code_returns_from_signal(pid_t tid, uint64_t ip, bool innermost);
+/* Replaces the registers at that code by those that the signal interrupted. */
+bool unwind_signal_frame(pid_t tid, struct unwind_registers *registers);
+/* Whether the bytes before `ip` could be a call. */
+bool code_follows_call(pid_t tid, uint64_t ip);

@@ -1,0 +1,138 @@
+#include "inject/stack/cfi.h"
+#include "inject/stack/interned.h"
+#include "inject/stack/memo.h"
+#include "inject/stack/trail.h"
+
+#include <sys/param.h>
+
+struct unwinder {
+    struct module_set modules;
+    struct interned_stack *stacks;
+    struct cfi *cfi;
+    struct memo memo;
+    size_t misses;
+};
+
+struct unwinder *unwinder_new(void)
+{
+    struct unwinder *unwinder = xcalloc(1, sizeof *unwinder);
+    unwinder->cfi = cfi_new();
+    return unwinder;
+}
+
+void unwinder_free(struct unwinder *unwinder)
+{
+    if (!unwinder)
+        return;
+    memo_clear(&unwinder->memo);
+    cfi_free(unwinder->cfi);
+    interned_clear(&unwinder->stacks);
+    module_set_clear(&unwinder->modules);
+    free(unwinder);
+}
+
+size_t unwinder_misses(const struct unwinder *unwinder)
+{
+    return unwinder->misses;
+}
+
+struct address_space *address_space_new(struct unwinder *unwinder)
+{
+    struct address_space *space = xcalloc(1, sizeof *space);
+    space->unwinder = unwinder;
+    space->modules = &unwinder->modules;
+    return space;
+}
+
+static void mark_signal_frame(struct walk *walk)
+{
+    struct frame *frame = &walk->frame;
+    if (frame->module &&
+        code_returns_from_signal(walk->tid, walk->registers.value[UNWIND_IP], !frame->is_return)) {
+        frame->is_signal = true;
+        frame->is_return = false;
+    }
+}
+
+static bool step(struct cfi *cfi, struct walk *walk, struct rule *rule)
+{
+    if (walk->frame.is_signal) {
+        walk->return_slot = walk->fp_slot = 0;
+        return unwind_signal_frame(walk->tid, &walk->registers) && walk_arrive(walk, false);
+    }
+    const enum cfi_result result = cfi_step(cfi, walk, rule);
+    if (result != CFI_MISSING)
+        return result == CFI_STEPPED;
+    rule->kind = walk->frame.is_return ? RULE_FRAME_POINTER : RULE_GUESS;
+    return walk_follow(walk, rule);
+}
+
+/* Fills `rules`, and `trail` unless it is NULL. */
+static const struct stack *unwind(struct walk *walk, size_t max_depth, struct rule *rules,
+                                  struct trail_frame *trail)
+{
+    struct unwinder *unwinder = walk->space->unwinder;
+    struct frame frames[DEEPEST_STACK];
+    size_t depth = 0;
+    while (depth < max_depth) {
+        mark_signal_frame(walk);
+        frames[depth] = walk->frame;
+        struct rule *rule = &rules[depth++];
+        *rule = (struct rule){.kind = RULE_NONE};
+        const uint64_t fp_slot = walk->fp_slot;
+        if (depth == max_depth || !step(unwinder->cfi, walk, rule))
+            break;
+        if (trail)
+            trail[depth] = (struct trail_frame){walk->registers.value[UNWIND_IP], walk->return_slot,
+                                                rule->kind == RULE_FRAME_POINTER, fp_slot};
+    }
+    return stack_intern(&unwinder->stacks, frames, depth);
+}
+
+const struct stack *stack_capture(struct address_space *space, pid_t tid,
+                                  const struct registers *registers, size_t max_depth)
+{
+    struct unwinder *unwinder = space->unwinder;
+    max_depth = MIN(max_depth, (size_t)DEEPEST_STACK);
+    if (max_depth == 0)
+        return stack_intern(&unwinder->stacks, NULL, 0);
+
+    struct walk walk;
+    walk_init(&walk, space, tid);
+    walk_start(&walk, registers);
+    const struct stack *stack = memo_recall(&unwinder->memo, &walk, max_depth);
+    if (stack)
+        return stack;
+
+    unwinder->misses++;
+    struct rule rules[DEEPEST_STACK];
+    walk_start(&walk, registers);
+    stack = unwind(&walk, max_depth, rules, NULL);
+    memo_learn(&unwinder->memo, stack, rules);
+    return stack;
+}
+
+const struct stack *stack_capture_trail(struct address_space *space, pid_t tid,
+                                        const struct registers *registers, size_t max_depth,
+                                        struct trail *out)
+{
+    *out = (struct trail){.frames[0].address = registers_ip(registers), .repeatable = true};
+    const struct mapping *mapping = address_space_mapping(space, tid, registers_sp(registers));
+    if (mapping) {
+        out->stack_start = mapping->start;
+        out->stack_end = mapping->end;
+    }
+
+    struct walk walk;
+    struct rule rules[BACKTRACE_DEPTH];
+    walk_init(&walk, space, tid);
+    walk_start(&walk, registers);
+    const struct stack *stack =
+        unwind(&walk, MIN(max_depth, (size_t)BACKTRACE_DEPTH), rules, out->frames);
+    for (size_t i = 0; i + 1 < stack->depth; i++)
+        out->repeatable &= rules[i].kind == RULE_FIXED || rules[i].kind == RULE_FRAME_POINTER;
+    /* A stack that was cut short by damage may go on next time. */
+    if (stack->depth > 0 && stack->depth < MIN(max_depth, (size_t)BACKTRACE_DEPTH))
+        out->repeatable &= rules[stack->depth - 1].kind == RULE_OUTERMOST;
+    return stack;
+}

@@ -1,0 +1,138 @@
+#include "inject/stack/module.h"
+
+#include "inject/base/file.h"
+#include "inject/base/hash.h"
+#include "inject/stack/places.h"
+#include "inject/stack/symbols.h"
+
+#include <fnmatch.h>
+#include <sys/stat.h>
+
+enum { MOST_KNOWN_FILES = 4096 };
+
+struct known_file {
+    uint64_t identity;
+    struct module *module;
+    UT_hash_handle hh;
+};
+
+/* Signatures leave these out, so a change here changes saved cases. */
+static const char *const loaders[] = {"ld-linux*.so*", "ld-[0-9]*.so", "ld.so*"};
+static const char *const runtimes[] = {
+    "\\[vdso]",      "libc.so*",         "libc-[0-9]*.so", "ld-musl-*.so*", "libpthread[.-]*so*",
+    "libdl[.-]*so*", "librt[.-]*so*",    "libstdc++.so*",  "libc++.so*",    "libc++abi.so*",
+    "libgcc_s.so*",  "lib[altm]san.so*", "libubsan.so*",   "libhwasan.so*", "libclang_rt.*"};
+
+static bool matches_any(const char *name, const char *const *patterns, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (fnmatch(patterns[i], name, 0) == 0)
+            return true;
+    return false;
+}
+
+struct module *module_from_image(struct module_set *set, const char *path, struct image *image)
+{
+    const char *name = path_base_name(path);
+    const uint64_t contents = image->build_id ? hash_text(image->size, image->build_id)
+                                              : XXH3_64bits(image->bytes, image->size);
+    const uint64_t digest = hash_text(contents, name);
+    for (size_t i = 0; i < set->modules.count; i++) {
+        if (set->modules.items[i]->digest == digest) {
+            image_close(image);
+            return set->modules.items[i];
+        }
+    }
+
+    struct module *module = xmalloc(sizeof *module);
+    const bool is_loader = matches_any(name, loaders, COUNT_OF(loaders));
+    *module = (struct module){
+        .index = set->modules.count,
+        .path = xstrdup(path),
+        .image = *image,
+        .digest = digest,
+        .is_runtime = is_loader || matches_any(name, runtimes, COUNT_OF(runtimes)),
+        .is_loader = is_loader,
+        .cfi = cfi_table_read(image),
+    };
+    ARRAY_PUSH(set->modules, module);
+    return module;
+}
+
+struct module *module_from_file(struct module_set *set, const char *path, const char *source)
+{
+    struct stat status;
+    if (stat(source, &status) < 0 || !S_ISREG(status.st_mode))
+        return NULL;
+    const int64_t facts[] = {status.st_size, status.st_mtim.tv_sec, status.st_mtim.tv_nsec};
+    const uint64_t identity = hash_text(XXH3_64bits(facts, sizeof facts), path);
+    struct known_file *file = NULL;
+    HASH_FIND(hh, set->files, &identity, sizeof identity, file);
+    if (file)
+        return file->module;
+
+    struct image image = {0};
+    if (!image_open(&image, source))
+        return NULL;
+    if (HASH_COUNT(set->files) >= MOST_KNOWN_FILES)
+        HASH_RELEASE(set->files, free);
+    file = xmalloc(sizeof *file);
+    *file = (struct known_file){identity, module_from_image(set, path, &image), {0}};
+    HASH_ADD(hh, set->files, identity, sizeof identity, file);
+    return file->module;
+}
+
+void module_set_clear(struct module_set *set)
+{
+    for (size_t i = 0; i < set->modules.count; i++) {
+        struct module *module = set->modules.items[i];
+        places_free(module->places);
+        symbols_free(module->symbols);
+        free(module->cfi.entries);
+        image_close(&module->image);
+        free(module->path);
+        free(module);
+    }
+    free(set->modules.items);
+    HASH_RELEASE(set->files, free);
+    *set = (struct module_set){0};
+}
+
+const struct symbols *module_symbols(struct module *module)
+{
+    if (!module->symbols)
+        module->symbols = symbols_read(&module->image);
+    return module->symbols;
+}
+
+struct places *module_places(struct module *module)
+{
+    if (!module->places)
+        module->places = places_new(&module->image, module->path, module_symbols(module));
+    return module->places;
+}
+
+const char *module_name(const struct module *module)
+{
+    return path_base_name(module->path);
+}
+
+const char *module_path(const struct module *module)
+{
+    return module->path;
+}
+
+const char *module_build_id(const struct module *module)
+{
+    return module->image.build_id;
+}
+
+bool module_is_runtime(const struct module *module)
+{
+    return module->is_runtime;
+}
+
+bool module_is_loader(const struct module *module)
+{
+    return module->is_loader;
+}

@@ -1,0 +1,35 @@
+/*
+ * Modules outlive processes and runs. A file is recognised by path, size and time, since every run
+ * gets a new copy with a new inode; failing that, by its name and contents.
+ */
+#pragma once
+
+#include "inject/base/memory.h"
+#include "inject/stack/cfi_table.h"
+#include "inject/stack/stack.h"
+
+struct module {
+    size_t index;
+    char *path;
+    struct image image;
+    uint64_t digest;
+    bool is_runtime, is_loader;
+    struct cfi_table cfi;
+    struct symbols *symbols; /* of the file itself; NULL until needed */
+    struct places *places;   /* NULL until needed */
+};
+
+/* Starts as zeros. */
+struct module_set {
+    ARRAY(struct module *) modules;
+    struct known_file *files;
+};
+
+/* The module for `path`, which we can open as `source`. NULL if it is not a readable ELF file. */
+struct module *module_from_file(struct module_set *set, const char *path, const char *source);
+/* Takes over the image. */
+struct module *module_from_image(struct module_set *set, const char *path, struct image *image);
+void module_set_clear(struct module_set *set);
+
+const struct symbols *module_symbols(struct module *module);
+struct places *module_places(struct module *module);

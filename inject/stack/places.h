@@ -1,0 +1,26 @@
+/* What the addresses of one module mean in the source: functions, files and lines. */
+#pragma once
+
+#include "inject/stack/symbols.h"
+
+struct place_level {
+    const char *symbol; /* mangled, or NULL */
+    char *function;     /* readable, or NULL */
+    char *file;         /* or NULL */
+    int line;
+};
+
+struct place {
+    struct place_level *levels;   /* innermost first; all but the last are inlined */
+    size_t level_count;           /* at least 1 */
+    const struct symbol *aliases; /* every name of the last level */
+    size_t alias_count;
+};
+
+/* Loads the debug information, which is slow. The image and symbols must outlive the result. */
+struct places *places_new(const struct image *image, const char *path,
+                          const struct symbols *symbols);
+void places_free(struct places *places);
+
+/* Cached, and valid until the places are freed. */
+const struct place *places_find(struct places *places, uint64_t address);

@@ -1,0 +1,200 @@
+#include "inject/stack/space.h"
+
+#include "inject/base/file.h"
+#include "inject/trace/remote.h"
+
+#include <inttypes.h>
+#include <limits.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/param.h>
+
+enum { LARGEST_LISTING = 64 << 20, LARGEST_IMAGE_IN_MEMORY = 256 << 20 };
+
+static const char deleted[] = " (deleted)";
+
+static char *skip_field(char *text)
+{
+    text += strcspn(text, " ");
+    return text + strspn(text, " ");
+}
+
+/* START-END PERMISSIONS OFFSET DEVICE INODE PATH */
+static struct mapping parse_mapping(char *line)
+{
+    struct mapping mapping = {0};
+    mapping.start = strtoull(line, &line, 16);
+    mapping.end = strtoull(line + (*line == '-'), &line, 16);
+    line = skip_field(line);
+    mapping.executable = strnlen(line, 3) == 3 && line[2] == 'x';
+    line = skip_field(line);
+    mapping.file_offset = strtoull(line, NULL, 16);
+    mapping.path = skip_field(skip_field(skip_field(line)));
+    return mapping;
+}
+
+static void read_mappings(struct address_space *space, pid_t tid)
+{
+    char path[64];
+    snprintf(path, sizeof path, "/proc/%d/maps", tid);
+    space->mappings.count = 0;
+    text_clear(&space->listing);
+    if (file_read(path, LARGEST_LISTING, &space->listing, NULL) < 0)
+        return;
+    char *rest = space->listing.bytes;
+    for (char *line; (line = strsep(&rest, "\n")) && *line;)
+        ARRAY_PUSH(space->mappings, parse_mapping(line));
+}
+
+static struct mapping *find_mapping(const struct address_space *space, uint64_t address)
+{
+    for (size_t low = 0, high = space->mappings.count; low < high;) {
+        const size_t middle = (low + high) / 2;
+        struct mapping *mapping = &space->mappings.items[middle];
+        if (address < mapping->start)
+            high = middle;
+        else if (address >= mapping->end)
+            low = middle + 1;
+        else
+            return mapping;
+    }
+    return NULL;
+}
+
+/* Pieces the file together from its mappings: enough to unwind, and all there is of the vDSO. */
+static struct module *module_from_memory(const struct address_space *space, pid_t tid,
+                                         const struct mapping *code, const char *name)
+{
+    const struct mapping *first = code, *last = code;
+    const struct mapping *const all = space->mappings.items;
+    while (first > all && strcmp(first[-1].path, code->path) == 0)
+        first--;
+    while (last + 1 < all + space->mappings.count && strcmp(last[1].path, code->path) == 0)
+        last++;
+    char magic[SELFMAG] = {0};
+    remote_read(tid, first->start, magic, sizeof magic);
+    if (first->file_offset != 0 || memcmp(magic, ELFMAG, SELFMAG) != 0)
+        return NULL;
+
+    uint64_t size = 0;
+    for (const struct mapping *part = first; part <= last; part++)
+        size = MAX(size, part->file_offset + (part->end - part->start));
+    struct image image = {0};
+    if (size > LARGEST_IMAGE_IN_MEMORY || !image_reserve(&image, size))
+        return NULL;
+    for (const struct mapping *part = first; part <= last; part++)
+        remote_read(tid, part->start, image.bytes + part->file_offset, part->end - part->start);
+    return image_parse(&image) ? module_from_image(space->modules, name, &image) : NULL;
+}
+
+static bool link_points_to(const char *link, const char *path)
+{
+    char target[PATH_MAX];
+    const ssize_t length = readlink(link, target, sizeof target);
+    return length == (ssize_t)strlen(path) && memcmp(target, path, (size_t)length) == 0;
+}
+
+static struct module *find_module(const struct address_space *space, pid_t tid,
+                                  const struct mapping *code)
+{
+    if (strcmp(code->path, "[vdso]") == 0)
+        return module_from_memory(space, tid, code, code->path);
+    if (code->path[0] != '/')
+        return NULL;
+
+    const bool is_deleted = ends_with(code->path, deleted);
+    AUTO(free)
+    char *name = xstrndup(code->path, strlen(code->path) - (is_deleted ? strlen(deleted) : 0));
+    AUTO(free) char *program = xformat("/proc/%d/exe", tid);
+    AUTO(free) char *in_its_root = xformat("/proc/%d/root%s", tid, name);
+    AUTO(free)
+    char *for_root =
+        xformat("/proc/%d/map_files/%" PRIx64 "-%" PRIx64, tid, code->start, code->end);
+    const char *const sources[] = {
+        link_points_to(program, code->path) ? program : NULL,
+        is_deleted ? NULL : in_its_root,
+        for_root,
+    };
+    for (size_t i = 0; i < COUNT_OF(sources); i++) {
+        struct module *module =
+            sources[i] ? module_from_file(space->modules, name, sources[i]) : NULL;
+        if (module)
+            return module;
+    }
+    return module_from_memory(space, tid, code, name);
+}
+
+static void resolve(const struct address_space *space, pid_t tid, struct mapping *code)
+{
+    code->resolved = true;
+    struct module *module = find_module(space, tid, code);
+    for (size_t i = 0; module && i < module->image.segment_count; i++) {
+        const Elf64_Phdr *segment = &module->image.segments[i];
+        if (segment->p_type == PT_LOAD && (segment->p_flags & PF_X) &&
+            segment->p_offset < code->file_offset + (code->end - code->start) &&
+            code->file_offset < segment->p_offset + segment->p_filesz) {
+            code->module = module;
+            code->bias = code->start - code->file_offset + segment->p_offset - segment->p_vaddr;
+            return;
+        }
+    }
+}
+
+/* The listing cannot tell: the loader maps a library as data before it maps the code over that. */
+static bool may_be_new_code(const struct address_space *space, pid_t tid, uint64_t address)
+{
+    for (size_t i = 0; i < MIN(space->stray_count, (size_t)REMEMBERED_STRAYS); i++)
+        if (space->strays[i] == address)
+            return false;
+    char byte = 0;
+    return remote_read(tid, address, &byte, 1) == 1;
+}
+
+static struct mapping *find_code(struct address_space *space, pid_t tid, uint64_t address)
+{
+    struct mapping *mapping = find_mapping(space, address);
+    if (mapping && mapping->executable)
+        return mapping;
+    if (!may_be_new_code(space, tid, address))
+        return NULL;
+    read_mappings(space, tid);
+    mapping = find_mapping(space, address);
+    if (mapping && mapping->executable)
+        return mapping;
+    space->strays[space->stray_count++ % REMEMBERED_STRAYS] = address;
+    return NULL;
+}
+
+bool address_space_locate(struct address_space *space, pid_t tid, uint64_t address,
+                          struct frame *frame)
+{
+    /* A call that never returns can be the last instruction of a mapping. */
+    struct mapping *code = find_code(space, tid, address - frame->is_return);
+    if (code && !code->resolved)
+        resolve(space, tid, code);
+    frame->module = code ? code->module : NULL;
+    frame->offset = code && code->module ? address - code->bias : 0;
+    return code != NULL;
+}
+
+const struct mapping *address_space_mapping(struct address_space *space, pid_t tid,
+                                            uint64_t address)
+{
+    read_mappings(space, tid);
+    return find_mapping(space, address);
+}
+
+void address_space_forget(struct address_space *space)
+{
+    space->mappings.count = 0;
+    space->stray_count = 0;
+}
+
+void address_space_free(struct address_space *space)
+{
+    if (!space)
+        return;
+    auto_text(&space->listing);
+    free(space->mappings.items);
+    free(space);
+}

@@ -1,0 +1,32 @@
+/* From an address in a process to a module and an offset. */
+#pragma once
+
+#include "inject/base/text.h"
+#include "inject/stack/module.h"
+
+enum { REMEMBERED_STRAYS = 32 };
+
+struct mapping {
+    uint64_t start, end, file_offset;
+    const char *path; /* "" for anonymous memory */
+    bool executable;
+    bool resolved; /* the two below are known */
+    struct module *module;
+    uint64_t bias;
+};
+
+struct address_space {
+    struct unwinder *unwinder;
+    struct module_set *modules;
+    struct text listing; /* /proc/PID/maps, which the paths point into */
+    ARRAY(struct mapping) mappings;
+    uint64_t strays[REMEMBERED_STRAYS]; /* addresses that a fresh listing showed to be no code */
+    size_t stray_count;
+};
+
+/* Sets the frame's module and offset, or clears them. False unless the address holds code. */
+bool address_space_locate(struct address_space *space, pid_t tid, uint64_t address,
+                          struct frame *frame);
+/* From a fresh listing. NULL if nothing is mapped there. Valid until the space is next used. */
+const struct mapping *address_space_mapping(struct address_space *space, pid_t tid,
+                                            uint64_t address);
