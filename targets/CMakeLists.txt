@@ -1,0 +1,16 @@
+find_package(Threads REQUIRED)
+pkg_check_modules(SQLITE REQUIRED IMPORTED_TARGET sqlite3)
+
+add_library(pool STATIC pool/pool.c pool/worker.c)
+target_compile_options(pool PRIVATE ${MISHAP_WARNINGS})
+target_link_libraries(pool PUBLIC Threads::Threads mishap_sanitizers)
+
+# A folder's model.c and system.c become build/FOLDER_model. Further arguments are libraries.
+function(add_model folder)
+    add_executable(${folder}_model ${folder}/model.c ${folder}/system.c)
+    target_compile_options(${folder}_model PRIVATE ${MISHAP_WARNINGS})
+    target_link_libraries(${folder}_model PRIVATE mishap::mishap mishap_sanitizers ${ARGN})
+endfunction()
+
+add_model(pool pool)
+add_model(sqlite PkgConfig::SQLITE)
