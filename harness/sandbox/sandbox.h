@@ -41,11 +41,16 @@ struct sandbox_options {
 int sandbox_choose_level(enum sandbox_level *level, struct error *notice, struct error *err);
 
 struct sandbox;
+struct scratch;
 struct worker_start; /* the caller's */
 
 struct sandbox_keeper {
     pid_t pid;
     int control; /* closing it, as dying does, ends the sandbox */
+
+    /* For sandbox_stop, which does the keeper's job if the keeper was killed. */
+    int worker;              /* a pidfd, or -1 */
+    struct scratch *scratch; /* NULL with namespaces */
 };
 
 /*

@@ -1,0 +1,28 @@
+/* Turns the options into the list of places that differ from the read-only host. */
+#pragma once
+
+#include "harness/sandbox/sandbox.h"
+#include "inject/base/memory.h"
+
+enum place_kind {
+    PLACE_TEMPORARY, /* starts empty */
+    PLACE_COPIED,    /* starts like the original */
+    PLACE_VISIBLE,   /* the original, read-only, inside a temporary place */
+};
+
+struct place {
+    enum place_kind kind;
+    char *path;     /* as a run sees it, with namespaces */
+    char *original; /* on the host, without links */
+    mode_t mode;
+};
+
+struct plan {
+    char *directory;
+    char *hidden;               /* or NULL */
+    ARRAY(struct place) places; /* outer ones first; none lies within a copied one */
+};
+
+int plan_create(const struct sandbox_options *options, enum sandbox_level level, struct plan *out,
+                struct error *err);
+void auto_plan(struct plan *plan);

@@ -1,0 +1,18 @@
+/* The host folder that holds a basic sandbox's files. It is locked for as long as it is in use. */
+#pragma once
+
+#include "inject/base/error.h"
+
+#include <stdbool.h>
+
+struct scratch {
+    char *path;
+    int lock;
+};
+
+/* Also removes this user's scratch folders that nothing has locked. */
+int scratch_create(struct scratch **out, struct error *err);
+/* Removes the folder, if it is still there, and frees `scratch`, which may be NULL. */
+void scratch_remove(struct scratch *scratch);
+
+bool scratch_is_name(const char *name);
