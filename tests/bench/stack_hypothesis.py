@@ -48,7 +48,7 @@ class StackMachine(RuleBasedStateMachine):
     steps_taken = 0
 
     def __init__(self) -> None:
-        super().__init__()  # type: ignore[no-untyped-call]
+        super().__init__()
         self.stack = Stack()
         self.values: list[int] = []
 
