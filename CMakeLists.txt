@@ -34,6 +34,10 @@ endif()
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(DEPENDENCIES REQUIRED IMPORTED_TARGET
     libunwind-generic libelf libdw libseccomp jansson libxxhash)
+# libunwind.so itself defines _Unwind_*: linked directly, it would take over C++ exceptions.
+get_target_property(libraries PkgConfig::DEPENDENCIES INTERFACE_LINK_LIBRARIES)
+list(FILTER libraries EXCLUDE REGEX "/libunwind\\.so$")
+set_target_properties(PkgConfig::DEPENDENCIES PROPERTIES INTERFACE_LINK_LIBRARIES "${libraries}")
 
 # Everything but main(), for the library, the command and the unit tests.
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS inject/*.c harness/*.c)
