@@ -99,3 +99,11 @@ int directory_create(const char *path, struct error *err)
     }
     return 0;
 }
+
+void standard_streams_ensure(void)
+{
+    /* Read-only, so that output to a closed stream still fails. */
+    for (int fd = 0; fd < 3; fd++)
+        if (fcntl(fd, F_GETFD) < 0)
+            open("/dev/null", O_RDONLY);
+}

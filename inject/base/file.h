@@ -16,3 +16,6 @@ const char *path_base_name(const char *path);
 void path_normalise(char *path);
 /* mkdir -p. */
 int directory_create(const char *path, struct error *err);
+
+/* Opens /dev/null for any of descriptors 0 to 2 that is closed, so that no file takes its place. */
+void standard_streams_ensure(void);

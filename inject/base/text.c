@@ -40,13 +40,19 @@ static void reserve(struct text *text, size_t more)
     text->bytes = xrealloc(text->bytes, text->capacity);
 }
 
-void text_add_bytes(struct text *text, const char *bytes, size_t length)
+char *text_extend(struct text *text, size_t length)
 {
     reserve(text, length);
-    if (length)
-        memcpy(text->bytes + text->length, bytes, length);
     text->length += length;
     text->bytes[text->length] = '\0';
+    return text->bytes + text->length - length;
+}
+
+void text_add_bytes(struct text *text, const char *bytes, size_t length)
+{
+    char *place = text_extend(text, length);
+    if (length)
+        memcpy(place, bytes, length);
 }
 
 void text_add(struct text *text, const char *string)
@@ -114,8 +120,7 @@ static bool is_harmless(uint32_t point)
 /* `quote`, if not NUL, is escaped too, and so is the backslash. */
 static void add_escaped(struct text *text, const char *bytes, size_t length, char quote)
 {
-    reserve(text, length);
-    text->bytes[text->length] = '\0';
+    text_extend(text, 0);
     for (size_t at = 0; at < length;) {
         uint32_t point = 0;
         const size_t size = utf8_decode(bytes + at, length - at, &point);

@@ -17,6 +17,8 @@ const char *text_string(const struct text *text); /* never NULL */
 char *text_take(struct text *text);               /* never NULL; leaves `text` empty */
 void text_clear(struct text *text);
 
+/* Lengthens the text, and returns the new part for the caller to fill. */
+char *text_extend(struct text *text, size_t length);
 void text_add(struct text *text, const char *string);
 void text_add_bytes(struct text *text, const char *bytes, size_t length);
 void text_format(struct text *text, const char *format, ...) __attribute__((format(printf, 2, 3)));
@@ -41,7 +43,8 @@ bool integer_parse(const char *string, int64_t *out);
 /* "" or "s". */
 const char *plural(uint64_t count);
 
-/* Finds the known word nearest to a mistyped one: offer each, then read `best`, which may be NULL. */
+/* Finds the known word nearest to a mistyped one: offer each, then read `best`, which may be NULL.
+ */
 struct suggestion {
     const char *typed, *best;
     size_t distance;

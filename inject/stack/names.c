@@ -114,3 +114,12 @@ size_t stack_describe(const struct stack *stack, struct source_frame *out, size_
     }
     return count;
 }
+
+uint64_t frame_offset_in_function(const struct frame *frame)
+{
+    const struct symbol *symbol = NULL;
+    if (frame->module &&
+        symbols_find(module_symbols(frame->module), frame->offset - frame->is_return, &symbol) > 0)
+        return frame->offset - symbol->start;
+    return frame->offset;
+}

@@ -33,6 +33,9 @@ struct frame {
     bool is_signal;        /* the kernel's trampoline between a handler and what it interrupted */
 };
 
+/* From the start of its function, or of its module where it has no symbol. */
+uint64_t frame_offset_in_function(const struct frame *frame);
+
 /* Interned: equal stacks are one object, in every process and run, until the unwinder is freed. */
 struct stack {
     size_t index; /* 0, 1, 2, ... in order of first sight */

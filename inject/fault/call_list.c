@@ -1,0 +1,134 @@
+#include "inject/fault/call_list.h"
+
+#include "inject/base/memory.h"
+#include "inject/base/text.h"
+#include "inject/fault/table.h"
+
+#include <errno.h>
+#include <regex.h>
+#include <string.h>
+
+enum { LONGEST_PATTERN = 200 };
+
+/* strace's groups. %file and %desc also take in what the table knows. */
+static const struct {
+    const char *name, *pattern;
+} groups[] = {
+    {"all", "."},
+    {"file", "^(l?(get|list)xattr|getcwd|chroot|u?mount2?|inotify_add_watch)$"},
+    {"desc", "^(pipe2?|p?poll|p?select6?|epoll_.*|eventfd2?|timerfd_.*|signalfd4?|memfd_create)$"},
+    {"net(work)?",
+     "^(socket(pair)?|bind|listen|accept4?|connect|shutdown|(send|recv)(to|from|m?msg)"
+     "|[gs]etsockopt|get(sock|peer)name|sendfile)$"},
+    {"process", "^(v?fork|clone3?|execve(at)?|exit(_group)?|wait(4|id)|(tg|t)?kill)$"},
+    {"signal", "^(rt_sig.*|sigaltstack|signalfd4?|pause|(tg|t)?kill)$"},
+    {"memory", "^(brk|m(un|re)?map|mprotect|madvise|msync|m(un)?lock(all|2)?|mincore|shm(at|dt))$"},
+    {"ipc", "^(shm|sem|msg)"},
+    {"%?[lf]?stat", "^([lf]?stat|newfstatat|statx)$"},
+    {"%?f?statfs", "^f?statfs$"},
+    {"clock", "^(clock_.*|[gs]ettimeofday|time|adjtimex)$"},
+    {"creds", "^([gs]et(e|re|res|fs)?[ug]id|[gs]etgroups|cap[gs]et|prctl)$"},
+};
+
+static bool matches_whole(const char *pattern, const char *word)
+{
+    AUTO(free) char *anchored = xformat("^(%s)$", pattern);
+    regex_t regex;
+    if (regcomp(&regex, anchored, REG_EXTENDED | REG_NOSUB) != 0)
+        return false;
+    const bool matches = regexec(&regex, word, 0, NULL, 0) == 0;
+    regfree(&regex);
+    return matches;
+}
+
+/* Returns how many calls matched. */
+static int add_matching(const char *pattern, struct call_set *out, struct error *err)
+{
+    regex_t regex;
+    /* Counted repeats and back-references can take regcomp for ever. */
+    if (strlen(pattern) > LONGEST_PATTERN || strpbrk(pattern, "{\\") || strstr(pattern, "++") ||
+        regcomp(&regex, pattern, REG_EXTENDED | REG_NOSUB) != 0)
+        return error_set(err, -EINVAL, "'%s' is no plain regular expression of at most %d bytes",
+                         pattern, LONGEST_PATTERN);
+    int count = 0;
+    for (long call = 0; call < CALL_LIMIT; call++) {
+        if (regexec(&regex, call_name(call), 0, NULL, 0) == 0) {
+            call_set_add(out, call);
+            count++;
+        }
+    }
+    regfree(&regex);
+    return count;
+}
+
+static bool add_group(const char *name, struct call_set *out)
+{
+    for (size_t i = 0; i < COUNT_OF(groups); i++) {
+        if (!matches_whole(groups[i].name, name))
+            continue;
+        add_matching(groups[i].pattern, out, NULL);
+        for (long call = 0; call < CALL_LIMIT; call++) {
+            const struct call_row *row = call_row(call);
+            if (row &&
+                ((strcmp(name, "file") == 0 && row->object.path) ||
+                 (strcmp(name, "desc") == 0 && (row->object.fd || row->traits & CALL_OPENS))))
+                call_set_add(out, call);
+        }
+        return true;
+    }
+    return false;
+}
+
+static int unknown_call(const char *name, struct error *err)
+{
+    struct suggestion suggestion = {.typed = name};
+    for (long call = 0; call < CALL_LIMIT; call++)
+        suggestion_offer(&suggestion, call_name(call));
+    if (suggestion.best)
+        return error_set(err, -EINVAL, "no syscall is named '%s'; did you mean '%s'?", name,
+                         suggestion.best);
+    return error_set(err, -EINVAL, "no syscall is named '%s'; a function is written fn/NAME", name);
+}
+
+static int add_item(char *item, struct call_set *out, struct error *err)
+{
+    const bool optional = *item == '?';
+    item += optional;
+    if (ends_with(item, "@64"))
+        item[strlen(item) - 3] = '\0';
+    if (*item == '/') {
+        const int count = add_matching(item + 1, out, err);
+        if (count == 0 && !optional)
+            return error_set(err, -EINVAL, "no syscall matches %s", item);
+        return count;
+    }
+    int64_t number = call_number(item);
+    if (number >= 0 || (integer_parse(item, &number) && number >= 0 && number < CALL_LIMIT)) {
+        call_set_add(out, number);
+        return 0;
+    }
+    if (add_group(item + (*item == '%'), out) || optional)
+        return 0;
+    return unknown_call(item, err);
+}
+
+int call_list_parse(const char *list, struct call_set *out, struct error *err)
+{
+    const bool negated = *list == '!';
+    AUTO(free) char *copy = xstrdup(list + negated);
+    struct call_set set = {0};
+    for (char *rest = copy; rest;) {
+        char *item = strsep(&rest, ",");
+        if (!*item)
+            return error_set(err, -EINVAL,
+                             "a call's name is missing; start with one, as in "
+                             "write:error=ENOSPC");
+        const int r = add_item(item, &set, err);
+        if (r < 0)
+            return r;
+    }
+    for (size_t i = 0; negated && i < COUNT_OF(set.bits); i++)
+        set.bits[i] = ~set.bits[i];
+    *out = set;
+    return 0;
+}

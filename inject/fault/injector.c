@@ -1,0 +1,160 @@
+#include "inject/fault/injector.h"
+
+#include "inject/base/file.h"
+
+#include <fnmatch.h>
+
+int injector_add(struct injector *injector, const char *spec, int step, struct error *err)
+{
+    struct rule rule = {.step = step};
+    const int r = fault_spec_parse(spec, &rule.spec, err);
+    if (r < 0)
+        return r;
+    ARRAY_PUSH(injector->rules, rule);
+    return 0;
+}
+
+void injector_clear(struct injector *injector)
+{
+    for (size_t i = 0; i < injector->rules.count; i++) {
+        auto_fault_spec(&injector->rules.items[i].spec);
+        free(injector->rules.items[i].first_path);
+    }
+    for (size_t i = 0; i < injector->firings.count; i++) {
+        free(injector->firings.items[i].call);
+        free(injector->firings.items[i].name);
+        free(injector->firings.items[i].program);
+    }
+    injector->rules.count = injector->firings.count = 0;
+    injector->lifted = false;
+}
+
+void injector_release(struct injector *injector)
+{
+    injector_clear(injector);
+    free(injector->rules.items);
+    free(injector->firings.items);
+}
+
+char *call_title(const struct call *call)
+{
+    return call->function ? xformat("fn/%s", call->function) : xstrdup(call_name(call->number));
+}
+
+bool file_name_matches(const char *pattern, const char *name)
+{
+    while (starts_with(pattern, "./"))
+        pattern += 2;
+    return name[0] &&
+           (fnmatch(pattern, name, 0) == 0 || fnmatch(pattern, path_base_name(name), 0) == 0);
+}
+
+static bool object_matches(const char *pattern, const struct call_object *object)
+{
+    return file_name_matches(pattern, object->name) ||
+           (object->path[0] && fnmatch(pattern, object->path, 0) == 0);
+}
+
+static bool path_matches(const struct fault_spec *spec, struct call *call)
+{
+    /* With a site, the path is one that a recording saw, and occurrences were counted for it. */
+    if (spec->site)
+        return fnmatch(spec->path, call_object(call)->name, 0) == 0;
+    if (object_matches(spec->path, call_object(call)))
+        return true;
+    if (!call->row || (!call->row->source.fd && !call->row->source.path))
+        return false;
+    struct call_object source;
+    call_resolve(call, call->row->source, &source);
+    return object_matches(spec->path, &source);
+}
+
+bool spec_selects(const struct fault_spec *spec, struct call *call)
+{
+    const bool named = call->function
+                           ? spec->function && strcmp(spec->function, call->function) == 0
+                           : call_set_has(&spec->calls, call->number);
+    return named &&
+           (!spec->program ||
+            fnmatch(spec->program, process_program(call->thread->process), 0) == 0) &&
+           (!spec->path || path_matches(spec, call)) &&
+           (!spec->site || spec->site == call_site(call)) &&
+           (!spec->in ||
+            stack_has_function(thread_stack(call->thread, BACKTRACE_DEPTH), spec->in)) &&
+           (!spec->module ||
+            stack_has_module(thread_stack(call->thread, BACKTRACE_DEPTH), spec->module));
+}
+
+static const struct hazard *hazard_of(const struct rule *rule, struct call *call)
+{
+    if (!call->row || !hazard_find(call->row->hazards, rule->spec.error, ~0U))
+        return NULL;
+    return hazard_find(call->row->hazards, rule->spec.error, call_facts(call));
+}
+
+static bool spreads_to(const struct injector *injector, const struct rule *rule, struct call *call)
+{
+    if (rule->spec.function || call->function)
+        return false;
+    const struct hazard *hazard = hazard_of(rule, call);
+    if (!hazard || hazard->reach != rule->reach)
+        return false;
+    if (rule->reach == SAME_OBJECT && strcmp(rule->first_path, call_object(call)->path) != 0)
+        return false;
+    if (rule->reach == SAME_PROCESS && rule->first_pid != call->thread->process->pid)
+        return false;
+    return !injector->in_scope || injector->in_scope(injector->scope, call);
+}
+
+static bool is_due(struct injector *injector, struct rule *rule, struct call *call)
+{
+    if (rule->reach != NEVER_PERSISTS)
+        return spreads_to(injector, rule, call);
+    if (rule->seen >= rule->spec.when.last && !rule->spec.persist)
+        return false;
+    if (!spec_selects(&rule->spec, call))
+        return false;
+    /* The table knows no cause for it, so it persists where it was aimed. */
+    if (rule->spec.persist && rule->fired > 0)
+        return true;
+    return occurrences_include(&rule->spec.when, ++rule->seen) &&
+           effect_applies(&rule->spec, call) &&
+           (!rule->spec.chance_ppm ||
+            random_below(&injector->random, 1000000) < rule->spec.chance_ppm);
+}
+
+struct rule *injector_match(struct injector *injector, struct call *call, int step)
+{
+    struct rule *due = NULL;
+    for (size_t i = 0; i < injector->rules.count && !injector->lifted; i++) {
+        struct rule *rule = &injector->rules.items[i];
+        if ((rule->step == ANY_STEP || rule->step == step) && is_due(injector, rule, call) && !due)
+            due = rule;
+    }
+    return due;
+}
+
+void injector_record(struct injector *injector, struct rule *rule, struct call *call, int step)
+{
+    const bool spread = rule->spec.persist && rule->fired > 0;
+    rule->fired++;
+    if (rule->spec.persist && !spread) {
+        const struct hazard *hazard = hazard_of(rule, call);
+        rule->reach = hazard ? hazard->reach : NEVER_PERSISTS;
+        rule->first_path = xstrdup(call_object(call)->path);
+        rule->first_pid = call->thread->process->pid;
+    }
+    if (injector->firings.count >= FIRINGS_KEPT && rule->fired > 1)
+        return;
+    ARRAY_PUSH(injector->firings, (struct firing){
+                                      .rule = (size_t)(rule - injector->rules.items),
+                                      .step = step,
+                                      .is_first = rule->fired == 1,
+                                      .occurrence = spread ? 0 : rule->seen,
+                                      .call = call_title(call),
+                                      .name = xstrdup(call_object(call)->name),
+                                      .program = xstrdup(process_program(call->thread->process)),
+                                      .pid = call->thread->process->pid,
+                                      .stack = call_stack(call),
+                                  });
+}

@@ -1,0 +1,61 @@
+/* Decides which fault, if any, strikes a call, and remembers those that did. */
+#pragma once
+
+#include "inject/base/random.h"
+#include "inject/fault/call.h"
+#include "inject/fault/spec.h"
+
+enum {
+    ANY_STEP = -1,       /* a rule for the whole run */
+    FIRINGS_KEPT = 10000 /* later ones are only counted */
+};
+
+struct rule {
+    struct fault_spec spec;
+    int step;
+    uint64_t seen, fired;
+    enum reach reach; /* once a persistent fault has struck */
+    char *first_path;
+    pid_t first_pid;
+};
+
+struct firing {
+    size_t rule;
+    int step;
+    bool is_first;       /* of its rule */
+    uint64_t occurrence; /* among the calls that the rule selects; 0 where it spread */
+    char *call;
+    char *name; /* of the object, or empty */
+    char *program;
+    pid_t pid;
+    const struct stack *stack;
+};
+
+struct fault_scope; /* the caller's */
+
+struct injector {
+    ARRAY(struct rule) rules;
+    ARRAY(struct firing) firings;
+    struct random random;
+    bool lifted; /* no more faults */
+    /* Where a persistent fault may spread to. */
+    bool (*in_scope)(const struct fault_scope *, struct call *);
+    const struct fault_scope *scope;
+};
+
+int injector_add(struct injector *injector, const char *spec, int step, struct error *err);
+/* Forgets the rules and the firings. */
+void injector_clear(struct injector *injector);
+void injector_release(struct injector *injector);
+
+/* Whether the selectors, other than `when` and `chance`, choose this call. */
+bool spec_selects(const struct fault_spec *spec, struct call *call);
+/* Counts the call for every rule of `step`, and returns the first rule that is due, or NULL. */
+struct rule *injector_match(struct injector *injector, struct call *call, int step);
+/* Records that the rule strikes; the caller then carries out its effect. */
+void injector_record(struct injector *injector, struct rule *rule, struct call *call, int step);
+
+/* "write", or "fn/malloc". */
+char *call_title(const struct call *call);
+/* A `path=` pattern matches a file's whole name, or its last part. */
+bool file_name_matches(const char *pattern, const char *name);

@@ -1,0 +1,99 @@
+#include "inject/fault/sites.h"
+
+#include "inject/fault/injector.h"
+
+#include <errno.h>
+
+struct site_counter {
+    uint64_t key;
+    uint64_t value;
+    UT_hash_handle hh;
+};
+
+enum counter_kind { CALLS_AT_SITE, CALLS_ON_NAME, NAMES_AT_SITE };
+
+static uint64_t *counter(struct site_log *log, const uint64_t parts[5], bool create)
+{
+    const uint64_t key = XXH3_64bits(parts, 5 * sizeof *parts);
+    struct site_counter *found = NULL;
+    HASH_FIND(hh, log->counters, &key, sizeof key, found);
+    if (!found && create) {
+        found = xcalloc(1, sizeof *found);
+        found->key = key;
+        HASH_ADD(hh, log->counters, key, sizeof key, found);
+    }
+    return found ? &found->value : NULL;
+}
+
+static struct site *find_or_add(struct site_log *log, const struct site_key *key, struct call *call)
+{
+    struct site *site = NULL;
+    HASH_FIND(hh, log->sites, key, sizeof *key, site);
+    if (site)
+        return site;
+    site = xcalloc(1, sizeof *site);
+    *site = (struct site){
+        .key = *key,
+        .id = call_site(call),
+        .call = call_title(call),
+        .name = xstrdup(call_object(call)->name),
+        .program = xstrdup(process_program(call->thread->process)),
+        .hazards = call->row ? call->row->hazards : NULL,
+    };
+    HASH_ADD(hh, log->sites, key, sizeof *key, site);
+    return site;
+}
+
+void site_log_enter(struct site_log *log, struct call *call, int step, enum site_interest interest)
+{
+    uint64_t parts[5] = {CALLS_AT_SITE, (uint64_t)call->number, (uint64_t)step, call_site(call)};
+    struct occurrence now = {.at_site = ++*counter(log, parts, true)};
+    if (interest == SITE_IGNORED)
+        return;
+
+    parts[0] = NAMES_AT_SITE;
+    uint64_t *names = counter(log, parts, true);
+    parts[0] = CALLS_ON_NAME;
+    parts[4] = hash_text(0, call_object(call)->name);
+    uint64_t *on_name = counter(log, parts, *names < NAMES_PER_STACK);
+    if (on_name) {
+        *names += *on_name == 0;
+        now.on_name = ++*on_name;
+    }
+    const struct site_key key = {call_stack(call), on_name ? parts[4] : 0, call->number, step,
+                                 call_facts(call)};
+    struct thread *thread = call->thread;
+    thread->site = find_or_add(log, &key, call);
+    thread->site->in_scope = interest == SITE_IN_SCOPE;
+    thread->site_occurrence[0] = now.at_site;
+    thread->site_occurrence[1] = now.on_name;
+    thread->wants_return = true;
+}
+
+void site_log_return(struct thread *thread)
+{
+    const int64_t result = registers_result(&thread->registers);
+    if (!thread->site || result_is_restart(result))
+        return;
+    struct site *site = STEAL(thread->site);
+    if (result < 0 && result != -EINPROGRESS)
+        return;
+    site->last =
+        (struct occurrence){thread->site_occurrence[0], thread->site_occurrence[1], result};
+    if (site->count++ == 0)
+        site->first = site->last;
+}
+
+static void site_free(struct site *site)
+{
+    free(site->call);
+    free(site->name);
+    free(site->program);
+    free(site);
+}
+
+void site_log_clear(struct site_log *log)
+{
+    HASH_RELEASE(log->sites, site_free);
+    HASH_RELEASE(log->counters, free);
+}

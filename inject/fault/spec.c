@@ -1,0 +1,373 @@
+#include "inject/fault/spec.h"
+
+#include "inject/base/clock.h"
+#include "inject/base/memory.h"
+#include "inject/fault/call_list.h"
+#include "inject/fault/table.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+
+enum { LARGEST_ERRNO = 4095, MILLION = 1000000 };
+
+static const struct occurrences always = {1, UINT64_MAX, 1};
+
+struct short_name errno_name(int error)
+{
+    struct short_name name;
+    if (strerrorname_np(error))
+        snprintf(name.text, sizeof name.text, "%s", strerrorname_np(error));
+    else
+        snprintf(name.text, sizeof name.text, "%d", error);
+    return name;
+}
+
+struct short_name signal_name(int signal)
+{
+    struct short_name name;
+    if (sigabbrev_np(signal))
+        snprintf(name.text, sizeof name.text, "SIG%s", sigabbrev_np(signal));
+    else
+        snprintf(name.text, sizeof name.text, "%d", signal);
+    return name;
+}
+
+static bool parse_error(const char *value, struct fault_spec *spec)
+{
+    int64_t number = 0;
+    if (strcasecmp(value, "EWOULDBLOCK") == 0 || strcasecmp(value, "ENOTSUP") == 0)
+        number = strcasecmp(value, "ENOTSUP") == 0 ? ENOTSUP : EWOULDBLOCK;
+    for (int error = 1; error <= EHWPOISON; error++)
+        if (strcasecmp(value, errno_name(error).text) == 0)
+            number = error;
+    if (number == 0)
+        integer_parse(value, &number);
+    spec->error = (int)number;
+    return number >= 1 && number <= LARGEST_ERRNO;
+}
+
+static bool parse_signal(const char *value, struct fault_spec *spec)
+{
+    int64_t number = 0;
+    const char *bare = value + (strncasecmp(value, "SIG", 3) == 0 ? 3 : 0);
+    for (int signal = 1; signal < NSIG; signal++)
+        if (sigabbrev_np(signal) && strcasecmp(bare, sigabbrev_np(signal)) == 0)
+            number = signal;
+    if (number == 0)
+        integer_parse(value, &number);
+    spec->signal = (int)number;
+    return number >= 1 && number < NSIG;
+}
+
+static bool parse_retval(const char *value, struct fault_spec *spec)
+{
+    char *end = NULL;
+    errno = 0;
+    spec->has_retval = true;
+    spec->retval = *value == '-' ? strtoll(value, &end, 0) : (int64_t)strtoull(value, &end, 0);
+    return errno == 0 && end != value && *end == '\0';
+}
+
+static bool parse_short(const char *value, struct fault_spec *spec)
+{
+    return integer_parse(value, &spec->short_count) && spec->short_count > 0;
+}
+
+static bool parse_delay_enter(const char *value, struct fault_spec *spec)
+{
+    return duration_parse(value, MICROSECOND, &spec->delay_enter) && spec->delay_enter > 0;
+}
+
+static bool parse_delay_exit(const char *value, struct fault_spec *spec)
+{
+    return duration_parse(value, MICROSECOND, &spec->delay_exit) && spec->delay_exit > 0;
+}
+
+static bool read_count(const char **at, uint64_t *out)
+{
+    const size_t digits = strspn(*at, "0123456789");
+    *out = strtoull(*at, NULL, 10);
+    *at += digits;
+    return digits > 0 && digits < 19 && *out > 0;
+}
+
+static bool parse_when(const char *value, struct fault_spec *spec)
+{
+    struct occurrences *when = &spec->when;
+    *when = always;
+    spec->has_when = true;
+    if (!read_count(&value, &when->first))
+        return false;
+    if (starts_with(value, "..")) {
+        value += 2;
+        if (!read_count(&value, &when->last) || when->last < when->first)
+            return false;
+    } else if (*value != '+') {
+        when->last = when->first;
+    }
+    if (*value == '+' && *++value && !read_count(&value, &when->step))
+        return false;
+    return *value == '\0';
+}
+
+static bool parse_chance(const char *value, struct fault_spec *spec)
+{
+    /* A duration in milliseconds is the number in millionths. */
+    int64_t millionths = 0;
+    if (value[strspn(value, "0123456789.")] != '\0' ||
+        !duration_parse(value, MILLISECOND, &millionths) || millionths > MILLION)
+        return false;
+    spec->chance_ppm = (uint32_t)millionths;
+    return millionths > 0;
+}
+
+static bool parse_site(const char *value, struct fault_spec *spec)
+{
+    spec->site = (uint32_t)strtoul(value, NULL, 16);
+    return strlen(value) == 8 && strspn(value, "0123456789abcdef") == 8 && spec->site != 0;
+}
+
+/* strace can put another call in place of the skipped one; we run none. */
+static bool parse_substitute(const char *value, struct fault_spec *spec)
+{
+    (void)spec;
+    return call_number(value) >= 0;
+}
+
+static const struct key {
+    const char *name;
+    bool (*parse)(const char *value, struct fault_spec *spec);
+    size_t pattern_offset; /* without `parse`: where the text goes */
+    const char *expected;
+} keys[] = {
+    {"error", parse_error, 0, "an errno name such as ENOSPC, or a number from 1 to 4095"},
+    {"retval", parse_retval, 0, "a number"},
+    {"short", parse_short, 0, "a number of bytes, 1 or more"},
+    {"signal", parse_signal, 0, "a signal such as SIGTERM"},
+    {"delay_enter", parse_delay_enter, 0, "a time such as 200ms"},
+    {"delay_exit", parse_delay_exit, 0, "a time such as 200ms"},
+    {"when", parse_when, 0, "N, N+, N+STEP or FIRST..LAST, counting from 1"},
+    {"chance", parse_chance, 0, "a share above 0 and at most 1, such as 0.1"},
+    {"site", parse_site, 0, "the eight hex digits that `mishap sites` prints"},
+    {"syscall", parse_substitute, 0, "the name of a syscall"},
+    {"path", NULL, offsetof(struct fault_spec, path), "a pattern such as *.wal"},
+    {"in", NULL, offsetof(struct fault_spec, in), "a function's name"},
+    {"module", NULL, offsetof(struct fault_spec, module), "a pattern such as libz.so*"},
+    {"program", NULL, offsetof(struct fault_spec, program), "a program's name"},
+};
+
+static int parse_field(char *field, struct fault_spec *spec, unsigned *seen, struct error *err)
+{
+    if (strcmp(field, "persist") == 0) {
+        spec->persist = true;
+        return 0;
+    }
+    char *value = field;
+    struct suggestion suggestion = {.typed = strsep(&value, "=")};
+    for (size_t i = 0; i < COUNT_OF(keys); i++) {
+        const struct key *key = &keys[i];
+        suggestion_offer(&suggestion, key->name);
+        if (strcmp(field, key->name) != 0)
+            continue;
+        if (*seen & 1U << i)
+            return error_set(err, -EINVAL, "%s= is given twice", field);
+        *seen |= 1U << i;
+        if (!value || !*value || (key->parse && !key->parse(value, spec)))
+            return error_set(err, -EINVAL, "%s= needs %s, not '%s'", field, key->expected,
+                             value ? value : "");
+        if (!key->parse)
+            *(char **)((char *)spec + key->pattern_offset) = xstrdup(value);
+        return 0;
+    }
+    if (starts_with(field, "poke_"))
+        return error_set(err, -EINVAL, "%s= is not supported: no real fault rewrites memory",
+                         field);
+    if (suggestion.best)
+        return error_set(err, -EINVAL, "'%s' is unknown; did you mean '%s'?", field,
+                         suggestion.best);
+    return error_set(err, -EINVAL,
+                     "'%s' is unknown\n  effects: error= retval= short= signal= delay_enter= "
+                     "delay_exit=\n  selectors: when= chance= path= in= module= program= site=",
+                     field);
+}
+
+/* Cuts at the next colon. "::" belongs to a C++ name, and "\:" is a colon. */
+static char *next_field(char **rest)
+{
+    char *field = *rest;
+    char *out = field;
+    char *in = field;
+    for (; *in && (in[0] != ':' || in[1] == ':'); *out++ = *in++) {
+        if (in[0] == '\\' && in[1] == ':')
+            in++;
+        else if (in[0] == ':' || (in[0] == '\\' && in[1]))
+            *out++ = *in++;
+    }
+    *rest = *in ? in + 1 : NULL;
+    *out = '\0';
+    return field;
+}
+
+static bool can_be_short(const struct call_set *calls)
+{
+    const struct call_set transfers = calls_with_traits(CALL_READS | CALL_WRITES);
+    for (size_t i = 0; i < COUNT_OF(calls->bits); i++)
+        if (calls->bits[i] & transfers.bits[i])
+            return true;
+    return false;
+}
+
+static int check_whole(const struct fault_spec *spec, struct error *err)
+{
+    if (!spec->error && !spec->has_retval && !spec->short_count && !spec->signal &&
+        !spec->delay_enter && !spec->delay_exit)
+        return error_set(err, -EINVAL, "it has no effect; add one, such as :error=EIO");
+    if ((spec->error && spec->has_retval && !spec->function) ||
+        (spec->short_count && (spec->error || spec->has_retval)))
+        return error_set(err, -EINVAL, "give only one of error=, retval= and short=");
+    if (spec->short_count && !can_be_short(&spec->calls))
+        return error_set(err, -EINVAL, "short= needs a call that moves bytes, such as write");
+    if (spec->persist && !spec->error)
+        return error_set(err, -EINVAL, "only an error= can persist; for others use when=N+");
+    if (spec->function && (!*spec->function || spec->path))
+        return error_set(err, -EINVAL, "fn/ needs a function's name, and takes no path=");
+    return 0;
+}
+
+static int parse_fields(char *rest, struct fault_spec *spec, struct error *err)
+{
+    const bool fails_by_default = starts_with(rest, "fault=");
+    if (fails_by_default || starts_with(rest, "inject="))
+        rest = strchr(rest, '=') + 1;
+    spec->subject = xstrdup(next_field(&rest));
+    if (starts_with(spec->subject, "fn/"))
+        spec->function = spec->subject + strlen("fn/");
+    int r = spec->function ? 0 : call_list_parse(spec->subject, &spec->calls, err);
+    for (unsigned seen = 0; rest && r == 0;)
+        r = parse_field(next_field(&rest), spec, &seen, err);
+    if (fails_by_default && !spec->error)
+        spec->error = ENOSYS;
+    return r < 0 ? r : check_whole(spec, err);
+}
+
+int fault_spec_parse(const char *text, struct fault_spec *out, struct error *err)
+{
+    if (strlen(text) > SPEC_MAX_BYTES)
+        return error_set(err, -EINVAL, "a fault is longer than the limit of %d bytes",
+                         SPEC_MAX_BYTES);
+    AUTO(free) char *copy = xstrdup(text);
+    struct fault_spec spec = {.when = always};
+    const int r = parse_fields(copy, &spec, err);
+    if (r < 0) {
+        auto_fault_spec(&spec);
+        return error_prefix(err, r, "fault '%s'", text);
+    }
+    *out = spec;
+    return 0;
+}
+
+void auto_fault_spec(struct fault_spec *spec)
+{
+    free(spec->subject);
+    free(spec->path);
+    free(spec->in);
+    free(spec->module);
+    free(spec->program);
+    *spec = (struct fault_spec){0};
+}
+
+static void add_escaped(struct text *text, const char *prefix, const char *value)
+{
+    if (!value)
+        return;
+    text_add(text, prefix);
+    for (; *value; value++) {
+        const bool pair = (value[0] == ':' && value[1] == ':') || (value[0] == '\\' && value[1]);
+        if (*value == ':' && !pair)
+            text_add(text, "\\");
+        text_add_bytes(text, value, pair ? 2 : 1);
+        value += pair;
+    }
+}
+
+void fault_spec_add_effect(struct text *text, const struct fault_spec *spec)
+{
+    AUTO(text) struct text all = {0};
+    if (spec->error)
+        text_format(&all, ":error=%s", errno_name(spec->error).text);
+    if (spec->has_retval)
+        text_format(&all, ":retval=%" PRId64, spec->retval);
+    if (spec->short_count)
+        text_format(&all, ":short=%" PRId64, spec->short_count);
+    if (spec->signal)
+        text_format(&all, ":signal=%s", signal_name(spec->signal).text);
+    if (spec->delay_enter)
+        text_format(&all, ":delay_enter=%s", duration_exact(spec->delay_enter).text);
+    if (spec->delay_exit)
+        text_format(&all, ":delay_exit=%s", duration_exact(spec->delay_exit).text);
+    text_add(text, text_string(&all) + (all.length > 0));
+}
+
+static void add_when(struct text *text, const struct occurrences *when)
+{
+    if (memcmp(when, &always, sizeof always) == 0)
+        return;
+    text_format(text, ":when=%" PRIu64, when->first);
+    if (when->last != when->first && when->last != UINT64_MAX)
+        text_format(text, "..%" PRIu64, when->last);
+    if (when->step > 1 && when->last != when->first)
+        text_format(text, "+%" PRIu64, when->step);
+    else if (when->last == UINT64_MAX)
+        text_add(text, "+");
+}
+
+char *fault_spec_format(const struct fault_spec *spec)
+{
+    struct text text = {0};
+    add_escaped(&text, "", spec->subject);
+    text_add(&text, ":");
+    fault_spec_add_effect(&text, spec);
+    add_when(&text, &spec->when);
+    if (spec->chance_ppm)
+        text_format(&text, ":chance=%u.%06u", spec->chance_ppm / MILLION,
+                    spec->chance_ppm % MILLION);
+    add_escaped(&text, ":in=", spec->in);
+    add_escaped(&text, ":module=", spec->module);
+    add_escaped(&text, ":program=", spec->program);
+    if (spec->site)
+        text_format(&text, ":site=%08x", spec->site);
+    if (spec->persist)
+        text_add(&text, ":persist");
+    add_escaped(&text, ":path=", spec->path);
+    return text_take(&text);
+}
+
+struct call_set fault_spec_calls(const struct fault_spec *spec)
+{
+    struct call_set calls = spec->calls;
+    if (spec->persist && !spec->function) {
+        const struct call_set alike = calls_failing_with(spec->error);
+        call_set_merge(&calls, &alike);
+    }
+    return calls;
+}
+
+bool occurrences_include(const struct occurrences *when, uint64_t occurrence)
+{
+    return occurrence >= when->first && occurrence <= when->last &&
+           (occurrence - when->first) % when->step == 0;
+}
+
+char *glob_escape(const char *name)
+{
+    struct text text = {0};
+    for (; *name; name++) {
+        if (strchr("*?[\\", *name))
+            text_add(&text, "\\");
+        text_add_bytes(&text, name, 1);
+    }
+    return text_take(&text);
+}

@@ -1,0 +1,37 @@
+/* What /proc says about a traced task. Each function copes with a task that is already gone. */
+#pragma once
+
+#include <limits.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/types.h>
+
+/* Reads the start of /proc/TID/NAME as a string. */
+bool procfs_read(pid_t tid, const char *name, char *buffer, size_t capacity);
+/* Reads the link /proc/TID/NAME, less any " (deleted)". */
+bool procfs_link(pid_t tid, const char *name, char target[PATH_MAX]);
+
+struct task_identity {
+    pid_t pid, parent;
+};
+
+bool procfs_identity(pid_t tid, struct task_identity *out);
+/* R, S, D, t, Z and so on, or NUL. */
+char procfs_state(pid_t tid);
+/* Neither caught nor ignored. */
+bool procfs_signal_is_default(pid_t tid, int signal);
+/* The children of the calling process, which has one thread. */
+size_t procfs_children(pid_t *out, size_t capacity);
+/* The flags that a descriptor was opened with, or -1. */
+int procfs_fd_flags(pid_t tid, int fd);
+/* Private memory, resident or swapped. */
+uint64_t procfs_memory(pid_t pid);
+/* Bytes that it has read and written. */
+uint64_t procfs_transferred(pid_t pid);
+
+struct task_times {
+    int64_t running, waiting_for_cpu;
+};
+
+bool procfs_times(pid_t tid, struct task_times *out);

@@ -1,0 +1,409 @@
+#include "inject/trace/tracer.h"
+
+#include "inject/base/clock.h"
+#include "inject/base/file.h"
+#include "inject/trace/filter.h"
+#include "inject/trace/procfs.h"
+
+#include <errno.h>
+#include <limits.h>
+#include <stdio.h>
+#include <sys/param.h>
+#include <sys/ptrace.h>
+#include <sys/syscall.h>
+#include <sys/time.h>
+#include <sys/wait.h>
+
+enum { ERESTARTSYS = 512, ERESTARTNOINTR, ERESTARTNOHAND, ERESTART_RESTARTBLOCK = 516 };
+
+static volatile sig_atomic_t ticked;
+
+static void on_tick(int signal)
+{
+    (void)signal;
+    ticked = 1;
+}
+
+/* The timer repeats, so a tick that lands just before waitpid costs one more period at most. */
+static void arm_timer(int64_t first, int64_t period)
+{
+    const struct itimerval timer = {
+        .it_interval = {.tv_usec = period / MICROSECOND},
+        .it_value = {.tv_usec = (first + MICROSECOND - 1) / MICROSECOND},
+    };
+    setitimer(ITIMER_REAL, &timer, NULL);
+}
+
+void tracer_set_ticking(bool ticking)
+{
+    const int64_t period = ticking ? TRACE_TICK_MS * MILLISECOND : 0;
+    arm_timer(period, period);
+}
+
+void tracer_init(struct tracer *tracer)
+{
+    *tracer = (struct tracer){.unwinder = unwinder_new()};
+    const struct sigaction interrupting = {.sa_handler = on_tick};
+    sigaction(SIGALRM, &interrupting, NULL);
+    signal(SIGCHLD, SIG_DFL);
+    sigset_t alarm;
+    sigemptyset(&alarm);
+    sigaddset(&alarm, SIGALRM);
+    sigprocmask(SIG_UNBLOCK, &alarm, NULL);
+}
+
+static void release_ended(struct tracer *tracer)
+{
+    if (tracer->ended)
+        address_space_free(tracer->ended->space);
+    free(STEAL(tracer->ended));
+}
+
+void tracer_release(struct tracer *tracer)
+{
+    release_ended(tracer);
+    unwinder_free(tracer->unwinder);
+}
+
+struct process *tracer_process(const struct tracer *tracer, pid_t pid)
+{
+    struct process *process = NULL;
+    HASH_FIND_INT(tracer->processes, &pid, process);
+    return process;
+}
+
+struct thread *tracer_thread(const struct tracer *tracer, pid_t tid)
+{
+    struct thread *thread = NULL;
+    HASH_FIND_INT(tracer->threads, &tid, thread);
+    return thread;
+}
+
+const char *process_program(struct process *process)
+{
+    char path[PATH_MAX];
+    if (!process->program[0] && procfs_link(process->pid, "exe", path))
+        snprintf(process->program, sizeof process->program, "%.63s", path_base_name(path));
+    return process->program;
+}
+
+const struct stack *thread_stack(const struct thread *thread, size_t depth)
+{
+    return stack_capture(thread->process->space, thread->tid, &thread->registers, depth);
+}
+
+bool result_is_restart(int64_t result)
+{
+    return result == -ERESTARTSYS || result == -ERESTARTNOINTR || result == -ERESTARTNOHAND ||
+           result == -ERESTART_RESTARTBLOCK;
+}
+
+static struct thread *add_thread(struct tracer *tracer, pid_t tid, pid_t pid, pid_t parent_pid)
+{
+    struct process *process = tracer_process(tracer, pid);
+    if (!process) {
+        process = xcalloc(1, sizeof *process);
+        const struct process *parent = tracer_process(tracer, parent_pid);
+        if (parent) {
+            memcpy(process->program, parent->program, sizeof process->program);
+            memcpy(process->handlers, parent->handlers, sizeof process->handlers);
+            process->edge_triggered = parent->edge_triggered;
+        }
+        process->pid = pid;
+        process->parent = parent_pid;
+        process->space = address_space_new(tracer->unwinder);
+        HASH_ADD_INT(tracer->processes, pid, process);
+        tracer->processes_seen++;
+    }
+    struct thread *thread = xcalloc(1, sizeof *thread);
+    *thread = (struct thread){.tid = tid, .process = process, .interrupted.call = -1};
+    process->threads++;
+    HASH_ADD_INT(tracer->threads, tid, thread);
+    return thread;
+}
+
+/* Returns whether that ended its process. */
+static bool remove_thread(struct tracer *tracer, struct thread *thread)
+{
+    struct process *process = thread->process;
+    tracer->delayed -= thread->stopped && thread->resume_at != 0;
+    HASH_DEL(tracer->threads, thread);
+    free(thread);
+    if (--process->threads > 0)
+        return false;
+    release_ended(tracer);
+    HASH_DEL(tracer->processes, process);
+    tracer->ended = process;
+    return true;
+}
+
+int tracer_seize(struct tracer *tracer, pid_t pid)
+{
+    const long options = PTRACE_O_EXITKILL | PTRACE_O_TRACESECCOMP | PTRACE_O_TRACESYSGOOD |
+                         PTRACE_O_TRACECLONE | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK |
+                         PTRACE_O_TRACEEXEC;
+    if (ptrace(PTRACE_SEIZE, pid, NULL, options) < 0)
+        return -errno;
+    add_thread(tracer, pid, pid, 0);
+    return 0;
+}
+
+/* ESRCH only means that the thread was killed meanwhile; its end is reported next. */
+static void let_run(struct thread *thread, int signal)
+{
+    thread->stopped = false;
+    ptrace(thread->wants_return ? PTRACE_SYSCALL : PTRACE_CONT, thread->tid, NULL, (long)signal);
+}
+
+void tracer_resume(struct tracer *tracer, struct thread *thread, int signal)
+{
+    if (thread->resume_at == 0) {
+        let_run(thread, signal);
+        return;
+    }
+    thread->held_signal = signal;
+    tracer->delayed++;
+}
+
+void tracer_resume_all(struct tracer *tracer)
+{
+    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
+        if (thread->stopped && thread->resume_at == 0)
+            let_run(thread, 0);
+}
+
+static void resume_due_threads(struct tracer *tracer)
+{
+    const int64_t now = clock_now();
+    const int64_t period = TRACE_TICK_MS * MILLISECOND;
+    int64_t next = NEVER;
+    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
+        if (thread->resume_at > now) {
+            next = MIN(next, thread->resume_at);
+        } else if (thread->resume_at != 0) {
+            thread->resume_at = 0;
+            tracer->delayed--;
+            let_run(thread, thread->held_signal);
+        }
+    }
+    if (next - now < period)
+        arm_timer(MAX(next - now, 20 * MICROSECOND), period);
+}
+
+/* The child may report before or after its parent does, and may even be gone by now. */
+static void note_child(struct tracer *tracer, const struct thread *parent)
+{
+    unsigned long message = 0;
+    if (ptrace(PTRACE_GETEVENTMSG, parent->tid, NULL, &message) < 0)
+        return;
+    const pid_t tid = (pid_t)message;
+    const pid_t pid = parent->process->pid;
+    siginfo_t peek;
+    if (tracer_thread(tracer, tid) ||
+        waitid(P_PID, (id_t)tid, &peek, WEXITED | WSTOPPED | WNOHANG | WNOWAIT | __WALL) < 0)
+        return;
+    const bool is_thread = tgkill(pid, tid, 0) == 0;
+    add_thread(tracer, tid, is_thread ? pid : tid, pid);
+}
+
+static struct thread *adopt(struct tracer *tracer, pid_t tid)
+{
+    struct task_identity identity = {.pid = tid};
+    procfs_identity(tid, &identity);
+    return add_thread(tracer, tid, identity.pid, identity.parent);
+}
+
+static void note_exec(struct tracer *tracer, struct thread *thread)
+{
+    /* A thread other than the leader has taken over the leader's id, and reports no end. */
+    unsigned long former = 0;
+    ptrace(PTRACE_GETEVENTMSG, thread->tid, NULL, &former);
+    struct thread *replaced = tracer_thread(tracer, (pid_t)former);
+    if (replaced && replaced != thread)
+        remove_thread(tracer, replaced);
+
+    struct process *process = thread->process;
+    address_space_forget(process->space);
+    memset(process->handlers, 0, sizeof process->handlers);
+    process->program[0] = '\0';
+    process->edge_triggered = false;
+    process->fault_at = NULL;
+    thread->wants_return = false;
+    thread->interrupted.call = -1;
+    thread->effect = (struct effect_in_flight){0};
+    thread->site = NULL;
+}
+
+/*
+ * Being traced makes even an ignored signal wake epoll_wait and its like. ERESTARTNOHAND lets the
+ * kernel decide again: EINTR if a handler runs, and a restart if none does.
+ */
+static void note_interruption(struct thread *thread)
+{
+    struct registers *registers = &thread->registers;
+    const long call = registers_call(registers);
+    if (call < 0)
+        return;
+    if (registers_result(registers) == -EINTR && call != SYS_close && call != SYS_connect) {
+        registers_set_result(registers, -ERESTARTNOHAND);
+        registers_write(thread->tid, registers);
+    }
+    if (result_is_restart(registers_result(registers))) {
+        thread->interrupted.call = call;
+        thread->interrupted.ip = registers_ip(registers);
+        thread->interrupted.sp = registers_sp(registers);
+    }
+}
+
+static bool is_restart(struct thread *thread)
+{
+    const struct registers *registers = &thread->registers;
+    const bool same = thread->interrupted.call == registers_call(registers) &&
+                      thread->interrupted.ip == registers_ip(registers) &&
+                      thread->interrupted.sp == registers_sp(registers);
+    /* A handler's calls, deeper in the stack, come in between. */
+    if (same || registers_sp(registers) >= thread->interrupted.sp)
+        thread->interrupted.call = -1;
+    return same;
+}
+
+static bool is_foreign_call(const struct thread *thread)
+{
+    unsigned long reason = 0;
+    ptrace(PTRACE_GETEVENTMSG, thread->tid, NULL, &reason);
+    return reason == FILTER_FOREIGN;
+}
+
+/* Returns whether the stop is an event for the caller; if not, the thread is running again. */
+static bool decode_stop(struct tracer *tracer, struct thread *thread, int status,
+                        struct trace_event *event)
+{
+    const int signal = WSTOPSIG(status);
+    const int ptrace_event = status >> 16;
+    thread->stopped = true;
+    if (registers_read(thread->tid, &thread->registers) < 0)
+        return false;
+    event->thread = thread;
+
+    switch (ptrace_event) {
+    case PTRACE_EVENT_SECCOMP:
+        event->kind = is_foreign_call(thread) ? TRACE_FOREIGN_CALL : TRACE_CALL;
+        event->restart = is_restart(thread);
+        return true;
+    case PTRACE_EVENT_EXEC:
+        note_exec(tracer, thread);
+        event->kind = TRACE_EXEC;
+        return true;
+    case PTRACE_EVENT_STOP:
+        note_interruption(thread);
+        if (signal == SIGTRAP)
+            break;
+        thread->stopped = false;
+        ptrace(PTRACE_LISTEN, thread->tid, NULL, NULL);
+        return false;
+    case 0:
+        if (signal == (SIGTRAP | 0x80)) {
+            thread->wants_return = false;
+            event->kind = TRACE_RETURN;
+            return true;
+        }
+        note_interruption(thread);
+        event->kind = TRACE_SIGNAL;
+        return ptrace(PTRACE_GETSIGINFO, thread->tid, NULL, &event->signal) == 0;
+    default:
+        note_child(tracer, thread);
+    }
+    let_run(thread, 0);
+    return false;
+}
+
+void tracer_wait(struct tracer *tracer, struct trace_event *event)
+{
+    for (;;) {
+        if (tracer->delayed > 0)
+            resume_due_threads(tracer);
+        int status = 0;
+        const pid_t tid = ticked ? -1 : waitpid(-1, &status, __WALL);
+        if (tid < 0) {
+            ticked = 0;
+            *event = (struct trace_event){.kind = TRACE_TICK};
+            return;
+        }
+        struct thread *thread = tracer_thread(tracer, tid);
+        if (WIFSTOPPED(status)) {
+            if (decode_stop(tracer, thread ? thread : adopt(tracer, tid), status, event))
+                return;
+        } else if (!thread) {
+            *event = (struct trace_event){.kind = TRACE_STRANGER_END, .pid = tid, .status = status};
+            return;
+        } else if (remove_thread(tracer, thread)) {
+            *event = (struct trace_event){
+                .kind = TRACE_PROCESS_END, .process = tracer->ended, .pid = tid, .status = status};
+            return;
+        }
+    }
+}
+
+bool tracer_freeze(struct thread *thread)
+{
+    if (thread->stopped)
+        return true;
+    if (ptrace(PTRACE_INTERRUPT, thread->tid, NULL, NULL) < 0)
+        return false;
+    /* A thread that waits for a vfork child, or a dead leader, never stops. */
+    for (const int64_t deadline = clock_now() + SECOND; clock_now() < deadline;) {
+        if (registers_read(thread->tid, &thread->registers) == 0)
+            return true;
+        const char state = procfs_state(thread->tid);
+        if (state == 'Z' || state == '\0')
+            return false;
+        usleep(100);
+    }
+    return false;
+}
+
+void tracer_kill(struct tracer *tracer, pid_t pid)
+{
+    const struct process *process = tracer_process(tracer, pid);
+    if (!process)
+        return;
+    kill(pid, SIGKILL);
+    while (tracer_process(tracer, pid)) {
+        struct trace_event event;
+        tracer_wait(tracer, &event);
+        if (event.kind >= TRACE_CALL && event.kind <= TRACE_EXEC)
+            let_run(event.thread, event.kind == TRACE_SIGNAL ? event.signal.si_signo : 0);
+    }
+}
+
+/* Orphans come to us. One that was forked as its parent died has not reported yet. */
+static bool kill_strays(pid_t spared)
+{
+    pid_t children[64];
+    const size_t count = procfs_children(children, COUNT_OF(children));
+    bool any = false;
+    for (size_t i = 0; i < count; i++) {
+        if (children[i] != spared) {
+            kill(children[i], SIGKILL);
+            any = true;
+        }
+    }
+    return any;
+}
+
+void tracer_kill_all(struct tracer *tracer, pid_t spared)
+{
+    const bool may_have_strays = tracer->processes || tracer->processes_seen > 1;
+    for (const struct process *process = tracer->processes; process; process = process->hh.next)
+        kill(process->pid, SIGKILL);
+    while (tracer->threads || (may_have_strays && kill_strays(spared))) {
+        int status = 0;
+        const pid_t tid = waitpid(-1, &status, __WALL);
+        struct thread *thread = tid > 0 ? tracer_thread(tracer, tid) : tracer->threads;
+        if (tid > 0 && WIFSTOPPED(status))
+            kill(tid, SIGKILL);
+        else if (thread && (tid > 0 || errno == ECHILD))
+            remove_thread(tracer, thread);
+    }
+    tracer->processes_seen = 0;
+}

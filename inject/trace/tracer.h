@@ -1,0 +1,105 @@
+/*
+ * Follows processes, and all their threads and descendants, with ptrace. The caller pulls one event
+ * at a time; a thread that an event names stays stopped until tracer_resume.
+ *
+ * A process has one tracer at most: it reaps every child, and owns SIGALRM and the real-time timer.
+ */
+#pragma once
+
+#include "inject/arch/registers.h"
+#include "inject/base/hash.h"
+#include "inject/fault/effect.h"
+#include "inject/stack/stack.h"
+#include "inject/trace/procfs.h"
+
+#include <signal.h>
+
+struct process {
+    pid_t pid, parent;
+    struct address_space *space;
+    char program[64]; /* the base name of what it last executed; use process_program */
+    size_t threads;
+    uint64_t handlers[NSIG];      /* of those that let a slow call fail with EINTR, where watched */
+    bool edge_triggered;          /* it waits for edges with epoll, where watched */
+    const struct stack *fault_at; /* where it last got a signal that would crash it */
+    siginfo_t fault;
+    int killed_in_place_of; /* the signal that would have dumped its core */
+    UT_hash_handle hh;
+};
+
+struct site;
+
+struct thread {
+    pid_t tid;
+    struct process *process;
+    struct registers registers; /* as of the current event */
+    bool stopped;
+    bool wants_return; /* set at TRACE_CALL, to get TRACE_RETURN */
+    int64_t resume_at; /* set before tracer_resume, to delay it */
+    int held_signal;
+    struct {
+        long call; /* or -1 */
+        uint64_t ip, sp;
+    } interrupted; /* a call that the kernel will start again */
+    struct effect_in_flight effect;
+    struct task_times times; /* as last looked at */
+    struct site *site;       /* of the call in flight, while recording */
+    uint64_t site_occurrence[2];
+    UT_hash_handle hh;
+};
+
+enum trace_event_kind {
+    TRACE_TICK,         /* time has passed, or this process got a signal */
+    TRACE_CALL,         /* the filter stopped a call */
+    TRACE_FOREIGN_CALL, /* a call of another architecture */
+    TRACE_RETURN,
+    TRACE_SIGNAL,
+    TRACE_EXEC,
+    TRACE_PROCESS_END,
+    TRACE_STRANGER_END, /* a child of ours that was not traced */
+};
+
+struct trace_event {
+    enum trace_event_kind kind;
+    struct thread *thread;
+    const struct process *process; /* for an end; valid until the next event */
+    pid_t pid;
+    int status;   /* of an end, as wait gives it */
+    bool restart; /* the call is no new occurrence */
+    siginfo_t signal;
+};
+
+struct tracer {
+    struct unwinder *unwinder;
+    struct thread *threads;
+    struct process *processes;
+    struct process *ended;
+    size_t delayed;
+    size_t processes_seen;
+};
+
+void tracer_init(struct tracer *tracer);
+void tracer_release(struct tracer *tracer);
+/* TRACE_TICK comes at least every TRACE_TICK_MS while this is on. */
+void tracer_set_ticking(bool ticking);
+enum { TRACE_TICK_MS = 20 };
+
+/* Takes a running process with one thread. It dies if we do. */
+int tracer_seize(struct tracer *tracer, pid_t pid);
+void tracer_wait(struct tracer *tracer, struct trace_event *event);
+void tracer_resume(struct tracer *tracer, struct thread *thread, int signal);
+
+/* After a run was broken off at an event, or its threads were frozen. */
+void tracer_resume_all(struct tracer *tracer);
+/* Stops a thread where it is, and reads its registers. */
+bool tracer_freeze(struct thread *thread);
+/* Kills one traced process, and forgets it once it is gone. */
+void tracer_kill(struct tracer *tracer, pid_t pid);
+/* Kills every traced process, and every child of ours but `spared`, and waits for them. */
+void tracer_kill_all(struct tracer *tracer, pid_t spared);
+
+struct process *tracer_process(const struct tracer *tracer, pid_t pid);
+struct thread *tracer_thread(const struct tracer *tracer, pid_t tid);
+const char *process_program(struct process *process);
+const struct stack *thread_stack(const struct thread *thread, size_t depth);
+bool result_is_restart(int64_t result);
