@@ -1,0 +1,116 @@
+#include "harness/case/case_file.h"
+
+#include "harness/case/case_json.h"
+#include "harness/case/text_file.h"
+#include "inject/base/file.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <string.h>
+
+static const char *const members[] = {
+    "format", "model", "set", "options", "directory", "steps", "faults", "finding", "comment", NULL,
+};
+
+static int check_outline(json_t *root, struct error *err)
+{
+    const int64_t format = json_int_at(root, "format");
+    if (format > CASE_FORMAT)
+        return error_set(err, -ENOTSUP,
+                         "it was written by a newer mishap (format %" PRId64 "); "
+                         "upgrade to replay it",
+                         format);
+    if (format < 1)
+        return error_set(err, -EINVAL, "it is no case file: it lacks \"format\": %d", CASE_FORMAT);
+    if (json_object_get(root, "findings"))
+        return error_set(err, -EINVAL,
+                         "it is a result, not a case; each of its findings names "
+                         "its own \"case\"");
+    const int r = json_check_keys(root, members, err);
+    if (r < 0)
+        return r;
+    if (!json_string_at(json_object_get(root, "model"), "name") || !json_object_get(root, "steps"))
+        return error_set(err, -EINVAL, "it needs \"model\": {\"name\": ...} and \"steps\"");
+    AUTO(case) struct test_case test = {0};
+    return case_from_json(root, &test, err);
+}
+
+int case_file_load(const char *path, json_t **out, struct error *err)
+{
+    AUTO(json) json_t *root = NULL;
+    int r = json_read_file(path, CASE_FILE_MAX_BYTES, &root, err);
+    if (r < 0)
+        return r;
+    r = check_outline(root, err);
+    if (r < 0)
+        return error_prefix(err, r, "%s", path);
+    *out = STEAL(root);
+    return 0;
+}
+
+void auto_saved_case(struct saved_case *saved)
+{
+    free(STEAL(saved->path));
+}
+
+static bool holds(const char *path, const char *content)
+{
+    AUTO(text) struct text present = {0};
+    return file_read(path, CASE_FILE_MAX_BYTES, &present, NULL) == 0 &&
+           strcmp(present.bytes, content) == 0;
+}
+
+int case_file_save(struct saved_case *saved, const char *folder, const char *id, json_t *root,
+                   struct error *err)
+{
+    int r = directory_create(folder, err);
+    if (r < 0)
+        return r;
+    AUTO(free) char *way_back = path_between(folder, ".");
+    json_object_set_new(root, "directory", json_exact_string(way_back));
+    AUTO(free) char *content = json_render(root);
+    const char *separator = ends_with(folder, "/") ? "" : "/";
+
+    for (int copy = 1;; copy++) {
+        AUTO(free)
+        char *path = copy == 1 ? xformat("%s%s%s.case.json", folder, separator, id)
+                               : xformat("%s%s%s-%d.case.json", folder, separator, id, copy);
+        const bool same = saved->ours && strcmp(saved->path, path) == 0;
+        r = !same && access(path, F_OK) == 0 ? -EEXIST : text_file_write(path, content, same, err);
+        if (r == -EEXIST && !holds(path, content))
+            continue;
+        if (r < 0 && r != -EEXIST)
+            return r;
+        if (saved->ours && !same)
+            unlink(saved->path);
+        free(saved->path);
+        *saved = (struct saved_case){STEAL(path), r == 0};
+        return 0;
+    }
+}
+
+char *path_between(const char *from, const char *to)
+{
+    AUTO(free) char *start = realpath(from, NULL);
+    AUTO(free) char *end = realpath(to, NULL);
+    if (!start || !end)
+        return xstrdup(to);
+    struct text way = {0};
+    while (!path_is_within(end, start)) {
+        *strrchr(start, '/') = '\0';
+        text_add(&way, way.length ? "/.." : "..");
+    }
+    const char *rest = end + strlen(start);
+    rest += *rest == '/';
+    text_format(&way, "%s%s", way.length && *rest ? "/" : "", way.length || *rest ? rest : ".");
+    return text_take(&way);
+}
+
+char *path_from_here(const char *path)
+{
+    AUTO(free) char *here = realpath(".", NULL);
+    AUTO(free) char *target = realpath(path, NULL);
+    if (here && target && path_is_within(target, here))
+        return path_between(here, target);
+    return xstrdup(path);
+}

@@ -1,0 +1,24 @@
+/* Case files on disk. See docs/formats.md. */
+#pragma once
+
+#include "harness/case/json.h"
+
+enum { CASE_FORMAT = 1, CASE_FILE_MAX_BYTES = 64 << 20 };
+
+/* Checks the format, the outline and the steps. */
+int case_file_load(const char *path, json_t **out, struct error *err);
+
+/* A file that one campaign keeps up to date. It never replaces a file of another. */
+struct saved_case {
+    char *path;
+    bool ours; /* false where an equal file was there already */
+};
+
+/* Saves `root` as FOLDER/ID.case.json, and then removes what `saved` held before. */
+int case_file_save(struct saved_case *saved, const char *folder, const char *id, json_t *root,
+                   struct error *err);
+void auto_saved_case(struct saved_case *saved);
+
+/* The way from one existing folder to another, or from the working directory to a file below it. */
+char *path_between(const char *from, const char *to);
+char *path_from_here(const char *path);

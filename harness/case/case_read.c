@@ -1,0 +1,149 @@
+#include "harness/case/case_json.h"
+
+#include "inject/fault/spec.h"
+
+#include <errno.h>
+
+struct reader {
+    struct test_case *test;
+    json_t *refs; /* from name to number */
+    struct error *err;
+};
+
+static int read_list(struct reader *reader, const json_t *array, struct argument *arg)
+{
+    int64_t *items = ARENA_ARRAY(&reader->test->arena, int64_t, json_array_size(array));
+    for (size_t i = 0; i < json_array_size(array); i++) {
+        if (!json_is_integer(json_array_get(array, i)))
+            return error_set(reader->err, -EINVAL, "item %zu is no whole number", i + 1);
+        items[i] = json_integer_value(json_array_get(array, i));
+    }
+    arg->kind = VALUE_LIST;
+    arg->items = items;
+    arg->length = json_array_size(array);
+    return 0;
+}
+
+static int read_value(struct reader *reader, const json_t *value, struct argument *arg)
+{
+    AUTO(text) struct text bytes = {0};
+    const char *live = json_string_at(value, "ref");
+    const char *ref = live ? live : json_string_at(value, "stale");
+    const bool single = json_object_size(value) == 1;
+    if (json_is_integer(value) || json_is_boolean(value)) {
+        arg->kind = json_is_integer(value) ? VALUE_INT : VALUE_BOOL;
+        arg->number = json_is_true(value) ? 1 : json_integer_value(value);
+    } else if (json_is_array(value)) {
+        return read_list(reader, value, arg);
+    } else if (json_read_exact(value, &bytes)) {
+        arg->kind = json_is_string(value) ? VALUE_STRING : VALUE_BYTES;
+        arg->bytes = arena_copy(&reader->test->arena, bytes.bytes, bytes.length);
+        arg->length = bytes.length;
+    } else if (single && json_true_at(value, "foreign")) {
+        arg->kind = VALUE_FOREIGN_REF;
+    } else if (single && ref) {
+        if (!json_object_get(reader->refs, ref))
+            return error_set(reader->err, -EINVAL, "no earlier step creates \"%s\"", ref);
+        arg->kind = live ? VALUE_REF : VALUE_STALE_REF;
+        arg->number = json_int_at(reader->refs, ref);
+    } else {
+        return error_set(reader->err, -EINVAL,
+                         "expected a whole number, true or false, a string, a list of numbers, "
+                         "{\"hex\": \"00ff\"}, {\"ref\": NAME}, {\"stale\": NAME} or "
+                         "{\"foreign\": true}");
+    }
+    return 0;
+}
+
+static int read_args(struct reader *reader, json_t *args, struct step *step)
+{
+    if (args && (!json_is_object(args) || json_object_size(args) > STEP_MAX_ARGS))
+        return error_set(reader->err, -EINVAL, "\"args\" must be an object of at most %d members",
+                         STEP_MAX_ARGS);
+    step->args = ARENA_ARRAY(&reader->test->arena, struct argument, json_object_size(args));
+    const char *name = NULL;
+    json_t *value = NULL;
+    json_object_foreach(args, name, value) {
+        struct argument *arg = &step->args[step->arg_count++];
+        *arg = (struct argument){.name = arena_string(&reader->test->arena, name)};
+        if (read_value(reader, value, arg) < 0)
+            return error_prefix(reader->err, -EINVAL, "argument \"%s\"", name);
+    }
+    return 0;
+}
+
+static int read_creates(struct reader *reader, const json_t *names, struct step *step)
+{
+    if (names && (!json_is_array(names) || json_array_size(names) > STEP_MAX_REFS))
+        return error_set(reader->err, -EINVAL, "\"creates\" must be a list of at most %d names",
+                         STEP_MAX_REFS);
+    step->first_ref = reader->test->ref_count;
+    for (size_t i = 0; i < json_array_size(names); i++) {
+        const char *name = json_string_value(json_array_get(names, i));
+        if (!name || json_object_get(reader->refs, name))
+            return error_set(reader->err, -EINVAL,
+                             "\"creates\" must list names that no other step creates");
+        json_set_int(reader->refs, name, reader->test->ref_count++);
+        step->ref_count++;
+    }
+    return 0;
+}
+
+static int read_faults(struct reader *reader, const json_t *faults, struct fault_list *list)
+{
+    if (faults && (!json_is_array(faults) || json_array_size(faults) > CASE_MAX_FAULTS))
+        return error_set(reader->err, -EINVAL, "\"faults\" must be a list of at most %d faults",
+                         CASE_MAX_FAULTS);
+    list->items = ARENA_ARRAY(&reader->test->arena, struct fault, json_array_size(faults));
+    for (size_t i = 0; i < json_array_size(faults); i++) {
+        const json_t *fault = json_array_get(faults, i);
+        AUTO(text) struct text text = {0};
+        if (!json_read_exact(json_is_string(fault) ? fault : json_object_get(fault, "spec"), &text))
+            return error_set(reader->err, -EINVAL,
+                             "fault %zu must be such as {\"spec\": \"write:error=EIO\"}", i + 1);
+        AUTO(fault_spec) struct fault_spec spec = {0};
+        const int r = fault_spec_parse(text.bytes, &spec, reader->err);
+        if (r < 0)
+            return r;
+        list->items[list->count++] =
+            (struct fault){.spec = arena_string(&reader->test->arena, text.bytes)};
+    }
+    return 0;
+}
+
+static int read_step(struct reader *reader, json_t *object)
+{
+    struct step *step = case_add_step(reader->test);
+    step->name = arena_string(&reader->test->arena, json_string_at(object, "command"));
+    int r = json_check_keys(object, MH_WORDS("command", "args", "creates", "faults", "comment"),
+                            reader->err);
+    if (r == 0 && !step->name)
+        r = error_set(reader->err, -EINVAL, "expected {\"command\": NAME, \"args\": {...}}");
+    if (r == 0)
+        r = read_args(reader, json_object_get(object, "args"), step);
+    if (r == 0)
+        r = read_creates(reader, json_object_get(object, "creates"), step);
+    if (r == 0)
+        r = read_faults(reader, json_object_get(object, "faults"), &step->faults);
+    return r;
+}
+
+int case_from_json(json_t *root, struct test_case *out, struct error *err)
+{
+    AUTO(json) json_t *refs = json_object();
+    struct reader reader = {out, refs, err};
+    const json_t *steps = json_object_get(root, "steps");
+    if (steps && (!json_is_array(steps) || json_array_size(steps) > CASE_MAX_STEPS))
+        return error_set(err, -EINVAL, "\"steps\" must be a list of at most %d steps",
+                         CASE_MAX_STEPS);
+    for (size_t i = 0; i < json_array_size(steps); i++)
+        if (read_step(&reader, json_array_get(steps, i)) < 0)
+            return error_prefix(err, -EINVAL, "step %zu", i + 1);
+
+    out->ref_names = ARENA_ARRAY(&out->arena, const char *, (size_t)out->ref_count);
+    const char *name = NULL;
+    json_t *number = NULL;
+    json_object_foreach(refs, name, number)
+        out->ref_names[json_integer_value(number)] = arena_string(&out->arena, name);
+    return read_faults(&reader, json_object_get(root, "faults"), &out->faults);
+}

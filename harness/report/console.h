@@ -1,0 +1,28 @@
+/* What the user sees while work goes on. Everything here is made safe for a terminal. */
+#pragma once
+
+#include "inject/base/error.h"
+
+#include <stdbool.h>
+#include <stdint.h>
+
+/* Styles are control bytes in our own text; they become colours, or nothing. */
+#define BOLD "\x01"
+#define RED "\x02"
+#define GREEN "\x03"
+#define YELLOW "\x04"
+#define DIM "\x05"
+#define PLAIN "\x06"
+
+/* Reports go to standard output, unless that is taken. `brief` drops the progress. */
+void console_setup(bool stdout_is_taken, bool brief);
+void console_print(const char *format, ...) __attribute__((format(printf, 1, 2)));
+void console_warn(const char *format, ...) __attribute__((format(printf, 1, 2)));
+/* Returns exit status 2. */
+int console_error(const struct error *err);
+/* Fails if any of the output was lost. */
+int console_finish(struct error *err);
+
+/* A bar on a terminal, and a line now and then elsewhere. Shows nothing for quick work. */
+void progress_show(const char *what, uint64_t done, uint64_t total);
+void progress_end(void);

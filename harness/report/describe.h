@@ -1,0 +1,20 @@
+/* Turns what the engine saw into the JSON of a finding. This happens in a worker. */
+#pragma once
+
+#include "harness/case/json.h"
+#include "harness/run/engine.h"
+
+/* Frames from the function `boundary` outwards are left out; it may be NULL. */
+json_t *describe_stack(const struct stack *stack, const char *boundary);
+json_t *describe_faults(const struct injector *injector, const char *boundary);
+json_t *describe_threads(const struct thread_list *threads, const char *boundary);
+/* Sets "signal", "address", "program" and "stack". */
+void describe_crash(json_t *finding, const struct crash *crash, const char *boundary);
+
+/* "SIGSEGV in parse_header", say. */
+char *crash_summary(const struct crash *crash);
+/* The same for every crash at one place in the program. */
+uint64_t crash_identity(const struct crash *crash);
+/* The innermost frame that is the program's own, or NULL. */
+const json_t *stack_culprit(const json_t *stack);
+json_t *finding_id(uint64_t identity);

@@ -1,0 +1,21 @@
+/* The result of a command: the JSON of docs/formats.md, and the one way to show and write it. */
+#pragma once
+
+#include "harness/case/json.h"
+
+enum { RESULT_FORMAT = 1 };
+enum exit_status { EXIT_NOTHING_FOUND, EXIT_FINDINGS, EXIT_CANNOT_DO_THE_JOB };
+
+json_t *report_new(uint64_t seed);
+/* Takes the finding. */
+void report_add_finding(json_t *report, json_t *finding);
+/* A note that is there already is not repeated. */
+void report_note(json_t *report, const char *format, ...) __attribute__((format(printf, 2, 3)));
+void report_add_notes(json_t *report, const json_t *notes);
+
+void report_print(const json_t *report);
+/*
+ * Ends a command whose work returned `r`: shows `err` if that is negative, writes the JSON if
+ * `json_path` is set, and returns the exit status. After an interrupt it does not return.
+ */
+int report_conclude(json_t *report, const char *json_path, int r, struct error *err);

@@ -1,0 +1,261 @@
+#include "harness/report/text.h"
+
+#include "harness/report/console.h"
+#include "inject/base/file.h"
+
+#include <inttypes.h>
+#include <string.h>
+#include <sys/param.h>
+
+enum { SHOWN_BYTES = 64, SHOWN_ITEMS = 32, FAULT_FRAMES = 6, CRASH_FRAMES = 16, OUTPUT_LINES = 20 };
+
+static const char *string_or(const json_t *object, const char *key, const char *fallback)
+{
+    return json_string_at(object, key) ? json_string_at(object, key) : fallback;
+}
+
+static void add_value(struct text *out, const json_t *value)
+{
+    AUTO(text) struct text bytes = {0};
+    if (json_is_integer(value)) {
+        text_format(out, "%lld", json_integer_value(value));
+    } else if (json_is_boolean(value)) {
+        text_add(out, json_is_true(value) ? "true" : "false");
+    } else if (json_read_exact(value, &bytes)) {
+        text_add_quoted(out, bytes.bytes, bytes.length, SHOWN_BYTES);
+    } else if (json_is_array(value)) {
+        text_add(out, "[");
+        for (size_t i = 0; i < MIN(json_array_size(value), (size_t)SHOWN_ITEMS); i++)
+            text_format(out, "%s%lld", i ? ", " : "", json_integer_value(json_array_get(value, i)));
+        if (json_array_size(value) > SHOWN_ITEMS)
+            text_format(out, ", ... (%zu items)", json_array_size(value));
+        text_add(out, "]");
+    } else if (json_string_at(value, "stale")) {
+        text_format(out, "stale %s", json_string_at(value, "stale"));
+    } else {
+        text_add(out, json_true_at(value, "foreign") ? "foreign" : string_or(value, "ref", "NULL"));
+    }
+}
+
+void text_add_step(struct text *out, const json_t *step)
+{
+    const json_t *creates = json_object_get(step, "creates");
+    for (size_t i = 0; i < json_array_size(creates); i++)
+        text_format(out, "%s%s", json_string_value(json_array_get(creates, i)),
+                    i + 1 < json_array_size(creates) ? ", " : " = ");
+    text_format(out, "%s(", string_or(step, "command", "?"));
+    const char *separator = "";
+    const char *name = NULL;
+    json_t *value = NULL;
+    json_object_foreach(json_object_get(step, "args"), name, value) {
+        text_format(out, "%s%s=", separator, name);
+        add_value(out, value);
+        separator = ", ";
+    }
+    text_add(out, ")");
+    if (json_true_at(step, "skipped"))
+        text_add(out, DIM "  skipped" PLAIN);
+    else if (json_string_at(step, "result"))
+        text_format(out, DIM "  -> %s" PLAIN, json_string_at(step, "result"));
+}
+
+/* Paths in debug information are the builder's; below here, the short form can be clicked. */
+static const char *short_path(const char *path)
+{
+    static char here[4096];
+    if (!here[0] && !getcwd(here, sizeof here))
+        return path;
+    return path[0] == '/' && here[1] && path_is_within(path, here) && path[strlen(here)]
+               ? path + strlen(here) + 1
+               : path;
+}
+
+void text_add_frame(struct text *out, const json_t *frame)
+{
+    const char *function = json_string_at(frame, "function");
+    const char *module = json_string_at(frame, "module");
+    if (json_true_at(frame, "signal_handler"))
+        text_add(out, "<signal handler called>");
+    else if (function && json_string_at(frame, "file") && !json_true_at(frame, "runtime"))
+        text_format(out, "%s  %s:%" PRId64 "%s", function,
+                    short_path(json_string_at(frame, "file")), json_int_at(frame, "line"),
+                    json_true_at(frame, "inlined") ? " (inlined)" : "");
+    else if (function)
+        text_format(out, "%s  (%s)", function, module ? module : "?");
+    else if (module)
+        text_format(out, "%s+0x%" PRIx64, module, (uint64_t)json_int_at(frame, "offset"));
+    else
+        text_add(out, "(no code here)");
+}
+
+static bool is_runtime_at(const json_t *stack, size_t i)
+{
+    const json_t *frame = json_array_get(stack, i);
+    return json_true_at(frame, "runtime") && json_string_at(frame, "module") &&
+           !json_true_at(frame, "signal_handler");
+}
+
+void text_add_stack(struct text *out, const json_t *stack, int indent, size_t limit)
+{
+    /* Of the runtime's frames, the one that the program called says enough. */
+    size_t end = json_array_size(stack);
+    while (end > 1 &&
+           (is_runtime_at(stack, end - 1) ||
+            strcmp(string_or(json_array_get(stack, end - 1), "function", ""), "_start") == 0))
+        end--;
+    for (size_t i = 0, shown = 0; i < end; i++) {
+        if (i + 1 < end && is_runtime_at(stack, i) && is_runtime_at(stack, i + 1))
+            continue;
+        if (shown++ == limit) {
+            text_format(out, "%*s" DIM "... %zu more" PLAIN "\n", indent, "", end - i);
+            break;
+        }
+        text_format(out, "%*s%s", indent, "", is_runtime_at(stack, i) ? DIM : "");
+        text_add_frame(out, json_array_get(stack, i));
+        text_add(out, is_runtime_at(stack, i) ? PLAIN "\n" : "\n");
+    }
+}
+
+void text_add_block(struct text *out, const char *lines, int indent, const char *prefix)
+{
+    while (*lines) {
+        const size_t length = strcspn(lines, "\n");
+        text_format(out, "%*s%s%.*s\n", indent, "", prefix, (int)length, lines);
+        lines += length + (lines[length] == '\n');
+    }
+}
+
+static void add_faults(struct text *out, const json_t *faults, int64_t step, int indent)
+{
+    for (size_t i = 0; i < json_array_size(faults); i++) {
+        const json_t *fault = json_array_get(faults, i);
+        if (json_int_at(fault, "step") != step)
+            continue;
+        text_format(out, "%*s" YELLOW "fault:  %s" PLAIN, indent, "",
+                    string_or(fault, "spec", "?"));
+        if (json_string_at(fault, "path") && !strstr(string_or(fault, "spec", ""), ":path="))
+            text_format(out, "  on %s", json_string_at(fault, "path"));
+        if (json_int_at(fault, "fired") > 1)
+            text_format(out, "  (fired %" PRId64 " times)", json_int_at(fault, "fired"));
+        text_add(out, "\n");
+        text_add_stack(out, json_object_get(fault, "stack"), indent + 8, FAULT_FRAMES);
+    }
+}
+
+static void add_steps(struct text *out, const json_t *finding)
+{
+    const json_t *steps = json_object_get(finding, "steps");
+    const int width = json_array_size(steps) < 10 ? 3 : json_array_size(steps) < 100 ? 4 : 5;
+    for (size_t i = 0; i < json_array_size(steps); i++) {
+        text_format(out, "%*zu  ", width, i + 1);
+        text_add_step(out, json_array_get(steps, i));
+        text_add(out, "\n");
+        add_faults(out, json_object_get(finding, "faults"), (int64_t)i + 1, width + 4);
+    }
+    add_faults(out, json_object_get(finding, "faults"), 0, 2);
+    if (json_array_size(steps) + json_array_size(json_object_get(finding, "faults")) > 0)
+        text_add(out, "\n");
+}
+
+static char *field_cell(const json_t *field, const char *key)
+{
+    const json_t *value = json_object_get(field, key);
+    if (json_is_integer(value))
+        return xformat("%lld", json_integer_value(value));
+    if (!json_is_string(value))
+        return xstrdup(value ? "NULL" : "(not reported)");
+    struct text cell = {0};
+    text_add_printable(&cell, json_string_value(value), json_string_length(value));
+    text_add(&cell, cell.length ? "" : "\"\"");
+    return text_take(&cell);
+}
+
+static void add_fields(struct text *out, const json_t *fields)
+{
+    if (json_array_size(fields) == 0)
+        return;
+    size_t widths[] = {strlen("field"), strlen("model")};
+    for (size_t i = 0; i < json_array_size(fields); i++) {
+        AUTO(free) char *model = field_cell(json_array_get(fields, i), "model");
+        widths[0] = MAX(widths[0], strlen(string_or(json_array_get(fields, i), "field", "")));
+        widths[1] = MAX(widths[1], strlen(model));
+    }
+    text_format(out, "     " DIM "%-*s  %-*s  actual" PLAIN "\n", (int)widths[0], "field",
+                (int)widths[1], "model");
+    for (size_t i = 0; i < json_array_size(fields); i++) {
+        const json_t *field = json_array_get(fields, i);
+        AUTO(free) char *model = field_cell(field, "model");
+        AUTO(free) char *actual = field_cell(field, "actual");
+        text_format(out, "     %-*s  %-*s  %s\n", (int)widths[0], string_or(field, "field", ""),
+                    (int)widths[1], model, actual);
+    }
+    text_add(out, "\n");
+}
+
+static void add_backtraces(struct text *out, const json_t *finding)
+{
+    const json_t *threads = json_object_get(finding, "threads");
+    for (size_t i = 0; i < json_array_size(threads); i++) {
+        const json_t *thread = json_array_get(threads, i);
+        text_format(out, "  %s, pid %" PRId64 ", thread %" PRId64 ":\n",
+                    string_or(thread, "program", "?"), json_int_at(thread, "pid"),
+                    json_int_at(thread, "tid"));
+        text_add_stack(out, json_object_get(thread, "stack"), 6, CRASH_FRAMES);
+    }
+    const json_t *stack = json_object_get(finding, "stack");
+    if (json_array_size(threads) == 0 && json_array_size(stack) > 0) {
+        text_format(out, "  %s", string_or(finding, "signal", "backtrace"));
+        if (json_string_at(finding, "address"))
+            text_format(out, " at address %s", json_string_at(finding, "address"));
+        if (json_string_at(finding, "program"))
+            text_format(out, " in %s", json_string_at(finding, "program"));
+        text_add(out, ":\n");
+        text_add_stack(out, stack, 6, CRASH_FRAMES);
+    }
+    if (json_array_size(threads) + json_array_size(stack) > 0)
+        text_add(out, "\n");
+}
+
+static void add_output(struct text *out, const char *output)
+{
+    if (!output || !*output)
+        return;
+    const char *start = output + strlen(output) - 1;
+    for (int lines = 0; start > output && (start[-1] != '\n' || ++lines < OUTPUT_LINES);)
+        start--;
+    text_format(out, "  it printed%s:\n", start > output ? ", at the end" : "");
+    text_add_block(out, start, 4, DIM "| " PLAIN);
+    text_add(out, "\n");
+}
+
+void text_add_finding(struct text *out, const json_t *finding)
+{
+    text_format(out, RED "FAIL" PLAIN "  " BOLD "%s" PLAIN "\n", string_or(finding, "summary", ""));
+    text_format(out, "      " DIM "%s %s", string_or(finding, "kind", ""),
+                string_or(finding, "id", ""));
+    if (json_string_at(finding, "context"))
+        text_format(out, ", %s", json_string_at(finding, "context"));
+    text_add(out, PLAIN "\n");
+    const json_t *rate = json_object_get(finding, "reproduces");
+    if (json_true_at(finding, "flaky") && json_int_at(rate, "runs") > 0)
+        text_format(out,
+                    "      " YELLOW "flaky: it failed %" PRId64 " of %" PRId64 " runs (%" PRId64
+                    "%%)" PLAIN "\n",
+                    json_int_at(rate, "failed"), json_int_at(rate, "runs"),
+                    100 * json_int_at(rate, "failed") / json_int_at(rate, "runs"));
+    text_add(out, "\n");
+
+    add_steps(out, finding);
+    add_fields(out, json_object_get(finding, "fields"));
+    if (json_string_at(finding, "detail")) {
+        text_add_block(out, json_string_at(finding, "detail"), 2, "");
+        text_add(out, "\n");
+    }
+    add_backtraces(out, finding);
+    add_output(out, json_string_at(finding, "output"));
+    if (json_string_at(finding, "case")) {
+        text_add(out, "  replay:  mishap replay ");
+        text_add_shell_word(out, json_string_at(finding, "case"));
+        text_add(out, "\n\n");
+    }
+}

@@ -1,0 +1,240 @@
+#include "harness/run/engine.h"
+
+#include "harness/run/guard.h"
+#include "harness/run/watchdog.h"
+#include "inject/base/clock.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <sys/param.h>
+#include <sys/syscall.h>
+
+volatile sig_atomic_t worker_interrupted;
+
+struct fault_scope {
+    struct engine engine;
+};
+
+/* Faults aim at the program's own data, not at its libraries, locales or diagnostics. */
+static bool in_scope(const struct fault_scope *scope, struct call *call)
+{
+    const struct engine *engine = &scope->engine;
+    const struct call_object *object = call_object(call);
+    if (object->stream >= 0 || object->kind == ON_DEVICE)
+        return false;
+    if (object->kind & (ON_FILE | ON_DIRECTORY) &&
+        !sandbox_is_private(engine->sandbox, object->path))
+        return false;
+    const struct stack *stack = call_stack(call);
+    return stack->depth == 0 || !stack->frames[0].module ||
+           !module_is_loader(stack->frames[0].module);
+}
+
+int output_file_create(const char *name, struct error *err)
+{
+    const int fd = memfd_create(name, MFD_CLOEXEC);
+    return fd < 0 ? error_errno(err, "cannot create a file for the output") : fd;
+}
+
+void output_file_clear(int fd)
+{
+    if (lseek(fd, 0, SEEK_END) > 0 && ftruncate(fd, 0) == 0)
+        lseek(fd, 0, SEEK_SET);
+}
+
+char *output_tail(int fd)
+{
+    enum { TAIL_BYTES = 6000 };
+    struct stat status = {0};
+    fstat(fd, &status);
+    char tail[TAIL_BYTES + 1];
+    const off_t start = MAX(status.st_size - TAIL_BYTES, 0);
+    const ssize_t length = MAX(pread(fd, tail, TAIL_BYTES, start), 0);
+    for (ssize_t i = 0; i < length; i++)
+        if (tail[i] == '\0')
+            tail[i] = ' ';
+    tail[length] = '\0';
+    const char *first_break = strchr(tail, '\n');
+    return xstrdup(start > 0 && first_break && first_break[1] ? first_break + 1 : tail);
+}
+
+int engine_init(struct engine *engine, struct sandbox *sandbox, struct error *err)
+{
+    *engine = (struct engine){
+        .sandbox = sandbox,
+        .naming = {sandbox_directory(sandbox), sandbox_temporary_directory(sandbox)},
+        .injector = {.in_scope = in_scope, .scope = (const struct fault_scope *)engine},
+        .guarded = guarded_calls(sandbox),
+        .output = output_file_create("output", err),
+    };
+    tracer_init(&engine->tracer);
+    return MIN(engine->output, 0);
+}
+
+void run_result_clear(struct run_result *result)
+{
+    free(result->crashes.items);
+    free(result->threads.items);
+    *result = (struct run_result){0};
+}
+
+void engine_release(struct engine *engine)
+{
+    engine_end(engine);
+    spawner_stop(&engine->spawner);
+    run_result_clear(&engine->result);
+    site_log_clear(&engine->sites);
+    injector_release(&engine->injector);
+    tracer_release(&engine->tracer);
+    auto_fd(&engine->output);
+}
+
+int engine_begin(struct engine *engine, struct error *err)
+{
+    injector_clear(&engine->injector);
+    site_log_clear(&engine->sites);
+    output_file_clear(engine->output);
+    engine->timers_armed = false;
+    const int r = engine->dirty ? sandbox_reset(engine->sandbox, err) : 0;
+    engine->dirty = r < 0;
+    return r;
+}
+
+void engine_end(struct engine *engine)
+{
+    tracer_kill_all(&engine->tracer, engine->spawner.pid);
+}
+
+static enum site_interest interest_in(const struct engine *engine, struct call *call)
+{
+    if (in_scope(engine->injector.scope, call))
+        return SITE_IN_SCOPE;
+    return call_set_has(&engine->plan->asked_for, call->number) ? SITE_ASKED_FOR : SITE_IGNORED;
+}
+
+static void offer_to_faults(struct engine *engine, struct call *call)
+{
+    const struct run_plan *plan = engine->plan;
+    const int step = plan->gate ? gate_step(plan->gate) : ANY_STEP;
+    if (step == NO_STEP)
+        return;
+    struct rule *rule = injector_match(&engine->injector, call, step);
+    if (plan->recording && call_set_has(&plan->recorded, call->number))
+        site_log_enter(&engine->sites, call, step, rule ? SITE_IGNORED : interest_in(engine, call));
+    if (rule && (!plan->gate || gate_claim(plan->gate, step))) {
+        injector_record(&engine->injector, rule, call, step);
+        effect_begin(&rule->spec, call);
+    }
+}
+
+static void on_call(struct engine *engine, const struct trace_event *event)
+{
+    struct call call;
+    call_init(&call, event->thread, &engine->naming);
+    if (event->restart) {
+        effect_restart(&call);
+        event->thread->wants_return |= event->thread->site != NULL;
+        return;
+    }
+    if (call.number == SYS_exit_group && event->thread->process->pid == engine->runner)
+        engine->result.exit_stack = thread_stack(event->thread, BACKTRACE_DEPTH);
+    if (engine->plan->recording)
+        call_learn(&call);
+    if (guard_allows(engine, &call))
+        offer_to_faults(engine, &call);
+}
+
+/* Returns whether the run is over. */
+static bool on_process_end(struct engine *engine, const struct trace_event *event)
+{
+    struct run_result *result = &engine->result;
+    int status = event->status;
+    const bool crashed = evidence_at_end(&result->crashes, event->process, &status);
+    if (event->pid == engine->runner) {
+        engine->runner = 0;
+        result->status = status;
+    }
+    if (crashed && engine->plan->ends_at_crash)
+        result->end = RUN_CRASHED;
+    return engine->runner == 0 || result->end == RUN_CRASHED;
+}
+
+static int refuse_architecture(struct thread *thread, struct error *err)
+{
+    return error_set(err, -ENOEXEC,
+                     "%s is a 32-bit program, or makes 32-bit calls\n"
+                     "  mishap can inject faults into 64-bit programs only",
+                     process_program(thread->process));
+}
+
+static int follow(struct engine *engine, struct error *err)
+{
+    struct watchdog watchdog;
+    watchdog_start(&watchdog);
+    while (engine->result.end == RUN_EXITED) {
+        struct trace_event event;
+        tracer_wait(&engine->tracer, &event);
+        int signal = 0;
+        switch (event.kind) {
+        case TRACE_TICK:
+            watchdog_look(&watchdog, engine);
+            continue;
+        case TRACE_STRANGER_END:
+            continue;
+        case TRACE_PROCESS_END:
+            if (on_process_end(engine, &event))
+                return 0;
+            continue;
+        case TRACE_FOREIGN_CALL:
+            return refuse_architecture(event.thread, err);
+        case TRACE_EXEC:
+            if (!registers_are_native(&event.thread->registers))
+                return refuse_architecture(event.thread, err);
+            break;
+        case TRACE_CALL:
+            on_call(engine, &event);
+            break;
+        case TRACE_RETURN:
+            site_log_return(event.thread);
+            effect_finish(event.thread);
+            break;
+        case TRACE_SIGNAL:
+            signal = evidence_at_signal(event.thread, &event.signal);
+            break;
+        }
+        watchdog_count_tasks(engine);
+        if (engine->result.end == RUN_EXITED)
+            tracer_resume(&engine->tracer, event.thread, signal);
+    }
+    return 0;
+}
+
+static void note_streams(struct engine *engine, const struct launch *launch)
+{
+    for (int fd = 0; fd < 3; fd++) {
+        struct stat status = {0};
+        fstat(launch->streams[fd], &status);
+        engine->naming.streams[fd].device = status.st_dev;
+        engine->naming.streams[fd].inode = status.st_ino;
+    }
+}
+
+int engine_run(struct engine *engine, const struct run_plan *plan, struct error *err)
+{
+    run_result_clear(&engine->result);
+    engine->plan = plan;
+    struct launch launch = plan->launch;
+    call_set_merge(&launch.traced, &engine->guarded);
+    if (!engine->spawner.control ||
+        memcmp(launch.streams, engine->spawner.launch.streams, sizeof launch.streams) != 0)
+        note_streams(engine, &launch);
+
+    int r = spawner_launch(&engine->spawner, engine->sandbox, &engine->tracer, &launch,
+                           &engine->runner, err);
+    if (r == 0)
+        r = follow(engine, err);
+    if (r == 0 && (engine->result.end == RUN_HUNG || engine->result.end == RUN_OVER_LIMIT))
+        evidence_of_threads(&engine->result.threads, &engine->tracer);
+    return r;
+}

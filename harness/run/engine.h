@@ -1,0 +1,90 @@
+/*
+ * The one run loop. It lives in a worker, starts a runner in the sandbox, injects the faults,
+ * and says how the run ended. What that means is for a judge to say.
+ *
+ *   engine_begin, injector_add..., engine_run, look at the result, engine_end
+ */
+#pragma once
+
+#include "harness/run/evidence.h"
+#include "harness/run/gate.h"
+#include "harness/run/spawner.h"
+#include "inject/fault/injector.h"
+#include "inject/fault/sites.h"
+
+struct limits {
+    uint64_t output, memory, disk; /* bytes */
+    uint64_t tasks;                /* processes and threads at once */
+};
+
+struct run_plan {
+    struct launch launch; /* the engine adds the calls that it needs itself */
+    bool recording;       /* log the sites of `recorded` calls */
+    struct call_set recorded;
+    struct call_set asked_for; /* recorded even out of scope */
+    struct gate *gate;         /* NULL where the whole run is one step */
+    bool ends_at_crash;
+    bool uninterruptible;
+    int64_t timeout;  /* without progress */
+    int64_t deadline; /* or NEVER */
+    struct limits limits;
+};
+
+enum run_end {
+    RUN_EXITED, /* the runner did, whether by exit or by a signal */
+    RUN_CRASHED,
+    RUN_HUNG,
+    RUN_OVER_LIMIT,
+    RUN_INTERRUPTED,
+    RUN_OUT_OF_TIME,
+    RUN_SPOILT, /* the sandbox would have changed its result; run it again */
+};
+
+struct run_result {
+    enum run_end end;
+    int status;      /* the runner's, as wait gives it */
+    bool deadlocked; /* nothing could ever have ended the hang */
+    int64_t longest_pause;
+    char limit[160];                /* which one, and how to raise it */
+    const struct stack *exit_stack; /* where the runner called exit, if that is traced */
+    struct crash_list crashes;
+    struct thread_list threads; /* of a hang */
+    bool used_io_uring;
+};
+
+void run_result_clear(struct run_result *result);
+
+struct engine {
+    struct sandbox *sandbox;
+    struct tracer tracer;
+    struct injector injector;
+    struct site_log sites;
+    struct spawner spawner;
+    struct file_naming naming;
+    struct call_set guarded; /* calls that stop in every run */
+    int output;              /* a file for runs to write to */
+    bool dirty;              /* the sandbox needs a reset */
+    bool timers_armed;       /* so a run in which every thread waits may yet go on */
+
+    const struct run_plan *plan;
+    pid_t runner;
+    struct run_result result;
+};
+
+int engine_init(struct engine *engine, struct sandbox *sandbox, struct error *err);
+void engine_release(struct engine *engine);
+
+/* Forgets the last run, and makes the sandbox as new. */
+int engine_begin(struct engine *engine, struct error *err);
+/* Follows a new runner until `result.end`. Processes may be left; it can be called again. */
+int engine_run(struct engine *engine, const struct run_plan *plan, struct error *err);
+/* Kills whatever is left. */
+void engine_end(struct engine *engine);
+
+/* The last lines that runs wrote to a file such as `output`. */
+char *output_tail(int fd);
+int output_file_create(const char *name, struct error *err);
+void output_file_clear(int fd);
+
+/* Set by SIGTERM in a worker. */
+extern volatile sig_atomic_t worker_interrupted;

@@ -1,0 +1,100 @@
+#include "harness/run/evidence.h"
+
+#include "inject/base/file.h"
+
+#include <stdio.h>
+#include <sys/wait.h>
+
+static bool is_crash_signal(int signal)
+{
+    return signal == SIGSEGV || signal == SIGBUS || signal == SIGILL || signal == SIGFPE ||
+           signal == SIGABRT || signal == SIGTRAP || signal == SIGSYS;
+}
+
+static bool is_from_the_processor(const siginfo_t *signal)
+{
+    return signal->si_code > 0;
+}
+
+/* A crash reporter runs even with RLIMIT_CORE=0, and must not get our crashes by the thousand. */
+static bool host_collects_cores(void)
+{
+    static int collects = -1;
+    AUTO(text) struct text pattern = {0};
+    if (collects < 0)
+        collects = file_read("/proc/sys/kernel/core_pattern", PATH_MAX, &pattern, NULL) < 0 ||
+                   pattern.bytes[0] == '|' || pattern.bytes[0] == '@';
+    return collects;
+}
+
+static bool runs_in_a_handler(const struct stack *stack)
+{
+    for (size_t i = 0; i < stack->depth; i++)
+        if (stack->frames[i].is_signal)
+            return true;
+    return false;
+}
+
+int evidence_at_signal(struct thread *thread, const siginfo_t *signal)
+{
+    struct process *process = thread->process;
+    const int number = signal->si_signo;
+    if (!is_crash_signal(number))
+        return number;
+
+    /* A signal from another process is that one's decision, and no crash of this one. */
+    if (is_from_the_processor(signal) || signal->si_pid == process->pid) {
+        const struct stack *stack = thread_stack(thread, BACKTRACE_DEPTH);
+        const bool follows_first =
+            process->fault_at && (runs_in_a_handler(stack) || (!is_from_the_processor(signal) &&
+                                                               process->fault.si_signo == number));
+        if (!follows_first) {
+            process->fault_at = stack;
+            process->fault = *signal;
+            process_program(process);
+        }
+    }
+    if (!host_collects_cores() || !procfs_signal_is_default(thread->tid, number))
+        return number;
+    process->killed_in_place_of = number;
+    kill(process->pid, SIGKILL);
+    return 0;
+}
+
+bool evidence_at_end(struct crash_list *crashes, const struct process *process, int *status)
+{
+    if (process->killed_in_place_of)
+        *status = process->killed_in_place_of;
+    if (!process->fault_at)
+        return false;
+    /* Sanitizers and Go catch the fault, print it, and exit with a status. */
+    const bool crashed =
+        WIFSIGNALED(*status) ? is_crash_signal(WTERMSIG(*status)) : WEXITSTATUS(*status) != 0;
+    if (!crashed || crashes->count == CRASHES_KEPT)
+        return crashed;
+    struct crash crash = {
+        .pid = process->pid,
+        .signal = process->fault.si_signo,
+        .has_address =
+            is_from_the_processor(&process->fault) && process->fault.si_code != SI_KERNEL,
+        .address = (uintptr_t)process->fault.si_addr,
+        .stack = process->fault_at,
+    };
+    memcpy(crash.program, process->program, sizeof crash.program);
+    ARRAY_PUSH(*crashes, crash);
+    return true;
+}
+
+void evidence_of_threads(struct thread_list *out, struct tracer *tracer)
+{
+    for (struct thread *thread = tracer->threads; thread && out->count < THREADS_KEPT;
+         thread = thread->hh.next) {
+        if (!tracer_freeze(thread))
+            continue;
+        struct thread_position position = {.pid = thread->process->pid,
+                                           .tid = thread->tid,
+                                           .stack = thread_stack(thread, BACKTRACE_DEPTH)};
+        snprintf(position.program, sizeof position.program, "%s", process_program(thread->process));
+        ARRAY_PUSH(*out, position);
+    }
+}

@@ -1,0 +1,38 @@
+/* What a crash or a hang leaves to look at, taken while the processes still exist. */
+#pragma once
+
+#include "inject/trace/tracer.h"
+
+enum { CRASHES_KEPT = 16, THREADS_KEPT = 64 };
+
+struct crash {
+    pid_t pid;
+    char program[64];
+    int signal;
+    bool has_address;
+    uint64_t address;
+    const struct stack *stack;
+};
+
+struct crash_list {
+    struct crash *items;
+    size_t count, capacity;
+};
+
+struct thread_position {
+    pid_t pid, tid;
+    char program[64];
+    const struct stack *stack;
+};
+
+struct thread_list {
+    struct thread_position *items;
+    size_t count, capacity;
+};
+
+/* Returns the signal to deliver. */
+int evidence_at_signal(struct thread *thread, const siginfo_t *signal);
+/* Returns whether the process crashed. `status` becomes what it would have been without us. */
+bool evidence_at_end(struct crash_list *crashes, const struct process *process, int *status);
+/* Leaves the threads stopped. */
+void evidence_of_threads(struct thread_list *out, struct tracer *tracer);

@@ -1,0 +1,15 @@
+/* SIGINT, SIGTERM and SIGHUP in the supervisor: it tears down first, and then dies by the signal.
+ */
+#pragma once
+
+#include <poll.h>
+#include <stddef.h>
+#include <stdint.h>
+
+void interrupt_catch(void);
+/* The signal that came, or 0. */
+int interrupt_signal(void);
+/* poll, which returns -EINTR as soon as one has come. `timeout` may be NEVER. */
+int interrupt_poll(struct pollfd *fds, size_t count, int64_t timeout);
+/* Returns only if none came. */
+void interrupt_finish(void);

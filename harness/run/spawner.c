@@ -1,0 +1,201 @@
+#include "harness/run/spawner.h"
+
+#include "harness/run/shared.h"
+#include "inject/base/clock.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sched.h>
+#include <sys/personality.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+
+static const uint32_t dismissed = UINT32_MAX;
+static const uint32_t failed = UINT32_MAX;
+
+struct spawn_control {
+    _Atomic uint32_t released; /* the ticket of the last runner that may go, or `dismissed` */
+    _Atomic uint32_t waiting;  /* the pid of the next runner, or 0, or `failed` */
+    struct error failure;
+};
+
+struct birth {
+    struct spawn_control *control;
+    const struct launch *launch;
+    const char *directory;
+    uint32_t ticket;
+};
+
+static __attribute__((noreturn)) void quit(void)
+{
+    for (;;)
+        untraced_call(SYS_exit_group, 0, 0, 0, 0);
+}
+
+static void await_release(struct spawn_control *control, uint32_t ticket)
+{
+    for (uint32_t seen = 0; (seen = atomic_load(&control->released)) != ticket;) {
+        if (seen == dismissed)
+            quit();
+        word_wait(&control->released, seen, 0);
+    }
+}
+
+static int runner_main(void *argument)
+{
+    const struct birth *birth = argument;
+    const uint64_t default_action[4] = {0};
+    untraced_call(SYS_rt_sigaction, SIGCHLD, (long)default_action, 0, sizeof(uint64_t));
+    untraced_call(SYS_setsid, 0, 0, 0, 0);
+    word_publish(&birth->control->waiting, (uint32_t)untraced_call(SYS_getpid, 0, 0, 0, 0));
+    await_release(birth->control, birth->ticket);
+    untraced_call(SYS_chdir, (long)birth->directory, 0, 0, 0);
+    birth->launch->run(birth->launch->context);
+    quit();
+}
+
+/* What glibc's fork does for a process with one thread, by a call that the filter lets through. */
+static long fork_runner(struct birth *birth, const int *tid_address)
+{
+    long robust_list = 0;
+    long robust_size = 0;
+    untraced_call(SYS_get_robust_list, 0, (long)&robust_list, (long)&robust_size, 0);
+    const long flags = SIGCHLD | CLONE_CHILD_SETTID | CLONE_CHILD_CLEARTID;
+    const long pid =
+        tid_address ? untraced_call(SYS_clone, flags, 0, 0, (long)tid_address) : fork();
+    if (pid == 0) {
+        untraced_call(SYS_set_robust_list, robust_list, robust_size, 0, 0);
+        runner_main(birth);
+    }
+    return pid == -1 && !tid_address ? -errno : pid;
+}
+
+static long vfork_runner(struct birth *birth)
+{
+    static char stack[256 << 10] __attribute__((aligned(16)));
+    const int pid = clone(runner_main, stack + sizeof stack, CLONE_VM | CLONE_VFORK | SIGCHLD,
+                          birth, NULL, (void *)(uintptr_t)UNTRACED_MARK, NULL);
+    return pid < 0 ? -errno : pid;
+}
+
+static int become_spawner(const struct sandbox *sandbox, const struct launch *launch,
+                          struct error *err)
+{
+    for (int number = 1; number < NSIG; number++)
+        signal(number, number == SIGCHLD ? SIG_IGN : SIG_DFL);
+    sigset_t none;
+    sigemptyset(&none);
+    sigprocmask(SIG_SETMASK, &none, NULL);
+
+    const int r = sandbox_confine(sandbox, err);
+    if (r < 0)
+        return r;
+    for (int fd = 0; fd < 3; fd++)
+        if (launch->streams[fd] != fd && dup2(launch->streams[fd], fd) < 0)
+            return error_errno(err, "cannot set up the standard streams");
+    closefrom(3);
+
+    /* The same addresses in every run make memory bugs repeat. Docker forbids it; so be it. */
+    personality(ADDR_NO_RANDOMIZE);
+    struct rlimit cores;
+    getrlimit(RLIMIT_CORE, &cores);
+    setrlimit(RLIMIT_CORE, &(const struct rlimit){0, cores.rlim_max});
+    prctl(PR_SET_DUMPABLE, 1);
+    if (launch->prepare)
+        launch->prepare(launch->context);
+    return filter_load(&launch->traced, err);
+}
+
+static __attribute__((noreturn)) void spawner_main(const struct spawner *spawner,
+                                                   const struct sandbox *sandbox)
+{
+    struct spawn_control *control = spawner->control;
+    struct birth birth = {control, &spawner->launch, sandbox_directory(sandbox), 0};
+    int *tid_address = NULL;
+    prctl(PR_GET_TID_ADDRESS, &tid_address);
+    long r = become_spawner(sandbox, &spawner->launch, &control->failure);
+    while (r >= 0) {
+        await_release(control, birth.ticket);
+        birth.ticket++;
+        r = spawner->launch.execs ? vfork_runner(&birth) : fork_runner(&birth, tid_address);
+        if (r < 0)
+            error_set(&control->failure, 0, "cannot fork a runner: %s", strerror((int)-r));
+    }
+    word_publish(&control->waiting, failed);
+    quit();
+}
+
+static bool is_alive(const struct spawner *spawner)
+{
+    siginfo_t end = {0};
+    return waitid(P_PID, (id_t)spawner->pid, &end, WEXITED | WNOHANG | WNOWAIT) == 0 && !end.si_pid;
+}
+
+void spawner_stop(struct spawner *spawner)
+{
+    if (!spawner->control)
+        return;
+    word_publish(&spawner->control->released, dismissed);
+    if (spawner->pid > 0 && is_alive(spawner)) {
+        kill(spawner->pid, SIGKILL);
+        TEMP_FAILURE_RETRY(waitpid(spawner->pid, NULL, 0));
+    }
+    shared_unmap(spawner->control, sizeof *spawner->control);
+    *spawner = (struct spawner){0};
+}
+
+static int start(struct spawner *spawner, const struct sandbox *sandbox,
+                 const struct launch *launch, struct error *err)
+{
+    spawner_stop(spawner);
+    *spawner = (struct spawner){.control = shared_map(sizeof *spawner->control), .launch = *launch};
+    spawner->pid = fork();
+    if (spawner->pid == 0)
+        spawner_main(spawner, sandbox);
+    return spawner->pid < 0 ? error_errno(err, "cannot fork") : 0;
+}
+
+/* -ESRCH where a run has killed the spawner or the waiting runner. */
+static int release_next(struct spawner *spawner, struct tracer *tracer, pid_t *out,
+                        struct error *err)
+{
+    struct spawn_control *control = spawner->control;
+    while (atomic_load(&control->waiting) == 0) {
+        if (!is_alive(spawner) && atomic_load(&control->waiting) == 0)
+            return error_set(err, -ESRCH, "the process that forks the runners died");
+        word_wait(&control->waiting, 0, TRACE_TICK_MS * MILLISECOND);
+    }
+    const uint32_t pid = atomic_exchange(&control->waiting, 0);
+    if (pid == failed)
+        return error_set(err, -ECHILD, "%s", control->failure.message);
+    const int r = tracer_seize(tracer, (pid_t)pid);
+    if (r < 0)
+        return error_set(err, spawner->ticket > 0 ? -ESRCH : r,
+                         "cannot trace a child: %s\n  mishap needs ptrace, which a debugger around "
+                         "it, a container's profile or kernel.yama.ptrace_scope above 1 forbids",
+                         strerror(-r));
+    word_publish(&control->released, ++spawner->ticket);
+    *out = (pid_t)pid;
+    return 0;
+}
+
+static bool same_launch(const struct launch *a, const struct launch *b)
+{
+    return a->context == b->context && a->run == b->run &&
+           memcmp(&a->traced, &b->traced, sizeof a->traced) == 0 &&
+           memcmp(a->streams, b->streams, sizeof a->streams) == 0;
+}
+
+int spawner_launch(struct spawner *spawner, const struct sandbox *sandbox, struct tracer *tracer,
+                   const struct launch *launch, pid_t *out, struct error *err)
+{
+    int r = -ESRCH;
+    if (spawner->control && same_launch(&spawner->launch, launch))
+        r = release_next(spawner, tracer, out, err);
+    if (r != -ESRCH)
+        return r;
+    r = start(spawner, sandbox, launch, err);
+    return r < 0 ? r : release_next(spawner, tracer, out, err);
+}

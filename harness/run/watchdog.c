@@ -1,0 +1,169 @@
+#include "harness/run/watchdog.h"
+
+#include "inject/base/clock.h"
+
+#include <inttypes.h>
+#include <linux/futex.h>
+#include <stdio.h>
+#include <sys/param.h>
+#include <sys/syscall.h>
+
+/* How long an interrupted runner gets to reach the end of its step. */
+static const int64_t grace = 300 * MILLISECOND;
+
+void watchdog_start(struct watchdog *watchdog)
+{
+    *watchdog = (struct watchdog){.last_look = clock_now()};
+}
+
+static void check_limit(struct engine *engine, uint64_t used, uint64_t limit, const char *what,
+                        const char *option)
+{
+    if (used <= limit || engine->result.end != RUN_EXITED)
+        return;
+    engine->result.end = RUN_OVER_LIMIT;
+    snprintf(engine->result.limit, sizeof engine->result.limit,
+             "went past the limit of %" PRIu64 " %s (%s)", limit, what, option);
+}
+
+void watchdog_count_tasks(struct engine *engine)
+{
+    check_limit(engine, HASH_COUNT(engine->tracer.threads), engine->plan->limits.tasks,
+                "processes and threads", "--max-tasks");
+}
+
+static uint64_t mebibytes(uint64_t bytes)
+{
+    return howmany(bytes, 1 << 20);
+}
+
+static void check_limits(struct engine *engine)
+{
+    const struct limits *limits = &engine->plan->limits;
+    uint64_t output = 0;
+    for (int fd = 1; fd < 3; fd++) {
+        struct stat status = {0};
+        if (engine->plan->launch.streams[fd] > STDERR_FILENO)
+            fstat(engine->plan->launch.streams[fd], &status);
+        output = MAX(output, (uint64_t)status.st_size);
+    }
+    uint64_t memory = 0;
+    for (const struct process *process = engine->tracer.processes; process;
+         process = process->hh.next)
+        memory += procfs_memory(process->pid);
+    check_limit(engine, mebibytes(output), mebibytes(limits->output), "MiB of output",
+                "--max-output");
+    check_limit(engine, mebibytes(memory), mebibytes(limits->memory), "MiB of memory",
+                "--max-memory");
+    check_limit(engine, mebibytes(sandbox_space_used(engine->sandbox)), mebibytes(limits->disk),
+                "MiB of new files", "--max-disk");
+    watchdog_count_tasks(engine);
+}
+
+/* Whether only another thread or process of the run could wake it. */
+static bool waits_for_the_run(const struct engine *engine, const struct thread *thread)
+{
+    char name[64];
+    char line[256];
+    snprintf(name, sizeof name, "task/%d/syscall", thread->tid);
+    if (!procfs_read(thread->tid, name, line, sizeof line) || line[0] < '0' || line[0] > '9')
+        return false;
+    char *at = line;
+    const long call = strtol(at, &at, 10);
+    uint64_t args[4];
+    for (size_t i = 0; i < COUNT_OF(args); i++)
+        args[i] = strtoull(at, &at, 16);
+
+    if (call == SYS_read || call == SYS_write) {
+        char target[PATH_MAX];
+        snprintf(name, sizeof name, "fd/%d", (int)args[0]);
+        const int *streams = engine->plan->launch.streams;
+        const bool inherits = MIN(streams[0], MIN(streams[1], streams[2])) <= STDERR_FILENO;
+        return !inherits && procfs_link(thread->tid, name, target) && starts_with(target, "pipe:");
+    }
+    const uint64_t operation = args[1] & (uint64_t)FUTEX_CMD_MASK;
+    if (call == SYS_futex)
+        return (operation == FUTEX_WAIT || operation == FUTEX_WAIT_BITSET) && args[3] == 0;
+    return call == SYS_pause || call == SYS_wait4 || call == SYS_waitid ||
+           call == SYS_rt_sigsuspend;
+}
+
+static bool is_deadlocked(const struct engine *engine)
+{
+    for (const struct thread *thread = engine->tracer.threads; thread; thread = thread->hh.next)
+        if (!waits_for_the_run(engine, thread))
+            return false;
+    return !engine->timers_armed;
+}
+
+static uint64_t measure_progress(const struct engine *engine)
+{
+    if (engine->plan->gate)
+        return atomic_load(&engine->plan->gate->progress);
+    uint64_t progress = engine->tracer.processes_seen;
+    for (const struct process *process = engine->tracer.processes; process;
+         process = process->hh.next)
+        progress += procfs_transferred(process->pid);
+    return progress;
+}
+
+static void check_progress(struct watchdog *watchdog, struct engine *engine, int64_t elapsed)
+{
+    int64_t starved = 0;
+    bool any_ran = false;
+    for (struct thread *thread = engine->tracer.threads; thread; thread = thread->hh.next) {
+        struct task_times times = thread->times;
+        any_ran |= !procfs_times(thread->tid, &times) || times.running != thread->times.running;
+        starved = MAX(starved, times.waiting_for_cpu - thread->times.waiting_for_cpu);
+        thread->times = times;
+    }
+    watchdog->still_looks = any_ran ? 0 : watchdog->still_looks + 1;
+
+    const uint64_t progress = measure_progress(engine);
+    if (progress != watchdog->progress || engine->tracer.delayed > 0) {
+        watchdog->progress = progress;
+        watchdog->idle = 0;
+        return;
+    }
+    /* A late tick means that we were held up ourselves, and the run perhaps with us. */
+    watchdog->idle += MIN(elapsed, TRACE_TICK_MS * MILLISECOND * 2) - starved;
+    watchdog->idle = MAX(watchdog->idle, 0);
+    struct run_result *result = &engine->result;
+    result->longest_pause = MAX(result->longest_pause, watchdog->idle);
+
+    /* The first look at the waits could race with a wake-up; the next one would show it. */
+    const bool stuck = watchdog->still_looks > 0 && is_deadlocked(engine);
+    watchdog->still_looks = stuck ? watchdog->still_looks : 0;
+    result->deadlocked = watchdog->still_looks >= 2;
+    if (result->deadlocked || watchdog->idle >= engine->plan->timeout)
+        result->end = RUN_HUNG;
+}
+
+static void check_still_wanted(struct watchdog *watchdog, struct engine *engine, int64_t now)
+{
+    const struct run_plan *plan = engine->plan;
+    if (plan->uninterruptible || (!worker_interrupted && now < plan->deadline))
+        return;
+    if (!watchdog->interrupted_at)
+        watchdog->interrupted_at = now;
+    if (plan->gate)
+        atomic_store(&plan->gate->stop, true);
+    if (plan->gate &&
+        (now - watchdog->interrupted_at < grace || atomic_load(&plan->gate->cleaning_up)))
+        return;
+    engine->result.end = worker_interrupted ? RUN_INTERRUPTED : RUN_OUT_OF_TIME;
+}
+
+void watchdog_look(struct watchdog *watchdog, struct engine *engine)
+{
+    const int64_t now = clock_now();
+    check_still_wanted(watchdog, engine, now);
+    /* Most runs are over in less than a tick, and should not pay for a look at /proc. */
+    const int64_t elapsed = now - watchdog->last_look;
+    if (elapsed < TRACE_TICK_MS * MILLISECOND / 2)
+        return;
+    watchdog->last_look = now;
+    check_limits(engine);
+    if (engine->result.end == RUN_EXITED)
+        check_progress(watchdog, engine, elapsed);
+}

@@ -1,0 +1,17 @@
+/* Ends a run that hangs, outgrows a limit, or is no longer wanted, by setting its `result.end`. */
+#pragma once
+
+#include "harness/run/engine.h"
+
+struct watchdog {
+    int64_t last_look, interrupted_at;
+    int64_t idle; /* time without progress, less the time spent waiting for a processor */
+    uint64_t progress;
+    int still_looks; /* in a row, in which no thread has run at all */
+};
+
+void watchdog_start(struct watchdog *watchdog);
+/* At every tick. */
+void watchdog_look(struct watchdog *watchdog, struct engine *engine);
+/* Cheap enough for every event. */
+void watchdog_count_tasks(struct engine *engine);

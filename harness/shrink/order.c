@@ -1,0 +1,97 @@
+/* Fewer steps, then fewer faults, then the first step that is simpler. */
+#include "harness/shrink/shrink.h"
+
+#include "inject/base/memory.h"
+#include "inject/fault/spec.h"
+
+#include <string.h>
+
+#define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
+
+/* 0, 1, -1, 2, -2, ... Within a range, that also orders by distance from its simplest value. */
+static unsigned __int128 int_rank(int64_t value)
+{
+    const __int128 wide = value;
+    return (unsigned __int128)(wide > 0 ? 2 * wide - 1 : -2 * wide);
+}
+
+static unsigned __int128 element_rank(const struct argument *arg, size_t i)
+{
+    if (arg->kind == VALUE_LIST)
+        return int_rank(arg->items[i]);
+    if (arg->kind == VALUE_STRING)
+        return (size_t)(strchrnul(domain_alphabet(arg->domain), arg->bytes[i]) -
+                        domain_alphabet(arg->domain));
+    return (uint8_t)arg->bytes[i];
+}
+
+/* A foreign value needs no earlier step, and a stale one needs two. */
+static int kind_rank(const struct argument *arg)
+{
+    return arg->kind == VALUE_FOREIGN_REF ? VALUE_REF + 1
+           : arg->kind == VALUE_STALE_REF ? VALUE_REF + 2
+                                          : (int)arg->kind;
+}
+
+static int compare_arguments(const struct argument *a, const struct argument *b)
+{
+    int order = COMPARE(kind_rank(a), kind_rank(b));
+    if (order == 0)
+        order = COMPARE(int_rank(a->number), int_rank(b->number));
+    if (order == 0)
+        order = COMPARE(a->length, b->length);
+    for (size_t i = 0; order == 0 && i < a->length; i++)
+        order = COMPARE(element_rank(a, i), element_rank(b, i));
+    return order;
+}
+
+static int compare_faults(const struct fault *first, const struct fault *second)
+{
+    if (strcmp(first->spec, second->spec) == 0)
+        return 0;
+    AUTO(fault_spec) struct fault_spec a = {0};
+    AUTO(fault_spec) struct fault_spec b = {0};
+    fault_spec_parse(first->spec, &a, NULL);
+    fault_spec_parse(second->spec, &b, NULL);
+    const uint64_t ranks[][2] = {
+        {a.persist, b.persist},
+        {a.when.last > a.when.first, b.when.last > b.when.first},
+        {a.site != 0, b.site != 0},
+        {a.when.first, b.when.first},
+        {(uint64_t)a.short_count, (uint64_t)b.short_count},
+    };
+    for (size_t i = 0; i < COUNT_OF(ranks); i++)
+        if (ranks[i][0] != ranks[i][1])
+            return COMPARE(ranks[i][0], ranks[i][1]);
+    return strcmp(first->spec, second->spec);
+}
+
+static int compare_fault_lists(const struct fault_list *a, const struct fault_list *b)
+{
+    int order = COMPARE(a->count, b->count);
+    for (size_t i = 0; order == 0 && i < a->count; i++)
+        order = compare_faults(&a->items[i], &b->items[i]);
+    return order;
+}
+
+static int compare_steps(const struct step *a, const struct step *b)
+{
+    int order = COMPARE(a->command, b->command);
+    if (order == 0)
+        order = COMPARE(a->arg_count, b->arg_count);
+    for (size_t i = 0; order == 0 && i < a->arg_count; i++)
+        order = compare_arguments(&a->args[i], &b->args[i]);
+    return order;
+}
+
+int case_compare(const struct test_case *a, const struct test_case *b)
+{
+    int order = COMPARE(a->step_count, b->step_count);
+    if (order == 0)
+        order = COMPARE(case_fault_count(a), case_fault_count(b));
+    for (size_t i = 0; order == 0 && i < a->step_count; i++)
+        order = compare_steps(&a->steps[i], &b->steps[i]);
+    for (size_t i = 0; order == 0 && i < a->step_count; i++)
+        order = compare_fault_lists(&a->steps[i].faults, &b->steps[i].faults);
+    return order ? order : compare_fault_lists(&a->faults, &b->faults);
+}

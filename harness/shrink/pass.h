@@ -1,0 +1,34 @@
+/* What the passes share. A pass edits a copy of the best case, and offers it. */
+#pragma once
+
+#include "harness/shrink/shrink.h"
+
+struct tried_case;
+
+struct shrinker {
+    const struct shrink_oracle *oracle;
+    struct test_case *best;
+    struct test_case draft;
+    struct tried_case *tried;
+    size_t improvements;
+    int stop; /* below 0 once the oracle has called it off */
+};
+
+/* A fresh copy of the best case, to edit. */
+struct test_case *shrinker_draft(struct shrinker *shrinker);
+/* Whether the draft was simpler and still failed. If so, the best case can have any shape now. */
+bool shrinker_offer(struct shrinker *shrinker);
+bool shrinker_offer_as(struct shrinker *shrinker, bool rebind, enum likeness likeness);
+/* NULL where the case has no such place. */
+struct argument *case_argument(const struct test_case *test, size_t step, size_t index);
+
+void pass_remove_runs_of_steps(struct shrinker *shrinker);
+void pass_remove_pairs_of_steps(struct shrinker *shrinker);
+void pass_remove_step_and_adjust(struct shrinker *shrinker);
+void pass_reorder_steps(struct shrinker *shrinker);
+void pass_replace_commands(struct shrinker *shrinker);
+void pass_simplify_arguments(struct shrinker *shrinker);
+void pass_simplify_equal_arguments(struct shrinker *shrinker);
+void pass_shift_amounts(struct shrinker *shrinker);
+void pass_remove_faults(struct shrinker *shrinker);
+void pass_simplify_faults(struct shrinker *shrinker);

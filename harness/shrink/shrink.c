@@ -1,0 +1,84 @@
+#include "harness/shrink/pass.h"
+
+#include "inject/base/hash.h"
+
+struct tried_case {
+    uint64_t hash;
+    UT_hash_handle hh;
+};
+
+/* The costlier passes run only when the cheaper ones are stuck. */
+static void (*const tiers[][4])(struct shrinker *) = {
+    {pass_remove_runs_of_steps, pass_remove_faults},
+    {pass_simplify_equal_arguments, pass_simplify_arguments, pass_simplify_faults},
+    {pass_remove_step_and_adjust, pass_remove_pairs_of_steps},
+    {pass_shift_amounts, pass_reorder_steps, pass_replace_commands},
+};
+
+struct test_case *shrinker_draft(struct shrinker *shrinker)
+{
+    case_clear(&shrinker->draft);
+    case_copy(&shrinker->draft, shrinker->best);
+    return &shrinker->draft;
+}
+
+static bool is_new(struct shrinker *shrinker, const struct test_case *test, enum likeness likeness)
+{
+    const uint64_t hash = case_hash(test) + likeness;
+    struct tried_case *tried = NULL;
+    HASH_FIND(hh, shrinker->tried, &hash, sizeof hash, tried);
+    if (tried)
+        return false;
+    tried = xcalloc(1, sizeof *tried);
+    tried->hash = hash;
+    HASH_ADD(hh, shrinker->tried, hash, sizeof hash, tried);
+    return true;
+}
+
+bool shrinker_offer_as(struct shrinker *shrinker, bool rebind, enum likeness likeness)
+{
+    const struct shrink_oracle *oracle = shrinker->oracle;
+    if (shrinker->stop < 0)
+        return false;
+    AUTO(case) struct test_case candidate = {0};
+    if (oracle->repair)
+        oracle->repair(oracle->subject, &shrinker->draft, rebind, &candidate);
+    else
+        case_swap(&candidate, &shrinker->draft);
+    if (case_compare(&candidate, shrinker->best) >= 0 || !is_new(shrinker, &candidate, likeness))
+        return false;
+    const int r = oracle->fails(oracle->subject, &candidate, likeness);
+    if (r < 0)
+        shrinker->stop = r;
+    if (r <= 0)
+        return false;
+    case_swap(shrinker->best, &candidate);
+    shrinker->improvements++;
+    return true;
+}
+
+bool shrinker_offer(struct shrinker *shrinker)
+{
+    return shrinker_offer_as(shrinker, false, SAME_BUG);
+}
+
+struct argument *case_argument(const struct test_case *test, size_t step, size_t index)
+{
+    return step < test->step_count && index < test->steps[step].arg_count
+               ? &test->steps[step].args[index]
+               : NULL;
+}
+
+int shrink(const struct shrink_oracle *oracle, struct test_case *best)
+{
+    struct shrinker shrinker = {.oracle = oracle, .best = best};
+    for (size_t tier = 0; tier < COUNT_OF(tiers) && shrinker.stop == 0;) {
+        const size_t before = shrinker.improvements;
+        for (size_t i = 0; i < COUNT_OF(tiers[0]) && tiers[tier][i]; i++)
+            tiers[tier][i](&shrinker);
+        tier = shrinker.improvements > before ? 0 : tier + 1;
+    }
+    auto_case(&shrinker.draft);
+    HASH_RELEASE(shrinker.tried, free);
+    return shrinker.stop;
+}
