@@ -4,6 +4,7 @@ project(mishap VERSION 0.1.0 LANGUAGES C DESCRIPTION "A fault-injecting test har
 string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" top_level)
 option(MISHAP_TARGETS "Build the example targets and their models" ${top_level})
 option(MISHAP_TESTS "Build the tests" OFF)
+option(MISHAP_BENCH "Build the benchmarks" OFF)
 option(MISHAP_STRICT "Treat warnings in the source as errors" OFF)
 option(MISHAP_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 
@@ -33,7 +34,7 @@ endif()
 
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(DEPENDENCIES REQUIRED IMPORTED_TARGET
-    libunwind-generic libelf libdw libseccomp jansson libxxhash)
+    libunwind-generic libelf libdw libseccomp jansson)
 # libunwind.so itself defines _Unwind_*: linked directly, it would take over C++ exceptions.
 get_target_property(libraries PkgConfig::DEPENDENCIES INTERFACE_LINK_LIBRARIES)
 list(FILTER libraries EXCLUDE REGEX "/libunwind\\.so$")
@@ -42,15 +43,43 @@ set_target_properties(PkgConfig::DEPENDENCIES PROPERTIES INTERFACE_LINK_LIBRARIE
 # Everything but main(), for the library, the command and the unit tests.
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS inject/*.c harness/*.c)
 list(FILTER core_sources EXCLUDE REGEX "/harness/cli/main\\.c$|/inject/agent/")
-add_library(mishap_core STATIC ${core_sources})
-set_target_properties(mishap_core PROPERTIES
+add_library(mishap_objects OBJECT ${core_sources})
+set_target_properties(mishap_objects PROPERTIES
     POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden)
-target_include_directories(mishap_core PUBLIC ${PROJECT_SOURCE_DIR} include)
-target_compile_options(mishap_core PRIVATE ${MISHAP_WARNINGS})
-target_compile_definitions(mishap_core PUBLIC MISHAP_VERSION="${PROJECT_VERSION}")
-target_link_libraries(mishap_core PUBLIC
+target_include_directories(mishap_objects PUBLIC ${PROJECT_SOURCE_DIR} include)
+target_compile_options(mishap_objects PRIVATE ${MISHAP_WARNINGS} -fno-semantic-interposition)
+target_compile_definitions(mishap_objects PUBLIC MISHAP_VERSION="${PROJECT_VERSION}")
+target_link_libraries(mishap_objects PUBLIC
     PkgConfig::DEPENDENCIES mishap_sanitizers iberty pthread ${CMAKE_DL_LIBS})
+add_library(mishap_core STATIC)
+target_link_libraries(mishap_core PUBLIC mishap_objects)
 
+# The library exports the public API alone, so our names cannot clash with a model's.
+add_library(mishap_shared SHARED)
+add_library(mishap::mishap ALIAS mishap_shared)
+set_target_properties(mishap_shared PROPERTIES OUTPUT_NAME mishap SOVERSION 0)
+target_include_directories(mishap_shared PUBLIC include)
+target_link_libraries(mishap_shared PRIVATE mishap_objects PUBLIC mishap_sanitizers)
+# Binding lazily would be done again in every runner.
+target_link_options(mishap_shared PUBLIC LINKER:-z,now
+    PRIVATE LINKER:-Bsymbolic LINKER:--exclude-libs,libiberty.a)
+
+add_executable(mishap harness/cli/main.c)
+target_compile_options(mishap PRIVATE ${MISHAP_WARNINGS})
+target_link_libraries(mishap PRIVATE mishap_core)
+add_dependencies(mishap mishap_shared)
+# `mishap check` finds the headers beside the command.
+file(GLOB public_headers RELATIVE ${PROJECT_SOURCE_DIR} include/mishap/*.h)
+foreach(header ${public_headers})
+    configure_file(${header} ${header} COPYONLY)
+endforeach()
+
+if(MISHAP_TARGETS OR MISHAP_TESTS)
+    add_subdirectory(targets)
+endif()
+if(MISHAP_BENCH)
+    add_subdirectory(tests/bench)
+endif()
 if(MISHAP_TESTS)
     enable_testing()
     add_subdirectory(tests)

@@ -15,5 +15,6 @@ foreach(source ${test_sources})
     target_link_libraries(${name} PRIVATE test_support)
     add_test(NAME ${name} COMMAND ${name})
 endforeach()
+target_link_libraries(pool_test PRIVATE pool)
 
 add_subdirectory(fixtures)

@@ -246,8 +246,11 @@ MH_API void mh_label(mh_step *step, const char *label);
 #define mh_expect_error(step, text) mh_expect_error_at((step), (text), __FILE__, __LINE__)
 /* The condition is evaluated only when there is a real result. */
 #define mh_expect(step, condition)                                                                 \
-    (mh_has_result(step) && !(condition) ? mh_fail((step), "expected %s", #condition) : (void)0)
+    (mh_has_result(step) && !(condition)                                                           \
+         ? mh_expect_failed_at((step), #condition, __FILE__, __LINE__)                             \
+         : (void)0)
 
+MH_API void mh_expect_failed_at(mh_step *step, const char *condition, const char *file, int line);
 MH_API void mh_expect_int_at(mh_step *step, int64_t value, const char *file, int line);
 MH_API void mh_expect_string_at(mh_step *step, const char *text, const char *file, int line);
 MH_API void mh_expect_bytes_at(mh_step *step, const void *bytes, size_t length, const char *file,

@@ -1,0 +1,159 @@
+#include "harness/cli/compile.h"
+
+#include "harness/case/case_file.h"
+#include "harness/cli/child.h"
+#include "harness/cli/help.h"
+#include "harness/cli/install.h"
+#include "harness/model/handover.h"
+#include "harness/report/console.h"
+#include "harness/run/interrupt.h"
+#include "harness/sandbox/tree.h"
+#include "inject/base/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <mishap/mishap.h>
+#include <sys/wait.h>
+
+static bool is_cpp(const char *word)
+{
+    return ends_with(word, ".cc") || ends_with(word, ".cpp") || ends_with(word, ".cxx");
+}
+
+static int run_compiler(char *const *words, const char *output, struct error *err)
+{
+    AUTO(free)
+    char *headers = install_find("mishap/mishap.h", MH_WORDS("include", "../include"), err);
+    AUTO(free)
+    char *libraries = headers ? install_find("libmishap.so", install_library_folders, err) : NULL;
+    if (!libraries)
+        return -ENOENT;
+    bool cpp = false;
+    for (char *const *word = words; *word; word++)
+        cpp |= is_cpp(*word);
+
+    /* The shell splits $CC, as make does. */
+    struct word_list command = {0};
+    const char *const head[] = {"/bin/sh",
+                                "-c",
+                                cpp ? "exec ${CXX:-c++} \"$@\"" : "exec ${CC:-cc} \"$@\"",
+                                "mishap",
+                                "-g",
+                                "-Og",
+                                "-pthread",
+                                "-Werror=implicit-function-declaration",
+                                "-I",
+                                headers,
+                                "-o",
+                                output};
+    const char *const tail[] = {"-L",       libraries, "-Xlinker",   "-rpath",
+                                "-Xlinker", libraries, "-Wl,-z,now", "-lmishap"};
+    for (size_t i = 0; i < COUNT_OF(head); i++)
+        if (!cpp || !starts_with(head[i], "-Werror"))
+            word_list_add(&command, head[i]);
+    for (int libraries_turn = 0; libraries_turn < 2; libraries_turn++)
+        for (char *const *word = words; *word; word++)
+            if (starts_with(*word, "-l") == libraries_turn)
+                word_list_add(&command, *word);
+    for (size_t i = 0; i < COUNT_OF(tail); i++)
+        word_list_add(&command, tail[i]);
+    const int status = child_run(
+        &(const struct child){.argv = command.items, .program = -1, .output = STDERR_FILENO}, err);
+    free(command.items);
+    if (status > 0 && WIFEXITED(status) && WEXITSTATUS(status) == 127)
+        return error_set(err, -ENOENT, "there is no compiler; install gcc, or name one in $CC");
+    return status > 0 ? error_set(err, -ENOEXEC,
+                                  "the model does not compile; the compiler's messages are above")
+                      : status;
+}
+
+int compile_model(char *const *words, struct error *err)
+{
+    const char *source = NULL;
+    for (char *const *word = words; *word; word++) {
+        if (**word != '-' && !ends_with(*word, ".c") && !is_cpp(*word))
+            continue;
+        if (**word != '-' && access(*word, R_OK) < 0)
+            return error_errno(err, "cannot read %s", *word);
+        source = source || **word == '-' ? source : path_base_name(*word);
+    }
+    if (!source)
+        return error_set(err, -EINVAL,
+                         "check needs a model's source file, such as: mishap check model.c");
+
+    AUTO(free) char *folder = xformat("%s/mishap-build-XXXXXX", getenv("TMPDIR") ?: "/tmp");
+    if (!mkdtemp(folder))
+        return error_errno(err, "cannot create %s", folder);
+    AUTO(free)
+    char *program = xformat("%s/%.*s", folder, (int)(strrchr(source, '.') - source) ?: 1, source);
+    int r = run_compiler(words, program, err);
+    if (r == 0)
+        r = open(program, O_RDONLY | O_CLOEXEC);
+    if (r == -1)
+        r = error_errno(err, "the compiler left no program");
+    tree_remove(AT_FDCWD, folder);
+    return r;
+}
+
+static bool compiler_option_takes_value(const char *word)
+{
+    for (const char *const *option = MH_WORDS("-I", "-L", "-D", "-U", "-include", "-isystem");
+         *option; option++)
+        if (strcmp(word, *option) == 0)
+            return true;
+    return false;
+}
+
+static void split_arguments(char *const *arguments, struct word_list *ours,
+                            struct word_list *compiler)
+{
+    while (*arguments) {
+        const bool is_ours =
+            (starts_with(*arguments, "--") && strcmp(*arguments, "--coverage") != 0) ||
+            strcmp(*arguments, "-h") == 0;
+        const bool has_value = arguments[1] && (option_takes_value(*arguments) ||
+                                                compiler_option_takes_value(*arguments));
+        for (int i = 0; i <= has_value; i++)
+            word_list_add(is_ours ? ours : compiler, *arguments++);
+    }
+}
+
+static int start_model(const struct word_list *ours, const struct word_list *compiler,
+                       struct error *err)
+{
+    AUTO(options) struct options options = {0};
+    const int r = options_parse(&options, COMMAND_CHECK, (char *const *)ours->items + 1, err);
+    if (r < 0)
+        return r;
+    if (options.help && compiler->count == 0)
+        return help_print(COMMAND_CHECK);
+    AUTO(fd)
+    const int program = compile_model((char *const *)(compiler->items ?: MH_WORDS(NULL)), err);
+    interrupt_finish();
+    if (program < 0)
+        return program;
+
+    AUTO(json) json_t *origin = json_pack("{s:[]}", "compile");
+    for (size_t i = 0; i < compiler->count; i++) {
+        const char *word = compiler->items[i];
+        AUTO(free) char *kept = word[0] == '/' ? path_from_here(word) : xstrdup(word);
+        json_array_append_new(json_object_get(origin, "compile"), json_exact_string(kept));
+    }
+    AUTO(free) char *text = json_dumps(origin, 0);
+    setenv(ORIGIN_VARIABLE, text, true);
+    fexecve(program, (char *const *)ours->items, environ);
+    return error_errno(err, "cannot run the compiled model (does $TMPDIR allow running programs?)");
+}
+
+int command_check(char *const *arguments)
+{
+    struct word_list ours = {0};
+    struct word_list compiler = {0};
+    word_list_add(&ours, "mishap check FILE.c");
+    split_arguments(arguments, &ours, &compiler);
+    struct error err;
+    const int r = start_model(&ours, &compiler, &err);
+    free(ours.items);
+    free(compiler.items);
+    return r < 0 ? console_error(&err) : r;
+}

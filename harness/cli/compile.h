@@ -1,0 +1,10 @@
+/* Builds a model's sources into a program that has no name on disk, and so leaves nothing behind.
+ */
+#pragma once
+
+#include "harness/case/json.h"
+
+/* `words` are the sources and the compiler's options. Returns a descriptor to execute. */
+int compile_model(char *const *words, struct error *err);
+/* `mishap check`; returns the exit status, if it returns. */
+int command_check(char *const *arguments);

@@ -1,0 +1,63 @@
+#include "harness/cli/help.h"
+
+#include "harness/report/console.h"
+
+const struct command_help command_helps[] = {
+    {COMMAND_CHECK, "check", "[OPTIONS] FILE.c... [-lLIB] [-IDIR] [-DNAME]",
+     "compile a model, and check the system against it",
+     "Generates cases from the model, runs each in a sandbox, with faults if asked, and shrinks "
+     "the\n"
+     "first one that fails. Options that begin with one dash go to the compiler ($CC, or cc).\n",
+     "  mishap check store_model.c store.c\n"
+     "  mishap check --faults io --seed 7 db_model.c -lsqlite3\n"},
+    {COMMAND_REPLAY, "replay", "[OPTIONS] CASE...", "run saved cases again",
+     "Exits with 1 if a case still fails. A case starts the program that it names, so replay only\n"
+     "cases that you trust.\n",
+     "  mishap replay mishap-out/3f9a1c02.case.json\n"
+     "  mishap replay --set bug=none mishap-out/*.case.json\n"},
+    {0},
+};
+
+static const char exit_statuses[] =
+    "Exit status: 0 nothing found, 1 findings, 2 could not do the job.\n";
+
+static int print(const struct text *help)
+{
+    struct error err;
+    console_print("%s", help->bytes);
+    return console_finish(&err) < 0 ? console_error(&err) : 0;
+}
+
+int help_print(enum command command)
+{
+    const struct command_help *row = command_helps;
+    while (row->command != command)
+        row++;
+    AUTO(text) struct text help = {0};
+    text_format(&help, "Usage: mishap %s %s\n\n%s\nExamples:\n%s\nOptions, with their defaults:\n",
+                row->name, row->usage, row->about, row->examples);
+    options_describe(command, &help);
+    return print(&help);
+}
+
+int help_print_overview(void)
+{
+    AUTO(text) struct text help = {0};
+    text_add(&help,
+             "mishap makes things go wrong on purpose in a Linux program, and shows the shortest\n"
+             "case in which the program does not cope.\n\nUsage: mishap COMMAND [OPTIONS] ...\n\n");
+    for (const struct command_help *row = command_helps; row->name; row++)
+        text_format(&help, "  %-10s %s\n", row->name, row->purpose);
+    text_format(&help, "\n`mishap COMMAND --help` gives options and examples.\n%s", exit_statuses);
+    return print(&help);
+}
+
+void help_for_model(const char *program, struct text *out)
+{
+    text_format(
+        out,
+        "Usage: %s [OPTIONS]\n       %s replay [OPTIONS] CASE...\n\n"
+        "Checks a system against its model, in a sandbox.\n%s\nOptions, with their defaults:\n",
+        program, program, exit_statuses);
+    options_describe(COMMAND_CHECK, out);
+}

@@ -1,0 +1,83 @@
+#include "harness/case/case_file.h"
+#include "harness/cli/compile.h"
+#include "harness/cli/help.h"
+#include "harness/cli/replay.h"
+#include "harness/cli/replay_model.h"
+#include "harness/report/console.h"
+#include "harness/run/interrupt.h"
+#include "inject/base/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <libgen.h>
+
+/* A case runs here if what it needs is here, and otherwise where it was saved from. */
+static bool enter_directory_of(const json_t *root, const char *path)
+{
+    AUTO(free) char *landmark = model_landmark(root);
+    AUTO(text) struct text way = {0};
+    if (!landmark || access(landmark, F_OK) == 0 ||
+        !json_read_exact(json_object_get(root, "directory"), &way))
+        return false;
+    AUTO(free) char *copy = xstrdup(path);
+    AUTO(free) char *directory = xformat("%s/%s", dirname(copy), way.bytes);
+    AUTO(free) char *there = xformat("%s/%s", directory, landmark);
+    return access(there, F_OK) == 0 && chdir(directory) == 0;
+}
+
+static int replay_anywhere(const struct replayer *replayer, const char *path,
+                           char *const *arguments, json_t *report, struct error *err)
+{
+    (void)replayer;
+    AUTO(json) json_t *root = NULL;
+    int r = case_file_load(path, &root, err);
+    if (r < 0)
+        return r;
+    AUTO(fd) const int here = open(".", O_PATH | O_CLOEXEC);
+    AUTO(free) char *absolute = realpath(path, NULL);
+    const bool moved = absolute && enter_directory_of(root, path);
+    r = replay_model(root, moved ? absolute : path, arguments, report, err);
+    if (moved && fchdir(here) < 0)
+        return error_errno(err, "cannot return to the working directory");
+    return r;
+}
+
+static int run_command(enum command command, char *const *arguments)
+{
+    switch (command) {
+    case COMMAND_CHECK:
+        return command_check(arguments);
+    case COMMAND_REPLAY:
+        break;
+    }
+    return replay_cases(arguments, NULL, replay_anywhere, NULL);
+}
+
+int main(int argc, char **argv)
+{
+    standard_streams_ensure();
+    json_setup();
+    interrupt_catch();
+    const bool asks_help =
+        argc > 1 && (strcmp(argv[1], "help") == 0 || strcmp(argv[1], "--help") == 0 ||
+                     strcmp(argv[1], "-h") == 0);
+    if (argc < 2 + asks_help) {
+        console_setup(!asks_help, false);
+        return help_print_overview() ?: asks_help ? 0 : 2;
+    }
+    if (strcmp(argv[1], "--version") == 0) {
+        console_print("mishap " MISHAP_VERSION "\n");
+        return 0;
+    }
+    struct suggestion suggestion = {.typed = argv[1 + asks_help]};
+    for (const struct command_help *row = command_helps; row->name; row++) {
+        if (strcmp(row->name, suggestion.typed) == 0)
+            return asks_help ? help_print(row->command) : run_command(row->command, argv + 2);
+        suggestion_offer(&suggestion, row->name);
+    }
+    if (suggestion.best)
+        console_warn("unknown command '%s'; did you mean '%s'?", suggestion.typed, suggestion.best);
+    else
+        console_warn("unknown command '%s'; see mishap --help", suggestion.typed);
+    return 2;
+}

@@ -1,0 +1,230 @@
+#include "harness/cli/option_table.h"
+
+#include "harness/case/case.h"
+#include "inject/base/clock.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+#define PARSER(name)                                                                               \
+    static int name(const struct option_row *row __attribute__((unused)),                          \
+                    const char *value __attribute__((unused)), struct options *options,            \
+                    struct error *err __attribute__((unused)))
+
+static const struct {
+    const char *name;
+    enum fault_class fault_class;
+} class_names[] = {{"io", CLASS_IO}, {"proc", CLASS_PROC}, {"net", CLASS_NET}};
+
+int classes_parse(const char *list, unsigned *out, struct error *err)
+{
+    AUTO(free) char *copy = xstrdup(list);
+    unsigned classes = 0;
+    for (char *rest = strcmp(list, "none") == 0 ? NULL : copy; rest;) {
+        const char *name = strsep(&rest, ",");
+        size_t i = 0;
+        while (i < COUNT_OF(class_names) && strcmp(class_names[i].name, name) != 0)
+            i++;
+        if (i == COUNT_OF(class_names)) {
+            AUTO(free) char *known = classes_format(~0U);
+            return error_set(err, -EINVAL, "'%s' is no class of faults; give some of %s, or none%s",
+                             name, known,
+                             strchr(name, ':') ? "\n  a single fault goes after --fault" : "");
+        }
+        classes |= class_names[i].fault_class;
+    }
+    *out = classes;
+    return 0;
+}
+
+char *classes_format(unsigned classes)
+{
+    struct text text = {0};
+    for (size_t i = 0; i < COUNT_OF(class_names); i++)
+        if (classes & class_names[i].fault_class)
+            text_format(&text, "%s%s", text.length ? "," : "", class_names[i].name);
+    text_add(&text, text.length ? "" : "none");
+    return text_take(&text);
+}
+
+PARSER(parse_switch)
+{
+    *(bool *)option_field(row, options) = true;
+    return 0;
+}
+
+PARSER(parse_number)
+{
+    int64_t *number = option_field(row, options);
+    if (!integer_parse(value, number) || *number < row->min || *number > row->max)
+        return error_set(err, -EINVAL,
+                         "expected a whole number from %" PRId64 " to %" PRId64 ", not '%s'",
+                         row->min, row->max, value);
+    return 0;
+}
+
+PARSER(parse_seed)
+{
+    options->has_seed = true;
+    return parse_number(row, value, options, err);
+}
+
+PARSER(parse_time)
+{
+    int64_t *time = option_field(row, options);
+    if (!duration_parse(value, 0, time) || *time == 0)
+        return error_set(err, -EINVAL,
+                         "expected a time above zero, such as 500ms, 10s or 2m, not '%s'", value);
+    return 0;
+}
+
+PARSER(parse_size)
+{
+    static const char units[] = "KMG";
+    char *end = NULL;
+    const uint64_t number = *value >= '1' && *value <= '9' ? strtoull(value, &end, 10) : 0;
+    const char *unit = end && *end ? strchr(units, *end) : NULL;
+    const int shift = unit ? 10 * (int)(unit - units + 1) : 0;
+    if (!unit || end[1] || number > (uint64_t)row->max >> shift || number << shift < 1 << 20)
+        return error_set(err, -EINVAL,
+                         "expected a size from 1M to %" PRId64 "G, such as 64M, not '%s'",
+                         row->max >> 30, value);
+    *(uint64_t *)option_field(row, options) = number << shift;
+    return 0;
+}
+
+PARSER(parse_text)
+{
+    if (!*value)
+        return error_set(err, -EINVAL, "its value is empty");
+    if (row->is_list)
+        word_list_add(option_field(row, options), value);
+    else
+        *(const char **)option_field(row, options) = value;
+    return 0;
+}
+
+static int check_pair(const char *value, struct error *err)
+{
+    if (*value == '=' || !strchr(value, '='))
+        return error_set(err, -EINVAL, "expected KEY=VALUE, not '%s'", value);
+    return 0;
+}
+
+PARSER(parse_env)
+{
+    return check_pair(value, err) < 0 ? -EINVAL : parse_text(row, value, options, err);
+}
+
+PARSER(parse_set)
+{
+    if (check_pair(value, err) < 0)
+        return -EINVAL;
+    if (!utf8_is_valid(value, strlen(value)))
+        return error_set(err, -EINVAL, "a setting must be UTF-8");
+    const size_t length = strcspn(value, "=");
+    json_object_setn_new(options->set, value, length, json_string(value + length + 1));
+    return 0;
+}
+
+PARSER(parse_classes)
+{
+    options->has_classes = true;
+    return classes_parse(value, &options->classes, err);
+}
+
+PARSER(parse_fault)
+{
+    AUTO(fault_spec) struct fault_spec spec = {0};
+    const int r = fault_spec_parse(value, &spec, err);
+    if (r == 0 && spec.function)
+        return error_set(err, -EINVAL, "fault '%s': functions cannot be failed, only syscalls",
+                         value);
+    return r < 0 ? r : parse_text(row, value, options, err);
+}
+
+/* The row's `value` reads "first|second". Returns whether it is the second. */
+static int either_word(const struct option_row *row, const char *value, struct error *err)
+{
+    const char *bar = strchr(row->value, '|');
+    const size_t length = (size_t)(bar - row->value);
+    if (strcmp(value, bar + 1) == 0)
+        return 1;
+    if (strlen(value) == length && strncmp(value, row->value, length) == 0)
+        return 0;
+    return error_set(err, -EINVAL, "expected %.*s or %s, not '%s'", (int)length, row->value,
+                     bar + 1, value);
+}
+
+PARSER(parse_sandbox)
+{
+    const int second = either_word(row, value, err);
+    options->sandbox = second ? SANDBOX_BASIC : SANDBOX_NAMESPACES;
+    return second;
+}
+
+PARSER(parse_net)
+{
+    const int second = either_word(row, value, err);
+    options->host_network = second > 0;
+    return second;
+}
+
+/* clang-format off */
+#define FIELD(name) offsetof(struct options, name)
+enum { CHECK = COMMAND_CHECK, REPLAY = COMMAND_REPLAY, ALL = CHECK | REPLAY };
+
+const struct option_row option_table[] = {
+    {"seed", "N", ALL, parse_seed, FIELD(seed),
+     "decides all that is random; the same seed gives the same result", .max = INT64_MAX},
+    {"cases", "N", CHECK, parse_number, FIELD(cases),
+     "how many cases to generate (500, or 200 with faults)", .min = 1, .max = INT64_C(1) << 40},
+    {"steps", "N", CHECK, parse_number, FIELD(steps),
+     "the most steps in a case (50, and 250 in a few)", .min = 1, .max = CASE_MAX_STEPS},
+    {"min-steps", "N", CHECK, parse_number, FIELD(min_steps),
+     "the fewest steps in a case", .min = 1, .max = CASE_MAX_STEPS},
+    {"set", "KEY=VALUE", ALL, parse_set, FIELD(set),
+     "set a parameter of the model", .min = 0},
+    {"faults", "LIST", CHECK, parse_classes, FIELD(classes),
+     "classes of faults: io, proc, net, or none", .min = 0},
+    {"fault", "SPEC", CHECK, parse_fault, FIELD(faults),
+     "one more fault to try, such as fsync:delay_enter=50ms", .is_list = true},
+    {"repeat", "N", REPLAY, parse_number, FIELD(repeat),
+     "run a case up to N times, until it fails", .min = 1, .max = 1000000},
+    {"jobs", "N", ALL, parse_number, FIELD(jobs),
+     "runs at once (one for each processor)", .min = 1, .max = MAX_JOBS},
+    {"timeout", "TIME", ALL, parse_time, FIELD(timeout),
+     "a run without progress for this long is hung (3s)", .keeping = RECORDED},
+    {"budget", "TIME", ALL, parse_time, FIELD(budget),
+     "stop everything after this long", .min = 0},
+    {"shrink-time", "TIME", CHECK, parse_time, FIELD(shrink_time),
+     "stop shrinking after this long (1m)", .min = 0},
+    {"out", "DIR", ALL, parse_text, FIELD(out),
+     "where failing cases go (mishap-out)", .min = 0},
+    {"json", "FILE", ALL, parse_text, FIELD(json),
+     "write the result as JSON; - is standard output", .min = 0},
+    {"env", "KEY=VALUE", ALL, parse_env, FIELD(env),
+     "set a variable for the program", .keeping = RECORDED_AS_LIST, .is_list = true},
+    {"sandbox", "namespaces|basic", ALL, parse_sandbox, FIELD(sandbox),
+     "(the strongest that works here)", .min = 0},
+    {"writable", "PATH", ALL, parse_text, FIELD(writable),
+     "give runs a private copy of this too", .keeping = RECORDED_AS_LIST, .is_list = true},
+    {"net", "loopback|host", ALL, parse_net, FIELD(host_network),
+     "the network that runs see (loopback)", .keeping = RECORDED},
+    {"max-output", "SIZE", ALL, parse_size, FIELD(limits.output),
+     "stop a run that prints more (64M)", .max = INT64_C(1) << 40, .keeping = RECORDED},
+    {"max-memory", "SIZE", ALL, parse_size, FIELD(limits.memory),
+     "stop a run that uses more (2G)", .max = INT64_C(1) << 40, .keeping = RECORDED},
+    {"max-disk", "SIZE", ALL, parse_size, FIELD(limits.disk),
+     "stop a run that writes more to files (1G)", .max = SANDBOX_SPACE_BYTES, .keeping = RECORDED},
+    {"max-tasks", "N", ALL, parse_number, FIELD(limits.tasks),
+     "stop a run with more processes and threads (512)", .min = 1, .max = 100000, .keeping = RECORDED},
+    {"verbose", NULL, ALL, parse_switch, FIELD(verbose),
+     "pass on what the runs print, to standard error", .min = 0},
+    {"brief", NULL, ALL, parse_switch, FIELD(brief),
+     "print only the verdict", .min = 0},
+    {"help", NULL, ALL, parse_switch, FIELD(help),
+     "print this help", .min = 0},
+    {0},
+};
+/* clang-format on */

@@ -1,0 +1,29 @@
+#pragma once
+
+#include "harness/cli/options.h"
+
+enum { MAX_JOBS = 256 };
+
+/* Whether a case file keeps the option, because the run depends on it. */
+enum keeping { NOT_RECORDED, RECORDED, RECORDED_AS_LIST };
+
+struct option_row {
+    const char *name;
+    const char *value; /* what the help calls it; NULL for a switch */
+    unsigned commands;
+    int (*parse)(const struct option_row *row, const char *value, struct options *options,
+                 struct error *err);
+    size_t offset; /* of its field in struct options */
+    const char *help;
+    int64_t min, max;
+    enum keeping keeping;
+    bool is_list;
+};
+
+/* Ends with a row that has no name. */
+extern const struct option_row option_table[];
+
+static inline void *option_field(const struct option_row *row, struct options *options)
+{
+    return (char *)options + row->offset;
+}

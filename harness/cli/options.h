@@ -1,0 +1,50 @@
+/* One table of options serves every command, so an option means the same wherever it applies. */
+#pragma once
+
+#include "harness/case/json.h"
+#include "harness/run/engine.h"
+
+enum command {
+    COMMAND_CHECK = 1 << 0,
+    COMMAND_REPLAY = 1 << 1,
+};
+
+/* Ends with NULL, once anything was added. */
+struct word_list {
+    const char **items;
+    size_t count;
+};
+
+/* A number or a time that is 0 was not given. */
+struct options {
+    enum command command;
+    struct word_list operands;
+    json_t *recorded; /* the options that a case file keeps, by name */
+    ARRAY(char *) owned;
+
+    bool help, brief, verbose;
+    bool has_seed, has_classes;
+    int64_t seed, jobs, cases, steps, min_steps, repeat;
+    int64_t timeout, budget, shrink_time;
+    const char *out, *json;
+    json_t *set;
+    unsigned classes;
+    struct word_list faults, env, writable;
+    enum sandbox_level sandbox;
+    bool host_network;
+    struct limits limits;
+};
+
+/* `argv` holds only what follows the command's name. */
+int options_parse(struct options *options, enum command command, char *const *argv,
+                  struct error *err);
+/* Adds what a case file recorded, where the command line has not said otherwise. */
+int options_recall(struct options *options, json_t *recorded, struct error *err);
+void auto_options(struct options *options);
+void options_describe(enum command command, struct text *out);
+/* Whether this word is an option whose value is the next word. */
+bool option_takes_value(const char *word);
+
+int classes_parse(const char *list, unsigned *out, struct error *err);
+char *classes_format(unsigned classes);
+void word_list_add(struct word_list *list, const char *word);

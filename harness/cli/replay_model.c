@@ -1,0 +1,81 @@
+#include "harness/cli/replay_model.h"
+
+#include "harness/cli/child.h"
+#include "harness/cli/compile.h"
+#include "harness/model/handover.h"
+#include "harness/run/engine.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <mishap/mishap.h>
+
+char *model_landmark(const json_t *root)
+{
+    const json_t *model = json_object_get(root, "model");
+    AUTO(text) struct text program = {0};
+    if (json_read_exact(json_object_get(model, "program"), &program))
+        return text_take(&program);
+    AUTO(words) char **words = json_read_words(json_object_get(model, "compile"));
+    for (char **word = words; word && *word; word++)
+        if (**word != '-' && strchr(*word, '.'))
+            return xstrdup(*word);
+    return NULL;
+}
+
+static int open_program(const json_t *root, const char *landmark, struct error *err)
+{
+    AUTO(words)
+    char **words = json_read_words(json_object_get(json_object_get(root, "model"), "compile"));
+    if (words)
+        return compile_model(words, err);
+    const int program = open(landmark, O_PATH | O_CLOEXEC);
+    if (program < 0)
+        return error_set(err, -ENOENT,
+                         "its model program, %s, is not here\n  build it, or run "
+                         "`PROGRAM replay CASE` with the program where it is now",
+                         landmark);
+    return program;
+}
+
+static int take_result(int fd, const char *name, json_t *report, struct error *err)
+{
+    lseek(fd, 0, SEEK_SET);
+    AUTO(json) json_t *result = json_loadfd(fd, JSON_DISABLE_EOF_CHECK, NULL);
+    if (!result)
+        return error_set(err, -ENOENT, "its program ended without running a model named \"%s\"",
+                         name);
+    json_object_update(report, result);
+    return json_string_at(result, "error")
+               ? error_set(err, -ECANCELED, "%s", json_string_at(result, "error"))
+               : 0;
+}
+
+int replay_model(json_t *root, const char *path, char *const *arguments, json_t *report,
+                 struct error *err)
+{
+    const char *name = json_string_at(json_object_get(root, "model"), "name");
+    AUTO(free) char *landmark = model_landmark(root);
+    if (!landmark)
+        return error_set(err, -EINVAL,
+                         "%s: \"model\" names neither a \"program\" nor what to \"compile\"", path);
+    AUTO(fd) const int program = open_program(root, landmark, err);
+    if (program < 0)
+        return error_prefix(err, program, "%s", path);
+    AUTO(fd) const int result = output_file_create("result", err);
+    AUTO(fd) const int nowhere = open("/dev/null", O_WRONLY | O_CLOEXEC);
+    if (result < 0)
+        return result;
+    fcntl(result, F_SETFD, 0);
+
+    AUTO(json)
+    json_t *request =
+        json_pack("{s:s,s:o,s:o,s:i}", "model", name, "case", json_exact_string(path), "arguments",
+                  json_words((const char *const *)arguments), "result", result);
+    AUTO(free) char *text = json_dumps(request, 0);
+    AUTO(free) char *variable = xformat(REPLAY_VARIABLE "=%s", text);
+    const struct child child = {MH_WORDS(landmark), program, nowhere, MH_WORDS(variable)};
+    const int r = child_run(&child, err);
+    if (r < 0)
+        return error_prefix(err, r, "%s", path);
+    return take_result(result, name, report, err);
+}

@@ -1,0 +1,18 @@
+/* What every command that runs something does with its options. */
+#pragma once
+
+#include "harness/case/case_file.h"
+#include "harness/cli/options.h"
+#include "harness/run/workers.h"
+
+/* Chooses the sandbox for `workers`. `visible` paths, if any, stay readable in it. */
+int session_open(struct workers *workers, const struct options *options, const char *const *visible,
+                 struct error *err);
+void session_release(struct workers *workers);
+int64_t session_deadline(const struct options *options);
+
+/* Completes `root` with the options and the finding, saves it, and names it in the finding. */
+int session_save_case(const struct options *options, struct saved_case *saved, json_t *root,
+                      json_t *finding, struct error *err);
+/* Gives a finding from a replay what the case file knows of it. */
+void session_mark_replayed(json_t *finding, const json_t *root, const char *path);

@@ -1,0 +1,10 @@
+/* The supervisor's side of a model check, and of replaying a model's case. */
+#pragma once
+
+#include "harness/model/trial.h"
+
+/* `origin` says how to start this model again; it goes into each case file as "model". */
+int campaign_check(const struct model *model, const struct options *options, json_t *origin,
+                   json_t *report, struct error *err);
+int campaign_replay(const struct model *model, struct options *options, const char *path,
+                    json_t *report, struct error *err);

@@ -1,0 +1,179 @@
+#include "harness/model/coverage.h"
+
+#include "harness/model/fault_choice.h"
+#include "harness/report/console.h"
+#include "harness/report/report.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <sys/param.h>
+
+static int64_t sum(json_t *counters)
+{
+    int64_t total = 0;
+    const char *key = NULL;
+    json_t *value = NULL;
+    json_object_foreach(counters, key, value)
+        total += json_integer_value(value);
+    return total;
+}
+
+static int by_name(const void *a, const void *b)
+{
+    return strcmp(*(const char *const *)a, *(const char *const *)b);
+}
+
+/* Workers report in any order. */
+static json_t *sorted(json_t *counters)
+{
+    AUTO(free) const char **names = xcalloc(json_object_size(counters), sizeof *names);
+    size_t count = 0;
+    const char *key = NULL;
+    json_t *value = NULL;
+    json_object_foreach(counters, key, value)
+        names[count++] = key;
+    qsort(names, count, sizeof *names, by_name);
+    json_t *result = json_object();
+    for (size_t i = 0; i < count; i++)
+        json_object_set(result, names[i], json_object_get(counters, names[i]));
+    return result;
+}
+
+static void warn_of_zeros(json_t *report, json_t *counters, const char *what)
+{
+    AUTO(text) struct text names = {0};
+    const char *key = NULL;
+    json_t *value = NULL;
+    json_object_foreach(counters, key, value)
+        if (json_integer_value(value) == 0)
+            text_format(&names, "%s%s", names.length ? ", " : "", key);
+    if (names.length)
+        report_note(report, "warning: %s: %s", what, names.bytes);
+}
+
+static void warn_of_unused_faults(const struct campaign *campaign, json_t *faults, json_t *report)
+{
+    for (size_t i = 0; i < campaign->fault_specs.count; i++) {
+        AUTO(fault_spec) struct fault_spec spec = {0};
+        fault_spec_parse(campaign->fault_specs.items[i], &spec, NULL);
+        int64_t fired = 0;
+        for (long call = 0; call < CALL_LIMIT; call++) {
+            AUTO(free)
+            char *label =
+                call_set_has(&spec.calls, call) ? fault_label(call_name(call), &spec) : NULL;
+            fired += label ? json_int_at(faults, label) : 0;
+        }
+        if (fired == 0)
+            report_note(report, "warning: a fault that never fired: %s",
+                        campaign->fault_specs.items[i]);
+    }
+}
+
+static void add_warnings(const struct campaign *campaign, json_t *counts, json_t *report)
+{
+    json_t *covered = json_object_get(report, "counts");
+    warn_of_zeros(report, json_object_get(covered, "commands"), "commands that never ran");
+    warn_of_zeros(report, json_object_get(covered, "labels"), "labels that never occurred");
+    warn_of_zeros(report, json_object_get(covered, "faults"), "faults that never fired");
+    warn_of_unused_faults(campaign, json_object_get(covered, "faults"), report);
+    if (json_int_at(counts, "checks") == 0)
+        report_note(report, "warning: the model checked no result and no status, so only crashes, "
+                            "hangs and errors could show");
+    if (json_int_at(counts, "undecided"))
+        report_note(report,
+                    "warning: %" PRId64
+                    " runs were cut short, since more than %d model states were "
+                    "possible; a status hook narrows them",
+                    json_int_at(counts, "undecided"), JUDGE_MAX_STATES);
+    if (json_int_at(counts, "slow"))
+        report_note(report,
+                    "%" PRId64 " runs were slow, but not hung; a longer --timeout saves running "
+                    "them twice",
+                    json_int_at(counts, "slow"));
+    if (json_int_at(counts, "io_uring"))
+        report_note(report,
+                    "io_uring_setup was answered with ENOSYS, since its calls cannot be traced");
+}
+
+static int check_something_was_tested(const struct campaign *campaign, json_t *counts,
+                                      struct error *err)
+{
+    const struct model *model = campaign->model;
+    int64_t steps = 0;
+    bool has_middle = false;
+    for (size_t i = 0; i < model->command_count; i++)
+        has_middle |= model->commands[i].place == MH_ANYWHERE;
+    for (size_t i = 0; i < model->command_count; i++)
+        if (!has_middle || model->commands[i].place == MH_ANYWHERE)
+            steps += json_int_at(json_object_get(counts, "commands"), model->commands[i].name);
+    if (json_int_at(counts, "cases") == 0)
+        return error_set(err, -ENODATA,
+                         "nothing was tested: the --budget ran out before one case ended");
+    if (steps == 0)
+        return error_set(err, -ENODATA, "nothing was tested: %s\n  look at the preconditions",
+                         sum(json_object_get(counts, "skips"))
+                             ? "every step was skipped at run time"
+                             : "no command was ever possible");
+    if ((campaign->classes || campaign->fault_specs.count) &&
+        json_int_at(counts, "faults_fired") == 0) {
+        AUTO(free) char *classes = classes_format(campaign->classes);
+        return error_set(err, -ENODATA,
+                         "no fault ever fired, so none was tested\n"
+                         "  no step made a call that --faults %s%s can fail\n"
+                         "  choose other faults, or --faults none",
+                         classes, campaign->fault_specs.count ? " or a --fault" : "");
+    }
+    return 0;
+}
+
+int coverage_assess(const struct campaign *campaign, json_t *counts, json_t *report,
+                    struct error *err)
+{
+    json_t *labels = json_object_get(counts, "labels");
+    for (const char *const *label = campaign->model->hooks.labels; labels && label && *label;
+         label++)
+        json_count(labels, *label, 0);
+    json_set_int(report, "sites", (int64_t)json_object_size(json_object_get(counts, "sites")));
+    json_set_int(report, "cases", json_int_at(counts, "cases"));
+    json_set_int(report, "steps", sum(json_object_get(counts, "commands")));
+    json_set_int(report, "skips", sum(json_object_get(counts, "skips")));
+    json_set_int(report, "faults_fired", json_int_at(counts, "faults_fired"));
+    json_set_int(report, "faults_missed", json_int_at(counts, "faults_missed"));
+    json_object_set_new(report, "counts",
+                        json_pack("{s:O?,s:O?,s:o,s:o}", "commands",
+                                  json_object_get(counts, "commands"), "skips",
+                                  json_object_get(counts, "skips"), "labels", sorted(labels),
+                                  "faults", sorted(json_object_get(counts, "faults"))));
+    if (json_array_size(json_object_get(report, "findings")) > 0)
+        return 0;
+    add_warnings(campaign, counts, report);
+    return check_something_was_tested(campaign, counts, err);
+}
+
+static void print_table(const char *title, json_t *counters, const json_t *skips)
+{
+    const char *key = NULL;
+    json_t *value = NULL;
+    size_t width = 28;
+    json_object_foreach(counters, key, value)
+        width = MAX(width, strlen(key));
+    if (json_object_size(counters) == 0)
+        return;
+    AUTO(text) struct text table = {0};
+    text_format(&table, "  " DIM "%-*s %9s" PLAIN "\n", (int)width, title, "times");
+    json_object_foreach(counters, key, value) {
+        text_format(&table, "  %-*s %9lld", (int)width, key, json_integer_value(value));
+        if (json_int_at(skips, key))
+            text_format(&table, "  and %" PRId64 " skipped", json_int_at(skips, key));
+        text_add(&table, "\n");
+    }
+    console_print("%s\n", table.bytes);
+}
+
+void coverage_print(json_t *report)
+{
+    json_t *counts = json_object_get(report, "counts");
+    print_table("command", json_object_get(counts, "commands"), json_object_get(counts, "skips"));
+    print_table("label", json_object_get(counts, "labels"), NULL);
+    print_table("fault", json_object_get(counts, "faults"), NULL);
+}

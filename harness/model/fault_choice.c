@@ -1,0 +1,134 @@
+#include "harness/model/fault_choice.h"
+
+#include <fnmatch.h>
+
+enum { PERSIST_PERCENT = 25 };
+
+char *fault_label(const char *call, const struct fault_spec *spec)
+{
+    struct text label = {0};
+    text_format(&label, "%s ", call);
+    if (spec->short_count)
+        text_add(&label, "short");
+    else
+        fault_spec_add_effect(&label, spec);
+    return text_take(&label);
+}
+
+/* Between its first and its last, the site's calls may be on files that are out of scope. */
+static uint64_t choose_occurrence(const struct site *site, struct random *random)
+{
+    const uint64_t span = site->last.at_site - site->first.at_site + 1;
+    if (span == site->count)
+        return site->first.at_site + random_below(random, span);
+    return random_percent(random, 50) ? site->first.at_site : site->last.at_site;
+}
+
+static void add_option(struct fault_options *out, const struct site *site,
+                       const struct fault_spec *spec)
+{
+    ARRAY_PUSH(*out, (struct fault_option){site->key.step, site->id, fault_label(site->call, spec),
+                                           fault_spec_format(spec)});
+}
+
+static void add_hazards(struct fault_options *out, const struct site *site, unsigned classes,
+                        struct random *random)
+{
+    for (const struct hazard *hazard = site->hazards; hazard && hazard->fault_class; hazard++) {
+        const int64_t moved = site->first.transferred;
+        if (!(hazard->fault_class & classes) || hazard->needs & ~site->key.facts ||
+            (!hazard->error && moved < 2))
+            continue;
+        const uint64_t when = choose_occurrence(site, random);
+        const struct fault_spec spec = {
+            .subject = site->call,
+            .error = hazard->error,
+            .short_count =
+                hazard->error ? 0 : 1 + (int64_t)random_below(random, (uint64_t)moved - 1),
+            .when = {when, when, 1},
+            .site = site->id,
+            .persist = hazard->reach != NEVER_PERSISTS && random_percent(random, PERSIST_PERCENT),
+        };
+        add_option(out, site, &spec);
+    }
+}
+
+static bool wish_selects(const struct fault_spec *wish, const struct site *site)
+{
+    return call_set_has(&wish->calls, site->key.number) &&
+           (!wish->site || wish->site == site->id) &&
+           (!wish->path || file_name_matches(wish->path, site->name)) &&
+           (!wish->program || fnmatch(wish->program, site->program, 0) == 0) &&
+           (!wish->in || stack_has_function(site->key.stack, wish->in)) &&
+           (!wish->module || stack_has_module(site->key.stack, wish->module));
+}
+
+/* A fault that says when to strike goes into a step as it is. The others get a call chosen. */
+static void add_wish(struct fault_options *out, const struct site *site,
+                     const struct fault_spec *wish, struct random *random)
+{
+    if (!wish_selects(wish, site))
+        return;
+    if (wish->has_when || wish->chance_ppm) {
+        add_option(out, site, wish);
+        return;
+    }
+    struct fault_spec aimed = *wish;
+    const uint64_t when = choose_occurrence(site, random);
+    aimed.subject = site->call;
+    aimed.when = (struct occurrences){when, when, 1};
+    aimed.site = site->id;
+    aimed.path = aimed.in = aimed.module = aimed.program = NULL;
+    add_option(out, site, &aimed);
+}
+
+void fault_options_gather(struct fault_options *out, const struct trial *trial,
+                          const struct test_case *test, struct random *random)
+{
+    const struct campaign *campaign = trial->campaign;
+    for (size_t i = 0; i <= campaign->fault_specs.count; i++) {
+        AUTO(fault_spec) struct fault_spec wish = {0};
+        if (i > 0)
+            fault_spec_parse(campaign->fault_specs.items[i - 1], &wish, NULL);
+        for (const struct site *site = trial->worker->engine.sites.sites; site;
+             site = site->hh.next) {
+            if (site->count == 0 || (size_t)site->key.step >= test->step_count ||
+                test->steps[site->key.step].command->no_faults)
+                continue;
+            if (i > 0)
+                add_wish(out, site, &wish, random);
+            else if (site->in_scope)
+                add_hazards(out, site, campaign->classes, random);
+        }
+    }
+}
+
+void auto_fault_options(struct fault_options *options)
+{
+    for (size_t i = 0; i < options->count; i++) {
+        free(options->items[i].label);
+        free(options->items[i].spec);
+    }
+    free(options->items);
+    *options = (struct fault_options){0};
+}
+
+void fault_options_add_one(const struct fault_options *options, struct random *random,
+                           struct test_case *test)
+{
+    /* The site with the lowest salted hash is a fair draw among the distinct ones. */
+    const uint64_t salt = random_next(random);
+    const struct fault_option *chosen = NULL;
+    uint64_t lowest = UINT64_MAX;
+    uint64_t ties = 0;
+    for (size_t i = 0; i < options->count; i++) {
+        const uint64_t rank = random_stream(salt, options->items[i].site).state;
+        if (rank < lowest)
+            lowest = rank, ties = 0;
+        if (rank == lowest && random_below(random, ++ties) == 0)
+            chosen = &options->items[i];
+    }
+    if (chosen)
+        case_add_fault(test, &test->steps[chosen->step].faults,
+                       (struct fault){.spec = chosen->spec});
+}

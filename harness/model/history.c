@@ -1,0 +1,48 @@
+#include "harness/model/history.h"
+
+#include "harness/model/blame.h"
+
+#include <string.h>
+
+void history_view(struct history *history, struct history_head *memory,
+                  const struct test_case *test)
+{
+    history->head = memory;
+    history->records = (struct step_record *)(memory + 1);
+    history->refs = (int64_t *)(history->records + test->step_count + 1);
+}
+
+void history_clear(const struct history *history, const struct test_case *test)
+{
+    const size_t used = (size_t)((char *)(history->refs + test->ref_count) - (char *)history->head);
+    memset(history->head, 0, used);
+    atomic_store(&history->head->used, (uint32_t)used);
+}
+
+struct span history_add(const struct history *history, const void *bytes, size_t length)
+{
+    const size_t size = (length + 8) & ~(size_t)7;
+    if (length > HISTORY_BYTES || atomic_load(&history->head->used) + size > HISTORY_BYTES)
+        model_error("one case's results and status take more than %d MiB", HISTORY_BYTES >> 20);
+    const uint32_t offset = atomic_fetch_add(&history->head->used, (uint32_t)size);
+    char *place = (char *)history->head + offset;
+    if (bytes)
+        memcpy(place, bytes, length);
+    else
+        memset(place, 0, length);
+    place[length] = '\0';
+    return (struct span){offset, (uint32_t)length};
+}
+
+struct span history_add_string(const struct history *history, const char *string)
+{
+    return history_add(history, string, strlen(string));
+}
+
+char *history_bytes(const struct history *history, struct span span)
+{
+    if (span.offset == 0 || span.offset % 8 || (uint64_t)span.offset + span.length >= HISTORY_BYTES)
+        return NULL;
+    char *bytes = (char *)history->head + span.offset;
+    return bytes[span.length] == '\0' ? bytes : NULL;
+}

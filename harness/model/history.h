@@ -1,0 +1,68 @@
+/*
+ * What happened in one run of a model's case. The runner writes it into shared memory, and the
+ * worker judges it. The system under test can scribble on it, so it holds offsets, never pointers,
+ * and every read is checked.
+ */
+#pragma once
+
+#include "harness/case/case.h"
+#include "harness/run/gate.h"
+
+enum { HISTORY_BYTES = 128 << 20 };
+
+struct span {
+    uint32_t offset, length; /* offset 0 is nothing */
+};
+
+enum stage { STAGE_SETUP, STAGE_STATUS, STAGE_STEP, STAGE_MODEL, STAGE_CLEANUP, STAGE_DONE };
+enum outcome { STEP_NOT_REACHED, STEP_SKIPPED, STEP_STARTED, STEP_RETURNED };
+enum result_kind { RESULT_NONE, RESULT_INT, RESULT_STRING, RESULT_BYTES, RESULT_ERROR };
+
+struct step_record {
+    uint8_t outcome, result;
+    uint8_t faulted;
+    uint8_t created;    /* how many references it returned */
+    struct span label;  /* the last one; each is a struct label_entry */
+    struct span status; /* before the step */
+    struct span data;
+    struct span foreign; /* an int64_t for each argument */
+    int64_t number;
+};
+
+struct label_entry {
+    struct span previous;
+    char text[];
+};
+
+/* A call of mh_fail in the system half. */
+struct system_failure {
+    struct span message, format, file;
+    int32_t line;
+    uint32_t stage, position;
+};
+
+struct history_head {
+    struct gate gate;
+    _Atomic uint32_t used;
+    uint32_t stage, position; /* what the runner is doing, and at which step */
+    uint8_t stopped_on_mismatch;
+    uint8_t in_fresh_process; /* set by the worker: only clean up */
+    uint8_t aborted;          /* the reason is in the exchange */
+    struct system_failure failure;
+};
+
+/* One process's view of it. */
+struct history {
+    struct history_head *head;
+    struct step_record *records; /* one for each step, and one for the last status */
+    int64_t *refs;
+};
+
+void history_view(struct history *history, struct history_head *memory,
+                  const struct test_case *test);
+void history_clear(const struct history *history, const struct test_case *test);
+/* Adds a NUL. NULL `bytes` gives zeros. */
+struct span history_add(const struct history *history, const void *bytes, size_t length);
+struct span history_add_string(const struct history *history, const char *string);
+/* NULL for nothing, and for a span that is out of bounds. */
+char *history_bytes(const struct history *history, struct span span);

@@ -1,0 +1,223 @@
+/* From a failing case to the shortest one with the same bug, and how often that one fails. */
+#include "harness/case/case_json.h"
+#include "harness/model/jobs.h"
+#include "harness/shrink/shrink.h"
+#include "inject/base/clock.h"
+
+#include <errno.h>
+#include <sys/param.h>
+
+enum { STEADY_RUNS = 4, CONFIRMING_RUNS = 20, RATE_RUNS = 100, MOST_TRIES = 40 };
+
+static const int64_t quick_timeout = 200 * MILLISECOND;
+static const int64_t measuring_time = 2 * SECOND;
+
+struct rate {
+    int64_t failed, runs;
+};
+
+struct shrink_subject {
+    struct trial *trial;
+    struct symptom symptom;
+    json_t *failure; /* the best, as it was seen to fail */
+    int64_t tries;   /* before a case counts as passing */
+    int64_t told_at;
+    struct error *err;
+};
+
+static bool is_alike(const struct symptom *a, const struct symptom *b, enum likeness likeness)
+{
+    if (a->kind != b->kind)
+        return false;
+    if (a->kind == VERDICT_STATUS)
+        return a->place == b->place ? (a->fields & b->fields) != 0
+                                    : likeness == SAME_SYMPTOM && a->fields == b->fields;
+    return a->place == b->place && a->identity == b->identity && a->line == b->line;
+}
+
+static int fails_once(struct shrink_subject *subject, const struct test_case *test,
+                      enum likeness likeness)
+{
+    const int r = trial_run(subject->trial, test, subject->err);
+    return r < 0 ? r : is_alike(&subject->symptom, &subject->trial->verdict.symptom, likeness);
+}
+
+static void repair(struct shrink_subject *subject, const struct test_case *edited, bool rebind,
+                   struct test_case *out)
+{
+    struct trial *trial = subject->trial;
+    plan_given(&trial->planner, trial->campaign->model, rebind ? PLAN_REBIND : PLAN_REPAIR, edited,
+               out, NULL);
+}
+
+static void note_struck_files(const struct injector *injector, struct test_case *test)
+{
+    size_t rule = 0;
+    for (size_t i = 0; i < test->step_count; i++)
+        for (size_t j = 0; j < test->steps[i].faults.count; j++, rule++)
+            for (size_t k = injector->firings.count; k-- > 0;)
+                if (injector->firings.items[k].rule == rule)
+                    test->steps[i].faults.items[j].struck =
+                        arena_string(&test->arena, injector->firings.items[k].name);
+}
+
+/* Takes the last run as the best failure. Steps that it never reached go. */
+static void adopt(struct shrink_subject *subject, struct test_case *test)
+{
+    struct trial *trial = subject->trial;
+    note_struck_files(&trial->worker->engine.injector, test);
+    const size_t needed = trial->verdict.steps_needed;
+    if (needed < test->step_count) {
+        AUTO(case) struct test_case cut = {0};
+        case_remove_steps(test, needed, test->step_count - needed);
+        repair(subject, test, false, &cut);
+        case_swap(test, &cut);
+    }
+    subject->symptom.place = trial->verdict.symptom.place;
+    json_decref(subject->failure);
+    subject->failure = failure_to_json(trial, test);
+    if (clock_now() - subject->told_at > SECOND / 4) {
+        subject->told_at = clock_now();
+        worker_tell(trial->worker, json_pack("{s:O}", "failure", subject->failure));
+    }
+}
+
+static int fails(struct shrink_subject *subject, struct test_case *candidate,
+                 enum likeness likeness)
+{
+    int r = 0;
+    for (int64_t i = 0; r == 0 && i < subject->tries; i++)
+        r = fails_once(subject, candidate, likeness);
+    if (r > 0)
+        adopt(subject, candidate);
+    return r;
+}
+
+/* Stops after `enough` runs if all of them failed, and after a while in any case. */
+static int measure(struct shrink_subject *subject, struct test_case *test, int64_t enough,
+                   struct rate *out)
+{
+    const int64_t started = clock_now();
+    *out = (struct rate){0};
+    while (out->runs < (out->failed == out->runs ? enough : RATE_RUNS)) {
+        const int64_t spent = clock_now() - started;
+        if (out->runs > 0 && spent > (out->failed == out->runs ? 1 : 5) * measuring_time)
+            break;
+        const int r = fails_once(subject, test, SAME_BUG);
+        if (r < 0)
+            return r;
+        if (r > 0 && out->failed++ == 0)
+            adopt(subject, test);
+        out->runs++;
+    }
+    return 0;
+}
+
+static int64_t tries_for(struct rate rate)
+{
+    return rate.failed == rate.runs ? 1 : MIN(5 * rate.runs / rate.failed, (int64_t)MOST_TRIES);
+}
+
+/* Waiting out the timeout for every candidate would take minutes, so a short one goes first. */
+static int shrink_a_timeout(struct shrink_subject *subject, const struct shrink_oracle *oracle,
+                            struct test_case *best)
+{
+    struct trial *trial = subject->trial;
+    AUTO(case) struct test_case quick = {0};
+    AUTO(json) json_t *confirmed = json_incref(subject->failure);
+    case_copy(&quick, best);
+    subject->told_at = NEVER;
+    trial->plan.timeout = MIN(quick_timeout, trial->campaign->timeout);
+    int r = fails(subject, &quick, SAME_BUG);
+    if (r > 0)
+        r = shrink(oracle, &quick);
+    trial->plan.timeout = trial->campaign->timeout;
+    subject->told_at = 0;
+    json_decref(subject->failure);
+    subject->failure = STEAL(confirmed);
+
+    /* One last look, even when the time for shrinking is up. */
+    const int64_t deadline = trial->plan.deadline;
+    trial->plan.deadline = trial->campaign->deadline;
+    const int hangs = r == 0 || r == -ETIME ? fails(subject, &quick, SAME_BUG) : r;
+    trial->plan.deadline = deadline;
+    if (hangs <= 0)
+        return hangs < 0 ? hangs : shrink(oracle, best);
+    case_swap(best, &quick);
+    return r;
+}
+
+static int investigate(struct shrink_subject *subject, struct test_case *best, bool timed_out,
+                       struct rate *rate)
+{
+    const struct shrink_oracle oracle = {subject, repair, fails,
+                                         subject->trial->campaign->model->commands};
+    if (timed_out) {
+        *rate = (struct rate){1, 1};
+        return shrink_a_timeout(subject, &oracle, best);
+    }
+    int r = measure(subject, best, STEADY_RUNS, rate);
+    subject->tries = 0;
+    /* A bug can turn out flaky only once the case is short; then shrink on, with more tries. */
+    for (int round = 0;
+         r == 0 && round < 3 && rate->failed > 0 && tries_for(*rate) > 2 * subject->tries;
+         round++) {
+        subject->tries = tries_for(*rate);
+        r = shrink(&oracle, best);
+        struct rate shrunk;
+        if (r == 0)
+            r = measure(subject, best, CONFIRMING_RUNS, &shrunk);
+        if (r == 0)
+            *rate = shrunk;
+    }
+    return r;
+}
+
+int case_accept(struct trial *trial, json_t *root, struct test_case *out, struct error *err)
+{
+    AUTO(case) struct test_case given = {0};
+    int r = case_from_json(root, &given, err);
+    if (r == 0)
+        r = plan_given(&trial->planner, trial->campaign->model, PLAN_STRICT, &given, out, err);
+    if (r == 0)
+        trial_trace_faults_of(trial, out);
+    return r;
+}
+
+int job_shrink(struct trial *trial, json_t *job, json_t *reply, struct error *err)
+{
+    json_t *failure = json_object_get(job, "shrink");
+    AUTO(case) struct test_case best = {0};
+    int r = case_accept(trial, json_object_get(failure, "case"), &best, err);
+    if (r < 0)
+        return error_prefix(err, r,
+                            "mistake in the model: it rejects a case that it generated, so its "
+                            "hooks depend on more than its state");
+    struct shrink_subject subject = {trial, .failure = json_incref(failure), .tries = 1,
+                                     .err = err};
+    AUTO(text) struct text symptom = {0};
+    json_read_exact(json_object_get(failure, "symptom"), &symptom);
+    memcpy(&subject.symptom, symptom.bytes, MIN(symptom.length, sizeof subject.symptom));
+
+    const int64_t allowed = trial->campaign->options->shrink_time;
+    trial->plan.deadline =
+        MIN(trial->campaign->deadline, clock_now() + (allowed ? allowed : 60 * SECOND));
+    struct rate rate = {0};
+    r = investigate(&subject, &best, json_true_at(failure, "timed_out"), &rate);
+    trial->plan.deadline = trial->campaign->deadline;
+
+    json_t *finding = json_object_get(subject.failure, "finding");
+    if (rate.runs > 0) {
+        /* It was seen to fail, even if it never does again. */
+        rate.runs += rate.failed == 0;
+        json_object_set_new(finding, "flaky", json_boolean(rate.failed < rate.runs));
+        json_object_set_new(finding, "reproduces",
+                            json_pack("{s:I,s:I}", "failed", (json_int_t)MAX(rate.failed, 1),
+                                      "runs", (json_int_t)rate.runs));
+    }
+    json_object_set_new(reply, "failure", subject.failure);
+    /* A finding in hand is worth more than whatever stopped the shrinking. */
+    if (r < 0 && r != -EINTR && r != -ETIME)
+        json_object_set_new(reply, "stopped", json_text(err->message));
+    return r == -EINTR || r == -ETIME ? r : 0;
+}

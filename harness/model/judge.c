@@ -1,0 +1,327 @@
+#include "harness/model/judge.h"
+
+#include "harness/model/blame.h"
+
+#include <string.h>
+
+enum { MAX_LABELS = 1000 };
+
+static struct mh_state *state_at(const struct judge *judge, const struct state_set *set, size_t i)
+{
+    return (struct mh_state *)(set->states + i * model_state_size(judge->model));
+}
+
+/* Room for one more state, which is not yet counted. */
+static struct mh_state *spare_state(const struct judge *judge, struct state_set *set)
+{
+    if (set->count == set->capacity) {
+        set->capacity = 2 * set->capacity + 2;
+        set->states = xrealloc(set->states, set->capacity * model_state_size(judge->model));
+    }
+    return state_at(judge, set, set->count);
+}
+
+static void keep_spare_state(const struct judge *judge, struct state_set *set)
+{
+    struct mh_state *state = state_at(judge, set, set->count);
+    for (size_t i = 0; i < set->count; i++) {
+        if (states_equal(judge->model, state_at(judge, set, i), state)) {
+            state_release(judge->model, state);
+            return;
+        }
+    }
+    set->count++;
+}
+
+static void empty(const struct judge *judge, struct state_set *set)
+{
+    for (size_t i = 0; i < set->count; i++)
+        state_release(judge->model, state_at(judge, set, i));
+    set->count = 0;
+}
+
+void judge_start(struct judge *judge, const struct model *model, const struct test_case *test,
+                 const struct history *history)
+{
+    judge->model = model;
+    judge->test = test;
+    judge->history = history;
+    empty(judge, &judge->now);
+    state_init(model, spare_state(judge, &judge->now));
+    judge->now.count = 1;
+    judge->refs.count = 0;
+    for (int i = 0; i < test->ref_count; i++)
+        ARRAY_PUSH(judge->refs, (struct ref_entry){REF_UNBOUND, NULL});
+    judge->expected.is_expected = true;
+    judge->ever_faulted = false;
+    judge->judgement = JUDGE_OK;
+    judge->position = 0;
+}
+
+void judge_release(struct judge *judge)
+{
+    empty(judge, &judge->now);
+    free(judge->now.states);
+    free(judge->next.states);
+    free(judge->refs.items);
+    free(judge->forgotten.items);
+    auto_text(&judge->expected.packed);
+}
+
+const struct mh_state *judge_state(const struct judge *judge)
+{
+    return state_at(judge, &judge->now, 0);
+}
+
+static bool state_fits_status(struct judge *judge, const struct mh_state *state,
+                              json_t *differences)
+{
+    const struct span span = judge->history->records[judge->position].status;
+    const char *actual = history_bytes(judge->history, span);
+    text_clear(&judge->expected.packed);
+    BLAMING("expected_status", NULL, judge->model->hooks.expected_status(state, &judge->expected));
+    judge->checks += judge->expected.packed.length > 0;
+    return status_matches(
+        (struct packed_status){text_string(&judge->expected.packed), judge->expected.packed.length},
+        (struct packed_status){actual ? actual : "", actual ? span.length : 0}, differences);
+}
+
+bool judge_status(struct judge *judge, size_t position)
+{
+    struct state_set *set = &judge->now;
+    judge->position = position;
+    size_t first_fit = 0;
+    while (first_fit < set->count &&
+           !state_fits_status(judge, state_at(judge, set, first_fit), NULL))
+        first_fit++;
+    if (first_fit == set->count) {
+        judge->judgement = JUDGE_STATUS;
+        return false;
+    }
+    size_t kept = 0;
+    for (size_t i = 0; i < set->count; i++) {
+        struct mh_state *state = state_at(judge, set, i);
+        if (i < first_fit || (i > first_fit && !state_fits_status(judge, state, NULL)))
+            state_release(judge->model, state);
+        else if (kept++ != i)
+            memcpy(state_at(judge, set, kept - 1), state, judge->model->hooks.state_size);
+    }
+    set->count = kept;
+    return true;
+}
+
+json_t *judge_differences(struct judge *judge)
+{
+    json_t *fewest = NULL;
+    for (size_t i = 0; i < judge->now.count; i++) {
+        AUTO(json) json_t *differences = json_array();
+        state_fits_status(judge, state_at(judge, &judge->now, i), differences);
+        if (!fewest || json_array_size(differences) < json_array_size(fewest)) {
+            json_decref(fewest);
+            fewest = STEAL(differences);
+        }
+    }
+    return fewest;
+}
+
+static mh_step view_of(struct judge *judge, size_t position, enum hook hook)
+{
+    return (mh_step){
+        .hook = hook,
+        .step = &judge->test->steps[position],
+        .history = judge->history,
+        .record = &judge->history->records[position],
+        .judge = judge,
+        .ever_faulted = judge->ever_faulted,
+    };
+}
+
+/* Systems reuse ids. A stale or foreign value that is in use again would test something else. */
+static bool ref_is_as_planned(const struct judge *judge, const mh_step *view,
+                              const struct argument *arg)
+{
+    if (arg->kind != VALUE_FOREIGN_REF) {
+        const enum ref_state state = judge->refs.items[arg->number].state;
+        if (arg->domain->kind == MH_ARG_NONE)
+            return state != REF_UNBOUND;
+        if (arg->kind == VALUE_REF || state != REF_GONE)
+            return arg->kind == VALUE_REF && state == REF_LIVE;
+    }
+    const int64_t value = step_ref_value(view, arg);
+    for (size_t i = 0; i < judge->refs.count; i++) {
+        const struct ref_entry *ref = &judge->refs.items[i];
+        if ((ref->state == REF_LIVE || ref->state == REF_UNCERTAIN) &&
+            judge->history->refs[i] == value &&
+            strcmp(ref->kind, domain_ref_kind(arg->domain)) == 0)
+            return false;
+    }
+    return true;
+}
+
+bool judge_allows(struct judge *judge, size_t position)
+{
+    mh_step view = view_of(judge, position, HOOK_PRE);
+    const mh_command *command = view.step->command;
+    bool allowed = true;
+    for (size_t i = 0; allowed && i < view.step->arg_count; i++)
+        allowed = !argument_is_ref(&view.step->args[i]) ||
+                  ref_is_as_planned(judge, &view, &view.step->args[i]);
+
+    for (size_t i = 0; allowed && i < judge->now.count; i++) {
+        const struct mh_state *state = state_at(judge, &judge->now, i);
+        view.hook = HOOK_DRAW;
+        if (command->draw)
+            BLAMING("draw", command->name, command->draw(state, &view));
+        view.hook = HOOK_PRE;
+        allowed = !view.out_of_domain;
+        if (allowed && command->pre)
+            BLAMING("pre", command->name, allowed = command->pre(state, &view));
+        if (allowed && command->dynamic_pre)
+            BLAMING("dynamic_pre", command->name, allowed = command->dynamic_pre(state, &view));
+    }
+    return allowed;
+}
+
+void judge_forget(struct judge *judge, const char *kind, int64_t value)
+{
+    for (size_t i = 0; i < judge->refs.count; i++) {
+        const struct ref_entry *ref = &judge->refs.items[i];
+        if (ref->state != REF_UNBOUND && ref->state != REF_GONE &&
+            (kind ? strcmp(ref->kind, kind) == 0 : judge->history->refs[i] == value))
+            ARRAY_PUSH(judge->forgotten, (int)i);
+    }
+}
+
+void label_count(json_t *labels, const char *label)
+{
+    AUTO(json) json_t *name = json_text(label);
+    const char *key = json_string_value(name);
+    const bool fits = json_object_size(labels) < MAX_LABELS || json_object_get(labels, key);
+    json_count(labels, fits ? key : "(other labels)", 1);
+}
+
+static bool advance(struct choice_point *choices, int used)
+{
+    while (used > 0 && ++choices[used - 1].answer >= choices[used - 1].count)
+        choices[--used].answer = 0;
+    return used > 0;
+}
+
+/* Leaves the result in the spare state of `next`. */
+static void take_transition(struct judge *judge, const struct mh_state *before, mh_step *view)
+{
+    const mh_command *command = view->step->command;
+    struct mh_state *after = spare_state(judge, &judge->next);
+    state_copy(judge->model, after, before);
+    view->transition = (struct transition){0};
+    view->hook = HOOK_POST;
+    if (command->post)
+        BLAMING("post", command->name, command->post(before, view));
+    view->hook = HOOK_NEXT;
+    if (command->next)
+        BLAMING("next", command->name, command->next(after, view));
+    judge->checks += view->transition.checked;
+
+    if (view->record->result == RESULT_ERROR && !view->transition.error_handled &&
+        !view->transition.unknown) {
+        AUTO(text) struct text got = {0};
+        result_describe(view->history, view->record, &got);
+        step_complain(view, "error", NULL, 0, "expected success, got %s", got.bytes);
+    }
+}
+
+/* Returns how many ways the step could have gone from this state. */
+static size_t add_successors(struct judge *judge, const struct mh_state *before, mh_step *view)
+{
+    struct choice_point choices[MAX_CHOICE_POINTS] = {0};
+    view->choices = choices;
+    size_t ways = 0;
+    do {
+        const size_t forgotten = judge->forgotten.count;
+        take_transition(judge, before, view);
+        if (view->transition.failed && !view->transition.unknown) {
+            state_release(judge->model, spare_state(judge, &judge->next));
+            judge->forgotten.count = forgotten;
+            continue;
+        }
+        view->counts_labels = false;
+        keep_spare_state(judge, &judge->next);
+        ways++;
+        if (view->transition.unknown) {
+            state_copy(judge->model, spare_state(judge, &judge->next), before);
+            keep_spare_state(judge, &judge->next);
+            ways++;
+        }
+    } while (advance(choices, view->transition.choice_count) &&
+             judge->next.count <= JUDGE_MAX_STATES);
+    view->choices = NULL;
+    return ways;
+}
+
+static void update_refs(struct judge *judge, const mh_step *view, bool certain)
+{
+    const struct step *step = view->step;
+    const bool refused = view->record->result == RESULT_ERROR;
+    for (size_t i = 0; i < step->arg_count; i++) {
+        const struct argument *arg = &step->args[i];
+        if (arg->kind != VALUE_REF || arg->domain->kind != MH_ARG_TAKE)
+            continue;
+        const bool in_doubt = !certain || (refused && view->record->faulted);
+        judge->refs.items[arg->number].state = in_doubt  ? REF_UNCERTAIN
+                                               : refused ? REF_LIVE
+                                                         : REF_GONE;
+    }
+    for (size_t i = 0; i < judge->forgotten.count; i++)
+        judge->refs.items[judge->forgotten.items[i]].state = certain ? REF_GONE : REF_UNCERTAIN;
+    for (int i = 0; i < step->ref_count && i < view->record->created; i++)
+        judge->refs.items[step->first_ref + i] =
+            (struct ref_entry){REF_LIVE, step->command->creates};
+}
+
+bool judge_step(struct judge *judge, size_t position)
+{
+    mh_step view = view_of(judge, position, HOOK_NEXT);
+    view.complaint = &judge->complaint;
+    view.counts_labels = judge->labels != NULL;
+    judge->position = position;
+    judge->complaint.identity = NULL;
+    judge->forgotten.count = 0;
+    size_t ways = 0;
+    for (size_t i = 0; i < judge->now.count && judge->next.count <= JUDGE_MAX_STATES; i++)
+        ways += add_successors(judge, state_at(judge, &judge->now, i), &view);
+
+    if (ways == 0) {
+        /* Cleanup must still hear of what the step created. */
+        judge->judgement = JUDGE_POSTCONDITION;
+        view.counts_labels = false;
+        take_transition(judge, judge_state(judge), &view);
+        if (view.record->result == RESULT_ERROR) {
+            state_release(judge->model, spare_state(judge, &judge->next));
+            return false;
+        }
+        judge->next.count = 1;
+    } else if (judge->next.count > JUDGE_MAX_STATES) {
+        judge->judgement = JUDGE_TOO_MANY_STATES;
+    }
+    update_refs(judge, &view, ways <= judge->now.count && !view.transition.unknown);
+    judge->ever_faulted |= view.record->faulted;
+    empty(judge, &judge->now);
+    const struct state_set emptied = judge->now;
+    judge->now = judge->next;
+    judge->next = emptied;
+    return judge->judgement == JUDGE_OK;
+}
+
+void judge_history(struct judge *judge)
+{
+    for (size_t i = 0; i <= judge->test->step_count; i++) {
+        const struct step_record *record = &judge->history->records[i];
+        if (record->status.offset && judge->model->hooks.status && !judge_status(judge, i))
+            return;
+        if (i == judge->test->step_count)
+            return;
+        if (record->outcome != STEP_SKIPPED &&
+            (record->outcome != STEP_RETURNED || !judge_step(judge, i)))
+            return;
+    }
+}

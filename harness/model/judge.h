@@ -1,0 +1,63 @@
+/*
+ * Keeps the set of model states that the history allows. A step whose outcome is unknown widens the
+ * set; results and the status narrow it; an empty set is a finding. The runner has a judge, to stop
+ * early and to skip steps, and the worker has another, whose word alone counts.
+ */
+#pragma once
+
+#include "harness/model/status.h"
+#include "harness/model/step.h"
+
+enum { JUDGE_MAX_STATES = 1024 };
+
+enum judgement { JUDGE_OK, JUDGE_STATUS, JUDGE_POSTCONDITION, JUDGE_TOO_MANY_STATES };
+
+enum ref_state { REF_UNBOUND, REF_LIVE, REF_GONE, REF_UNCERTAIN };
+
+struct state_set {
+    char *states;
+    size_t count, capacity;
+};
+
+struct ref_entry {
+    enum ref_state state;
+    const char *kind;
+};
+
+/* Starts as zeros, and can be started again and again. */
+struct judge {
+    const struct model *model;
+    const struct test_case *test;
+    const struct history *history;
+    struct state_set now, next;
+    ARRAY(struct ref_entry) refs;
+    ARRAY(int) forgotten; /* by the step in hand */
+    mh_status expected;
+    bool ever_faulted;
+
+    enum judgement judgement;
+    size_t position; /* of the step that it concerns, or that the status came before */
+    struct complaint complaint;
+    uint64_t checks; /* results and status reports compared, over all cases */
+    json_t *labels;  /* counts them, if set */
+};
+
+void judge_start(struct judge *judge, const struct model *model, const struct test_case *test,
+                 const struct history *history);
+void judge_release(struct judge *judge);
+
+/* Each returns whether the case may go on. */
+bool judge_status(struct judge *judge, size_t position);
+bool judge_step(struct judge *judge, size_t position);
+/* Whether the step can be taken now, with the real values. */
+bool judge_allows(struct judge *judge, size_t position);
+/* Goes through all that the history holds. */
+void judge_history(struct judge *judge);
+
+/* One state that is possible, or that was nearest to it. */
+const struct mh_state *judge_state(const struct judge *judge);
+/* After JUDGE_STATUS: the fields that differ, from the state that differs least. */
+json_t *judge_differences(struct judge *judge);
+/* `kind` NULL: the reference with that value. */
+void judge_forget(struct judge *judge, const char *kind, int64_t value);
+void label_count(json_t *labels, const char *label);

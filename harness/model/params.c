@@ -1,0 +1,84 @@
+#include "harness/model/params.h"
+
+#include "harness/model/blame.h"
+
+#include <errno.h>
+#include <string.h>
+
+static json_t *values;
+
+static void add_choices(struct text *out, const char *const *choices)
+{
+    for (const char *const *choice = choices; *choice; choice++)
+        text_format(out, "%s%s", choice == choices ? "" : ", ", *choice);
+}
+
+void params_describe(const struct model *model, struct text *out)
+{
+    for (const mh_parameter *param = model->hooks.params; param && param->name; param++) {
+        text_format(out, "\n  --set %s=%s", param->name, param->value);
+        if (param->help)
+            text_format(out, "\n      %s", param->help);
+        if (param->choices) {
+            text_add(out, "\n      one of: ");
+            add_choices(out, param->choices);
+        }
+    }
+}
+
+static int check_setting(const struct model *model, const char *name, const char *value,
+                         struct error *err)
+{
+    AUTO(text) struct text known = {0};
+    const mh_parameter *param = model->hooks.params;
+    while (param && param->name && strcmp(param->name, name) != 0)
+        param++;
+    if (!param || !param->name) {
+        params_describe(model, &known);
+        return error_set(err, -EINVAL, "--set %s: the model has no such parameter%s", name,
+                         known.length ? known.bytes : "\n  it declares none in .params");
+    }
+    if (!value)
+        return error_set(err, -EINVAL, "\"set\": the value of \"%s\" must be a string", name);
+    if (!param->choices)
+        return 0;
+    for (const char *const *choice = param->choices; *choice; choice++)
+        if (strcmp(*choice, value) == 0)
+            return 0;
+    add_choices(&known, param->choices);
+    return error_set(err, -EINVAL, "--set %s=%s: the value must be one of: %s", name, value,
+                     text_string(&known));
+}
+
+int params_set(const struct model *model, json_t *settings, struct error *err)
+{
+    json_decref(values);
+    values = json_object();
+    for (const mh_parameter *param = model->hooks.params; param && param->name; param++)
+        json_object_set_new(values, param->name, json_string_nocheck(param->value));
+    const char *name = NULL;
+    json_t *value = NULL;
+    json_object_foreach(settings, name, value) {
+        const int r = check_setting(model, name, json_string_value(value), err);
+        if (r < 0)
+            return r;
+        json_object_set(values, name, value);
+    }
+    return 0;
+}
+
+const char *mh_param(const char *name)
+{
+    const char *value = json_string_at(values, name);
+    if (!value)
+        model_error("it reads the parameter \"%s\", which .params does not declare", name);
+    return value;
+}
+
+int64_t mh_param_int(const char *name)
+{
+    int64_t number = 0;
+    if (!integer_parse(mh_param(name), &number))
+        model_error("it needs a whole number for --set %s, not '%s'", name, mh_param(name));
+    return number;
+}

@@ -1,0 +1,67 @@
+/*
+ * Builds a case step by step, on the model's state with placeholders for results. Generating a
+ * case, repairing one that the shrinker has cut up, and accepting one from a file differ only in
+ * where each argument comes from.
+ */
+#pragma once
+
+#include "harness/model/step.h"
+#include "inject/base/random.h"
+
+enum plan_mode {
+    PLAN_GENERATE,
+    PLAN_REPAIR, /* drops a step whose reference is gone */
+    PLAN_REBIND, /* gives it another */
+    PLAN_STRICT,
+};
+
+struct planned_ref {
+    const char *kind;
+    bool live;
+};
+
+/* Starts as zeros, and can be used again and again. */
+struct planner {
+    const struct model *model;
+    enum plan_mode mode;
+    struct random *random;
+    struct test_case *out;
+    struct mh_state *state;
+    ARRAY(struct planned_ref) refs;
+    ARRAY(int) renumbered; /* from the given case's references to ours, or -1 */
+
+    /* The step in hand */
+    const struct step *given;
+    struct step draft;
+    struct argument args[STEP_MAX_ARGS];
+    bool rejected;
+    struct error *err; /* says why, in PLAN_STRICT */
+};
+
+void planner_begin(struct planner *planner, const struct model *model, enum plan_mode mode,
+                   struct test_case *out);
+/* Returns whether the step was possible. `given` is NULL when generating. */
+bool planner_add(struct planner *planner, const mh_command *command, const struct step *given);
+/* Adds the closing command, if there is one. */
+void planner_end(struct planner *planner, const struct step *given);
+void planner_release(struct planner *planner);
+void planner_forget(struct planner *planner, const char *kind, int64_t value);
+
+/* These give the step in hand one more argument, or reject it. */
+void planner_choose(struct planner *planner, const mh_arg *domain, bool drawn);
+void planner_choose_among(struct planner *planner, const char *name, const int64_t *values,
+                          size_t count);
+
+/* Takes a case from a file or from the shrinker. Only PLAN_STRICT can fail. `out` is empty. */
+int plan_given(struct planner *planner, const struct model *model, enum plan_mode mode,
+               const struct test_case *given, struct test_case *out, struct error *err);
+
+struct lengths {
+    int min, max; /* of the steps between the opening and the closing one */
+    bool sometimes_longer;
+    uint64_t cases;
+};
+
+/* Case number `index` of a campaign. `out` is empty. */
+void plan_random(struct planner *planner, const struct model *model, const struct lengths *lengths,
+                 uint64_t index, struct random *random, struct test_case *out);

@@ -1,0 +1,51 @@
+/* Runs a saved case. A case that no longer does what it says is stale, and never a pass. */
+#include "harness/model/jobs.h"
+
+#include <errno.h>
+
+static int check_case_was_exercised(const struct trial *trial, const struct test_case *test,
+                                    struct error *err)
+{
+    const struct injector *injector = &trial->worker->engine.injector;
+    for (size_t i = 0; i < injector->rules.count; i++) {
+        /* With the first fault handled in another way, the run may never come to the others. */
+        if (injector->rules.items[i].fired > 0)
+            return 0;
+    }
+    if (injector->rules.count > 0) {
+        AUTO(free) char *spec = fault_spec_format(&injector->rules.items[0].spec);
+        return error_set(err, -ESTALE,
+                         "the case is stale: its fault never fired, so passing proves nothing\n"
+                         "  the fault is %s\n  check the model again to get a new case",
+                         spec);
+    }
+    for (size_t i = 0; i < test->step_count; i++)
+        if (trial->history.records[i].outcome == STEP_RETURNED)
+            return 0;
+    return test->step_count == 0
+               ? 0
+               : error_set(err, -ESTALE, "the case is stale: every step was skipped");
+}
+
+int job_replay(struct trial *trial, json_t *job, json_t *reply, struct error *err)
+{
+    AUTO(case) struct test_case test = {0};
+    int r = case_accept(trial, json_object_get(job, "replay"), &test, err);
+    bool exercised = false;
+    struct error staleness = {""};
+    for (int64_t i = 0; r == 0 && i < json_int_at(job, "attempts"); i++) {
+        r = trial_run(trial, &test, err);
+        if (r == 0 && verdict_is_a_timeout(&trial->verdict))
+            r = trial_run_patiently(trial, &test, err);
+        if (r == 0 && trial->verdict.symptom.kind != VERDICT_PASS) {
+            json_object_set_new(reply, "failure", failure_to_json(trial, &test));
+            return 0;
+        }
+        if (r == 0 && trial->verdict.undecided)
+            r = error_set(err, -E2BIG, "more than %d model states are possible, so it is undecided",
+                          JUDGE_MAX_STATES);
+        exercised |= r == 0 && check_case_was_exercised(trial, &test, &staleness) == 0;
+    }
+    json_set_int(reply, "faults_fired", (int64_t)trial->worker->engine.injector.firings.count);
+    return r < 0 || exercised ? r : error_set(err, -ESTALE, "%s", staleness.message);
+}

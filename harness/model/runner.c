@@ -1,0 +1,228 @@
+#include "harness/model/runner.h"
+
+#include "harness/model/blame.h"
+#include "harness/model/judge.h"
+#include "inject/trace/filter.h"
+
+#include <pthread.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdio_ext.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/syscall.h>
+
+/* Fits an int, and is no pid, descriptor or likely id. */
+static const int64_t first_foreign_value = 0x7ff00000;
+
+static struct runner {
+    const struct runner_context *context;
+    const mh_model *hooks;
+    struct history history;
+    struct judge judge;
+    mh_status status;
+    bool in_forked_child;
+} runner;
+
+void __sanitizer_set_death_callback(void (*callback)(void)) __attribute__((weak)); /* NOLINT */
+
+static __attribute__((noreturn)) void leave(void)
+{
+    if (__fpending(stdout))
+        fflush(stdout);
+    for (;;)
+        untraced_call(SYS_exit_group, 0, 0, 0, 0);
+}
+
+static void abort_case(const char *message)
+{
+    gate_close(&runner.history.head->gate);
+    if (!runner.history.head->aborted)
+        error_set(runner.context->abort_reason, 0, "%s", message);
+    runner.history.head->aborted = true;
+    leave();
+}
+
+void mh_abort(mh_run *run, const char *format, ...)
+{
+    step_require(run, HOOKS_OF_THE_SYSTEM, __func__);
+    char message[ERROR_BYTES];
+    va_list args;
+    va_start(args, format);
+    vsnprintf(message, sizeof message, format, args);
+    va_end(args);
+    abort_case(message);
+    leave();
+}
+
+bool mh_runner_died(mh_run *run)
+{
+    step_require(run, HOOK_CLEANUP, __func__);
+    return run->history->head->in_fresh_process;
+}
+
+const int64_t *mh_live_refs(mh_run *run, const char *kind, size_t *count)
+{
+    step_require(run, HOOKS_OF_THE_SYSTEM, __func__);
+    int64_t *values = (int64_t *)history_bytes(
+        run->history, history_add(run->history, NULL, runner.judge.refs.count * sizeof *values));
+    *count = 0;
+    for (size_t i = 0; i < runner.judge.refs.count; i++) {
+        const struct ref_entry *ref = &runner.judge.refs.items[i];
+        if (ref->state == REF_LIVE && strcmp(ref->kind, kind) == 0)
+            values[(*count)++] = run->history->refs[i];
+    }
+    return values;
+}
+
+static void note_fork(void)
+{
+    runner.in_forked_child = true;
+}
+
+void runner_prepare(const struct runner_context *context)
+{
+    runner.context = context;
+    runner.hooks = &context->model->hooks;
+    mprotect(context->test, CASE_MEMORY_BYTES, PROT_READ);
+    sigaltstack(&(const stack_t){.ss_flags = SS_DISABLE}, NULL);
+    setvbuf(stdout, NULL, _IOLBF, BUFSIZ);
+    blame_redirect(abort_case);
+    pthread_atfork(NULL, NULL, note_fork);
+    /* A sanitizer's report would end in a plain exit, which shows no stack. */
+    if (__sanitizer_set_death_callback)
+        __sanitizer_set_death_callback(abort);
+}
+
+static void enter(enum stage stage, size_t position)
+{
+    struct history_head *head = runner.history.head;
+    if (runner.in_forked_child)
+        model_error("a forked child returned from a hook; end the child with _exit");
+    head->stage = stage;
+    head->position = (uint32_t)position;
+    gate_progress(&head->gate);
+}
+
+static mh_run view_of(enum hook hook)
+{
+    return (mh_run){
+        .hook = hook, .history = &runner.history, .ever_faulted = runner.judge.ever_faulted};
+}
+
+static bool may_go_on(void)
+{
+    const struct history_head *head = runner.history.head;
+    return !head->failure.message.offset &&
+           !atomic_load_explicit(&head->gate.stop, memory_order_relaxed);
+}
+
+static bool status_fits(size_t position)
+{
+    if (!runner.hooks->status)
+        return true;
+    enter(STAGE_STATUS, position);
+    text_clear(&runner.status.packed);
+    BLAMING("status", NULL, runner.hooks->status(&runner.status));
+    runner.history.records[position].status =
+        history_add(&runner.history, runner.status.packed.bytes, runner.status.packed.length);
+    enter(STAGE_MODEL, position);
+    return judge_status(&runner.judge, position);
+}
+
+static void make_foreign_values(const struct step *step, size_t position)
+{
+    struct step_record *record = &runner.history.records[position];
+    for (size_t i = 0; i < step->arg_count; i++) {
+        if (step->args[i].kind != VALUE_FOREIGN_REF)
+            continue;
+        enter(STAGE_STEP, position);
+        int64_t value = first_foreign_value + (int64_t)(position * STEP_MAX_ARGS + i);
+        mh_run view = view_of(HOOK_SETUP);
+        if (runner.hooks->foreign)
+            BLAMING("foreign", NULL,
+                    value = runner.hooks->foreign(&view, domain_ref_kind(step->args[i].domain)));
+        if (!record->foreign.offset)
+            record->foreign = history_add(&runner.history, NULL, step->arg_count * sizeof value);
+        memcpy(history_bytes(&runner.history, record->foreign) + i * sizeof value, &value,
+               sizeof value);
+    }
+}
+
+static void check_created(const mh_command *command, const struct step_record *record)
+{
+    if (record->result == RESULT_ERROR && record->created > 0)
+        model_error("\"%s\" returned both a reference and an error", command->name);
+    if (record->result != RESULT_ERROR && record->created != command->creates_count)
+        model_error("\"%s\" declares that it creates %d %s%s, but returned %d\n"
+                    "  call mh_return_ref once for each, or mh_return_error if there is none",
+                    command->name, command->creates_count, command->creates,
+                    plural((uint64_t)command->creates_count), record->created);
+}
+
+static bool take_step(const struct step *step, size_t position)
+{
+    struct step_record *record = &runner.history.records[position];
+    make_foreign_values(step, position);
+    enter(STAGE_MODEL, position);
+    if (!judge_allows(&runner.judge, position)) {
+        record->outcome = STEP_SKIPPED;
+        return true;
+    }
+    mh_run view = view_of(HOOK_RUN);
+    view.step = step;
+    view.record = record;
+    enter(STAGE_STEP, position);
+    record->outcome = STEP_STARTED;
+    gate_open(&runner.history.head->gate, (int)position);
+    BLAMING("run", step->name, step->command->run(&view));
+    enter(STAGE_MODEL, position);
+    record->faulted = gate_close(&runner.history.head->gate);
+    if (runner.history.head->failure.message.offset && !record->created)
+        return false;
+    if (!runner.history.head->failure.message.offset)
+        check_created(step->command, record);
+    record->outcome = STEP_RETURNED;
+    return judge_step(&runner.judge, position);
+}
+
+static void take_steps(const struct test_case *test)
+{
+    mh_run view = view_of(HOOK_SETUP);
+    enter(STAGE_SETUP, 0);
+    if (runner.hooks->setup)
+        BLAMING("setup", NULL, runner.hooks->setup(&view));
+    for (size_t i = 0; may_go_on() && status_fits(i) && i < test->step_count; i++)
+        if (!take_step(&test->steps[i], i))
+            break;
+    runner.history.head->stopped_on_mismatch = runner.judge.judgement != JUDGE_OK;
+}
+
+static void clean_up(void)
+{
+    if (!runner.hooks->cleanup)
+        return;
+    sigset_t interrupts;
+    sigemptyset(&interrupts);
+    sigaddset(&interrupts, SIGINT);
+    sigaddset(&interrupts, SIGTERM);
+    sigaddset(&interrupts, SIGHUP);
+    sigprocmask(SIG_BLOCK, &interrupts, NULL);
+    atomic_store(&runner.history.head->gate.cleaning_up, true);
+    enter(STAGE_CLEANUP, runner.history.head->position);
+    mh_run view = view_of(HOOK_CLEANUP);
+    BLAMING("cleanup", NULL, runner.hooks->cleanup(judge_state(&runner.judge), &view));
+}
+
+__attribute__((noinline, flatten)) void mishap_runner(const struct runner_context *context)
+{
+    history_view(&runner.history, context->history, context->test);
+    judge_start(&runner.judge, context->model, context->test, &runner.history);
+    if (runner.history.head->in_fresh_process)
+        judge_history(&runner.judge);
+    else
+        take_steps(context->test);
+    clean_up();
+    enter(STAGE_DONE, runner.history.head->position);
+    leave();
+}

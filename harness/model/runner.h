@@ -1,0 +1,21 @@
+/* The system half's process: takes the steps of one case inside the sandbox, and cleans up. */
+#pragma once
+
+#include "harness/model/history.h"
+#include "harness/model/model.h"
+
+enum { CASE_MEMORY_BYTES = 128 << 20 };
+
+/* The frames above this function's are the harness's own. */
+#define RUNNER_BOUNDARY "mishap_runner"
+
+/* Mapped before the spawner forks, so its pointers hold in every runner. */
+struct runner_context {
+    const struct model *model;
+    struct test_case *test; /* at the start of CASE_MEMORY_BYTES; read-only for a runner */
+    struct history_head *history;
+    struct error *abort_reason;
+};
+
+void runner_prepare(const struct runner_context *context);
+void mishap_runner(const struct runner_context *context);

@@ -1,0 +1,190 @@
+/* The search for a failing case, and the counts that show what it covered. */
+#include "harness/case/case_json.h"
+#include "harness/model/fault_choice.h"
+#include "harness/model/jobs.h"
+#include "inject/base/clock.h"
+
+#include <stdio.h>
+#include <sys/param.h>
+
+enum { FAULTED_RUNS = 3, FOLLOW_UP_PERCENT = 35, SECOND_FAULT_PERCENT = 20 };
+
+struct search {
+    struct trial *trial;
+    json_t *reply, *counts;
+    uint64_t taken[MODEL_MAX_COMMANDS], skipped[MODEL_MAX_COMMANDS];
+    struct error *err;
+};
+
+static json_t *counts_of(const struct search *search, const char *key)
+{
+    return json_object_get(search->counts, key);
+}
+
+static void count_run(struct search *search, const struct test_case *test)
+{
+    const struct trial *trial = search->trial;
+    for (size_t i = 0; i < test->step_count; i++) {
+        const struct step_record *record = &trial->history.records[i];
+        const size_t command = (size_t)(test->steps[i].command - trial->campaign->model->commands);
+        search->taken[command] += record->outcome >= STEP_STARTED;
+        search->skipped[command] += record->outcome == STEP_SKIPPED;
+        for (struct span at = record->label; at.length >= sizeof(struct label_entry);) {
+            const struct label_entry *entry =
+                (struct label_entry *)history_bytes(&trial->history, at);
+            if (!entry || entry->previous.offset >= at.offset)
+                break;
+            label_count(counts_of(search, "labels"), entry->text);
+            at = entry->previous;
+        }
+    }
+    const struct injector *injector = &trial->worker->engine.injector;
+    for (size_t i = 0; i < injector->firings.count; i++) {
+        const struct firing *firing = &injector->firings.items[i];
+        AUTO(free)
+        char *label = fault_label(firing->call, &injector->rules.items[firing->rule].spec);
+        json_count(counts_of(search, "faults"), label, 1);
+        json_count(search->counts, "faults_fired", 1);
+    }
+    for (size_t i = 0; i < injector->rules.count; i++)
+        json_count(search->counts, "faults_missed", injector->rules.items[i].fired == 0);
+    if (trial->verdict.undecided)
+        json_count(search->counts, "undecided", 1);
+    if (trial->verdict.run.used_io_uring)
+        json_count(search->counts, "io_uring", 1);
+}
+
+json_t *failure_to_json(struct trial *trial, const struct test_case *test)
+{
+    const struct symptom *symptom = &trial->verdict.symptom;
+    json_t *saved = json_object();
+    case_to_json(test, saved);
+    return json_pack("{s:o,s:o,s:o,s:b}", "case", saved, "finding", trial_describe(trial, test),
+                     "symptom", json_hex((const char *)symptom, sizeof *symptom), "timed_out",
+                     verdict_is_a_timeout(&trial->verdict));
+}
+
+bool verdict_is_a_timeout(const struct verdict *verdict)
+{
+    return verdict->symptom.kind == VERDICT_HANG && verdict->run.end == RUN_HUNG &&
+           !verdict->run.deadlocked;
+}
+
+int trial_run_patiently(struct trial *trial, const struct test_case *test, struct error *err)
+{
+    const int64_t usual = trial->plan.timeout;
+    trial->plan.timeout = 2 * trial->campaign->timeout;
+    const int r = trial_run(trial, test, err);
+    trial->plan.timeout = usual;
+    return r;
+}
+
+/* Returns 1 if the case failed. */
+static int try_case(struct search *search, const struct test_case *test, bool recording)
+{
+    struct trial *trial = search->trial;
+    trial->plan.recording = recording;
+    int r = trial_run(trial, test, search->err);
+    AUTO(json) json_t *failure = NULL;
+    if (r == 0 && verdict_is_a_timeout(&trial->verdict)) {
+        /* If the second run gets through the pause it was slow; if it has none, the hang is rare.
+         */
+        failure = failure_to_json(trial, test);
+        r = trial_run_patiently(trial, test, search->err);
+        json_object_set_new(failure, "timed_out", json_false());
+        if (r == 0 && trial->verdict.run.longest_pause >= trial->campaign->timeout / 2) {
+            json_count(search->counts, "slow", trial->verdict.symptom.kind != VERDICT_HANG);
+            json_decref(STEAL(failure));
+        }
+    }
+    if (r < 0)
+        return r;
+    count_run(search, test);
+    if (!failure && trial->verdict.symptom.kind != VERDICT_PASS)
+        failure = failure_to_json(trial, test);
+    if (failure)
+        json_object_set(search->reply, "failure", failure);
+    return failure != NULL;
+}
+
+static void gather(struct search *search, const struct test_case *test, struct random *random,
+                   struct fault_options *out)
+{
+    fault_options_gather(out, search->trial, test, random);
+    for (size_t i = 0; i < out->count; i++) {
+        char site[16];
+        snprintf(site, sizeof site, "%08x", out->items[i].site);
+        json_count(counts_of(search, "sites"), site, 0);
+        json_count(counts_of(search, "faults"), out->items[i].label, 0);
+    }
+}
+
+static int try_with_faults(struct search *search, const struct test_case *test,
+                           struct random *random)
+{
+    AUTO(fault_options) struct fault_options options = {0};
+    gather(search, test, random, &options);
+    int r = 0;
+    for (int i = 0; r == 0 && i < FAULTED_RUNS && options.count > 0; i++) {
+        AUTO(case) struct test_case faulted = {0};
+        case_copy(&faulted, test);
+        fault_options_add_one(&options, random, &faulted);
+        if (random_percent(random, SECOND_FAULT_PERCENT))
+            fault_options_add_one(&options, random, &faulted);
+        /* Only a run with a fault shows the sites of the recovery code. */
+        const bool follow_up = random_percent(random, FOLLOW_UP_PERCENT);
+        r = try_case(search, &faulted, follow_up);
+        if (r != 0 || !follow_up)
+            continue;
+        AUTO(fault_options) struct fault_options later = {0};
+        gather(search, &faulted, random, &later);
+        fault_options_add_one(&later, random, &faulted);
+        r = try_case(search, &faulted, false);
+    }
+    return r;
+}
+
+static void finish_counts(struct search *search)
+{
+    const struct model *model = search->trial->campaign->model;
+    for (size_t i = 0; i < model->command_count; i++) {
+        json_count(counts_of(search, "commands"), model->commands[i].name,
+                   (int64_t)search->taken[i]);
+        json_count(counts_of(search, "skips"), model->commands[i].name,
+                   (int64_t)search->skipped[i]);
+    }
+    json_count(search->counts, "checks", (int64_t)search->trial->judge.checks);
+}
+
+int job_search(struct trial *trial, json_t *job, json_t *reply, struct error *err)
+{
+    const struct campaign *campaign = trial->campaign;
+    const bool with_faults = campaign->classes || campaign->fault_specs.count > 0;
+    struct search search = {.trial = trial, .reply = reply, .err = err};
+    search.counts =
+        json_pack("{s:{},s:{},s:{},s:{},s:{}}", "commands", "skips", "labels", "faults", "sites");
+    json_object_set_new(reply, "counts", search.counts);
+    trial->judge.labels = counts_of(&search, "labels");
+    trial->judge.checks = 0;
+
+    AUTO(case) struct test_case test = {0};
+    const uint64_t first = (uint64_t)json_int_at(job, "from");
+    const uint64_t end = (uint64_t)json_int_at(job, "to");
+    uint64_t index = first;
+    int r = 0;
+    for (; r == 0 && index < end && index <= atomic_load(campaign->last_wanted); index++) {
+        struct random random = random_stream((uint64_t)campaign->options->seed, index);
+        case_clear(&test);
+        plan_random(&trial->planner, campaign->model, &campaign->lengths, index, &random, &test);
+        r = try_case(&search, &test, with_faults);
+        if (r == 0 && with_faults)
+            r = try_with_faults(&search, &test, &random);
+    }
+    if (r > 0)
+        json_set_int(json_object_get(reply, "failure"), "index", (int64_t)index - 1);
+    json_count(search.counts, "cases", (int64_t)(index - first) - (r < 0));
+    finish_counts(&search);
+    trial->judge.labels = NULL;
+    trial->plan.recording = false;
+    return MIN(r, 0);
+}

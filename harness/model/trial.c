@@ -1,0 +1,301 @@
+#include "harness/model/trial.h"
+
+#include "harness/model/blame.h"
+#include "harness/report/describe.h"
+#include "harness/report/text.h"
+#include "harness/run/shared.h"
+#include "inject/base/clock.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/param.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+
+static void trace_fault(struct trial *trial, const char *text, struct call_set *also)
+{
+    AUTO(fault_spec) struct fault_spec spec = {0};
+    if (fault_spec_parse(text, &spec, NULL) < 0)
+        return;
+    const struct call_set calls = fault_spec_calls(&spec);
+    call_set_merge(&trial->plan.launch.traced, &calls);
+    if (also)
+        call_set_merge(also, &spec.calls);
+}
+
+void trial_trace_faults_of(struct trial *trial, const struct test_case *test)
+{
+    for (size_t i = 0; i <= test->step_count; i++) {
+        const struct fault_list *list =
+            i < test->step_count ? &test->steps[i].faults : &test->faults;
+        for (size_t j = 0; j < list->count; j++)
+            trace_fault(trial, list->items[j].spec, NULL);
+    }
+}
+
+static void choose_calls(struct trial *trial)
+{
+    const struct campaign *campaign = trial->campaign;
+    struct run_plan *plan = &trial->plan;
+    plan->launch.traced = calls_with_traits(CALL_CHANGES_FILES);
+    call_set_add(&plan->launch.traced, SYS_exit_group);
+    for (size_t i = 0; i < campaign->fault_specs.count; i++)
+        trace_fault(trial, campaign->fault_specs.items[i], &plan->asked_for);
+    plan->recorded = calls_of_classes(campaign->classes);
+    call_set_merge(&plan->recorded, &plan->asked_for);
+    call_set_merge(&plan->launch.traced, &plan->recorded);
+    if (campaign->classes) {
+        const struct call_set facts = calls_that_set_facts();
+        call_set_merge(&plan->launch.traced, &facts);
+    }
+}
+
+struct trial *trial_new(const struct campaign *campaign, struct worker *worker)
+{
+    blame_watch();
+    struct trial *trial = xcalloc(1, sizeof *trial);
+    trial->campaign = campaign;
+    trial->worker = worker;
+    trial->shared = (struct runner_context){
+        .model = campaign->model,
+        .test = shared_map(CASE_MEMORY_BYTES),
+        .history = shared_map(HISTORY_BYTES),
+        .abort_reason = shared_map(sizeof(struct error)),
+    };
+    const int output = campaign->options->verbose ? STDERR_FILENO : worker->engine.output;
+    trial->plan = (struct run_plan){
+        .launch = {.streams = {open("/dev/null", O_RDONLY | O_CLOEXEC), output, output},
+                   .prepare = runner_prepare,
+                   .run = mishap_runner,
+                   .context = &trial->shared},
+        .gate = &trial->shared.history->gate,
+        .ends_at_crash = true,
+        .timeout = campaign->timeout,
+        .deadline = campaign->deadline,
+        .limits = campaign->options->limits,
+    };
+    choose_calls(trial);
+    return trial;
+}
+
+static int stage_case(struct trial *trial, const struct test_case *test, struct error *err)
+{
+    struct engine *engine = &trial->worker->engine;
+    int r = engine_begin(engine, err);
+    struct test_case *shared = trial->shared.test;
+    arena_init_over(&shared->arena, (char *)(shared + 1), CASE_MEMORY_BYTES - sizeof *shared);
+    case_copy(shared, test);
+    if (shared->arena.blocks)
+        return error_set(err, -E2BIG, "the case takes more than %d MiB", CASE_MEMORY_BYTES >> 20);
+    history_view(&trial->history, trial->shared.history, test);
+    history_clear(&trial->history, test);
+
+    for (size_t i = 0; i < test->step_count; i++)
+        for (size_t j = 0; r == 0 && j < test->steps[i].faults.count; j++)
+            r = injector_add(&engine->injector, test->steps[i].faults.items[j].spec, (int)i, err);
+    for (size_t i = 0; r == 0 && i < test->faults.count; i++)
+        r = injector_add(&engine->injector, test->faults.items[i].spec, ANY_STEP, err);
+    engine->injector.random = random_stream((uint64_t)trial->campaign->options->seed, 0);
+    return r;
+}
+
+static bool ended_properly(const struct trial *trial, const struct run_result *run)
+{
+    return run->end == RUN_EXITED && trial->history.head->stage == STAGE_DONE;
+}
+
+static void note_cleanup_trouble(struct trial *trial, const struct run_result *run)
+{
+    char *note = trial->verdict.cleanup_trouble;
+    const size_t size = sizeof trial->verdict.cleanup_trouble;
+    if (run->end == RUN_CRASHED && run->crashes.count > 0) {
+        AUTO(free) char *summary = crash_summary(&run->crashes.items[0]);
+        snprintf(note, size, "the cleanup hook crashed: %s", summary);
+    } else if (run->end == RUN_HUNG || run->end == RUN_OVER_LIMIT) {
+        snprintf(note, size, "the cleanup hook %s, and was cut off",
+                 run->end == RUN_HUNG ? "hung" : run->limit);
+    } else if (!ended_properly(trial, run)) {
+        snprintf(note, size, "the cleanup hook ended its process");
+    }
+}
+
+/* What the runner started stays alive, for the hook to stop in its own way. */
+static int clean_up_afresh(struct trial *trial, struct error *err)
+{
+    struct engine *engine = &trial->worker->engine;
+    struct history_head *head = trial->history.head;
+    if (!trial->campaign->model->hooks.cleanup)
+        return 0;
+    tracer_kill(&engine->tracer, engine->runner);
+    tracer_resume_all(&engine->tracer);
+    atomic_store(&head->gate.word, 0);
+    head->in_fresh_process = true;
+    struct run_plan plan = trial->plan;
+    plan.uninterruptible = true;
+    plan.timeout = trial->campaign->timeout;
+    const int r = engine_run(engine, &plan, err);
+    if (r == 0 && !head->aborted)
+        note_cleanup_trouble(trial, &engine->result);
+    return r;
+}
+
+static uint64_t place_at(const struct test_case *test, enum stage stage, size_t position)
+{
+    const size_t step = stage == STAGE_STATUS ? position - 1 : position;
+    if (stage == STAGE_CLEANUP || stage == STAGE_SETUP || step >= test->step_count)
+        return stage;
+    return hash_text(0, test->steps[step].name);
+}
+
+static void blame_stage(struct trial *trial, const struct test_case *test, enum verdict_kind kind,
+                        enum stage stage, size_t position)
+{
+    struct verdict *verdict = &trial->verdict;
+    verdict->stage = stage;
+    verdict->position = MIN(position, test->step_count);
+    verdict->steps_needed = stage == STAGE_CLEANUP  ? test->step_count
+                            : stage == STAGE_STATUS ? verdict->position
+                                                    : MIN(position + 1, test->step_count);
+    verdict->symptom.kind = kind;
+    verdict->symptom.place = place_at(test, stage, verdict->position);
+}
+
+static void take_judgement(struct trial *trial, const struct test_case *test)
+{
+    struct judge *judge = &trial->judge;
+    struct symptom *symptom = &trial->verdict.symptom;
+    if (judge->judgement == JUDGE_POSTCONDITION) {
+        blame_stage(trial, test, VERDICT_POSTCONDITION, STAGE_STEP, judge->position);
+        symptom->identity = hash_text(0, judge->complaint.identity);
+        symptom->line = judge->complaint.line;
+        return;
+    }
+    blame_stage(trial, test, VERDICT_STATUS, STAGE_STATUS, judge->position);
+    AUTO(json) json_t *differences = judge_differences(judge);
+    for (size_t i = json_array_size(differences); i-- > 0;) {
+        symptom->identity = hash_text(0, json_string_at(json_array_get(differences, i), "field"));
+        symptom->fields |= UINT64_C(1) << symptom->identity % 64;
+    }
+}
+
+static void decide(struct trial *trial, const struct test_case *test,
+                   const struct history_head *head)
+{
+    struct verdict *verdict = &trial->verdict;
+    const struct run_result *run = &verdict->run;
+    const char *format = history_bytes(&trial->history, head->failure.format);
+    const enum judgement judgement = trial->judge.judgement;
+    verdict->undecided = judgement == JUDGE_TOO_MANY_STATES;
+    const bool judged_wrong = judgement != JUDGE_OK && !verdict->undecided;
+
+    if (format && !(judged_wrong && head->failure.stage == STAGE_CLEANUP)) {
+        blame_stage(trial, test, VERDICT_POSTCONDITION, head->failure.stage,
+                    head->failure.position);
+        verdict->by_system = true;
+        verdict->symptom.identity = hash_text(0, format);
+        verdict->symptom.line = head->failure.line;
+    } else if (judged_wrong && (run->end != RUN_CRASHED || head->stage == STAGE_CLEANUP)) {
+        take_judgement(trial, test);
+    } else if (run->end == RUN_HUNG || run->end == RUN_OVER_LIMIT) {
+        blame_stage(trial, test, VERDICT_HANG, head->stage, head->position);
+        verdict->symptom.identity = run->end;
+    } else if (run->end == RUN_CRASHED || head->stage != STAGE_DONE) {
+        blame_stage(trial, test, VERDICT_CRASH, head->stage, head->position);
+        verdict->symptom.identity = (uint64_t)run->status;
+        if (run->crashes.count > 0)
+            verdict->symptom =
+                (struct symptom){VERDICT_CRASH, .identity = crash_identity(&run->crashes.items[0])};
+    }
+}
+
+static int explain_with_output(struct trial *trial, const char *reason, const json_t *finding,
+                               struct error *err)
+{
+    AUTO(text) struct text text = {0};
+    AUTO(free) char *output = output_tail(trial->worker->engine.output);
+    const size_t length = strlen(output);
+    text_format(&text, "%s\n", reason);
+    text_add_stack(&text, json_object_get(finding, "stack"), 6, 8);
+    text_add(&text, length ? "  it printed:\n" : "");
+    AUTO(json) json_t *tail = json_text(output + (length > 2000 ? length - 2000 : 0));
+    text_add_block(&text, json_string_value(tail), 4, "| ");
+    error_set(err, 0, "%s", "");
+    for (size_t from = 0, to = 0; from < text.length && to + 1 < sizeof err->message; from++)
+        if (text.bytes[from] == '\n' || (uint8_t)text.bytes[from] >= ' ')
+            err->message[to++] = text.bytes[from], err->message[to] = '\0';
+    return -ECANCELED;
+}
+
+static int check_job_is_possible(struct trial *trial, const struct test_case *test,
+                                 const struct history_head *head, struct error *err)
+{
+    const struct verdict *verdict = &trial->verdict;
+    if (verdict->symptom.kind != VERDICT_PASS && verdict->stage == STAGE_SETUP) {
+        AUTO(json) json_t *finding = trial_describe(trial, test);
+        AUTO(free)
+        char *reason = xformat("the system did not start: %s", json_string_at(finding, "summary"));
+        return explain_with_output(trial, reason, finding, err);
+    }
+    if (verdict->symptom.kind == VERDICT_PASS && head->stopped_on_mismatch && !verdict->undecided)
+        return error_set(
+            err, -EINVAL,
+            "mistake in the model: it judged one history in two ways\n"
+            "  the model half may use only its state and its step, no globals or clocks;\n"
+            "  if it does, then the system has overwritten the runner's memory");
+    return 0;
+}
+
+static int run_once(struct trial *trial, const struct test_case *test, struct history_head *head,
+                    struct error *err)
+{
+    struct engine *engine = &trial->worker->engine;
+    struct verdict *verdict = &trial->verdict;
+    run_result_clear(&verdict->run);
+    *verdict = (struct verdict){0};
+    int r = stage_case(trial, test, err);
+    if (r == 0)
+        r = engine_run(engine, &trial->plan, err);
+    if (r < 0)
+        return r;
+    trial->runs++;
+    verdict->run = engine->result;
+    engine->result = (struct run_result){0};
+    memcpy(head, trial->history.head, sizeof *head);
+    if (head->stage < STAGE_CLEANUP)
+        r = clean_up_afresh(trial, err);
+    else if (head->stage == STAGE_CLEANUP && !head->aborted)
+        note_cleanup_trouble(trial, &verdict->run);
+    engine_end(engine);
+    return r;
+}
+
+int trial_run(struct trial *trial, const struct test_case *test, struct error *err)
+{
+    struct verdict *verdict = &trial->verdict;
+    if (worker_interrupted || clock_now() >= trial->plan.deadline)
+        return worker_interrupted ? -EINTR : -ETIME;
+    struct history_head head;
+    int r = 0;
+    do
+        r = run_once(trial, test, &head, err);
+    while (r == 0 && verdict->run.end == RUN_SPOILT);
+    if (r < 0)
+        return r;
+    if (trial->history.head->aborted) {
+        trial->shared.abort_reason->message[ERROR_BYTES - 1] = '\0';
+        return explain_with_output(trial, trial->shared.abort_reason->message, NULL, err);
+    }
+    if (worker_interrupted && verdict->cleanup_trouble[0])
+        worker_tell(trial->worker,
+                    json_pack("{s:o}", "warning", json_text(verdict->cleanup_trouble)));
+    if (worker_interrupted || atomic_load(&head.gate.stop))
+        return worker_interrupted ? -EINTR : -ETIME;
+
+    judge_start(&trial->judge, trial->campaign->model, test, &trial->history);
+    judge_history(&trial->judge);
+    decide(trial, test, &head);
+    if (verdict->stage == STAGE_CLEANUP)
+        verdict->cleanup_trouble[0] = '\0';
+    return check_job_is_possible(trial, test, &head, err);
+}

@@ -1,0 +1,67 @@
+/* In a worker: one run of one case of a model, with its cleanup, and the verdict on it. */
+#pragma once
+
+#include "harness/cli/options.h"
+#include "harness/model/judge.h"
+#include "harness/model/planner.h"
+#include "harness/model/runner.h"
+#include "harness/run/workers.h"
+
+/* What the supervisor decided. The workers inherit it. */
+struct campaign {
+    const struct model *model;
+    const struct options *options;
+    struct lengths lengths;
+    unsigned classes;
+    struct word_list fault_specs;
+    int64_t timeout, deadline;
+    _Atomic uint64_t *last_wanted; /* cases past this one no longer matter */
+};
+
+enum verdict_kind {
+    VERDICT_PASS,
+    VERDICT_CRASH,
+    VERDICT_HANG,
+    VERDICT_STATUS,
+    VERDICT_POSTCONDITION
+};
+
+/* Enough of a failure to tell whether another one is the same bug. */
+struct symptom {
+    enum verdict_kind kind;
+    uint64_t place;    /* the command that it showed in, or after */
+    uint64_t identity; /* the crash, the check or the first field */
+    uint64_t fields;   /* a bit for each status field that differs */
+    int line;
+};
+
+struct verdict {
+    struct symptom symptom;
+    bool undecided;
+    enum stage stage;
+    size_t position;
+    size_t steps_needed; /* the later ones never ran */
+    bool by_system;      /* the system half called mh_fail */
+    struct run_result run;
+    char cleanup_trouble[256];
+};
+
+struct trial {
+    const struct campaign *campaign;
+    struct worker *worker;
+    struct runner_context shared;
+    struct history history;
+    struct run_plan plan;
+    struct judge judge;
+    struct planner planner;
+    struct verdict verdict;
+    uint64_t runs;
+};
+
+struct trial *trial_new(const struct campaign *campaign, struct worker *worker);
+/* Sets `verdict`. -EINTR and -ETIME mean that it was called off. */
+int trial_run(struct trial *trial, const struct test_case *test, struct error *err);
+/* The finding for the last run, which failed. */
+json_t *trial_describe(struct trial *trial, const struct test_case *test);
+/* Has the filter stop the calls of a case's faults as well. */
+void trial_trace_faults_of(struct trial *trial, const struct test_case *test);
