@@ -14,7 +14,8 @@
 static const struct {
     const char *name;
     enum fault_class fault_class;
-} class_names[] = {{"io", CLASS_IO}, {"proc", CLASS_PROC}, {"net", CLASS_NET}};
+} class_names[] = {
+    {"io", CLASS_IO}, {"alloc", CLASS_ALLOC}, {"proc", CLASS_PROC}, {"net", CLASS_NET}};
 
 int classes_parse(const char *list, unsigned *out, struct error *err)
 {
@@ -186,7 +187,7 @@ const struct option_row option_table[] = {
     {"set", "KEY=VALUE", ALL, parse_set, FIELD(set),
      "set a parameter of the model", .min = 0},
     {"faults", "LIST", CHECK, parse_classes, FIELD(classes),
-     "classes of faults: io, proc, net, or none", .min = 0},
+     "classes of faults: io, alloc, proc, net, or none", .min = 0},
     {"fault", "SPEC", CHECK, parse_fault, FIELD(faults),
      "one more fault to try, such as fsync:delay_enter=50ms", .is_list = true},
     {"repeat", "N", REPLAY, parse_number, FIELD(repeat),

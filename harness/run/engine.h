@@ -23,6 +23,7 @@ struct run_plan {
     struct call_set recorded;
     struct call_set asked_for; /* recorded even out of scope */
     struct gate *gate;         /* NULL where the whole run is one step */
+    bool allocations;          /* executed programs get the agent; see allocations.h */
     bool ends_at_crash;
     bool uninterruptible;
     int64_t timeout;  /* without progress */
@@ -50,6 +51,7 @@ struct run_result {
     struct crash_list crashes;
     struct thread_list threads; /* of a hang */
     bool used_io_uring;
+    char without_agent[64]; /* a program whose allocations were out of reach, or empty */
 };
 
 void run_result_clear(struct run_result *result);
@@ -60,6 +62,7 @@ struct engine {
     struct injector injector;
     struct site_log sites;
     struct spawner spawner;
+    char *agent_path;
     struct file_naming naming;
     struct call_set guarded; /* calls that stop in every run */
     int output;              /* a file for runs to write to */
