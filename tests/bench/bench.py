@@ -1,7 +1,8 @@
 """Runs the benchmarks and prints one table. `./dev bench` builds what it needs and starts it.
 
 Each module in areas/ lists its functions in BENCHMARKS. A missed target shows in the table and
-does not change the exit status, which is 2 when something could not be measured.
+does not change the exit status, which is 2 when something could not be measured. A module that
+sets ONLY_WHEN_NAMED runs only when the filter matches it.
 """
 
 import argparse
@@ -21,6 +22,10 @@ def find_benchmarks() -> dict[str, Benchmark]:
         for area in sorted(SOURCES.glob("areas/*.py"))
         for benchmark in importlib.import_module(f"areas.{area.stem}").BENCHMARKS
     }
+
+
+def runs_by_default(benchmark: Benchmark) -> bool:
+    return not getattr(sys.modules[benchmark.__module__], "ONLY_WHEN_NAMED", False)
 
 
 def quantity(value: float, unit: str) -> str:
@@ -54,6 +59,8 @@ def main() -> int:
 
     known = find_benchmarks()
     chosen = [name for name in known if options.filter in name]
+    if not options.filter:
+        chosen = [name for name in chosen if runs_by_default(known[name])]
     if not chosen:
         parser.error(f"no benchmark matches {options.filter!r}; there are {', '.join(known)}")
 
