@@ -63,7 +63,7 @@ static struct fault_list copy_faults(struct arena *arena, struct fault_list from
 {
     if (from.count == 0)
         return (struct fault_list){0};
-    struct fault_list list = {ARENA_ARRAY(arena, struct fault, from.count), from.count};
+    struct fault_list list = {ARENA_ARRAY(arena, struct fault, from.count), from.count, from.count};
     for (size_t i = 0; i < from.count; i++)
         list.items[i] = (struct fault){arena_string(arena, from.items[i].spec),
                                        arena_string(arena, from.items[i].struck)};
@@ -120,12 +120,15 @@ void case_remove_steps(struct test_case *test, size_t first, size_t count)
 
 void case_add_fault(struct test_case *test, struct fault_list *list, struct fault fault)
 {
-    struct fault *items = ARENA_ARRAY(&test->arena, struct fault, list->count + 1);
-    if (list->count)
-        memcpy(items, list->items, list->count * sizeof *items);
-    items[list->count++] = (struct fault){arena_string(&test->arena, fault.spec),
-                                          arena_string(&test->arena, fault.struck)};
-    list->items = items;
+    if (list->count >= list->capacity) {
+        list->capacity = 2 * list->count + 1;
+        struct fault *items = ARENA_ARRAY(&test->arena, struct fault, list->capacity);
+        if (list->count)
+            memcpy(items, list->items, list->count * sizeof *items);
+        list->items = items;
+    }
+    list->items[list->count++] = (struct fault){arena_string(&test->arena, fault.spec),
+                                                arena_string(&test->arena, fault.struck)};
 }
 
 void fault_list_remove(struct fault_list *list, size_t first, size_t count)

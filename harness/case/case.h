@@ -45,7 +45,7 @@ struct fault {
 
 struct fault_list {
     struct fault *items;
-    size_t count;
+    size_t count, capacity;
 };
 
 struct step {

@@ -7,9 +7,11 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <string.h>
+#include <sys/stat.h>
 
 static const char *const members[] = {
-    "format", "model", "set", "options", "directory", "steps", "faults", "finding", "comment", NULL,
+    "format", "model", "set",    "options", "directory", "saved_in",
+    "seed",   "steps", "faults", "finding", "comment",   NULL,
 };
 
 static int check_outline(json_t *root, struct error *err)
@@ -31,6 +33,9 @@ static int check_outline(json_t *root, struct error *err)
         return r;
     if (!json_string_at(json_object_get(root, "model"), "name") || !json_object_get(root, "steps"))
         return error_set(err, -EINVAL, "it needs \"model\": {\"name\": ...} and \"steps\"");
+    const json_t *seed = json_object_get(root, "seed");
+    if (seed && (!json_is_integer(seed) || json_integer_value(seed) < 0))
+        return error_set(err, -EINVAL, "\"seed\" must be a whole number, 0 or more");
     AUTO(case) struct test_case test = {0};
     return case_from_json(root, &test, err);
 }
@@ -67,7 +72,9 @@ int case_file_save(struct saved_case *saved, const char *folder, const char *id,
     if (r < 0)
         return r;
     AUTO(free) char *way_back = path_between(folder, ".");
+    AUTO(free) char *way_there = path_between(".", folder);
     json_object_set_new(root, "directory", json_exact_string(way_back));
+    json_object_set_new(root, "saved_in", json_exact_string(way_there));
     AUTO(free) char *content = json_render(root);
     const char *separator = ends_with(folder, "/") ? "" : "/";
 
@@ -87,6 +94,49 @@ int case_file_save(struct saved_case *saved, const char *folder, const char *id,
         *saved = (struct saved_case){STEAL(path), r == 0};
         return 0;
     }
+}
+
+/* The directory that a case in `folder` was saved from, unless it has moved since. */
+static char *saving_directory(const json_t *root, const char *folder)
+{
+    AUTO(text) struct text back = {0};
+    AUTO(text) struct text there = {0};
+    if (!json_read_exact(json_object_get(root, "directory"), &back))
+        return NULL;
+    AUTO(free) char *directory = xformat("%s/%s", folder, back.bytes);
+    if (json_read_exact(json_object_get(root, "saved_in"), &there)) {
+        AUTO(free) char *round_trip = xformat("%s/%s", directory, there.bytes);
+        AUTO(free) char *arrival = realpath(round_trip, NULL);
+        if (!arrival || strcmp(arrival, folder) != 0)
+            return NULL;
+    }
+    return realpath(directory, NULL);
+}
+
+static bool find_below(const char *directory, const char *landmark, struct stat *status)
+{
+    AUTO(free) char *path = xformat("%s/%s", directory, landmark);
+    return stat(path, status) == 0;
+}
+
+char *case_file_home(const json_t *root, const char *path, const char *landmark)
+{
+    struct stat file;
+    struct stat found;
+    AUTO(free) char *folder = realpath(path, NULL);
+    const bool anywhere = !landmark || landmark[0] == '/';
+    if (!folder || stat(folder, &file) < 0 || (!anywhere && find_below(".", landmark, &found)))
+        return NULL;
+    *strrchr(folder, '/') = '\0';
+    AUTO(free) char *original = saving_directory(root, folder);
+    if (anywhere || (original && find_below(original, landmark, &found)))
+        return STEAL(original);
+    /* A case that was moved within its project. What a stranger left in /tmp must not run. */
+    for (; *folder; *strrchr(folder, '/') = '\0')
+        if (find_below(folder, landmark, &found) &&
+            (found.st_uid == file.st_uid || found.st_uid == geteuid()))
+            return STEAL(folder);
+    return NULL;
 }
 
 char *path_between(const char *from, const char *to)

@@ -19,6 +19,12 @@ int case_file_save(struct saved_case *saved, const char *folder, const char *id,
                    struct error *err);
 void auto_saved_case(struct saved_case *saved);
 
+/*
+ * The directory in which the case at `path` should run, or NULL for the present one; free it.
+ * `landmark` is a file that the case needs, as the case names it, or NULL.
+ */
+char *case_file_home(const json_t *root, const char *path, const char *landmark);
+
 /* The way from one existing folder to another, or from the working directory to a file below it. */
 char *path_between(const char *from, const char *to);
 char *path_from_here(const char *path);

@@ -3,11 +3,13 @@
 #include "inject/fault/spec.h"
 
 #include <errno.h>
+#include <string.h>
 
 struct reader {
     struct test_case *test;
     json_t *refs; /* from name to number */
     struct error *err;
+    size_t fault_count;
 };
 
 static int read_list(struct reader *reader, const json_t *array, struct argument *arg)
@@ -89,25 +91,31 @@ static int read_creates(struct reader *reader, const json_t *names, struct step 
     return 0;
 }
 
+static int read_fault(struct reader *reader, json_t *fault, struct fault_list *list)
+{
+    AUTO(text) struct text text = {0};
+    if (!json_read_exact(json_is_string(fault) ? fault : json_object_get(fault, "spec"), &text) ||
+        strlen(text.bytes) != text.length)
+        return error_set(reader->err, -EINVAL, "expected such as {\"spec\": \"write:error=EIO\"}");
+    AUTO(fault_spec) struct fault_spec spec = {0};
+    int r = json_check_keys(fault, MH_WORDS("spec", "comment"), reader->err);
+    if (r == 0)
+        r = fault_spec_parse(text.bytes, &spec, reader->err);
+    if (r == 0)
+        case_add_fault(reader->test, list, (struct fault){.spec = text.bytes});
+    return r;
+}
+
 static int read_faults(struct reader *reader, const json_t *faults, struct fault_list *list)
 {
-    if (faults && (!json_is_array(faults) || json_array_size(faults) > CASE_MAX_FAULTS))
-        return error_set(reader->err, -EINVAL, "\"faults\" must be a list of at most %d faults",
+    reader->fault_count += json_array_size(faults);
+    if (faults && (!json_is_array(faults) || reader->fault_count > CASE_MAX_FAULTS))
+        return error_set(reader->err, -EINVAL,
+                         "\"faults\" must be a list, and a case can hold at most %d faults",
                          CASE_MAX_FAULTS);
-    list->items = ARENA_ARRAY(&reader->test->arena, struct fault, json_array_size(faults));
-    for (size_t i = 0; i < json_array_size(faults); i++) {
-        const json_t *fault = json_array_get(faults, i);
-        AUTO(text) struct text text = {0};
-        if (!json_read_exact(json_is_string(fault) ? fault : json_object_get(fault, "spec"), &text))
-            return error_set(reader->err, -EINVAL,
-                             "fault %zu must be such as {\"spec\": \"write:error=EIO\"}", i + 1);
-        AUTO(fault_spec) struct fault_spec spec = {0};
-        const int r = fault_spec_parse(text.bytes, &spec, reader->err);
-        if (r < 0)
-            return r;
-        list->items[list->count++] =
-            (struct fault){.spec = arena_string(&reader->test->arena, text.bytes)};
-    }
+    for (size_t i = 0; i < json_array_size(faults); i++)
+        if (read_fault(reader, json_array_get(faults, i), list) < 0)
+            return error_prefix(reader->err, -EINVAL, "item %zu of \"faults\"", i + 1);
     return 0;
 }
 
@@ -131,7 +139,7 @@ static int read_step(struct reader *reader, json_t *object)
 int case_from_json(json_t *root, struct test_case *out, struct error *err)
 {
     AUTO(json) json_t *refs = json_object();
-    struct reader reader = {out, refs, err};
+    struct reader reader = {.test = out, .refs = refs, .err = err};
     const json_t *steps = json_object_get(root, "steps");
     if (steps && (!json_is_array(steps) || json_array_size(steps) > CASE_MAX_STEPS))
         return error_set(err, -EINVAL, "\"steps\" must be a list of at most %d steps",

@@ -1,5 +1,8 @@
 #include "harness/case/case_json.h"
 
+#include "inject/fault/spec.h"
+
+#include <ctype.h>
 #include <string.h>
 
 /* "w1" for a worker, unless another kind has the same initial. */
@@ -24,8 +27,11 @@ static json_t *name_references(const struct test_case *test)
         for (int j = 0; j < test->steps[i].ref_count; j++) {
             const char *kind = test->steps[i].command->creates;
             json_count(counts, kind, 1);
-            json_array_append_new(names, json_textf("%.*s%d", prefix_length(test, kind), kind,
-                                                    (int)json_int_at(counts, kind)));
+            /* The first "a1" must not be named like the eleventh "a". */
+            const int length = prefix_length(test, kind);
+            const char *gap = length > 0 && isdigit((uint8_t)kind[length - 1]) ? "_" : "";
+            json_array_append_new(
+                names, json_textf("%.*s%s%d", length, kind, gap, (int)json_int_at(counts, kind)));
         }
     }
     return names;
@@ -97,4 +103,22 @@ void case_to_json(const struct test_case *test, json_t *root)
     json_object_set_new(root, "steps", case_steps_to_json(test));
     json_object_del(root, "faults");
     set_faults(root, &test->faults);
+}
+
+static bool has_chance(const struct fault_list *list)
+{
+    for (size_t i = 0; i < list->count; i++) {
+        AUTO(fault_spec) struct fault_spec spec = {0};
+        if (fault_spec_parse(list->items[i].spec, &spec, NULL) == 0 && spec.chance_ppm)
+            return true;
+    }
+    return false;
+}
+
+bool case_needs_seed(const struct test_case *test)
+{
+    for (size_t i = 0; i < test->step_count; i++)
+        if (has_chance(&test->steps[i].faults))
+            return true;
+    return has_chance(&test->faults);
 }

@@ -179,6 +179,18 @@ static bool nests_deeper(json_t *value, int levels)
     return false;
 }
 
+static const char *remedy_for(const json_error_t *problem)
+{
+    switch (json_error_code(problem)) {
+    case json_error_invalid_utf8:
+        return "\n  save the file as UTF-8";
+    case json_error_null_character:
+        return "\n  write such bytes as {\"hex\": \"00\"}";
+    default:
+        return "";
+    }
+}
+
 int json_read_file(const char *path, size_t limit, json_t **out, struct error *err)
 {
     AUTO(text) struct text text = {0};
@@ -192,10 +204,7 @@ int json_read_file(const char *path, size_t limit, json_t **out, struct error *e
     json_t *root = json_loadb(text.bytes, text.length, JSON_REJECT_DUPLICATES, &problem);
     if (!root)
         return error_set(err, -EINVAL, "%s:%d:%d: not valid JSON: %s%s", path, problem.line,
-                         problem.column, problem.text,
-                         json_error_code(&problem) == json_error_invalid_utf8
-                             ? "\n  save the file as UTF-8"
-                             : "");
+                         problem.column, problem.text, remedy_for(&problem));
     if (nests_deeper(root, JSON_MAX_DEPTH))
         return error_set(err, -EINVAL, "%s nests deeper than the limit of %d levels", path,
                          JSON_MAX_DEPTH);

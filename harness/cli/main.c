@@ -9,21 +9,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <libgen.h>
-
-/* A case runs here if what it needs is here, and otherwise where it was saved from. */
-static bool enter_directory_of(const json_t *root, const char *path)
-{
-    AUTO(free) char *landmark = model_landmark(root);
-    AUTO(text) struct text way = {0};
-    if (!landmark || access(landmark, F_OK) == 0 ||
-        !json_read_exact(json_object_get(root, "directory"), &way))
-        return false;
-    AUTO(free) char *copy = xstrdup(path);
-    AUTO(free) char *directory = xformat("%s/%s", dirname(copy), way.bytes);
-    AUTO(free) char *there = xformat("%s/%s", directory, landmark);
-    return access(there, F_OK) == 0 && chdir(directory) == 0;
-}
 
 static int replay_anywhere(const struct replayer *replayer, const char *path,
                            char *const *arguments, json_t *report, struct error *err)
@@ -35,7 +20,12 @@ static int replay_anywhere(const struct replayer *replayer, const char *path,
         return r;
     AUTO(fd) const int here = open(".", O_PATH | O_CLOEXEC);
     AUTO(free) char *absolute = realpath(path, NULL);
-    const bool moved = absolute && enter_directory_of(root, path);
+    AUTO(free) char *landmark = model_landmark(root);
+    AUTO(free) char *home = case_file_home(root, path, landmark);
+    AUTO(free) char *present = realpath(".", NULL);
+    const bool moved = absolute && home && strcmp(home, present ?: "") != 0;
+    if (moved && chdir(home) < 0)
+        return error_errno(err, "%s: cannot enter its directory, %s", path, home);
     r = replay_model(root, moved ? absolute : path, arguments, report, err);
     if (moved && fchdir(here) < 0)
         return error_errno(err, "cannot return to the working directory");

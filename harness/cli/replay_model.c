@@ -4,10 +4,12 @@
 #include "harness/cli/compile.h"
 #include "harness/model/handover.h"
 #include "harness/run/engine.h"
+#include "inject/fault/spec.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <mishap/mishap.h>
+#include <sys/wait.h>
 
 char *model_landmark(const json_t *root)
 {
@@ -37,13 +39,18 @@ static int open_program(const json_t *root, const char *landmark, struct error *
     return program;
 }
 
-static int take_result(int fd, const char *name, json_t *report, struct error *err)
+static int explain_silence(int status, const char *name, struct error *err)
 {
-    lseek(fd, 0, SEEK_SET);
-    AUTO(json) json_t *result = json_loadfd(fd, JSON_DISABLE_EOF_CHECK, NULL);
-    if (!result)
-        return error_set(err, -ENOENT, "its program ended without running a model named \"%s\"",
-                         name);
+    if (WIFSIGNALED(status))
+        return error_set(err, -ECHILD, "its program was killed by %s before it gave a result",
+                         signal_name(WTERMSIG(status)).text);
+    return error_set(err, -ENOENT,
+                     "its program exited with status %d, and ran no model named \"%s\"",
+                     WEXITSTATUS(status), name);
+}
+
+static int take_result(json_t *result, json_t *report, struct error *err)
+{
     json_object_update(report, result);
     return json_string_at(result, "error")
                ? error_set(err, -ECANCELED, "%s", json_string_at(result, "error"))
@@ -77,5 +84,8 @@ int replay_model(json_t *root, const char *path, char *const *arguments, json_t 
     const int r = child_run(&child, err);
     if (r < 0)
         return error_prefix(err, r, "%s", path);
-    return take_result(result, name, report, err);
+    lseek(result, 0, SEEK_SET);
+    AUTO(json) json_t *answer = json_loadfd(result, JSON_DISABLE_EOF_CHECK, NULL);
+    return answer ? take_result(answer, report, err)
+                  : error_prefix(err, explain_silence(r, name, err), "%s", path);
 }

@@ -301,6 +301,8 @@ static int recall_case(const struct model *model, struct options *options, json_
     const char *name = json_string_at(json_object_get(root, "model"), "name");
     if (!name || strcmp(name, model->hooks.name) != 0)
         return error_set(err, -EINVAL, "it is no case of the model \"%s\"", model->hooks.name);
+    if (!options->has_seed && json_object_get(root, "seed"))
+        options->seed = json_int_at(root, "seed");
     json_t *set = json_object_get(root, "set");
     if (set && json_object_update_missing(options->set, set) < 0)
         return error_set(err, -EINVAL, "\"set\" must be an object of strings");

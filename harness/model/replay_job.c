@@ -3,9 +3,26 @@
 
 #include <errno.h>
 
+/* The opening and the closing step prove nothing about those between them. */
+static bool skipped_everything(const struct trial *trial, const struct test_case *test)
+{
+    bool skipped = false;
+    for (size_t i = 0; i < test->step_count; i++) {
+        if (trial->history.records[i].outcome == STEP_SKIPPED)
+            skipped = true;
+        else if (test->steps[i].command->place == MH_ANYWHERE)
+            return false;
+    }
+    return skipped;
+}
+
 static int check_case_was_exercised(const struct trial *trial, const struct test_case *test,
                                     struct error *err)
 {
+    if (skipped_everything(trial, test))
+        return error_set(err, -ESTALE,
+                         "the case is stale: its steps were skipped, so passing proves nothing\n"
+                         "  check the model again to get a new case");
     const struct injector *injector = &trial->worker->engine.injector;
     for (size_t i = 0; i < injector->rules.count; i++) {
         /* With the first fault handled in another way, the run may never come to the others. */
@@ -19,12 +36,7 @@ static int check_case_was_exercised(const struct trial *trial, const struct test
                          "  the fault is %s\n  check the model again to get a new case",
                          spec);
     }
-    for (size_t i = 0; i < test->step_count; i++)
-        if (trial->history.records[i].outcome == STEP_RETURNED)
-            return 0;
-    return test->step_count == 0
-               ? 0
-               : error_set(err, -ESTALE, "the case is stale: every step was skipped");
+    return 0;
 }
 
 int job_replay(struct trial *trial, json_t *job, json_t *reply, struct error *err)

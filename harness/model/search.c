@@ -59,6 +59,8 @@ json_t *failure_to_json(struct trial *trial, const struct test_case *test)
     const struct symptom *symptom = &trial->verdict.symptom;
     json_t *saved = json_object();
     case_to_json(test, saved);
+    if (case_needs_seed(test))
+        json_set_int(saved, "seed", trial->campaign->options->seed);
     return json_pack("{s:o,s:o,s:o,s:b}", "case", saved, "finding", trial_describe(trial, test),
                      "symptom", json_hex((const char *)symptom, sizeof *symptom), "timed_out",
                      verdict_is_a_timeout(&trial->verdict));
