@@ -93,6 +93,11 @@ static int fails(struct shrink_subject *subject, struct test_case *candidate,
     return r;
 }
 
+static int may_go_on(struct shrink_subject *subject)
+{
+    return worker_interrupted ? -EINTR : clock_now() >= subject->trial->plan.deadline ? -ETIME : 0;
+}
+
 /* Stops after `enough` runs if all of them failed, and after a while in any case. */
 static int measure(struct shrink_subject *subject, struct test_case *test, int64_t enough,
                    struct rate *out)
@@ -151,7 +156,7 @@ static int investigate(struct shrink_subject *subject, struct test_case *best, b
                        struct rate *rate)
 {
     const struct shrink_oracle oracle = {subject, repair, fails,
-                                         subject->trial->campaign->model->commands};
+                                         subject->trial->campaign->model->commands, may_go_on};
     if (timed_out) {
         *rate = (struct rate){1, 1};
         return shrink_a_timeout(subject, &oracle, best);

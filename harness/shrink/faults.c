@@ -86,7 +86,7 @@ static bool simplify_fault(struct shrinker *shrinker, size_t list, size_t index)
 void pass_simplify_faults(struct shrinker *shrinker)
 {
     for (size_t list = 0; list <= shrinker->best->step_count; list++)
-        for (size_t i = 0; i < count_at(shrinker, list);)
+        for (size_t i = 0; i < count_at(shrinker, list) && shrinker->stop == 0;)
             if (!simplify_fault(shrinker, list, i))
                 i++;
 }

@@ -38,6 +38,8 @@ static bool is_new(struct shrinker *shrinker, const struct test_case *test, enum
 bool shrinker_offer_as(struct shrinker *shrinker, bool rebind, enum likeness likeness)
 {
     const struct shrink_oracle *oracle = shrinker->oracle;
+    if (shrinker->stop == 0 && oracle->may_go_on)
+        shrinker->stop = oracle->may_go_on(oracle->subject);
     if (shrinker->stop < 0)
         return false;
     AUTO(case) struct test_case candidate = {0};

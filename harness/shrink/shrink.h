@@ -22,6 +22,8 @@ struct shrink_oracle {
     int (*fails)(struct shrink_subject *, struct test_case *candidate, enum likeness likeness);
     /* The commands that a step may be changed to. */
     const mh_command *commands;
+    /* Below 0 stops. Asked at every edit, since most never get as far as a run. May be NULL. */
+    int (*may_go_on)(struct shrink_subject *);
 };
 
 /* `best` fails on entry, and still does on any return. */

@@ -18,16 +18,31 @@ static bool remove_steps(struct shrinker *shrinker, size_t first, size_t count)
     return count == 1 ? offer_both_ways(shrinker) : shrinker_offer(shrinker);
 }
 
+static bool is_first_of_its_command(const struct test_case *test, size_t step)
+{
+    size_t first = 0;
+    while (test->steps[first].command != test->steps[step].command)
+        first++;
+    return first == step;
+}
+
 /* Steps of a command that the bug does not need are spread all over a case. */
 static void remove_whole_commands(struct shrinker *shrinker)
 {
-    for (size_t i = 0; i < shrinker->best->step_count && shrinker->stop == 0; i++) {
+    for (size_t i = 0; i < shrinker->best->step_count && shrinker->stop == 0;) {
+        if (!is_first_of_its_command(shrinker->best, i)) {
+            i++;
+            continue;
+        }
         struct test_case *draft = shrinker_draft(shrinker);
         const mh_command *command = draft->steps[i].command;
-        for (size_t j = draft->step_count; j-- > 0;)
-            if (draft->steps[j].command == command)
-                case_remove_steps(draft, j, 1);
-        shrinker_offer(shrinker);
+        size_t kept = i;
+        for (size_t j = i; j < draft->step_count; j++)
+            if (draft->steps[j].command != command)
+                draft->steps[kept++] = draft->steps[j];
+        draft->step_count = kept;
+        if (!shrinker_offer(shrinker))
+            i++;
     }
 }
 

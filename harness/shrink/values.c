@@ -126,10 +126,11 @@ static bool remove_elements(const struct target *target, size_t first, size_t co
     return offer(target, arg);
 }
 
+/* 0 once there is nothing more to do. */
 static size_t length_now(const struct target *target)
 {
     const struct argument *arg = current(target);
-    return arg && arg->kind != VALUE_CHOICE ? arg->length : 0;
+    return arg && arg->kind != VALUE_CHOICE && target->shrinker->stop == 0 ? arg->length : 0;
 }
 
 static void blank_elements(const struct target *target, size_t first, size_t count)
@@ -192,7 +193,7 @@ static void simplify_reference(const struct target *target)
     const enum value_kind kinds[] = {VALUE_REF, VALUE_FOREIGN_REF, VALUE_STALE_REF};
     for (size_t k = 0; k < sizeof kinds / sizeof *kinds; k++) {
         for (int ref = 0; ref < (kinds[k] == VALUE_FOREIGN_REF ? 1 : limit); ref++) {
-            if ((kinds[k] == was.kind && ref >= was.number) ||
+            if (target->shrinker->stop < 0 || (kinds[k] == was.kind && ref >= was.number) ||
                 (target->with_equals && kinds[k] != was.kind))
                 break;
             struct argument *arg = edit(target);
@@ -249,7 +250,8 @@ static void simplify_each(struct shrinker *shrinker, bool with_equals)
 static void blank_runs_of_steps(struct shrinker *shrinker)
 {
     for (size_t count = shrinker->best->step_count; count >= 4; count /= 2) {
-        for (size_t at = 0; at + count <= shrinker->best->step_count; at += count) {
+        for (size_t at = 0; at + count <= shrinker->best->step_count && shrinker->stop == 0;
+             at += count) {
             struct step *steps = shrinker_draft(shrinker)->steps;
             for (size_t i = at; i < at + count; i++)
                 for (struct argument *arg = steps[i].args; arg < steps[i].args + steps[i].arg_count;
