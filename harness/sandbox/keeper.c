@@ -155,7 +155,8 @@ static void end_descendants(void)
 
 static pid_t start_worker(const struct launch *launch, int *lifeline, struct error *err)
 {
-    const int r = launch->level == SANDBOX_NAMESPACES ? namespaces_prepare(err) : 0;
+    const int r = launch->level == SANDBOX_NAMESPACES ? namespaces_prepare(err)
+                                                      : scratch_create(launch->scratch, err);
     if (r < 0)
         return r;
     int ends[2];
@@ -196,7 +197,8 @@ static void run_keeper(const struct launch *launch)
         status = watch(launch, worker, deaths);
     }
     end_descendants();
-    scratch_remove(launch->scratch);
+    if (launch->scratch && launch->scratch->lock >= 0)
+        scratch_remove(launch->scratch);
     send_number(launch->control, status);
 }
 
@@ -272,7 +274,7 @@ int sandbox_start(const struct sandbox_options *options, const int *kept_fds, si
     if (r == 0)
         r = plan_create(options, launch.level, &plan, err);
     if (r == 0 && launch.level == SANDBOX_BASIC)
-        r = scratch_create(&launch.scratch, err);
+        r = scratch_choose(&launch.scratch, err);
     if (r < 0)
         return r;
 
@@ -300,9 +302,11 @@ int sandbox_stop(struct sandbox_keeper *keeper)
     const struct sandbox_keeper ending = *keeper;
     *keeper = (struct sandbox_keeper){.pid = -1, .control = -1, .worker = -1};
     int status = SIGKILL; /* what a worker gets when its keeper is killed */
+    bool keeper_was_killed = false;
     if (ending.pid > 0) {
         shutdown(ending.control, SHUT_WR);
-        if (!receive_number(ending.control, &status) && ending.worker >= 0)
+        keeper_was_killed = !receive_number(ending.control, &status);
+        if (keeper_was_killed && ending.worker >= 0)
             (void)TEMP_FAILURE_RETRY(
                 poll(&(struct pollfd){ending.worker, POLLIN, 0}, 1, WORKER_DEATH_MILLISECONDS));
         (void)TEMP_FAILURE_RETRY(waitpid(ending.pid, NULL, 0));
@@ -311,6 +315,9 @@ int sandbox_stop(struct sandbox_keeper *keeper)
         auto_fd(&ending.control);
         auto_fd(&ending.worker);
     }
-    scratch_remove(ending.scratch);
+    if (keeper_was_killed)
+        scratch_remove(ending.scratch);
+    else
+        scratch_free(ending.scratch);
     return status;
 }

@@ -5,18 +5,21 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <linux/magic.h>
 #include <string.h>
 #include <sys/file.h>
+#include <sys/random.h>
 #include <sys/statfs.h>
 #include <sys/statvfs.h>
 
 #define PREFIX "mishap-scratch-"
-#define TEMPLATE PREFIX "XXXXXX"
+
+enum { NAME_DIGITS = 12 };
 
 bool scratch_is_name(const char *name)
 {
-    return starts_with(name, PREFIX) && strlen(name) == strlen(TEMPLATE);
+    return starts_with(name, PREFIX) && strlen(name) == strlen(PREFIX) + NAME_DIGITS;
 }
 
 static bool is_usable(const char *folder)
@@ -71,36 +74,51 @@ static int lock_folder(const char *path)
     return -ENOENT;
 }
 
-int scratch_create(struct scratch **out, struct error *err)
+int scratch_choose(struct scratch **out, struct error *err)
 {
     const char *chosen = choose_parent();
     AUTO(free) char *parent = realpath(chosen, NULL);
     if (!parent)
         return error_errno(err, "set TMPDIR to a writable folder; cannot use %s", chosen);
+    uint64_t number = 0;
+    if (getrandom(&number, sizeof number, 0) < 0)
+        return error_errno(err, "cannot get random bytes to name a scratch folder");
+    AUTO(free)
+    char *name = xformat(PREFIX "%0*" PRIx64, NAME_DIGITS, number >> (64 - 4 * NAME_DIGITS));
+    *out = xmalloc(sizeof **out);
+    **out = (struct scratch){tree_join(parent, name), -1};
+    return 0;
+}
+
+int scratch_create(struct scratch *scratch, struct error *err)
+{
+    AUTO(free) char *parent = xstrdup(scratch->path);
+    strrchr(parent, '/')[1] = '\0';
     remove_stale(parent);
-    for (;;) {
-        AUTO(free) char *path = tree_join(parent, TEMPLATE);
-        if (!mkdtemp(path))
+    do {
+        if (mkdir(scratch->path, 0700) < 0)
             return error_errno(err, "set TMPDIR to a writable folder; cannot use %s", parent);
-        const int lock = lock_folder(path);
-        if (lock == -ENOENT)
-            continue;
-        if (lock < 0) {
-            rmdir(path);
-            return error_set(err, lock, "cannot open %s: %s", path, strerror(-lock));
-        }
-        *out = xmalloc(sizeof **out);
-        **out = (struct scratch){STEAL(path), lock};
+        scratch->lock = lock_folder(scratch->path);
+    } while (scratch->lock == -ENOENT);
+    if (scratch->lock >= 0)
         return 0;
-    }
+    rmdir(scratch->path);
+    return error_set(err, scratch->lock, "cannot open %s: %s", scratch->path,
+                     strerror(-scratch->lock));
+}
+
+void scratch_free(struct scratch *scratch)
+{
+    if (!scratch)
+        return;
+    auto_fd(&scratch->lock);
+    free(scratch->path);
+    free(scratch);
 }
 
 void scratch_remove(struct scratch *scratch)
 {
-    if (!scratch)
-        return;
-    tree_remove(AT_FDCWD, scratch->path);
-    close(scratch->lock);
-    free(scratch->path);
-    free(scratch);
+    if (scratch)
+        tree_remove(AT_FDCWD, scratch->path);
+    scratch_free(scratch);
 }

@@ -147,9 +147,11 @@ LOOP_TEST(interrupt_and_status_get_through_with_sigchld_ignored, AT_BOTH_LEVELS)
 TEST(unlocked_scratch_folder_is_removed_by_the_next_start)
 {
     struct scratch *stale, *fresh;
-    ck_assert_int_eq(scratch_create(&stale, NULL), 0);
+    ck_assert_int_eq(scratch_choose(&stale, NULL), 0);
+    ck_assert_int_eq(scratch_create(stale, NULL), 0);
     ck_assert_int_eq(flock(stale->lock, LOCK_UN), 0);
-    ck_assert_int_eq(scratch_create(&fresh, NULL), 0);
+    ck_assert_int_eq(scratch_choose(&fresh, NULL), 0);
+    ck_assert_int_eq(scratch_create(fresh, NULL), 0);
     /* Another start on this machine may be the one that is removing it. */
     ck_assert_int_eq(flock(stale->lock, LOCK_EX), 0);
     ck_assert_int_eq(access(stale->path, F_OK), -1);
