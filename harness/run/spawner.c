@@ -26,12 +26,21 @@ struct birth {
     const struct launch *launch;
     const char *directory;
     uint32_t ticket;
+    pid_t spawner;
 };
 
 static __attribute__((noreturn)) void quit(void)
 {
     for (;;)
         untraced_call(SYS_exit_group, 0, 0, 0, 0);
+}
+
+/* Nothing else ends an untraced process, should the worker and its keeper both be killed. */
+static void die_with(pid_t parent)
+{
+    untraced_call(SYS_prctl, PR_SET_PDEATHSIG, SIGKILL, 0, 0);
+    if (untraced_call(SYS_getppid, 0, 0, 0, 0) != parent)
+        quit();
 }
 
 static void await_release(struct spawn_control *control, uint32_t ticket)
@@ -49,8 +58,10 @@ static int runner_main(void *argument)
     const uint64_t default_action[4] = {0};
     untraced_call(SYS_rt_sigaction, SIGCHLD, (long)default_action, 0, sizeof(uint64_t));
     untraced_call(SYS_setsid, 0, 0, 0, 0);
+    die_with(birth->spawner);
     word_publish(&birth->control->waiting, (uint32_t)untraced_call(SYS_getpid, 0, 0, 0, 0));
     await_release(birth->control, birth->ticket);
+    untraced_call(SYS_prctl, PR_SET_PDEATHSIG, 0, 0, 0);
     untraced_call(SYS_chdir, (long)birth->directory, 0, 0, 0);
     birth->launch->run(birth->launch->context);
     quit();
@@ -109,13 +120,14 @@ static int become_spawner(const struct sandbox *sandbox, const struct launch *la
 }
 
 static __attribute__((noreturn)) void spawner_main(const struct spawner *spawner,
-                                                   const struct sandbox *sandbox)
+                                                   const struct sandbox *sandbox, pid_t worker)
 {
     struct spawn_control *control = spawner->control;
-    struct birth birth = {control, &spawner->launch, sandbox_directory(sandbox), 0};
+    struct birth birth = {control, &spawner->launch, sandbox_directory(sandbox), 0, getpid()};
     int *tid_address = NULL;
     prctl(PR_GET_TID_ADDRESS, &tid_address);
     long r = become_spawner(sandbox, &spawner->launch, &control->failure);
+    die_with(worker);
     while (r >= 0) {
         await_release(control, birth.ticket);
         birth.ticket++;
@@ -151,9 +163,10 @@ static int start(struct spawner *spawner, const struct sandbox *sandbox,
 {
     spawner_stop(spawner);
     *spawner = (struct spawner){.control = shared_map(sizeof *spawner->control), .launch = *launch};
+    const pid_t worker = getpid();
     spawner->pid = fork();
     if (spawner->pid == 0)
-        spawner_main(spawner, sandbox);
+        spawner_main(spawner, sandbox, worker);
     return spawner->pid < 0 ? error_errno(err, "cannot fork") : 0;
 }
 
