@@ -28,6 +28,8 @@ struct run_plan {
     bool uninterruptible;
     int64_t timeout;  /* without progress */
     int64_t deadline; /* or NEVER */
+    /* Where these are longer, they replace `timeout` while the gate is in that phase. */
+    int64_t setup_timeout, cleanup_timeout;
     struct limits limits;
 };
 

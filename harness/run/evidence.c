@@ -1,5 +1,6 @@
 #include "harness/run/evidence.h"
 
+#include "inject/base/clock.h"
 #include "inject/base/file.h"
 
 #include <stdio.h>
@@ -87,8 +88,10 @@ bool evidence_at_end(struct crash_list *crashes, const struct process *process, 
 
 void evidence_of_threads(struct thread_list *out, struct tracer *tracer)
 {
-    for (struct thread *thread = tracer->threads; thread && out->count < THREADS_KEPT;
-         thread = thread->hh.next) {
+    /* Each thread that cannot be stopped costs a wait, and there may be hundreds. */
+    const int64_t deadline = clock_now() + 5 * SECOND;
+    for (struct thread *thread = tracer->threads;
+         thread && out->count < THREADS_KEPT && clock_now() < deadline; thread = thread->hh.next) {
         if (!tracer_freeze(thread))
             continue;
         struct thread_position position = {.pid = thread->process->pid,

@@ -15,7 +15,8 @@ struct gate {
     _Atomic uint64_t progress; /* rises whenever the runner gets further */
     _Atomic uint32_t word;     /* 0, or (step + 1) << 1 | faulted */
     _Atomic bool stop;         /* asks the runner to clean up and end */
-    _Atomic bool cleaning_up;  /* so an interrupt has nothing left to ask for */
+    _Atomic bool setting_up;
+    _Atomic bool cleaning_up; /* so an interrupt has nothing left to ask for */
 };
 
 static inline void gate_progress(struct gate *gate)

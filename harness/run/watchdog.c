@@ -1,9 +1,11 @@
 #include "harness/run/watchdog.h"
 
+#include "harness/run/usage.h"
 #include "inject/base/clock.h"
 
 #include <inttypes.h>
 #include <linux/futex.h>
+#include <sched.h>
 #include <stdio.h>
 #include <sys/param.h>
 #include <sys/syscall.h>
@@ -26,10 +28,15 @@ static void check_limit(struct engine *engine, uint64_t used, uint64_t limit, co
              "went past the limit of %" PRIu64 " %s (%s)", limit, what, option);
 }
 
+static void check_tasks(struct engine *engine, uint64_t zombies)
+{
+    check_limit(engine, HASH_COUNT(engine->tracer.threads) + zombies, engine->plan->limits.tasks,
+                "processes and threads", "--max-tasks");
+}
+
 void watchdog_count_tasks(struct engine *engine)
 {
-    check_limit(engine, HASH_COUNT(engine->tracer.threads), engine->plan->limits.tasks,
-                "processes and threads", "--max-tasks");
+    check_tasks(engine, 0);
 }
 
 static uint64_t mebibytes(uint64_t bytes)
@@ -40,24 +47,17 @@ static uint64_t mebibytes(uint64_t bytes)
 static void check_limits(struct engine *engine)
 {
     const struct limits *limits = &engine->plan->limits;
-    uint64_t output = 0;
-    for (int fd = 1; fd < 3; fd++) {
-        struct stat status = {0};
-        if (engine->plan->launch.streams[fd] > STDERR_FILENO)
-            fstat(engine->plan->launch.streams[fd], &status);
-        output = MAX(output, (uint64_t)status.st_size);
-    }
-    uint64_t memory = 0;
-    for (const struct process *process = engine->tracer.processes; process;
-         process = process->hh.next)
-        memory += procfs_memory(process->pid);
+    const uint64_t output = usage_output(&engine->plan->launch);
+    const uint64_t memory = usage_memory(&engine->tracer, limits->memory);
     check_limit(engine, mebibytes(output), mebibytes(limits->output), "MiB of output",
                 "--max-output");
     check_limit(engine, mebibytes(memory), mebibytes(limits->memory), "MiB of memory",
                 "--max-memory");
     check_limit(engine, mebibytes(sandbox_space_used(engine->sandbox)), mebibytes(limits->disk),
                 "MiB of new files", "--max-disk");
-    watchdog_count_tasks(engine);
+    const bool may_be_too_many =
+        engine->tracer.processes_seen + HASH_COUNT(engine->tracer.threads) > limits->tasks;
+    check_tasks(engine, may_be_too_many ? usage_zombies(&engine->tracer) : 0);
 }
 
 /* Whether only another thread or process of the run could wake it. */
@@ -107,35 +107,75 @@ static uint64_t measure_progress(const struct engine *engine)
     return progress;
 }
 
-static void check_progress(struct watchdog *watchdog, struct engine *engine, int64_t elapsed)
+static int64_t timeout_now(const struct run_plan *plan)
 {
-    int64_t starved = 0;
-    bool any_ran = false;
-    for (struct thread *thread = engine->tracer.threads; thread; thread = thread->hh.next) {
+    if (plan->gate && atomic_load(&plan->gate->cleaning_up))
+        return MAX(plan->timeout, plan->cleanup_timeout);
+    if (plan->gate && atomic_load(&plan->gate->setting_up))
+        return MAX(plan->timeout, plan->setup_timeout);
+    return plan->timeout;
+}
+
+static int processor_count(void)
+{
+    cpu_set_t usable;
+    return sched_getaffinity(0, sizeof usable, &usable) == 0 ? CPU_COUNT(&usable) : CPU_SETSIZE;
+}
+
+/* What the threads did since the last look. */
+struct activity {
+    bool any_ran;
+    int64_t starved; /* the longest that one waited for a processor */
+    int64_t worked;  /* the least time that their work would take on an idle machine */
+};
+
+static struct activity measure_activity(struct tracer *tracer)
+{
+    struct activity activity = {0};
+    int64_t total = 0;
+    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
         struct task_times times = thread->times;
-        any_ran |= !procfs_times(thread->tid, &times) || times.running != thread->times.running;
-        starved = MAX(starved, times.waiting_for_cpu - thread->times.waiting_for_cpu);
+        const bool known = procfs_times(thread->tid, &times);
+        const int64_t ran = times.running - thread->times.running;
+        activity.any_ran |= !known || ran != 0;
+        activity.starved =
+            MAX(activity.starved, times.waiting_for_cpu - thread->times.waiting_for_cpu);
+        total += ran;
         thread->times = times;
     }
-    watchdog->still_looks = any_ran ? 0 : watchdog->still_looks + 1;
+    activity.worked = total / processor_count();
+    return activity;
+}
 
+static void check_progress(struct watchdog *watchdog, struct engine *engine, int64_t elapsed)
+{
+    const struct activity activity = measure_activity(&engine->tracer);
+    watchdog->still_looks = activity.any_ran ? 0 : watchdog->still_looks + 1;
+
+    /* Read first: the runner reports progress before it leaves a phase. */
+    const int64_t timeout = timeout_now(engine->plan);
     const uint64_t progress = measure_progress(engine);
-    if (progress != watchdog->progress || engine->tracer.delayed > 0) {
+    if (progress != watchdog->progress) {
         watchdog->progress = progress;
-        watchdog->idle = 0;
+        watchdog->idle = watchdog->busy = 0;
         return;
     }
+    /* A delay that we injected stops the clock. */
+    if (engine->tracer.delayed > 0)
+        return;
     /* A late tick means that we were held up ourselves, and the run perhaps with us. */
-    watchdog->idle += MIN(elapsed, TRACE_TICK_MS * MILLISECOND * 2) - starved;
+    watchdog->idle += MIN(elapsed, TRACE_TICK_MS * MILLISECOND * 2) - activity.starved;
     watchdog->idle = MAX(watchdog->idle, 0);
+    watchdog->busy += MIN(activity.worked, elapsed);
+    const int64_t pause = MAX(watchdog->idle, watchdog->busy);
     struct run_result *result = &engine->result;
-    result->longest_pause = MAX(result->longest_pause, watchdog->idle);
+    result->longest_pause = MAX(result->longest_pause, pause);
 
     /* The first look at the waits could race with a wake-up; the next one would show it. */
     const bool stuck = watchdog->still_looks > 0 && is_deadlocked(engine);
     watchdog->still_looks = stuck ? watchdog->still_looks : 0;
     result->deadlocked = watchdog->still_looks >= 2;
-    if (result->deadlocked || watchdog->idle >= engine->plan->timeout)
+    if (result->deadlocked || pause >= timeout)
         result->end = RUN_HUNG;
 }
 

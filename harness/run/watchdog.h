@@ -6,6 +6,7 @@
 struct watchdog {
     int64_t last_look, interrupted_at;
     int64_t idle; /* time without progress, less the time spent waiting for a processor */
+    int64_t busy; /* the same from processor time, for threads that starve each other */
     uint64_t progress;
     int still_looks; /* in a row, in which no thread has run at all */
 };

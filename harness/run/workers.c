@@ -79,10 +79,15 @@ void worker_tell(const struct worker *worker, json_t *message)
     channel_send(worker->channel, json_pack("{s:o}", "message", message));
 }
 
-static void on_interrupt(int signal)
+/*
+ * We adopt a run's orphans, and one may signal its parent. With namespaces, every sender outside
+ * has the pid 0, as our parent does. The basic level keeps a run's signals from us.
+ */
+static void on_interrupt(int signal, siginfo_t *info, void *context)
 {
-    (void)signal;
-    worker_interrupted = 1;
+    (void)signal, (void)context;
+    if (getppid() != 0 || info->si_pid == 0)
+        worker_interrupted = 1;
 }
 
 static json_t *do_job(struct worker *worker, const struct workers *workers, json_t *job)
@@ -93,7 +98,10 @@ static json_t *do_job(struct worker *worker, const struct workers *workers, json
     const int r = workers->handler(worker, workers->context, job, reply, &err);
     engine_end(&worker->engine);
     tracer_set_ticking(false);
-    if (r < 0 && r != -EINTR)
+    /* Half a job must not count as done. A supervisor that asked for this ignores the error. */
+    if (r == -EINTR)
+        error_set(&err, r, "a worker was interrupted by SIGTERM");
+    if (r < 0)
         return json_pack("{s:o}", "error", json_text(err.message));
     return json_pack("{s:O}", "reply", reply);
 }
@@ -101,7 +109,8 @@ static json_t *do_job(struct worker *worker, const struct workers *workers, json
 static int worker_main(struct sandbox *sandbox, const struct worker_start *start)
 {
     own_last_words = start->last_words;
-    sigaction(SIGTERM, &(const struct sigaction){.sa_handler = on_interrupt}, NULL);
+    const struct sigaction interrupt = {.sa_sigaction = on_interrupt, .sa_flags = SA_SIGINFO};
+    sigaction(SIGTERM, &interrupt, NULL);
     signal(SIGPIPE, SIG_IGN);
     sigset_t blocked;
     sigemptyset(&blocked);
@@ -172,6 +181,10 @@ static int report_death(struct worker_slot *slot, struct error *err)
 
 int workers_send(struct workers *workers, int worker, json_t *job, struct error *err)
 {
+    if (interrupt_signal()) {
+        json_decref(job);
+        return error_set(err, -EINTR, "interrupted");
+    }
     for (size_t i = 0; worker == ANY_WORKER && i < workers->slots.count; i++)
         if (!workers->slots.items[i].busy)
             worker = (int)i;

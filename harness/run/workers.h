@@ -47,7 +47,7 @@ enum { ANY_WORKER = -1 };
 
 size_t workers_busy(const struct workers *workers);
 bool workers_have_room(const struct workers *workers);
-/* Takes the job. Returns which worker got it. */
+/* Takes the job. Returns which worker got it, or -EINTR once the user has interrupted us. */
 int workers_send(struct workers *workers, int worker, json_t *job, struct error *err);
 
 struct worker_message {
