@@ -10,6 +10,8 @@
 #include <stdio_ext.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/param.h>
+#include <sys/single_threaded.h>
 #include <sys/syscall.h>
 
 /* Fits an int, and is no pid, descriptor or likely id. */
@@ -61,6 +63,20 @@ bool mh_runner_died(mh_run *run)
     return run->history->head->in_fresh_process;
 }
 
+/* A step that was cut off has no transition, but what it had returned by then exists. */
+static void add_refs_of_unfinished_step(void)
+{
+    const struct test_case *test = runner.context->test;
+    for (size_t i = 0; i < test->step_count; i++) {
+        const struct step *step = &test->steps[i];
+        const struct step_record *record = &runner.history.records[i];
+        for (int j = 0;
+             record->outcome == STEP_STARTED && j < MIN(step->ref_count, record->created); j++)
+            runner.judge.refs.items[step->first_ref + j] =
+                (struct ref_entry){REF_LIVE, step->command->creates};
+    }
+}
+
 const int64_t *mh_live_refs(mh_run *run, const char *kind, size_t *count)
 {
     step_require(run, HOOKS_OF_THE_SYSTEM, __func__);
@@ -110,11 +126,14 @@ static mh_run view_of(enum hook hook)
         .hook = hook, .history = &runner.history, .ever_faulted = runner.judge.ever_faulted};
 }
 
+static bool is_asked_to_stop(void)
+{
+    return atomic_load_explicit(&runner.history.head->gate.stop, memory_order_relaxed);
+}
+
 static bool may_go_on(void)
 {
-    const struct history_head *head = runner.history.head;
-    return !head->failure.message.offset &&
-           !atomic_load_explicit(&head->gate.stop, memory_order_relaxed);
+    return !runner.history.head->failure.message.offset && !is_asked_to_stop();
 }
 
 static bool status_fits(size_t position)
@@ -192,22 +211,46 @@ static void take_steps(const struct test_case *test)
     enter(STAGE_SETUP, 0);
     if (runner.hooks->setup)
         BLAMING("setup", NULL, runner.hooks->setup(&view));
+    gate_progress(&runner.history.head->gate);
+    atomic_store(&runner.history.head->gate.setting_up, false);
     for (size_t i = 0; may_go_on() && status_fits(i) && i < test->step_count; i++)
-        if (!take_step(&test->steps[i], i))
+        if (is_asked_to_stop() || !take_step(&test->steps[i], i))
             break;
     runner.history.head->stopped_on_mismatch = runner.judge.judgement != JUDGE_OK;
+}
+
+static void rebuild_state(void)
+{
+    judge_history(&runner.judge);
+    add_refs_of_unfinished_step();
+}
+
+static void do_nothing(int signal)
+{
+    (void)signal;
+}
+
+static void block_interrupts(void)
+{
+    static const int interrupts[] = {SIGINT, SIGTERM, SIGHUP};
+    sigset_t set;
+    sigemptyset(&set);
+    for (size_t i = 0; i < COUNT_OF(interrupts); i++) {
+        sigaddset(&set, interrupts[i]);
+        /* The mask is this thread's alone; through another, the signal would still end us. */
+        struct sigaction action;
+        if (!__libc_single_threaded && sigaction(interrupts[i], NULL, &action) == 0 &&
+            action.sa_handler == SIG_DFL)
+            signal(interrupts[i], do_nothing);
+    }
+    sigprocmask(SIG_BLOCK, &set, NULL);
 }
 
 static void clean_up(void)
 {
     if (!runner.hooks->cleanup)
         return;
-    sigset_t interrupts;
-    sigemptyset(&interrupts);
-    sigaddset(&interrupts, SIGINT);
-    sigaddset(&interrupts, SIGTERM);
-    sigaddset(&interrupts, SIGHUP);
-    sigprocmask(SIG_BLOCK, &interrupts, NULL);
+    block_interrupts();
     atomic_store(&runner.history.head->gate.cleaning_up, true);
     enter(STAGE_CLEANUP, runner.history.head->position);
     mh_run view = view_of(HOOK_CLEANUP);
@@ -219,7 +262,7 @@ __attribute__((noinline, flatten)) void mishap_runner(const struct runner_contex
     history_view(&runner.history, context->history, context->test);
     judge_start(&runner.judge, context->model, context->test, &runner.history);
     if (runner.history.head->in_fresh_process)
-        judge_history(&runner.judge);
+        rebuild_state();
     else
         take_steps(context->test);
     clean_up();

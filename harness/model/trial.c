@@ -4,6 +4,7 @@
 #include "harness/report/describe.h"
 #include "harness/report/text.h"
 #include "harness/run/shared.h"
+#include "harness/run/usage.h"
 #include "inject/base/clock.h"
 
 #include <errno.h>
@@ -72,6 +73,8 @@ struct trial *trial_new(const struct campaign *campaign, struct worker *worker)
         .gate = &trial->shared.history->gate,
         .ends_at_crash = true,
         .timeout = campaign->timeout,
+        .setup_timeout = campaign->timeout,
+        .cleanup_timeout = campaign->timeout,
         .deadline = campaign->deadline,
         .limits = campaign->options->limits,
     };
@@ -90,6 +93,7 @@ static int stage_case(struct trial *trial, const struct test_case *test, struct 
         return error_set(err, -E2BIG, "the case takes more than %d MiB", CASE_MEMORY_BYTES >> 20);
     history_view(&trial->history, trial->shared.history, test);
     history_clear(&trial->history, test);
+    atomic_store(&trial->plan.gate->setting_up, true);
 
     for (size_t i = 0; i < test->step_count; i++)
         for (size_t j = 0; r == 0 && j < test->steps[i].faults.count; j++)
@@ -109,8 +113,13 @@ static void note_cleanup_trouble(struct trial *trial, const struct run_result *r
 {
     char *note = trial->verdict.cleanup_trouble;
     const size_t size = sizeof trial->verdict.cleanup_trouble;
-    if (run->end == RUN_CRASHED && run->crashes.count > 0) {
-        AUTO(free) char *summary = crash_summary(&run->crashes.items[0]);
+    /* A hook that hangs need not be waited for at length again, while shrinking is in a hurry. */
+    if (run->end == RUN_HUNG)
+        trial->plan.cleanup_timeout = 0;
+    const bool died =
+        run->end == RUN_CRASHED || (run->end == RUN_EXITED && WIFSIGNALED(run->status));
+    if (died && run->crashes.count > 0) {
+        AUTO(free) char *summary = crash_summary(&run->crashes.items[run->crashes.count - 1]);
         snprintf(note, size, "the cleanup hook crashed: %s", summary);
     } else if (run->end == RUN_HUNG || run->end == RUN_OVER_LIMIT) {
         snprintf(note, size, "the cleanup hook %s, and was cut off",
@@ -120,21 +129,67 @@ static void note_cleanup_trouble(struct trial *trial, const struct run_result *r
     }
 }
 
-/* What the runner started stays alive, for the hook to stop in its own way. */
-static int clean_up_afresh(struct trial *trial, struct error *err)
+/* Whether the hook never began, or was broken off through no fault of its own. */
+static bool cleanup_is_owed(const struct trial *trial, const struct history_head *head)
+{
+    const enum run_end end = trial->verdict.run.end;
+    const bool runner_lives = trial->worker->engine.runner != 0;
+    if (!trial->campaign->model->hooks.cleanup || head->stage > STAGE_CLEANUP)
+        return false;
+    return head->stage < STAGE_CLEANUP ||
+           (runner_lives && end != RUN_HUNG && end != RUN_OVER_LIMIT);
+}
+
+static int run_cleanup_alone(struct trial *trial, struct error *err)
 {
     struct engine *engine = &trial->worker->engine;
     struct history_head *head = trial->history.head;
-    if (!trial->campaign->model->hooks.cleanup)
-        return 0;
-    tracer_kill(&engine->tracer, engine->runner);
-    tracer_resume_all(&engine->tracer);
     atomic_store(&head->gate.word, 0);
     head->in_fresh_process = true;
+    head->stage = STAGE_MODEL;
     struct run_plan plan = trial->plan;
     plan.uninterruptible = true;
+    plan.ends_at_crash = false;
     plan.timeout = trial->campaign->timeout;
+    /* What the case has used up is not the hook's doing. */
+    plan.limits.output += usage_output(&plan.launch);
+    plan.limits.disk += sandbox_space_used(engine->sandbox);
     const int r = engine_run(engine, &plan, err);
+    engine->plan = &trial->plan;
+    return r;
+}
+
+/* For a model half that failed on what the last step brought, and would do so again. */
+static int run_cleanup_without(struct trial *trial, struct step_record *record, struct error *err)
+{
+    const struct step_record kept = *record;
+    if (record->outcome == STEP_RETURNED)
+        record->outcome = STEP_STARTED;
+    else
+        record->status = (struct span){0};
+    tracer_kill(&trial->worker->engine.tracer, trial->worker->engine.runner);
+    tracer_resume_all(&trial->worker->engine.tracer);
+    const int r = run_cleanup_alone(trial, err);
+    *record = kept;
+    return r;
+}
+
+/* What the runner started stays alive, for the hook to stop in its own way, unless it runs wild. */
+static int clean_up_afresh(struct trial *trial, const struct test_case *test, struct error *err)
+{
+    struct engine *engine = &trial->worker->engine;
+    const struct history_head *head = trial->history.head;
+    if (trial->verdict.run.end == RUN_OVER_LIMIT)
+        engine_end(engine);
+    tracer_kill(&engine->tracer, engine->runner);
+    /* A runner that was still alive may have got there meanwhile. */
+    if (head->stage == STAGE_DONE)
+        return 0;
+    tracer_resume_all(&engine->tracer);
+    const size_t position = MIN(head->position, test->step_count);
+    int r = run_cleanup_alone(trial, err);
+    if (r == 0 && head->stage < STAGE_CLEANUP)
+        r = run_cleanup_without(trial, &trial->history.records[position], err);
     if (r == 0 && !head->aborted)
         note_cleanup_trouble(trial, &engine->result);
     return r;
@@ -262,8 +317,8 @@ static int run_once(struct trial *trial, const struct test_case *test, struct hi
     verdict->run = engine->result;
     engine->result = (struct run_result){0};
     memcpy(head, trial->history.head, sizeof *head);
-    if (head->stage < STAGE_CLEANUP)
-        r = clean_up_afresh(trial, err);
+    if (cleanup_is_owed(trial, head))
+        r = clean_up_afresh(trial, test, err);
     else if (head->stage == STAGE_CLEANUP && !head->aborted)
         note_cleanup_trouble(trial, &verdict->run);
     engine_end(engine);
