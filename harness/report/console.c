@@ -5,24 +5,37 @@
 #include "inject/base/memory.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <inttypes.h>
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/param.h>
 
 static struct {
-    int fd;
+    int fd, result_fd;
     bool brief;
     int lost; /* why, as a negative errno */
     const char *what;
     int64_t started, shown;
     bool bar_is_up;
-} console = {.fd = STDOUT_FILENO};
+} console = {.fd = STDOUT_FILENO, .result_fd = STDOUT_FILENO};
 
 void console_setup(bool stdout_is_taken, bool brief)
 {
     console.fd = stdout_is_taken ? STDERR_FILENO : STDOUT_FILENO;
     console.brief = brief;
+    /* A model's own prints, and what it left in stdio's buffer, must not get into the result. */
+    if (stdout_is_taken && console.result_fd == STDOUT_FILENO) {
+        const int aside = fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+        if (aside >= 0 && dup2(STDERR_FILENO, STDOUT_FILENO) >= 0)
+            console.result_fd = aside;
+    }
+}
+
+int console_write_result(const char *text, struct error *err)
+{
+    const int r = fd_write_all(console.result_fd, text, strlen(text));
+    return r < 0 ? error_set(err, r, "cannot write to standard output: %s", strerror(-r)) : 0;
 }
 
 static bool is_terminal(int fd)

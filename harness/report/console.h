@@ -16,6 +16,8 @@
 
 /* Reports go to standard output, unless that is taken. `brief` drops the progress. */
 void console_setup(bool stdout_is_taken, bool brief);
+/* Writes to the standard output that console_setup set aside. */
+int console_write_result(const char *text, struct error *err);
 void console_print(const char *format, ...) __attribute__((format(printf, 1, 2)));
 void console_warn(const char *format, ...) __attribute__((format(printf, 1, 2)));
 /* Returns exit status 2. */

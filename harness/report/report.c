@@ -4,7 +4,6 @@
 #include "harness/report/console.h"
 #include "harness/report/text.h"
 #include "harness/run/interrupt.h"
-#include "inject/base/file.h"
 
 #include <errno.h>
 #include <signal.h>
@@ -64,10 +63,8 @@ void report_print(const json_t *report)
 static int write_json(const json_t *report, const char *path, struct error *err)
 {
     AUTO(free) char *text = json_render(report);
-    if (strcmp(path, "-") != 0)
-        return text_file_write(path, text, true, err);
-    const int r = fd_write_all(STDOUT_FILENO, text, strlen(text));
-    return r < 0 ? error_set(err, r, "cannot write to standard output: %s", strerror(-r)) : 0;
+    return strcmp(path, "-") == 0 ? console_write_result(text, err)
+                                  : text_file_write(path, text, true, err);
 }
 
 int report_conclude(json_t *report, const char *json_path, int r, struct error *err)
