@@ -20,6 +20,35 @@ static bool is_cpp(const char *word)
     return ends_with(word, ".cc") || ends_with(word, ".cpp") || ends_with(word, ".cxx");
 }
 
+static bool compiler_option_takes_value(const char *word)
+{
+    for (const char *const *option =
+             MH_WORDS("-I", "-L", "-l", "-D", "-U", "-include", "-isystem", "-iquote", "-Xlinker");
+         *option; option++)
+        if (strcmp(word, *option) == 0)
+            return true;
+    return false;
+}
+
+/* Libraries go last, wherever they were typed. The C++ driver would take a .c file for C++. */
+static void add_user_words(struct word_list *command, char *const *words, bool cpp)
+{
+    for (int libraries_turn = 0; libraries_turn < 2; libraries_turn++) {
+        for (char *const *word = words; *word;) {
+            const int count = 1 + (word[1] && compiler_option_takes_value(*word));
+            const bool wanted = starts_with(*word, "-l") == libraries_turn;
+            const bool as_c = wanted && cpp && **word != '-' && ends_with(*word, ".c");
+            if (as_c)
+                word_list_add(command, "-xc");
+            for (int i = 0; wanted && i < count; i++)
+                word_list_add(command, word[i]);
+            if (as_c)
+                word_list_add(command, "-xnone");
+            word += count;
+        }
+    }
+}
+
 static int run_compiler(char *const *words, const char *output, struct error *err)
 {
     AUTO(free)
@@ -51,10 +80,11 @@ static int run_compiler(char *const *words, const char *output, struct error *er
     for (size_t i = 0; i < COUNT_OF(head); i++)
         if (!cpp || !starts_with(head[i], "-Werror"))
             word_list_add(&command, head[i]);
-    for (int libraries_turn = 0; libraries_turn < 2; libraries_turn++)
-        for (char *const *word = words; *word; word++)
-            if (starts_with(*word, "-l") == libraries_turn)
-                word_list_add(&command, *word);
+#ifdef __SANITIZE_ADDRESS__
+    /* The library was built with them, and their runtime must be loaded first. */
+    word_list_add(&command, "-fsanitize=address,undefined");
+#endif
+    add_user_words(&command, words, cpp);
     for (size_t i = 0; i < COUNT_OF(tail); i++)
         word_list_add(&command, tail[i]);
     const int status = child_run(
@@ -79,7 +109,8 @@ int compile_model(char *const *words, struct error *err)
     }
     if (!source)
         return error_set(err, -EINVAL,
-                         "check needs a model's source file, such as: mishap check model.c");
+                         "check needs a model's source file, such as: mishap check model.c\n"
+                         "  a model that is already built is run by itself, with the same options");
 
     AUTO(free) char *folder = xformat("%s/mishap-build-XXXXXX", getenv("TMPDIR") ?: "/tmp");
     if (!mkdtemp(folder))
@@ -95,22 +126,14 @@ int compile_model(char *const *words, struct error *err)
     return r;
 }
 
-static bool compiler_option_takes_value(const char *word)
-{
-    for (const char *const *option = MH_WORDS("-I", "-L", "-D", "-U", "-include", "-isystem");
-         *option; option++)
-        if (strcmp(word, *option) == 0)
-            return true;
-    return false;
-}
-
 static void split_arguments(char *const *arguments, struct word_list *ours,
                             struct word_list *compiler)
 {
     while (*arguments) {
+        /* -seed is one of ours with a dash missing, and our message says so. */
         const bool is_ours =
             (starts_with(*arguments, "--") && strcmp(*arguments, "--coverage") != 0) ||
-            strcmp(*arguments, "-h") == 0;
+            strcmp(*arguments, "-h") == 0 || (**arguments == '-' && option_exists(*arguments + 1));
         const bool has_value = arguments[1] && (option_takes_value(*arguments) ||
                                                 compiler_option_takes_value(*arguments));
         for (int i = 0; i <= has_value; i++)

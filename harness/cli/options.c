@@ -23,6 +23,11 @@ static const struct option_row *find_row(const char *name, size_t length)
     return NULL;
 }
 
+bool option_exists(const char *name)
+{
+    return find_row(name, strcspn(name, "=")) != NULL;
+}
+
 bool option_takes_value(const char *word)
 {
     const struct option_row *row =

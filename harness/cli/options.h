@@ -44,6 +44,8 @@ void auto_options(struct options *options);
 void options_describe(enum command command, struct text *out);
 /* Whether this word is an option whose value is the next word. */
 bool option_takes_value(const char *word);
+/* `name` has no dashes before it, and may have =VALUE after it. */
+bool option_exists(const char *name);
 
 int classes_parse(const char *list, unsigned *out, struct error *err);
 char *classes_format(unsigned classes);
