@@ -17,6 +17,7 @@ void planner_begin(struct planner *planner, const struct model *model, enum plan
     planner->mode = mode;
     planner->out = out;
     planner->refs.count = planner->renumbered.count = 0;
+    memset(planner->awaits_live, 0, model->command_count * sizeof *planner->awaits_live);
     planner->err = NULL;
 }
 

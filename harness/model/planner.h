@@ -29,6 +29,8 @@ struct planner {
     struct mh_state *state;
     ARRAY(struct planned_ref) refs;
     ARRAY(int) renumbered; /* from the given case's references to ours, or -1 */
+    /* For each command, a bit for each argument that rolled a live reference and found none. */
+    uint32_t awaits_live[MODEL_MAX_COMMANDS];
 
     /* The step in hand */
     const struct step *given;

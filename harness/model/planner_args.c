@@ -104,12 +104,18 @@ static int64_t pick_ref(struct planner *planner, const mh_arg *domain, bool live
     return -1;
 }
 
+/* A roll for a live resource stands until there is one: rolling again would swell the shares. */
 static enum value_kind roll_ref_kind(struct planner *planner, const mh_arg *domain)
 {
-    const int roll = (int)random_below(planner->random, 100);
-    if (roll < domain->foreign)
-        return VALUE_FOREIGN_REF;
-    return roll < domain->foreign + domain->stale ? VALUE_STALE_REF : VALUE_REF;
+    if (domain->foreign + domain->stale == 0)
+        return VALUE_REF;
+    uint32_t *awaits = &planner->awaits_live[planner->draft.command - planner->model->commands];
+    const uint32_t bit = UINT32_C(1) << planner->draft.arg_count;
+    const int roll = *awaits & bit ? 100 : (int)random_below(planner->random, 100);
+    if (roll < domain->foreign + domain->stale)
+        return roll < domain->foreign ? VALUE_FOREIGN_REF : VALUE_STALE_REF;
+    *awaits = pick_ref(planner, domain, true) < 0 ? *awaits | bit : *awaits & ~bit;
+    return VALUE_REF;
 }
 
 static bool permits(const mh_arg *domain, enum value_kind kind)

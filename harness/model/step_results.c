@@ -83,7 +83,7 @@ int64_t mh_created(mh_step *step, int index)
 
 bool mh_has_result(mh_step *step)
 {
-    step_require(step, HOOKS_THAT_JUDGE, __func__);
+    step_require(step, HOOKS_THAT_JUDGE, "a function that reads or expects a result");
     step->transition.checked = true;
     return step->record && step->record->outcome == STEP_RETURNED;
 }
