@@ -230,12 +230,32 @@ static void take_transition(struct judge *judge, const struct mh_state *before, 
     }
 }
 
-/* Returns how many ways the step could have gone from this state. */
-static size_t add_successors(struct judge *judge, const struct mh_state *before, mh_step *view)
+/* What the ways that a step could have gone have in common, over all states. */
+struct ways {
+    size_t count;
+    size_t first_forgot; /* how many references the first way forgot */
+    bool forked;         /* one state has several */
+    bool forget_differently;
+};
+
+/* The way in hand added the forgotten references from `start` on. */
+static void count_way(const struct judge *judge, struct ways *ways, size_t start)
+{
+    const int *refs = judge->forgotten.items;
+    const size_t forgot = judge->forgotten.count - start;
+    if (ways->count++ == 0)
+        ways->first_forgot = forgot;
+    else if (forgot != ways->first_forgot ||
+             (forgot > 0 && memcmp(refs, refs + start, forgot * sizeof *refs) != 0))
+        ways->forget_differently = true;
+}
+
+static void add_successors(struct judge *judge, const struct mh_state *before, mh_step *view,
+                           struct ways *ways)
 {
     struct choice_point choices[MAX_CHOICE_POINTS] = {0};
     view->choices = choices;
-    size_t ways = 0;
+    const size_t earlier = ways->count;
     do {
         const size_t forgotten = judge->forgotten.count;
         take_transition(judge, before, view);
@@ -246,19 +266,19 @@ static size_t add_successors(struct judge *judge, const struct mh_state *before,
         }
         view->counts_labels = false;
         keep_spare_state(judge, &judge->next);
-        ways++;
+        count_way(judge, ways, forgotten);
         if (view->transition.unknown) {
             state_copy(judge->model, spare_state(judge, &judge->next), before);
             keep_spare_state(judge, &judge->next);
-            ways++;
+            count_way(judge, ways, judge->forgotten.count);
         }
     } while (advance(choices, view->transition.choice_count) &&
              judge->next.count <= JUDGE_MAX_STATES);
     view->choices = NULL;
-    return ways;
+    ways->forked |= ways->count > earlier + 1;
 }
 
-static void update_refs(struct judge *judge, const mh_step *view, bool certain)
+static void update_refs(struct judge *judge, const mh_step *view, const struct ways *ways)
 {
     const struct step *step = view->step;
     const bool refused = view->record->result == RESULT_ERROR;
@@ -266,13 +286,14 @@ static void update_refs(struct judge *judge, const mh_step *view, bool certain)
         const struct argument *arg = &step->args[i];
         if (arg->kind != VALUE_REF || arg->domain->kind != MH_ARG_TAKE)
             continue;
-        const bool in_doubt = !certain || (refused && view->record->faulted);
+        const bool in_doubt = ways->forked || (refused && view->record->faulted);
         judge->refs.items[arg->number].state = in_doubt  ? REF_UNCERTAIN
                                                : refused ? REF_LIVE
                                                          : REF_GONE;
     }
     for (size_t i = 0; i < judge->forgotten.count; i++)
-        judge->refs.items[judge->forgotten.items[i]].state = certain ? REF_GONE : REF_UNCERTAIN;
+        judge->refs.items[judge->forgotten.items[i]].state =
+            ways->forget_differently ? REF_UNCERTAIN : REF_GONE;
     for (int i = 0; i < step->ref_count && i < view->record->created; i++)
         judge->refs.items[step->first_ref + i] =
             (struct ref_entry){REF_LIVE, step->command->creates};
@@ -286,11 +307,11 @@ bool judge_step(struct judge *judge, size_t position)
     judge->position = position;
     judge->complaint.identity = NULL;
     judge->forgotten.count = 0;
-    size_t ways = 0;
+    struct ways ways = {0};
     for (size_t i = 0; i < judge->now.count && judge->next.count <= JUDGE_MAX_STATES; i++)
-        ways += add_successors(judge, state_at(judge, &judge->now, i), &view);
+        add_successors(judge, state_at(judge, &judge->now, i), &view, &ways);
 
-    if (ways == 0) {
+    if (ways.count == 0) {
         /* Cleanup must still hear of what the step created. */
         judge->judgement = JUDGE_POSTCONDITION;
         view.counts_labels = false;
@@ -303,7 +324,7 @@ bool judge_step(struct judge *judge, size_t position)
     } else if (judge->next.count > JUDGE_MAX_STATES) {
         judge->judgement = JUDGE_TOO_MANY_STATES;
     }
-    update_refs(judge, &view, ways <= judge->now.count && !view.transition.unknown);
+    update_refs(judge, &view, &ways);
     judge->ever_faulted |= view.record->faulted;
     empty(judge, &judge->now);
     const struct state_set emptied = judge->now;
