@@ -39,6 +39,19 @@ struct span history_add_string(const struct history *history, const char *string
     return history_add(history, string, strlen(string));
 }
 
+void history_add_failure(const struct history *history, const char *file, int line,
+                         const char *identity, const char *message)
+{
+    struct history_head *head = history->head;
+    if (!head->failure.message.offset)
+        head->failure = (struct system_failure){history_add_string(history, message),
+                                                history_add_string(history, identity),
+                                                history_add_string(history, file),
+                                                line,
+                                                head->stage,
+                                                head->position};
+}
+
 char *history_bytes(const struct history *history, struct span span)
 {
     if (span.offset == 0 || span.offset % 8 || (uint64_t)span.offset + span.length >= HISTORY_BYTES)

@@ -64,5 +64,8 @@ void history_clear(const struct history *history, const struct test_case *test);
 /* Adds a NUL. NULL `bytes` gives zeros. */
 struct span history_add(const struct history *history, const void *bytes, size_t length);
 struct span history_add_string(const struct history *history, const char *string);
+/* Keeps the first. `identity` is the same for every failure of one check. */
+void history_add_failure(const struct history *history, const char *file, int line,
+                         const char *identity, const char *message);
 /* NULL for nothing, and for a span that is out of bounds. */
 char *history_bytes(const struct history *history, struct span span);

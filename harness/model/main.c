@@ -2,6 +2,7 @@
 #include "harness/case/case_file.h"
 #include "harness/cli/help.h"
 #include "harness/cli/replay.h"
+#include "harness/model/assertion.h"
 #include "harness/model/campaign.h"
 #include "harness/model/handover.h"
 #include "harness/model/params.h"
@@ -78,6 +79,7 @@ static int print_help(const struct model *model)
 static int run_model(const mh_model *given, char *const *arguments)
 {
     json_setup();
+    assertions_take_over();
     interrupt_catch();
     struct error err;
     AUTO(model) struct model model = {0};

@@ -57,6 +57,16 @@ void mh_abort(mh_run *run, const char *format, ...)
     leave();
 }
 
+void runner_fail_in_system_half(const char *file, int line, const char *identity,
+                                const char *message)
+{
+    if (!runner.history.head || runner.history.head->stage == STAGE_MODEL)
+        return;
+    gate_close(&runner.history.head->gate);
+    history_add_failure(&runner.history, file, line, identity, message);
+    leave();
+}
+
 bool mh_runner_died(mh_run *run)
 {
     step_require(run, HOOK_CLEANUP, __func__);

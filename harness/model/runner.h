@@ -19,3 +19,6 @@ struct runner_context {
 
 void runner_prepare(const struct runner_context *context);
 void mishap_runner(const struct runner_context *context);
+/* Ends the runner with a finding. Returns if the caller is in the model half, or in no runner. */
+void runner_fail_in_system_half(const char *file, int line, const char *identity,
+                                const char *message);

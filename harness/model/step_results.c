@@ -229,14 +229,7 @@ void mh_fail_at(mh_step *step, const char *file, int line, const char *format, .
             step_complain(step, format, file, line, "%s", message);
         return;
     }
-    struct history_head *head = step->history->head;
-    if (!head->failure.message.offset)
-        head->failure = (struct system_failure){history_add_string(step->history, message),
-                                                history_add_string(step->history, format),
-                                                history_add_string(step->history, file),
-                                                line,
-                                                head->stage,
-                                                head->position};
+    history_add_failure(step->history, file, line, format, message);
 }
 
 bool mh_faulted(mh_step *step)

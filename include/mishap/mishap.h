@@ -183,6 +183,14 @@ MH_API int mh_main(const mh_model *model, int argc, char **argv);
  */
 MH_API int mh_check(const mh_model *model, const char *const *options, char **report);
 
+/*
+ * For adapting a test framework's assertions, as <mishap/check.h> does. The first is true in every
+ * process of a check. The second ends a case with a finding; `format` may be NULL.
+ */
+MH_API bool mh_is_checking(void);
+MH_API void mh_assertion_failed(const char *file, int line, const char *condition,
+                                const char *format, ...) __attribute__((noreturn));
+
 /* The value of a declared parameter, in either half. */
 MH_API const char *mh_param(const char *name);
 MH_API int64_t mh_param_int(const char *name);
