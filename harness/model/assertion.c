@@ -9,9 +9,9 @@
 
 static bool checking;
 
-void assertions_take_over(void)
+void assertions_divert(bool divert)
 {
-    checking = true;
+    checking = divert;
 }
 
 bool mh_is_checking(void)

@@ -1,4 +1,6 @@
 #pragma once
 
-/* From now on, a Check assertion in this process or its forks belongs to the model. */
-void assertions_take_over(void);
+#include <stdbool.h>
+
+/* While true, a Check assertion in this process or its forks belongs to the model. */
+void assertions_divert(bool divert);

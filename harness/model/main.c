@@ -79,7 +79,7 @@ static int print_help(const struct model *model)
 static int run_model(const mh_model *given, char *const *arguments)
 {
     json_setup();
-    assertions_take_over();
+    assertions_divert(true);
     interrupt_catch();
     struct error err;
     AUTO(model) struct model model = {0};
@@ -112,7 +112,9 @@ static int run_model(const mh_model *given, char *const *arguments)
 int mh_main(const mh_model *model, int argc, char **argv)
 {
     standard_streams_ensure();
-    return run_model(model, argc > 0 ? argv + 1 : argv);
+    const int status = run_model(model, argc > 0 ? argv + 1 : argv);
+    assertions_divert(false);
+    return status;
 }
 
 /* The caller keeps its signal handlers, timers and children: a fork does the supervising. */

@@ -3,6 +3,7 @@
 #include "tests/support/test.h"
 
 #include <mishap/mishap.h>
+#include <stdio.h>
 
 struct mh_state {
     int unused;
@@ -73,4 +74,11 @@ LOOP_TEST(a_malformed_model_gives_2_and_a_message_that_names_the_place, COUNT_OF
     AUTO(free) char *report = NULL;
     ck_assert_int_eq(mh_check(&malformed[_i].model, NULL, &report), 2);
     ck_assert_contains(report, malformed[_i].message);
+}
+
+TEST(assertions_are_the_callers_again_after_mh_main)
+{
+    ck_assert_ptr_nonnull(freopen("/dev/null", "w", stderr));
+    ck_assert_int_eq(mh_main(NULL, 0, (char *[]){NULL}), 2);
+    ck_assert(!mh_is_checking());
 }
