@@ -1,6 +1,7 @@
 #include "harness/run/spawner.h"
 
 #include "harness/run/shared.h"
+#include "inject/arch/unwind.h"
 #include "inject/base/clock.h"
 
 #include <errno.h>
@@ -52,6 +53,14 @@ static void await_release(struct spawn_control *control, uint32_t ticket)
     }
 }
 
+/* A site is a stack, so a search's frames must not show in it: a replay has others. */
+static __attribute__((noinline, noreturn)) void runner_start(const struct launch *launch)
+{
+    UNWIND_ENDS_HERE();
+    launch->run(launch->context);
+    quit();
+}
+
 static int runner_main(void *argument)
 {
     const struct birth *birth = argument;
@@ -63,8 +72,7 @@ static int runner_main(void *argument)
     await_release(birth->control, birth->ticket);
     untraced_call(SYS_prctl, PR_SET_PDEATHSIG, 0, 0, 0);
     untraced_call(SYS_chdir, (long)birth->directory, 0, 0, 0);
-    birth->launch->run(birth->launch->context);
-    quit();
+    runner_start(birth->launch);
 }
 
 /* What glibc's fork does for a process with one thread, by a call that the filter lets through. */
