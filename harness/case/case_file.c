@@ -22,6 +22,9 @@ static int check_outline(json_t *root, struct error *err)
                          "it was written by a newer mishap (format %" PRId64 "); "
                          "upgrade to replay it",
                          format);
+    if (format < 1 && json_object_get(root, "format"))
+        return error_set(err, -EINVAL, "\"format\" must be a number without quotes, such as %d",
+                         CASE_FORMAT);
     if (format < 1)
         return error_set(err, -EINVAL, "it is no case file: it lacks \"format\": %d", CASE_FORMAT);
     if (json_object_get(root, "findings"))
@@ -40,12 +43,38 @@ static int check_outline(json_t *root, struct error *err)
     return case_from_json(root, &test, err);
 }
 
+/* Some tools write 51 as 51.0. Past 2^53, such a number may have been rounded. */
+static json_t *as_whole_number(const json_t *value)
+{
+    const double real = json_real_value(value);
+    const bool whole =
+        json_is_real(value) && real > -0x1p53 && real < 0x1p53 && (double)(json_int_t)real == real;
+    return whole ? json_integer((json_int_t)real) : NULL;
+}
+
+static void drop_decimal_points(json_t *value)
+{
+    for (size_t i = 0; i < json_array_size(value); i++) {
+        json_t *whole = as_whole_number(json_array_get(value, i));
+        if (whole)
+            json_array_set_new(value, i, whole);
+        drop_decimal_points(json_array_get(value, i));
+    }
+    for (void *at = json_object_iter(value); at; at = json_object_iter_next(value, at)) {
+        json_t *whole = as_whole_number(json_object_iter_value(at));
+        if (whole)
+            json_object_iter_set_new(value, at, whole);
+        drop_decimal_points(json_object_iter_value(at));
+    }
+}
+
 int case_file_load(const char *path, json_t **out, struct error *err)
 {
     AUTO(json) json_t *root = NULL;
     int r = json_read_file(path, CASE_FILE_MAX_BYTES, &root, err);
     if (r < 0)
         return r;
+    drop_decimal_points(root);
     r = check_outline(root, err);
     if (r < 0)
         return error_prefix(err, r, "%s", path);

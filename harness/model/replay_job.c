@@ -43,6 +43,10 @@ int job_replay(struct trial *trial, json_t *job, json_t *reply, struct error *er
 {
     AUTO(case) struct test_case test = {0};
     int r = case_accept(trial, json_object_get(job, "replay"), &test, err);
+    /* A search can find a status that is wrong from the start. */
+    if (r == 0 && test.step_count == 0 &&
+        !json_object_get(json_object_get(job, "replay"), "finding"))
+        r = error_set(err, -ENODATA, "it has no steps, so it would test nothing");
     bool exercised = false;
     struct error staleness = {""};
     for (int64_t i = 0; r == 0 && i < json_int_at(job, "attempts"); i++) {

@@ -119,12 +119,30 @@ TEST(fault_that_strikes_by_chance_strikes_again)
         assert_fails_with(sh("mishap replay mishap-out/*.json"), "the header is torn");
 }
 
+TEST(site_is_the_same_in_a_search_and_in_a_replay)
+{
+    /* Shrinking would name the file instead. */
+    ck_assert_status(sh("shrinkable --set bug=short-write --faults io --shrink-time 1us"), 1);
+    ck_assert_contains(sh("cat mishap-out/*.json").out, "site=");
+    assert_fails_with(sh("mishap replay mishap-out/*.json"), "the header is torn");
+}
+
+TEST(whole_numbers_may_have_a_point)
+{
+    write_case("a.json",
+               "{'format': 1.0, 'model': {'name': 'shrinkable', 'program': '" PROGRAM "'},"
+               "'steps': [{'command': 'add', 'args': {'amount': 51.0}}]}");
+    assert_fails_with(sh("mishap replay --set bug=above-50 a.json"), "add(amount=51)");
+}
+
 TEST(case_that_tested_nothing_does_not_pass)
 {
     write_case("a.json", "{" MODEL ", 'steps': [{" SAVE ", 'faults': ['fsync:error=EIO']}]}");
     assert_refused(sh("mishap replay a.json"), "never fired");
     write_case("a.json", "{" MODEL ", 'steps': [{'command': 'add', 'args': {'amount': 1}}]}");
     assert_refused(sh("mishap replay --set bug=skips a.json"), "skipped");
+    write_case("a.json", "{" MODEL ", 'steps': []}");
+    assert_refused(sh("mishap replay a.json"), "no steps");
 }
 
 TEST(one_bad_case_does_not_keep_the_others_from_running)
@@ -163,6 +181,7 @@ static const struct {
     {"{'format': '\\u0000'}", "\"hex\""},
     {"{'format': '\xe9'}", "UTF-8"},
     {"[]", "no case file"},
+    {"{'format': '1'}", "\"format\" must be a number"},
     {"{'format': 2}", "newer mishap"},
     {"{'format': 1, 'findings': []}", "a result, not a case"},
     {"{" MODEL "}", "\"steps\""},
