@@ -3,6 +3,15 @@
 #include "harness/report/console.h"
 
 const struct command_help command_helps[] = {
+    {COMMAND_RUN, "run", "[OPTIONS] --fault SPEC... -- COMMAND...",
+     "run a program once, with the faults that you name",
+     "Runs the command in a sandbox, and passes its input, output and exit status through. A "
+     "fault\n"
+     "is written as for strace's -e inject, with more selectors. Exits with 125 for its own "
+     "errors.\n",
+     "  mishap run --fault write:error=ENOSPC:when=3+ --keep left -- gzip in\n"
+     "  mishap run --fault 'fsync,fdatasync:error=EIO:path=*.wal' -- ./server\n"
+     "  mishap run --fault fn/malloc:error=ENOMEM:when=40 -- ./parser in.json\n"},
     {COMMAND_CHECK, "check", "[OPTIONS] FILE.c... [-lLIB] [-IDIR] [-DNAME]",
      "compile a model, and check the system against it",
      "Generates cases from the model, runs each in a sandbox, with faults if asked, and shrinks "

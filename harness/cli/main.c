@@ -3,6 +3,7 @@
 #include "harness/cli/help.h"
 #include "harness/cli/replay.h"
 #include "harness/cli/replay_model.h"
+#include "harness/cli/run.h"
 #include "harness/report/console.h"
 #include "harness/run/interrupt.h"
 #include "inject/base/file.h"
@@ -37,6 +38,10 @@ static int run_command(enum command command, char *const *arguments)
     switch (command) {
     case COMMAND_CHECK:
         return command_check(arguments);
+    case COMMAND_RUN:
+        return command_run(arguments);
+    case COMMAND_SWEEP:
+    case COMMAND_SITES:
     case COMMAND_REPLAY:
         break;
     }

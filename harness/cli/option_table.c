@@ -1,6 +1,8 @@
 #include "harness/cli/option_table.h"
 
 #include "harness/case/case.h"
+#include "harness/program/scope.h"
+#include "harness/run/allocations.h"
 #include "inject/base/clock.h"
 
 #include <errno.h>
@@ -138,9 +140,18 @@ PARSER(parse_fault)
 {
     AUTO(fault_spec) struct fault_spec spec = {0};
     const int r = fault_spec_parse(value, &spec, err);
-    if (r == 0 && spec.function)
-        return error_set(err, -EINVAL, "fault '%s': functions cannot be failed, only syscalls",
+    if (r == 0 && spec.function &&
+        (options->command == COMMAND_CHECK || !allocations_cover(spec.function)))
+        return error_set(err, -EINVAL,
+                         "fault '%s': of functions, only a program's allocators can be failed",
                          value);
+    return r < 0 ? r : parse_text(row, value, options, err);
+}
+
+PARSER(parse_selector)
+{
+    AUTO(fault_spec) struct fault_spec selector = {0};
+    const int r = selector_parse(value, &selector, err);
     return r < 0 ? r : parse_text(row, value, options, err);
 }
 
@@ -173,7 +184,10 @@ PARSER(parse_net)
 
 /* clang-format off */
 #define FIELD(name) offsetof(struct options, name)
-enum { CHECK = COMMAND_CHECK, REPLAY = COMMAND_REPLAY, ALL = CHECK | REPLAY };
+enum {
+    CHECK = COMMAND_CHECK, REPLAY = COMMAND_REPLAY, SWEEP = COMMAND_SWEEP, SITES = COMMAND_SITES,
+    RUN = COMMAND_RUN, JUDGING = CHECK | REPLAY | SWEEP, ALL = JUDGING | SITES | RUN,
+};
 
 const struct option_row option_table[] = {
     {"seed", "N", ALL, parse_seed, FIELD(seed),
@@ -184,18 +198,47 @@ const struct option_row option_table[] = {
      "the most steps in a case (50, and 250 in a few)", .min = 1, .max = CASE_MAX_STEPS},
     {"min-steps", "N", CHECK, parse_number, FIELD(min_steps),
      "the fewest steps in a case", .min = 1, .max = CASE_MAX_STEPS},
-    {"set", "KEY=VALUE", ALL, parse_set, FIELD(set),
+    {"set", "KEY=VALUE", CHECK | REPLAY, parse_set, FIELD(set),
      "set a parameter of the model", .min = 0},
     {"faults", "LIST", CHECK, parse_classes, FIELD(classes),
      "classes of faults: io, alloc, proc, net, or none", .min = 0},
     {"fault", "SPEC", CHECK, parse_fault, FIELD(faults),
      "one more fault to try, such as fsync:delay_enter=50ms", .is_list = true},
+    {"faults", "LIST", SWEEP | SITES, parse_classes, FIELD(classes),
+     "classes of faults: io, alloc, proc, net (all four)", .min = 0},
+    {"fault", "SPEC", SWEEP | SITES, parse_fault, FIELD(faults),
+     "try this at each site that it selects, in place of the classes", .is_list = true},
+    {"fault", "SPEC", RUN, parse_fault, FIELD(faults),
+     "a fault, such as write:error=ENOSPC:when=3+; may be repeated", .is_list = true},
+    {"every-call", NULL, SWEEP, parse_switch, FIELD(every_call),
+     "fail each call of a site, not just its first and last", .min = 0},
+    {"depth", "N", SWEEP, parse_number, FIELD(depth),
+     "2 also fails the code that recovers from a fault (1)", .min = 1, .max = 2},
+    {"check", "COMMAND", SWEEP | REPLAY, parse_text, FIELD(check),
+     "judge what a run left with this shell command", .keeping = RECORDED},
+    {"only", "SELECTOR", SWEEP | SITES, parse_selector, FIELD(only),
+     "fail only these: path=GLOB, in=FUNCTION, module=GLOB or program=GLOB",
+     .keeping = RECORDED_AS_LIST, .is_list = true},
+    {"skip", "SELECTOR", SWEEP | SITES, parse_selector, FIELD(skip),
+     "never fail these", .keeping = RECORDED_AS_LIST, .is_list = true},
+    {"also", "SELECTOR", SWEEP | SITES, parse_selector, FIELD(also),
+     "fail these too, though they are not the program's own data",
+     .keeping = RECORDED_AS_LIST, .is_list = true},
+    {"ignore", "GLOB", SWEEP | REPLAY, parse_text, FIELD(ignore),
+     "do not compare these files; '<stdout>' is standard output",
+     .keeping = RECORDED_AS_LIST, .is_list = true},
+    {"stdin", "FILE", SWEEP | SITES | RUN | REPLAY, parse_text, FIELD(input),
+     "the program's standard input", .keeping = RECORDED},
+    {"keep", "DIR", RUN | REPLAY, parse_text, FIELD(keep),
+     "copy the working directory, as the run left it, to DIR", .min = 0},
     {"repeat", "N", REPLAY, parse_number, FIELD(repeat),
      "run a case up to N times, until it fails", .min = 1, .max = 1000000},
-    {"jobs", "N", ALL, parse_number, FIELD(jobs),
+    {"jobs", "N", JUDGING, parse_number, FIELD(jobs),
      "runs at once (one for each processor)", .min = 1, .max = MAX_JOBS},
-    {"timeout", "TIME", ALL, parse_time, FIELD(timeout),
+    {"timeout", "TIME", CHECK, parse_time, FIELD(timeout),
      "a run without progress for this long is hung (3s)", .keeping = RECORDED},
+    {"timeout", "TIME", ALL & ~CHECK, parse_time, FIELD(timeout),
+     "a run without progress for this long is hung", .keeping = RECORDED},
     {"budget", "TIME", ALL, parse_time, FIELD(budget),
      "stop everything after this long", .min = 0},
     {"shrink-time", "TIME", CHECK, parse_time, FIELD(shrink_time),
@@ -220,9 +263,11 @@ const struct option_row option_table[] = {
      "stop a run that writes more to files (1G)", .max = SANDBOX_SPACE_BYTES, .keeping = RECORDED},
     {"max-tasks", "N", ALL, parse_number, FIELD(limits.tasks),
      "stop a run with more processes and threads (512)", .min = 1, .max = 100000, .keeping = RECORDED},
-    {"verbose", NULL, ALL, parse_switch, FIELD(verbose),
+    {"verbose", NULL, CHECK | REPLAY, parse_switch, FIELD(verbose),
      "pass on what the runs print, to standard error", .min = 0},
-    {"brief", NULL, ALL, parse_switch, FIELD(brief),
+    {"verbose", NULL, SWEEP | RUN, parse_switch, FIELD(verbose),
+     "show each fault that is injected, on standard error", .min = 0},
+    {"brief", NULL, JUDGING, parse_switch, FIELD(brief),
      "print only the verdict", .min = 0},
     {"help", NULL, ALL, parse_switch, FIELD(help),
      "print this help", .min = 0},

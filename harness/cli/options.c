@@ -15,12 +15,19 @@ void word_list_add(struct word_list *list, const char *word)
     list->items[list->count] = NULL;
 }
 
-static const struct option_row *find_row(const char *name, size_t length)
+/* An option has several rows where its help differs between commands. */
+static const struct option_row *find_row_of(unsigned commands, const char *name, size_t length)
 {
     for (const struct option_row *row = option_table; row->name; row++)
-        if (strlen(row->name) == length && strncmp(row->name, name, length) == 0)
+        if (row->commands & commands && strlen(row->name) == length &&
+            strncmp(row->name, name, length) == 0)
             return row;
     return NULL;
+}
+
+static const struct option_row *find_row(const char *name, size_t length)
+{
+    return find_row_of(~0U, name, length);
 }
 
 bool option_exists(const char *name)
@@ -80,8 +87,9 @@ static int parse_option(struct options *options, char *const *words, struct erro
     const char *word = strcmp(words[0], "-h") == 0 ? "--help" : words[0];
     const char *equals = strchr(word, '=');
     const struct option_row *row =
-        starts_with(word, "--") ? find_row(word + 2, strcspn(word + 2, "=")) : NULL;
-    if (!row || !(row->commands & options->command))
+        starts_with(word, "--") ? find_row_of(options->command, word + 2, strcspn(word + 2, "="))
+                                : NULL;
+    if (!row)
         return unknown_option(options, word, err);
     if (!row->value && equals)
         return error_set(err, -EINVAL, "--%s takes no value", row->name);
@@ -113,12 +121,14 @@ int options_parse(struct options *options, enum command command, char *const *ar
     bool only_operands = false;
     while (*argv) {
         int used = 1;
-        if (only_operands || argv[0][0] != '-' || !argv[0][1])
+        if (only_operands || argv[0][0] != '-' || !argv[0][1]) {
             word_list_add(&options->operands, *argv);
-        else if (strcmp(*argv, "--") == 0)
+            only_operands |= (command & COMMANDS_WITH_A_PROGRAM) != 0;
+        } else if (strcmp(*argv, "--") == 0) {
             only_operands = true;
-        else
+        } else {
             used = parse_option(options, argv, err);
+        }
         if (used < 0)
             return used;
         argv += used;
@@ -184,7 +194,7 @@ void auto_options(struct options *options)
 {
     for (const struct option_row *row = option_table; row->name; row++)
         if (row->is_list)
-            free(((struct word_list *)option_field(row, options))->items);
+            free(STEAL(((struct word_list *)option_field(row, options))->items));
     for (size_t i = 0; i < options->owned.count; i++)
         free(options->owned.items[i]);
     free(options->owned.items);

@@ -7,7 +7,13 @@
 enum command {
     COMMAND_CHECK = 1 << 0,
     COMMAND_REPLAY = 1 << 1,
+    COMMAND_SWEEP = 1 << 2,
+    COMMAND_SITES = 1 << 3,
+    COMMAND_RUN = 1 << 4,
 };
+
+/* Their first operand starts a command line, whose options are its own. */
+enum { COMMANDS_WITH_A_PROGRAM = COMMAND_SWEEP | COMMAND_SITES | COMMAND_RUN };
 
 /* Ends with NULL, once anything was added. */
 struct word_list {
@@ -30,6 +36,10 @@ struct options {
     json_t *set;
     unsigned classes;
     struct word_list faults, env, writable;
+    const char *input, *check, *keep;
+    struct word_list only, skip, also, ignore;
+    bool every_call;
+    int64_t depth;
     enum sandbox_level sandbox;
     bool host_network;
     struct limits limits;

@@ -1,7 +1,5 @@
 #include "harness/model/fault_choice.h"
 
-#include <fnmatch.h>
-
 enum { PERSIST_PERCENT = 25 };
 
 char *fault_label(const char *call, const struct fault_spec *spec)
@@ -53,21 +51,11 @@ static void add_hazards(struct fault_options *out, const struct site *site, unsi
     }
 }
 
-static bool wish_selects(const struct fault_spec *wish, const struct site *site)
-{
-    return call_set_has(&wish->calls, site->key.number) &&
-           (!wish->site || wish->site == site->id) &&
-           (!wish->path || file_name_matches(wish->path, site->name)) &&
-           (!wish->program || fnmatch(wish->program, site->program, 0) == 0) &&
-           (!wish->in || stack_has_function(site->key.stack, wish->in)) &&
-           (!wish->module || stack_has_module(site->key.stack, wish->module));
-}
-
 /* A fault that says when to strike goes into a step as it is. The others get a call chosen. */
 static void add_wish(struct fault_options *out, const struct site *site,
                      const struct fault_spec *wish, struct random *random)
 {
-    if (!wish_selects(wish, site))
+    if (!site_is_named_by(site, wish) || !site_matches(site, wish))
         return;
     if (wish->has_when || wish->chance_ppm) {
         add_option(out, site, wish);

@@ -125,7 +125,7 @@ void text_add_block(struct text *out, const char *lines, int indent, const char 
     }
 }
 
-static void add_faults(struct text *out, const json_t *faults, int64_t step, int indent)
+void text_add_faults(struct text *out, const json_t *faults, int64_t step, int indent)
 {
     for (size_t i = 0; i < json_array_size(faults); i++) {
         const json_t *fault = json_array_get(faults, i);
@@ -150,9 +150,9 @@ static void add_steps(struct text *out, const json_t *finding)
         text_format(out, "%*zu  ", width, i + 1);
         text_add_step(out, json_array_get(steps, i));
         text_add(out, "\n");
-        add_faults(out, json_object_get(finding, "faults"), (int64_t)i + 1, width + 4);
+        text_add_faults(out, json_object_get(finding, "faults"), (int64_t)i + 1, width + 4);
     }
-    add_faults(out, json_object_get(finding, "faults"), 0, 2);
+    text_add_faults(out, json_object_get(finding, "faults"), 0, 2);
     if (json_array_size(steps) + json_array_size(json_object_get(finding, "faults")) > 0)
         text_add(out, "\n");
 }

@@ -16,19 +16,29 @@ struct fault_scope {
     struct engine engine;
 };
 
-/* Faults aim at the program's own data, not at its libraries, locales or diagnostics. */
-static bool in_scope(const struct fault_scope *scope, struct call *call)
+static bool is_on_private_data(const struct engine *engine, struct call *call)
 {
-    const struct engine *engine = &scope->engine;
     const struct call_object *object = call_object(call);
     if (object->stream >= 0 || object->kind == ON_DEVICE)
         return false;
-    if (object->kind & (ON_FILE | ON_DIRECTORY) &&
-        !sandbox_is_private(engine->sandbox, object->path))
+    return !(object->kind & (ON_FILE | ON_DIRECTORY)) ||
+           sandbox_is_private(engine->sandbox, object->path);
+}
+
+/* Faults aim at the program's own data, not at its libraries, locales or diagnostics. */
+bool engine_in_scope(const struct engine *engine, struct call *call)
+{
+    struct run_observer *observer = engine->plan->observer;
+    if (observer ? !observer->is_on_data(observer, call) : !is_on_private_data(engine, call))
         return false;
     const struct stack *stack = call_stack(call);
     return stack->depth == 0 || !stack->frames[0].module ||
            !module_is_loader(stack->frames[0].module);
+}
+
+static bool in_scope(const struct fault_scope *scope, struct call *call)
+{
+    return engine_in_scope(&scope->engine, call);
 }
 
 int output_file_create(const char *name, struct error *err)
@@ -108,7 +118,7 @@ void engine_end(struct engine *engine)
 
 static enum site_interest interest_in(const struct engine *engine, struct call *call)
 {
-    if (in_scope(engine->injector.scope, call))
+    if (engine_in_scope(engine, call))
         return SITE_IN_SCOPE;
     return call_set_has(&engine->plan->asked_for, call->number) ? SITE_ASKED_FOR : SITE_IGNORED;
 }
@@ -122,6 +132,8 @@ static void offer_to_faults(struct engine *engine, struct call *call)
     struct rule *rule = injector_match(&engine->injector, call, step);
     if (plan->recording && call_set_has(&plan->recorded, call->number))
         site_log_enter(&engine->sites, call, step, rule ? SITE_IGNORED : interest_in(engine, call));
+    if (plan->observer)
+        plan->observer->on_call(plan->observer, call, rule);
     if (rule && (!plan->gate || gate_claim(plan->gate, step))) {
         injector_record(&engine->injector, rule, call, step);
         effect_begin(&rule->spec, call);
@@ -155,9 +167,32 @@ static bool on_process_end(struct engine *engine, const struct trace_event *even
         engine->runner = 0;
         result->status = status;
     }
+    if (engine->plan->observer)
+        engine->plan->observer->on_process_end(engine->plan->observer, event->process, status);
     if (crashed && engine->plan->ends_at_crash)
         result->end = RUN_CRASHED;
-    return engine->runner == 0 || result->end == RUN_CRASHED;
+    const bool lingers = engine->plan->linger && engine->tracer.processes;
+    return (engine->runner == 0 && !lingers) || result->end == RUN_CRASHED;
+}
+
+/* Returns whether the run is over. */
+static bool on_tick(struct engine *engine, struct watchdog *watchdog, int64_t *lingering_since)
+{
+    struct run_result *result = &engine->result;
+    watchdog_look(watchdog, engine);
+    if (engine->plan->observer)
+        engine->plan->observer->on_tick(engine->plan->observer);
+    if (engine->runner != 0)
+        return false;
+    if (!*lingering_since)
+        *lingering_since = clock_now();
+    if (result->end == RUN_HUNG ||
+        (result->end == RUN_EXITED && clock_now() - *lingering_since >= engine->plan->linger)) {
+        result->end = RUN_EXITED;
+        evidence_of_threads(&result->threads, &engine->tracer);
+        return true;
+    }
+    return false;
 }
 
 static int refuse_architecture(struct thread *thread, struct error *err)
@@ -172,13 +207,15 @@ static int follow(struct engine *engine, struct error *err)
 {
     struct watchdog watchdog;
     watchdog_start(&watchdog);
+    int64_t lingering_since = 0;
     while (engine->result.end == RUN_EXITED) {
         struct trace_event event;
         tracer_wait(&engine->tracer, &event);
         int signal = 0;
         switch (event.kind) {
         case TRACE_TICK:
-            watchdog_look(&watchdog, engine);
+            if (on_tick(engine, &watchdog, &lingering_since))
+                return 0;
             continue;
         case TRACE_STRANGER_END:
             continue;

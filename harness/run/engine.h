@@ -17,16 +17,28 @@ struct limits {
     uint64_t tasks;                /* processes and threads at once */
 };
 
+/* Sees a run as it goes. The caller embeds it in a struct of its own. */
+struct run_observer {
+    /* Whether the call works on the program's own data. */
+    bool (*is_on_data)(struct run_observer *, struct call *);
+    /* Before the call runs. `struck` is the rule that fails it, or NULL. */
+    void (*on_call)(struct run_observer *, struct call *, const struct rule *struck);
+    void (*on_process_end)(struct run_observer *, const struct process *, int status);
+    void (*on_tick)(struct run_observer *);
+};
+
 struct run_plan {
     struct launch launch; /* the engine adds the calls that it needs itself */
     bool recording;       /* log the sites of `recorded` calls */
     struct call_set recorded;
-    struct call_set asked_for; /* recorded even out of scope */
-    struct gate *gate;         /* NULL where the whole run is one step */
-    bool allocations;          /* executed programs get the agent; see allocations.h */
+    struct call_set asked_for;     /* recorded even out of scope */
+    struct gate *gate;             /* NULL where the whole run is one step */
+    bool allocations;              /* executed programs get the agent; see allocations.h */
+    struct run_observer *observer; /* or NULL */
     bool ends_at_crash;
     bool uninterruptible;
     int64_t timeout;  /* without progress */
+    int64_t linger;   /* how long other processes get to end after the runner has */
     int64_t deadline; /* or NEVER */
     /* Where these are longer, they replace `timeout` while the gate is in that phase. */
     int64_t setup_timeout, cleanup_timeout;
@@ -45,13 +57,14 @@ enum run_end {
 
 struct run_result {
     enum run_end end;
-    int status;      /* the runner's, as wait gives it */
-    bool deadlocked; /* nothing could ever have ended the hang */
+    int status;        /* the runner's, as wait gives it */
+    bool deadlocked;   /* nothing could ever have ended the hang */
+    bool ran_too_long; /* the limit was one of time, so a slower run may end */
     int64_t longest_pause;
     char limit[160];                /* which one, and how to raise it */
     const struct stack *exit_stack; /* where the runner called exit, if that is traced */
     struct crash_list crashes;
-    struct thread_list threads; /* of a hang */
+    struct thread_list threads; /* of a hang, or those that outlasted `linger` */
     bool used_io_uring;
     char without_agent[64]; /* a program whose allocations were out of reach, or empty */
 };
@@ -83,6 +96,8 @@ void engine_release(struct engine *engine);
 int engine_begin(struct engine *engine, struct error *err);
 /* Follows a new runner until `result.end`. Processes may be left; it can be called again. */
 int engine_run(struct engine *engine, const struct run_plan *plan, struct error *err);
+/* Whether faults aim at this call, unless told otherwise. */
+bool engine_in_scope(const struct engine *engine, struct call *call);
 /* Kills whatever is left. */
 void engine_end(struct engine *engine);
 

@@ -76,6 +76,7 @@ bool evidence_at_end(struct crash_list *crashes, const struct process *process, 
     struct crash crash = {
         .pid = process->pid,
         .signal = process->fault.si_signo,
+        .survived = WIFEXITED(*status),
         .has_address =
             is_from_the_processor(&process->fault) && process->fault.si_code != SI_KERNEL,
         .address = (uintptr_t)process->fault.si_addr,

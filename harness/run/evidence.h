@@ -9,6 +9,7 @@ struct crash {
     pid_t pid;
     char program[64];
     int signal;
+    bool survived; /* it handled the signal, and then exited with a failure */
     bool has_address;
     uint64_t address;
     const struct stack *stack;

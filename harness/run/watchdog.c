@@ -174,7 +174,8 @@ static void check_progress(struct watchdog *watchdog, struct engine *engine, int
     /* The first look at the waits could race with a wake-up; the next one would show it. */
     const bool stuck = watchdog->still_looks > 0 && is_deadlocked(engine);
     watchdog->still_looks = stuck ? watchdog->still_looks : 0;
-    result->deadlocked = watchdog->still_looks >= 2;
+    /* Without a timeout, the user may be about to send it a signal. */
+    result->deadlocked = watchdog->still_looks >= 2 && engine->plan->timeout != NEVER;
     if (result->deadlocked || pause >= timeout)
         result->end = RUN_HUNG;
 }

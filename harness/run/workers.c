@@ -141,8 +141,9 @@ static int add_worker(struct workers *workers, struct error *err)
     struct worker_slot slot = {.channel = ends[0], .last_words = shared_map(sizeof(struct error))};
     const struct worker_start start = {workers, ends[1], slot.last_words};
     fflush(NULL);
-    const int r =
-        sandbox_start(&workers->sandbox, &ends[1], 1, worker_main, &start, &slot.keeper, err);
+    const int kept[] = {ends[1], workers->kept_fd};
+    const int r = sandbox_start(&workers->sandbox, kept, workers->kept_fd > 0 ? 2 : 1, worker_main,
+                                &start, &slot.keeper, err);
     close(ends[1]);
     if (r < 0) {
         close(ends[0]);
@@ -238,6 +239,18 @@ int workers_receive(struct workers *workers, int64_t timeout, struct worker_mess
     return 0;
 }
 
+int workers_ask(struct workers *workers, json_t *job, json_t *reply, struct error *err)
+{
+    int r = workers_send(workers, ANY_WORKER, job, err);
+    while (r >= 0 && workers_busy(workers) > 0) {
+        AUTO(worker_message) struct worker_message message = {0};
+        r = workers_receive(workers, NEVER, &message, err);
+        if (message.is_reply)
+            json_object_update(reply, message.body);
+    }
+    return r < 0 ? r : 0;
+}
+
 /* A cleanup that went wrong is still worth a word. */
 static void await_last_reply(struct workers *workers, size_t worker)
 {
@@ -263,6 +276,9 @@ void auto_workers(struct workers *workers)
         close(slot->channel);
         shared_unmap(slot->last_words, sizeof *slot->last_words);
     }
+    if (workers->kept_fd > 0)
+        close(workers->kept_fd);
+    workers->kept_fd = 0;
     free(STEAL(workers->slots.items));
     workers->slots.count = workers->slots.capacity = 0;
 }

@@ -34,12 +34,13 @@ struct worker_slot {
     struct error *last_words;
 };
 
-/* Set the first four; workers start as jobs need them. */
+/* Set all but the slots; workers start as jobs need them. */
 struct workers {
     struct sandbox_options sandbox;
     job_handler *handler;
     struct job_context *context;
     size_t limit;
+    int kept_fd; /* stays open in the workers, if above 0 */
     ARRAY(struct worker_slot) slots;
 };
 
@@ -60,5 +61,7 @@ void auto_worker_message(struct worker_message *message);
 /* -EINTR once the user has interrupted us. */
 int workers_receive(struct workers *workers, int64_t timeout, struct worker_message *out,
                     struct error *err);
+/* Takes one job, waits for its reply, and adds that to `reply`. No other job may be in hand. */
+int workers_ask(struct workers *workers, json_t *job, json_t *reply, struct error *err);
 /* Interrupts the jobs in hand, waits for their cleanup, and removes the sandboxes. */
 void auto_workers(struct workers *workers);

@@ -7,6 +7,9 @@
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
+/* The struct that holds `*pointer` as its `member`. */
+#define CONTAINER_OF(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
+
 /* AUTO(fd) int fd = open(...) calls auto_fd when the variable goes out of scope. */
 #define AUTO(kind) __attribute__((cleanup(auto_##kind)))
 

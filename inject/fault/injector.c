@@ -74,8 +74,12 @@ bool spec_selects(const struct fault_spec *spec, struct call *call)
     const bool named = call->function
                            ? spec->function && strcmp(spec->function, call->function) == 0
                            : call_set_has(&spec->calls, call->number);
-    return named &&
-           (!spec->program ||
+    return named && selectors_match(spec, call);
+}
+
+bool selectors_match(const struct fault_spec *spec, struct call *call)
+{
+    return (!spec->program ||
             fnmatch(spec->program, process_program(call->thread->process), 0) == 0) &&
            (!spec->path || path_matches(spec, call)) &&
            (!spec->site || spec->site == call_site(call)) &&

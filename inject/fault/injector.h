@@ -50,6 +50,8 @@ void injector_release(struct injector *injector);
 
 /* Whether the selectors, other than `when` and `chance`, choose this call. */
 bool spec_selects(const struct fault_spec *spec, struct call *call);
+/* The same, leaving aside which calls it names. */
+bool selectors_match(const struct fault_spec *spec, struct call *call);
 /* Counts the call for every rule of `step`, and returns the first rule that is due, or NULL. */
 struct rule *injector_match(struct injector *injector, struct call *call, int step);
 /* Records that the rule strikes; the caller then carries out its effect. */

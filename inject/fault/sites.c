@@ -3,6 +3,7 @@
 #include "inject/fault/injector.h"
 
 #include <errno.h>
+#include <fnmatch.h>
 
 struct site_counter {
     uint64_t key;
@@ -82,6 +83,22 @@ void site_log_return(struct thread *thread)
         (struct occurrence){thread->site_occurrence[0], thread->site_occurrence[1], result};
     if (site->count++ == 0)
         site->first = site->last;
+}
+
+bool site_matches(const struct site *site, const struct fault_spec *spec)
+{
+    return (!spec->site || spec->site == site->id) &&
+           (!spec->path || file_name_matches(spec->path, site->name)) &&
+           (!spec->program || fnmatch(spec->program, site->program, 0) == 0) &&
+           (!spec->in || stack_has_function(site->key.stack, spec->in)) &&
+           (!spec->module || stack_has_module(site->key.stack, spec->module));
+}
+
+bool site_is_named_by(const struct site *site, const struct fault_spec *spec)
+{
+    return spec->function
+               ? strcmp(site->call, spec->subject) == 0
+               : !starts_with(site->call, "fn/") && call_set_has(&spec->calls, site->key.number);
 }
 
 static void site_free(struct site *site)

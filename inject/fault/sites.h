@@ -46,6 +46,12 @@ enum site_interest {
     SITE_ASKED_FOR, /* out of scope, but a fault names its call */
 };
 
+struct fault_spec;
+
+/* Whether the fault's selectors choose the site, leaving aside which calls it names. */
+bool site_matches(const struct site *site, const struct fault_spec *spec);
+bool site_is_named_by(const struct site *site, const struct fault_spec *spec);
+
 /* At TRACE_CALL. */
 void site_log_enter(struct site_log *log, struct call *call, int step, enum site_interest interest);
 /* At TRACE_RETURN. */

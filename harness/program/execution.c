@@ -1,0 +1,275 @@
+#include "harness/program/execution.h"
+
+#include "harness/program/shells.h"
+#include "inject/base/clock.h"
+#include "inject/base/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/param.h>
+#include <sys/wait.h>
+
+enum { LIFT_AFTER_FIRINGS = 5000, ENDS_KEPT = 1000 };
+
+static struct execution *execution_of(struct run_observer *observer)
+{
+    return CONTAINER_OF(observer, struct execution, observer);
+}
+
+static bool is_on_data(struct run_observer *observer, struct call *call)
+{
+    const struct execution *execution = execution_of(observer);
+    return scope_has_call(&execution->program->scope, execution->engine->sandbox, call);
+}
+
+static void lift_if_retried(struct execution *execution)
+{
+    struct injector *injector = &execution->engine->injector;
+    const int64_t limit = execution->manner.lift_after;
+    for (size_t i = 0; limit && i < injector->rules.count; i++) {
+        const struct rule *rule = &injector->rules.items[i];
+        if (rule->spec.persist && rule->fired > 1 &&
+            (rule->fired >= LIFT_AFTER_FIRINGS || clock_now() - execution->started >= limit))
+            injector->lifted = execution->lifted = true;
+    }
+}
+
+static void note_refusal(struct execution *execution, struct call *call)
+{
+    const unsigned traits = call->row ? call->row->traits : 0;
+    if (!(traits & CALL_CHANGES_FILES) ||
+        (traits & CALL_OPENS && !(call_open_flags(call) & (O_ACCMODE | O_CREAT))))
+        return;
+    const struct call_object *object = call_object(call);
+    if (object->path[0] == '/' && object->kind & (ON_FILE | ON_DIRECTORY) &&
+        !path_is_within(object->path, "/dev") && !path_is_within(object->path, "/proc") &&
+        !sandbox_is_private(execution->engine->sandbox, object->path)) {
+        free(execution->ledger.refused);
+        execution->ledger.refused = xstrdup(object->path);
+    }
+}
+
+static void on_call(struct run_observer *observer, struct call *call, const struct rule *struck)
+{
+    struct execution *execution = execution_of(observer);
+    if (struck && struck->fired == 0) {
+        execution->strayed |=
+            struck->spec.site && !call->function && !engine_in_scope(execution->engine, call);
+        execution->struck_shell |= process_is_shell(call->thread->process);
+    }
+    if (struck)
+        lift_if_retried(execution);
+    if (execution->manner.with_ledger) {
+        ledger_add(&execution->ledger, call, struck ? &struck->spec : NULL);
+        note_refusal(execution, call);
+    }
+}
+
+static void on_process_end(struct run_observer *observer, const struct process *process, int status)
+{
+    struct execution *execution = execution_of(observer);
+    if ((status == 0 && !process->fault_at) || execution->ends.count == ENDS_KEPT)
+        return;
+    struct process *parent = tracer_process(&execution->engine->tracer, process->parent);
+    struct process_end end = {
+        .status = status,
+        .handled_signal = process->fault_at && WIFEXITED(status) ? process->fault.si_signo : 0,
+        .child_of_shell = parent && process_is_shell(parent),
+    };
+    memcpy(end.program, process->program, sizeof end.program);
+    ARRAY_PUSH(execution->ends, end);
+}
+
+static void on_tick(struct run_observer *observer)
+{
+    struct execution *execution = execution_of(observer);
+    struct run_result *result = &execution->engine->result;
+    const int64_t longest = execution->manner.longest;
+    lift_if_retried(execution);
+    if (longest && clock_now() - execution->started > longest && result->end == RUN_EXITED) {
+        result->end = RUN_OVER_LIMIT;
+        result->ran_too_long = true;
+        snprintf(result->limit, sizeof result->limit, "had not ended after %s (--timeout)",
+                 duration_rounded(longest).text);
+    }
+}
+
+static int open_input(const struct program *program, struct error *err)
+{
+    if (!program->options->input) {
+        const int fd = open("/dev/null", O_RDONLY | O_CLOEXEC);
+        return fd < 0 ? error_errno(err, "cannot open /dev/null") : fd;
+    }
+    AUTO(fd) const int filled = output_file_create("stdin", err);
+    if (filled < 0)
+        return filled;
+    AUTO(free) char *path = xformat("/proc/self/fd/%d", filled);
+    const int fd = fd_write_all(filled, program->input.bytes, program->input.length) < 0
+                       ? -1
+                       : open(path, O_RDONLY | O_CLOEXEC);
+    return fd < 0 ? error_errno(err, "cannot prepare standard input") : fd;
+}
+
+int execution_init(struct execution *execution, const struct program *program,
+                   struct engine *engine, bool inherits, struct error *err)
+{
+    *execution = (struct execution){
+        .observer = {is_on_data, on_call, on_process_end, on_tick},
+        .program = program,
+        .engine = engine,
+        .streams = {inherits && !program->options->input ? STDIN_FILENO : open_input(program, err),
+                    inherits ? STDOUT_FILENO : output_file_create("stdout", err),
+                    inherits ? STDERR_FILENO : output_file_create("stderr", err)},
+    };
+    launcher_init(&execution->launcher, program, engine, false);
+    return MIN(MIN(execution->streams[0], execution->streams[1]), MIN(execution->streams[2], 0));
+}
+
+void auto_execution(struct execution *execution)
+{
+    for (int fd = 0; fd < 3; fd++)
+        if (execution->streams[fd] > STDERR_FILENO)
+            close(execution->streams[fd]);
+    auto_launcher(&execution->launcher);
+    auto_ledger(&execution->ledger);
+    run_result_clear(&execution->result);
+    free(execution->ends.items);
+    *execution = (struct execution){0};
+}
+
+void execution_record(struct execution *execution, unsigned classes, const struct word_list *faults)
+{
+    for (size_t i = 0; i < faults->count; i++) {
+        AUTO(fault_spec) struct fault_spec spec = {0};
+        if (fault_spec_parse(faults->items[i], &spec, NULL) == 0)
+            call_set_merge(&execution->asked_for, &spec.calls);
+    }
+    execution->recorded = calls_of_classes(classes);
+    call_set_merge(&execution->recorded, &execution->asked_for);
+}
+
+/* A run stops only at the calls that it can fail or has to watch. */
+static struct call_set calls_to_trace(const struct execution *execution)
+{
+    const struct injector *injector = &execution->engine->injector;
+    struct call_set traced = execution->manner.with_ledger ? ledger_calls() : (struct call_set){0};
+    for (size_t i = 0; i < injector->rules.count; i++) {
+        const struct call_set calls = fault_spec_calls(&injector->rules.items[i].spec);
+        call_set_merge(&traced, &calls);
+    }
+    if (execution->manner.recording) {
+        const struct call_set facts = calls_that_set_facts();
+        call_set_merge(&traced, &facts);
+        call_set_merge(&traced, &execution->recorded);
+    }
+    return traced;
+}
+
+static void forget_last_run(struct execution *execution)
+{
+    run_result_clear(&execution->result);
+    auto_ledger(&execution->ledger);
+    execution->ends.count = 0;
+    execution->strayed = execution->lifted = execution->struck_shell = false;
+    execution->launcher.exchange->error = 0;
+    for (int fd = 0; fd < 3; fd++) {
+        const int stream = execution->streams[fd];
+        if (stream <= STDERR_FILENO)
+            continue;
+        if (fd != STDIN_FILENO)
+            output_file_clear(stream);
+        lseek(stream, 0, SEEK_SET);
+        fcntl(stream, F_SETFL, 0);
+    }
+}
+
+static int run_once(struct execution *execution, const struct test_case *test, struct error *err)
+{
+    struct engine *engine = execution->engine;
+    const struct program *program = execution->program;
+    forget_last_run(execution);
+    int r = engine_begin(engine, err);
+    for (size_t i = 0; r == 0 && i < test->faults.count; i++)
+        r = injector_add(&engine->injector, test->faults.items[i].spec, ANY_STEP, err);
+    if (r < 0)
+        return r;
+    engine->injector.random = random_stream((uint64_t)program->options->seed, 0);
+    engine->dirty = true;
+    execution->plan = (struct run_plan){
+        .launch = launcher_launch(&execution->launcher, execution->streams),
+        .recording = execution->manner.recording,
+        .recorded = execution->recorded,
+        .asked_for = execution->asked_for,
+        .allocations = program->allocations,
+        .observer = &execution->observer,
+        .timeout = execution->manner.timeout,
+        .linger = execution->manner.linger,
+        .deadline = program->deadline,
+        .limits = program->options->limits,
+    };
+    execution->plan.launch.traced = calls_to_trace(execution);
+    execution->started = clock_now();
+    r = engine_run(engine, &execution->plan, err);
+    execution->duration = clock_now() - execution->started;
+    execution->result = engine->result;
+    engine->result = (struct run_result){0};
+    engine_end(engine);
+    execution->runs++;
+    return r;
+}
+
+int run_result_error(const struct run_result *result)
+{
+    return result->end == RUN_INTERRUPTED ? -EINTR : result->end == RUN_OUT_OF_TIME ? -ETIME : 0;
+}
+
+int execution_run(struct execution *execution, const struct test_case *test,
+                  struct run_manner manner, struct error *err)
+{
+    if (worker_interrupted || clock_now() >= execution->program->deadline)
+        return worker_interrupted ? -EINTR : -ETIME;
+    execution->manner = manner;
+    int r = 0;
+    do
+        r = run_once(execution, test, err);
+    while (r == 0 && execution->result.end == RUN_SPOILT);
+    const int failure = execution->launcher.exchange->error;
+    if (r == 0 && failure)
+        return error_set(err, -ENOEXEC, "cannot run %s: %s%s", execution->program->executable,
+                         strerror(failure),
+                         failure == ENOENT ? "\n  its interpreter or its loader is missing" : "");
+    return r < 0 ? r : run_result_error(&execution->result);
+}
+
+bool execution_succeeded(const struct execution *execution)
+{
+    return execution->result.end == RUN_EXITED && execution->result.status == 0;
+}
+
+size_t execution_faults_fired(const struct execution *execution)
+{
+    const struct injector *injector = &execution->engine->injector;
+    size_t fired = 0;
+    for (size_t i = 0; i < injector->rules.count; i++)
+        fired += injector->rules.items[i].fired > 0;
+    return fired;
+}
+
+char *run_result_describe(const struct run_result *result)
+{
+    if (result->end == RUN_OVER_LIMIT)
+        return xstrdup(result->limit);
+    if (result->end == RUN_HUNG && result->deadlocked)
+        return xstrdup("deadlocked");
+    if (result->end == RUN_HUNG)
+        return xformat("made no progress for %s", duration_rounded(result->longest_pause).text);
+    if (WIFSIGNALED(result->status))
+        return xformat("was killed by %s", signal_name(WTERMSIG(result->status)).text);
+    return xformat("exited with %d", WEXITSTATUS(result->status));
+}
+
+int status_number(int wait_status)
+{
+    return WIFSIGNALED(wait_status) ? 128 + WTERMSIG(wait_status) : WEXITSTATUS(wait_status);
+}

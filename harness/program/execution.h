@@ -1,0 +1,66 @@
+/* Runs a program's cases on a worker's engine, and keeps what the last run did. */
+#pragma once
+
+#include "harness/case/case.h"
+#include "harness/program/files.h"
+#include "harness/program/launcher.h"
+
+struct run_manner {
+    bool recording;   /* log the sites */
+    bool with_ledger; /* it costs a stop at every call on a file */
+    int64_t timeout;  /* without progress */
+    int64_t longest;  /* with progress; 0 for no limit */
+    int64_t linger;
+    int64_t lift_after; /* a persistent fault that keeps firing ends by then; 0 for never */
+};
+
+/* How a process other than the first one ended, where that is worth knowing. */
+struct process_end {
+    char program[64];
+    int status;
+    int handled_signal; /* one that crashes most programs, or 0 */
+    bool child_of_shell;
+};
+
+struct execution {
+    struct run_observer observer;
+    const struct program *program;
+    struct engine *engine;
+    struct launcher launcher;
+    int streams[3];
+    struct run_plan plan;
+    struct call_set recorded, asked_for;
+    uint64_t runs;
+
+    /* Of the last run */
+    struct run_manner manner;
+    struct run_result result;
+    int64_t started, duration;
+    struct ledger ledger;
+    ARRAY(struct process_end) ends;
+    bool strayed;      /* a fault that was aimed at a site struck outside the scope */
+    bool lifted;       /* a persistent fault was */
+    bool struck_shell; /* a fault did */
+};
+
+/* With `inherits`, the program gets our standard streams. */
+int execution_init(struct execution *execution, const struct program *program,
+                   struct engine *engine, bool inherits, struct error *err);
+void auto_execution(struct execution *execution);
+/* What a recording logs: the classes' calls, and those that `faults` name. */
+void execution_record(struct execution *execution, unsigned classes,
+                      const struct word_list *faults);
+
+/* -EINTR after an interrupt, and -ETIME once the budget is spent. No process is left. */
+int execution_run(struct execution *execution, const struct test_case *test,
+                  struct run_manner manner, struct error *err);
+bool execution_succeeded(const struct execution *execution);
+/* How many of the case's faults fired. */
+size_t execution_faults_fired(const struct execution *execution);
+
+/* "exited with 1", "was killed by SIGPIPE", "hung" and so on. */
+char *run_result_describe(const struct run_result *result);
+/* As a shell gives it. */
+int status_number(int wait_status);
+/* What engine_run's caller returns for a run that was broken off, or 0. */
+int run_result_error(const struct run_result *result);

@@ -1,0 +1,161 @@
+#include "harness/program/files.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/mman.h>
+#include <sys/param.h>
+
+struct change_reader {
+    struct file_states *files;
+    struct engine *engine;
+};
+
+bool content_equal(struct content a, struct content b)
+{
+    return a.type == b.type && a.size == b.size && a.hash == b.hash;
+}
+
+/* Blocks of zeros are left out, so that holes cost nothing and hash like written zeros. */
+struct content content_of_fd(int fd)
+{
+    static char block[64 << 10];
+    struct stat status = {0};
+    fstat(fd, &status);
+    struct content content = {A_FILE, (uint64_t)status.st_size, 0};
+    for (off_t at = 0; at < status.st_size; at += (off_t)sizeof block) {
+        const off_t data = at > 0 ? lseek(fd, at, SEEK_DATA) : 0;
+        if (data < 0 && errno == ENXIO)
+            break;
+        at = MAX(at, data - data % (off_t)sizeof block);
+        const ssize_t length = TEMP_FAILURE_RETRY(pread(fd, block, sizeof block, at));
+        if (length <= 0)
+            break;
+        if (block[0] || memcmp(block, block + 1, (size_t)length - 1) != 0)
+            content.hash = XXH3_64bits_withSeed(block, (size_t)length, content.hash + (uint64_t)at);
+    }
+    return content;
+}
+
+static enum content_type type_of(const struct stat *status)
+{
+    if (!status)
+        return NO_FILE;
+    return S_ISREG(status->st_mode)   ? A_FILE
+           : S_ISDIR(status->st_mode) ? A_DIRECTORY
+           : S_ISLNK(status->st_mode) ? A_LINK
+                                      : A_SPECIAL_FILE;
+}
+
+static struct content content_after(const struct file_change *change)
+{
+    struct content content = {.type = type_of(change->after)};
+    char target[PATH_MAX] = "";
+    if (content.type == A_LINK && readlink(change->path, target, sizeof target - 1) > 0)
+        content = (struct content){A_LINK, strlen(target), hash_text(0, target)};
+    if (content.type != A_FILE)
+        return content;
+    AUTO(fd) const int fd = open(change->path, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
+    return fd < 0 ? (struct content){A_FILE, (uint64_t)change->after->st_size, 0}
+                  : content_of_fd(fd);
+}
+
+static struct content content_before(const struct sandbox *sandbox,
+                                     const struct file_change *change, struct content after)
+{
+    const enum content_type type = type_of(change->before);
+    /* A link's target cannot change; another link would be younger. */
+    if (type == A_LINK && after.type == A_LINK &&
+        memcmp(&change->before->st_mtim, &change->after->st_mtim, sizeof(struct timespec)) == 0)
+        return after;
+    if (type != A_FILE)
+        return (struct content){.type = type};
+    AUTO(fd) const int fd = sandbox_open_original(sandbox, change->path);
+    return fd < 0 ? (struct content){A_FILE, (uint64_t)change->before->st_size, 0}
+                  : content_of_fd(fd);
+}
+
+static void add_state(struct file_states *files, struct file_state state, const struct stat *status)
+{
+    struct file_state *added = xmalloc(sizeof *added);
+    *added = state;
+    if (status)
+        added->id = (struct file_id){status->st_dev, status->st_ino};
+    HASH_ADD_STR(files->all, name, added);
+}
+
+static int visit(struct change_reader *reader, const struct file_change *change)
+{
+    const struct content after = content_after(change);
+    const struct content before = content_before(reader->engine->sandbox, change, after);
+    if (content_equal(before, after))
+        return 0;
+    char name[PATH_MAX];
+    file_name(&reader->engine->naming, change->path, name);
+    add_state(reader->files,
+              (struct file_state){
+                  .name = xstrdup(name),
+                  .path = xstrdup(change->path),
+                  .temporary = change->temporary,
+                  .had_other_links = before.type == A_FILE && change->before->st_nlink > 1,
+                  .before = before,
+                  .after = after,
+              },
+              change->after);
+    return 0;
+}
+
+int files_read(struct file_states *out, struct engine *engine, int output, struct error *err)
+{
+    auto_files(out);
+    struct stat status = {0};
+    fstat(output, &status);
+    add_state(out,
+              (struct file_state){.name = xstrdup(STDOUT_NAME),
+                                  .path = xformat("/proc/self/fd/%d", output),
+                                  .after = content_of_fd(output)},
+              &status);
+    struct change_reader reader = {out, engine};
+    return sandbox_each_change(engine->sandbox, visit, &reader, err);
+}
+
+static void state_free(struct file_state *state)
+{
+    free(state->name);
+    free(state->path);
+    free(state);
+}
+
+void auto_files(struct file_states *files)
+{
+    HASH_RELEASE(files->all, state_free);
+}
+
+const struct file_state *files_find(const struct file_states *files, const char *name)
+{
+    const struct file_state *found = NULL;
+    HASH_FIND_STR(files->all, name, found);
+    return found;
+}
+
+struct mapped_file file_map(int fd)
+{
+    AUTO(fd) const int owned = fd;
+    struct stat status;
+    if (fstat(owned, &status) < 0 || !S_ISREG(status.st_mode) || status.st_size == 0)
+        return (struct mapped_file){0};
+    const char *bytes = mmap(NULL, (size_t)status.st_size, PROT_READ, MAP_PRIVATE, owned, 0);
+    return bytes == MAP_FAILED ? (struct mapped_file){0}
+                               : (struct mapped_file){bytes, (size_t)status.st_size};
+}
+
+struct mapped_file file_map_path(const char *path)
+{
+    return file_map(open(path, O_RDONLY | O_CLOEXEC | O_NONBLOCK));
+}
+
+void auto_mapped_file(struct mapped_file *file)
+{
+    if (file->bytes)
+        munmap((void *)file->bytes, file->size);
+    *file = (struct mapped_file){0};
+}

@@ -1,0 +1,95 @@
+#include "harness/program/keep.h"
+
+#include "harness/sandbox/tree.h"
+#include "inject/base/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/sendfile.h>
+
+/* The kept folder's own copy in the sandbox, which is left out. */
+static char *own_copy;
+
+int keep_prepare(struct workers *workers, const char *path, struct error *err)
+{
+    if (!path)
+        return 0;
+    const int r = directory_create(path, err);
+    if (r < 0)
+        return error_prefix(err, r, "--keep");
+    AUTO(names) name_list names = {0};
+    if (tree_list(AT_FDCWD, path, &names) == 0 && names.count > 0)
+        return error_set(err, -EEXIST, "--keep: %s is not empty; remove it, or name a new folder",
+                         path);
+    AUTO(free) char *here = realpath(".", NULL);
+    AUTO(free) char *real = realpath(path, NULL);
+    free(own_copy);
+    own_copy =
+        here && real && path_is_within(real, here) ? xstrdup(tree_relative(real, here)) : NULL;
+    workers->kept_fd = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    return workers->kept_fd < 0 ? error_errno(err, "--keep: cannot open %s", path) : 0;
+}
+
+static int copy_file(int from, int to, const char *path)
+{
+    AUTO(fd) const int source = tree_open(from, path, 0);
+    const int copy =
+        source < 0 ? -1 : openat(to, path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    if (copy < 0)
+        return -1;
+    ssize_t moved = 0;
+    while ((moved = TEMP_FAILURE_RETRY(sendfile(copy, source, NULL, 1 << 30))) > 0) {
+    }
+    return close(copy) < 0 || moved < 0 ? -1 : 0;
+}
+
+static int copy_link(int from, int to, const char *path)
+{
+    char target[PATH_MAX] = "";
+    return readlinkat(from, path, target, sizeof target - 1) < 0 ? -1 : symlinkat(target, to, path);
+}
+
+static int copy_below(int from, int to, const char *folder, struct error *err);
+
+static int copy_entry(int from, int to, const char *path, struct error *err)
+{
+    struct stat status;
+    if ((own_copy && strcmp(path, own_copy) == 0) || !tree_stat(from, path, &status))
+        return 0;
+    int r = 0;
+    if (S_ISDIR(status.st_mode))
+        r = mkdirat(to, path, 0700);
+    else if (S_ISREG(status.st_mode))
+        r = copy_file(from, to, path);
+    else if (S_ISLNK(status.st_mode))
+        r = copy_link(from, to, path);
+    else
+        return 0;
+    if (r < 0)
+        return error_errno(err, "--keep: cannot copy %s", path);
+    r = S_ISDIR(status.st_mode) ? copy_below(from, to, path, err) : 0;
+    status.st_mode &= ~(mode_t)(S_ISUID | S_ISGID);
+    tree_set_attributes(to, path, &status);
+    return r;
+}
+
+static int copy_below(int from, int to, const char *folder, struct error *err)
+{
+    AUTO(names) name_list names = {0};
+    int r = tree_list(from, folder, &names);
+    if (r < 0)
+        return error_set(err, r, "--keep: cannot list %s: %s", folder, strerror(-r));
+    for (size_t i = 0; r == 0 && i < names.count; i++) {
+        AUTO(free) char *path = tree_join(folder, names.items[i]);
+        r = copy_entry(from, to, path, err);
+    }
+    return r;
+}
+
+int keep_files(const struct sandbox *sandbox, int kept_fd, struct error *err)
+{
+    if (kept_fd <= 0)
+        return 0;
+    AUTO(fd) const int from = open(sandbox_directory(sandbox), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    return copy_below(from, kept_fd, ".", err);
+}

@@ -1,0 +1,92 @@
+#include "harness/program/launcher.h"
+
+#include "harness/run/allocations.h"
+#include "harness/run/shared.h"
+#include "inject/base/file.h"
+
+#include <errno.h>
+#include <sys/syscall.h>
+
+/* In the spawner: the command line with which /bin/sh runs a check, or a script that has no #!. */
+static struct word_list through_shell;
+
+void launcher_init(struct launcher *launcher, const struct program *program,
+                   const struct engine *engine, bool is_check)
+{
+    *launcher =
+        (struct launcher){program, engine, is_check, shared_map(sizeof *launcher->exchange)};
+}
+
+void auto_launcher(struct launcher *launcher)
+{
+    shared_unmap(STEAL(launcher->exchange), sizeof *launcher->exchange);
+}
+
+char *check_stream_path(const struct sandbox *sandbox, int fd)
+{
+    return xformat("%s/mishap-%s", sandbox_temporary_directory(sandbox),
+                   fd == STDOUT_FILENO ? "stdout" : "stderr");
+}
+
+/* A report has to end in an abort to show its stack, and the leak checker cannot run traced. */
+static void set_sanitizer_options(void)
+{
+    static const char *const settings[][2] = {
+        {"ASAN_OPTIONS", "abort_on_error=1:detect_leaks=0:verify_asan_link_order=0"},
+        {"UBSAN_OPTIONS", "abort_on_error=1"},
+        {"TSAN_OPTIONS", "abort_on_error=1"},
+        {"MSAN_OPTIONS", "abort_on_error=1"},
+    };
+    for (size_t i = 0; i < COUNT_OF(settings); i++) {
+        const char *given = getenv(settings[i][0]);
+        AUTO(free) char *all = xformat("%s%s%s", given ?: "", given ? ":" : "", settings[i][1]);
+        setenv(settings[i][0], all, true);
+    }
+}
+
+static void prepare(const struct runner_context *context)
+{
+    const struct launcher *launcher = (const struct launcher *)context;
+    const struct options *options = launcher->program->options;
+    for (size_t i = 0; i < options->env.count; i++)
+        putenv(xstrdup(options->env.items[i]));
+    set_sanitizer_options();
+    word_list_add(&through_shell, "sh");
+    if (launcher->is_check) {
+        word_list_add(&through_shell, "-c");
+        word_list_add(&through_shell, options->check);
+        putenv(launcher->exchange->status_variable);
+        setenv("MISHAP_STDOUT", check_stream_path(launcher->engine->sandbox, STDOUT_FILENO), true);
+        setenv("MISHAP_STDERR", check_stream_path(launcher->engine->sandbox, STDERR_FILENO), true);
+        return;
+    }
+    word_list_add(&through_shell, launcher->program->executable);
+    for (const char *const *word = launcher->program->argv + 1; *word; word++)
+        word_list_add(&through_shell, *word);
+    allocations_preload(launcher->engine);
+}
+
+/* This exec is ours, so no fault can strike it and none counts it. */
+static void become_program(const struct runner_context *context)
+{
+    const struct launcher *launcher = (const struct launcher *)context;
+    const struct program *program = launcher->program;
+    long r = -ENOEXEC;
+    if (!launcher->is_check)
+        r = untraced_call(SYS_execve, (long)program->executable, (long)program->argv, (long)environ,
+                          0);
+    if (r == -ENOEXEC)
+        r = untraced_call(SYS_execve, (long)"/bin/sh", (long)through_shell.items, (long)environ, 0);
+    launcher->exchange->error = (int)-r;
+}
+
+struct launch launcher_launch(const struct launcher *launcher, const int streams[3])
+{
+    return (struct launch){
+        .streams = {streams[0], streams[1], streams[2]},
+        .prepare = prepare,
+        .run = become_program,
+        .context = (const struct runner_context *)launcher,
+        .execs = true,
+    };
+}

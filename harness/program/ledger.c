@@ -1,0 +1,207 @@
+#include "harness/program/ledger.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/mman.h>
+#include <sys/param.h>
+#include <sys/syscall.h>
+
+static const long other_calls[] = {SYS_mmap,   SYS_truncate, SYS_ftruncate, SYS_fallocate,
+                                   SYS_unlink, SYS_unlinkat, SYS_sync,      SYS_syncfs};
+
+struct call_set ledger_calls(void)
+{
+    struct call_set calls = calls_with_traits(CALL_OPENS | CALL_READS | CALL_WRITES | CALL_SYNCS |
+                                              CALL_CLOSES | CALL_RENAMES | CALL_CHANGES_FILES);
+    for (size_t i = 0; i < COUNT_OF(other_calls); i++)
+        call_set_add(&calls, other_calls[i]);
+    return calls;
+}
+
+const struct name_history *ledger_name(const struct ledger *ledger, const char *name)
+{
+    static const struct name_history untouched;
+    const struct name_history *found = NULL;
+    HASH_FIND_STR(ledger->names, name, found);
+    return found ?: &untouched;
+}
+
+const struct file_history *ledger_file(const struct ledger *ledger, struct file_id id)
+{
+    static const struct file_history untouched;
+    const struct file_history *found = NULL;
+    HASH_FIND(hh, ledger->files, &id, sizeof id, found);
+    return found ?: &untouched;
+}
+
+static struct name_history *name_of(struct ledger *ledger, const struct call_object *object)
+{
+    struct name_history *entry = NULL;
+    HASH_FIND_STR(ledger->names, object->name, entry);
+    if (!entry) {
+        entry = xcalloc(1, sizeof *entry);
+        entry->name = xstrdup(object->name);
+        HASH_ADD_STR(ledger->names, name, entry);
+    }
+    return entry;
+}
+
+static struct file_history *file_of(struct ledger *ledger, const struct call_object *object)
+{
+    const struct file_id id = {object->status.st_dev, object->status.st_ino};
+    struct file_history *entry = NULL;
+    HASH_FIND(hh, ledger->files, &id, sizeof id, entry);
+    if (!entry) {
+        entry = xcalloc(1, sizeof *entry);
+        entry->id = id;
+        HASH_ADD(hh, ledger->files, id, sizeof id, entry);
+    }
+    return entry;
+}
+
+static bool is_file(const struct call_object *object)
+{
+    return object->exists && object->kind == ON_FILE;
+}
+
+static void note_read(struct ledger *ledger, const struct call_object *object)
+{
+    if (!is_file(object) && object->stream != STDIN_FILENO)
+        return;
+    struct name_history *name = name_of(ledger, object);
+    if (!name->first_read && !name->replaced)
+        name->first_read = ledger->now;
+}
+
+static void note_replaced(struct ledger *ledger, const struct call_object *object)
+{
+    if (is_file(object) && !name_of(ledger, object)->replaced)
+        name_of(ledger, object)->replaced = ledger->now;
+}
+
+static void note_emptied(struct ledger *ledger, const struct call_object *object)
+{
+    if (!is_file(object))
+        return;
+    note_replaced(ledger, object);
+    file_of(ledger, object)->doubt.call = 0;
+    file_of(ledger, object)->unsynced = false;
+}
+
+static uint64_t write_offset(const struct call *call)
+{
+    if (call->number == SYS_pwrite64 || call->number == SYS_pwritev)
+        return call_arg(call, 4);
+    const int fd = (int)call_arg(call, call->row->object.fd);
+    char name[32];
+    char info[64];
+    snprintf(name, sizeof name, "fdinfo/%d", fd);
+    if (procfs_fd_flags(call->thread->tid, fd) & O_APPEND ||
+        !procfs_read(call->thread->tid, name, info, sizeof info))
+        return UINT64_MAX;
+    return strtoull(info + strlen("pos:"), NULL, 10);
+}
+
+static void note_write(struct ledger *ledger, struct call *call)
+{
+    const struct call_object *object = call_object(call);
+    if (!is_file(object))
+        return;
+    name_of(ledger, object)->written = true;
+    struct file_history *file = file_of(ledger, object);
+    file->first_write = file->first_write ?: ledger->now;
+    file->last_write = ledger->now;
+    file->writer = call->thread->process->pid;
+    if (!file->unsynced && !file->doubt.call)
+        file->synced_size = (uint64_t)object->status.st_size;
+    file->unsynced = true;
+    /* Going back to write the data again is the right answer to a failed sync. */
+    if (file->doubt.call && call->row->traits & CALL_WRITES && write_offset(call) < file->doubt.to)
+        file->doubt.call = 0;
+}
+
+static void note_flush(struct ledger *ledger, struct call *call, bool fails)
+{
+    const struct call_object *object = call_object(call);
+    const bool closes = call->row->traits & CALL_CLOSES;
+    if (!is_file(object) || (closes && !fails))
+        return;
+    struct file_history *file = file_of(ledger, object);
+    if (!fails) {
+        /* After a failed sync, the pages count as clean, and a second one proves nothing. */
+        file->doubt.call = file->doubt.call == SYS_close ? 0 : file->doubt.call;
+        file->unsynced = false;
+        return;
+    }
+    /* A child that closes what it inherited has nothing to answer for. */
+    const bool responsible = !closes || file->writer == call->thread->process->pid;
+    const int flags = procfs_fd_flags(call->thread->tid, (int)call_arg(call, 1));
+    if (file->unsynced && responsible && !(flags & O_DSYNC) && !file->doubt.call) {
+        file->doubt.call = call->number;
+        file->doubt.from = file->synced_size;
+        file->doubt.to = (uint64_t)object->status.st_size;
+    }
+}
+
+static void note_source(struct ledger *ledger, const struct call *call)
+{
+    struct call_object source;
+    call_resolve(call, call->row->source, &source);
+    if (call->row->traits & CALL_RENAMES)
+        note_replaced(ledger, &source);
+    else if (call->row->traits & CALL_WRITES)
+        note_read(ledger, &source);
+}
+
+static void note_mapping(struct ledger *ledger, struct call *call)
+{
+    if (call_arg(call, 4) & MAP_ANONYMOUS)
+        return;
+    note_read(ledger, call_object(call));
+    if (call_arg(call, 4) & MAP_SHARED && call_arg(call, 3) & PROT_WRITE)
+        note_write(ledger, call);
+}
+
+void ledger_add(struct ledger *ledger, struct call *call, const struct fault_spec *fault)
+{
+    ledger->now++;
+    const bool fails = fault && (fault->error || fault->has_retval);
+    if (!fails && (call->number == SYS_sync || call->number == SYS_syncfs))
+        for (struct file_history *file = ledger->files; file; file = file->hh.next)
+            file->unsynced = false;
+    if (!call->row)
+        return;
+    const unsigned traits = call->row->traits;
+    if (traits & (CALL_SYNCS | CALL_CLOSES))
+        note_flush(ledger, call, fails);
+    if (traits & CALL_READS)
+        note_read(ledger, call_object(call));
+    if (fails)
+        return;
+    if (call->row->source.fd || call->row->source.path)
+        note_source(ledger, call);
+    const bool truncates = call->number == SYS_truncate || call->number == SYS_ftruncate;
+    if (traits & CALL_WRITES || call->number == SYS_fallocate)
+        note_write(ledger, call);
+    else if (call->number == SYS_mmap)
+        note_mapping(ledger, call);
+    else if (traits & CALL_OPENS ? call_open_flags(call) & O_TRUNC
+                                 : truncates && !call_arg(call, 2))
+        note_emptied(ledger, call_object(call));
+    else if (traits & CALL_RENAMES || call->number == SYS_unlink || call->number == SYS_unlinkat)
+        note_replaced(ledger, call_object(call));
+}
+
+static void name_free(struct name_history *name)
+{
+    free(name->name);
+    free(name);
+}
+
+void auto_ledger(struct ledger *ledger)
+{
+    HASH_RELEASE(ledger->names, name_free);
+    HASH_RELEASE(ledger->files, free);
+    free(ledger->refused);
+    *ledger = (struct ledger){0};
+}

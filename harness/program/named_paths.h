@@ -1,0 +1,10 @@
+/*
+ * The paths that a command line mentions. Faults aim at them, and those below /tmp and the like,
+ * which a sandbox starts empty, have to be brought in.
+ */
+#pragma once
+
+#include "harness/program/program.h"
+
+/* Fills `scope.named`, `visible` and `writable`. */
+void named_paths_gather(struct program *program);

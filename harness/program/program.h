@@ -1,0 +1,28 @@
+/* A command line to run in the sandbox, checked and made ready by the supervisor. */
+#pragma once
+
+#include "harness/program/scope.h"
+#include "harness/run/workers.h"
+
+enum { STDIN_MAX_BYTES = 256 << 20 };
+
+struct program {
+    const struct options *options;
+    const char *const *argv;
+    char *executable;
+    struct text input; /* of --stdin */
+    struct scope scope;
+    struct word_list visible, writable; /* owned */
+    bool allocations;                   /* it gets the agent in every run */
+    int64_t deadline;
+};
+
+/* Sets up `workers` with a sandbox that suits the command. -ENOENT if there is no such command. */
+int program_open(struct program *program, const struct options *options, const char *const *argv,
+                 struct workers *workers, struct error *err);
+void auto_program(struct program *program);
+
+/* A variable as the program will see it, or NULL. */
+const char *program_variable(const struct program *program, const char *name);
+/* As a user would type it. */
+char *program_command_line(const struct program *program);

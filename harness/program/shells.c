@@ -1,0 +1,31 @@
+#include "harness/program/shells.h"
+
+#include "inject/base/file.h"
+
+static void add_names(struct text *names, const char *path)
+{
+    AUTO(free) char *real = realpath(path, NULL);
+    text_format(names, "/%s/%s/", path_base_name(path), path_base_name(real ?: path));
+}
+
+bool is_shell_name(const char *name)
+{
+    static struct text names;
+    if (!names.bytes) {
+        add_names(&names, "/bin/sh");
+        for (const char *path = NULL; (path = getusershell());)
+            add_names(&names, path);
+        endusershell();
+    }
+    AUTO(free) char *wanted = xformat("/%s/", name);
+    return *name && strstr(names.bytes, wanted);
+}
+
+bool process_is_shell(struct process *process)
+{
+    /* A program that is many tools in one is told apart by the name it was called by. */
+    char called[256];
+    return is_shell_name(process_program(process)) ||
+           (procfs_read(process->pid, "cmdline", called, sizeof called) &&
+            is_shell_name(path_base_name(called)));
+}
