@@ -40,6 +40,19 @@ get_target_property(libraries PkgConfig::DEPENDENCIES INTERFACE_LINK_LIBRARIES)
 list(FILTER libraries EXCLUDE REGEX "/libunwind\\.so$")
 set_target_properties(PkgConfig::DEPENDENCIES PROPERTIES INTERFACE_LINK_LIBRARIES "${libraries}")
 
+# Preloaded into other people's programs: it needs the C library alone, and relies on tail calls.
+file(GLOB agent_sources CONFIGURE_DEPENDS inject/agent/*.c)
+add_library(mishap_agent MODULE ${agent_sources})
+set_target_properties(mishap_agent PROPERTIES
+    PREFIX "" OUTPUT_NAME mishap-agent C_VISIBILITY_PRESET hidden)
+target_include_directories(mishap_agent PRIVATE ${PROJECT_SOURCE_DIR})
+target_compile_options(mishap_agent PRIVATE ${MISHAP_WARNINGS} -O2 -fno-builtin -fno-sanitize=all)
+target_link_options(mishap_agent PRIVATE -s -fno-sanitize=all LINKER:-z,now)
+target_link_libraries(mishap_agent PRIVATE ${CMAKE_DL_LIBS})
+set(agent_built ${PROJECT_BINARY_DIR}/mishap-agent.so)
+set_source_files_properties(harness/run/agent_files.c PROPERTIES
+    OBJECT_DEPENDS ${agent_built} COMPILE_DEFINITIONS AGENT_BUILT="${agent_built}")
+
 # Everything but main(), for the library, the command and the unit tests.
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS inject/*.c harness/*.c)
 list(FILTER core_sources EXCLUDE REGEX "/harness/cli/main\\.c$|/inject/agent/")
@@ -51,6 +64,7 @@ target_compile_options(mishap_objects PRIVATE ${MISHAP_WARNINGS} -fno-semantic-i
 target_compile_definitions(mishap_objects PUBLIC MISHAP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(mishap_objects PUBLIC
     PkgConfig::DEPENDENCIES mishap_sanitizers iberty pthread ${CMAKE_DL_LIBS})
+add_dependencies(mishap_objects mishap_agent)
 add_library(mishap_core STATIC)
 target_link_libraries(mishap_core PUBLIC mishap_objects)
 

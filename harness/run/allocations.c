@@ -1,24 +1,350 @@
 #include "harness/run/allocations.h"
 
+#include "harness/run/agent_files.h"
+#include "harness/run/allocation_scope.h"
+#include "harness/run/allocation_sites.h"
 #include "harness/run/engine.h"
+#include "inject/base/clock.h"
+#include "inject/stack/image.h"
 
-static const char *const allocator_names[] = {"malloc",       "calloc",         "realloc",
-                                              "reallocarray", "posix_memalign", "aligned_alloc",
-                                              "memalign",     "valloc"};
+#include <errno.h>
+#include <fnmatch.h>
+#include <stdio.h>
+#include <sys/wait.h>
+
+#define BIT(number) (UINT64_C(1) << (number))
+
+struct allocations {
+    struct agent_files files;
+    struct origins origins;
+    size_t rules[AGENT_RULES]; /* the injector's index of each of the agent's */
+    size_t rule_count;
+    uint64_t deep_rules; /* those with in= or module=, which look at the whole stack */
+    uint64_t deep_hash;  /* of what they ask */
+};
 
 bool allocations_cover(const char *function)
 {
-    for (size_t i = 0; i < COUNT_OF(allocator_names); i++)
-        if (strcmp(allocator_names[i], function) == 0)
+    for (enum allocator allocator = 0; allocator < ALLOCATORS; allocator++)
+        if (strcmp(allocator_name(allocator), function) == 0)
             return true;
     return false;
 }
 
 void allocations_preload(const struct engine *engine)
 {
-    if (!engine->plan->allocations || !engine->agent_path)
+    if (!engine->plan->allocations)
         return;
     const char *others = getenv("LD_PRELOAD");
-    AUTO(free) char *all = xformat("%s%s%s", engine->agent_path, others ? ":" : "", others ?: "");
+    AUTO(free)
+    char *all =
+        xformat("%s%s%s", engine->allocations->files.path, others ? ":" : "", others ? others : "");
     setenv("LD_PRELOAD", all, 1);
+}
+
+/* ---- Rules ---- */
+
+static struct rule *rule_at(const struct engine *engine, size_t index)
+{
+    return &engine->injector.rules.items[engine->allocations->rules[index]];
+}
+
+static void select_rules(const struct engine *engine, const struct origin *origin)
+{
+    const struct allocations *allocations = engine->allocations;
+    uint64_t rules = 0;
+    for (size_t i = 0; i < allocations->rule_count; i++) {
+        const struct fault_spec *spec = &rule_at(engine, i)->spec;
+        if ((!spec->site || spec->site == origin->site) &&
+            strcmp(spec->function, allocator_name(origin->key.allocator)) == 0 &&
+            (!spec->program || fnmatch(spec->program, origin->key.program, 0) == 0))
+            rules |= BIT(i);
+    }
+    allocations->files.shared->table.origins[origin->index].rules =
+        rules & (~allocations->deep_rules | origin->key.deep_rules);
+}
+
+static uint64_t deep_rules_satisfied(const struct engine *engine, const struct stack *stack)
+{
+    uint64_t rules = 0;
+    for (size_t i = 0; i < engine->allocations->rule_count; i++) {
+        const struct fault_spec *spec = &rule_at(engine, i)->spec;
+        if ((!spec->in || stack_has_function(stack, spec->in)) &&
+            (!spec->module || stack_has_module(stack, spec->module)))
+            rules |= BIT(i);
+    }
+    return rules & engine->allocations->deep_rules;
+}
+
+/* With nothing left to do, the agent stops looking at stacks. */
+static void publish_states(const struct engine *engine)
+{
+    uint64_t live = 0, persisting = 0;
+    struct agent_shared *shared = engine->allocations->files.shared;
+    for (size_t i = 0; i < engine->allocations->rule_count && !engine->injector.lifted; i++) {
+        const struct rule *rule = rule_at(engine, i);
+        if (rule->spec.persist && rule->fired > 0)
+            persisting |= BIT(i);
+        else if (shared->counts.seen_by_rule[i] < rule->spec.when.last)
+            live |= BIT(i);
+    }
+    shared->table.persisting_rules = persisting;
+    shared->table.live_rules = live;
+}
+
+static void publish_rule(struct engine *engine, size_t injector_index)
+{
+    struct allocations *allocations = engine->allocations;
+    const size_t i = allocations->rule_count++;
+    allocations->rules[i] = injector_index;
+    const struct fault_spec *spec = &rule_at(engine, i)->spec;
+    allocations->files.shared->counts.seen_by_rule[i] = rule_at(engine, i)->seen;
+    allocations->files.shared->table.rules[i] = (struct agent_rule){
+        .first = spec->when.first,
+        .last = spec->when.last,
+        .step = spec->when.step ? spec->when.step : 1,
+        .seed = spec->chance_ppm ? random_next(&engine->injector.random) : 0,
+        .chance_ppm = spec->chance_ppm,
+        .error = spec->error,
+        .fails = spec->error || spec->has_retval,
+        .retval = spec->retval,
+    };
+    if (!spec->in && !spec->module)
+        return;
+    allocations->deep_rules |= BIT(i);
+    allocations->deep_hash =
+        hash_text(hash_text(allocations->deep_hash + i + 1, spec->in ? spec->in : ""),
+                  spec->module ? spec->module : "");
+}
+
+static int create(struct engine *engine, struct error *err)
+{
+    struct agent_files files;
+    const int r = agent_files_create(sandbox_harness_directory(engine->sandbox), &files, err);
+    if (r < 0)
+        return r;
+    engine->allocations = xmalloc(sizeof *engine->allocations);
+    *engine->allocations = (struct allocations){.files = files, .origins.shared = files.shared};
+    return 0;
+}
+
+int allocations_start_run(struct engine *engine, struct error *err)
+{
+    if (!engine->plan->allocations)
+        return 0;
+    const int r = engine->allocations ? 0 : create(engine, err);
+    if (r < 0)
+        return r;
+    struct allocations *allocations = engine->allocations;
+    allocations->rule_count = 0;
+    allocations->deep_rules = allocations->deep_hash = 0;
+    for (size_t i = 0; i < engine->injector.rules.count; i++) {
+        const char *function = engine->injector.rules.items[i].spec.function;
+        if (!function || !allocations_cover(function))
+            continue;
+        if (allocations->rule_count == AGENT_RULES)
+            return error_set(err, -E2BIG, "a run can have at most %d faults on allocators",
+                             AGENT_RULES);
+        publish_rule(engine, i);
+    }
+    for (size_t i = 0; i < allocations->origins.all.count; i++)
+        select_rules(engine, allocations->origins.all.items[i]);
+    allocations->files.shared->table.recording = engine->plan->recording;
+    publish_states(engine);
+    return 0;
+}
+
+void allocations_finish_run(struct engine *engine)
+{
+    struct allocations *allocations = engine->allocations;
+    if (!engine->plan->allocations || !allocations)
+        return;
+    for (size_t i = 0; i < allocations->rule_count; i++)
+        rule_at(engine, i)->seen = allocations->files.shared->counts.seen_by_rule[i];
+    if (engine->plan->recording)
+        allocation_sites_gather(&allocations->origins, &engine->sites);
+}
+
+void allocations_reset(struct allocations *allocations)
+{
+    if (!allocations)
+        return;
+    origins_make_room(&allocations->origins);
+    origins_clear_counts(&allocations->origins);
+}
+
+void allocations_free(struct allocations *allocations)
+{
+    if (!allocations)
+        return;
+    origins_release(&allocations->origins);
+    agent_files_release(&allocations->files);
+    free(allocations);
+}
+
+/* ---- Programs out of reach ---- */
+
+static void note_out_of_reach(struct engine *engine, const char *program)
+{
+    if (!engine->result.without_agent[0])
+        snprintf(engine->result.without_agent, sizeof engine->result.without_agent, "%s", program);
+}
+
+/* A static program loads no agent, and Go takes its memory straight from the kernel. */
+static bool can_use_agent(pid_t pid)
+{
+    AUTO(free) char *path = xformat("/proc/%d/exe", pid);
+    struct image image = {0};
+    if (!image_open(&image, path))
+        return true;
+    bool has_loader = false;
+    for (size_t i = 0; i < image.segment_count; i++)
+        has_loader |= image.segments[i].p_type == PT_INTERP;
+    GElf_Shdr header;
+    const bool is_go = image_section(&image, ".go.buildinfo", &header) != NULL;
+    image_close(&image);
+    return has_loader && !is_go;
+}
+
+void allocations_on_exec(struct engine *engine, struct thread *thread)
+{
+    struct process *process = thread->process;
+    if (!engine->plan->allocations)
+        return;
+    if (process->awaits_agent[0])
+        note_out_of_reach(engine, process->awaits_agent);
+    snprintf(process->awaits_agent, sizeof process->awaits_agent, "%s", process_program(process));
+    if (!can_use_agent(process->pid))
+        note_out_of_reach(engine, process->awaits_agent);
+}
+
+void allocations_on_end(struct engine *engine, const struct process *process, int status)
+{
+    /* It ran without LD_PRELOAD, unless it was killed first or the loader gave up. */
+    enum { LOADER_FAILED = 127 };
+    if (process->awaits_agent[0] && WIFEXITED(status) && WEXITSTATUS(status) != LOADER_FAILED)
+        note_out_of_reach(engine, process->awaits_agent);
+}
+
+/* ---- The agent's requests ---- */
+
+static int64_t greet(struct engine *engine, const struct call *call)
+{
+    struct process *process = call->thread->process;
+    process->awaits_agent[0] = '\0';
+    if (!call_arg(call, 2))
+        note_out_of_reach(engine, process_program(process));
+    return 0;
+}
+
+static const struct origin *find_origin(struct engine *engine, struct thread *thread,
+                                        enum allocator allocator, const struct stack *whole,
+                                        const struct trail *trail)
+{
+    struct origins *origins = &engine->allocations->origins;
+    struct address_space *space = thread->process->space;
+    struct origin_key key = {stack_top(space, whole, SITE_DEPTH),
+                             deep_rules_satisfied(engine, whole), allocator, ""};
+    snprintf(key.program, sizeof key.program, "%s", process_program(thread->process));
+    const struct origin *origin = origins_find(origins, &key);
+    /* Stacks beyond the limit share one site for each allocator. */
+    if (!origin && origins_room(origins) <= ALLOCATORS) {
+        key = (struct origin_key){.stack = stack_top(space, whole, 0), .allocator = allocator};
+        origin = origins_find(origins, &key);
+    }
+    if (origin)
+        return origin;
+    origin = origins_add(origins, &key);
+    origins->shared->table.origins[origin->index].in_scope =
+        key.stack->depth == 0 || allocation_in_scope(thread, key.stack, trail);
+    select_rules(engine, origin);
+    return origin;
+}
+
+static bool starts_in_loader(const struct stack *stack)
+{
+    return stack->depth > 0 && stack->frames[0].module && module_is_loader(stack->frames[0].module);
+}
+
+static int64_t learn(struct engine *engine, const struct call *call)
+{
+    struct allocations *allocations = engine->allocations;
+    struct thread *thread = call->thread;
+    struct address_space *space = thread->process->space;
+    if (call_arg(call, 2) >= ALLOCATORS)
+        return -EINVAL;
+    const enum allocator allocator = (enum allocator)call_arg(call, 2);
+    const uint64_t frame = call_arg(call, 3);
+
+    struct trail trail;
+    const struct stack *stack =
+        stack_capture_trail(space, thread->tid, frame, AGENT_STACK_REACH,
+                            allocations->deep_rules ? BACKTRACE_DEPTH : SITE_DEPTH, &trail);
+    const struct origin *origin = find_origin(engine, thread, allocator, stack, &trail);
+    /*
+     * The loader calls calloc before it maps a library, perhaps where another one used to be. The
+     * agent never learns those calls, so each brings it here for the present layout.
+     */
+    const bool may_load = allocator == ALLOCATOR_CALLOC && starts_in_loader(stack);
+    if (may_load)
+        address_space_forget(space);
+    const uint64_t hash = address_space_layout(space, thread->tid) ^ allocations->deep_hash;
+    const uint32_t layout = origins_layout(&allocations->origins, hash);
+    if (!may_load)
+        origins_teach(&allocations->origins, layout, frame, &trail, origin);
+    return (int64_t)layout << 32 | origin->index;
+}
+
+static int64_t strike(struct engine *engine, struct call *call)
+{
+    struct allocations *allocations = engine->allocations;
+    struct thread *thread = call->thread;
+    if (call_arg(call, 2) >= allocations->origins.all.count ||
+        call_arg(call, 3) >= allocations->rule_count)
+        return false;
+    if (!engine->injector.lifted) {
+        const struct origin *origin = allocations->origins.all.items[call_arg(call, 2)];
+        struct rule *rule = rule_at(engine, call_arg(call, 3));
+        call->function = allocator_name(origin->key.allocator);
+        call->stack = origin->key.stack;
+        rule->seen = call_arg(call, 4);
+        injector_record(&engine->injector, rule, call, ANY_STEP);
+        if (rule->spec.signal)
+            tgkill(thread->process->pid, thread->tid, rule->spec.signal);
+        if (rule->spec.delay_enter || rule->spec.delay_exit)
+            thread->resume_at = clock_now() + rule->spec.delay_enter + rule->spec.delay_exit;
+    }
+    publish_states(engine);
+    return !engine->injector.lifted;
+}
+
+static bool comes_from_agent(struct call *call)
+{
+    const struct stack *stack = call_stack(call);
+    return stack->depth > 0 && stack->frames[0].module &&
+           strcmp(module_name(stack->frames[0].module), AGENT_NAME) == 0;
+}
+
+bool allocations_on_call(struct engine *engine, struct call *call)
+{
+    if (!engine->plan->allocations)
+        return false;
+    /* This one has no argument to spare for UNTRACED_MARK. */
+    if (call->number == SYS_mmap)
+        return call_arg(call, 2) == sizeof(struct agent_shared) && comes_from_agent(call);
+    if (call->number != AGENT_CALL)
+        return false;
+    switch (call_arg(call, 1)) {
+    case AGENT_HELLO:
+        call_refuse(call, greet(engine, call));
+        return true;
+    case AGENT_LEARN:
+        call_refuse(call, learn(engine, call));
+        return true;
+    case AGENT_STRIKE:
+        call_refuse(call, strike(engine, call));
+        return true;
+    default:
+        return false;
+    }
 }

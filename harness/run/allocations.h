@@ -1,12 +1,35 @@
-/* Allocation faults in programs that a run executes, by way of a preloaded agent. */
+/*
+ * Allocation faults in programs that a run executes, by way of a preloaded agent. Rules, firings
+ * and sites are the ordinary ones, but the agent does the counting, and the engine has the figures
+ * once a run is over.
+ */
 #pragma once
+
+#include "inject/base/error.h"
 
 #include <stdbool.h>
 
+struct allocations;
+struct call;
 struct engine;
+struct process;
+struct thread;
 
 /* Whether fn/`function` is an allocator that the agent can fail. */
 bool allocations_cover(const char *function);
 
 /* In the spawner, once the environment is set. Does nothing unless the plan has `allocations`. */
 void allocations_preload(const struct engine *engine);
+
+/* ---- For the engine. These do nothing unless the plan has `allocations`. ---- */
+
+int allocations_start_run(struct engine *engine, struct error *err);
+/* Returns whether it was the agent's call, and none of the program's. */
+bool allocations_on_call(struct engine *engine, struct call *call);
+void allocations_on_exec(struct engine *engine, struct thread *thread);
+void allocations_on_end(struct engine *engine, const struct process *process, int status);
+void allocations_finish_run(struct engine *engine);
+
+/* Between runs. Both accept NULL. */
+void allocations_reset(struct allocations *allocations);
+void allocations_free(struct allocations *allocations);

@@ -2,6 +2,7 @@
 
 #include "harness/run/guard.h"
 #include "harness/run/watchdog.h"
+#include "inject/agent/protocol.h"
 #include "inject/base/clock.h"
 
 #include <errno.h>
@@ -95,6 +96,7 @@ void engine_release(struct engine *engine)
     spawner_stop(&engine->spawner);
     run_result_clear(&engine->result);
     site_log_clear(&engine->sites);
+    allocations_free(engine->allocations);
     injector_release(&engine->injector);
     tracer_release(&engine->tracer);
     auto_fd(&engine->output);
@@ -104,6 +106,7 @@ int engine_begin(struct engine *engine, struct error *err)
 {
     injector_clear(&engine->injector);
     site_log_clear(&engine->sites);
+    allocations_reset(engine->allocations);
     output_file_clear(engine->output);
     engine->timers_armed = false;
     const int r = engine->dirty ? sandbox_reset(engine->sandbox, err) : 0;
@@ -144,6 +147,8 @@ static void on_call(struct engine *engine, const struct trace_event *event)
 {
     struct call call;
     call_init(&call, event->thread, &engine->naming);
+    if (allocations_on_call(engine, &call))
+        return;
     if (event->restart) {
         effect_restart(&call);
         event->thread->wants_return |= event->thread->site != NULL;
@@ -163,6 +168,7 @@ static bool on_process_end(struct engine *engine, const struct trace_event *even
     struct run_result *result = &engine->result;
     int status = event->status;
     const bool crashed = evidence_at_end(&result->crashes, event->process, &status);
+    allocations_on_end(engine, event->process, status);
     if (event->pid == engine->runner) {
         engine->runner = 0;
         result->status = status;
@@ -228,6 +234,7 @@ static int follow(struct engine *engine, struct error *err)
         case TRACE_EXEC:
             if (!registers_are_native(&event.thread->registers))
                 return refuse_architecture(event.thread, err);
+            allocations_on_exec(engine, event.thread);
             break;
         case TRACE_CALL:
             on_call(engine, &event);
@@ -263,14 +270,19 @@ int engine_run(struct engine *engine, const struct run_plan *plan, struct error 
     engine->plan = plan;
     struct launch launch = plan->launch;
     call_set_merge(&launch.traced, &engine->guarded);
+    if (plan->allocations)
+        call_set_add(&launch.traced, AGENT_CALL);
     if (!engine->spawner.control ||
         memcmp(launch.streams, engine->spawner.launch.streams, sizeof launch.streams) != 0)
         note_streams(engine, &launch);
 
-    int r = spawner_launch(&engine->spawner, engine->sandbox, &engine->tracer, &launch,
+    int r = allocations_start_run(engine, err);
+    if (r == 0)
+        r = spawner_launch(&engine->spawner, engine->sandbox, &engine->tracer, &launch,
                            &engine->runner, err);
     if (r == 0)
         r = follow(engine, err);
+    allocations_finish_run(engine);
     if (r == 0 && (engine->result.end == RUN_HUNG || engine->result.end == RUN_OVER_LIMIT))
         evidence_of_threads(&engine->result.threads, &engine->tracer);
     return r;

@@ -6,6 +6,7 @@
  */
 #pragma once
 
+#include "harness/run/allocations.h"
 #include "harness/run/evidence.h"
 #include "harness/run/gate.h"
 #include "harness/run/spawner.h"
@@ -77,7 +78,7 @@ struct engine {
     struct injector injector;
     struct site_log sites;
     struct spawner spawner;
-    char *agent_path;
+    struct allocations *allocations; /* NULL until a plan asks for them */
     struct file_naming naming;
     struct call_set guarded; /* calls that stop in every run */
     int output;              /* a file for runs to write to */

@@ -179,8 +179,10 @@ static int limit_store(struct sandbox *sandbox, struct error *err)
 int layout_with_namespaces(struct sandbox *sandbox, const struct plan *plan, bool host_network,
                            struct error *err)
 {
-    *sandbox = (struct sandbox){
-        .level = SANDBOX_NAMESPACES, .directory = plan->directory, .temporary_directory = "/tmp"};
+    *sandbox = (struct sandbox){.level = SANDBOX_NAMESPACES,
+                                .directory = plan->directory,
+                                .temporary_directory = "/tmp",
+                                .harness_directory = HARNESS_MOUNT};
     int r = namespaces_enter(host_network, &sandbox->backstage, err);
     for (size_t i = 0; r == 0 && i < plan->places.count; i++) {
         ARRAY_PUSH(sandbox->areas, (struct area){0});
@@ -213,12 +215,15 @@ int layout_in_scratch(struct sandbox *sandbox, const struct plan *plan, const ch
         .level = SANDBOX_BASIC,
         .directory = tree_join(scratch, "work"),
         .temporary_directory = tree_join(scratch, "tmp"),
+        .harness_directory = tree_join(scratch, "harness"),
         .backstage = {.host = -1, .queues = -1, .store = open(scratch, O_RDONLY | O_CLOEXEC)},
     };
     const int store = sandbox->backstage.store;
     const int original = open(plan->directory, O_PATH | O_CLOEXEC);
     if (store < 0 || original < 0)
         return error_errno(err, "cannot open %s", store < 0 ? scratch : plan->directory);
+    if (mkdir(sandbox->harness_directory, 0755) < 0)
+        return error_errno(err, "cannot create %s", sandbox->harness_directory);
 
     struct area work = {.kind = AREA_COPY,
                         .path = sandbox->directory,

@@ -23,7 +23,7 @@ struct area {
 /* It lasts as long as the worker, and is never freed. */
 struct sandbox {
     enum sandbox_level level;
-    const char *directory, *temporary_directory;
+    const char *directory, *temporary_directory, *harness_directory;
     struct backstage backstage; /* without namespaces, `store` is the scratch folder */
     ARRAY(struct area) areas;   /* outer ones first */
     bool wants_copies;

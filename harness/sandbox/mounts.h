@@ -9,6 +9,8 @@
 #include <stdbool.h>
 #include <stdint.h>
 
+#define HARNESS_MOUNT "/dev/.mishap"
+
 /* Mounts that lie beneath the new /dev, where only these descriptors reach them. */
 struct backstage {
     int host;   /* the host's root, read-only, with nothing of ours mounted on it */

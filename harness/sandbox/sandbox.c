@@ -23,6 +23,11 @@ const char *sandbox_temporary_directory(const struct sandbox *sandbox)
     return sandbox->temporary_directory;
 }
 
+const char *sandbox_harness_directory(const struct sandbox *sandbox)
+{
+    return sandbox->harness_directory;
+}
+
 static const struct area *find_private_area(const struct sandbox *sandbox, const char *path)
 {
     for (size_t i = sandbox->areas.count; i-- > 0;) {
@@ -140,6 +145,7 @@ int sandbox_confine(const struct sandbox *sandbox, struct error *err)
     const int r = confine_capabilities(err);
     if (r < 0 || sandbox->level != SANDBOX_BASIC || !landlock_is_usable())
         return r;
-    const char *const folders[] = {sandbox->directory, sandbox->temporary_directory};
+    const char *const folders[] = {sandbox->directory, sandbox->temporary_directory,
+                                   sandbox->harness_directory};
     return landlock_confine(folders, COUNT_OF(folders), err);
 }

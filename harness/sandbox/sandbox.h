@@ -74,6 +74,8 @@ enum sandbox_level sandbox_level(const struct sandbox *sandbox);
 /* The working directory and the temporary one, as a run sees them. */
 const char *sandbox_directory(const struct sandbox *sandbox);
 const char *sandbox_temporary_directory(const struct sandbox *sandbox);
+/* For our own files that runs must read and write. It is never reset, and never a change. */
+const char *sandbox_harness_directory(const struct sandbox *sandbox);
 
 /* Whether an absolute, normal path, as a run sees it, is one that a run may change. */
 bool sandbox_is_private(const struct sandbox *sandbox, const char *path);

@@ -35,6 +35,3 @@ int64_t registers_result(const struct registers *registers);
 void registers_set_result(struct registers *registers, int64_t result);
 /* At a call's entry: the kernel does not run it, and the program sees `result`. */
 void registers_skip_call(struct registers *registers, int64_t result);
-
-/* Makes a call, returning a negative errno, and leaves no trace of `fifth` in a register. */
-long arch_raw_call(long call, long first, long second, long third, long fourth, long fifth);

@@ -21,3 +21,5 @@ bool code_returns_from_signal(pid_t tid, uint64_t ip, bool innermost);
 bool unwind_signal_frame(pid_t tid, struct unwind_registers *registers);
 /* Whether the bytes before `ip` could be a call. */
 bool code_follows_call(pid_t tid, uint64_t ip);
+/* Where the call before `ip` led, past any stubs; or 0 if that depends on a register. */
+uint64_t code_call_target(pid_t tid, uint64_t ip);

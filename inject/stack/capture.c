@@ -1,17 +1,6 @@
-#include "inject/stack/cfi.h"
-#include "inject/stack/interned.h"
-#include "inject/stack/memo.h"
-#include "inject/stack/trail.h"
+#include "inject/stack/unwinder.h"
 
 #include <sys/param.h>
-
-struct unwinder {
-    struct module_set modules;
-    struct interned_stack *stacks;
-    struct cfi *cfi;
-    struct memo memo;
-    size_t misses;
-};
 
 struct unwinder *unwinder_new(void)
 {
@@ -25,6 +14,7 @@ void unwinder_free(struct unwinder *unwinder)
     if (!unwinder)
         return;
     memo_clear(&unwinder->memo);
+    HASH_RELEASE(unwinder->returns, free);
     cfi_free(unwinder->cfi);
     interned_clear(&unwinder->stacks);
     module_set_clear(&unwinder->modules);
@@ -57,7 +47,7 @@ static void mark_signal_frame(struct walk *walk)
 static bool step(struct cfi *cfi, struct walk *walk, struct rule *rule)
 {
     if (walk->frame.is_signal) {
-        walk->return_slot = walk->fp_slot = 0;
+        walk->fp_slot = 0;
         return unwind_signal_frame(walk->tid, &walk->registers) && walk_arrive(walk, false);
     }
     const enum cfi_result result = cfi_step(cfi, walk, rule);
@@ -67,9 +57,8 @@ static bool step(struct cfi *cfi, struct walk *walk, struct rule *rule)
     return walk_follow(walk, rule);
 }
 
-/* Fills `rules`, and `trail` unless it is NULL. */
-static const struct stack *unwind(struct walk *walk, size_t max_depth, struct rule *rules,
-                                  struct trail_frame *trail)
+/* Fills `rules`. */
+static const struct stack *unwind(struct walk *walk, size_t max_depth, struct rule *rules)
 {
     struct unwinder *unwinder = walk->space->unwinder;
     struct frame frames[DEEPEST_STACK];
@@ -79,12 +68,8 @@ static const struct stack *unwind(struct walk *walk, size_t max_depth, struct ru
         frames[depth] = walk->frame;
         struct rule *rule = &rules[depth++];
         *rule = (struct rule){.kind = RULE_NONE};
-        const uint64_t fp_slot = walk->fp_slot;
         if (depth == max_depth || !step(unwinder->cfi, walk, rule))
             break;
-        if (trail)
-            trail[depth] = (struct trail_frame){walk->registers.value[UNWIND_IP], walk->return_slot,
-                                                rule->kind == RULE_FRAME_POINTER, fp_slot};
     }
     return stack_intern(&unwinder->stacks, frames, depth);
 }
@@ -107,32 +92,23 @@ const struct stack *stack_capture(struct address_space *space, pid_t tid,
     unwinder->misses++;
     struct rule rules[DEEPEST_STACK];
     walk_start(&walk, registers);
-    stack = unwind(&walk, max_depth, rules, NULL);
+    stack = unwind(&walk, max_depth, rules);
     memo_learn(&unwinder->memo, stack, rules);
     return stack;
 }
 
-const struct stack *stack_capture_trail(struct address_space *space, pid_t tid,
-                                        const struct registers *registers, size_t max_depth,
-                                        struct trail *out)
+const struct stack *stack_capture_afresh(struct address_space *space, pid_t tid,
+                                         const struct registers *registers, size_t max_depth)
 {
-    *out = (struct trail){.frames[0].address = registers_ip(registers), .repeatable = true};
-    const struct mapping *mapping = address_space_mapping(space, tid, registers_sp(registers));
-    if (mapping) {
-        out->stack_start = mapping->start;
-        out->stack_end = mapping->end;
-    }
-
     struct walk walk;
-    struct rule rules[BACKTRACE_DEPTH];
+    struct rule rules[DEEPEST_STACK];
     walk_init(&walk, space, tid);
     walk_start(&walk, registers);
-    const struct stack *stack =
-        unwind(&walk, MIN(max_depth, (size_t)BACKTRACE_DEPTH), rules, out->frames);
-    for (size_t i = 0; i + 1 < stack->depth; i++)
-        out->repeatable &= rules[i].kind == RULE_FIXED || rules[i].kind == RULE_FRAME_POINTER;
-    /* A stack that was cut short by damage may go on next time. */
-    if (stack->depth > 0 && stack->depth < MIN(max_depth, (size_t)BACKTRACE_DEPTH))
-        out->repeatable &= rules[stack->depth - 1].kind == RULE_OUTERMOST;
-    return stack;
+    return unwind(&walk, MIN(max_depth, (size_t)DEEPEST_STACK), rules);
+}
+
+const struct stack *stack_top(struct address_space *space, const struct stack *stack, size_t depth)
+{
+    return depth < stack->depth ? stack_intern(&space->unwinder->stacks, stack->frames, depth)
+                                : stack;
 }

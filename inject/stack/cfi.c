@@ -173,7 +173,6 @@ enum cfi_result cfi_step(struct cfi *cfi, struct walk *walk, struct rule *rule)
     unw_get_save_loc(&cursor, UNWIND_FP, &saved_fp);
     *rule = derive_rule(&seen, caller.value[UNWIND_SP], saved_fp);
     walk->registers = caller;
-    walk->return_slot = seen.last_word_address;
     if (saved_fp.type == UNW_SLT_MEMORY)
         walk->fp_slot = saved_fp.u.addr;
     return walk_arrive(walk, true) ? CFI_STEPPED : CFI_ENDED;

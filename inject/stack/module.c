@@ -1,5 +1,6 @@
 #include "inject/stack/module.h"
 
+#include "inject/agent/protocol.h"
 #include "inject/base/file.h"
 #include "inject/base/hash.h"
 #include "inject/stack/places.h"
@@ -19,9 +20,10 @@ struct known_file {
 /* Signatures leave these out, so a change here changes saved cases. */
 static const char *const loaders[] = {"ld-linux*.so*", "ld-[0-9]*.so", "ld.so*"};
 static const char *const runtimes[] = {
-    "\\[vdso]",      "libc.so*",         "libc-[0-9]*.so", "ld-musl-*.so*", "libpthread[.-]*so*",
-    "libdl[.-]*so*", "librt[.-]*so*",    "libstdc++.so*",  "libc++.so*",    "libc++abi.so*",
-    "libgcc_s.so*",  "lib[altm]san.so*", "libubsan.so*",   "libhwasan.so*", "libclang_rt.*"};
+    "\\[vdso]",           "libc.so*",      "libc-[0-9]*.so", "ld-musl-*.so*",
+    "libpthread[.-]*so*", "libdl[.-]*so*", "librt[.-]*so*",  "libstdc++.so*",
+    "libc++.so*",         "libc++abi.so*", "libgcc_s.so*",   "lib[altm]san.so*",
+    "libubsan.so*",       "libhwasan.so*", "libclang_rt.*",  AGENT_NAME};
 
 static bool matches_any(const char *name, const char *const *patterns, size_t count)
 {

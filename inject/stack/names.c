@@ -123,3 +123,12 @@ uint64_t frame_offset_in_function(const struct frame *frame)
         return frame->offset - symbol->start;
     return frame->offset;
 }
+
+const char *frame_symbol(const struct frame *frame, size_t index)
+{
+    const struct symbol *symbols = NULL;
+    const size_t count =
+        frame->module ? symbols_find(module_symbols(frame->module), code_address(frame), &symbols)
+                      : 0;
+    return index < count ? symbols[index].name : NULL;
+}

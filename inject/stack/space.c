@@ -1,6 +1,8 @@
 #include "inject/stack/space.h"
 
 #include "inject/base/file.h"
+#include "inject/base/hash.h"
+#include "inject/stack/trail.h"
 #include "inject/trace/remote.h"
 
 #include <inttypes.h>
@@ -38,6 +40,7 @@ static void read_mappings(struct address_space *space, pid_t tid)
     char path[64];
     snprintf(path, sizeof path, "/proc/%d/maps", tid);
     space->mappings.count = 0;
+    space->layout = 0;
     text_clear(&space->listing);
     if (file_read(path, LARGEST_LISTING, &space->listing, NULL) < 0)
         return;
@@ -177,11 +180,22 @@ bool address_space_locate(struct address_space *space, pid_t tid, uint64_t addre
     return code != NULL;
 }
 
-const struct mapping *address_space_mapping(struct address_space *space, pid_t tid,
-                                            uint64_t address)
+uint64_t address_space_layout(struct address_space *space, pid_t tid)
 {
-    read_mappings(space, tid);
-    return find_mapping(space, address);
+    if (space->mappings.count == 0)
+        read_mappings(space, tid);
+    if (space->layout != 0)
+        return space->layout;
+    for (size_t i = 0; i < space->mappings.count; i++) {
+        struct mapping *code = &space->mappings.items[i];
+        if (!code->executable || code->path[0] != '/')
+            continue;
+        if (!code->resolved)
+            resolve(space, tid, code);
+        const uint64_t facts[] = {code->start, code->end, code->bias, (uintptr_t)code->module};
+        space->layout = XXH3_64bits_withSeed(facts, sizeof facts, space->layout);
+    }
+    return space->layout;
 }
 
 void address_space_forget(struct address_space *space)

@@ -22,11 +22,9 @@ struct address_space {
     ARRAY(struct mapping) mappings;
     uint64_t strays[REMEMBERED_STRAYS]; /* addresses that a fresh listing showed to be no code */
     size_t stray_count;
+    uint64_t layout; /* of this listing, or 0 until needed */
 };
 
 /* Sets the frame's module and offset, or clears them. False unless the address holds code. */
 bool address_space_locate(struct address_space *space, pid_t tid, uint64_t address,
                           struct frame *frame);
-/* From a fresh listing. NULL if nothing is mapped there. Valid until the space is next used. */
-const struct mapping *address_space_mapping(struct address_space *space, pid_t tid,
-                                            uint64_t address);

@@ -22,7 +22,7 @@ struct module;
 const char *module_name(const struct module *module); /* the base name */
 const char *module_path(const struct module *module);
 const char *module_build_id(const struct module *module); /* in hex, or NULL */
-/* The C library, the loader, the vDSO, or a C++ or sanitizer runtime. */
+/* The C library, the loader, the vDSO, a C++ or sanitizer runtime, or our agent. */
 bool module_is_runtime(const struct module *module);
 bool module_is_loader(const struct module *module);
 
@@ -33,6 +33,8 @@ struct frame {
     bool is_signal;        /* the kernel's trampoline between a handler and what it interrupted */
 };
 
+/* One of the names that the symbol table has for its function, counting from 0; or NULL. */
+const char *frame_symbol(const struct frame *frame, size_t index);
 /* From the start of its function, or of its module where it has no symbol. */
 uint64_t frame_offset_in_function(const struct frame *frame);
 
@@ -58,6 +60,8 @@ void address_space_free(struct address_space *space);
 /* Never NULL. A stack that cannot be unwound is short. `tid` is any stopped thread of the space. */
 const struct stack *stack_capture(struct address_space *space, pid_t tid,
                                   const struct registers *registers, size_t max_depth);
+/* The innermost frames of a stack of that space. */
+const struct stack *stack_top(struct address_space *space, const struct stack *stack, size_t depth);
 
 /*
  * Names a site in a way that outlives a rebuild: a hash of the frames' function names, without

@@ -1,29 +1,34 @@
-/* Where in memory a capture found its frames, for code that recognises stacks inside a process. */
+/* Which words of memory decide a stack, for code that recognises stacks inside a process. */
 #pragma once
 
 #include "inject/stack/stack.h"
 
-struct trail_frame {
-    uint64_t address; /* absolute */
-    uint64_t slot;    /* the word that held it; 0 for the innermost frame and after a signal */
-    /*
-     * The slot was found through the frame pointer, so it can move (alloca). It is the right one
-     * only while the word at `fp_slot`, or the register if that is 0, holds `slot - 8`.
-     */
-    bool follows_fp;
-    uint64_t fp_slot;
+struct trail_word {
+    uint64_t slot, value;
+    bool is_frame_pointer; /* or else a return address */
 };
 
+/* Where each word lies follows from the values of those before it. */
 struct trail {
-    struct trail_frame frames[BACKTRACE_DEPTH]; /* one for each frame of the stack */
-    bool repeatable; /* checking the slots proves the stack: no signal frame, guess or odd frame */
-    uint64_t stack_start, stack_end; /* the mapping around the stack pointer, or zeros */
+    struct trail_word words[2 * BACKTRACE_DEPTH];
+    size_t count;
+    bool conclusive; /* the same words always mean the same stack */
 };
 
-/* As stack_capture, up to BACKTRACE_DEPTH, but it always asks libunwind and reads the mappings. */
-const struct stack *stack_capture_trail(struct address_space *space, pid_t tid,
-                                        const struct registers *registers, size_t max_depth,
-                                        struct trail *out);
+/*
+ * The callers of the function whose frame pointer is `frame`, up to BACKTRACE_DEPTH of them. The
+ * stack ends early where no simple rule leads on: at a signal, at a realigned frame, or more than
+ * `reach` bytes away.
+ */
+const struct stack *stack_capture_trail(struct address_space *space, pid_t tid, uint64_t frame,
+                                        uint64_t reach, size_t max_depth, struct trail *out);
 
-/* How many captures the memo could not answer. */
-size_t unwinder_misses(const struct unwinder *unwinder);
+/* A hash of which modules lie where, as of the last capture. */
+uint64_t address_space_layout(struct address_space *space, pid_t tid);
+
+/*
+ * What the call before frame `index` of a trail's stack went to, going by the code: a function that
+ * ended in a tail call has left no frame. False for a call through a pointer.
+ */
+bool trail_callee(struct address_space *space, pid_t tid, const struct trail *trail, size_t index,
+                  struct frame *out);

@@ -19,7 +19,7 @@ void walk_init(struct walk *walk, struct address_space *space, pid_t tid)
 void walk_start(struct walk *walk, const struct registers *registers)
 {
     walk->registers = unwind_registers_of(registers);
-    walk->return_slot = walk->fp_slot = 0;
+    walk->fp_slot = 0;
     walk_arrive(walk, false);
 }
 
@@ -57,7 +57,6 @@ static bool return_through(struct walk *walk, uint64_t return_slot, uint64_t fp_
         walk->fp_slot = fp_slot;
     }
     registers[UNWIND_SP] = return_slot + WORD;
-    walk->return_slot = return_slot;
     return walk_arrive(walk, true);
 }
 

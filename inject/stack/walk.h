@@ -26,8 +26,7 @@ struct walk {
     pid_t tid;
     struct unwind_registers registers; /* rules keep only ip, sp and fp up to date */
     struct frame frame;
-    uint64_t return_slot; /* where ip was read from, or 0 */
-    uint64_t fp_slot;     /* where fp was read from, or 0 */
+    uint64_t fp_slot; /* where fp was read from, or 0 */
     uint64_t block_address[STACK_BLOCKS];
     char blocks[STACK_BLOCKS][STACK_BLOCK];
 };

@@ -1,6 +1,7 @@
 /* Written as plain BPF: compiling the same with libseccomp costs as much as a whole run. */
 #include "inject/trace/filter.h"
 
+#include "inject/arch/raw_call.h"
 #include "inject/arch/registers.h"
 
 #include <errno.h>
@@ -60,5 +61,5 @@ int filter_load(const struct call_set *traced, struct error *err)
 
 long untraced_call(long call, long first, long second, long third, long fourth)
 {
-    return arch_raw_call(call, first, second, third, fourth, UNTRACED_MARK);
+    return raw_call(call, first, second, third, fourth, UNTRACED_MARK, 0);
 }

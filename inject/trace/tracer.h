@@ -17,7 +17,8 @@
 struct process {
     pid_t pid, parent;
     struct address_space *space;
-    char program[64]; /* the base name of what it last executed; use process_program */
+    char program[64];      /* the base name of what it last executed; use process_program */
+    char awaits_agent[64]; /* that program, until a preloaded agent has reported from it */
     size_t threads;
     uint64_t handlers[NSIG];      /* of those that let a slow call fail with EINTR, where watched */
     bool edge_triggered;          /* it waits for edges with epoll, where watched */

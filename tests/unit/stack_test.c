@@ -1,6 +1,7 @@
 #include "inject/base/file.h"
 #include "inject/base/memory.h"
 #include "inject/stack/trail.h"
+#include "inject/stack/unwinder.h"
 #include "inject/trace/remote.h"
 #include "tests/support/test.h"
 
@@ -76,11 +77,10 @@ static void run_to(long call)
 /* Every capture also checks that libunwind and the memo, before and after learning, agree. */
 static const struct stack *capture(size_t depth)
 {
-    struct trail trail;
     const struct stack *stack = stack_capture(traced.space, traced.tid, &traced.registers, depth);
     ck_assert_ptr_eq(stack, stack_capture(traced.space, traced.tid, &traced.registers, depth));
-    ck_assert_ptr_eq(
-        stack, stack_capture_trail(traced.space, traced.tid, &traced.registers, depth, &trail));
+    ck_assert_ptr_eq(stack,
+                     stack_capture_afresh(traced.space, traced.tid, &traced.registers, depth));
     return stack;
 }
 
@@ -353,22 +353,21 @@ TEST(globs_match_functions_aliases_and_modules)
     }
 }
 
-LOOP_TEST(trail_says_where_each_return_address_lies, COUNT_OF(builds))
+TEST(trail_finds_the_callers_and_the_words_that_decide_them)
 {
-    START(builds[_i], "alloca");
-    run_to(SYS_getppid);
+    START(FIXTURE("shapes"), "alloca");
+    const struct stack *whole = capture_at(SYS_getppid);
+    /* Without optimisation, the caller of getppid has a frame pointer. */
+    const uint64_t frame = unwind_registers_of(&traced.registers).value[UNWIND_FP];
     struct trail trail;
     const struct stack *stack =
-        stack_capture_trail(traced.space, traced.tid, &traced.registers, SITE_DEPTH, &trail);
-    ck_assert(trail.repeatable && trail.frames[2].follows_fp);
-    ck_assert_uint_eq(trail.frames[0].address, registers_ip(&traced.registers));
-    for (size_t i = 1; i < stack->depth; i++) {
-        const struct trail_frame *frame = &trail.frames[i];
-        ck_assert(trail.stack_start <= frame->slot && frame->slot < trail.stack_end);
+        stack_capture_trail(traced.space, traced.tid, frame, 1 << 20, BACKTRACE_DEPTH, &trail);
+    ck_assert(trail.conclusive && trail.words[1].is_frame_pointer);
+    ck_assert_uint_eq(stack->depth, whole->depth - 2);
+    ck_assert_mem_eq(stack->frames, whole->frames + 2, stack->depth * sizeof *stack->frames);
+    for (size_t i = 0; i < trail.count; i++) {
         uint64_t word = 0;
-        remote_read(traced.tid, frame->slot, &word, sizeof word);
-        ck_assert_uint_eq(word, frame->address);
-        if (frame->follows_fp && remote_read(traced.tid, frame->fp_slot, &word, sizeof word) > 0)
-            ck_assert_uint_eq(word, frame->slot - sizeof word);
+        remote_read(traced.tid, trail.words[i].slot, &word, sizeof word);
+        ck_assert_uint_eq(word, trail.words[i].value);
     }
 }

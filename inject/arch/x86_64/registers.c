@@ -74,14 +74,3 @@ void registers_skip_call(struct registers *registers, int64_t result)
     registers->raw.orig_rax = UINT64_MAX;
     registers_set_result(registers, result);
 }
-
-long arch_raw_call(long call, long first, long second, long third, long fourth, long fifth)
-{
-    register long r10 __asm__("r10") = fourth;
-    register long r8 __asm__("r8") = fifth;
-    __asm__ volatile("syscall; xor %%r8d, %%r8d"
-                     : "+a"(call), "+r"(r8)
-                     : "D"(first), "S"(second), "d"(third), "r"(r10)
-                     : "rcx", "r11", "memory");
-    return call;
-}

@@ -53,3 +53,38 @@ bool code_follows_call(pid_t tid, uint64_t ip)
             return true;
     return code[sizeof code - DIRECT_BYTES] == DIRECT;
 }
+
+/* What the 32-bit displacement that ends at `end` names: an address, or a word that holds one. */
+static uint64_t displaced(pid_t tid, uint64_t end, bool indirect)
+{
+    int32_t displacement = 0;
+    if (remote_read(tid, end - sizeof displacement, &displacement, sizeof displacement) == 0)
+        return 0;
+    uint64_t target = end + (uint64_t)(int64_t)displacement;
+    return !indirect || remote_read(tid, target, &target, sizeof target) > 0 ? target : 0;
+}
+
+/* The target of the jump through a table that a stub consists of, or 0. */
+static uint64_t stub_target(pid_t tid, uint64_t ip)
+{
+    static const uint8_t endbr[] = {0xf3, 0x0f, 0x1e, 0xfa}, jump[] = {0xff, 0x25};
+    enum { BOUND_PREFIX = 0xf2, JUMP_BYTES = 6 };
+    uint8_t code[8] = {0};
+    remote_read(tid, ip, code, sizeof code);
+    size_t at = memcmp(code, endbr, sizeof endbr) == 0 ? sizeof endbr : 0;
+    at += code[at] == BOUND_PREFIX;
+    return memcmp(code + at, jump, sizeof jump) == 0 ? displaced(tid, ip + at + JUMP_BYTES, true)
+                                                     : 0;
+}
+
+uint64_t code_call_target(pid_t tid, uint64_t ip)
+{
+    uint8_t code[6] = {0};
+    remote_read(tid, ip - sizeof code, code, sizeof code);
+    if (code[0] == 0xff && code[1] == 0x15) /* call *X(%rip) */
+        return displaced(tid, ip, true);
+    if (code[1] != 0xe8) /* call X */
+        return 0;
+    const uint64_t target = displaced(tid, ip, false), beyond = stub_target(tid, target);
+    return beyond ? beyond : target;
+}

@@ -1,0 +1,66 @@
+#include "harness/run/allocation_scope.h"
+
+#include <fnmatch.h>
+
+/* Without memory, these fall back on a default, and the program rightly carries on with that. */
+static const char *const optional_services[] = {
+    /* locales and character sets */
+    "setlocale", "newlocale", "duplocale", "iconv_open", "gconv*", "mb*", "wc*tomb*", "btowc",
+    "wctob",
+    /* translated messages */
+    "*gettext", "*textdomain*", "strerror*", "xpg_strerror_r", "strsignal", "gai_strerror",
+    "perror", "error", "error_at_line", "warn", "err", "assert_fail",
+    /* names of users, groups, hosts and services */
+    "getpw*", "getgr*", "getsp*", "set??ent", "initgroups", "getlogin*", "getaddrinfo",
+    "getnameinfo", "gethostby*", "getservby*", "getprotoby*", "nss_*",
+    /* time zones */
+    "tzset", "localtime*", "gmtime*", "mktime", "timegm", "ctime*", "str[fp]time*", "wcsftime*",
+    "*syslog*",
+    /* the loader */
+    "dlopen", "dlmopen", "dlsym", "dlvsym", "dlerror", "backtrace*"};
+
+static bool is_optional_service(const char *name)
+{
+    name += strspn(name, "_");
+    for (size_t i = 0; i < COUNT_OF(optional_services); i++)
+        if (fnmatch(optional_services[i], name, 0) == 0)
+            return true;
+    return false;
+}
+
+static bool is_runtime(const struct frame *frame)
+{
+    return frame->module && module_is_runtime(frame->module);
+}
+
+static bool is_excused(const struct frame *frame)
+{
+    if (!is_runtime(frame))
+        return false;
+    for (size_t i = 0; frame_symbol(frame, i); i++)
+        if (is_optional_service(frame_symbol(frame, i)))
+            return true;
+    return module_is_loader(frame->module);
+}
+
+bool allocation_in_scope(const struct thread *thread, const struct stack *stack,
+                         const struct trail *trail)
+{
+    for (size_t i = 0; i < stack->depth; i++)
+        if (is_excused(&stack->frames[i]))
+            return false;
+    size_t caller = 0;
+    while (caller < stack->depth && is_runtime(&stack->frames[caller]))
+        caller++;
+    if (caller == stack->depth)
+        return false;
+    if (caller == 0)
+        return true;
+
+    /* The C library is stripped and fond of tail calls, so see what the program asked it for. */
+    struct frame callee;
+    if (trail_callee(thread->process->space, thread->tid, trail, caller, &callee) &&
+        is_runtime(&callee))
+        return !is_excused(&callee);
+    return frame_symbol(&stack->frames[caller - 1], 0) != NULL;
+}

@@ -1,0 +1,9 @@
+/* Which allocations are a program's own, so that it owes a right result or an error for them. */
+#pragma once
+
+#include "inject/stack/trail.h"
+#include "inject/trace/tracer.h"
+
+/* `stack` and `trail` were captured from the thread, which is still stopped. */
+bool allocation_in_scope(const struct thread *thread, const struct stack *stack,
+                         const struct trail *trail);

@@ -1,0 +1,160 @@
+/*
+ * The functions that the agent puts in front of the program's allocator. Each ends in a tail call,
+ * so that no frame of ours lies under the real one, in our stacks or in a sanitizer's.
+ */
+#include "inject/agent/watch.h"
+
+#include <dlfcn.h>
+#include <elf.h>
+#include <errno.h>
+#include <malloc.h>
+#include <stdlib.h>
+
+#define EXPORTED __attribute__((visibility("default")))
+#define FAULT(allocator)                                                                           \
+    (watch_is_on() ? watch_allocation(allocator, __builtin_frame_address(0)) : NULL)
+#define FIND_NEXT(name) (next.name = (__typeof__(next.name))dlsym(RTLD_NEXT, #name))
+
+static struct {
+    void *(*malloc)(size_t);
+    void *(*calloc)(size_t, size_t);
+    void *(*realloc)(void *, size_t);
+    int (*posix_memalign)(void **, size_t, size_t);
+    void *(*aligned_alloc)(size_t, size_t);
+    void *(*memalign)(size_t, size_t);
+    void *(*valloc)(size_t);
+    size_t (*malloc_usable_size)(void *); /* NULL unless it belongs with `realloc` */
+} next;
+
+/* Starting a thread allocates, so there is only one until this is STARTED. */
+static enum { FRESH, STARTING, STARTED } state;
+
+static Dl_info module_of(const void *address)
+{
+    Dl_info info = {0};
+    dladdr(address, &info);
+    return info;
+}
+
+/* A program's own malloc comes before ours. One that only takes its address has a mere stub. */
+static bool is_reached(void)
+{
+    Dl_info info = {0};
+    const Elf64_Sym *symbol = NULL;
+    dladdr1(dlsym(RTLD_DEFAULT, "malloc"), &info, (void **)&symbol, RTLD_DL_SYMENT);
+    return info.dli_fbase == module_of(&next).dli_fbase || !symbol || symbol->st_shndx == SHN_UNDEF;
+}
+
+/* Libraries may allocate before our constructor has its turn. */
+__attribute__((constructor, noinline)) static void start(void)
+{
+    if (state != FRESH)
+        return;
+    state = STARTING;
+    const int saved_errno = errno;
+    FIND_NEXT(malloc);
+    FIND_NEXT(calloc);
+    FIND_NEXT(realloc);
+    FIND_NEXT(posix_memalign);
+    FIND_NEXT(aligned_alloc);
+    FIND_NEXT(memalign);
+    FIND_NEXT(valloc);
+    FIND_NEXT(malloc_usable_size);
+    if (module_of(next.malloc_usable_size).dli_fbase != module_of(next.realloc).dli_fbase)
+        next.malloc_usable_size = NULL;
+    watch_start(module_of(&next).dli_fname, is_reached());
+    errno = saved_errno;
+    state = STARTED;
+}
+
+/* False only within dlsym, which in older C libraries asks for memory but can do without. */
+static bool is_ready(void)
+{
+    if (state == FRESH)
+        start();
+    return state == STARTED;
+}
+
+static void *fail(const struct agent_rule *rule)
+{
+    if (rule->error)
+        errno = rule->error;
+    return (void *)rule->retval;
+}
+
+EXPORTED void *malloc(size_t size)
+{
+    if (!is_ready())
+        return NULL;
+    const struct agent_rule *fault = FAULT(ALLOCATOR_MALLOC);
+    return fault ? fail(fault) : next.malloc(size);
+}
+
+EXPORTED void *calloc(size_t nmemb, size_t size)
+{
+    if (!is_ready())
+        return NULL;
+    const struct agent_rule *fault = FAULT(ALLOCATOR_CALLOC);
+    return fault ? fail(fault) : next.calloc(nmemb, size);
+}
+
+/* A block that already has the room needs no memory, and programs rely on that. */
+static bool needs_memory(void *block, size_t size)
+{
+    return watch_is_on() &&
+           (!block || (next.malloc_usable_size && size > next.malloc_usable_size(block)));
+}
+
+EXPORTED void *realloc(void *ptr, size_t size)
+{
+    if (!is_ready())
+        return NULL;
+    const struct agent_rule *fault = needs_memory(ptr, size) ? FAULT(ALLOCATOR_REALLOC) : NULL;
+    return fault ? fail(fault) : next.realloc(ptr, size);
+}
+
+/* The C library's own would call our realloc, and be counted twice. */
+EXPORTED void *reallocarray(void *ptr, size_t nmemb, size_t size)
+{
+    if (!is_ready() || (size != 0 && nmemb > SIZE_MAX / size)) {
+        errno = ENOMEM;
+        return NULL;
+    }
+    const struct agent_rule *fault =
+        needs_memory(ptr, nmemb * size) ? FAULT(ALLOCATOR_REALLOCARRAY) : NULL;
+    return fault ? fail(fault) : next.realloc(ptr, nmemb * size);
+}
+
+EXPORTED int posix_memalign(void **memptr, size_t alignment, size_t size)
+{
+    if (!is_ready())
+        return ENOMEM;
+    const struct agent_rule *fault = FAULT(ALLOCATOR_POSIX_MEMALIGN);
+    if (fault)
+        return fault->error ? fault->error : (int)fault->retval;
+    return next.posix_memalign(memptr, alignment, size);
+}
+
+EXPORTED void *aligned_alloc(size_t alignment, size_t size)
+{
+    if (!is_ready())
+        return NULL;
+    const struct agent_rule *fault = FAULT(ALLOCATOR_ALIGNED_ALLOC);
+    return fault ? fail(fault) : next.aligned_alloc(alignment, size);
+}
+
+EXPORTED void *memalign(size_t alignment, size_t size)
+{
+    if (!is_ready())
+        return NULL;
+    const struct agent_rule *fault = FAULT(ALLOCATOR_MEMALIGN);
+    return fault ? fail(fault) : next.memalign(alignment, size);
+}
+
+EXPORTED void *valloc(size_t size)
+{
+    if (!is_ready())
+        return NULL;
+    const struct agent_rule *fault = FAULT(ALLOCATOR_VALLOC);
+    return fault ? fail(fault) : next.valloc(size);
+}

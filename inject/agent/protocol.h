@@ -1,0 +1,143 @@
+/*
+ * What the preloaded agent and the tracer share.
+ *
+ * The agent has no unwinder. It recognises a stack by walking a trie that the tracer built: each
+ * node names a word on the stack, and the word's value chooses the edge. A leaf is an origin, for
+ * which the tracer has worked out what to count. The agent stops only for a stack that is new, or
+ * when a fault is due.
+ */
+#pragma once
+
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stdint.h>
+#include <sys/syscall.h>
+
+#define AGENT_NAME "mishap-agent.so"
+/* The shared file lies beside the agent, under its name and this. */
+#define AGENT_SHARED_SUFFIX ".shared"
+
+enum allocator {
+    ALLOCATOR_MALLOC,
+    ALLOCATOR_CALLOC,
+    ALLOCATOR_REALLOC,
+    ALLOCATOR_REALLOCARRAY,
+    ALLOCATOR_POSIX_MEMALIGN,
+    ALLOCATOR_ALIGNED_ALLOC,
+    ALLOCATOR_MEMALIGN,
+    ALLOCATOR_VALLOC,
+    ALLOCATORS
+};
+
+static inline const char *allocator_name(enum allocator allocator)
+{
+    static const char names[ALLOCATORS][16] = {"malloc",       "calloc",         "realloc",
+                                               "reallocarray", "posix_memalign", "aligned_alloc",
+                                               "memalign",     "valloc"};
+    return names[allocator];
+}
+
+/* Seldom used, harmless, and allowed in containers. With no tracer to answer, it fails. */
+enum { AGENT_CALL = SYS_sched_get_priority_min };
+
+/* The call's first argument. */
+enum agent_request {
+    AGENT_HELLO = 0x6d680001, /* (whether the program's allocations reach the agent) */
+    AGENT_LEARN,              /* (allocator, frame) gives a layout << 32 | an origin */
+    AGENT_STRIKE,             /* (origin, rule, occurrence) gives whether the fault happens */
+};
+
+enum {
+    AGENT_RULES = 64,
+    AGENT_ORIGINS = 1 << 16,
+    AGENT_EDGE_BITS = 19,
+    AGENT_EDGES = 1 << AGENT_EDGE_BITS,
+    AGENT_STACK_REACH = 1 << 26, /* a frame pointer that leads further is on another stack */
+    AGENT_PAGE = 4096,
+};
+
+enum probe_kind {
+    PROBE_ADDRESS,  /* the word at `operand` bytes from the allocator's frame */
+    PROBE_DISTANCE, /* the same, as a distance from that frame */
+    PROBE_LEAF,     /* `operand` is the origin */
+};
+
+struct probe {
+    unsigned kind : 2, operand : 30;
+};
+
+/* A slot of an open hash table. Its index plus 1 is the node that it leads to. */
+struct agent_edge {
+    uint64_t word;
+    _Atomic uint32_t parent; /* 0 in an empty slot; written last */
+    struct probe probe;
+};
+
+/* Allocations of one program that come from one stack. */
+struct agent_origin {
+    uint64_t rules; /* that select it, a bit each */
+    uint32_t tally; /* counts the `when=` that goes with its `site=` */
+    bool in_scope;
+};
+
+struct agent_rule {
+    uint64_t first, last, step;
+    uint64_t seed;
+    uint32_t chance_ppm;
+    int error;
+    bool fails; /* it is more than a delay or a signal */
+    int64_t retval;
+};
+
+/* Only the tracer writes this, so that a wild pointer cannot spoil later runs. */
+struct agent_table {
+    _Alignas(AGENT_PAGE) _Atomic bool recording;
+    _Atomic uint64_t live_rules;
+    _Atomic uint64_t persisting_rules;
+    struct agent_rule rules[AGENT_RULES];
+    struct agent_origin origins[AGENT_ORIGINS];
+    struct agent_edge edges[AGENT_EDGES];
+};
+
+struct agent_sightings {
+    _Atomic uint64_t count;
+    _Atomic uint64_t first, last; /* values of its tally */
+    _Atomic uint64_t order;       /* among the first sightings of all origins */
+};
+
+struct agent_counts {
+    _Alignas(AGENT_PAGE) _Atomic uint64_t origins_seen;
+    _Atomic uint64_t seen_by_rule[AGENT_RULES];
+    _Atomic uint64_t tallies[AGENT_ORIGINS];
+    struct agent_sightings sightings[AGENT_ORIGINS];
+};
+
+struct agent_shared {
+    struct agent_table table;
+    struct agent_counts counts;
+};
+
+/* Layouts count from 1. Each arrangement of code in memory has a trie for each allocator. */
+static inline uint32_t agent_root(uint32_t layout, enum allocator allocator)
+{
+    return AGENT_EDGES + layout * ALLOCATORS + allocator;
+}
+
+/* The slot that holds this edge, or else the empty one where it belongs; and which of the two. */
+static inline bool agent_find_edge(const struct agent_table *table, uint32_t parent, uint64_t word,
+                                   uint32_t *slot)
+{
+    const uint64_t golden = UINT64_C(0x9e3779b97f4a7c15);
+    const uint64_t hash = (word ^ (uint64_t)parent << 40) * golden;
+    for (*slot = (uint32_t)(hash >> (64 - AGENT_EDGE_BITS));; *slot = (*slot + 1) % AGENT_EDGES) {
+        const struct agent_edge *edge = &table->edges[*slot];
+        const uint32_t owner = atomic_load_explicit(&edge->parent, memory_order_acquire);
+        if (owner == 0 || (owner == parent && edge->word == word))
+            return owner != 0;
+    }
+}
+
+static inline uint64_t agent_distance(uint64_t frame, uint64_t address)
+{
+    return address - frame < AGENT_STACK_REACH ? address - frame : AGENT_STACK_REACH;
+}

@@ -1,0 +1,134 @@
+#include "inject/agent/watch.h"
+
+#include "inject/arch/raw_call.h"
+#include "inject/base/random.h"
+#include "inject/trace/filter.h"
+
+#include <fcntl.h>
+#include <limits.h>
+#include <stddef.h>
+#include <sys/mman.h>
+
+static const struct agent_table *table;
+static struct agent_counts *counts;
+static _Atomic uint32_t layout; /* 0 until the tracer has looked */
+static _Atomic bool connected;
+
+static long ask(enum agent_request request, uint64_t first, uint64_t second, uint64_t third)
+{
+    const long answer = raw_call(AGENT_CALL, request, (long)first, (long)second, (long)third, 0, 0);
+    atomic_store_explicit(&connected, answer >= 0, memory_order_relaxed);
+    return answer;
+}
+
+/* By hand, because a sanitizer that intercepts the string functions may not be ready yet. */
+static long open_shared(const char *agent_path)
+{
+    char path[PATH_MAX + sizeof AGENT_SHARED_SUFFIX];
+    volatile char *end = path;
+    while (*agent_path && end < path + PATH_MAX)
+        *end++ = *agent_path++;
+    for (size_t i = 0; i < sizeof AGENT_SHARED_SUFFIX; i++)
+        *end++ = AGENT_SHARED_SUFFIX[i];
+    return raw_call(SYS_openat, AT_FDCWD, (long)path, O_RDWR | O_CLOEXEC, 0, UNTRACED_MARK, 0);
+}
+
+void watch_start(const char *agent_path, bool is_reached)
+{
+    const long fd = open_shared(agent_path);
+    if (fd < 0)
+        return;
+    const long address =
+        raw_call(SYS_mmap, 0, sizeof(struct agent_shared), PROT_READ, MAP_SHARED, fd, 0);
+    raw_call(SYS_close, fd, 0, 0, 0, UNTRACED_MARK, 0);
+    if (address < 0)
+        return;
+    struct agent_shared *shared = (struct agent_shared *)address;
+    table = &shared->table;
+    counts = &shared->counts;
+    if (raw_call(SYS_mprotect, (long)counts, sizeof *counts, PROT_READ | PROT_WRITE, 0,
+                 UNTRACED_MARK, 0) == 0)
+        ask(AGENT_HELLO, is_reached, 0, 0);
+}
+
+bool watch_is_on(void)
+{
+    return connected && (table->recording || table->live_rules || table->persisting_rules);
+}
+
+/* Each word that matches proves that the frame which holds the next one exists. */
+static bool recognise(enum allocator allocator, const uint64_t *frame, uint32_t *origin)
+{
+    uint32_t node = agent_root(layout, allocator);
+    uint64_t word = frame[1];
+    for (uint32_t slot = 0; agent_find_edge(table, node, word, &slot); node = slot + 1) {
+        const struct probe probe = table->edges[slot].probe;
+        if (probe.kind == PROBE_LEAF) {
+            *origin = probe.operand;
+            return true;
+        }
+        word = frame[probe.operand / sizeof *frame];
+        if (probe.kind == PROBE_DISTANCE)
+            word = agent_distance((uintptr_t)frame, word);
+    }
+    return false;
+}
+
+static bool learn(enum allocator allocator, const uint64_t *frame, uint32_t *origin)
+{
+    const long answer = ask(AGENT_LEARN, allocator, (uintptr_t)frame, 0);
+    if (answer < 0)
+        return false;
+    layout = (uint32_t)(answer >> 32);
+    *origin = (uint32_t)answer;
+    return true;
+}
+
+/* Threads may get here in another order than they drew their numbers. */
+static void record(uint32_t origin)
+{
+    struct agent_sightings *seen = &counts->sightings[origin];
+    const uint64_t now = ++counts->tallies[table->origins[origin].tally];
+    if (seen->order == 0)
+        seen->order = ++counts->origins_seen;
+    for (uint64_t first = seen->first; first == 0 || now < first;)
+        if (atomic_compare_exchange_weak(&seen->first, &first, now))
+            break;
+    for (uint64_t last = seen->last; now > last;)
+        if (atomic_compare_exchange_weak(&seen->last, &last, now))
+            break;
+    seen->count++;
+}
+
+static bool is_due(const struct agent_rule *rule, uint64_t occurrence)
+{
+    if (occurrence < rule->first || occurrence > rule->last ||
+        (occurrence - rule->first) % rule->step != 0)
+        return false;
+    struct random random = random_stream(rule->seed, occurrence);
+    return !rule->chance_ppm || random_below(&random, 1000000) < rule->chance_ppm;
+}
+
+const struct agent_rule *watch_allocation(enum allocator allocator, const uint64_t *frame)
+{
+    uint32_t origin = 0;
+    if (!recognise(allocator, frame, &origin) && !learn(allocator, frame, &origin))
+        return NULL;
+    if (table->recording)
+        record(origin);
+
+    int due = -1;
+    uint64_t due_occurrence = 0;
+    for (uint64_t rest = table->origins[origin].rules & table->live_rules; rest; rest &= rest - 1) {
+        const int rule = __builtin_ctzll(rest);
+        const uint64_t occurrence = ++counts->seen_by_rule[rule];
+        if (due < 0 && is_due(&table->rules[rule], occurrence))
+            due = rule, due_occurrence = occurrence;
+    }
+    const uint64_t persisting = table->persisting_rules;
+    if (due < 0 && persisting && table->origins[origin].in_scope)
+        due = __builtin_ctzll(persisting);
+    if (due < 0 || ask(AGENT_STRIKE, origin, (uint64_t)due, due_occurrence) <= 0)
+        return NULL;
+    return table->rules[due].fails ? &table->rules[due] : NULL;
+}

@@ -1,0 +1,16 @@
+/* The agent's side of protocol.h. It takes no lock, keeps no descriptor and leaves errno alone. */
+#pragma once
+
+#include "inject/agent/protocol.h"
+
+/* Maps the shared file and greets the tracer. If either fails, no allocation is ever watched. */
+void watch_start(const char *agent_path, bool is_reached);
+
+/* Whether allocations have to be counted at all. */
+bool watch_is_on(void);
+
+/*
+ * Counts an allocation, and returns the rule that fails it, or NULL. `frame` is the allocator's:
+ * its caller's frame pointer, and then its return address.
+ */
+const struct agent_rule *watch_allocation(enum allocator allocator, const uint64_t *frame);

@@ -1,0 +1,113 @@
+#include "inject/fault/origins.h"
+
+/* An open hash table gets slow as it fills. */
+enum { MOST_EDGES = AGENT_EDGES / 4 * 3 };
+
+struct numbering {
+    uint64_t key;
+    uint32_t number;
+    UT_hash_handle hh;
+};
+
+/* 0, 1, 2, ... in order of first sight. */
+static uint32_t number_of(struct numbering **table, uint64_t key)
+{
+    struct numbering *entry = NULL;
+    HASH_FIND(hh, *table, &key, sizeof key, entry);
+    if (!entry) {
+        entry = xmalloc(sizeof *entry);
+        *entry = (struct numbering){.key = key, .number = HASH_COUNT(*table)};
+        HASH_ADD(hh, *table, key, sizeof key, entry);
+    }
+    return entry->number;
+}
+
+struct origin *origins_find(const struct origins *origins, const struct origin_key *key)
+{
+    struct origin *origin = NULL;
+    HASH_FIND(hh, origins->by_key, key, sizeof *key, origin);
+    return origin;
+}
+
+struct origin *origins_add(struct origins *origins, const struct origin_key *key)
+{
+    struct origin *origin = xmalloc(sizeof *origin);
+    *origin = (struct origin){
+        .key = *key, .index = (uint32_t)origins->all.count, .site = stack_signature(key->stack)};
+    HASH_ADD(hh, origins->by_key, key, sizeof *key, origin);
+    ARRAY_PUSH(origins->all, origin);
+    origins->shared->table.origins[origin->index] = (struct agent_origin){
+        .tally = number_of(&origins->tallies, (uint64_t)key->allocator << 32 | origin->site)};
+    return origin;
+}
+
+size_t origins_room(const struct origins *origins)
+{
+    return AGENT_ORIGINS - origins->all.count;
+}
+
+uint32_t origins_layout(struct origins *origins, uint64_t hash)
+{
+    return 1 + number_of(&origins->layouts, hash);
+}
+
+static struct probe probe_of(const struct trail_word *word, uint64_t frame)
+{
+    return (struct probe){word->is_frame_pointer ? PROBE_DISTANCE : PROBE_ADDRESS,
+                          (word->slot - frame) % (1 << 30)};
+}
+
+void origins_teach(struct origins *origins, uint32_t layout, uint64_t frame,
+                   const struct trail *trail, const struct origin *origin)
+{
+    struct agent_table *table = &origins->shared->table;
+    if (!trail->conclusive || origins->edge_count + trail->count > MOST_EDGES)
+        return;
+    uint32_t node = agent_root(layout, origin->key.allocator);
+    for (size_t i = 0; i < trail->count; i++) {
+        const struct trail_word *word = &trail->words[i];
+        const uint64_t value =
+            word->is_frame_pointer ? agent_distance(frame, word->value) : word->value;
+        const struct probe probe = i + 1 < trail->count
+                                       ? probe_of(word + 1, frame)
+                                       : (struct probe){PROBE_LEAF, origin->index % AGENT_ORIGINS};
+        uint32_t slot = 0;
+        const bool exists = agent_find_edge(table, node, value, &slot);
+        struct agent_edge *edge = &table->edges[slot];
+        if (!exists) {
+            edge->word = value;
+            edge->probe = probe;
+            atomic_store(&edge->parent, node);
+            origins->edge_count++;
+        } else if (edge->probe.kind != probe.kind || edge->probe.operand != probe.operand) {
+            return; /* the code has changed under us; the agent will go on asking */
+        }
+        node = slot + 1;
+    }
+}
+
+void origins_clear_counts(struct origins *origins)
+{
+    struct agent_counts *counts = &origins->shared->counts;
+    counts->origins_seen = 0;
+    memset(counts->tallies, 0, HASH_COUNT(origins->tallies) * sizeof *counts->tallies);
+    memset(counts->sightings, 0, origins->all.count * sizeof *counts->sightings);
+}
+
+void origins_make_room(struct origins *origins)
+{
+    if (origins->all.count < AGENT_ORIGINS / 2 && origins->edge_count < MOST_EDGES / 2)
+        return;
+    origins_clear_counts(origins);
+    memset(origins->shared->table.edges, 0, sizeof origins->shared->table.edges);
+    origins_release(origins);
+}
+
+void origins_release(struct origins *origins)
+{
+    HASH_RELEASE(origins->by_key, free);
+    HASH_RELEASE(origins->layouts, free);
+    HASH_RELEASE(origins->tallies, free);
+    free(origins->all.items);
+    *origins = (struct origins){.shared = origins->shared};
+}
