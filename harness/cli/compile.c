@@ -150,15 +150,16 @@ static int start_model(const struct word_list *ours, const struct word_list *com
         return r;
     if (options.help && compiler->count == 0)
         return help_print(COMMAND_CHECK);
-    AUTO(fd)
-    const int program = compile_model((char *const *)(compiler->items ?: MH_WORDS(NULL)), err);
+    char *const none[] = {NULL};
+    char *const *words = compiler->items ? (char *const *)compiler->items : none;
+    AUTO(fd) const int program = compile_model(words, err);
     interrupt_finish();
     if (program < 0)
         return program;
 
     AUTO(json) json_t *origin = json_pack("{s:[]}", "compile");
-    for (size_t i = 0; i < compiler->count; i++) {
-        const char *word = compiler->items[i];
+    for (size_t i = 0; words[i]; i++) {
+        const char *word = words[i];
         AUTO(free) char *kept = word[0] == '/' ? path_from_here(word) : xstrdup(word);
         json_array_append_new(json_object_get(origin, "compile"), json_exact_string(kept));
     }

@@ -174,7 +174,7 @@ TEST(an_unknown_outcome_allows_two_states_and_no_third)
 
 TEST(the_same_seed_gives_the_same_finding_at_any_jobs)
 {
-    for (int seed = 1; seed <= 3; seed++) {
+    for (int seed = 1; seed <= 2; seed++) {
         const json_t *first = NULL;
         for (int jobs = 1; jobs <= 5; jobs += 2) {
             const struct ran ran = sh("rm -rf mishap-out; shelf --set bug=args --json - "

@@ -58,7 +58,7 @@ static const struct {
     {ARGS(MH_INT("n", 2, 1)), "command \"c\": argument \"n\": its range, 2 to 1, is empty"},
     {ARGS(MH_BOOL("b"), MH_BOOL("b")), "argument \"b\": it is declared twice"},
     {ARGS({"n"}), "argument \"n\": it has no kind"},
-    {ARGS([1] = MH_BOOL("b")), "argument \"b\": it comes after an empty place in .args"},
+    {ARGS([1] = MH_BOOL("b")), "command \"c\": argument 1 has no name"},
     {ARGS(MH_CHOICE("w", NULL)), "argument \"w\": it has no choices"},
     {ARGS(MH_CHOICE("w", "x", "x")), "argument \"w\": it has the choice \"x\" twice"},
     {ARGS(MH_STRING("s", 0, 1 << 21)), "argument \"s\": its lengths"},
