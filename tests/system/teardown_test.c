@@ -108,11 +108,13 @@ TEST(cleanup_hears_of_what_a_step_created_before_it_crashed)
 TEST(cleanup_runs_when_the_budget_ends_in_mid_step)
 {
     watched_prepare(0);
-    struct watched *run = watched_start(SHORT PATIENT "--set step=sleep --budget 1s");
-    ck_assert(WIFEXITED(watched_finish(run)));
-    ck_assert_lacks(run->printed.bytes, "FAIL");
-    if (run->begun == 0)
-        test_skip("the budget ended before the first case");
+    struct watched *run = NULL;
+    /* On a busy machine, a budget may end before the first case begins. */
+    for (int budget = 300; budget < 30000 && (!run || run->made == 0); budget *= 3) {
+        run = watched_start(SHORT PATIENT "--set step=sleep --budget %dms", budget);
+        expect_exit(run, 2);
+        ck_assert_contains(run->printed.bytes, "--budget ran out");
+    }
     expect_every_case_cleaned(run);
 }
 
