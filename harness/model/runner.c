@@ -27,6 +27,7 @@ static struct runner {
 } runner;
 
 void __sanitizer_set_death_callback(void (*callback)(void)) __attribute__((weak)); /* NOLINT */
+void __lsan_do_leak_check(void) __attribute__((weak));                             /* NOLINT */
 
 static __attribute__((noreturn)) void leave(void)
 {
@@ -106,6 +107,14 @@ static void note_fork(void)
     runner.in_forked_child = true;
 }
 
+/* LeakSanitizer's check at exit fails under ptrace, which would turn a plain exit into a crash. */
+static void exit_before_the_leak_check(int status, void *unused)
+{
+    (void)unused;
+    fflush(NULL);
+    _exit(status);
+}
+
 void runner_prepare(const struct runner_context *context)
 {
     runner.context = context;
@@ -118,6 +127,8 @@ void runner_prepare(const struct runner_context *context)
     /* A sanitizer's report would end in a plain exit, which shows no stack. */
     if (__sanitizer_set_death_callback)
         __sanitizer_set_death_callback(abort);
+    if (__lsan_do_leak_check)
+        on_exit(exit_before_the_leak_check, NULL);
 }
 
 static void enter(enum stage stage, size_t position)

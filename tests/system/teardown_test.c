@@ -1,4 +1,7 @@
-/* However a case or mishap itself ends, the cleanup hook runs and nothing is left. */
+/*
+ * However a case or mishap itself ends, the cleanup hook runs and nothing is left.
+ * MISHAP_TEST_LONG=1 runs every signal in every phase, more kills, and 10,000 cases.
+ */
 #include "inject/base/memory.h"
 #include "inject/base/random.h"
 #include "tests/support/sandboxed.h"
@@ -21,6 +24,13 @@ static const int interrupts[] = {SIGINT, SIGTERM, SIGHUP};
 static bool is_long_run(void)
 {
     return strcmp(getenv("MISHAP_TEST_LONG") ?: "", "1") == 0;
+}
+
+/* Before the tests are registered, which is when Check reads it. */
+__attribute__((constructor(101))) static void allow_time_for_a_long_run(void)
+{
+    if (is_long_run())
+        setenv("CK_TIMEOUT_MULTIPLIER", "10", 0);
 }
 
 static void expect_status(struct watched *run, int expected)
