@@ -156,8 +156,7 @@ static void on_call(struct engine *engine, const struct trace_event *event)
     }
     if (call.number == SYS_exit_group && event->thread->process->pid == engine->runner)
         engine->result.exit_stack = thread_stack(event->thread, BACKTRACE_DEPTH);
-    if (engine->plan->recording)
-        call_learn(&call);
+    call_learn(&call);
     if (guard_allows(engine, &call))
         offer_to_faults(engine, &call);
 }

@@ -27,6 +27,7 @@ static bool follows_links(const struct call *call)
         return false;
     case SYS_fchownat:
         return !(call_arg(call, 5) & AT_SYMLINK_NOFOLLOW);
+    case SYS_fchmodat2:
     case SYS_utimensat:
         return !(call_arg(call, 4) & AT_SYMLINK_NOFOLLOW);
     default:

@@ -4,9 +4,11 @@
 #include "inject/trace/procfs.h"
 #include "inject/trace/remote.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
 #include <sys/epoll.h>
+#include <sys/ptrace.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -130,7 +132,11 @@ const struct call_object *call_object(struct call *call)
 
 uint32_t call_site(struct call *call)
 {
-    const uint32_t site = stack_signature(call_stack(call)) ^ call_object(call)->kind * 0x9e3779b1U;
+    /* So that a fault stops firing once shrinking, or a fix, has made it impossible. */
+    unsigned facts = call_object(call)->kind;
+    if (call->row && hazard_find(call->row->hazards, EINTR, ~0U) && facts != ON_FILE)
+        facts |= call_facts(call) & (IF_INTERRUPTIBLE | IF_NONBLOCKING);
+    const uint32_t site = stack_signature(call_stack(call)) ^ facts * 0x9e3779b1U;
     return site ? site : 1;
 }
 
@@ -144,18 +150,26 @@ int call_open_flags(const struct call *call)
     return (int)flags;
 }
 
+static bool is_blocked(const struct thread *thread, int signal)
+{
+    uint64_t mask = 0;
+    ptrace(PTRACE_GETSIGMASK, thread->tid, sizeof mask, &mask);
+    return mask >> (signal - 1) & 1;
+}
+
 /*
  * A program that gives SIGALRM the handler of SIGTERM means to end on it, and never sees the
  * interrupted call return. Only a signal that it lives on after can bring an EINTR.
  */
-static bool is_interruptible(const struct process *process)
+static bool is_interruptible(const struct thread *thread)
 {
+    const struct process *process = thread->process;
     static const int survived[] = {SIGCHLD, SIGALRM, SIGWINCH,  SIGUSR1, SIGUSR2, SIGHUP,
                                    SIGPROF, SIGIO,   SIGVTALRM, SIGURG,  SIGCONT};
     for (size_t i = 0; i < COUNT_OF(survived); i++) {
         const uint64_t handler = process->handlers[survived[i]];
         if (handler && handler != process->handlers[SIGTERM] &&
-            handler != process->handlers[SIGINT])
+            handler != process->handlers[SIGINT] && !is_blocked(thread, survived[i]))
             return true;
     }
     return false;
@@ -183,22 +197,40 @@ static unsigned slow_facts(struct call *call, int fd, int flags)
 {
     const struct process *process = call->thread->process;
     const bool blocks = !(flags & O_NONBLOCK) && !(message_flags(call) & MSG_DONTWAIT);
-    const bool interruptible = blocks && is_interruptible(process);
+    const bool large = call->row->count && call_arg(call, call->row->count) > PIPE_BUF;
+    const bool is_pipe = call_object(call)->kind == ON_PIPE;
+    /* A pipe that carries small messages may never fill, and then no write to it ever waits. */
+    const bool may_wait = blocks && !(is_pipe && call->row->traits & CALL_WRITES && !large);
+    const bool interruptible = may_wait && is_interruptible(call->thread);
     /* After a fake "that is all for now", no edge would come to wake the program. */
     const bool will_be_told = !blocks && !process->edge_triggered;
     unsigned facts = (interruptible ? IF_INTERRUPTIBLE : 0) | (will_be_told ? IF_NONBLOCKING : 0);
 
     /* A pipe keeps small messages whole, but nobody knows who writes their standard input. */
-    const bool large = call->row->count && call_arg(call, call->row->count) > PIPE_BUF;
-    const bool is_pipe = call_object(call)->kind == ON_PIPE;
-    const bool splits =
-        is_pipe ? large : call_object(call)->kind == ON_SOCKET && is_stream_socket(call);
+    if (call_object(call)->kind == ON_SOCKET && is_stream_socket(call))
+        facts |= IF_STREAM;
+    const bool splits = is_pipe ? large : facts & IF_STREAM;
     if ((splits || (is_pipe && fd == STDIN_FILENO)) && (blocks || will_be_told) &&
         !(message_flags(call) & MSG_WAITALL))
         facts |= IF_READS_SPLIT;
     if (splits && (interruptible || will_be_told))
         facts |= IF_WRITES_SPLIT;
     return facts;
+}
+
+static bool returns_at_once(const struct call *call)
+{
+    switch (call->number) {
+    case SYS_wait4:
+        return call_arg(call, 3) & WNOHANG;
+    case SYS_waitid:
+        return call_arg(call, 4) & WNOHANG;
+    case SYS_epoll_wait:
+    case SYS_epoll_pwait:
+        return (int)call_arg(call, 4) == 0;
+    default:
+        return false;
+    }
 }
 
 static unsigned find_facts(struct call *call)
@@ -213,20 +245,20 @@ static unsigned find_facts(struct call *call)
         return (unnamed ? ON_FILE : object->kind) |
                (unnamed || (flags & O_CREAT && !object->exists) ? IF_CREATING : 0);
     }
-    if (!call->row->object.fd) {
-        const bool polls = (call->number == SYS_wait4 && call_arg(call, 3) & WNOHANG) ||
-                           (call->number == SYS_waitid && call_arg(call, 4) & WNOHANG);
+    if (!call->row->object.fd)
         return object->kind |
-               (!polls && is_interruptible(call->thread->process) ? IF_INTERRUPTIBLE : 0);
-    }
+               (!returns_at_once(call) && is_interruptible(call->thread) ? IF_INTERRUPTIBLE : 0);
     const bool slow = object->kind & (ON_PIPE | ON_SOCKET | ON_TERMINAL);
-    if (call->row->object.path || slow == !!(traits & CALL_CLOSES))
+    const bool flags_matter = slow ? !(traits & CALL_CLOSES) : traits & (CALL_CLOSES | CALL_WRITES);
+    if (call->row->object.path || !flags_matter)
         return object->kind;
     const int fd = (int)call_arg(call, call->row->object.fd);
     const int flags = procfs_fd_flags(call->thread->tid, fd);
     if (slow)
         return object->kind | slow_facts(call, fd, flags);
-    return object->kind | ((flags & O_ACCMODE) != O_RDONLY ? IF_WRITABLE : 0);
+    /* Direct I/O moves whole blocks: the kernel would refuse a write that we had cut elsewhere. */
+    return object->kind | ((flags & O_ACCMODE) != O_RDONLY ? IF_WRITABLE : 0) |
+           (traits & CALL_WRITES && !(flags & O_DIRECT) ? IF_WRITES_SPLIT : 0);
 }
 
 unsigned call_facts(struct call *call)

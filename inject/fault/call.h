@@ -1,5 +1,4 @@
-/* A call that a thread is stopped at. Each detail costs a look at /proc, so it is fetched lazily.
- */
+/* A call that a thread is stopped at. Each detail costs a look at /proc, so it comes lazily. */
 #pragma once
 
 #include "inject/fault/table.h"
@@ -48,7 +47,7 @@ const struct call_object *call_object(struct call *call);
 void call_resolve(const struct call *call, struct operand operand, struct call_object *out);
 unsigned call_facts(struct call *call);
 int call_open_flags(const struct call *call);
-/* The value of `site=`: the stack's signature, and the kind of object. */
+/* The value of `site=`: the stack's signature, the kind of object, and how the call may wait. */
 uint32_t call_site(struct call *call);
 /* The name of a path, as `naming` gives it. */
 void file_name(const struct file_naming *naming, const char *path, char name[PATH_MAX]);

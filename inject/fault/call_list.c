@@ -8,13 +8,14 @@
 #include <regex.h>
 #include <string.h>
 
-enum { LONGEST_PATTERN = 200 };
+enum { LONGEST_PATTERN = 200, MOST_REPEATS = 6 };
 
 /* strace's groups. %file and %desc also take in what the table knows. */
 static const struct {
     const char *name, *pattern;
 } groups[] = {
     {"all", "."},
+    {"none", "^$"},
     {"file", "^(l?(get|list)xattr|getcwd|chroot|u?mount2?|inotify_add_watch)$"},
     {"desc", "^(pipe2?|p?poll|p?select6?|epoll_.*|eventfd2?|timerfd_.*|signalfd4?|memfd_create)$"},
     {"net(work)?",
@@ -24,8 +25,14 @@ static const struct {
     {"signal", "^(rt_sig.*|sigaltstack|signalfd4?|pause|(tg|t)?kill)$"},
     {"memory", "^(brk|m(un|re)?map|mprotect|madvise|msync|m(un)?lock(all|2)?|mincore|shm(at|dt))$"},
     {"ipc", "^(shm|sem|msg)"},
-    {"%?[lf]?stat", "^([lf]?stat|newfstatat|statx)$"},
-    {"%?f?statfs", "^f?statfs$"},
+    {"stat", "^stat$"},
+    {"lstat", "^lstat$"},
+    {"fstat", "^(fstat|newfstatat|statx)$"},
+    {"%stat", "^([lf]?stat|newfstatat|statx)$"},
+    {"statfs", "^statfs$"},
+    {"fstatfs", "^fstatfs$"},
+    {"%statfs", "^(f?statfs|ustat)$"},
+    {"pure", "^get(e?[ug]id|p?pid|pgrp|tid)$"},
     {"clock", "^(clock_.*|[gs]ettimeofday|time|adjtimex)$"},
     {"creds", "^([gs]et(e|re|res|fs)?[ug]id|[gs]etgroups|cap[gs]et|prctl)$"},
 };
@@ -41,15 +48,22 @@ static bool matches_whole(const char *pattern, const char *word)
     return matches;
 }
 
+/* Counted repeats, nested repeats and back-references can take regcomp for ever. */
+static bool is_plain(const char *pattern)
+{
+    size_t repeats = 0;
+    for (const char *at = pattern; *at; at++)
+        repeats += strchr("*+?", *at) != NULL;
+    return strlen(pattern) <= LONGEST_PATTERN && repeats <= MOST_REPEATS &&
+           !strpbrk(pattern, "{\\");
+}
+
 /* Returns how many calls matched. */
 static int add_matching(const char *pattern, struct call_set *out, struct error *err)
 {
     regex_t regex;
-    /* Counted repeats and back-references can take regcomp for ever. */
-    if (strlen(pattern) > LONGEST_PATTERN || strpbrk(pattern, "{\\") || strstr(pattern, "++") ||
-        regcomp(&regex, pattern, REG_EXTENDED | REG_NOSUB) != 0)
-        return error_set(err, -EINVAL, "'%s' is no plain regular expression of at most %d bytes",
-                         pattern, LONGEST_PATTERN);
+    if (regcomp(&regex, pattern, REG_EXTENDED | REG_NOSUB) != 0)
+        return error_set(err, -EINVAL, "'%s' is no regular expression", pattern);
     int count = 0;
     for (long call = 0; call < CALL_LIMIT; call++) {
         if (regexec(&regex, call_name(call), 0, NULL, 0) == 0) {
@@ -93,10 +107,17 @@ static int unknown_call(const char *name, struct error *err)
 static int add_item(char *item, struct call_set *out, struct error *err)
 {
     const bool optional = *item == '?';
-    item += optional;
+    item += strspn(item, "?");
+    /* Such a program is refused as it starts, so there is nothing to select. */
+    if (ends_with(item, "@32") || ends_with(item, "@x32"))
+        return 0;
     if (ends_with(item, "@64"))
         item[strlen(item) - 3] = '\0';
     if (*item == '/') {
+        if (!is_plain(item + 1))
+            return error_set(err, -EINVAL,
+                             "a regular expression may have %d bytes, %d of * + ?, and no { or \\",
+                             LONGEST_PATTERN, MOST_REPEATS);
         const int count = add_matching(item + 1, out, err);
         if (count == 0 && !optional)
             return error_set(err, -EINVAL, "no syscall matches %s", item);
@@ -114,8 +135,9 @@ static int add_item(char *item, struct call_set *out, struct error *err)
 
 int call_list_parse(const char *list, struct call_set *out, struct error *err)
 {
-    const bool negated = *list == '!';
-    AUTO(free) char *copy = xstrdup(list + negated);
+    const size_t negations = strspn(list, "!");
+    const bool negated = negations % 2;
+    AUTO(free) char *copy = xstrdup(list + negations);
     struct call_set set = {0};
     for (char *rest = copy; rest;) {
         char *item = strsep(&rest, ",");

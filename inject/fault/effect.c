@@ -110,12 +110,14 @@ void call_refuse(const struct call *call, int64_t result)
     registers_write(call->thread->tid, &call->thread->registers);
 }
 
-void effect_begin(const struct fault_spec *spec, const struct call *call)
+void effect_begin(const struct fault_spec *spec, struct call *call)
 {
     struct thread *thread = call->thread;
     const unsigned traits = call->row ? call->row->traits : 0;
     thread->effect = (struct effect_in_flight){.spec = spec};
-    if (spec->error == ECONNRESET && traits & (CALL_READS | CALL_WRITES))
+    /* A standard stream may be the user's own socket, which outlives the run. */
+    if (spec->error == ECONNRESET && traits & (CALL_READS | CALL_WRITES) &&
+        call_object(call)->stream < 0)
         break_connection(call);
 
     /* Linux frees the descriptor even when close fails, so only the result changes. */

@@ -22,7 +22,7 @@ struct effect_in_flight {
 
 /* False for a short transfer that would be no shorter. */
 bool effect_applies(const struct fault_spec *spec, const struct call *call);
-void effect_begin(const struct fault_spec *spec, const struct call *call);
+void effect_begin(const struct fault_spec *spec, struct call *call);
 /* At TRACE_RETURN. */
 void effect_finish(struct thread *thread);
 /* At the TRACE_CALL of a restart. */

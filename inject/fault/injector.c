@@ -103,11 +103,13 @@ static bool spreads_to(const struct injector *injector, const struct rule *rule,
     const struct hazard *hazard = hazard_of(rule, call);
     if (!hazard || hazard->reach != rule->reach)
         return false;
-    if (rule->reach == SAME_OBJECT && strcmp(rule->first_path, call_object(call)->path) != 0)
+    const bool same_object = strcmp(rule->first_path, call_object(call)->path) == 0;
+    if (rule->reach == SAME_OBJECT && !same_object)
         return false;
     if (rule->reach == SAME_PROCESS && rule->first_pid != call->thread->process->pid)
         return false;
-    return !injector->in_scope || injector->in_scope(injector->scope, call);
+    return (same_object && rule->first_path[0]) || !injector->in_scope ||
+           injector->in_scope(injector->scope, call);
 }
 
 static bool is_due(struct injector *injector, struct rule *rule, struct call *call)

@@ -2,6 +2,7 @@
 
 #include "inject/base/clock.h"
 #include "inject/base/memory.h"
+#include "inject/fault/call.h"
 #include "inject/fault/call_list.h"
 #include "inject/fault/table.h"
 
@@ -11,7 +12,7 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { LARGEST_ERRNO = 4095, MILLION = 1000000 };
+enum { LARGEST_ERRNO = 4095, MILLION = 1000000, FIRST_REAL_TIME_SIGNAL = 32 };
 
 static const struct occurrences always = {1, UINT64_MAX, 1};
 
@@ -56,6 +57,13 @@ static bool parse_signal(const char *value, struct fault_spec *spec)
     for (int signal = 1; signal < NSIG; signal++)
         if (sigabbrev_np(signal) && strcasecmp(bare, sigabbrev_np(signal)) == 0)
             number = signal;
+    /* strace's names, which count from the kernel's first real-time signal. */
+    if (strcasecmp(bare, "RTMIN") == 0)
+        number = FIRST_REAL_TIME_SIGNAL;
+    else if (strncasecmp(bare, "RT_", 3) == 0 && integer_parse(bare + 3, &number))
+        number = number > 0 && number < NSIG ? number + FIRST_REAL_TIME_SIGNAL : 0;
+    else if (strcasecmp(bare, "IO") == 0 || strcasecmp(bare, "POLL") == 0)
+        number = SIGIO;
     if (number == 0)
         integer_parse(value, &number);
     spec->signal = (int)number;
@@ -110,6 +118,8 @@ static bool parse_when(const char *value, struct fault_spec *spec)
     }
     if (*value == '+' && *++value && !read_count(&value, &when->step))
         return false;
+    if (when->last == when->first)
+        when->step = 1;
     return *value == '\0';
 }
 
@@ -237,8 +247,18 @@ static int check_whole(const struct fault_spec *spec, struct error *err)
     return 0;
 }
 
+static bool ends_in_an_escape(const char *text)
+{
+    for (; *text; text++)
+        if (*text == '\\' && !*++text)
+            return true;
+    return false;
+}
+
 static int parse_fields(char *rest, struct fault_spec *spec, struct error *err)
 {
+    if (ends_in_an_escape(rest))
+        return error_set(err, -EINVAL, "it ends in a lone backslash; write two to mean one");
     const bool fails_by_default = starts_with(rest, "fault=");
     if (fails_by_default || starts_with(rest, "inject="))
         rest = strchr(rest, '=') + 1;
@@ -246,7 +266,7 @@ static int parse_fields(char *rest, struct fault_spec *spec, struct error *err)
     if (starts_with(spec->subject, "fn/"))
         spec->function = spec->subject + strlen("fn/");
     int r = spec->function ? 0 : call_list_parse(spec->subject, &spec->calls, err);
-    for (unsigned seen = 0; rest && r == 0;)
+    for (unsigned seen = 0; rest && *rest && r == 0;)
         r = parse_field(next_field(&rest), spec, &seen, err);
     if (fails_by_default && !spec->error)
         spec->error = ENOSYS;
@@ -311,9 +331,10 @@ void fault_spec_add_effect(struct text *text, const struct fault_spec *spec)
     text_add(text, text_string(&all) + (all.length > 0));
 }
 
-static void add_when(struct text *text, const struct occurrences *when)
+static void add_when(struct text *text, const struct fault_spec *spec)
 {
-    if (memcmp(when, &always, sizeof always) == 0)
+    const struct occurrences *when = &spec->when;
+    if (!spec->has_when && memcmp(when, &always, sizeof always) == 0)
         return;
     text_format(text, ":when=%" PRIu64, when->first);
     if (when->last != when->first && when->last != UINT64_MAX)
@@ -330,7 +351,7 @@ char *fault_spec_format(const struct fault_spec *spec)
     add_escaped(&text, "", spec->subject);
     text_add(&text, ":");
     fault_spec_add_effect(&text, spec);
-    add_when(&text, &spec->when);
+    add_when(&text, spec);
     if (spec->chance_ppm)
         text_format(&text, ":chance=%u.%06u", spec->chance_ppm / MILLION,
                     spec->chance_ppm % MILLION);
@@ -347,7 +368,8 @@ char *fault_spec_format(const struct fault_spec *spec)
 
 struct call_set fault_spec_calls(const struct fault_spec *spec)
 {
-    struct call_set calls = spec->calls;
+    struct call_set calls = calls_that_set_facts(); /* they decide a call's site */
+    call_set_merge(&calls, &spec->calls);
     if (spec->persist && !spec->function) {
         const struct call_set alike = calls_failing_with(spec->error);
         call_set_merge(&calls, &alike);

@@ -1,5 +1,4 @@
-/* A fault as users write it: strace's inject expression, with more selectors. See docs/faults.md.
- */
+/* A fault as users write it: strace's inject expression, with more selectors (docs/faults.md). */
 #pragma once
 
 #include "inject/base/text.h"

@@ -5,11 +5,6 @@
 #include <errno.h>
 #include <seccomp.h>
 #include <string.h>
-#include <sys/syscall.h>
-
-#ifndef SYS_fchmodat2
-#define SYS_fchmodat2 452
-#endif
 
 enum { SHORT = 0 };
 
@@ -24,18 +19,18 @@ static const struct hazard reading[] = {
     {CLASS_NET,  ON_SOCKET | IF_READS_SPLIT,     SHORT,        NEVER_PERSISTS},
     {CLASS_NET,  ON_SOCKET | IF_INTERRUPTIBLE,   EINTR,        NEVER_PERSISTS},
     {CLASS_NET,  ON_SOCKET | IF_NONBLOCKING,     EAGAIN,       NEVER_PERSISTS},
-    {CLASS_NET,  ON_SOCKET | IF_READS_SPLIT,     ECONNRESET,   NEVER_PERSISTS},
+    {CLASS_NET,  ON_SOCKET | IF_STREAM,          ECONNRESET,   NEVER_PERSISTS},
     {0}};
 static const struct hazard writing[] = {
     {CLASS_IO,   ON_FILE,                        ENOSPC,       EVERYWHERE},
     {CLASS_IO,   ON_FILE,                        EIO,          SAME_OBJECT},
-    {CLASS_IO,   ON_FILE,                        SHORT,        NEVER_PERSISTS},
+    {CLASS_IO,   ON_FILE | IF_WRITES_SPLIT,      SHORT,        NEVER_PERSISTS},
     {CLASS_IO,   ON_PIPE | IF_WRITES_SPLIT,      SHORT,        NEVER_PERSISTS},
     {CLASS_IO,   ON_PIPE | IF_INTERRUPTIBLE,     EINTR,        NEVER_PERSISTS},
     {CLASS_NET,  ON_SOCKET | IF_WRITES_SPLIT,    SHORT,        NEVER_PERSISTS},
     {CLASS_NET,  ON_SOCKET | IF_INTERRUPTIBLE,   EINTR,        NEVER_PERSISTS},
     {CLASS_NET,  ON_SOCKET | IF_NONBLOCKING,     EAGAIN,       NEVER_PERSISTS},
-    {CLASS_NET,  ON_SOCKET | IF_READS_SPLIT,     ECONNRESET,   NEVER_PERSISTS},
+    {CLASS_NET,  ON_SOCKET | IF_STREAM,          ECONNRESET,   NEVER_PERSISTS},
     {0}};
 static const struct hazard opening[] = {
     {CLASS_IO,   ON_FILE,                        EMFILE,       SAME_PROCESS},
@@ -76,7 +71,7 @@ static const struct hazard binding[] = {
     {CLASS_NET,  0,                              EADDRINUSE,   EVERYWHERE},
     {0}};
 static const struct hazard connecting[] = {
-    {CLASS_NET,  0,                              ECONNREFUSED, EVERYWHERE},
+    {CLASS_NET,  IF_STREAM,                      ECONNREFUSED, EVERYWHERE},
     {0}};
 static const struct hazard accepting[] = {
     {CLASS_NET,  0,                              EMFILE,       SAME_PROCESS},
@@ -211,6 +206,7 @@ static const struct call_row rows[] = {
     CALL(tkill,           NULL, CALL_SIGNALS),
     CALL(tgkill,          NULL, CALL_SIGNALS),
     CALL(rt_sigqueueinfo, NULL, CALL_SIGNALS),
+    CALL(rt_tgsigqueueinfo, NULL, CALL_SIGNALS),
     CALL(pidfd_open,      NULL, CALL_SIGNALS),
 };
 /* clang-format on */

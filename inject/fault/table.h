@@ -4,6 +4,11 @@
 #include "inject/trace/filter.h"
 
 #include <stddef.h>
+#include <sys/syscall.h>
+
+#ifndef SYS_fchmodat2
+#define SYS_fchmodat2 452
+#endif
 
 enum fault_class {
     CLASS_IO = 1 << 0,
@@ -26,6 +31,7 @@ enum fact {
     IF_NONBLOCKING = 1 << 9,   /* and the program will be told when to try again */
     IF_READS_SPLIT = 1 << 10,  /* data may arrive in pieces */
     IF_WRITES_SPLIT = 1 << 11,
+    IF_STREAM = 1 << 12, /* a socket with a connection */
 };
 
 enum { OBJECT_FACTS = ON_FILE | ON_DIRECTORY | ON_PIPE | ON_SOCKET | ON_TERMINAL | ON_DEVICE };

@@ -1,5 +1,6 @@
 #include "inject/trace/tracer.h"
 
+#include "inject/arch/unwind.h"
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
 #include "inject/trace/filter.h"
@@ -122,11 +123,18 @@ static struct thread *add_thread(struct tracer *tracer, pid_t tid, pid_t pid, pi
     return thread;
 }
 
+static void end_delay(struct tracer *tracer, struct thread *thread)
+{
+    tracer->delayed -= thread->held;
+    thread->held = false;
+    thread->resume_at = 0;
+}
+
 /* Returns whether that ended its process. */
 static bool remove_thread(struct tracer *tracer, struct thread *thread)
 {
     struct process *process = thread->process;
-    tracer->delayed -= thread->stopped && thread->resume_at != 0;
+    end_delay(tracer, thread);
     HASH_DEL(tracer->threads, thread);
     free(thread);
     if (--process->threads > 0)
@@ -161,6 +169,7 @@ void tracer_resume(struct tracer *tracer, struct thread *thread, int signal)
         let_run(thread, signal);
         return;
     }
+    thread->held = true;
     thread->held_signal = signal;
     tracer->delayed++;
 }
@@ -168,8 +177,8 @@ void tracer_resume(struct tracer *tracer, struct thread *thread, int signal)
 void tracer_resume_all(struct tracer *tracer)
 {
     for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
-        if (thread->stopped && thread->resume_at == 0)
-            let_run(thread, 0);
+        if (thread->stopped && !thread->held)
+            tracer_resume(tracer, thread, 0);
 }
 
 static void resume_due_threads(struct tracer *tracer)
@@ -178,11 +187,10 @@ static void resume_due_threads(struct tracer *tracer)
     const int64_t period = TRACE_TICK_MS * MILLISECOND;
     int64_t next = NEVER;
     for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
-        if (thread->resume_at > now) {
+        if (thread->held && thread->resume_at > now) {
             next = MIN(next, thread->resume_at);
-        } else if (thread->resume_at != 0) {
-            thread->resume_at = 0;
-            tracer->delayed--;
+        } else if (thread->held) {
+            end_delay(tracer, thread);
             let_run(thread, thread->held_signal);
         }
     }
@@ -228,8 +236,10 @@ static void note_exec(struct tracer *tracer, struct thread *thread)
     process->program[0] = '\0';
     process->edge_triggered = false;
     process->fault_at = NULL;
+    end_delay(tracer, thread);
     thread->wants_return = false;
     thread->interrupted.call = -1;
+    thread->interrupted.undecided = false;
     thread->effect = (struct effect_in_flight){0};
     thread->site = NULL;
 }
@@ -238,21 +248,44 @@ static void note_exec(struct tracer *tracer, struct thread *thread)
  * Being traced makes even an ignored signal wake epoll_wait and its like. ERESTARTNOHAND lets the
  * kernel decide again: EINTR if a handler runs, and a restart if none does.
  */
-static void note_interruption(struct thread *thread)
+static bool note_interruption(struct thread *thread)
 {
     struct registers *registers = &thread->registers;
     const long call = registers_call(registers);
     if (call < 0)
-        return;
+        return false;
     if (registers_result(registers) == -EINTR && call != SYS_close && call != SYS_connect) {
         registers_set_result(registers, -ERESTARTNOHAND);
         registers_write(thread->tid, registers);
     }
-    if (result_is_restart(registers_result(registers))) {
-        thread->interrupted.call = call;
-        thread->interrupted.ip = registers_ip(registers);
-        thread->interrupted.sp = registers_sp(registers);
-    }
+    const int64_t result = registers_result(registers);
+    if (!result_is_restart(result))
+        return false;
+    thread->interrupted.call = result == -ERESTART_RESTARTBLOCK ? SYS_restart_syscall : call;
+    thread->interrupted.ip = registers_ip(registers);
+    thread->interrupted.sp = registers_sp(registers);
+    return true;
+}
+
+/*
+ * A retry after EINTR looks just like a restart. What the kernel chose shows only in the handler's
+ * frame, so ask for one more stop, which comes before the handler's first instruction.
+ */
+static void await_decision(struct thread *thread)
+{
+    thread->interrupted.undecided = true;
+    ptrace(PTRACE_INTERRUPT, thread->tid, NULL, NULL);
+}
+
+static void note_decision(struct thread *thread)
+{
+    thread->interrupted.undecided = false;
+    if (registers_sp(&thread->registers) == thread->interrupted.sp ||
+        !handler_returns_to(thread->tid, &thread->registers, thread->interrupted.ip))
+        return;
+    thread->interrupted.call = -1;
+    thread->effect.unfinished = NULL;
+    thread->site = NULL;
 }
 
 static bool is_restart(struct thread *thread)
@@ -295,6 +328,8 @@ static bool decode_stop(struct tracer *tracer, struct thread *thread, int status
         event->kind = TRACE_EXEC;
         return true;
     case PTRACE_EVENT_STOP:
+        if (thread->interrupted.undecided)
+            note_decision(thread);
         note_interruption(thread);
         if (signal == SIGTRAP)
             break;
@@ -307,7 +342,8 @@ static bool decode_stop(struct tracer *tracer, struct thread *thread, int status
             event->kind = TRACE_RETURN;
             return true;
         }
-        note_interruption(thread);
+        if (note_interruption(thread))
+            await_decision(thread);
         event->kind = TRACE_SIGNAL;
         return ptrace(PTRACE_GETSIGINFO, thread->tid, NULL, &event->signal) == 0;
     default:
@@ -317,13 +353,27 @@ static bool decode_stop(struct tracer *tracer, struct thread *thread, int status
     return false;
 }
 
+static pid_t next_status(struct tracer *tracer, int *status)
+{
+    for (struct thread *thread = tracer->threads; thread && tracer->may_have_unreported;
+         thread = thread->hh.next) {
+        if (thread->unreported) {
+            *status = thread->unreported;
+            thread->unreported = 0;
+            return thread->tid;
+        }
+    }
+    tracer->may_have_unreported = false;
+    return waitpid(-1, status, __WALL);
+}
+
 void tracer_wait(struct tracer *tracer, struct trace_event *event)
 {
     for (;;) {
         if (tracer->delayed > 0)
             resume_due_threads(tracer);
         int status = 0;
-        const pid_t tid = ticked ? -1 : waitpid(-1, &status, __WALL);
+        const pid_t tid = ticked ? -1 : next_status(tracer, &status);
         if (tid < 0) {
             ticked = 0;
             *event = (struct trace_event){.kind = TRACE_TICK};
@@ -369,10 +419,18 @@ void tracer_kill(struct tracer *tracer, pid_t pid)
         return;
     kill(pid, SIGKILL);
     while (tracer_process(tracer, pid)) {
-        struct trace_event event;
-        tracer_wait(tracer, &event);
-        if (event.kind >= TRACE_CALL && event.kind <= TRACE_EXEC)
-            let_run(event.thread, event.kind == TRACE_SIGNAL ? event.signal.si_signo : 0);
+        int status = 0;
+        const pid_t tid = (pid_t)TEMP_FAILURE_RETRY(waitpid(-1, &status, __WALL));
+        if (tid < 0)
+            return;
+        struct thread *thread = tracer_thread(tracer, tid);
+        if (WIFSTOPPED(status)) {
+            /* To let it run would take its call past the sandbox's guard. */
+            (thread ? thread : adopt(tracer, tid))->unreported = status;
+            tracer->may_have_unreported = true;
+        } else if (thread) {
+            remove_thread(tracer, thread);
+        }
     }
 }
 

@@ -37,11 +37,14 @@ struct thread {
     bool stopped;
     bool wants_return; /* set at TRACE_CALL, to get TRACE_RETURN */
     int64_t resume_at; /* set before tracer_resume, to delay it */
+    bool held;         /* until `resume_at` */
     int held_signal;
+    int unreported; /* the wait status of a stop that tracer_wait has yet to give, or 0 */
     struct {
         long call; /* or -1 */
         uint64_t ip, sp;
-    } interrupted; /* a call that the kernel will start again */
+        bool undecided; /* a handler may yet make it fail with EINTR instead */
+    } interrupted;      /* a call that the kernel will start again */
     struct effect_in_flight effect;
     struct task_times times; /* as last looked at */
     struct site *site;       /* of the call in flight, while recording */
@@ -76,6 +79,7 @@ struct tracer {
     struct process *processes;
     struct process *ended;
     size_t delayed;
+    bool may_have_unreported;
     size_t processes_seen;
 };
 
@@ -94,7 +98,7 @@ void tracer_resume(struct tracer *tracer, struct thread *thread, int signal);
 void tracer_resume_all(struct tracer *tracer);
 /* Stops a thread where it is, and reads its registers. */
 bool tracer_freeze(struct thread *thread);
-/* Kills one traced process, and forgets it once it is gone. */
+/* Kills one traced process, and forgets it once it is gone. The others' stops keep. */
 void tracer_kill(struct tracer *tracer, pid_t pid);
 /* Kills every traced process, and every child of ours but `spared`, and waits for them. */
 void tracer_kill_all(struct tracer *tracer, pid_t spared);

@@ -42,6 +42,13 @@ bool unwind_signal_frame(pid_t tid, struct unwind_registers *registers)
     return true;
 }
 
+bool handler_returns_to(pid_t tid, const struct registers *registers, uint64_t ip)
+{
+    struct unwind_registers saved = unwind_registers_of(registers);
+    saved.value[UNWIND_SP] += sizeof(uint64_t); /* the handler's return address */
+    return unwind_signal_frame(tid, &saved) && saved.value[UNWIND_IP] == ip;
+}
+
 bool code_follows_call(pid_t tid, uint64_t ip)
 {
     enum { DIRECT = 0xe8, DIRECT_BYTES = 5, INDIRECT = 0xff, OPCODE_MASK = 0x38, CALL = 0x10 };
