@@ -318,20 +318,14 @@ static int64_t strike(struct engine *engine, struct call *call)
     return !engine->injector.lifted;
 }
 
-static bool comes_from_agent(struct call *call)
-{
-    const struct stack *stack = call_stack(call);
-    return stack->depth > 0 && stack->frames[0].module &&
-           strcmp(module_name(stack->frames[0].module), AGENT_NAME) == 0;
-}
-
 bool allocations_on_call(struct engine *engine, struct call *call)
 {
     if (!engine->plan->allocations)
         return false;
     /* This one has no argument to spare for UNTRACED_MARK. */
     if (call->number == SYS_mmap)
-        return call_arg(call, 2) == sizeof(struct agent_shared) && comes_from_agent(call);
+        return call_arg(call, 2) == sizeof(struct agent_shared) &&
+               call->thread->process->awaits_agent[0];
     if (call->number != AGENT_CALL)
         return false;
     switch (call_arg(call, 1)) {

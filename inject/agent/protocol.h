@@ -2,7 +2,7 @@
  * What the preloaded agent and the tracer share.
  *
  * The agent has no unwinder. It recognises a stack by walking a trie that the tracer built: each
- * node names a word on the stack, and the word's value chooses the edge. A leaf is an origin, for
+ * node names a word on the stack, and the word's value chooses the child. A leaf is an origin, for
  * which the tracer has worked out what to count. The agent stops only for a stack that is new, or
  * when a fault is due.
  */
@@ -50,8 +50,7 @@ enum agent_request {
 enum {
     AGENT_RULES = 64,
     AGENT_ORIGINS = 1 << 16,
-    AGENT_EDGE_BITS = 19,
-    AGENT_EDGES = 1 << AGENT_EDGE_BITS,
+    AGENT_NODES = 1 << 19,
     AGENT_STACK_REACH = 1 << 26, /* a frame pointer that leads further is on another stack */
     AGENT_PAGE = 4096,
 };
@@ -66,11 +65,15 @@ struct probe {
     unsigned kind : 2, operand : 30;
 };
 
-/* A slot of an open hash table. Its index plus 1 is the node that it leads to. */
-struct agent_edge {
-    uint64_t word;
-    _Atomic uint32_t parent; /* 0 in an empty slot; written last */
+/* The index of a node, or 0. It is written once, when that node is complete. */
+typedef _Atomic uint32_t agent_link;
+
+/* Nodes lie close together, as a hash table's would not: each page costs every process a fault. */
+struct agent_node {
+    uint64_t word; /* that leads here from its parent */
     struct probe probe;
+    agent_link children;
+    agent_link siblings[2]; /* a search tree, in which each level takes a bit of the word's hash */
 };
 
 /* Allocations of one program that come from one stack. */
@@ -96,7 +99,7 @@ struct agent_table {
     _Atomic uint64_t persisting_rules;
     struct agent_rule rules[AGENT_RULES];
     struct agent_origin origins[AGENT_ORIGINS];
-    struct agent_edge edges[AGENT_EDGES];
+    struct agent_node nodes[AGENT_NODES]; /* the children of the first are the roots */
 };
 
 struct agent_sightings {
@@ -117,23 +120,22 @@ struct agent_shared {
     struct agent_counts counts;
 };
 
-/* Layouts count from 1. Each arrangement of code in memory has a trie for each allocator. */
-static inline uint32_t agent_root(uint32_t layout, enum allocator allocator)
+/* The word of a root: each arrangement of code in memory has a trie for each allocator. */
+static inline uint64_t agent_root(uint32_t layout, enum allocator allocator)
 {
-    return AGENT_EDGES + layout * ALLOCATORS + allocator;
+    return (uint64_t)layout * ALLOCATORS + allocator;
 }
 
-/* The slot that holds this edge, or else the empty one where it belongs; and which of the two. */
-static inline bool agent_find_edge(const struct agent_table *table, uint32_t parent, uint64_t word,
-                                   uint32_t *slot)
+/* The child for that word, or 0; and the link that leads to it, or would. */
+static inline uint32_t agent_find_child(const struct agent_table *table, uint32_t parent,
+                                        uint64_t word, const agent_link **link)
 {
-    const uint64_t golden = UINT64_C(0x9e3779b97f4a7c15);
-    const uint64_t hash = (word ^ (uint64_t)parent << 40) * golden;
-    for (*slot = (uint32_t)(hash >> (64 - AGENT_EDGE_BITS));; *slot = (*slot + 1) % AGENT_EDGES) {
-        const struct agent_edge *edge = &table->edges[*slot];
-        const uint32_t owner = atomic_load_explicit(&edge->parent, memory_order_acquire);
-        if (owner == 0 || (owner == parent && edge->word == word))
-            return owner != 0;
+    *link = &table->nodes[parent].children;
+    for (uint64_t hash = word * UINT64_C(0x9e3779b97f4a7c15);; hash <<= 1) {
+        const uint32_t node = atomic_load_explicit(*link, memory_order_acquire);
+        if (node == 0 || table->nodes[node].word == word)
+            return node;
+        *link = &table->nodes[node].siblings[hash >> 63];
     }
 }
 

@@ -59,10 +59,10 @@ bool watch_is_on(void)
 /* Each word that matches proves that the frame which holds the next one exists. */
 static bool recognise(enum allocator allocator, const uint64_t *frame, uint32_t *origin)
 {
-    uint32_t node = agent_root(layout, allocator);
-    uint64_t word = frame[1];
-    for (uint32_t slot = 0; agent_find_edge(table, node, word, &slot); node = slot + 1) {
-        const struct probe probe = table->edges[slot].probe;
+    const agent_link *link = NULL;
+    uint32_t node = agent_find_child(table, 0, agent_root(layout, allocator), &link);
+    for (uint64_t word = frame[1]; node && (node = agent_find_child(table, node, word, &link));) {
+        const struct probe probe = table->nodes[node].probe;
         if (probe.kind == PROBE_LEAF) {
             *origin = probe.operand;
             return true;

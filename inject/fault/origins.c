@@ -1,8 +1,5 @@
 #include "inject/fault/origins.h"
 
-/* An open hash table gets slow as it fills. */
-enum { MOST_EDGES = AGENT_EDGES / 4 * 3 };
-
 struct numbering {
     uint64_t key;
     uint32_t number;
@@ -57,32 +54,36 @@ static struct probe probe_of(const struct trail_word *word, uint64_t frame)
                           (word->slot - frame) % (1 << 30)};
 }
 
+/* 0 if the child is there with another probe: the code has changed, and the agent must ask. */
+static uint32_t find_or_add_child(struct origins *origins, uint32_t parent, uint64_t word,
+                                  struct probe probe)
+{
+    struct agent_table *table = &origins->shared->table;
+    const agent_link *link = NULL;
+    uint32_t node = agent_find_child(table, parent, word, &link);
+    if (node == 0) {
+        node = ++origins->last_node;
+        table->nodes[node] = (struct agent_node){.word = word, .probe = probe};
+        atomic_store((agent_link *)link, node);
+    }
+    const struct probe found = table->nodes[node].probe;
+    return found.kind == probe.kind && found.operand == probe.operand ? node : 0;
+}
+
 void origins_teach(struct origins *origins, uint32_t layout, uint64_t frame,
                    const struct trail *trail, const struct origin *origin)
 {
-    struct agent_table *table = &origins->shared->table;
-    if (!trail->conclusive || origins->edge_count + trail->count > MOST_EDGES)
+    if (!trail->conclusive || origins->last_node + 1 + trail->count >= AGENT_NODES)
         return;
-    uint32_t node = agent_root(layout, origin->key.allocator);
-    for (size_t i = 0; i < trail->count; i++) {
+    const struct probe leaf = {PROBE_LEAF, origin->index % AGENT_ORIGINS};
+    uint32_t node =
+        find_or_add_child(origins, 0, agent_root(layout, origin->key.allocator), (struct probe){0});
+    for (size_t i = 0; node && i < trail->count; i++) {
         const struct trail_word *word = &trail->words[i];
         const uint64_t value =
             word->is_frame_pointer ? agent_distance(frame, word->value) : word->value;
-        const struct probe probe = i + 1 < trail->count
-                                       ? probe_of(word + 1, frame)
-                                       : (struct probe){PROBE_LEAF, origin->index % AGENT_ORIGINS};
-        uint32_t slot = 0;
-        const bool exists = agent_find_edge(table, node, value, &slot);
-        struct agent_edge *edge = &table->edges[slot];
-        if (!exists) {
-            edge->word = value;
-            edge->probe = probe;
-            atomic_store(&edge->parent, node);
-            origins->edge_count++;
-        } else if (edge->probe.kind != probe.kind || edge->probe.operand != probe.operand) {
-            return; /* the code has changed under us; the agent will go on asking */
-        }
-        node = slot + 1;
+        node = find_or_add_child(origins, node, value,
+                                 i + 1 < trail->count ? probe_of(word + 1, frame) : leaf);
     }
 }
 
@@ -96,10 +97,10 @@ void origins_clear_counts(struct origins *origins)
 
 void origins_make_room(struct origins *origins)
 {
-    if (origins->all.count < AGENT_ORIGINS / 2 && origins->edge_count < MOST_EDGES / 2)
+    if (origins->all.count < AGENT_ORIGINS / 2 && origins->last_node < AGENT_NODES / 2)
         return;
     origins_clear_counts(origins);
-    memset(origins->shared->table.edges, 0, sizeof origins->shared->table.edges);
+    origins->shared->table.nodes[0].children = 0;
     origins_release(origins);
 }
 

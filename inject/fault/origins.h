@@ -30,7 +30,7 @@ struct origins {
     ARRAY(struct origin *) all;
     struct origin *by_key;
     struct numbering *layouts, *tallies;
-    size_t edge_count;
+    uint32_t last_node;
 };
 
 struct origin *origins_find(const struct origins *origins, const struct origin_key *key);

@@ -74,6 +74,17 @@ static const struct stack *unwind(struct walk *walk, size_t max_depth, struct ru
     return stack_intern(&unwinder->stacks, frames, depth);
 }
 
+/* A thread can be stopped in the agent, but that is no part of the program. */
+static const struct stack *without_agent(struct unwinder *unwinder, const struct stack *stack)
+{
+    struct frame frames[DEEPEST_STACK];
+    size_t depth = 0;
+    for (size_t i = 0; i < stack->depth; i++)
+        if (!stack->frames[i].module || !stack->frames[i].module->is_agent)
+            frames[depth++] = stack->frames[i];
+    return depth == stack->depth ? stack : stack_intern(&unwinder->stacks, frames, depth);
+}
+
 const struct stack *stack_capture(struct address_space *space, pid_t tid,
                                   const struct registers *registers, size_t max_depth)
 {
@@ -87,14 +98,14 @@ const struct stack *stack_capture(struct address_space *space, pid_t tid,
     walk_start(&walk, registers);
     const struct stack *stack = memo_recall(&unwinder->memo, &walk, max_depth);
     if (stack)
-        return stack;
+        return without_agent(unwinder, stack);
 
     unwinder->misses++;
     struct rule rules[DEEPEST_STACK];
     walk_start(&walk, registers);
     stack = unwind(&walk, max_depth, rules);
     memo_learn(&unwinder->memo, stack, rules);
-    return stack;
+    return without_agent(unwinder, stack);
 }
 
 const struct stack *stack_capture_afresh(struct address_space *space, pid_t tid,

@@ -55,6 +55,7 @@ struct module *module_from_image(struct module_set *set, const char *path, struc
         .digest = digest,
         .is_runtime = is_loader || matches_any(name, runtimes, COUNT_OF(runtimes)),
         .is_loader = is_loader,
+        .is_agent = strcmp(name, AGENT_NAME) == 0,
         .cfi = cfi_table_read(image),
     };
     ARRAY_PUSH(set->modules, module);

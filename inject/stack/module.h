@@ -13,7 +13,7 @@ struct module {
     char *path;
     struct image image;
     uint64_t digest;
-    bool is_runtime, is_loader;
+    bool is_runtime, is_loader, is_agent;
     struct cfi_table cfi;
     struct symbols *symbols; /* of the file itself; NULL until needed */
     struct places *places;   /* NULL until needed */

@@ -212,6 +212,28 @@ ENGINE_TEST(odd_stacks_keep_their_sites_from_run_to_run, 2, BASIC, "allocating",
     }
 }
 
+ENGINE_TEST(stacks_beyond_the_limit_are_still_counted, 1, BASIC, "allocating")
+{
+    RUN("$P branches 10; $P branches 8", NO_FAULTS, "");
+    uint64_t calls = 0;
+    for (const struct site *site = engine.sites.sites; site; site = site->hh.next)
+        calls += site->count;
+    REQUIRE(HASH_COUNT(engine.sites.sites) <= AGENT_ORIGINS && calls >= 59049 + 6561);
+    RUN("$P branches 3", NO_FAULTS, "");
+    REQUIRE(calls_below("branch", true) == 27);
+}
+
+ENGINE_TEST(agent_is_left_out_of_a_backtrace, 1, BASIC, "allocating")
+{
+    /* The signal arrives while the thread is in the agent. */
+    REQUIRE(try_run("exec $P each", FAULTS("fn/valloc:signal=SIGUSR2"), false, NULL) == 0);
+    REQUIRE(engine.result.status == SIGUSR2);
+    REQUIRE(try_run("exec $P trapped", FAULTS("fn/valloc:signal=SIGUSR2"), false, NULL) == 0);
+    REQUIRE(engine.result.crashes.count == 1);
+    const struct stack *stack = engine.result.crashes.items[0].stack;
+    REQUIRE(stack_has_function(stack, "each") && !stack_has_module(stack, AGENT_NAME));
+}
+
 ENGINE_TEST(selectors_choose_allocations, 1, BASIC, "allocating")
 {
     RUN("$P deep", FAULTS("fn/malloc:error=ENOMEM:in=far_above"), "far_above 0\n");
