@@ -22,8 +22,8 @@ static bool randomised;
 static void run_script(const struct runner_context *context)
 {
     (void)context;
-    execl("/bin/sh", "sh", "script", NULL);
-    _exit(127);
+    static const char *const argv[] = {"sh", "script", NULL};
+    untraced_call(SYS_execve, (long)"/bin/sh", (long)argv, (long)environ, 0);
 }
 
 static void prepare(const struct runner_context *context)
