@@ -10,8 +10,8 @@
 #include <sys/stat.h>
 
 static const char *const members[] = {
-    "format", "model", "set",    "options", "directory", "saved_in",
-    "seed",   "steps", "faults", "finding", "comment",   NULL,
+    "format",   "command", "inputs", "model",  "set",     "options", "directory",
+    "saved_in", "seed",    "steps",  "faults", "finding", "comment", NULL,
 };
 
 static int check_outline(json_t *root, struct error *err)
@@ -34,8 +34,13 @@ static int check_outline(json_t *root, struct error *err)
     const int r = json_check_keys(root, members, err);
     if (r < 0)
         return r;
-    if (!json_string_at(json_object_get(root, "model"), "name") || !json_object_get(root, "steps"))
-        return error_set(err, -EINVAL, "it needs \"model\": {\"name\": ...} and \"steps\"");
+    const json_t *steps = json_object_get(root, "steps");
+    const json_t *model = json_object_get(root, "model");
+    if (json_object_get(root, "command") ? model || json_array_size(steps) > 0
+                                         : !json_string_at(model, "name") || !steps)
+        return error_set(err, -EINVAL,
+                         "it needs \"model\": {\"name\": ...} and \"steps\", or else \"command\" "
+                         "and \"faults\"");
     const json_t *seed = json_object_get(root, "seed");
     if (seed && (!json_is_integer(seed) || json_integer_value(seed) < 0))
         return error_set(err, -EINVAL, "\"seed\" must be a whole number, 0 or more");

@@ -3,6 +3,20 @@
 #include "harness/report/console.h"
 
 const struct command_help command_helps[] = {
+    {COMMAND_SWEEP, "sweep", "[OPTIONS] -- COMMAND...",
+     "try every fault at every site of an unmodified program",
+     "Runs the command in a sandbox, first without faults and then with each that could really\n"
+     "happen at each place where it makes a call. Reports crashes, hangs, lost data, false "
+     "successes\n"
+     "and processes left running. Your files do not change.\n",
+     "  mishap sweep -- lz4 --rm in in.lz4\n"
+     "  mishap sweep --faults io --stdin load.sql --check 'sqlite3 db .schema' -- sqlite3 db\n"
+     "  mishap sweep --only in=save_config --depth 2 -- ./app --save\n"},
+    {COMMAND_SITES, "sites", "[OPTIONS] -- COMMAND...",
+     "list the places where a program could fail",
+     "Runs the command once, in a sandbox, and lists the sites that a sweep would fail.\n",
+     "  mishap sites -- gzip in\n"
+     "  mishap sites --faults alloc --json - -- ./parser in.json\n"},
     {COMMAND_RUN, "run", "[OPTIONS] --fault SPEC... -- COMMAND...",
      "run a program once, with the faults that you name",
      "Runs the command in a sandbox, and passes its input, output and exit status through. A "

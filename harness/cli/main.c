@@ -5,7 +5,9 @@
 #include "harness/cli/replay_model.h"
 #include "harness/cli/run.h"
 #include "harness/report/console.h"
+#include "harness/report/report.h"
 #include "harness/run/interrupt.h"
+#include "harness/sweep/campaign.h"
 #include "inject/base/file.h"
 
 #include <errno.h>
@@ -21,16 +23,32 @@ static int replay_anywhere(const struct replayer *replayer, const char *path,
         return r;
     AUTO(fd) const int here = open(".", O_PATH | O_CLOEXEC);
     AUTO(free) char *absolute = realpath(path, NULL);
-    AUTO(free) char *landmark = model_landmark(root);
+    const bool of_a_program = json_object_get(root, "command");
+    AUTO(free) char *landmark = of_a_program ? program_landmark(root) : model_landmark(root);
     AUTO(free) char *home = case_file_home(root, path, landmark);
     AUTO(free) char *present = realpath(".", NULL);
     const bool moved = absolute && home && strcmp(home, present ?: "") != 0;
     if (moved && chdir(home) < 0)
         return error_errno(err, "%s: cannot enter its directory, %s", path, home);
-    r = replay_model(root, moved ? absolute : path, arguments, report, err);
+    r = (of_a_program ? sweep_replay : replay_model)(root, moved ? absolute : path, arguments,
+                                                     report, err);
     if (moved && fchdir(here) < 0)
         return error_errno(err, "cannot return to the working directory");
     return r;
+}
+
+static int report_on(enum command command, char *const *arguments,
+                     int (*work)(const struct options *, json_t *report, struct error *))
+{
+    struct error err;
+    AUTO(options) struct options options = {0};
+    if (options_parse(&options, command, arguments, &err) < 0)
+        return console_error(&err);
+    if (options.help)
+        return help_print(command);
+    console_setup(options.json && strcmp(options.json, "-") == 0, options.brief);
+    AUTO(json) json_t *report = report_new((uint64_t)options.seed);
+    return report_conclude(report, options.json, work(&options, report, &err), &err);
 }
 
 static int run_command(enum command command, char *const *arguments)
@@ -41,7 +59,9 @@ static int run_command(enum command command, char *const *arguments)
     case COMMAND_RUN:
         return command_run(arguments);
     case COMMAND_SWEEP:
+        return report_on(command, arguments, sweep_program);
     case COMMAND_SITES:
+        return report_on(command, arguments, sweep_list_sites);
     case COMMAND_REPLAY:
         break;
     }

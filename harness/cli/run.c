@@ -145,7 +145,7 @@ int command_run(char *const *arguments)
     }
     if (options.help)
         return help_print(COMMAND_RUN);
-    console_setup(true, true);
+    console_leave_stdout_alone();
     if (any_fault(&options, is_random) && !options.has_seed)
         console_warn("seed %" PRId64, options.seed);
 

@@ -4,6 +4,7 @@
 #include "inject/base/clock.h"
 
 #include <link.h>
+#include <sys/param.h>
 
 static void add_visible(struct word_list *list, const char *path)
 {
@@ -83,4 +84,15 @@ void session_mark_replayed(json_t *finding, const json_t *root, const char *path
         json_object_set_new(finding, "flaky", json_true());
         json_object_set(finding, "reproduces", rate);
     }
+}
+
+int64_t session_replay_attempts(const struct options *options, const json_t *root)
+{
+    enum { MOST_ATTEMPTS = 300 };
+    const json_t *rate = json_object_get(json_object_get(root, "finding"), "reproduces");
+    const int64_t runs = MIN(json_int_at(rate, "runs"), (int64_t)MOST_ATTEMPTS);
+    const int64_t failed = MAX(json_int_at(rate, "failed"), 1);
+    if (options->repeat)
+        return options->repeat;
+    return failed < runs ? MIN(15 * runs / failed, (int64_t)MOST_ATTEMPTS) : 1;
 }

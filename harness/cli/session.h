@@ -16,3 +16,5 @@ int session_save_case(const struct options *options, struct saved_case *saved, j
                       json_t *finding, struct error *err);
 /* Gives a finding from a replay what the case file knows of it. */
 void session_mark_replayed(json_t *finding, const json_t *root, const char *path);
+/* Enough that a flaky case which still has its bug is all but sure to show it. */
+int64_t session_replay_attempts(const struct options *options, const json_t *root);

@@ -14,7 +14,7 @@
 #include <inttypes.h>
 #include <sys/param.h>
 
-enum { CASES = 500, CASES_WITH_FAULTS = 200, STEPS = 50, MOST_ATTEMPTS = 300 };
+enum { CASES = 500, CASES_WITH_FAULTS = 200, STEPS = 50 };
 
 static const int64_t default_timeout = 3 * SECOND;
 /* Long enough to hide the cost of a message, and short enough to share the work evenly. */
@@ -284,17 +284,6 @@ int campaign_check(const struct model *model, const struct options *options, jso
     return r;
 }
 
-/* Enough that a flaky case which still has its bug is all but sure to show it. */
-static int64_t attempts_for(const struct options *options, const json_t *root)
-{
-    const json_t *rate = json_object_get(json_object_get(root, "finding"), "reproduces");
-    const int64_t runs = MIN(json_int_at(rate, "runs"), (int64_t)MOST_ATTEMPTS);
-    const int64_t failed = MAX(json_int_at(rate, "failed"), 1);
-    if (options->repeat)
-        return options->repeat;
-    return failed < runs ? MIN(15 * runs / failed, (int64_t)MOST_ATTEMPTS) : 1;
-}
-
 static int recall_case(const struct model *model, struct options *options, json_t *root,
                        struct error *err)
 {
@@ -311,7 +300,7 @@ static int recall_case(const struct model *model, struct options *options, json_
 
 static int run_saved_case(struct job_context *context, json_t *root, struct error *err)
 {
-    const json_int_t attempts = attempts_for(context->campaign.options, root);
+    const json_int_t attempts = session_replay_attempts(context->campaign.options, root);
     int r = workers_send(&context->workers, ANY_WORKER,
                          json_pack("{s:O,s:I}", "replay", root, "attempts", attempts), err);
     while (r >= 0 && workers_busy(&context->workers) > 0) {

@@ -159,3 +159,16 @@ void auto_mapped_file(struct mapped_file *file)
         munmap((void *)file->bytes, file->size);
     *file = (struct mapped_file){0};
 }
+
+const char *file_title(const char *name)
+{
+    static const char *const titles[][2] = {
+        {"<stdin>", "standard input"},  {STDOUT_NAME, "standard output"},
+        {"<stderr>", "standard error"}, {"<pipe>", "a pipe"},
+        {"<socket>", "a socket"},       {".", "the working directory"},
+    };
+    for (size_t i = 0; i < COUNT_OF(titles); i++)
+        if (strcmp(titles[i][0], name) == 0)
+            return titles[i][1];
+    return name;
+}

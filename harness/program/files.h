@@ -44,3 +44,6 @@ struct mapped_file {
 struct mapped_file file_map(int fd);
 struct mapped_file file_map_path(const char *path);
 void auto_mapped_file(struct mapped_file *file);
+
+/* "standard output" for its name, and so on; other names stay as they are. */
+const char *file_title(const char *name);

@@ -32,6 +32,11 @@ void console_setup(bool stdout_is_taken, bool brief)
     }
 }
 
+void console_leave_stdout_alone(void)
+{
+    console.fd = STDERR_FILENO;
+}
+
 int console_write_result(const char *text, struct error *err)
 {
     const int r = fd_write_all(console.result_fd, text, strlen(text));

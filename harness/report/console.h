@@ -18,6 +18,8 @@
 void console_setup(bool stdout_is_taken, bool brief);
 /* Writes to the standard output that console_setup set aside. */
 int console_write_result(const char *text, struct error *err);
+/* For a command whose standard output is a program's. */
+void console_leave_stdout_alone(void);
 void console_print(const char *format, ...) __attribute__((format(printf, 1, 2)));
 void console_warn(const char *format, ...) __attribute__((format(printf, 1, 2)));
 /* Returns exit status 2. */

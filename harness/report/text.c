@@ -203,6 +203,10 @@ static void add_backtraces(struct text *out, const json_t *finding)
         text_add_stack(out, json_object_get(thread, "stack"), 6, CRASH_FRAMES);
     }
     const json_t *stack = json_object_get(finding, "stack");
+    const json_t *faults = json_object_get(finding, "faults");
+    if (json_equal(stack,
+                   json_object_get(json_array_get(faults, json_array_size(faults) - 1), "stack")))
+        stack = NULL;
     if (json_array_size(threads) == 0 && json_array_size(stack) > 0) {
         text_format(out, "  %s", string_or(finding, "signal", "backtrace"));
         if (json_string_at(finding, "address"))

@@ -1,0 +1,55 @@
+#include "harness/sweep/aborts.h"
+
+#include "inject/base/text.h"
+
+static const char *const checking_functions[] = {
+    "__assert_fail",  "__assert_perror_fail", "__libc_message*",         "malloc_printerr",
+    "__fortify_fail", "__chk_fail",           "__stack_chk_fail",        "__sanitizer::Die*",
+    "__asan_report*", "__ubsan_handle*",      "*__glibcxx_assert_fail*", "g_assertion_message*",
+};
+
+/* For programs that are stripped and static, or have assertions of their own. */
+static const char *const checking_messages[] = {
+    "assert",
+    "Sanitizer",
+    "double free",
+    "free(): ",
+    "malloc(): ",
+    "realloc(): ",
+    "munmap_chunk(): ",
+    "corrupted size",
+    "corrupted double",
+    "stack smashing",
+    "buffer overflow detected",
+    "has overflowed its stack",
+};
+
+/* The C library aborts only where one of its own checks has failed. */
+static bool abort_comes_from_libc(const struct stack *stack)
+{
+    struct source_frame frames[BACKTRACE_DEPTH];
+    const size_t count = stack_describe(stack, frames, COUNT_OF(frames));
+    for (size_t i = 0; i + 1 < count; i++) {
+        const struct frame *caller = frames[i + 1].frame;
+        if (frames[i].function && (strcmp(frames[i].function, "abort") == 0 ||
+                                   strcmp(frames[i].function, "__GI_abort") == 0))
+            return caller->module && !caller->is_signal &&
+                   starts_with(module_name(caller->module), "libc.so");
+    }
+    return false;
+}
+
+bool crash_is_deliberate(const struct crash *crash, const char *errors)
+{
+    if (crash->signal == SIGTRAP || crash->signal == SIGSYS)
+        return true;
+    if (crash->signal != SIGABRT || abort_comes_from_libc(crash->stack))
+        return false;
+    for (size_t i = 0; i < COUNT_OF(checking_functions); i++)
+        if (stack_has_function(crash->stack, checking_functions[i]))
+            return false;
+    for (size_t i = 0; i < COUNT_OF(checking_messages); i++)
+        if (strcasestr(errors, checking_messages[i]))
+            return false;
+    return true;
+}

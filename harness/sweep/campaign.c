@@ -1,0 +1,194 @@
+#include "harness/sweep/campaign.h"
+
+#include "harness/report/console.h"
+#include "harness/report/report.h"
+#include "harness/sweep/harvest.h"
+#include "harness/sweep/jobs.h"
+#include "inject/base/clock.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <sys/param.h>
+
+enum { MOST_IN_A_BATCH = 32 };
+static const int64_t batch_time = 150 * MILLISECOND;
+
+struct sweep_campaign {
+    struct sweep sweep;
+    struct harvest harvest;
+    int64_t duration; /* of a run without faults */
+    json_t *follow_ups;
+
+    /* The plan, and how far it has been handed out */
+    json_t *targets;
+    size_t next_target;
+    int64_t next_offset;
+    int64_t planned, sent, done;
+};
+
+static void auto_sweep_campaign(struct sweep_campaign *campaign)
+{
+    auto_harvest(&campaign->harvest);
+    auto_sweep(&campaign->sweep);
+    json_decref(campaign->follow_ups);
+    json_decref(campaign->targets);
+}
+
+static void add_target(struct sweep_campaign *campaign, json_t *target)
+{
+    json_array_append(campaign->targets, target);
+    campaign->planned += json_int_at(target, "to") - json_int_at(target, "from") + 1;
+}
+
+static json_t *next_batch(struct sweep_campaign *campaign)
+{
+    /* Smaller towards the end, so that the workers finish together. */
+    const int64_t share =
+        (campaign->planned - campaign->sent) / (2 * (int64_t)campaign->sweep.workers.limit);
+    const int64_t size =
+        MIN(MIN(batch_time / (campaign->duration + 1), share), (int64_t)MOST_IN_A_BATCH);
+    json_t *attempts = json_array();
+    do {
+        json_t *target = json_array_get(campaign->targets, campaign->next_target);
+        const int64_t when = json_int_at(target, "from") + campaign->next_offset++;
+        json_array_append_new(attempts,
+                              json_pack("{s:I,s:O,s:I}", "index", (json_int_t)campaign->sent++,
+                                        "target", target, "when", (json_int_t)when));
+        if (when == json_int_at(target, "to"))
+            campaign->next_target++, campaign->next_offset = 0;
+    } while ((int64_t)json_array_size(attempts) < size);
+    return json_pack("{s:s,s:o,s:O}", "do", "try", "attempts", attempts, "known",
+                     campaign->harvest.known);
+}
+
+static bool has_more(const struct sweep_campaign *campaign)
+{
+    return campaign->sent < campaign->planned && json_true_at(campaign->harvest.report, "complete");
+}
+
+static int try_planned(struct sweep_campaign *campaign, struct error *err)
+{
+    struct workers *workers = &campaign->sweep.workers;
+    int r = 0;
+    while (r >= 0 && (has_more(campaign) || workers_busy(workers) > 0)) {
+        if (has_more(campaign) && workers_have_room(workers)) {
+            r = workers_send(workers, ANY_WORKER, next_batch(campaign), err);
+            continue;
+        }
+        AUTO(worker_message) struct worker_message message = {0};
+        r = workers_receive(workers, SECOND / 10, &message, err);
+        if (message.is_reply) {
+            r = harvest_add(&campaign->harvest, message.body, err);
+            campaign->done += json_int_at(message.body, "done");
+            json_array_extend(campaign->follow_ups, json_object_get(message.body, "follow_ups"));
+        }
+        progress_show("faults tried", (uint64_t)campaign->done, (uint64_t)campaign->planned);
+    }
+    return MIN(r, 0);
+}
+
+static int compare_by_index(const void *left, const void *right)
+{
+    const int64_t a = json_int_at(*(json_t *const *)left, "index");
+    const int64_t b = json_int_at(*(json_t *const *)right, "index");
+    return (a > b) - (a < b);
+}
+
+/* A site of recovery is tried once for each call, error and file that leads there. */
+static void plan_follow_ups(struct sweep_campaign *campaign)
+{
+    const size_t count = json_array_size(campaign->follow_ups);
+    AUTO(free) json_t **ordered = xcalloc(count + 1, sizeof *ordered);
+    for (size_t i = 0; i < count; i++)
+        ordered[i] = json_array_get(campaign->follow_ups, i);
+    qsort(ordered, count, sizeof *ordered, compare_by_index);
+    AUTO(json) json_t *seen = json_object();
+    for (size_t i = 0; i < count; i++) {
+        size_t j = 0;
+        json_t *target = NULL;
+        json_array_foreach(json_object_get(ordered[i], "targets"), j, target) {
+            AUTO(free) char *fault = target_fault(target, json_int_at(target, "from"), false);
+            AUTO(json)
+            json_t *key = json_textf("%s %s", json_string_at(ordered[i], "cause"), fault);
+            if (!json_object_get(seen, json_string_value(key)))
+                add_target(campaign, target);
+            json_object_set_new(seen, json_string_value(key), json_true());
+        }
+    }
+}
+
+static int survey(struct sweep_campaign *campaign, struct error *err)
+{
+    const struct options *options = campaign->sweep.program.options;
+    AUTO(json) json_t *reply = json_object();
+    int r = workers_ask(&campaign->sweep.workers, json_pack("{s:s}", "do", "survey"), reply, err);
+    if (r == 0)
+        r = harvest_add(&campaign->harvest, reply, err);
+    if (r < 0)
+        return r;
+    if (json_true_at(reply, "out_of_time"))
+        return error_set(err, -ETIME, "the --budget ran out during the runs without faults");
+    const int64_t sites = json_int_at(reply, "sites");
+    json_set_int(campaign->harvest.report, "sites", sites);
+    campaign->duration = json_int_at(reply, "duration");
+    campaign->harvest.inputs = json_incref(json_object_get(reply, "inputs"));
+    size_t i = 0;
+    json_t *target = NULL;
+    json_array_foreach(json_object_get(reply, "targets"), i, target)
+        add_target(campaign, target);
+    if (campaign->planned == 0)
+        return error_set(
+            err, -ENOENT,
+            "the command makes no call that these faults aim at, so nothing was tested\n"
+            "  give it data to work on, or widen the aim with --faults or --also");
+    if (!options->brief)
+        console_print("%" PRId64 " site%s, %" PRId64 " fault%s to try\n\n", sites,
+                      plural((uint64_t)sites), campaign->planned,
+                      plural((uint64_t)campaign->planned));
+    return 0;
+}
+
+static void print_summary(const json_t *report, int64_t started)
+{
+    const size_t findings = json_array_size(json_object_get(report, "findings"));
+    if (findings > 0)
+        console_print(RED "%zu finding%s" PLAIN, findings, plural(findings));
+    else if (json_true_at(report, "complete"))
+        console_print(GREEN "PASS" PLAIN "  nothing found");
+    else
+        console_print(YELLOW "UNFINISHED" PLAIN "  nothing found so far");
+    console_print(": faults fired in %" PRId64 " of %" PRId64 " runs, at %" PRId64
+                  " site%s, in %s\n",
+                  json_int_at(report, "faults_fired"), json_int_at(report, "runs"),
+                  json_int_at(report, "sites"), plural((uint64_t)json_int_at(report, "sites")),
+                  duration_rounded(clock_now() - started).text);
+}
+
+int sweep_program(const struct options *options, json_t *report, struct error *err)
+{
+    const int64_t started = clock_now();
+    AUTO(sweep_campaign)
+    struct sweep_campaign campaign = {.follow_ups = json_array(), .targets = json_array()};
+    int r = sweep_open(&campaign.sweep, options, options->operands.items,
+                       sweep_fails_allocations(options), err);
+    if (r < 0)
+        return r;
+    harvest_init(&campaign.harvest, &campaign.sweep.program, report);
+    r = survey(&campaign, err);
+    if (r == 0)
+        r = try_planned(&campaign, err);
+    plan_follow_ups(&campaign);
+    if (r == 0)
+        r = try_planned(&campaign, err);
+    progress_end();
+    harvest_finish(&campaign.harvest);
+    if (r == 0 && !json_true_at(report, "complete"))
+        report_note(report, "the --budget ran out after %" PRId64 " of %" PRId64 " faults",
+                    campaign.done, campaign.planned);
+    report_print(report);
+    if (r == 0 && json_int_at(report, "faults_fired") == 0)
+        return error_set(err, -ENODATA, "no fault fired, so nothing was tested");
+    if (r == 0)
+        print_summary(report, started);
+    return r;
+}

@@ -1,0 +1,49 @@
+/* What runs without faults do. Each further one shows more of what differs by itself. */
+#pragma once
+
+#include "harness/program/execution.h"
+
+struct expected_file {
+    char *name;
+    bool compared; /* not ignored, and no mere temporary file */
+    bool varies;   /* its content does */
+    bool erratic;  /* some runs leave it alone, as with a random name */
+    struct content before, after;
+    uint64_t least_size, most_size;
+    uint64_t first_write, last_write; /* in the ledger's time */
+    off_t copy_at;                    /* in the store, or -1 */
+    UT_hash_handle hh;
+};
+
+/* Starts as zeros. */
+struct expectation {
+    struct expected_file *files;
+    struct ledger ledger; /* of the first run */
+    int store;            /* copies of the first run's files, to show what differs */
+    json_t *habits;       /* how often a run crashes, fails or leaves something */
+    struct content errors;
+    bool leaves_processes, has_erratic_files;
+    int64_t duration; /* of the quickest */
+    uint64_t runs;
+    uint64_t revisions; /* rises when a run overturns what was expected */
+};
+
+enum habit { HABIT_CRASH, HABIT_HANDLED_SIGNAL, HABIT_FAILED_COMMAND, HABIT_LEFT_PROCESS };
+
+/* Takes the ledger of the first run, which must have one. */
+void expectation_learn(struct expectation *expected, struct execution *run,
+                       const struct file_states *files);
+void auto_expectation(struct expectation *expected);
+
+const struct expected_file *expectation_file(const struct expectation *expected, const char *name);
+bool expected_file_allows(const struct expected_file *file, struct content content);
+/* What a run left under that name. */
+struct content expected_file_in(const struct expected_file *file, const struct file_states *files);
+bool file_is_compared(const struct program *program, const struct file_state *file);
+
+/* Whether the run shows the habit more often than runs without faults do. */
+bool expectation_is_exceeded(const struct expectation *expected, const struct execution *run,
+                             enum habit habit, const char *program);
+bool expectation_has_crash(const struct expectation *expected, const struct crash *crash);
+/* The names whose content is left out of the comparison. */
+json_t *expectation_unstable_names(const struct expectation *expected);

@@ -1,0 +1,160 @@
+#include "harness/sweep/harvest.h"
+
+#include "harness/cli/session.h"
+#include "harness/report/console.h"
+#include "harness/report/report.h"
+#include "harness/sweep/jobs.h"
+
+#include <inttypes.h>
+
+enum { MISSED_LISTED = 100, MISSED_SHOWN = 3 };
+
+void harvest_init(struct harvest *harvest, const struct program *program, json_t *report)
+{
+    *harvest = (struct harvest){program, report, .known = json_object(), .notes = json_object(),
+                                .missed = json_array()};
+    json_object_set_new(report, "command", json_words(program->argv));
+    json_set_int(report, "faults_fired", 0);
+    json_set_int(report, "faults_missed", 0);
+}
+
+void auto_harvest(struct harvest *harvest)
+{
+    for (size_t i = 0; i < harvest->groups.count; i++) {
+        json_decref(harvest->groups.items[i].finding);
+        auto_saved_case(&harvest->groups.items[i].saved);
+    }
+    free(harvest->groups.items);
+    json_t *const owned[] = {harvest->inputs, harvest->known, harvest->notes, harvest->missed};
+    for (size_t i = 0; i < COUNT_OF(owned); i++)
+        json_decref(owned[i]);
+    *harvest = (struct harvest){0};
+}
+
+static struct group *group_of(struct harvest *harvest, const char *id)
+{
+    for (size_t i = 0; i < harvest->groups.count; i++)
+        if (strcmp(json_string_at(harvest->groups.items[i].finding, "id"), id) == 0)
+            return &harvest->groups.items[i];
+    ARRAY_PUSH(harvest->groups, (struct group){.rank = INT64_MAX});
+    return &harvest->groups.items[harvest->groups.count - 1];
+}
+
+static int add_finding(struct harvest *harvest, const json_t *entry, struct error *err)
+{
+    json_t *finding = json_object_get(entry, "finding");
+    json_count(harvest->known, json_string_at(finding, "id"), 1);
+    struct group *group = group_of(harvest, json_string_at(finding, "id"));
+    if (group->rank <= json_int_at(entry, "index"))
+        return 0;
+    json_decref(group->finding);
+    group->finding = json_incref(finding);
+    group->rank = json_int_at(entry, "index");
+    AUTO(json)
+    json_t *root = json_pack("{s:i,s:o,s:O}", "format", CASE_FORMAT, "command",
+                             json_words(harvest->program->argv), "faults",
+                             json_object_get(json_object_get(entry, "case"), "faults"));
+    if (json_array_size(harvest->inputs) > 0)
+        json_object_set(root, "inputs", harvest->inputs);
+    return session_save_case(harvest->program->options, &group->saved, root, finding, err);
+}
+
+static void add_note(struct harvest *harvest, json_t *entry)
+{
+    const char *topic = json_string_at(entry, "topic");
+    json_t *earlier = json_object_get(harvest->notes, topic);
+    const int64_t count = json_int_at(earlier, "count") + 1;
+    if (!earlier || json_int_at(entry, "index") < json_int_at(earlier, "index"))
+        json_object_set(harvest->notes, topic, entry);
+    json_set_int(json_object_get(harvest->notes, topic), "count", count);
+}
+
+int harvest_add(struct harvest *harvest, const json_t *reply, struct error *err)
+{
+    json_t *report = harvest->report;
+    json_count(report, "runs", json_int_at(reply, "runs"));
+    json_count(report, "faults_fired", json_int_at(reply, "faults_fired"));
+    sweep_note_limits(report, reply);
+    if (json_true_at(reply, "out_of_time"))
+        json_object_set_new(report, "complete", json_false());
+    size_t i = 0;
+    json_t *entry = NULL;
+    json_array_foreach(json_object_get(reply, "log"), i, entry) {
+        const char *flaw = json_string_at(entry, "flaw");
+        const bool suspect = strcmp(flaw, flaw_name(FLAW_NONE)) != 0;
+        console_warn("%s: %s%s%s", json_string_at(entry, "faults"), json_string_at(entry, "end"),
+                     suspect ? ", suspected: " : "", suspect ? flaw : "");
+    }
+    json_array_foreach(json_object_get(reply, "similar"), i, entry)
+        json_count(harvest->known, json_string_value(entry), 1);
+    json_array_foreach(json_object_get(reply, "notes"), i, entry)
+        add_note(harvest, entry);
+    json_array_foreach(json_object_get(reply, "missed"), i, entry) {
+        json_count(report, "faults_missed", 1);
+        if (json_array_size(harvest->missed) < MISSED_LISTED)
+            json_array_append(harvest->missed, json_object_get(entry, "faults"));
+    }
+    int r = 0;
+    json_array_foreach(json_object_get(reply, "findings"), i, entry)
+        r = r < 0 ? r : add_finding(harvest, entry, err);
+    return r;
+}
+
+static enum flaw flaw_of(const struct group *group)
+{
+    enum flaw flaw = FLAW_DATA_LOSS;
+    while (flaw < FLAW_LEAK && strcmp(flaw_name(flaw), json_string_at(group->finding, "kind")) != 0)
+        flaw++;
+    return flaw;
+}
+
+static int compare_groups(const void *left, const void *right)
+{
+    const struct group *a = left, *b = right;
+    if (flaw_of(a) != flaw_of(b))
+        return flaw_of(a) < flaw_of(b) ? -1 : 1;
+    if (a->rank != b->rank)
+        return a->rank < b->rank ? -1 : 1;
+    return strcmp(json_string_at(a->finding, "id"), json_string_at(b->finding, "id"));
+}
+
+static void note_missed(const struct harvest *harvest)
+{
+    const int64_t count = json_int_at(harvest->report, "faults_missed");
+    if (count == 0)
+        return;
+    AUTO(text) struct text examples = {0};
+    for (size_t i = 0; i < MISSED_SHOWN && i < json_array_size(harvest->missed); i++)
+        text_format(&examples, "\n%s", json_string_value(json_array_get(harvest->missed, i)));
+    json_object_set(harvest->report, "missed", harvest->missed);
+    report_note(harvest->report,
+                "%" PRId64 " planned fault%s never fired, and so tested nothing; the program's "
+                "calls vary from run to run%s",
+                count, plural((uint64_t)count), examples.bytes);
+}
+
+void harvest_finish(struct harvest *harvest)
+{
+    if (harvest->groups.count > 0)
+        qsort(harvest->groups.items, harvest->groups.count, sizeof(struct group), compare_groups);
+    for (size_t i = 0; i < harvest->groups.count; i++) {
+        json_t *finding = harvest->groups.items[i].finding;
+        const int64_t others = json_int_at(harvest->known, json_string_at(finding, "id")) - 1;
+        json_set_int(finding, "similar", others);
+        if (others > 0)
+            json_object_set_new(
+                finding, "context",
+                json_textf("like %" PRId64 " other fault%s", others, plural((uint64_t)others)));
+        report_add_finding(harvest->report, json_incref(finding));
+    }
+    const char *topic = NULL;
+    json_t *entry = NULL;
+    json_object_foreach(harvest->notes, topic, entry) {
+        const char *example = json_string_at(entry, "example");
+        const int64_t count = json_int_at(entry, "count");
+        report_note(harvest->report, "%s%s%s\nafter %" PRId64 " fault%s %s", topic,
+                    *example ? ": " : "", example, count, count == 1 ? ":" : "s, such as",
+                    json_string_at(entry, "faults"));
+    }
+    note_missed(harvest);
+}

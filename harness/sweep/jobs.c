@@ -1,0 +1,202 @@
+#include "harness/sweep/jobs.h"
+
+#include "harness/case/case_json.h"
+#include "harness/cli/session.h"
+#include "harness/program/keep.h"
+#include "harness/report/describe.h"
+#include "harness/report/report.h"
+#include "harness/sweep/confirm.h"
+
+#include <errno.h>
+#include <inttypes.h>
+
+enum { INPUTS_LISTED = 100 };
+
+int sweep_prepare(struct sweep *sweep, bool recording, struct error *err)
+{
+    struct sweeper *sweeper = &sweep->sweeper;
+    int r = 0;
+    while (r == 0 && sweeper->expected.runs < 2) {
+        const bool first = sweeper->expected.runs == 0;
+        r = sweeper_control(sweeper, recording, err);
+        if (r == 0 && recording && first)
+            site_memory_add(&sweep->plain_sites, &sweeper->run.engine->sites);
+    }
+    return r;
+}
+
+/* The files in the working directory that it reads, by which a case knows where it belongs. */
+static json_t *list_inputs(const struct sweeper *sweeper)
+{
+    const struct sandbox *sandbox = sweeper->run.engine->sandbox;
+    json_t *inputs = json_array();
+    for (const struct name_history *name = sweeper->expected.ledger.names;
+         name && json_array_size(inputs) < INPUTS_LISTED; name = name->hh.next) {
+        if (!name->first_read || strchr("/<", name->name[0]))
+            continue;
+        AUTO(free) char *path = xformat("%s/%s", sandbox_directory(sandbox), name->name);
+        AUTO(fd) const int fd = sandbox_open_original(sandbox, path);
+        char magic[4] = "";
+        /* A library is rebuilt with the program, and is no input. */
+        if (fd < 0 || (pread(fd, magic, sizeof magic, 0) == sizeof magic &&
+                       memcmp(magic, "\177ELF", sizeof magic) == 0))
+            continue;
+        json_array_append_new(inputs,
+                              json_pack("{s:o,s:o}", "path", json_exact_string(name->name), "hash",
+                                        json_textf("%016" PRIx64, content_of_fd(fd).hash)));
+    }
+    return inputs;
+}
+
+static int job_survey(struct sweep *sweep, json_t *reply, struct error *err)
+{
+    const struct sweeper *sweeper = &sweep->sweeper;
+    const int r = sweep_prepare(sweep, true, err);
+    if (r < 0)
+        return r;
+    json_t *targets = json_array();
+    const size_t sites =
+        targets_gather(targets, &sweeper->run, (struct target_choice){&sweep->plain_sites, false});
+    json_object_set_new(reply, "targets", targets);
+    json_set_int(reply, "sites", (int64_t)sites);
+    json_set_int(reply, "duration", sweeper->expected.duration);
+    json_object_set_new(reply, "inputs", list_inputs(sweeper));
+    if (!sweep->program.options->input &&
+        ledger_name(&sweeper->expected.ledger, "<stdin>")->first_read)
+        json_object_set_new(reply, "read_empty_input", json_true());
+    return 0;
+}
+
+static int job_sites(struct sweep *sweep, json_t *reply, struct error *err)
+{
+    const int r = sweeper_record(&sweep->sweeper, err);
+    json_t *list = json_array();
+    json_object_set_new(reply, "site_list", list);
+    for (const struct site *site = sweep->sweeper.run.engine->sites.sites; r == 0 && site;
+         site = site->hh.next) {
+        AUTO(json) json_t *faults = json_array();
+        if (!site_faults(&sweep->program, site, faults))
+            continue;
+        json_array_append_new(
+            list,
+            json_pack("{s:o,s:o,s:o,s:o,s:I,s:O,s:o}", "id", json_textf("%08x", site->id), "call",
+                      json_text(site->call), "path", json_text(site->name[0] ? site->name : NULL),
+                      "program", json_text(site->program), "count", (json_int_t)site->count,
+                      "faults", faults, "stack", describe_stack(site->key.stack, NULL)));
+    }
+    return r;
+}
+
+static int keep_last_run(struct sweep *sweep, const struct test_case *test, struct error *err)
+{
+    struct execution *run = &sweep->sweeper.run;
+    if (sweep->workers.kept_fd <= 0)
+        return 0;
+    const struct run_manner manner = run->manner;
+    const int r = execution_run(run, test, manner, err);
+    return r < 0 ? r : keep_files(run->engine->sandbox, sweep->workers.kept_fd, err);
+}
+
+static int job_replay_program(struct sweep *sweep, json_t *job, json_t *reply, struct error *err)
+{
+    struct sweeper *sweeper = &sweep->sweeper;
+    AUTO(case) struct test_case test = {0};
+    AUTO(json) json_t *finding = NULL;
+    AUTO(json) json_t *notes = json_object();
+    int r = case_from_json(json_object_get(job, "case"), &test, err);
+    if (r == 0)
+        r = sweep_prepare(sweep, false, err);
+    size_t fired = 0;
+    for (int64_t i = 0; r == 0 && !finding && i < json_int_at(job, "attempts"); i++) {
+        r = sweeper_try(sweeper, &test, QUICK, false, err);
+        fired = fired ?: execution_faults_fired(&sweeper->run);
+        if (r == 0 && sweeper->ruling.notes)
+            json_object_update(notes, sweeper->ruling.notes);
+        if (r == 0 && i == 0)
+            r = keep_last_run(sweep, &test, err);
+        if (r == 0 && sweeper->ruling.flaw)
+            r = sweeper_confirm(sweeper, &test, true, &finding, notes, err);
+    }
+    if (r < 0)
+        return r;
+    json_object_set(reply, "finding", finding);
+    json_object_set(reply, "notes", notes);
+    json_set_int(reply, "faults_fired", (int64_t)fired);
+    json_object_set_new(reply, "inputs", list_inputs(sweeper));
+    return 0;
+}
+
+static int do_job(struct sweep *sweep, json_t *job, json_t *reply, struct error *err)
+{
+    const char *name = json_string_at(job, "do");
+    if (strcmp(name, "survey") == 0)
+        return job_survey(sweep, reply, err);
+    if (strcmp(name, "sites") == 0)
+        return job_sites(sweep, reply, err);
+    if (strcmp(name, "replay") == 0)
+        return job_replay_program(sweep, job, reply, err);
+    return job_try(sweep, job, reply, err);
+}
+
+static int handle(struct worker *worker, struct job_context *context, json_t *job, json_t *reply,
+                  struct error *err)
+{
+    struct sweep *sweep = (struct sweep *)context;
+    struct execution *run = &sweep->sweeper.run;
+    const struct options *options = sweep->program.options;
+    int r = 0;
+    if (!run->program) {
+        r = execution_init(run, &sweep->program, &worker->engine, false, err);
+        execution_record(run, sweep_classes(options), &options->faults);
+    }
+    const uint64_t runs = run->runs;
+    if (r == 0)
+        r = do_job(sweep, job, reply, err);
+    json_set_int(reply, "runs", (int64_t)(run->runs - runs));
+    if (!options->check)
+        json_object_set_new(reply, "unstable",
+                            expectation_unstable_names(&sweep->sweeper.expected));
+    if (run->result.without_agent[0])
+        json_object_set_new(reply, "without_agent", json_text(run->result.without_agent));
+    if (run->result.used_io_uring)
+        json_object_set_new(reply, "io_uring", json_true());
+    if (r == -ETIME)
+        json_object_set_new(reply, "out_of_time", json_true());
+    return r == -ETIME ? 0 : r;
+}
+
+int sweep_open(struct sweep *sweep, const struct options *options, const char *const *argv,
+               bool allocations, struct error *err)
+{
+    sweep->program.allocations = allocations;
+    sweep->workers.handler = handle;
+    sweep->workers.context = (struct job_context *)sweep;
+    const int r = program_open(&sweep->program, options, argv, &sweep->workers, err);
+    return r < 0 ? r : keep_prepare(&sweep->workers, options->keep, err);
+}
+
+void auto_sweep(struct sweep *sweep)
+{
+    auto_workers(&sweep->workers);
+    session_release(&sweep->workers);
+    auto_program(&sweep->program);
+}
+
+void sweep_note_limits(json_t *report, const json_t *reply)
+{
+    const json_t *unstable = json_object_get(reply, "unstable");
+    for (size_t i = 0; i < json_array_size(unstable) && i < 10; i++)
+        report_note(report,
+                    "left out of the comparison, since runs without faults differ in it: %s",
+                    json_string_value(json_array_get(unstable, i)));
+    if (json_string_at(reply, "without_agent"))
+        report_note(report,
+                    "no allocation in %s was failed: the agent cannot be preloaded into a program "
+                    "that is static or has its own allocator",
+                    json_string_at(reply, "without_agent"));
+    if (json_true_at(reply, "io_uring"))
+        report_note(report, "io_uring was answered with ENOSYS, since its calls cannot be failed");
+    if (json_true_at(reply, "read_empty_input"))
+        report_note(report,
+                    "the program read standard input, which was empty; --stdin FILE fills it");
+}

@@ -1,0 +1,32 @@
+/* What the supervisor of a sweep asks of its workers. A job's "do" names it. */
+#pragma once
+
+#include "harness/sweep/sweeper.h"
+#include "harness/sweep/targets.h"
+
+/* The supervisor sets it up, and each worker gets a copy. The pool knows it as a job_context. */
+struct sweep {
+    struct program program;
+    struct workers workers;
+
+    /* In a worker */
+    struct sweeper sweeper;
+    struct site_memory plain_sites;
+};
+
+/* "survey", "sites", "try" or "replay". Every reply has "runs", and may have "out_of_time". */
+int sweep_open(struct sweep *sweep, const struct options *options, const char *const *argv,
+               bool allocations, struct error *err);
+void auto_sweep(struct sweep *sweep);
+
+/* In a worker: makes the runs without faults, unless it has already. */
+int sweep_prepare(struct sweep *sweep, bool recording, struct error *err);
+
+/*
+ * Tries "attempts", each {"index", "target", "when", "after"?}, and confirms what it finds, but for
+ * the ids among "known".
+ */
+int job_try(struct sweep *sweep, json_t *job, json_t *reply, struct error *err);
+
+/* Notes on what a sweep cannot see or does not compare, from a worker's reply. */
+void sweep_note_limits(json_t *report, const json_t *reply);

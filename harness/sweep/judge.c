@@ -1,0 +1,248 @@
+/* The verdicts of docs/sweep.md. Each function rules on one, and the first that applies stands. */
+#include "harness/program/shells.h"
+#include "harness/report/describe.h"
+#include "harness/report/text.h"
+#include "harness/sweep/aborts.h"
+#include "harness/sweep/difference.h"
+#include "harness/sweep/loss.h"
+#include "harness/sweep/sweeper.h"
+#include "inject/base/clock.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <sys/param.h>
+
+const char *flaw_name(enum flaw flaw)
+{
+    static const char *const names[] = {"none",  "data-loss",     "crash", "hang",
+                                        "check", "false-success", "leak"};
+    return names[flaw];
+}
+
+void ruling_clear(struct ruling *ruling)
+{
+    auto_text(&ruling->symptom);
+    auto_text(&ruling->detail);
+    json_decref(ruling->notes);
+    *ruling = (struct ruling){0};
+}
+
+static void __attribute__((format(printf, 3, 4)))
+note(struct ruling *ruling, const char *example, const char *format, ...)
+{
+    AUTO(text) struct text topic = {0};
+    va_list args;
+    va_start(args, format);
+    text_vformat(&topic, format, args);
+    va_end(args);
+    AUTO(json) json_t *key = json_text(topic.bytes);
+    ruling->notes = ruling->notes ?: json_object();
+    json_object_set_new(ruling->notes, json_string_value(key), json_text(example ?: ""));
+}
+
+static bool __attribute__((format(printf, 3, 4)))
+rule(struct ruling *ruling, enum flaw flaw, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    text_vformat(&ruling->symptom, format, args);
+    va_end(args);
+    ruling->flaw = flaw;
+    return true;
+}
+
+static const char *last_line(char *text)
+{
+    size_t length = strlen(text);
+    while (length > 0 && text[length - 1] == '\n')
+        text[--length] = '\0';
+    const char *line = strrchr(text, '\n') ? strrchr(text, '\n') + 1 : text;
+    return strlen(line) < 200 ? line + strspn(line, " ") : "";
+}
+
+static bool judge_crashes(struct sweeper *sweeper)
+{
+    const struct crash_list *crashes = &sweeper->run.result.crashes;
+    for (size_t i = 0; i < crashes->count; i++) {
+        const struct crash *crash = &crashes->items[i];
+        if (expectation_has_crash(&sweeper->expected, crash))
+            continue;
+        AUTO(free) char *errors = output_tail(sweeper->run.streams[STDERR_FILENO]);
+        if (crash_is_deliberate(crash, errors)) {
+            note(&sweeper->ruling, last_line(errors), "%s aborts on purpose", crash->program);
+            continue;
+        }
+        AUTO(free) char *summary = crash_summary(crash);
+        sweeper->ruling.crash = crash;
+        return rule(&sweeper->ruling, FLAW_CRASH, "%s", summary);
+    }
+    return false;
+}
+
+static bool judge_hang(struct sweeper *sweeper)
+{
+    const struct run_result *result = &sweeper->run.result;
+    if (result->end == RUN_EXITED)
+        return false;
+    return rule(&sweeper->ruling, FLAW_HANG, "it %s",
+                result->deadlocked        ? "deadlocks"
+                : result->end == RUN_HUNG ? "hangs"
+                                          : "does not stop");
+}
+
+static bool judge_loss(struct sweeper *sweeper)
+{
+    const struct execution *run = &sweeper->run;
+    const struct loss loss = loss_find(&sweeper->expected, run, &sweeper->files,
+                                       run->manner.with_ledger ? &run->ledger : NULL);
+    if (!loss.file)
+        return false;
+    if (loss.overwritten_unread && !execution_succeeded(run)) {
+        note(&sweeper->ruling, loss.file->name,
+             "it overwrites a file that it never read, and then reports the failure");
+        return false;
+    }
+    loss_describe(&loss, &sweeper->expected, &sweeper->files, &sweeper->ruling.detail);
+    return rule(&sweeper->ruling, FLAW_DATA_LOSS, "%s is lost", loss.file->name);
+}
+
+/* The command whose failure a shell passed over, or NULL. */
+static const char *dropped_failure(const struct sweeper *sweeper)
+{
+    const struct execution *run = &sweeper->run;
+    for (size_t i = 0; i < run->ends.count; i++) {
+        const char *program = run->ends.items[i].program;
+        if (expectation_is_exceeded(&sweeper->expected, run, HABIT_FAILED_COMMAND, program))
+            return program;
+    }
+    /* A redirection or a built-in command fails within the shell, which says so and goes on. */
+    const struct injector *injector = &run->engine->injector;
+    const bool complained =
+        content_of_fd(run->streams[STDERR_FILENO]).size > sweeper->expected.errors.size;
+    for (size_t i = 0; complained && i < injector->firings.count; i++)
+        if (run->struck_shell || is_shell_name(injector->firings.items[i].program))
+            return injector->firings.items[i].program;
+    return NULL;
+}
+
+static bool excuse_dropped_failure(struct sweeper *sweeper)
+{
+    const char *program = dropped_failure(sweeper);
+    if (program)
+        note(&sweeper->ruling, NULL,
+             "%s reports a failure, but a shell drops its status (see set -e and pipefail)",
+             program);
+    return program != NULL;
+}
+
+static bool judge_content(struct sweeper *sweeper)
+{
+    const struct execution *run = &sweeper->run;
+    if (!execution_succeeded(run) ||
+        !differences_find(&sweeper->expected, run->program, &sweeper->files, NULL) ||
+        excuse_dropped_failure(sweeper))
+        return false;
+    const char *name = differences_find(&sweeper->expected, run->program, &sweeper->files,
+                                        &sweeper->ruling.detail);
+    return rule(&sweeper->ruling, FLAW_FALSE_SUCCESS, "it exits with 0 though %s is wrong",
+                file_title(name));
+}
+
+/* A file that the run keeps, although a close or a sync said that its data may not be stored. */
+static const struct file_state *doubtful_file(const struct sweeper *sweeper)
+{
+    const struct execution *run = &sweeper->run;
+    for (const struct file_state *file = sweeper->files.all; file; file = file->hh.next)
+        if (execution_succeeded(run) && file->after.type == A_FILE &&
+            ledger_file(&run->ledger, file->id)->doubt.call &&
+            expectation_file(&sweeper->expected, file->name) &&
+            file_is_compared(run->program, file))
+            return file;
+    return NULL;
+}
+
+static bool rule_on_doubt(struct sweeper *sweeper, const struct file_state *file)
+{
+    const struct file_history *history = ledger_file(&sweeper->run.ledger, file->id);
+    text_add_printable(&sweeper->ruling.detail, file_title(file->name),
+                       strlen(file_title(file->name)));
+    text_format(&sweeper->ruling.detail,
+                " held unsynced data when %s failed, and that data may never reach the disk\n",
+                call_name(history->doubt.call));
+    return rule(&sweeper->ruling, FLAW_FALSE_SUCCESS, "it exits with 0 though %s may be incomplete",
+                file_title(file->name));
+}
+
+static bool judge_doubt(struct sweeper *sweeper)
+{
+    const struct file_state *file = doubtful_file(sweeper);
+    return file && !excuse_dropped_failure(sweeper) && rule_on_doubt(sweeper, file);
+}
+
+/* The check sees the files as the disk may hold them: without what a failed flush left in doubt. */
+static int judge_by_check(struct sweeper *sweeper, struct error *err)
+{
+    struct execution *run = &sweeper->run;
+    const struct file_state *doubtful = doubtful_file(sweeper);
+    if (doubtful) {
+        const struct file_history *history = ledger_file(&run->ledger, doubtful->id);
+        if (history->doubt.from >= history->doubt.to ||
+            truncate(doubtful->path, (off_t)history->doubt.from) < 0) {
+            note(&sweeper->ruling, doubtful->name,
+                 "it ignores a failed close or sync of a file that it updates in place");
+            doubtful = NULL;
+        }
+    }
+    const int r = checker_run(&sweeper->checker, run, MAX(run->manner.timeout, 10 * SECOND), err);
+    if (r < 0 || !sweeper->checker.failure)
+        return r;
+    struct text *detail = &sweeper->ruling.detail;
+    if (doubtful) {
+        text_add_printable(detail, file_title(doubtful->name), strlen(file_title(doubtful->name)));
+        text_add(detail, " was cut back to its synced part, which is all that a failed close or "
+                         "sync promises\n");
+    }
+    AUTO(free) char *tail = output_tail(sweeper->checker.output);
+    AUTO(json) json_t *said = json_text(tail);
+    text_format(detail, "the check %s%s\n", sweeper->checker.failure, *tail ? ":" : "");
+    text_add_block(detail, json_string_value(said), 2, "| ");
+    rule(&sweeper->ruling, FLAW_CHECK, "the check fails");
+    return 0;
+}
+
+static bool judge_leak(struct sweeper *sweeper)
+{
+    const struct execution *run = &sweeper->run;
+    for (size_t i = 0; i < run->result.threads.count; i++) {
+        const char *program = run->result.threads.items[i].program;
+        if (expectation_is_exceeded(&sweeper->expected, run, HABIT_LEFT_PROCESS, program))
+            return rule(&sweeper->ruling, FLAW_LEAK, "%s is left running", program);
+    }
+    return false;
+}
+
+static void add_notes(struct sweeper *sweeper)
+{
+    const struct execution *run = &sweeper->run;
+    const char *leftover = leftover_find(&sweeper->expected, &sweeper->files);
+    if (leftover)
+        note(&sweeper->ruling, leftover, "it leaves a temporary file behind");
+    if (run->lifted && execution_succeeded(run))
+        note(&sweeper->ruling, NULL, "it retries a persistent fault until that is lifted");
+}
+
+int sweeper_judge(struct sweeper *sweeper, struct error *err)
+{
+    if (judge_crashes(sweeper) || judge_hang(sweeper))
+        return 0;
+    if (sweeper->run.program->options->check) {
+        const int r = judge_by_check(sweeper, err);
+        if (r < 0 || sweeper->ruling.flaw)
+            return r;
+    } else if (judge_loss(sweeper) || judge_content(sweeper) || judge_doubt(sweeper)) {
+        return 0;
+    }
+    if (!judge_leak(sweeper))
+        add_notes(sweeper);
+    return 0;
+}

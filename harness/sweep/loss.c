@@ -1,0 +1,159 @@
+#include "harness/sweep/loss.h"
+
+#include "harness/sweep/difference.h"
+
+#include <inttypes.h>
+#include <sys/param.h>
+
+/* A file this much smaller than the largest result is a log or the like. */
+enum { MINOR_RESULT_FACTOR = 8 };
+
+struct evidence {
+    const struct expectation *expected;
+    const struct execution *run;
+    const struct file_states *files;
+    const struct ledger *ledger;
+};
+
+static bool is_destroyed(const struct evidence *evidence, const struct file_state *file)
+{
+    if (file->before.type != A_FILE || file->before.size == 0 ||
+        (file->had_other_links && file->after.type == NO_FILE))
+        return false;
+    if (file->after.type != A_FILE || file->after.size == 0)
+        return true;
+    if (evidence->ledger)
+        return ledger_name(evidence->ledger, file->name)->replaced;
+    const struct name_history *usual = ledger_name(&evidence->expected->ledger, file->name);
+    return usual->replaced || !usual->written;
+}
+
+static bool any_file_holds(const struct file_states *files, struct content content)
+{
+    for (const struct file_state *file = files->all; file; file = file->hh.next)
+        if (content_equal(file->after, content))
+            return true;
+    return false;
+}
+
+/* Also within a larger file, such as an archive. */
+static bool old_content_survives(const struct evidence *evidence, const struct file_state *lost)
+{
+    if (any_file_holds(evidence->files, lost->before))
+        return true;
+    AUTO(mapped_file)
+    struct mapped_file old =
+        file_map(sandbox_open_original(evidence->run->engine->sandbox, lost->path));
+    for (const struct file_state *file = evidence->files->all; file && old.bytes;
+         file = file->hh.next) {
+        if (file->after.type != A_FILE || file->after.size <= old.size)
+            continue;
+        AUTO(mapped_file) struct mapped_file larger = file_map_path(file->path);
+        if (larger.bytes && memmem(larger.bytes, larger.size, old.bytes, old.size))
+            return true;
+    }
+    return false;
+}
+
+static bool is_complete(const struct evidence *evidence, const struct expected_file *result)
+{
+    return expected_file_allows(result, expected_file_in(result, evidence->files)) ||
+           any_file_holds(evidence->files, result->after);
+}
+
+/* How surely a file holds what became of an input, judged by when it was written. 0 is not at all.
+ */
+static int closeness(const struct expected_file *file, const struct name_history *input)
+{
+    if (!file->compared || file->after.type != A_FILE || file->last_write < input->first_read ||
+        !input->first_read)
+        return 0;
+    const bool meanwhile = file->first_write < input->replaced || !input->replaced;
+    const bool is_stream = strcmp(file->name, STDOUT_NAME) == 0;
+    return 1 + (meanwhile ? 2 : 0) + !is_stream;
+}
+
+/* Of a file that runs without faults remove. NULL if all that came of it is there. */
+static const struct expected_file *missing_result(const struct evidence *evidence,
+                                                  const struct file_state *lost)
+{
+    const struct expectation *expected = evidence->expected;
+    const struct name_history *input = ledger_name(&expected->ledger, lost->name);
+    int closest = 1;
+    uint64_t largest = 0;
+    uint64_t soonest = UINT64_MAX;
+    for (const struct expected_file *file = expected->files; file; file = file->hh.next) {
+        if (file->compared && !file->erratic && content_equal(file->after, lost->before))
+            return file;
+        if (closeness(file, input) > closest)
+            closest = closeness(file, input), largest = 0, soonest = UINT64_MAX;
+        if (closeness(file, input) == closest) {
+            largest = MAX(largest, file->after.size);
+            soonest = MIN(soonest, file->first_write);
+        }
+    }
+    for (const struct expected_file *file = expected->files; file; file = file->hh.next) {
+        /* Of the files written only after it was removed, later ones come of other inputs. */
+        const bool belongs = closest > 2 ? file->after.size >= largest / MINOR_RESULT_FACTOR
+                                         : file->first_write == soonest;
+        if (closeness(file, input) == closest && belongs && !is_complete(evidence, file))
+            return file;
+    }
+    return NULL;
+}
+
+static bool is_lost(const struct evidence *evidence, const struct file_state *file,
+                    struct loss *out)
+{
+    const struct expected_file *usual = expectation_file(evidence->expected, file->name);
+    *out = (struct loss){.file = file};
+    if (usual && usual->erratic)
+        return false;
+    if (usual && usual->after.type == A_FILE && usual->after.size > 0) {
+        if (is_complete(evidence, usual))
+            return false;
+        out->result = usual;
+    } else if (usual) {
+        out->result = missing_result(evidence, file);
+        if (!out->result)
+            return false;
+    }
+    const bool was_read =
+        ledger_name(&evidence->expected->ledger, file->name)->first_read ||
+        (evidence->ledger && ledger_name(evidence->ledger, file->name)->first_read);
+    const bool is_output = usual ? out->result == usual
+                                 : ledger_name(&evidence->expected->ledger, file->name)->replaced;
+    out->overwritten_unread = is_output && !was_read;
+    return !old_content_survives(evidence, file);
+}
+
+struct loss loss_find(const struct expectation *expected, const struct execution *run,
+                      const struct file_states *files, const struct ledger *ledger)
+{
+    const struct evidence evidence = {expected, run, files, ledger};
+    struct loss worst = {0};
+    for (const struct file_state *file = files->all; file; file = file->hh.next) {
+        struct loss loss;
+        if (!is_destroyed(&evidence, file) || !file_is_compared(run->program, file) ||
+            !is_lost(&evidence, file, &loss))
+            continue;
+        if (!loss.overwritten_unread)
+            return loss;
+        worst = worst.file ? worst : loss;
+    }
+    return worst;
+}
+
+void loss_describe(const struct loss *loss, const struct expectation *expected,
+                   const struct file_states *files, struct text *out)
+{
+    const struct file_state *file = loss->file;
+    text_add_printable(out, file->name, strlen(file->name));
+    text_format(out, " was %s, and its %" PRIu64 " bytes are nowhere else\n",
+                file->after.type == NO_FILE                       ? "deleted"
+                : file->after.type == A_FILE && !file->after.size ? "emptied"
+                                                                  : "replaced",
+                file->before.size);
+    if (loss->result)
+        difference_describe(expected, loss->result, files, out);
+}

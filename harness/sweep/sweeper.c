@@ -1,0 +1,159 @@
+#include "harness/sweep/sweeper.h"
+
+#include "harness/report/text.h"
+#include "inject/base/clock.h"
+#include "inject/base/file.h"
+
+#include <errno.h>
+#include <libgen.h>
+#include <sys/param.h>
+
+static const int64_t control_timeout = 30 * SECOND;
+static const int64_t patient_linger = 2 * SECOND;
+
+void auto_sweeper(struct sweeper *sweeper)
+{
+    ruling_clear(&sweeper->ruling);
+    auto_files(&sweeper->files);
+    auto_checker(&sweeper->checker);
+    auto_expectation(&sweeper->expected);
+    auto_execution(&sweeper->run);
+}
+
+static void add_tail(struct text *out, int fd)
+{
+    enum { SHOWN = 1500 };
+    AUTO(free) char *tail = output_tail(fd);
+    const size_t length = strlen(tail);
+    AUTO(json) json_t *text = json_text(tail + (length > SHOWN ? length - SHOWN : 0));
+    text_add(out, length ? "  it printed:\n" : "");
+    text_add_block(out, json_string_value(text), 4, "| ");
+}
+
+static void add_remedy(struct text *out, const struct execution *run)
+{
+    if (run->ledger.refused) {
+        AUTO(free) char *copy = xstrdup(run->ledger.refused);
+        text_add(out, "  it tried to change ");
+        text_add_printable(out, copy, strlen(copy));
+        text_add(out, ", which is read-only in the sandbox\n");
+        if (sandbox_level(run->engine->sandbox) == SANDBOX_BASIC) {
+            text_add(out, "  make it write below the working directory, by a relative path, or "
+                          "below $TMPDIR\n");
+            return;
+        }
+        text_add(out, "  add --writable ");
+        text_add_shell_word(out, dirname(copy));
+        text_add(out, " to give it a private copy\n");
+    } else if (run->result.end == RUN_HUNG) {
+        text_add(out, "  the command has to end by itself; if it is only slow, raise --timeout\n");
+    } else if (!run->program->options->input && ledger_name(&run->ledger, "<stdin>")->first_read) {
+        text_add(out, "  it read standard input, which is empty; give it some with --stdin FILE\n");
+    }
+}
+
+static int refuse_failing_program(struct sweeper *sweeper, struct error *err)
+{
+    struct execution *run = &sweeper->run;
+    AUTO(free) char *how = run_result_describe(&run->result);
+    AUTO(text) struct text text = {0};
+    text_format(&text, "%s without faults %s, so there is nothing to compare with\n",
+                sweeper->expected.runs ? "a later run" : "the run", how);
+    add_tail(&text, run->streams[STDERR_FILENO]);
+    if (!run->manner.with_ledger && run->result.end == RUN_EXITED) {
+        struct run_manner manner = run->manner;
+        manner.with_ledger = true;
+        execution_run(run, &(const struct test_case){0}, manner, NULL);
+    }
+    add_remedy(&text, run);
+    return error_set(err, -ECANCELED, "%s", text.bytes);
+}
+
+static int run_plainly(struct sweeper *sweeper, bool recording, bool with_ledger, struct error *err)
+{
+    const struct run_manner manner = {
+        .recording = recording,
+        .with_ledger = with_ledger,
+        .timeout = sweeper->run.program->options->timeout ?: control_timeout,
+        .linger = patient_linger,
+    };
+    const int r = execution_run(&sweeper->run, &(const struct test_case){0}, manner, err);
+    return r < 0 || execution_succeeded(&sweeper->run) ? r : refuse_failing_program(sweeper, err);
+}
+
+int sweeper_record(struct sweeper *sweeper, struct error *err)
+{
+    return run_plainly(sweeper, true, false, err);
+}
+
+int sweeper_control(struct sweeper *sweeper, bool recording, struct error *err)
+{
+    struct execution *run = &sweeper->run;
+    int r = run_plainly(sweeper, recording, sweeper->expected.runs == 0, err);
+    if (r == 0)
+        r = files_read(&sweeper->files, run->engine, run->streams[STDOUT_FILENO], err);
+    if (r < 0)
+        return r;
+    expectation_learn(&sweeper->expected, run, &sweeper->files);
+    if (run->program->options->check)
+        r = checker_run(&sweeper->checker, run, run->manner.timeout, err);
+    if (r < 0 || !sweeper->checker.failure)
+        return r;
+    AUTO(text) struct text text = {0};
+    text_format(&text, "the --check %s after a run without faults, so it can judge nothing\n",
+                sweeper->checker.failure);
+    add_tail(&text, sweeper->checker.output);
+    return error_set(err, -ECANCELED, "%s", text.bytes);
+}
+
+/* Whether a fault strikes a close or a sync, whose harm only the ledger shows. */
+static bool fails_a_flush(const struct test_case *test)
+{
+    const struct call_set flushes = calls_with_traits(CALL_CLOSES | CALL_SYNCS);
+    for (size_t i = 0; i < test->faults.count; i++) {
+        AUTO(fault_spec) struct fault_spec spec = {0};
+        fault_spec_parse(test->faults.items[i].spec, &spec, NULL);
+        for (size_t word = 0; word < COUNT_OF(flushes.bits); word++)
+            if (spec.calls.bits[word] & flushes.bits[word])
+                return true;
+    }
+    return false;
+}
+
+static struct run_manner manner_for(const struct sweeper *sweeper, enum pace pace)
+{
+    const struct expectation *expected = &sweeper->expected;
+    const int64_t given = sweeper->run.program->options->timeout;
+    const int64_t usual = expected->duration - (expected->leaves_processes ? patient_linger : 0);
+    const int64_t window = given ?: MAX(SECOND, 5 * usual);
+    const int64_t lift_after = MAX(window / 2, 3 * usual);
+    if (pace == QUICK)
+        return (struct run_manner){
+            .timeout = window,
+            .longest = MAX(10 * window, 20 * usual),
+            .linger = expected->leaves_processes ? SECOND / 20 : MAX(SECOND / 4, 2 * usual),
+            .lift_after = lift_after,
+        };
+    const int64_t timeout = given ? 3 * given : MAX(10 * SECOND, 4 * window);
+    return (struct run_manner){
+        .with_ledger = true,
+        .timeout = timeout,
+        .longest = MAX(MAX(6 * timeout, 60 * SECOND), 100 * usual),
+        .linger = patient_linger,
+        .lift_after = lift_after,
+    };
+}
+
+int sweeper_try(struct sweeper *sweeper, const struct test_case *test, enum pace pace,
+                bool recording, struct error *err)
+{
+    struct execution *run = &sweeper->run;
+    struct run_manner manner = manner_for(sweeper, pace);
+    manner.recording = recording;
+    manner.with_ledger |= fails_a_flush(test);
+    ruling_clear(&sweeper->ruling);
+    int r = execution_run(run, test, manner, err);
+    if (r == 0)
+        r = files_read(&sweeper->files, run->engine, run->streams[STDOUT_FILENO], err);
+    return r < 0 ? r : sweeper_judge(sweeper, err);
+}

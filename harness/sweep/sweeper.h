@@ -1,0 +1,53 @@
+/* A worker's means to run a program's cases and judge them against runs without faults. */
+#pragma once
+
+#include "harness/sweep/check.h"
+#include "harness/sweep/expectation.h"
+
+/* The worst come first. */
+enum flaw {
+    FLAW_NONE,
+    FLAW_DATA_LOSS,
+    FLAW_CRASH,
+    FLAW_HANG,
+    FLAW_CHECK,
+    FLAW_FALSE_SUCCESS,
+    FLAW_LEAK
+};
+
+const char *flaw_name(enum flaw flaw);
+
+struct ruling {
+    enum flaw flaw;
+    const struct crash *crash;
+    struct text symptom; /* "in is lost" */
+    struct text detail;
+    json_t *notes; /* from what happened to an example of it */
+};
+
+struct sweeper {
+    struct execution run;
+    struct expectation expected;
+    struct checker checker;
+    struct file_states files; /* of the last run */
+    struct ruling ruling;     /* on the last run with faults */
+};
+
+enum pace {
+    QUICK,   /* it may suspect a flaw that is none */
+    PATIENT, /* it waits longer, and keeps a ledger */
+};
+
+void auto_sweeper(struct sweeper *sweeper);
+
+/* A run without faults, which the expectation learns from. It is an error if that fails. */
+int sweeper_control(struct sweeper *sweeper, bool recording, struct error *err);
+/* The same for a caller that wants only the sites. */
+int sweeper_record(struct sweeper *sweeper, struct error *err);
+/* Runs the case and leaves a ruling. */
+int sweeper_try(struct sweeper *sweeper, const struct test_case *test, enum pace pace,
+                bool recording, struct error *err);
+
+/* Rules on the run just made. It may run the user's check. */
+int sweeper_judge(struct sweeper *sweeper, struct error *err);
+void ruling_clear(struct ruling *ruling);

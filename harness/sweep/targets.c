@@ -1,0 +1,201 @@
+#include "harness/sweep/targets.h"
+
+#include <inttypes.h>
+#include <sys/param.h>
+
+typedef ARRAY(struct aim {
+    struct fault_spec spec; /* borrows its strings */
+    bool persists;
+}) aim_list;
+
+unsigned sweep_classes(const struct options *options)
+{
+    if (options->has_classes || options->faults.count > 0)
+        return options->classes;
+    return CLASS_IO | CLASS_ALLOC | CLASS_PROC | CLASS_NET;
+}
+
+bool sweep_fails_allocations(const struct options *options)
+{
+    for (size_t i = 0; i < options->faults.count; i++)
+        if (starts_with(options->faults.items[i], "fn/"))
+            return true;
+    return sweep_classes(options) & CLASS_ALLOC;
+}
+
+static char *place_key(const struct site *site)
+{
+    return xformat("%s %zu", site->call, site->key.stack->index);
+}
+
+static char *name_key(const struct site *site)
+{
+    return xformat("name %" PRIx64, site->key.name_hash);
+}
+
+void site_memory_add(struct site_memory *memory, const struct site_log *log)
+{
+    memory->keys = memory->keys ?: json_object();
+    for (const struct site *site = log->sites; site; site = site->hh.next) {
+        AUTO(free) char *place = place_key(site);
+        AUTO(free) char *name = name_key(site);
+        json_object_set_new(memory->keys, place, json_true());
+        json_object_set_new(memory->keys, name, json_true());
+    }
+}
+
+void auto_site_memory(struct site_memory *memory)
+{
+    json_decref(STEAL(memory->keys));
+}
+
+static bool is_in_scope(const struct program *program, const struct site *site)
+{
+    return starts_with(site->call, "fn/") ? scope_has_site(&program->scope, site) : site->in_scope;
+}
+
+static void aim_hazards(aim_list *out, const struct program *program, const struct site *site)
+{
+    const unsigned classes = sweep_classes(program->options);
+    for (const struct hazard *hazard = site->hazards; hazard && hazard->fault_class; hazard++)
+        if (hazard->fault_class & classes && !(hazard->needs & ~site->key.facts) &&
+            (hazard->error || MAX(site->first.transferred, site->last.transferred) > 1))
+            ARRAY_PUSH(*out, (struct aim){{.error = hazard->error, .short_count = !hazard->error},
+                                          hazard->reach != NEVER_PERSISTS});
+}
+
+/* A fault that names a path reaches it wherever it is; the others keep to the scope. */
+static void aim_wish(aim_list *out, const struct program *program, const struct site *site,
+                     const char *text)
+{
+    AUTO(fault_spec) struct fault_spec wish = {0};
+    if (fault_spec_parse(text, &wish, NULL) < 0 || !site_is_named_by(site, &wish) ||
+        !site_matches(site, &wish) || !(is_in_scope(program, site) || wish.path || wish.site))
+        return;
+    const struct hazard *hazard = hazard_find(site->hazards, wish.error, site->key.facts);
+    ARRAY_PUSH(*out, (struct aim){{.error = wish.error,
+                                   .has_retval = wish.has_retval,
+                                   .retval = wish.retval,
+                                   .short_count = wish.short_count,
+                                   .delay_enter = wish.delay_enter,
+                                   .delay_exit = wish.delay_exit,
+                                   .signal = wish.signal},
+                                  wish.persist || (wish.error && hazard && hazard->reach)});
+}
+
+static aim_list aims_at(const struct program *program, const struct site *site)
+{
+    aim_list aims = {0};
+    if (site->count > 0 && is_in_scope(program, site))
+        aim_hazards(&aims, program, site);
+    for (size_t i = 0; site->count > 0 && i < program->options->faults.count; i++)
+        aim_wish(&aims, program, site, program->options->faults.items[i]);
+    for (size_t i = 0; i < aims.count; i++) {
+        aims.items[i].spec.subject = site->call;
+        aims.items[i].spec.site = site->id;
+        aims.items[i].spec.when = (struct occurrences){1, UINT64_MAX, 1};
+    }
+    return aims;
+}
+
+static char *format_at(struct fault_spec spec, uint64_t when)
+{
+    spec.has_when = true;
+    spec.when = (struct occurrences){when, when, 1};
+    return fault_spec_format(&spec);
+}
+
+bool site_faults(const struct program *program, const struct site *site, json_t *faults)
+{
+    const aim_list aims = aims_at(program, site);
+    for (size_t i = 0; faults && i < aims.count; i++) {
+        AUTO(free) char *text = format_at(aims.items[i].spec, site->first.at_site);
+        json_array_append_new(faults, json_text(text));
+    }
+    free(aims.items);
+    return aims.count > 0;
+}
+
+struct gathering {
+    json_t *by_effect; /* lists of targets */
+    json_t *by_key;
+    bool every_call;
+};
+
+static void add_range(struct gathering *gathering, const struct aim *aim, uint64_t from,
+                      uint64_t to)
+{
+    AUTO(free) char *fault = format_at(aim->spec, 1);
+    AUTO(free)
+    char *key =
+        xformat("%" PRIx64 " %" PRIu64, hash_text(0, fault), gathering->every_call ? 0 : from);
+    json_t *target = json_object_get(gathering->by_key, key);
+    if (target) {
+        json_set_int(target, "from", MIN(json_int_at(target, "from"), (int64_t)from));
+        json_set_int(target, "to", MAX(json_int_at(target, "to"), (int64_t)to));
+        return;
+    }
+    target = json_pack("{s:o,s:I,s:I,s:b}", "fault", json_exact_string(fault), "from",
+                       (json_int_t)from, "to", (json_int_t)to, "persists", aim->persists);
+    json_object_set_new(gathering->by_key, key, target);
+    AUTO(free) char *effect = xformat("%s %d", aim->spec.subject, aim->spec.error);
+    if (!json_object_get(gathering->by_effect, effect))
+        json_object_set_new(gathering->by_effect, effect, json_array());
+    json_array_append(json_object_get(gathering->by_effect, effect), target);
+}
+
+static bool add_site(struct gathering *gathering, const struct program *program,
+                     const struct site *site, struct target_choice choice)
+{
+    const json_t *earlier = choice.earlier ? choice.earlier->keys : NULL;
+    AUTO(free) char *place = place_key(site);
+    AUTO(free) char *name = name_key(site);
+    if (choice.only_new && json_object_get(earlier, place))
+        return false;
+    const bool by_name = site->key.name_hash && site->name[0] && json_object_get(earlier, name);
+    AUTO(free) char *pattern = by_name ? glob_escape(site->name) : NULL;
+    const uint64_t first = by_name ? site->first.on_name : site->first.at_site;
+    const uint64_t last = by_name ? site->last.on_name : site->last.at_site;
+    const aim_list aims = aims_at(program, site);
+    for (size_t i = 0; i < aims.count; i++) {
+        struct aim *aim = &aims.items[i];
+        const bool is_short = aim->spec.short_count > 0;
+        aim->spec.path = pattern;
+        if (gathering->every_call)
+            add_range(gathering, aim, MIN(first, last), MAX(first, last));
+        if (!gathering->every_call && (!is_short || site->first.transferred > 1))
+            add_range(gathering, aim, first, first);
+        if (!gathering->every_call && (!is_short || site->last.transferred > 1))
+            add_range(gathering, aim, last, last);
+    }
+    free(aims.items);
+    return aims.count > 0;
+}
+
+size_t targets_gather(json_t *targets, const struct execution *run, struct target_choice choice)
+{
+    AUTO(json) json_t *by_effect = json_object();
+    AUTO(json) json_t *by_key = json_object();
+    struct gathering gathering = {by_effect, by_key, run->program->options->every_call};
+    size_t sites = 0;
+    /* Functions come last: they have the most sites, and a --budget should not go to them alone. */
+    for (int functions = 0; functions < 2; functions++)
+        for (const struct site *site = run->engine->sites.sites; site; site = site->hh.next)
+            if (starts_with(site->call, "fn/") == functions)
+                sites += add_site(&gathering, run->program, site, choice);
+    const char *effect = NULL;
+    json_t *list = NULL;
+    json_object_foreach(by_effect, effect, list)
+        json_array_extend(targets, list);
+    return sites;
+}
+
+char *target_fault(const json_t *target, int64_t when, bool persist)
+{
+    AUTO(text) struct text text = {0};
+    AUTO(fault_spec) struct fault_spec spec = {0};
+    json_read_exact(json_object_get(target, "fault"), &text);
+    fault_spec_parse(text_string(&text), &spec, NULL);
+    spec.persist = persist;
+    return format_at(spec, (uint64_t)when);
+}
