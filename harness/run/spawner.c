@@ -61,7 +61,8 @@ static __attribute__((noinline, noreturn)) void runner_start(const struct launch
     quit();
 }
 
-static int runner_main(void *argument)
+/* On a borrowed stack, ASan would print a warning before the call that never returns. */
+static __attribute__((no_sanitize_address)) int runner_main(void *argument)
 {
     const struct birth *birth = argument;
     const uint64_t default_action[4] = {0};
