@@ -190,10 +190,15 @@ static void note_out_of_reach(struct engine *engine, const char *program)
         snprintf(engine->result.without_agent, sizeof engine->result.without_agent, "%s", program);
 }
 
-/* A static program loads no agent, and Go takes its memory straight from the kernel. */
-static bool can_use_agent(pid_t pid)
+static bool starts_in_loader(const struct stack *stack)
 {
-    AUTO(free) char *path = xformat("/proc/%d/exe", pid);
+    return stack->depth > 0 && stack->frames[0].module && module_is_loader(stack->frames[0].module);
+}
+
+/* A static program loads no agent, and Go takes its memory straight from the kernel. */
+static bool can_use_agent(const struct thread *thread)
+{
+    AUTO(free) char *path = xformat("/proc/%d/exe", thread->tid);
     struct image image = {0};
     if (!image_open(&image, path))
         return true;
@@ -203,7 +208,7 @@ static bool can_use_agent(pid_t pid)
     GElf_Shdr header;
     const bool is_go = image_section(&image, ".go.buildinfo", &header) != NULL;
     image_close(&image);
-    return has_loader && !is_go;
+    return !is_go && (has_loader || starts_in_loader(thread_stack(thread, 1)));
 }
 
 void allocations_on_exec(struct engine *engine, struct thread *thread)
@@ -214,7 +219,7 @@ void allocations_on_exec(struct engine *engine, struct thread *thread)
     if (process->awaits_agent[0])
         note_out_of_reach(engine, process->awaits_agent);
     snprintf(process->awaits_agent, sizeof process->awaits_agent, "%s", process_program(process));
-    if (!can_use_agent(process->pid))
+    if (!can_use_agent(thread))
         note_out_of_reach(engine, process->awaits_agent);
 }
 
@@ -259,11 +264,6 @@ static const struct origin *find_origin(struct engine *engine, struct thread *th
         key.stack->depth == 0 || allocation_in_scope(thread, key.stack, trail);
     select_rules(engine, origin);
     return origin;
-}
-
-static bool starts_in_loader(const struct stack *stack)
-{
-    return stack->depth > 0 && stack->frames[0].module && module_is_loader(stack->frames[0].module);
 }
 
 static int64_t learn(struct engine *engine, const struct call *call)

@@ -15,6 +15,9 @@
     (watch_is_on() ? watch_allocation(allocator, __builtin_frame_address(0)) : NULL)
 #define FIND_NEXT(name) (next.name = (__typeof__(next.name))dlsym(RTLD_NEXT, #name))
 
+/* musl lacks it, and would refuse to start the program. */
+#pragma weak dladdr1
+
 static struct {
     void *(*malloc)(size_t);
     void *(*calloc)(size_t, size_t);
@@ -39,10 +42,13 @@ static Dl_info module_of(const void *address)
 /* A program's own malloc comes before ours. One that only takes its address has a mere stub. */
 static bool is_reached(void)
 {
-    Dl_info info = {0};
+    const void *first = dlsym(RTLD_DEFAULT, "malloc");
+    Dl_info info = module_of(first);
     const Elf64_Sym *symbol = NULL;
-    dladdr1(dlsym(RTLD_DEFAULT, "malloc"), &info, (void **)&symbol, RTLD_DL_SYMENT);
-    return info.dli_fbase == module_of(&next).dli_fbase || !symbol || symbol->st_shndx == SHN_UNDEF;
+    if (dladdr1)
+        dladdr1(first, &info, (void **)&symbol, RTLD_DL_SYMENT);
+    return info.dli_fbase == module_of(&next).dli_fbase ||
+           (symbol && symbol->st_shndx == SHN_UNDEF);
 }
 
 /* Libraries may allocate before our constructor has its turn. */

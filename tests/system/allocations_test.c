@@ -288,7 +288,7 @@ ENGINE_TEST(program_out_of_reach_is_named, 1, BASIC, "allocating", "allocating_s
     REQUIRE(strcmp(engine.result.without_agent, "allocating_own") == 0);
     RUN("env -i $P each; true", NO_FAULTS, "");
     REQUIRE(strcmp(engine.result.without_agent, "allocating") == 0);
-    RUN("env $P each", NO_FAULTS, "");
+    RUN("env $P each; /lib64/ld-linux-x86-64.so.2 $P each", NO_FAULTS, "");
     REQUIRE(!engine.result.without_agent[0]);
 }
 
