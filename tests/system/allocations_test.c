@@ -40,7 +40,9 @@ static int try_run(const char *script, const char *const *faults, bool lifted, s
 {
     static struct run_plan plan;
     engine.dirty = true;
-    REQUIRE(engine_begin(&engine, err) == 0);
+    struct error reset;
+    if (engine_begin(&engine, &reset) < 0)
+        sandboxed_fail(__LINE__, reset.message);
     AUTO(free) char *path = xformat("%s/script", sandbox_directory(engine.sandbox));
     FILE *file = fopen(path, "we");
     REQUIRE(file && fputs(script, file) >= 0 && fclose(file) == 0);
