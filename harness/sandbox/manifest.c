@@ -36,7 +36,7 @@ static int copy_range(int from, int to, off_t start, off_t end)
         return -errno;
     while (start < end) {
         const ssize_t sent = sendfile(to, from, &start, (size_t)(end - start));
-        if (sent > 0)
+        if (sent > 0 || (sent < 0 && errno == EINTR))
             continue;
         if (sent == 0 || errno != EINVAL)
             return sent == 0 ? 0 : -errno;

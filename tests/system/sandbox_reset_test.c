@@ -9,8 +9,10 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <signal.h>
 #include <stdio.h>
 #include <sys/mman.h>
+#include <sys/time.h>
 
 enum { SEEDS = 300, MOST_OPERATIONS = 50 };
 
@@ -182,4 +184,33 @@ LOOP_TEST(overlay_reports_and_undoes_random_operations, WITH_NAMESPACES)
     ck_assert(sandboxed_shell(NULL, TREE
                               "ln -s a/c d; mkdir ballast; cd ballast; seq 600 | xargs touch"));
     sandboxed_run(&options, operate_and_reset);
+}
+
+static void on_alarm(int signal)
+{
+    (void)signal;
+}
+
+/* A tracer's ticks interrupt calls in the same way, only less often. */
+static void reset_among_signals(struct sandbox *sandbox, int channel)
+{
+    (void)channel;
+    sigset_t none;
+    sigemptyset(&none);
+    sigaction(SIGALRM, &(const struct sigaction){.sa_handler = on_alarm}, NULL);
+    sigprocmask(SIG_SETMASK, &none, NULL);
+    AUTO(free) char *path = tree_join(sandbox_directory(sandbox), "large");
+    for (int i = 0; i < 100; i++) {
+        REQUIRE(unlink(path) == 0);
+        setitimer(ITIMER_REAL, &(const struct itimerval){{0, 200}, {0, 1 + i}}, NULL);
+        sandboxed_reset(sandbox);
+        setitimer(ITIMER_REAL, &(const struct itimerval){0}, NULL);
+    }
+}
+
+LOOP_TEST(reset_is_not_broken_off_by_signals, AT_BOTH_LEVELS)
+{
+    const struct sandbox_options options = sandboxed_setting(_i);
+    ck_assert(sandboxed_shell(NULL, "seq 100000 > large"));
+    sandboxed_run(&options, reset_among_signals);
 }
