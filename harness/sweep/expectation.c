@@ -1,11 +1,10 @@
 #include "harness/sweep/expectation.h"
 
 #include "harness/report/describe.h"
+#include "inject/base/file.h"
 
-#include <fcntl.h>
 #include <inttypes.h>
 #include <sys/param.h>
-#include <sys/sendfile.h>
 #include <sys/wait.h>
 
 enum { STORE_BYTES = 64 << 20 };
@@ -103,10 +102,10 @@ static off_t store_copy(const struct expectation *expected, const struct file_st
     const off_t at = lseek(expected->store, 0, SEEK_END);
     if (file->after.type != A_FILE || at < 0 || (uint64_t)at + file->after.size > STORE_BYTES)
         return -1;
-    AUTO(fd) const int source = open(file->path, O_RDONLY | O_CLOEXEC);
-    return sendfile(expected->store, source, NULL, file->after.size) == (ssize_t)file->after.size
-               ? at
-               : -1;
+    AUTO(mapped_file) struct mapped_file source = file_map_path(file->path);
+    const bool copied = source.size == file->after.size &&
+                        fd_write_all(expected->store, source.bytes, source.size) == 0;
+    return copied ? at : -1;
 }
 
 static void make_erratic(struct expectation *expected, struct expected_file *file)

@@ -221,13 +221,24 @@ static bool judge_leak(struct sweeper *sweeper)
     return false;
 }
 
+/* A run that merely took long under a fault, as on a busy machine, met it in many places. */
+static bool was_retrying(const struct injector *injector)
+{
+    enum { RECENT = 4 };
+    const size_t count = injector->firings.count;
+    for (size_t back = 2; back <= RECENT && back <= count; back++)
+        if (injector->firings.items[count - back].stack == injector->firings.items[count - 1].stack)
+            return true;
+    return false;
+}
+
 static void add_notes(struct sweeper *sweeper)
 {
     const struct execution *run = &sweeper->run;
     const char *leftover = leftover_find(&sweeper->expected, &sweeper->files);
     if (leftover)
         note(&sweeper->ruling, leftover, "it leaves a temporary file behind");
-    if (run->lifted && execution_succeeded(run))
+    if (run->lifted && execution_succeeded(run) && was_retrying(&run->engine->injector))
         note(&sweeper->ruling, NULL, "it retries a persistent fault until that is lifted");
 }
 
