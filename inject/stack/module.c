@@ -108,10 +108,12 @@ const struct symbols *module_symbols(struct module *module)
     return module->symbols;
 }
 
+/* No report shows a line of the runtime, and unpacking those of glibc takes 100 ms. */
 struct places *module_places(struct module *module)
 {
     if (!module->places)
-        module->places = places_new(&module->image, module->path, module_symbols(module));
+        module->places =
+            places_new(&module->image, module->path, module_symbols(module), !module->is_runtime);
     return module->places;
 }
 

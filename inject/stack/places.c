@@ -49,16 +49,17 @@ static void index_units(struct places *places)
 }
 
 struct places *places_new(const struct image *image, const char *path,
-                          const struct symbols *symbols)
+                          const struct symbols *symbols, bool with_lines)
 {
     struct places *places = xcalloc(1, sizeof *places);
     places->symbols = symbols;
     GElf_Shdr header;
-    if (image_section(image, ".debug_info", &header) ||
-        image_section(image, ".zdebug_info", &header))
+    if (with_lines && (image_section(image, ".debug_info", &header) ||
+                       image_section(image, ".zdebug_info", &header)))
         places->dwarf = dwarf_begin_elf(image->elf, DWARF_C_READ, NULL);
     if (!places->dwarf && debug_file_open(&places->debug_file, image, path)) {
-        places->dwarf = dwarf_begin_elf(places->debug_file.elf, DWARF_C_READ, NULL);
+        if (with_lines)
+            places->dwarf = dwarf_begin_elf(places->debug_file.elf, DWARF_C_READ, NULL);
         places->debug_symbols = symbols_read(&places->debug_file);
         if (!symbols->complete && places->debug_symbols->complete)
             places->symbols = places->debug_symbols;

@@ -19,7 +19,7 @@ struct place {
 
 /* Loads the debug information, which is slow. The image and symbols must outlive the result. */
 struct places *places_new(const struct image *image, const char *path,
-                          const struct symbols *symbols);
+                          const struct symbols *symbols, bool with_lines);
 void places_free(struct places *places);
 
 /* Cached, and valid until the places are freed. */
