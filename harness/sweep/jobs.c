@@ -67,6 +67,16 @@ static int job_survey(struct sweep *sweep, json_t *reply, struct error *err)
     return 0;
 }
 
+/* The table shows three frames; describing the others would take longer than most runs. */
+static json_t *describe_place(const struct options *options, const struct stack *stack)
+{
+    enum { OWN_FRAMES = 4 };
+    struct stack top = {.frames = stack->frames};
+    for (size_t own = 0; top.depth < stack->depth && own < OWN_FRAMES; top.depth++)
+        own += top.frames[top.depth].module && !module_is_runtime(top.frames[top.depth].module);
+    return describe_stack(options->json ? stack : &top, NULL);
+}
+
 static int job_sites(struct sweep *sweep, json_t *reply, struct error *err)
 {
     const int r = sweeper_record(&sweep->sweeper, err);
@@ -77,12 +87,13 @@ static int job_sites(struct sweep *sweep, json_t *reply, struct error *err)
         AUTO(json) json_t *faults = json_array();
         if (!site_faults(&sweep->program, site, faults))
             continue;
-        json_array_append_new(
-            list,
-            json_pack("{s:o,s:o,s:o,s:o,s:I,s:O,s:o}", "id", json_textf("%08x", site->id), "call",
-                      json_text(site->call), "path", json_text(site->name[0] ? site->name : NULL),
-                      "program", json_text(site->program), "count", (json_int_t)site->count,
-                      "faults", faults, "stack", describe_stack(site->key.stack, NULL)));
+        json_array_append_new(list,
+                              json_pack("{s:o,s:o,s:o,s:o,s:I,s:O,s:o}", "id",
+                                        json_textf("%08x", site->id), "call", json_text(site->call),
+                                        "path", json_text(site->name[0] ? site->name : NULL),
+                                        "program", json_text(site->program), "count",
+                                        (json_int_t)site->count, "faults", faults, "stack",
+                                        describe_place(sweep->program.options, site->key.stack)));
     }
     return r;
 }
