@@ -30,6 +30,8 @@ struct linear_model {
      * search goes on after the first order. May be NULL.
      */
     void (*reach_end)(struct linear_model *, uint32_t state);
+    /* Whether the operation changes no state, which spares the search most orders. May be NULL. */
+    bool (*only_reads)(struct linear_model *, size_t operation);
 };
 
 enum linear_verdict { LINEAR_UNDECIDED, LINEAR_VALID, LINEAR_INVALID };
@@ -46,7 +48,7 @@ void auto_linear_search(struct linear_search **search);
 enum linear_verdict linear_search_run(struct linear_search *search, uint64_t effort);
 size_t linear_search_bytes(const struct linear_search *search);
 
-/* A valid order, or the longest valid start of one. */
+/* A valid order, or the valid start of one that holds the most operations with a response. */
 struct linear_order {
     const size_t *operations;
     size_t count;
