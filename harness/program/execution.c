@@ -73,6 +73,8 @@ static void on_process_end(struct run_observer *observer, const struct process *
         return;
     struct process *parent = tracer_process(&execution->engine->tracer, process->parent);
     struct process_end end = {
+        .pid = process->pid,
+        .parent = process->parent,
         .status = status,
         .handled_signal = process->fault_at && WIFEXITED(status) ? process->fault.si_signo : 0,
         .child_of_shell = parent && process_is_shell(parent),

@@ -17,6 +17,7 @@ struct run_manner {
 /* How a process other than the first one ended, where that is worth knowing. */
 struct process_end {
     char program[64];
+    pid_t pid, parent;
     int status;
     int handled_signal; /* one that crashes most programs, or 0 */
     bool child_of_shell;

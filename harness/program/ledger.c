@@ -1,10 +1,14 @@
 #include "harness/program/ledger.h"
 
+#include "harness/program/files.h"
+
 #include <fcntl.h>
 #include <stdio.h>
 #include <sys/mman.h>
 #include <sys/param.h>
 #include <sys/syscall.h>
+
+enum { STAGES_KEPT = 1000, LARGEST_STAGE = 16 << 20 };
 
 static const long other_calls[] = {SYS_mmap,   SYS_truncate, SYS_ftruncate, SYS_fallocate,
                                    SYS_unlink, SYS_unlinkat, SYS_sync,      SYS_syncfs};
@@ -73,10 +77,25 @@ static void note_read(struct ledger *ledger, const struct call_object *object)
         name->first_read = ledger->now;
 }
 
+static void note_stage(struct name_history *name, const struct call_object *object)
+{
+    if (name->stages.count == STAGES_KEPT || object->status.st_size == 0 ||
+        object->status.st_size > LARGEST_STAGE)
+        return;
+    AUTO(fd) const int fd = open(object->path, O_RDONLY | O_CLOEXEC | O_NONBLOCK);
+    if (fd >= 0)
+        ARRAY_PUSH(name->stages, content_of_fd(fd).hash);
+}
+
 static void note_replaced(struct ledger *ledger, const struct call_object *object)
 {
-    if (is_file(object) && !name_of(ledger, object)->replaced)
-        name_of(ledger, object)->replaced = ledger->now;
+    if (!is_file(object))
+        return;
+    struct name_history *name = name_of(ledger, object);
+    if (name->replaced)
+        note_stage(name, object);
+    else
+        name->replaced = ledger->now;
 }
 
 static void note_emptied(struct ledger *ledger, const struct call_object *object)
@@ -195,6 +214,7 @@ void ledger_add(struct ledger *ledger, struct call *call, const struct fault_spe
 static void name_free(struct name_history *name)
 {
     free(name->name);
+    free(name->stages.items);
     free(name);
 }
 

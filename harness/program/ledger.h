@@ -9,6 +9,7 @@ struct name_history {
     uint64_t first_read;
     uint64_t replaced; /* when it was first emptied, removed or renamed */
     bool written;
+    ARRAY(uint64_t) stages; /* hashes of what it held between one replacement and the next */
     UT_hash_handle hh;
 };
 

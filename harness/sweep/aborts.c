@@ -2,6 +2,8 @@
 
 #include "inject/base/text.h"
 
+#include <ctype.h>
+
 static const char *const checking_functions[] = {
     "__assert_fail",  "__assert_perror_fail", "__libc_message*",         "malloc_printerr",
     "__fortify_fail", "__chk_fail",           "__stack_chk_fail",        "__sanitizer::Die*",
@@ -10,7 +12,6 @@ static const char *const checking_functions[] = {
 
 /* For programs that are stripped and static, or have assertions of their own. */
 static const char *const checking_messages[] = {
-    "assert",
     "Sanitizer",
     "double free",
     "free(): ",
@@ -39,6 +40,20 @@ static bool abort_comes_from_libc(const struct stack *stack)
     return false;
 }
 
+/* As a word, and not as part of a name such as assert_demo or assert.c. */
+static bool mentions_assertion(const char *errors)
+{
+    for (const char *at = errors; (at = strcasestr(at, "assert")); at++) {
+        const char *end = at + strlen("assert");
+        end += strncasecmp(end, "ion", strlen("ion")) == 0 ? strlen("ion") : 0;
+        const bool is_in_name = at > errors && strchr("/-", at[-1]);
+        if (!is_in_name && (isspace((unsigned char)*end) || strchr(":(!", *end) ||
+                            strncasecmp(end, "Error", strlen("Error")) == 0))
+            return true;
+    }
+    return false;
+}
+
 bool crash_is_deliberate(const struct crash *crash, const char *errors)
 {
     if (crash->signal == SIGTRAP || crash->signal == SIGSYS)
@@ -51,5 +66,5 @@ bool crash_is_deliberate(const struct crash *crash, const char *errors)
     for (size_t i = 0; i < COUNT_OF(checking_messages); i++)
         if (strcasestr(errors, checking_messages[i]))
             return false;
-    return true;
+    return !mentions_assertion(errors);
 }

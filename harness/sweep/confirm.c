@@ -4,7 +4,7 @@
 #include "harness/sweep/finding.h"
 #include "inject/base/clock.h"
 
-enum { ROUNDS = 4, SLOW_ROUNDS = 2, CONTROLS_WHEN_FLAKY = 20, MOST_RESTARTS = 20 };
+enum { ROUNDS = 4, SLOW_ROUNDS = 2, CONTROLS_WHEN_FLAKY = 200, MOST_RESTARTS = 20 };
 
 struct tally {
     json_t *finding;

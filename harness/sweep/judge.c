@@ -106,15 +106,37 @@ static bool judge_loss(struct sweeper *sweeper)
     return rule(&sweeper->ruling, FLAW_DATA_LOSS, "%s is lost", loss.file->name);
 }
 
+static bool has_failed(const struct execution *run, pid_t pid)
+{
+    for (size_t i = 0; i < run->ends.count; i++)
+        if (run->ends.items[i].pid == pid && run->ends.items[i].status != 0)
+            return true;
+    return false;
+}
+
+/* As with system(): the shell did its part, and the status is its caller's to heed. */
+static bool shell_passed_failure_on(const struct execution *run)
+{
+    for (size_t i = 0; i < run->ends.count; i++) {
+        const struct process_end *end = &run->ends.items[i];
+        if (end->status != 0 && !end->child_of_shell && is_shell_name(end->program))
+            return true;
+    }
+    return false;
+}
+
 /* The command whose failure a shell passed over, or NULL. */
 static const char *dropped_failure(const struct sweeper *sweeper)
 {
     const struct execution *run = &sweeper->run;
     for (size_t i = 0; i < run->ends.count; i++) {
-        const char *program = run->ends.items[i].program;
-        if (expectation_is_exceeded(&sweeper->expected, run, HABIT_FAILED_COMMAND, program))
-            return program;
+        const struct process_end *end = &run->ends.items[i];
+        if (end->child_of_shell && !has_failed(run, end->parent) &&
+            expectation_is_exceeded(&sweeper->expected, run, HABIT_FAILED_COMMAND, end->program))
+            return end->program;
     }
+    if (shell_passed_failure_on(run))
+        return NULL;
     /* A redirection or a built-in command fails within the shell, which says so and goes on. */
     const struct injector *injector = &run->engine->injector;
     const bool complained =

@@ -73,6 +73,36 @@ static int closeness(const struct expected_file *file, const struct name_history
     return 1 + (meanwhile ? 2 : 0) + !is_stream;
 }
 
+/* The inputs that runs without faults consume, and that this run left alone. */
+static size_t count_spared_inputs(const struct evidence *evidence)
+{
+    const struct expectation *expected = evidence->expected;
+    size_t count = 0;
+    for (const struct expected_file *file = expected->files; file; file = file->hh.next)
+        count += file->before.type == A_FILE && file->after.size == 0 &&
+                 ledger_name(&expected->ledger, file->name)->first_read &&
+                 !files_find(evidence->files, file->name);
+    return count;
+}
+
+/*
+ * A program that converts many files and then removes those that went well leaves an input for
+ * each result that it lacks.
+ */
+static bool spared_inputs_account_for(const struct evidence *evidence,
+                                      const struct name_history *input, int closest)
+{
+    size_t complete = 0;
+    size_t lacking = 0;
+    for (const struct expected_file *file = evidence->expected->files; file; file = file->hh.next) {
+        if (closeness(file, input) == closest && is_complete(evidence, file))
+            complete++;
+        else if (closeness(file, input) == closest)
+            lacking++;
+    }
+    return complete > 0 && lacking <= count_spared_inputs(evidence);
+}
+
 /* Of a file that runs without faults remove. NULL if all that came of it is there. */
 static const struct expected_file *missing_result(const struct evidence *evidence,
                                                   const struct file_state *lost)
@@ -97,9 +127,19 @@ static const struct expected_file *missing_result(const struct evidence *evidenc
         const bool belongs = closest > 2 ? file->after.size >= largest / MINOR_RESULT_FACTOR
                                          : file->first_write == soonest;
         if (closeness(file, input) == closest && belongs && !is_complete(evidence, file))
-            return file;
+            return spared_inputs_account_for(evidence, input, closest) ? NULL : file;
     }
     return NULL;
+}
+
+/* A file that is replaced several times is whole after each. */
+static bool is_at_a_stage(const struct expectation *expected, const struct file_state *file)
+{
+    const struct name_history *usual = ledger_name(&expected->ledger, file->name);
+    for (size_t i = 0; file->after.size > 0 && i < usual->stages.count; i++)
+        if (usual->stages.items[i] == file->after.hash)
+            return true;
+    return false;
 }
 
 static bool is_lost(const struct evidence *evidence, const struct file_state *file,
@@ -107,7 +147,7 @@ static bool is_lost(const struct evidence *evidence, const struct file_state *fi
 {
     const struct expected_file *usual = expectation_file(evidence->expected, file->name);
     *out = (struct loss){.file = file};
-    if (usual && usual->erratic)
+    if ((usual && usual->erratic) || is_at_a_stage(evidence->expected, file))
         return false;
     if (usual && usual->after.type == A_FILE && usual->after.size > 0) {
         if (is_complete(evidence, usual))
