@@ -158,7 +158,7 @@ uint64_t case_hash(const struct test_case *test)
     uint64_t hash = hash_faults(0, &test->faults);
     for (size_t i = 0; i < test->step_count; i++) {
         const struct step *step = &test->steps[i];
-        hash = hash_faults(hash_text(hash, step->name), &step->faults);
+        hash = hash_faults(hash_text(hash + (uint64_t)step->branch, step->name), &step->faults);
         for (size_t j = 0; j < step->arg_count; j++) {
             const struct argument *arg = &step->args[j];
             const int64_t head[] = {arg->kind, arg->number};
@@ -167,6 +167,20 @@ uint64_t case_hash(const struct test_case *test)
         }
     }
     return hash;
+}
+
+struct fork_join case_branches(const struct test_case *test)
+{
+    struct fork_join span = {test->step_count, test->step_count, 0};
+    for (size_t i = 0; i < test->step_count; i++) {
+        if (test->steps[i].branch == 0)
+            continue;
+        span.first = span.branches ? span.first : i;
+        span.end = i + 1;
+        span.branches =
+            test->steps[i].branch > span.branches ? test->steps[i].branch : span.branches;
+    }
+    return span;
 }
 
 const struct argument *step_argument(const struct step *step, const char *name)

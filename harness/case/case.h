@@ -54,6 +54,7 @@ struct step {
     struct argument *args;
     size_t arg_count;
     int first_ref, ref_count; /* the numbers of the references that it creates */
+    int branch;               /* from 1; or 0 */
     struct fault_list faults;
 };
 
@@ -76,6 +77,13 @@ struct step *case_add_step(struct test_case *test);
 void case_remove_steps(struct test_case *test, size_t first, size_t count);
 void case_add_fault(struct test_case *test, struct fault_list *list, struct fault fault);
 void fault_list_remove(struct fault_list *list, size_t first, size_t count);
+/* The steps that are in branches lie together, branch by branch. Both are step_count if none is. */
+struct fork_join {
+    size_t first, end;
+    int branches;
+};
+
+struct fork_join case_branches(const struct test_case *test);
 size_t case_fault_count(const struct test_case *test);
 uint64_t case_hash(const struct test_case *test);
 

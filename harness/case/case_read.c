@@ -123,10 +123,15 @@ static int read_step(struct reader *reader, json_t *object)
 {
     struct step *step = case_add_step(reader->test);
     step->name = arena_string(&reader->test->arena, json_string_at(object, "command"));
-    int r = json_check_keys(object, MH_WORDS("command", "args", "creates", "faults", "comment"),
-                            reader->err);
+    int r = json_check_keys(
+        object, MH_WORDS("command", "branch", "args", "creates", "faults", "comment"), reader->err);
     if (r == 0 && !step->name)
         r = error_set(reader->err, -EINVAL, "expected {\"command\": NAME, \"args\": {...}}");
+    const int64_t branch = json_int_at(object, "branch");
+    if (r == 0 && json_object_get(object, "branch") && (branch < 1 || branch > MH_MAX_BRANCHES))
+        r = error_set(reader->err, -EINVAL, "\"branch\" must be a number from 1 to %d",
+                      MH_MAX_BRANCHES);
+    step->branch = r == 0 ? (int)branch : 0;
     if (r == 0)
         r = read_args(reader, json_object_get(object, "args"), step);
     if (r == 0)

@@ -86,6 +86,8 @@ json_t *case_steps_to_json(const struct test_case *test)
         for (size_t j = 0; j < step->arg_count; j++)
             json_object_set_new(args, step->args[j].name, argument_to_json(&step->args[j], names));
         json_t *object = json_pack("{s:s,s:o}", "command", step->name, "args", args);
+        if (step->branch)
+            json_set_int(object, "branch", step->branch);
         if (step->ref_count > 0) {
             json_t *creates = json_array();
             for (int ref = step->first_ref; ref < step->first_ref + step->ref_count; ref++)

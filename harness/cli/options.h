@@ -30,7 +30,7 @@ struct options {
 
     bool help, brief, verbose;
     bool has_seed, has_classes;
-    int64_t seed, jobs, cases, steps, min_steps, repeat;
+    int64_t seed, jobs, cases, steps, min_steps, repeat, parallel;
     int64_t timeout, budget, shrink_time;
     const char *out, *json;
     json_t *set;

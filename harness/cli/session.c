@@ -88,11 +88,17 @@ void session_mark_replayed(json_t *finding, const json_t *root, const char *path
 
 int64_t session_replay_attempts(const struct options *options, const json_t *root)
 {
-    enum { MOST_ATTEMPTS = 300 };
+    enum { MOST_ATTEMPTS = 300, RACE_ATTEMPTS = 100 };
     const json_t *rate = json_object_get(json_object_get(root, "finding"), "reproduces");
     const int64_t runs = MIN(json_int_at(rate, "runs"), (int64_t)MOST_ATTEMPTS);
     const int64_t failed = MAX(json_int_at(rate, "failed"), 1);
     if (options->repeat)
         return options->repeat;
-    return failed < runs ? MIN(15 * runs / failed, (int64_t)MOST_ATTEMPTS) : 1;
+    int64_t attempts = failed < runs ? 15 * runs / failed : 1;
+    size_t i = 0;
+    const json_t *step = NULL;
+    json_array_foreach(json_object_get(root, "steps"), i, step)
+        if (json_object_get(step, "branch"))
+            attempts = MAX(attempts, (int64_t)RACE_ATTEMPTS);
+    return MIN(attempts, (int64_t)MOST_ATTEMPTS);
 }

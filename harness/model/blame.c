@@ -7,7 +7,7 @@
 
 enum { LOOP_SECONDS = 5 };
 
-struct blame blame;
+_Thread_local struct blame blame;
 static void (*end_with)(const char *message) = worker_die;
 
 void blame_redirect(void (*end)(const char *message))

@@ -10,7 +10,7 @@ struct blame {
     volatile unsigned calls;
 };
 
-extern struct blame blame;
+extern _Thread_local struct blame blame __attribute__((tls_model("initial-exec")));
 
 #define BLAMING(hook_, command_, call)                                                             \
     do {                                                                                           \

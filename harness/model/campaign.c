@@ -104,6 +104,7 @@ static int plan_campaign(struct campaign *campaign, struct error *err)
         .min = (int)options->min_steps,
         .max = steps ? steps : STEPS,
         .sometimes_longer = !steps,
+        .branches = options->parallel > 1 ? (int)options->parallel : 0,
         .cases = (uint64_t)(options->cases ? options->cases
                             : hooks->cases ? hooks->cases
                             : with_faults  ? CASES_WITH_FAULTS
@@ -243,6 +244,9 @@ static void print_pass(const struct job_context *context, int64_t started)
                   json_int_at(report, "steps"));
     if (json_int_at(report, "skips"))
         console_print(" (%" PRId64 " more skipped)", json_int_at(report, "skips"));
+    if (json_object_get(report, "runs_overlapped"))
+        console_print(", branches overlapped in %" PRId64 " of %" PRId64 " runs",
+                      json_int_at(report, "runs_overlapped"), json_int_at(report, "runs"));
     if (json_int_at(report, "faults_fired"))
         console_print(", %" PRId64 " faults fired at %" PRId64 " sites",
                       json_int_at(report, "faults_fired"), json_int_at(report, "sites"));

@@ -85,6 +85,8 @@ static void add_warnings(const struct campaign *campaign, json_t *counts, json_t
                     " runs were cut short, since more than %d model states were "
                     "possible; a status hook narrows them",
                     json_int_at(counts, "undecided"), JUDGE_MAX_STATES);
+    if (json_int_at(counts, "branched") && !json_int_at(counts, "overlapped"))
+        report_note(report, "warning: steps of different branches never overlapped in time");
     if (json_int_at(counts, "slow"))
         report_note(report,
                     "%" PRId64 " runs were slow, but not hung; a longer --timeout saves running "
@@ -114,6 +116,12 @@ static int check_something_was_tested(const struct campaign *campaign, json_t *c
                          sum(json_object_get(counts, "skips"))
                              ? "every step was skipped at run time"
                              : "no command was ever possible");
+    if (campaign->lengths.branches && json_int_at(counts, "branched") == 0)
+        return error_set(
+            err, -ENODATA,
+            "no case had two branches, so no race was tested\n"
+            "  a branch takes only commands that are not .sequential, have no .dynamic_pre,\n"
+            "  and whose preconditions hold in every interleaving");
     if ((campaign->classes || campaign->fault_specs.count) &&
         json_int_at(counts, "faults_fired") == 0) {
         AUTO(free) char *classes = classes_format(campaign->classes);
@@ -136,6 +144,8 @@ int coverage_assess(const struct campaign *campaign, json_t *counts, json_t *rep
     json_set_int(report, "sites", (int64_t)json_object_size(json_object_get(counts, "sites")));
     json_set_int(report, "cases", json_int_at(counts, "cases"));
     json_set_int(report, "steps", sum(json_object_get(counts, "commands")));
+    if (campaign->lengths.branches)
+        json_set_int(report, "runs_overlapped", json_int_at(counts, "overlapped"));
     json_set_int(report, "skips", sum(json_object_get(counts, "skips")));
     json_set_int(report, "faults_fired", json_int_at(counts, "faults_fired"));
     json_set_int(report, "faults_missed", json_int_at(counts, "faults_missed"));

@@ -1,5 +1,6 @@
 /* A failed trial, in words and JSON. */
 #include "harness/case/case_json.h"
+#include "harness/model/timeline.h"
 #include "harness/model/trial.h"
 #include "harness/report/describe.h"
 #include "inject/base/clock.h"
@@ -12,6 +13,7 @@ static const char *const kind_names[] = {
     [VERDICT_HANG] = "hang",
     [VERDICT_STATUS] = "status",
     [VERDICT_POSTCONDITION] = "postcondition",
+    [VERDICT_NOT_LINEARIZABLE] = "not-linearizable",
 };
 
 static char *describe_place(const struct verdict *verdict, const struct test_case *test)
@@ -19,6 +21,11 @@ static char *describe_place(const struct verdict *verdict, const struct test_cas
     const size_t position = verdict->position;
     if (verdict->stage == STAGE_SETUP || verdict->stage >= STAGE_CLEANUP)
         return xstrdup(verdict->stage == STAGE_SETUP ? "in setup" : "in cleanup");
+    if (verdict->stage == STAGE_BRANCHES)
+        return xstrdup("in the branches");
+    if (verdict->stage == STAGE_STATUS && position > 0 && test->steps[position - 1].branch)
+        return xformat("%safter the branches",
+                       verdict->symptom.kind == VERDICT_STATUS ? "" : "in the status hook ");
     if (verdict->stage != STAGE_STATUS && position < test->step_count)
         return xformat("in step %zu", position + 1);
     const char *hook = verdict->symptom.kind == VERDICT_STATUS ? "" : "in the status hook ";
@@ -105,6 +112,7 @@ json_t *trial_describe(struct trial *trial, const struct test_case *test)
                   finding_id(identity), "summary", "case", "steps", describe_steps(trial, test),
                   "faults", describe_faults(&engine->injector, RUNNER_BOUNDARY), "stack");
 
+    timeline_describe(&trial->history, test, finding);
     AUTO(free) char *place = describe_place(verdict, test);
     AUTO(free) char *summary = NULL;
     if (symptom->kind == VERDICT_STATUS) {
@@ -112,6 +120,9 @@ json_t *trial_describe(struct trial *trial, const struct test_case *test)
         summary = xformat("status differs %s", place);
     } else if (symptom->kind == VERDICT_POSTCONDITION) {
         summary = describe_complaint(trial, finding, place);
+    } else if (symptom->kind == VERDICT_NOT_LINEARIZABLE) {
+        timeline_describe_conflict(&trial->judge, finding);
+        summary = xstrdup("no order of the branches' steps fits the model");
     } else if (symptom->kind == VERDICT_CRASH) {
         summary = describe_death(&verdict->run, finding, place);
     } else {

@@ -5,6 +5,7 @@
 #include <sys/param.h>
 
 enum { GROWTH_CASES = 100, LONG_CASE_EVERY = 20, LONG_CASE_FACTOR = 5, TRIES_PER_STEP = 30 };
+enum { STEPS_IN_BRANCHES = 10, PREFIX_DIVISOR = 4 };
 
 struct menu {
     const mh_command *commands[MODEL_MAX_COMMANDS];
@@ -68,6 +69,22 @@ static void open_case(struct planner *planner)
         model_error("\"%s\" must open every case, but its precondition never holds", first->name);
 }
 
+/* Few steps: the orders to check multiply, and most races need two or three. */
+static void add_branches(struct planner *planner, const struct lengths *lengths, int length,
+                         const struct menu *chosen, const struct menu *all)
+{
+    const int longest = MIN(MAX(STEPS_IN_BRANCHES / lengths->branches, 2), 1 + length / 2);
+    for (int branch = 1; branch <= lengths->branches; branch++) {
+        const size_t before = planner->out->step_count;
+        planner_enter_branch(planner, branch);
+        for (int left = 1 + (int)random_below(planner->random, (uint64_t)longest); left > 0; left--)
+            if (!add_from(planner, chosen, true) && !add_from(planner, all, true))
+                break;
+        if (planner->out->step_count == before)
+            return;
+    }
+}
+
 void plan_random(struct planner *planner, const struct model *model, const struct lengths *lengths,
                  uint64_t index, struct random *random, struct test_case *out)
 {
@@ -81,11 +98,18 @@ void plan_random(struct planner *planner, const struct model *model, const struc
         fill_menu(&chosen, model, random, shares[random_below(random, COUNT_OF(shares))]);
     while (chosen.count == 0 && all.count > 0);
 
-    const int length = MIN(choose_length(lengths, index, random), CASE_MAX_STEPS - 2);
+    const int length =
+        MIN(choose_length(lengths, index, random), CASE_MAX_STEPS - 2 - 2 * MH_MAX_BRANCHES);
+    const int prefix =
+        lengths->branches
+            ? MAX((int)random_below(random, (uint64_t)length / PREFIX_DIVISOR + 1), lengths->min)
+            : length;
     open_case(planner);
     /* Where none of the chosen commands is possible, another one may open the way. */
-    for (int i = 0; i < length && out->arena.used < CASE_MAX_DATA; i++)
+    for (int i = 0; i < prefix && out->arena.used < CASE_MAX_DATA; i++)
         if (!add_from(planner, &chosen, true) && !add_from(planner, &all, false))
             break;
+    if (lengths->branches)
+        add_branches(planner, lengths, length, &chosen, &all);
     planner_end(planner, NULL);
 }

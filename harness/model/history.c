@@ -9,7 +9,7 @@ void history_view(struct history *history, struct history_head *memory,
 {
     history->head = memory;
     history->records = (struct step_record *)(memory + 1);
-    history->refs = (int64_t *)(history->records + test->step_count + 1);
+    history->refs = (int64_t *)(history->records + test->step_count + 1 + MH_MAX_BRANCHES);
 }
 
 void history_clear(const struct history *history, const struct test_case *test)

@@ -14,7 +14,15 @@ struct span {
     uint32_t offset, length; /* offset 0 is nothing */
 };
 
-enum stage { STAGE_SETUP, STAGE_STATUS, STAGE_STEP, STAGE_MODEL, STAGE_CLEANUP, STAGE_DONE };
+enum stage {
+    STAGE_SETUP,
+    STAGE_STATUS,
+    STAGE_STEP,
+    STAGE_BRANCHES,
+    STAGE_MODEL,
+    STAGE_CLEANUP,
+    STAGE_DONE
+};
 enum outcome { STEP_NOT_REACHED, STEP_SKIPPED, STEP_STARTED, STEP_RETURNED };
 enum result_kind { RESULT_NONE, RESULT_INT, RESULT_STRING, RESULT_BYTES, RESULT_ERROR };
 
@@ -27,6 +35,7 @@ struct step_record {
     struct span data;
     struct span foreign; /* an int64_t for each argument */
     int64_t number;
+    uint32_t invoked, responded; /* in a branch, by the head's clock */
 };
 
 struct label_entry {
@@ -44,6 +53,8 @@ struct system_failure {
 struct history_head {
     struct gate gate;
     _Atomic uint32_t used;
+    _Atomic uint32_t clock; /* counts invocations and responses in branches */
+    uint64_t jitter_seed;
     uint32_t stage, position; /* what the runner is doing, and at which step */
     uint8_t stopped_on_mismatch;
     uint8_t in_fresh_process; /* set by the worker: only clean up */
@@ -54,7 +65,7 @@ struct history_head {
 /* One process's view of it. */
 struct history {
     struct history_head *head;
-    struct step_record *records; /* one for each step, and one for the last status */
+    struct step_record *records; /* for each step, the last status, and the end of each branch */
     int64_t *refs;
 };
 

@@ -7,7 +7,7 @@
 #include <errno.h>
 #include <sys/param.h>
 
-enum { STEADY_RUNS = 4, CONFIRMING_RUNS = 20, RATE_RUNS = 100, MOST_TRIES = 40 };
+enum { STEADY_RUNS = 4, CONFIRMING_RUNS = 20, RATE_RUNS = 100, MOST_TRIES = 40, RACE_TRIES = 16 };
 
 static const int64_t quick_timeout = 200 * MILLISECOND;
 static const int64_t measuring_time = 2 * SECOND;
@@ -25,8 +25,17 @@ struct shrink_subject {
     struct error *err;
 };
 
+static bool contradicts_the_model(const struct symptom *symptom)
+{
+    return symptom->kind == VERDICT_STATUS || symptom->kind == VERDICT_POSTCONDITION ||
+           symptom->kind == VERDICT_NOT_LINEARIZABLE;
+}
+
 static bool is_alike(const struct symptom *a, const struct symptom *b, enum likeness likeness)
 {
+    /* Where a race shows is a matter of timing, and the bug may turn out to need no race at all. */
+    if (a->after_branches && contradicts_the_model(a))
+        return contradicts_the_model(b);
     if (a->kind != b->kind)
         return false;
     if (a->kind == VERDICT_STATUS)
@@ -74,6 +83,8 @@ static void adopt(struct shrink_subject *subject, struct test_case *test)
         case_swap(test, &cut);
     }
     subject->symptom.place = trial->verdict.symptom.place;
+    if (subject->symptom.after_branches)
+        subject->symptom = trial->verdict.symptom;
     json_decref(subject->failure);
     subject->failure = failure_to_json(trial, test);
     if (clock_now() - subject->told_at > SECOND / 4) {
@@ -86,7 +97,9 @@ static int fails(struct shrink_subject *subject, struct test_case *candidate,
                  enum likeness likeness)
 {
     int r = 0;
-    for (int64_t i = 0; r == 0 && i < subject->tries; i++)
+    /* Without branches there is no timing to wait for, unless the case in hand had none either. */
+    const bool undone = subject->symptom.after_branches && !case_branches(candidate).branches;
+    for (int64_t i = 0; r == 0 && i < (undone ? 2 : subject->tries); i++)
         r = fails_once(subject, candidate, likeness);
     if (r > 0)
         adopt(subject, candidate);
@@ -118,9 +131,11 @@ static int measure(struct shrink_subject *subject, struct test_case *test, int64
     return 0;
 }
 
-static int64_t tries_for(struct rate rate)
+static int64_t tries_for(struct rate rate, const struct test_case *test)
 {
-    return rate.failed == rate.runs ? 1 : MIN(5 * rate.runs / rate.failed, (int64_t)MOST_TRIES);
+    const int64_t tries = rate.failed == rate.runs ? 1 : 5 * rate.runs / rate.failed;
+    /* A shorter case can race less often than the one in hand. */
+    return MIN(MAX(tries, case_branches(test).branches ? RACE_TRIES : 1), (int64_t)MOST_TRIES);
 }
 
 /* Waiting out the timeout for every candidate would take minutes, so a short one goes first. */
@@ -165,9 +180,9 @@ static int investigate(struct shrink_subject *subject, struct test_case *best, b
     subject->tries = 0;
     /* A bug can turn out flaky only once the case is short; then shrink on, with more tries. */
     for (int round = 0;
-         r == 0 && round < 3 && rate->failed > 0 && tries_for(*rate) > 2 * subject->tries;
+         r == 0 && round < 3 && rate->failed > 0 && tries_for(*rate, best) > 2 * subject->tries;
          round++) {
-        subject->tries = tries_for(*rate);
+        subject->tries = tries_for(*rate, best);
         r = shrink(&oracle, best);
         struct rate shrunk;
         if (r == 0)

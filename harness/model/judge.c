@@ -6,7 +6,7 @@
 
 enum { MAX_LABELS = 1000 };
 
-static struct mh_state *state_at(const struct judge *judge, const struct state_set *set, size_t i)
+struct mh_state *judge_state_in(const struct judge *judge, const struct state_set *set, size_t i)
 {
     return (struct mh_state *)(set->states + i * model_state_size(judge->model));
 }
@@ -18,14 +18,14 @@ static struct mh_state *spare_state(const struct judge *judge, struct state_set 
         set->capacity = 2 * set->capacity + 2;
         set->states = xrealloc(set->states, set->capacity * model_state_size(judge->model));
     }
-    return state_at(judge, set, set->count);
+    return judge_state_in(judge, set, set->count);
 }
 
 static void keep_spare_state(const struct judge *judge, struct state_set *set)
 {
-    struct mh_state *state = state_at(judge, set, set->count);
+    struct mh_state *state = judge_state_in(judge, set, set->count);
     for (size_t i = 0; i < set->count; i++) {
-        if (states_equal(judge->model, state_at(judge, set, i), state)) {
+        if (states_equal(judge->model, judge_state_in(judge, set, i), state)) {
             state_release(judge->model, state);
             return;
         }
@@ -36,7 +36,7 @@ static void keep_spare_state(const struct judge *judge, struct state_set *set)
 static void empty(const struct judge *judge, struct state_set *set)
 {
     for (size_t i = 0; i < set->count; i++)
-        state_release(judge->model, state_at(judge, set, i));
+        state_release(judge->model, judge_state_in(judge, set, i));
     set->count = 0;
 }
 
@@ -47,6 +47,7 @@ void judge_start(struct judge *judge, const struct model *model, const struct te
     judge->test = test;
     judge->history = history;
     empty(judge, &judge->now);
+    judge->order.count = 0;
     state_init(model, spare_state(judge, &judge->now));
     judge->now.count = 1;
     judge->refs.count = 0;
@@ -61,6 +62,8 @@ void judge_start(struct judge *judge, const struct model *model, const struct te
 void judge_release(struct judge *judge)
 {
     empty(judge, &judge->now);
+    empty(judge, &judge->next);
+    free(judge->order.items);
     free(judge->now.states);
     free(judge->next.states);
     free(judge->refs.items);
@@ -70,7 +73,7 @@ void judge_release(struct judge *judge)
 
 const struct mh_state *judge_state(const struct judge *judge)
 {
-    return state_at(judge, &judge->now, 0);
+    return judge_state_in(judge, &judge->now, 0);
 }
 
 static bool state_fits_status(struct judge *judge, const struct mh_state *state,
@@ -92,7 +95,7 @@ bool judge_status(struct judge *judge, size_t position)
     judge->position = position;
     size_t first_fit = 0;
     while (first_fit < set->count &&
-           !state_fits_status(judge, state_at(judge, set, first_fit), NULL))
+           !state_fits_status(judge, judge_state_in(judge, set, first_fit), NULL))
         first_fit++;
     if (first_fit == set->count) {
         judge->judgement = JUDGE_STATUS;
@@ -100,11 +103,11 @@ bool judge_status(struct judge *judge, size_t position)
     }
     size_t kept = 0;
     for (size_t i = 0; i < set->count; i++) {
-        struct mh_state *state = state_at(judge, set, i);
+        struct mh_state *state = judge_state_in(judge, set, i);
         if (i < first_fit || (i > first_fit && !state_fits_status(judge, state, NULL)))
             state_release(judge->model, state);
         else if (kept++ != i)
-            memcpy(state_at(judge, set, kept - 1), state, judge->model->hooks.state_size);
+            memcpy(judge_state_in(judge, set, kept - 1), state, judge->model->hooks.state_size);
     }
     set->count = kept;
     return true;
@@ -115,7 +118,7 @@ json_t *judge_differences(struct judge *judge)
     json_t *fewest = NULL;
     for (size_t i = 0; i < judge->now.count; i++) {
         AUTO(json) json_t *differences = json_array();
-        state_fits_status(judge, state_at(judge, &judge->now, i), differences);
+        state_fits_status(judge, judge_state_in(judge, &judge->now, i), differences);
         if (!fewest || json_array_size(differences) < json_array_size(fewest)) {
             json_decref(fewest);
             fewest = STEAL(differences);
@@ -124,11 +127,29 @@ json_t *judge_differences(struct judge *judge)
     return fewest;
 }
 
+void judge_drop_states(struct judge *judge)
+{
+    empty(judge, &judge->now);
+}
+
+void judge_add_state(struct judge *judge, const struct mh_state *state)
+{
+    state_copy(judge->model, spare_state(judge, &judge->now), state);
+    keep_spare_state(judge, &judge->now);
+}
+
+const struct step *judge_step_at(const struct judge *judge, size_t position)
+{
+    const struct test_case *test = judge->test;
+    return position < test->step_count ? &test->steps[position]
+                                       : &judge->model->branch_ends[position - test->step_count];
+}
+
 static mh_step view_of(struct judge *judge, size_t position, enum hook hook)
 {
     return (mh_step){
         .hook = hook,
-        .step = &judge->test->steps[position],
+        .step = judge_step_at(judge, position),
         .history = judge->history,
         .record = &judge->history->records[position],
         .judge = judge,
@@ -158,6 +179,21 @@ static bool ref_is_as_planned(const struct judge *judge, const mh_step *view,
     return true;
 }
 
+bool judge_state_allows(struct judge *judge, const struct mh_state *state, size_t position)
+{
+    const mh_command *command = judge_step_at(judge, position)->command;
+    if (!command->draw && !command->pre)
+        return true;
+    mh_step view = view_of(judge, position, HOOK_DRAW);
+    if (command->draw)
+        BLAMING("draw", command->name, command->draw(state, &view));
+    view.hook = HOOK_PRE;
+    bool allowed = !view.out_of_domain;
+    if (allowed && command->pre)
+        BLAMING("pre", command->name, allowed = command->pre(state, &view));
+    return allowed;
+}
+
 bool judge_allows(struct judge *judge, size_t position)
 {
     mh_step view = view_of(judge, position, HOOK_PRE);
@@ -168,14 +204,8 @@ bool judge_allows(struct judge *judge, size_t position)
                   ref_is_as_planned(judge, &view, &view.step->args[i]);
 
     for (size_t i = 0; allowed && i < judge->now.count; i++) {
-        const struct mh_state *state = state_at(judge, &judge->now, i);
-        view.hook = HOOK_DRAW;
-        if (command->draw)
-            BLAMING("draw", command->name, command->draw(state, &view));
-        view.hook = HOOK_PRE;
-        allowed = !view.out_of_domain;
-        if (allowed && command->pre)
-            BLAMING("pre", command->name, allowed = command->pre(state, &view));
+        const struct mh_state *state = judge_state_in(judge, &judge->now, i);
+        allowed = judge_state_allows(judge, state, position);
         if (allowed && command->dynamic_pre)
             BLAMING("dynamic_pre", command->name, allowed = command->dynamic_pre(state, &view));
     }
@@ -236,6 +266,7 @@ struct ways {
     size_t first_forgot; /* how many references the first way forgot */
     bool forked;         /* one state has several */
     bool forget_differently;
+    struct successors summary;
 };
 
 /* The way in hand added the forgotten references from `start` on. */
@@ -265,6 +296,8 @@ static void add_successors(struct judge *judge, const struct mh_state *before, m
             continue;
         }
         view->counts_labels = false;
+        ways->summary.outcome_unknown |= view->transition.unknown;
+        ways->summary.creates |= !view->transition.expects_error;
         keep_spare_state(judge, &judge->next);
         count_way(judge, ways, forgotten);
         if (view->transition.unknown) {
@@ -299,8 +332,21 @@ static void update_refs(struct judge *judge, const mh_step *view, const struct w
             (struct ref_entry){REF_LIVE, step->command->creates};
 }
 
+struct successors judge_successors(struct judge *judge, const struct mh_state *before,
+                                   size_t position, struct complaint *complaint)
+{
+    mh_step view = view_of(judge, position, HOOK_NEXT);
+    view.complaint = complaint;
+    struct ways ways = {0};
+    empty(judge, &judge->next);
+    judge->forgotten.count = 0;
+    add_successors(judge, before, &view, &ways);
+    return ways.summary;
+}
+
 bool judge_step(struct judge *judge, size_t position)
 {
+    empty(judge, &judge->next);
     mh_step view = view_of(judge, position, HOOK_NEXT);
     view.complaint = &judge->complaint;
     view.counts_labels = judge->labels != NULL;
@@ -309,7 +355,7 @@ bool judge_step(struct judge *judge, size_t position)
     judge->forgotten.count = 0;
     struct ways ways = {0};
     for (size_t i = 0; i < judge->now.count && judge->next.count <= JUDGE_MAX_STATES; i++)
-        add_successors(judge, state_at(judge, &judge->now, i), &view, &ways);
+        add_successors(judge, judge_state_in(judge, &judge->now, i), &view, &ways);
 
     if (ways.count == 0) {
         /* Cleanup must still hear of what the step created. */
@@ -341,8 +387,14 @@ void judge_history(struct judge *judge)
             return;
         if (i == judge->test->step_count)
             return;
-        if (record->outcome != STEP_SKIPPED &&
-            (record->outcome != STEP_RETURNED || !judge_step(judge, i)))
+        if (judge->test->steps[i].branch) {
+            const struct fork_join span = case_branches(judge->test);
+            if (!judge_branches(judge, span))
+                return;
+            i = span.end - 1;
+        } else if (record->outcome != STEP_SKIPPED &&
+                   (record->outcome != STEP_RETURNED || !judge_step(judge, i))) {
             return;
+        }
     }
 }

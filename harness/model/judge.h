@@ -10,7 +10,13 @@
 
 enum { JUDGE_MAX_STATES = 1024 };
 
-enum judgement { JUDGE_OK, JUDGE_STATUS, JUDGE_POSTCONDITION, JUDGE_TOO_MANY_STATES };
+enum judgement {
+    JUDGE_OK,
+    JUDGE_STATUS,
+    JUDGE_POSTCONDITION,
+    JUDGE_NOT_LINEARIZABLE,
+    JUDGE_TOO_MANY_STATES
+};
 
 enum ref_state { REF_UNBOUND, REF_LIVE, REF_GONE, REF_UNCERTAIN };
 
@@ -38,8 +44,9 @@ struct judge {
     enum judgement judgement;
     size_t position; /* of the step that it concerns, or that the status came before */
     struct complaint complaint;
-    uint64_t checks; /* results and status reports compared, over all cases */
-    json_t *labels;  /* counts them, if set */
+    ARRAY(size_t) order; /* of the branches' events: a valid one, or the longest valid start */
+    uint64_t checks;     /* results and status reports compared, over all cases */
+    json_t *labels;      /* counts them, if set */
 };
 
 void judge_start(struct judge *judge, const struct model *model, const struct test_case *test,
@@ -51,6 +58,10 @@ bool judge_status(struct judge *judge, size_t position);
 bool judge_step(struct judge *judge, size_t position);
 /* Whether the step can be taken now, with the real values. */
 bool judge_allows(struct judge *judge, size_t position);
+/* Takes in all that the branches did. See orders.c. */
+bool judge_branches(struct judge *judge, struct fork_join span);
+/* Whether their preconditions hold in every interleaving. See interleavings.c. */
+bool judge_allows_branches(struct judge *judge, struct fork_join span, struct mh_state *final);
 /* Goes through all that the history holds. */
 void judge_history(struct judge *judge);
 
@@ -61,3 +72,28 @@ json_t *judge_differences(struct judge *judge);
 /* `kind` NULL: the reference with that value. */
 void judge_forget(struct judge *judge, const char *kind, int64_t value);
 void label_count(json_t *labels, const char *label);
+
+/* ---- For searches through the orders of branches. Their ends come after the last position. ----
+ */
+
+static inline size_t branch_end_position(const struct test_case *test, int branch)
+{
+    return test->step_count + (size_t)branch;
+}
+
+const struct step *judge_step_at(const struct judge *judge, size_t position);
+struct mh_state *judge_state_in(const struct judge *judge, const struct state_set *set, size_t i);
+void judge_drop_states(struct judge *judge);
+/* Adds a copy to `now`, unless it is there. */
+void judge_add_state(struct judge *judge, const struct mh_state *state);
+/* Whether the step's drawn arguments fit the state, and its precondition holds. */
+bool judge_state_allows(struct judge *judge, const struct mh_state *state, size_t position);
+
+struct successors {
+    bool outcome_unknown;
+    bool creates; /* some way does */
+};
+
+/* Leaves the states that the step can lead to in `next`, and what it forgets in `forgotten`. */
+struct successors judge_successors(struct judge *judge, const struct mh_state *before,
+                                   size_t position, struct complaint *complaint);

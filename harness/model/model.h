@@ -1,9 +1,8 @@
 /* A user's model, checked and brought to this version's layout. */
 #pragma once
 
+#include "harness/case/case.h"
 #include "harness/case/json.h"
-
-#include <mishap/mishap.h>
 
 enum { MODEL_MAX_COMMANDS = 256, MODEL_MAX_LENGTH = 1 << 20 };
 
@@ -12,11 +11,15 @@ struct model {
     mh_command *commands; /* with the defaults filled in */
     size_t command_count;
     const mh_command *first, *last; /* or NULL */
+    mh_command branch_end;
+    struct step branch_ends[MH_MAX_BRANCHES + 1]; /* by branch */
 };
 
 int model_load(const mh_model *given, struct model *out, struct error *err);
 void auto_model(struct model *model);
 int domain_check(const struct model *model, const mh_arg *domain, struct error *err);
+bool model_has_branch_ends(const struct model *model);
+bool command_fits_a_branch(const mh_command *command);
 const mh_command *model_command(const struct model *model, const char *name);
 
 /* States live in memory of model_state_size bytes that the caller provides. */

@@ -8,6 +8,9 @@
 void planner_begin(struct planner *planner, const struct model *model, enum plan_mode mode,
                    struct test_case *out)
 {
+    if (planner->branch)
+        state_release(model, planner->prefix_state);
+    planner->branch = 0;
     if (planner->state)
         state_release(model, planner->state);
     else
@@ -25,6 +28,12 @@ void planner_release(struct planner *planner)
 {
     if (planner->state)
         state_release(planner->model, planner->state);
+    if (planner->branch)
+        state_release(planner->model, planner->prefix_state);
+    judge_release(&planner->judge);
+    auto_text(&planner->history);
+    free(planner->prefix_refs.items);
+    free(planner->prefix_state);
     free(planner->state);
     free(planner->refs.items);
     free(planner->renumbered.items);
@@ -67,20 +76,36 @@ static bool draft_is_possible(struct planner *planner, mh_step *view)
     return holds;
 }
 
-static void update_refs(struct planner *planner, bool succeeds)
+static void update_refs(struct planner *planner, struct step *step, bool succeeds)
 {
-    struct step *draft = &planner->draft;
     const struct step *given = planner->given;
-    for (size_t i = 0; succeeds && i < draft->arg_count; i++)
-        if (draft->args[i].kind == VALUE_REF && draft->args[i].domain->kind == MH_ARG_TAKE)
-            planner->refs.items[draft->args[i].number].live = false;
-    draft->ref_count = succeeds ? draft->command->creates_count : 0;
-    for (int i = 0; i < draft->ref_count; i++) {
-        ARRAY_PUSH(planner->refs, (struct planned_ref){draft->command->creates, true});
+    for (size_t i = 0; succeeds && i < step->arg_count; i++)
+        if (step->args[i].kind == VALUE_REF && step->args[i].domain->kind == MH_ARG_TAKE)
+            planner->refs.items[step->args[i].number].live = false;
+    /* In another interleaving it may succeed. */
+    step->ref_count = succeeds || step->branch ? step->command->creates_count : 0;
+    for (int i = 0; i < step->ref_count; i++) {
+        ARRAY_PUSH(planner->refs, (struct planned_ref){step->command->creates, succeeds});
         if (given && i < given->ref_count)
-            planner->renumbered.items[given->first_ref + i] = draft->first_ref + i;
+            planner->renumbered.items[given->first_ref + i] = step->first_ref + i;
     }
-    planner->out->ref_count += draft->ref_count;
+    planner->out->ref_count = step->first_ref + step->ref_count;
+}
+
+static bool fits_the_branch(struct planner *planner, struct step *step)
+{
+    struct test_case *out = planner->out;
+    const char *reason = NULL;
+    /* Another branch could be given the same value meanwhile. */
+    for (size_t i = 0; i < step->arg_count; i++)
+        if (step->args[i].kind == VALUE_STALE_REF)
+            reason = "a branch cannot use a stale reference";
+    step->ref_count = step->command->creates_count;
+    out->ref_count += step->ref_count;
+    if (!reason && !planner_branches_hold(planner, NULL))
+        reason = "a precondition fails in some interleaving of the branches, or they have too many";
+    out->ref_count = step->first_ref;
+    return !reason || error_set(planner->err, false, "%s", reason);
 }
 
 bool planner_add(struct planner *planner, const mh_command *command, const struct step *given)
@@ -90,29 +115,37 @@ bool planner_add(struct planner *planner, const mh_command *command, const struc
     *draft = (struct step){.name = command->name,
                            .command = command,
                            .args = planner->args,
-                           .first_ref = out->ref_count};
+                           .first_ref = out->ref_count,
+                           .branch = planner->branch};
     planner->given = given;
     planner->rejected = false;
     mh_step view = {.step = draft, .planner = planner};
+    if (planner->branch && !command_fits_a_branch(command))
+        return error_set(planner->err, false, "the model keeps this command out of branches");
     if (!draft_is_possible(planner, &view))
         return false;
+
+    struct step *step = case_add_step(out);
+    *step = *draft;
+    for (size_t i = 0; given && i < given->faults.count; i++)
+        case_add_fault(out, &step->faults, given->faults.items[i]);
+    if (step->branch && !fits_the_branch(planner, step)) {
+        out->step_count--;
+        return false;
+    }
+    step->args = ARENA_ARRAY(&out->arena, struct argument, step->arg_count);
+    memcpy(step->args, planner->args, step->arg_count * sizeof *step->args);
 
     view.hook = HOOK_NEXT;
     if (command->next)
         BLAMING("next", command->name, command->next(planner->state, &view));
-    update_refs(planner, !view.transition.expects_error);
-
-    struct step *step = case_add_step(out);
-    *step = *draft;
-    step->args = ARENA_ARRAY(&out->arena, struct argument, step->arg_count);
-    memcpy(step->args, planner->args, step->arg_count * sizeof *step->args);
-    for (size_t i = 0; given && i < given->faults.count; i++)
-        case_add_fault(out, &step->faults, given->faults.items[i]);
+    update_refs(planner, step, !view.transition.expects_error);
     return true;
 }
 
 void planner_end(struct planner *planner, const struct step *given)
 {
+    planner_enter_branch(planner, 0);
     if (planner->model->last)
         planner_add(planner, planner->model->last, given);
 }
@@ -140,6 +173,13 @@ static int add_strictly(struct planner *planner, const struct test_case *given, 
                          model->first->name);
     if (command == model->last && position + 1 < given->step_count)
         return error_set(planner->err, -EINVAL, "it can only be the last step");
+    const int previous = position > 0 ? given->steps[position - 1].branch : 0;
+    if (step->branch ? step->branch != previous && step->branch != previous + 1
+                     : previous && command != model->last)
+        return error_set(
+            planner->err, -EINVAL,
+            "the steps of branch 1, 2 and so on must come in that order, after the others");
+    planner_enter_branch(planner, step->branch);
     return planner_add(planner, command, step) ? 0 : -EINVAL;
 }
 
@@ -167,12 +207,18 @@ static void add_repaired(struct planner *planner, const struct test_case *given)
         if (!planner_add(planner, model->first, present ? &given->steps[0] : NULL))
             return;
     }
-    for (size_t i = 0; i < given->step_count; i++) {
-        const struct step *step = &given->steps[i];
-        if (step->command == model->last)
-            last = step;
-        else if (step->command != model->first)
-            planner_add(planner, step->command, step);
+    const int branches = case_branches(given).branches;
+    for (int branch = 0, kept = 0; branch <= branches; branch++) {
+        const size_t before = planner->out->step_count;
+        planner_enter_branch(planner, branch ? kept + 1 : 0);
+        for (size_t i = 0; i < given->step_count; i++) {
+            const struct step *step = &given->steps[i];
+            if (step->command == model->last)
+                last = step;
+            else if (step->command != model->first && step->branch == branch)
+                planner_add(planner, step->command, step);
+        }
+        kept += branch && planner->out->step_count > before;
     }
     planner_end(planner, last);
 }

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "harness/model/step.h"
+#include "harness/model/judge.h"
 #include "inject/base/random.h"
 
 enum plan_mode {
@@ -32,6 +32,13 @@ struct planner {
     /* For each command, a bit for each argument that rolled a live reference and found none. */
     uint32_t awaits_live[MODEL_MAX_COMMANDS];
 
+    /* A branch is planned as if it ran alone after the prefix, and then checked with the others. */
+    int branch;
+    struct mh_state *prefix_state;
+    ARRAY(struct planned_ref) prefix_refs;
+    struct judge judge;
+    struct text history;
+
     /* The step in hand */
     const struct step *given;
     struct step draft;
@@ -49,6 +56,11 @@ void planner_end(struct planner *planner, const struct step *given);
 void planner_release(struct planner *planner);
 void planner_forget(struct planner *planner, const char *kind, int64_t value);
 
+/* Later steps go into this branch. 0 joins the branches. See planner_branches.c. */
+void planner_enter_branch(struct planner *planner, int branch);
+/* Whether the branches are possible in every interleaving, with the step just added. */
+bool planner_branches_hold(struct planner *planner, struct mh_state *final);
+
 /* These give the step in hand one more argument, or reject it. */
 void planner_choose(struct planner *planner, const mh_arg *domain, bool drawn);
 void planner_choose_among(struct planner *planner, const char *name, const int64_t *values,
@@ -61,6 +73,7 @@ int plan_given(struct planner *planner, const struct model *model, enum plan_mod
 struct lengths {
     int min, max; /* of the steps between the opening and the closing one */
     bool sometimes_longer;
+    int branches; /* 0 for sequential cases */
     uint64_t cases;
 };
 

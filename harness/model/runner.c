@@ -1,10 +1,11 @@
 #include "harness/model/runner.h"
 
 #include "harness/model/blame.h"
-#include "harness/model/judge.h"
+#include "harness/model/branches.h"
+#include "harness/model/lock_delays.h"
+#include "harness/model/step_take.h"
 #include "inject/trace/filter.h"
 
-#include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdio_ext.h>
@@ -23,7 +24,6 @@ static struct runner {
     struct history history;
     struct judge judge;
     mh_status status;
-    bool in_forked_child;
 } runner;
 
 void __sanitizer_set_death_callback(void (*callback)(void)) __attribute__((weak)); /* NOLINT */
@@ -39,7 +39,7 @@ static __attribute__((noreturn)) void leave(void)
 
 static void abort_case(const char *message)
 {
-    gate_close(&runner.history.head->gate);
+    gate_close_all(&runner.history.head->gate);
     if (!runner.history.head->aborted)
         error_set(runner.context->abort_reason, 0, "%s", message);
     runner.history.head->aborted = true;
@@ -63,7 +63,7 @@ void runner_fail_in_system_half(const char *file, int line, const char *identity
 {
     if (!runner.history.head || runner.history.head->stage == STAGE_MODEL)
         return;
-    gate_close(&runner.history.head->gate);
+    gate_close_all(&runner.history.head->gate);
     history_add_failure(&runner.history, file, line, identity, message);
     leave();
 }
@@ -102,11 +102,6 @@ const int64_t *mh_live_refs(mh_run *run, const char *kind, size_t *count)
     return values;
 }
 
-static void note_fork(void)
-{
-    runner.in_forked_child = true;
-}
-
 /* LeakSanitizer's check at exit fails under ptrace, which would turn a plain exit into a crash. */
 static void exit_before_the_leak_check(int status, void *unused)
 {
@@ -123,7 +118,7 @@ void runner_prepare(const struct runner_context *context)
     sigaltstack(&(const stack_t){.ss_flags = SS_DISABLE}, NULL);
     setvbuf(stdout, NULL, _IOLBF, BUFSIZ);
     blame_redirect(abort_case);
-    pthread_atfork(NULL, NULL, note_fork);
+    watch_for_forks();
     /* A sanitizer's report would end in a plain exit, which shows no stack. */
     if (__sanitizer_set_death_callback)
         __sanitizer_set_death_callback(abort);
@@ -134,8 +129,7 @@ void runner_prepare(const struct runner_context *context)
 static void enter(enum stage stage, size_t position)
 {
     struct history_head *head = runner.history.head;
-    if (runner.in_forked_child)
-        model_error("a forked child returned from a hook; end the child with _exit");
+    refuse_forked_child();
     head->stage = stage;
     head->position = (uint32_t)position;
     gate_progress(&head->gate);
@@ -189,17 +183,6 @@ static void make_foreign_values(const struct step *step, size_t position)
     }
 }
 
-static void check_created(const mh_command *command, const struct step_record *record)
-{
-    if (record->result == RESULT_ERROR && record->created > 0)
-        model_error("\"%s\" returned both a reference and an error", command->name);
-    if (record->result != RESULT_ERROR && record->created != command->creates_count)
-        model_error("\"%s\" declares that it creates %d %s%s, but returned %d\n"
-                    "  call mh_return_ref once for each, or mh_return_error if there is none",
-                    command->name, command->creates_count, command->creates,
-                    plural((uint64_t)command->creates_count), record->created);
-}
-
 static bool take_step(const struct step *step, size_t position)
 {
     struct step_record *record = &runner.history.records[position];
@@ -209,21 +192,28 @@ static bool take_step(const struct step *step, size_t position)
         record->outcome = STEP_SKIPPED;
         return true;
     }
-    mh_run view = view_of(HOOK_RUN);
-    view.step = step;
-    view.record = record;
     enter(STAGE_STEP, position);
-    record->outcome = STEP_STARTED;
-    gate_open(&runner.history.head->gate, (int)position);
-    BLAMING("run", step->name, step->command->run(&view));
+    const bool returned = step_take(&runner.judge, position);
     enter(STAGE_MODEL, position);
-    record->faulted = gate_close(&runner.history.head->gate);
-    if (runner.history.head->failure.message.offset && !record->created)
-        return false;
-    if (!runner.history.head->failure.message.offset)
-        check_created(step->command, record);
-    record->outcome = STEP_RETURNED;
-    return judge_step(&runner.judge, position);
+    return returned && judge_step(&runner.judge, position);
+}
+
+static bool take_branches(const struct test_case *test, struct fork_join span)
+{
+    for (size_t i = span.first; i < span.end; i++)
+        make_foreign_values(&test->steps[i], i);
+    enter(STAGE_MODEL, span.first);
+    branches_prepare(&runner.judge, span);
+    if (!judge_allows_branches(&runner.judge, span, NULL)) {
+        for (size_t i = span.first; i < span.end; i++)
+            runner.history.records[i].outcome = STEP_SKIPPED;
+        return true;
+    }
+    delays_install();
+    enter(STAGE_BRANCHES, span.first);
+    branches_run(&runner.judge, span);
+    enter(STAGE_MODEL, span.first);
+    return judge_branches(&runner.judge, span);
 }
 
 static void take_steps(const struct test_case *test)
@@ -234,9 +224,14 @@ static void take_steps(const struct test_case *test)
         BLAMING("setup", NULL, runner.hooks->setup(&view));
     gate_progress(&runner.history.head->gate);
     atomic_store(&runner.history.head->gate.setting_up, false);
-    for (size_t i = 0; may_go_on() && status_fits(i) && i < test->step_count; i++)
-        if (is_asked_to_stop() || !take_step(&test->steps[i], i))
+    for (size_t i = 0; may_go_on() && status_fits(i) && i < test->step_count;) {
+        const struct fork_join span =
+            test->steps[i].branch ? case_branches(test) : (struct fork_join){i, i + 1, 0};
+        if (is_asked_to_stop() ||
+            !(span.branches ? take_branches(test, span) : take_step(&test->steps[i], i)))
             break;
+        i = span.end;
+    }
     runner.history.head->stopped_on_mismatch = runner.judge.judgement != JUDGE_OK;
 }
 

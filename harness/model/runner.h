@@ -6,7 +6,7 @@
 
 enum { CASE_MEMORY_BYTES = 128 << 20 };
 
-/* The frames above this function's are the harness's own. */
+/* Frames from a function whose name starts with this outwards are the harness's own. */
 #define RUNNER_BOUNDARY "mishap_runner"
 
 /* Mapped before the spawner forks, so its pointers hold in every runner. */

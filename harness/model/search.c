@@ -2,12 +2,13 @@
 #include "harness/case/case_json.h"
 #include "harness/model/fault_choice.h"
 #include "harness/model/jobs.h"
+#include "harness/model/timeline.h"
 #include "inject/base/clock.h"
 
 #include <stdio.h>
 #include <sys/param.h>
 
-enum { FAULTED_RUNS = 3, FOLLOW_UP_PERCENT = 35, SECOND_FAULT_PERCENT = 20 };
+enum { PARALLEL_REPEATS = 5, FAULTED_RUNS = 3, FOLLOW_UP_PERCENT = 35, SECOND_FAULT_PERCENT = 20 };
 
 struct search {
     struct trial *trial;
@@ -37,6 +38,10 @@ static void count_run(struct search *search, const struct test_case *test)
             label_count(counts_of(search, "labels"), entry->text);
             at = entry->previous;
         }
+    }
+    if (trial->campaign->lengths.branches) {
+        json_count(search->counts, "branched", branches_that_ran(&trial->history, test) > 1);
+        json_count(search->counts, "overlapped", branches_overlapped(&trial->history, test));
     }
     const struct injector *injector = &trial->worker->engine.injector;
     for (size_t i = 0; i < injector->firings.count; i++) {
@@ -109,6 +114,18 @@ static int try_case(struct search *search, const struct test_case *test, bool re
     return failure != NULL;
 }
 
+/* The last run is the one that records. */
+static int repeat_case(struct search *search, const struct test_case *test, bool recording)
+{
+    const int64_t given = search->trial->campaign->options->repeat;
+    int64_t left = given ?: case_branches(test).branches ? PARALLEL_REPEATS : 1;
+    int r = 0;
+    search->trial->jitter_runs = 0;
+    while (r == 0 && left-- > 0)
+        r = try_case(search, test, recording && left == 0);
+    return r;
+}
+
 static void gather(struct search *search, const struct test_case *test, struct random *random,
                    struct fault_options *out)
 {
@@ -178,7 +195,7 @@ int job_search(struct trial *trial, json_t *job, json_t *reply, struct error *er
         struct random random = random_stream((uint64_t)campaign->options->seed, index);
         case_clear(&test);
         plan_random(&trial->planner, campaign->model, &campaign->lengths, index, &random, &test);
-        r = try_case(&search, &test, with_faults);
+        r = repeat_case(&search, &test, with_faults);
         if (r == 0 && with_faults)
             r = try_with_faults(&search, &test, &random);
     }

@@ -114,3 +114,8 @@ bool mh_is_foreign(mh_step *step, const char *name)
 {
     return find(step, name, ANY_REF, __func__)->kind == VALUE_FOREIGN_REF;
 }
+
+int mh_branch(mh_step *step)
+{
+    return step->step ? step->step->branch : 0;
+}

@@ -235,7 +235,7 @@ void mh_fail_at(mh_step *step, const char *file, int line, const char *format, .
 bool mh_faulted(mh_step *step)
 {
     if (step->hook == HOOK_RUN)
-        return gate_faulted(&step->history->head->gate);
+        return gate_faulted(&step->history->head->gate, step->step->branch);
     return step->record && step->record->faulted;
 }
 

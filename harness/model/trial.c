@@ -25,8 +25,17 @@ static void trace_fault(struct trial *trial, const char *text, struct call_set *
         call_set_merge(also, &spec.calls);
 }
 
+/* A call can be delayed only if it stops. */
+static void trace_for_jitter(struct trial *trial)
+{
+    const struct call_set calls = calls_of_classes(CLASS_IO | CLASS_NET | CLASS_PROC);
+    call_set_merge(&trial->plan.launch.traced, &calls);
+}
+
 void trial_trace_faults_of(struct trial *trial, const struct test_case *test)
 {
+    if (case_branches(test).branches)
+        trace_for_jitter(trial);
     for (size_t i = 0; i <= test->step_count; i++) {
         const struct fault_list *list =
             i < test->step_count ? &test->steps[i].faults : &test->faults;
@@ -46,6 +55,8 @@ static void choose_calls(struct trial *trial)
     plan->recorded = calls_of_classes(campaign->classes);
     call_set_merge(&plan->recorded, &plan->asked_for);
     call_set_merge(&plan->launch.traced, &plan->recorded);
+    if (campaign->lengths.branches)
+        trace_for_jitter(trial);
     if (campaign->classes) {
         const struct call_set facts = calls_that_set_facts();
         call_set_merge(&plan->launch.traced, &facts);
@@ -94,6 +105,11 @@ static int stage_case(struct trial *trial, const struct test_case *test, struct 
     history_view(&trial->history, trial->shared.history, test);
     history_clear(&trial->history, test);
     atomic_store(&trial->plan.gate->setting_up, true);
+    if (case_branches(test).branches) {
+        const uint64_t seed = (uint64_t)trial->campaign->options->seed + case_hash(test);
+        trial->history.head->jitter_seed = random_stream(seed, trial->jitter_runs++).state;
+        engine->jitter = jitter_for(trial->history.head->jitter_seed, 0);
+    }
 
     for (size_t i = 0; i < test->step_count; i++)
         for (size_t j = 0; r == 0 && j < test->steps[i].faults.count; j++)
@@ -144,7 +160,7 @@ static int run_cleanup_alone(struct trial *trial, struct error *err)
 {
     struct engine *engine = &trial->worker->engine;
     struct history_head *head = trial->history.head;
-    atomic_store(&head->gate.word, 0);
+    gate_close_all(&head->gate);
     head->in_fresh_process = true;
     head->stage = STAGE_MODEL;
     struct run_plan plan = trial->plan;
@@ -200,6 +216,8 @@ static uint64_t place_at(const struct test_case *test, enum stage stage, size_t 
     const size_t step = stage == STAGE_STATUS ? position - 1 : position;
     if (stage == STAGE_CLEANUP || stage == STAGE_SETUP || step >= test->step_count)
         return stage;
+    if (test->steps[step].branch)
+        return STAGE_BRANCHES;
     return hash_text(0, test->steps[step].name);
 }
 
@@ -212,6 +230,10 @@ static void blame_stage(struct trial *trial, const struct test_case *test, enum 
     verdict->steps_needed = stage == STAGE_CLEANUP  ? test->step_count
                             : stage == STAGE_STATUS ? verdict->position
                                                     : MIN(position + 1, test->step_count);
+    const struct fork_join span = case_branches(test);
+    verdict->symptom.after_branches = verdict->steps_needed > span.first;
+    if (verdict->symptom.after_branches)
+        verdict->steps_needed = MAX(verdict->steps_needed, span.end);
     verdict->symptom.kind = kind;
     verdict->symptom.place = place_at(test, stage, verdict->position);
 }
@@ -220,6 +242,11 @@ static void take_judgement(struct trial *trial, const struct test_case *test)
 {
     struct judge *judge = &trial->judge;
     struct symptom *symptom = &trial->verdict.symptom;
+    if (judge->judgement == JUDGE_NOT_LINEARIZABLE) {
+        blame_stage(trial, test, VERDICT_NOT_LINEARIZABLE, STAGE_BRANCHES,
+                    case_branches(test).first);
+        return;
+    }
     if (judge->judgement == JUDGE_POSTCONDITION) {
         blame_stage(trial, test, VERDICT_POSTCONDITION, STAGE_STEP, judge->position);
         symptom->identity = hash_text(0, judge->complaint.identity);
@@ -250,7 +277,8 @@ static void decide(struct trial *trial, const struct test_case *test,
         verdict->by_system = true;
         verdict->symptom.identity = hash_text(0, format);
         verdict->symptom.line = head->failure.line;
-    } else if (judged_wrong && (run->end != RUN_CRASHED || head->stage == STAGE_CLEANUP)) {
+    } else if (judged_wrong && (head->stage == STAGE_CLEANUP ||
+                                (run->end != RUN_CRASHED && head->stage != STAGE_BRANCHES))) {
         take_judgement(trial, test);
     } else if (run->end == RUN_HUNG || run->end == RUN_OVER_LIMIT) {
         blame_stage(trial, test, VERDICT_HANG, head->stage, head->position);

@@ -23,7 +23,8 @@ enum verdict_kind {
     VERDICT_CRASH,
     VERDICT_HANG,
     VERDICT_STATUS,
-    VERDICT_POSTCONDITION
+    VERDICT_POSTCONDITION,
+    VERDICT_NOT_LINEARIZABLE,
 };
 
 /* Enough of a failure to tell whether another one is the same bug. */
@@ -33,6 +34,7 @@ struct symptom {
     uint64_t identity; /* the crash, the check or the first field */
     uint64_t fields;   /* a bit for each status field that differs */
     int line;
+    bool after_branches; /* it showed once they had begun */
 };
 
 struct verdict {
@@ -56,6 +58,7 @@ struct trial {
     struct planner planner;
     struct verdict verdict;
     uint64_t runs;
+    uint64_t jitter_runs; /* gives each run of a parallel case other delays */
 };
 
 struct trial *trial_new(const struct campaign *campaign, struct worker *worker);

@@ -87,7 +87,7 @@ json_t *describe_stack(const struct stack *stack, const char *boundary)
     struct source_frame frames[NAMED_FRAMES];
     size_t count = stack ? stack_describe(stack, frames, COUNT_OF(frames)) : 0;
     for (size_t i = 0; boundary && i < count; i++) {
-        if (!frames[i].function || strcmp(frames[i].function, boundary) != 0)
+        if (!frames[i].function || !starts_with(frames[i].function, boundary))
             continue;
         for (count = i; count > 0 && frames[count - 1].frame == frames[i].frame;)
             count--;

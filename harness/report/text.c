@@ -1,6 +1,7 @@
 #include "harness/report/text.h"
 
 #include "harness/report/console.h"
+#include "harness/report/text_timeline.h"
 #include "inject/base/file.h"
 
 #include <inttypes.h>
@@ -147,6 +148,10 @@ static void add_steps(struct text *out, const json_t *finding)
     const json_t *steps = json_object_get(finding, "steps");
     const int width = json_array_size(steps) < 10 ? 3 : json_array_size(steps) < 100 ? 4 : 5;
     for (size_t i = 0; i < json_array_size(steps); i++) {
+        if (json_int_at(json_array_get(steps, i), "branch")) {
+            i = text_add_timeline(out, finding, i, width) - 1;
+            continue;
+        }
         text_format(out, "%*zu  ", width, i + 1);
         text_add_step(out, json_array_get(steps, i));
         text_add(out, "\n");
@@ -241,7 +246,12 @@ void text_add_finding(struct text *out, const json_t *finding)
         text_format(out, ", %s", json_string_at(finding, "context"));
     text_add(out, PLAIN "\n");
     const json_t *rate = json_object_get(finding, "reproduces");
-    if (json_true_at(finding, "flaky") && json_int_at(rate, "runs") > 0)
+    if (json_object_get(finding, "timeline") && json_int_at(rate, "runs") > 0)
+        text_format(out,
+                    "      " YELLOW "it depends on timing, and failed %" PRId64 " of %" PRId64
+                    " runs" PLAIN "\n",
+                    json_int_at(rate, "failed"), json_int_at(rate, "runs"));
+    else if (json_true_at(finding, "flaky") && json_int_at(rate, "runs") > 0)
         text_format(out,
                     "      " YELLOW "flaky: it failed %" PRId64 " of %" PRId64 " runs (%" PRId64
                     "%%)" PLAIN "\n",

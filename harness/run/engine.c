@@ -129,7 +129,7 @@ static enum site_interest interest_in(const struct engine *engine, struct call *
 static void offer_to_faults(struct engine *engine, struct call *call)
 {
     const struct run_plan *plan = engine->plan;
-    const int step = plan->gate ? gate_step(plan->gate) : ANY_STEP;
+    const int step = plan->gate ? gate_step(plan->gate, call->thread->tid) : ANY_STEP;
     if (step == NO_STEP)
         return;
     struct rule *rule = injector_match(&engine->injector, call, step);
@@ -159,6 +159,11 @@ static void on_call(struct engine *engine, const struct trace_event *event)
     call_learn(&call);
     if (guard_allows(engine, &call))
         offer_to_faults(engine, &call);
+    if (engine->plan->gate && atomic_load(&engine->plan->gate->in_branches) &&
+        !event->thread->resume_at) {
+        const int64_t delay = jitter_next(&engine->jitter);
+        event->thread->resume_at = delay ? clock_now() + delay : 0;
+    }
 }
 
 /* Returns whether the run is over. */

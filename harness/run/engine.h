@@ -9,6 +9,7 @@
 #include "harness/run/allocations.h"
 #include "harness/run/evidence.h"
 #include "harness/run/gate.h"
+#include "harness/run/jitter.h"
 #include "harness/run/spawner.h"
 #include "inject/fault/injector.h"
 #include "inject/fault/sites.h"
@@ -78,6 +79,7 @@ struct engine {
     struct injector injector;
     struct site_log sites;
     struct spawner spawner;
+    struct jitter jitter;            /* delays calls while branches run */
     struct allocations *allocations; /* NULL until a plan asks for them */
     struct file_naming naming;
     struct call_set guarded; /* calls that stop in every run */

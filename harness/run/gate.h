@@ -10,11 +10,15 @@
 #include <stdint.h>
 
 enum { NO_STEP = -2 };
+/* Lane 0 is the runner's own, and each parallel branch has another. */
+enum { GATE_LANES = 9 };
 
 struct gate {
-    _Atomic uint64_t progress; /* rises whenever the runner gets further */
-    _Atomic uint32_t word;     /* 0, or (step + 1) << 1 | faulted */
-    _Atomic bool stop;         /* asks the runner to clean up and end */
+    _Atomic uint64_t progress;           /* rises whenever the runner gets further */
+    _Atomic uint32_t words[GATE_LANES];  /* 0, or (step + 1) << 1 | faulted */
+    _Atomic int32_t threads[GATE_LANES]; /* of the branches */
+    _Atomic bool in_branches;
+    _Atomic bool stop; /* asks the runner to clean up and end */
     _Atomic bool setting_up;
     _Atomic bool cleaning_up; /* so an interrupt has nothing left to ask for */
 };
@@ -25,31 +29,24 @@ static inline void gate_progress(struct gate *gate)
     atomic_store_explicit(&gate->progress, progress + 1, memory_order_relaxed);
 }
 
-static inline void gate_open(struct gate *gate, int step)
+static inline void gate_open(struct gate *gate, int lane, int step)
 {
-    atomic_store_explicit(&gate->word, (uint32_t)(step + 1) << 1, memory_order_release);
+    atomic_store_explicit(&gate->words[lane], (uint32_t)(step + 1) << 1, memory_order_release);
 }
 
-static inline bool gate_faulted(struct gate *gate)
+static inline bool gate_faulted(struct gate *gate, int lane)
 {
-    return atomic_load(&gate->word) & 1;
+    return atomic_load(&gate->words[lane]) & 1;
 }
 
 /* Returns whether a fault fired. */
-static inline bool gate_close(struct gate *gate)
+static inline bool gate_close(struct gate *gate, int lane)
 {
-    return atomic_exchange(&gate->word, 0) & 1;
+    return atomic_exchange(&gate->words[lane], 0) & 1;
 }
 
-static inline int gate_step(struct gate *gate)
-{
-    const uint32_t word = atomic_load(&gate->word);
-    return word ? (int)(word >> 1) - 1 : NO_STEP;
-}
-
-static inline bool gate_claim(struct gate *gate, int step)
-{
-    const uint32_t open = (uint32_t)(step + 1) << 1;
-    uint32_t seen = open;
-    return atomic_compare_exchange_strong(&gate->word, &seen, open | 1) || seen == (open | 1);
-}
+void gate_close_all(struct gate *gate);
+/* The step that a thread works for. One that is no branch's works for the first that is open. */
+int gate_step(struct gate *gate, int32_t thread);
+/* Any other step in flight may share the harm, and is marked as faulted too. */
+bool gate_claim(struct gate *gate, int step);

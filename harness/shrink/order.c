@@ -1,4 +1,5 @@
-/* Fewer steps, then fewer faults, then the first step that is simpler. */
+/* Fewer steps, then fewer faults, then fewer steps in branches, then the first step that is
+ * simpler. */
 #include "harness/shrink/shrink.h"
 
 #include "inject/base/memory.h"
@@ -89,6 +90,11 @@ int case_compare(const struct test_case *a, const struct test_case *b)
     int order = COMPARE(a->step_count, b->step_count);
     if (order == 0)
         order = COMPARE(case_fault_count(a), case_fault_count(b));
+    const struct fork_join spans[] = {case_branches(a), case_branches(b)};
+    if (order == 0)
+        order = COMPARE(spans[0].end - spans[0].first, spans[1].end - spans[1].first);
+    if (order == 0)
+        order = COMPARE(spans[0].branches, spans[1].branches);
     for (size_t i = 0; order == 0 && i < a->step_count; i++)
         order = compare_steps(&a->steps[i], &b->steps[i]);
     for (size_t i = 0; order == 0 && i < a->step_count; i++)

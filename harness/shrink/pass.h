@@ -32,3 +32,4 @@ void pass_simplify_equal_arguments(struct shrinker *shrinker);
 void pass_shift_amounts(struct shrinker *shrinker);
 void pass_remove_faults(struct shrinker *shrinker);
 void pass_simplify_faults(struct shrinker *shrinker);
+void pass_undo_branches(struct shrinker *shrinker);

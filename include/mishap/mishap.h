@@ -117,7 +117,8 @@ typedef struct mh_command {
     int creates_count;   /* how many of them; default 1 */
     int weight;          /* how often it is chosen, relative to the others; default 1 */
     enum mh_place place;
-    bool no_faults; /* keeps generated faults out of this command */
+    bool no_faults;  /* keeps generated faults out of this command */
+    bool sequential; /* keeps it out of parallel branches, as a `dynamic_pre` also does */
 } mh_command;
 
 /* A setting that --set NAME=VALUE changes. */
@@ -158,6 +159,13 @@ typedef struct mh_model {
     void (*copy_state)(struct mh_state *to, const struct mh_state *from);
     void (*free_state)(struct mh_state *state);
     bool (*equal_states)(const struct mh_state *a, const struct mh_state *b);
+
+    /*
+     * With --parallel, a branch's end is an event like a step. The first runs in the branch's
+     * thread after its last step, and the second is the transition. Either may be NULL.
+     */
+    void (*end_branch)(mh_run *run);
+    void (*branch_ended)(struct mh_state *state, mh_step *step);
 } mh_model;
 
 /* clang-format off */
@@ -297,6 +305,13 @@ MH_API void mh_outcome_unknown(mh_step *step);
  * every state whose expectations held stays possible. Generation follows answer 0.
  */
 MH_API int mh_either(mh_step *step, int count);
+
+/* ---- Parallel cases ---- */
+
+#define MH_MAX_BRANCHES 8
+
+/* The step's branch, from 1 up; 0 before and after the branches. Each has a thread of its own. */
+MH_API int mh_branch(mh_step *step);
 
 /* ---- Status. Both hooks report the same fields. ---- */
 

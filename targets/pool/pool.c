@@ -159,6 +159,11 @@ static pid_t take_worker(struct pool *pool, pool_client client)
 {
     if (pool->state == POOL_FULL)
         return -EAGAIN;
+    if (planted(pool, POOL_BUG_RACY_CHECKOUT)) {
+        /* Planted bug: lets go of the lock between the test and the taking. */
+        pthread_mutex_unlock(&pool->lock);
+        pthread_mutex_lock(&pool->lock);
+    }
     const pid_t worker = pool->idle_count > 0 ? pool->idle[--pool->idle_count] : add_worker(pool);
     if (worker < 0)
         return worker;

@@ -14,7 +14,7 @@
 
 enum { POOL_MAX_WORKERS = 64 };
 
-/* Bugs planted on purpose, for the model to find. Each was once found in poolboy. */
+/* Bugs planted on purpose, for the model to find. All but the race were once found in poolboy. */
 enum pool_bug {
     POOL_BUG_NONE,
     POOL_BUG_STALE_WAITER,
@@ -22,6 +22,7 @@ enum pool_bug {
     POOL_BUG_DEAD_IDLE_WORKER,
     POOL_BUG_STRAY_EXIT,
     POOL_BUG_FOREIGN_CHECKIN,
+    POOL_BUG_RACY_CHECKOUT,
 };
 
 struct pool_config {

@@ -5,7 +5,6 @@
 #include <errno.h>
 #include <signal.h>
 #include <string.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
 enum {
@@ -20,6 +19,7 @@ static const char *const bug_names[] = {
     [POOL_BUG_DEAD_IDLE_WORKER] = "dead-idle-worker",
     [POOL_BUG_STRAY_EXIT] = "stray-exit",
     [POOL_BUG_FOREIGN_CHECKIN] = "foreign-checkin",
+    [POOL_BUG_RACY_CHECKOUT] = "racy-checkout",
     NULL,
 };
 
@@ -40,11 +40,6 @@ static enum pool_bug bug_to_plant(void)
         if (strcmp(bug_names[bug], mh_param("bug")) == 0)
             return bug;
     return POOL_BUG_NONE;
-}
-
-static pool_client this_thread(void)
-{
-    return syscall(SYS_gettid);
 }
 
 static void return_worker(mh_run *run, pid_t worker)
@@ -92,12 +87,12 @@ void run_stop(mh_run *run)
 
 void run_checkout(mh_run *run)
 {
-    return_worker(run, pool_checkout(pool, this_thread()));
+    return_worker(run, pool_checkout(pool, mh_branch(run)));
 }
 
 void run_checkout_blocking(mh_run *run)
 {
-    return_worker(run, pool_checkout_blocking(pool, this_thread(), BLOCKING_TIMEOUT_MS));
+    return_worker(run, pool_checkout_blocking(pool, mh_branch(run), BLOCKING_TIMEOUT_MS));
 }
 
 void run_checkin(mh_run *run)
@@ -119,6 +114,11 @@ void run_stray_exit(mh_run *run)
 {
     (void)run;
     pool_process_exited(pool, NO_SUCH_PID);
+}
+
+void system_end_branch(mh_run *run)
+{
+    pool_client_exited(pool, mh_branch(run));
 }
 
 int64_t system_foreign(mh_run *run, const char *kind)

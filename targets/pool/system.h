@@ -14,6 +14,7 @@ void run_kill_busy(mh_run *run);
 void run_kill_idle(mh_run *run);
 void run_stray_exit(mh_run *run);
 
+void system_end_branch(mh_run *run);
 int64_t system_foreign(mh_run *run, const char *kind);
 void system_status(mh_status *out);
 void system_cleanup(const struct mh_state *state, mh_run *run);
