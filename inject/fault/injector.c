@@ -2,7 +2,9 @@
 
 #include "inject/base/file.h"
 
+#include <errno.h>
 #include <fnmatch.h>
+#include <stdio.h>
 
 int injector_add(struct injector *injector, const char *spec, int step, struct error *err)
 {
@@ -96,6 +98,21 @@ static const struct hazard *hazard_of(const struct rule *rule, struct call *call
     return hazard_find(call->row->hazards, rule->spec.error, call_facts(call));
 }
 
+/* The highest descriptor that the call would hand out, or `limit` if that is lower. */
+static int descriptor_needed(const struct call *call, int limit)
+{
+    const long number = call->number;
+    int wanted = number == SYS_pipe || number == SYS_pipe2 || number == SYS_socketpair ? 2 : 1;
+    for (int fd = 0; fd < limit; fd++) {
+        char path[64];
+        struct stat status;
+        snprintf(path, sizeof path, "/proc/%d/fd/%d", call->thread->tid, fd);
+        if (lstat(path, &status) < 0 && --wanted == 0)
+            return fd;
+    }
+    return limit;
+}
+
 static bool spreads_to(const struct injector *injector, const struct rule *rule, struct call *call)
 {
     if (rule->spec.function || call->function)
@@ -107,6 +124,10 @@ static bool spreads_to(const struct injector *injector, const struct rule *rule,
     if (rule->reach == SAME_OBJECT && !same_object)
         return false;
     if (rule->reach == SAME_PROCESS && rule->first_pid != call->thread->process->pid)
+        return false;
+    /* Closing a descriptor is the cure for having too many. */
+    if (rule->spec.error == EMFILE &&
+        descriptor_needed(call, rule->descriptor_limit) < rule->descriptor_limit)
         return false;
     return (same_object && rule->first_path[0]) || !injector->in_scope ||
            injector->in_scope(injector->scope, call);
@@ -149,6 +170,8 @@ void injector_record(struct injector *injector, struct rule *rule, struct call *
         rule->reach = hazard ? hazard->reach : NEVER_PERSISTS;
         rule->first_path = xstrdup(call_object(call)->path);
         rule->first_pid = call->thread->process->pid;
+        if (rule->spec.error == EMFILE)
+            rule->descriptor_limit = descriptor_needed(call, INT_MAX);
     }
     if (injector->firings.count >= FIRINGS_KEPT && rule->fired > 1)
         return;

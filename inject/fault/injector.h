@@ -17,6 +17,7 @@ struct rule {
     enum reach reach; /* once a persistent fault has struck */
     char *first_path;
     pid_t first_pid;
+    int descriptor_limit; /* that would explain an EMFILE */
 };
 
 struct firing {
