@@ -54,9 +54,20 @@ static bool mentions_assertion(const char *errors)
     return false;
 }
 
+/* The C library gives up where it has no way to report a lack of memory. No caller can help it. */
+static bool libc_ran_out_of_memory(const struct stack *stack, const char *errors)
+{
+    const char *line = strstr(errors, "Fatal glibc error: ");
+    return (stack_has_function(stack, "__cxa_thread_atexit_impl") &&
+            stack_has_function(stack, "*__libc_fatal")) ||
+           (line && memmem(line, strcspn(line, "\n"), "out of memory", strlen("out of memory")));
+}
+
 bool crash_is_deliberate(const struct crash *crash, const char *errors)
 {
     if (crash->signal == SIGTRAP || crash->signal == SIGSYS)
+        return true;
+    if (crash->signal == SIGABRT && libc_ran_out_of_memory(crash->stack, errors))
         return true;
     if (crash->signal != SIGABRT || abort_comes_from_libc(crash->stack))
         return false;

@@ -35,6 +35,7 @@ static void compare_bytes(struct text *out, struct mapped_file wanted, struct ma
         from--;
     add_excerpt(out, "expected", wanted, from);
     add_excerpt(out, "actual  ", got, from);
+    text_add(out, "    if that is right too, use --check or --ignore to say what counts\n");
 }
 
 void difference_describe(const struct expectation *expected, const struct expected_file *file,
