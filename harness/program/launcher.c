@@ -32,7 +32,7 @@ char *check_stream_path(const struct sandbox *sandbox, int fd)
 static void set_sanitizer_options(void)
 {
     static const char *const settings[][2] = {
-        {"ASAN_OPTIONS", "abort_on_error=1:detect_leaks=0:verify_asan_link_order=0"},
+        {"ASAN_OPTIONS", "abort_on_error=1:detect_leaks=0:verify_asan_link_order=0:print_legend=0"},
         {"UBSAN_OPTIONS", "abort_on_error=1"},
         {"TSAN_OPTIONS", "abort_on_error=1"},
         {"MSAN_OPTIONS", "abort_on_error=1"},

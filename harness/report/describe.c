@@ -42,16 +42,24 @@ static const char *const runtime_functions[] = {
     "__cxa_*",
     "__cxxabiv1::*",
     "__gnu_cxx::__verbose*",
-    "std::terminate*",
-    "std::__throw*",
     "runtime.*",
-    "std::sys::*",
-    "std::panic*",
+    "runtime/*",
+    "syscall.*",
+    "internal/*",
+    "os.*",
+    "std::*",
+    "<std::*",
+    "<&std::*",
     "core::panic*",
-    "std::process::abort*",
+    "core::ops::function::*",
+    "alloc::raw_vec::*",
+    "alloc::alloc::*",
     "rust_*",
     "__rust*",
 };
+
+/* The standard libraries of Rust and C++ are compiled into the program. */
+static const char *const runtime_sources[] = {"/rustc/*", "*/rustlib/src/*", "*/include/c++/*"};
 
 static bool is_runtime(const struct source_frame *frame)
 {
@@ -59,6 +67,9 @@ static bool is_runtime(const struct source_frame *frame)
         return true;
     for (size_t i = 0; frame->function && i < COUNT_OF(runtime_functions); i++)
         if (fnmatch(runtime_functions[i], frame->function, 0) == 0)
+            return true;
+    for (size_t i = 0; frame->file && i < COUNT_OF(runtime_sources); i++)
+        if (fnmatch(runtime_sources[i], frame->file, 0) == 0)
             return true;
     return false;
 }

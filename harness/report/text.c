@@ -96,16 +96,39 @@ static bool is_runtime_at(const json_t *stack, size_t i)
            !json_true_at(frame, "signal_handler");
 }
 
+static const char *function_at(const json_t *stack, size_t i)
+{
+    return string_or(json_array_get(stack, i), "function", "");
+}
+
+/* Leaves out what starts a program or a thread. */
+static size_t frames_worth_showing(const json_t *stack, bool *only_runtime)
+{
+    size_t end = json_array_size(stack);
+    for (size_t i = end; i-- > 1;)
+        if (starts_with(function_at(stack, i), "__libc_start_") ||
+            strcmp(function_at(stack, i), "_start") == 0)
+            end = i;
+    size_t own_end = end;
+    while (own_end > 0 && is_runtime_at(stack, own_end - 1))
+        own_end--;
+    *only_runtime = own_end == 0;
+    while (end > 1 && !*function_at(stack, end - 1))
+        end--;
+    return own_end ? own_end : end;
+}
+
 void text_add_stack(struct text *out, const json_t *stack, int indent, size_t limit)
 {
-    /* Of the runtime's frames, the one that the program called says enough. */
-    size_t end = json_array_size(stack);
-    while (end > 1 &&
-           (is_runtime_at(stack, end - 1) ||
-            strcmp(string_or(json_array_get(stack, end - 1), "function", ""), "_start") == 0))
-        end--;
+    /*
+     * Of the runtime's frames, the one that the program called says enough. Where there are no
+     * others, as when exit flushes a stream, both ends are shown.
+     */
+    bool only_runtime = false;
+    const size_t end = frames_worth_showing(stack, &only_runtime);
     for (size_t i = 0, shown = 0; i < end; i++) {
-        if (i + 1 < end && is_runtime_at(stack, i) && is_runtime_at(stack, i + 1))
+        if (i + 1 < end && is_runtime_at(stack, i) && is_runtime_at(stack, i + 1) &&
+            !(only_runtime && i == 0))
             continue;
         if (shown++ == limit) {
             text_format(out, "%*s" DIM "... %zu more" PLAIN "\n", indent, "", end - i);
@@ -225,9 +248,24 @@ static void add_backtraces(struct text *out, const json_t *finding)
         text_add(out, "\n");
 }
 
+/* A sanitizer names the error first, and ends with a map of memory. */
+static bool add_sanitizer_report(struct text *out, const char *output)
+{
+    const char *start = strstr(output, "==ERROR: ") ?: strstr(output, "SUMMARY: ");
+    if (!start || !memmem(start, strcspn(start, "\n"), "Sanitizer", strlen("Sanitizer")))
+        return false;
+    start += strspn(start, "=");
+    const char *map = strstr(start, "Shadow bytes around");
+    AUTO(free) char *report = xstrndup(start, map ? (size_t)(map - start) : strlen(start));
+    text_add(out, "  the sanitizer printed:\n");
+    text_add_block(out, report, 4, DIM "| " PLAIN);
+    text_add(out, "\n");
+    return true;
+}
+
 static void add_output(struct text *out, const char *output)
 {
-    if (!output || !*output)
+    if (!output || !*output || add_sanitizer_report(out, output))
         return;
     const char *start = output + strlen(output) - 1;
     for (int lines = 0; start > output && (start[-1] != '\n' || ++lines < OUTPUT_LINES);)
