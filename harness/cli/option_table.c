@@ -237,6 +237,8 @@ const struct option_row option_table[] = {
      "runs of each case (1, or 5 with --parallel)", .min = 1, .max = 1000000},
     {"repeat", "N", REPLAY, parse_number, FIELD(repeat),
      "run a case up to N times, until it fails", .min = 1, .max = 1000000},
+    {"no-reuse", NULL, CHECK, parse_switch, FIELD(no_reuse),
+     "start the system afresh for each case, though the model can reset it", .min = 0},
     {"jobs", "N", JUDGING, parse_number, FIELD(jobs),
      "runs at once (one for each processor)", .min = 1, .max = MAX_JOBS},
     {"timeout", "TIME", CHECK, parse_time, FIELD(timeout),

@@ -38,7 +38,7 @@ struct options {
     struct word_list faults, env, writable;
     const char *input, *check, *keep;
     struct word_list only, skip, also, ignore;
-    bool every_call;
+    bool every_call, no_reuse;
     int64_t depth;
     enum sandbox_level sandbox;
     bool host_network;

@@ -166,6 +166,13 @@ typedef struct mh_model {
      */
     void (*end_branch)(mh_run *run);
     void (*branch_ended)(struct mh_state *state, mh_step *step);
+
+    /*
+     * In the system half: brings the system back to how `setup` left it, files and servers
+     * included. With it, one system serves many cases. It runs after each case that passed, in
+     * place of `cleanup` and `setup`; mh_live_refs gives what that case still holds.
+     */
+    void (*reset)(mh_run *run);
 } mh_model;
 
 /* clang-format off */
