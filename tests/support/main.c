@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <limits.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/stat.h>
@@ -42,7 +43,10 @@ void test_register(const TTest *test, int loops)
     TCase *single = tcase_create(test->name);
     tcase_set_timeout(single, TIMEOUT_SECONDS);
     tcase_add_checked_fixture(single, enter_new_directory, NULL);
-    tcase_add_loop_test(single, test, 0, loops);
+    const bool samples = getenv("MISHAP_TEST_SAMPLE") && !getenv("MISHAP_TEST_LONG") && loops > 2;
+    tcase_add_loop_test(single, test, 0, samples ? 1 : loops);
+    if (samples)
+        tcase_add_loop_test(single, test, loops - 1, loops);
     suite_add_tcase(suite, single);
 }
 
