@@ -130,13 +130,21 @@ const struct call_object *call_object(struct call *call)
     return &call->object;
 }
 
+static const uint32_t fact_spread = 0x9e3779b1U, fact_spread_inverse = 0x0e8b2f51U;
+
+bool call_may_be_at_site(struct call *call, uint32_t site)
+{
+    const uint32_t facts = (stack_signature(call_stack(call)) ^ site) * fact_spread_inverse;
+    return site == 1 || !(facts & ~(uint32_t)(OBJECT_FACTS | IF_INTERRUPTIBLE | IF_NONBLOCKING));
+}
+
 uint32_t call_site(struct call *call)
 {
     /* So that a fault stops firing once shrinking, or a fix, has made it impossible. */
     unsigned facts = call_object(call)->kind;
     if (call->row && hazard_find(call->row->hazards, EINTR, ~0U) && facts != ON_FILE)
         facts |= call_facts(call) & (IF_INTERRUPTIBLE | IF_NONBLOCKING);
-    const uint32_t site = stack_signature(call_stack(call)) ^ facts * 0x9e3779b1U;
+    const uint32_t site = stack_signature(call_stack(call)) ^ facts * fact_spread;
     return site ? site : 1;
 }
 

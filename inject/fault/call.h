@@ -49,6 +49,8 @@ unsigned call_facts(struct call *call);
 int call_open_flags(const struct call *call);
 /* The value of `site=`: the stack's signature, the kind of object, and how the call may wait. */
 uint32_t call_site(struct call *call);
+/* From the stack alone, which costs less than the object. */
+bool call_may_be_at_site(struct call *call, uint32_t site);
 /* The name of a path, as `naming` gives it. */
 void file_name(const struct file_naming *naming, const char *path, char name[PATH_MAX]);
 

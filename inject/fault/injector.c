@@ -83,6 +83,7 @@ bool selectors_match(const struct fault_spec *spec, struct call *call)
 {
     return (!spec->program ||
             fnmatch(spec->program, process_program(call->thread->process), 0) == 0) &&
+           (!spec->site || call_may_be_at_site(call, spec->site)) &&
            (!spec->path || path_matches(spec, call)) &&
            (!spec->site || spec->site == call_site(call)) &&
            (!spec->in ||
