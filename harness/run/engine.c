@@ -93,7 +93,7 @@ void run_result_clear(struct run_result *result)
 void engine_release(struct engine *engine)
 {
     engine_end(engine);
-    spawner_stop(&engine->spawner);
+    spawners_stop(&engine->spawners);
     run_result_clear(&engine->result);
     site_log_clear(&engine->sites);
     allocations_free(engine->allocations);
@@ -116,7 +116,10 @@ int engine_begin(struct engine *engine, struct error *err)
 
 void engine_end(struct engine *engine)
 {
-    tracer_kill_all(&engine->tracer, engine->spawner.pid);
+    pid_t spared[SPAWNERS_KEPT];
+    for (size_t i = 0; i < SPAWNERS_KEPT; i++)
+        spared[i] = engine->spawners.items[i].pid;
+    tracer_kill_all(&engine->tracer, spared, SPAWNERS_KEPT);
 }
 
 static enum site_interest interest_in(const struct engine *engine, struct call *call)
@@ -216,7 +219,7 @@ static int refuse_architecture(struct thread *thread, struct error *err)
 static int follow(struct engine *engine, struct error *err)
 {
     struct watchdog watchdog;
-    watchdog_start(&watchdog);
+    watchdog_start(&watchdog, engine);
     int64_t lingering_since = 0;
     while (engine->result.end == RUN_EXITED) {
         struct trace_event event;
@@ -276,14 +279,14 @@ int engine_run(struct engine *engine, const struct run_plan *plan, struct error 
     call_set_merge(&launch.traced, &engine->guarded);
     if (plan->allocations)
         call_set_add(&launch.traced, AGENT_CALL);
-    if (!engine->spawner.control ||
-        memcmp(launch.streams, engine->spawner.launch.streams, sizeof launch.streams) != 0)
+    const struct spawner *last = &engine->spawners.items[0];
+    if (!last->control || memcmp(launch.streams, last->launch.streams, sizeof launch.streams) != 0)
         note_streams(engine, &launch);
 
     int r = allocations_start_run(engine, err);
     if (r == 0)
-        r = spawner_launch(&engine->spawner, engine->sandbox, &engine->tracer, &launch,
-                           &engine->runner, err);
+        r = spawners_launch(&engine->spawners, engine->sandbox, &engine->tracer, &launch,
+                            &engine->runner, err);
     if (r == 0)
         r = follow(engine, err);
     allocations_finish_run(engine);

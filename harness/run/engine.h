@@ -78,7 +78,7 @@ struct engine {
     struct tracer tracer;
     struct injector injector;
     struct site_log sites;
-    struct spawner spawner;
+    struct spawners spawners;
     struct jitter jitter;            /* delays calls while branches run */
     struct allocations *allocations; /* NULL until a plan asks for them */
     struct file_naming naming;

@@ -104,7 +104,8 @@ static int become_spawner(const struct sandbox *sandbox, const struct launch *la
                           struct error *err)
 {
     for (int number = 1; number < NSIG; number++)
-        signal(number, number == SIGCHLD ? SIG_IGN : SIG_DFL);
+        signal(number, launch->ignored_signals >> (number - 1) & 1 ? SIG_IGN : SIG_DFL);
+    signal(SIGCHLD, SIG_IGN);
     sigset_t none;
     sigemptyset(&none);
     sigprocmask(SIG_SETMASK, &none, NULL);
@@ -154,7 +155,7 @@ static bool is_alive(const struct spawner *spawner)
     return waitid(P_PID, (id_t)spawner->pid, &end, WEXITED | WNOHANG | WNOWAIT) == 0 && !end.si_pid;
 }
 
-void spawner_stop(struct spawner *spawner)
+static void stop(struct spawner *spawner)
 {
     if (!spawner->control)
         return;
@@ -170,7 +171,7 @@ void spawner_stop(struct spawner *spawner)
 static int start(struct spawner *spawner, const struct sandbox *sandbox,
                  const struct launch *launch, struct error *err)
 {
-    spawner_stop(spawner);
+    stop(spawner);
     *spawner = (struct spawner){.control = shared_map(sizeof *spawner->control), .launch = *launch};
     const pid_t worker = getpid();
     spawner->pid = fork();
@@ -210,9 +211,25 @@ static bool same_launch(const struct launch *a, const struct launch *b)
            memcmp(a->streams, b->streams, sizeof a->streams) == 0;
 }
 
-int spawner_launch(struct spawner *spawner, const struct sandbox *sandbox, struct tracer *tracer,
-                   const struct launch *launch, pid_t *out, struct error *err)
+/* Moves the one for this launch to the front, or else the one that was used longest ago. */
+static struct spawner *choose(struct spawners *spawners, const struct launch *launch)
 {
+    size_t index = 0;
+    while (index + 1 < SPAWNERS_KEPT && !same_launch(&spawners->items[index].launch, launch))
+        index++;
+    const struct spawner chosen = spawners->items[index];
+    memmove(spawners->items + 1, spawners->items, index * sizeof chosen);
+    spawners->items[0] = chosen;
+    /* A run may have killed it since, and its waiting runner's pid be another's by now. */
+    if (index > 0 && chosen.control && !is_alive(&chosen))
+        stop(&spawners->items[0]);
+    return &spawners->items[0];
+}
+
+int spawners_launch(struct spawners *spawners, const struct sandbox *sandbox, struct tracer *tracer,
+                    const struct launch *launch, pid_t *out, struct error *err)
+{
+    struct spawner *spawner = choose(spawners, launch);
     int r = -ESRCH;
     if (spawner->control && same_launch(&spawner->launch, launch))
         r = release_next(spawner, tracer, out, err);
@@ -220,4 +237,10 @@ int spawner_launch(struct spawner *spawner, const struct sandbox *sandbox, struc
         return r;
     r = start(spawner, sandbox, launch, err);
     return r < 0 ? r : release_next(spawner, tracer, out, err);
+}
+
+void spawners_stop(struct spawners *spawners)
+{
+    for (size_t i = 0; i < SPAWNERS_KEPT; i++)
+        stop(&spawners->items[i]);
 }

@@ -13,6 +13,7 @@ struct runner_context; /* the caller's */
 struct launch {
     struct call_set traced;
     int streams[3];
+    uint64_t ignored_signals; /* bit 0 is signal 1 */
     /* Once, in the spawner, before the filter. May be NULL. */
     void (*prepare)(const struct runner_context *);
     /* In each runner. It never returns. */
@@ -23,7 +24,6 @@ struct launch {
 
 struct spawn_control;
 
-/* Starts as zeros. */
 struct spawner {
     pid_t pid;
     struct spawn_control *control;
@@ -31,7 +31,15 @@ struct spawner {
     uint32_t ticket;
 };
 
-/* Gives a traced runner that is on its way. Replaces the spawner if `launch` is another one. */
-int spawner_launch(struct spawner *spawner, const struct sandbox *sandbox, struct tracer *tracer,
-                   const struct launch *launch, pid_t *out, struct error *err);
-void spawner_stop(struct spawner *spawner);
+/* A new one costs about as much as a run, and a search goes back and forth between a few. */
+enum { SPAWNERS_KEPT = 3 };
+
+/* Starts as zeros. The one that was used last comes first. */
+struct spawners {
+    struct spawner items[SPAWNERS_KEPT];
+};
+
+/* Gives a traced runner that is on its way. */
+int spawners_launch(struct spawners *spawners, const struct sandbox *sandbox, struct tracer *tracer,
+                    const struct launch *launch, pid_t *out, struct error *err);
+void spawners_stop(struct spawners *spawners);

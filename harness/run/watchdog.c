@@ -13,9 +13,30 @@
 /* How long an interrupted runner gets to reach the end of its step. */
 static const int64_t grace = 300 * MILLISECOND;
 
-void watchdog_start(struct watchdog *watchdog)
+/* A pipe or a terminal has a reader who can end the flow, so only a file counts. */
+static uint64_t inherited_output(const struct launch *launch, int fd)
+{
+    struct stat status;
+    return launch->streams[fd] == fd && fstat(fd, &status) == 0 && S_ISREG(status.st_mode)
+               ? (uint64_t)status.st_size
+               : 0;
+}
+
+void watchdog_start(struct watchdog *watchdog, const struct engine *engine)
 {
     *watchdog = (struct watchdog){.last_look = clock_now()};
+    for (int fd = STDOUT_FILENO; fd <= STDERR_FILENO; fd++)
+        watchdog->earlier_output[fd] = inherited_output(&engine->plan->launch, fd);
+}
+
+static uint64_t measure_output(const struct watchdog *watchdog, const struct launch *launch)
+{
+    uint64_t output = usage_output(launch);
+    for (int fd = STDOUT_FILENO; fd <= STDERR_FILENO; fd++) {
+        const uint64_t size = inherited_output(launch, fd);
+        output = MAX(output, size - MIN(size, watchdog->earlier_output[fd]));
+    }
+    return output;
 }
 
 static void check_limit(struct engine *engine, uint64_t used, uint64_t limit, const char *what,
@@ -44,10 +65,10 @@ static uint64_t mebibytes(uint64_t bytes)
     return howmany(bytes, 1 << 20);
 }
 
-static void check_limits(struct engine *engine)
+static void check_limits(const struct watchdog *watchdog, struct engine *engine)
 {
     const struct limits *limits = &engine->plan->limits;
-    const uint64_t output = usage_output(&engine->plan->launch);
+    const uint64_t output = measure_output(watchdog, &engine->plan->launch);
     const uint64_t memory = usage_memory(&engine->tracer, limits->memory);
     check_limit(engine, mebibytes(output), mebibytes(limits->output), "MiB of output",
                 "--max-output");
@@ -204,7 +225,7 @@ void watchdog_look(struct watchdog *watchdog, struct engine *engine)
     if (elapsed < TRACE_TICK_MS * MILLISECOND / 2)
         return;
     watchdog->last_look = now;
-    check_limits(engine);
+    check_limits(watchdog, engine);
     if (engine->result.end == RUN_EXITED)
         check_progress(watchdog, engine, elapsed);
 }

@@ -8,10 +8,11 @@ struct watchdog {
     int64_t idle; /* time without progress, less the time spent waiting for a processor */
     int64_t busy; /* the same from processor time, for threads that starve each other */
     uint64_t progress;
-    int still_looks; /* in a row, in which no thread has run at all */
+    uint64_t earlier_output[3]; /* in the files that are the user's own streams */
+    int still_looks;            /* in a row, in which no thread has run at all */
 };
 
-void watchdog_start(struct watchdog *watchdog);
+void watchdog_start(struct watchdog *watchdog, const struct engine *engine);
 /* At every tick. */
 void watchdog_look(struct watchdog *watchdog, struct engine *engine);
 /* Cheap enough for every event. */

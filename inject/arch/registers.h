@@ -27,6 +27,8 @@ uint64_t registers_ip(const struct registers *registers);
 uint64_t registers_sp(const struct registers *registers);
 /* False in a 32-bit process. */
 bool registers_are_native(const struct registers *registers);
+/* At a call's entry. False where the registers alone cannot tell. */
+bool registers_show_native_call(const struct registers *registers);
 
 long registers_call(const struct registers *registers);
 uint64_t registers_arg(const struct registers *registers, int index);

@@ -302,6 +302,8 @@ static bool is_restart(struct thread *thread)
 
 static bool is_foreign_call(const struct thread *thread)
 {
+    if (registers_show_native_call(&thread->registers))
+        return false;
     unsigned long reason = 0;
     ptrace(PTRACE_GETEVENTMSG, thread->tid, NULL, &reason);
     return reason == FILTER_FOREIGN;
@@ -435,13 +437,16 @@ void tracer_kill(struct tracer *tracer, pid_t pid)
 }
 
 /* Orphans come to us. One that was forked as its parent died has not reported yet. */
-static bool kill_strays(pid_t spared)
+static bool kill_strays(const pid_t *spared, size_t spared_count)
 {
     pid_t children[64];
     const size_t count = procfs_children(children, COUNT_OF(children));
     bool any = false;
     for (size_t i = 0; i < count; i++) {
-        if (children[i] != spared) {
+        bool is_stray = true;
+        for (size_t j = 0; j < spared_count; j++)
+            is_stray &= children[i] != spared[j];
+        if (is_stray) {
             kill(children[i], SIGKILL);
             any = true;
         }
@@ -449,12 +454,12 @@ static bool kill_strays(pid_t spared)
     return any;
 }
 
-void tracer_kill_all(struct tracer *tracer, pid_t spared)
+void tracer_kill_all(struct tracer *tracer, const pid_t *spared, size_t spared_count)
 {
     const bool may_have_strays = tracer->processes || tracer->processes_seen > 1;
     for (const struct process *process = tracer->processes; process; process = process->hh.next)
         kill(process->pid, SIGKILL);
-    while (tracer->threads || (may_have_strays && kill_strays(spared))) {
+    while (tracer->threads || (may_have_strays && kill_strays(spared, spared_count))) {
         int status = 0;
         const pid_t tid = waitpid(-1, &status, __WALL);
         struct thread *thread = tid > 0 ? tracer_thread(tracer, tid) : tracer->threads;

@@ -101,7 +101,7 @@ bool tracer_freeze(struct thread *thread);
 /* Kills one traced process, and forgets it once it is gone. The others' stops keep. */
 void tracer_kill(struct tracer *tracer, pid_t pid);
 /* Kills every traced process, and every child of ours but `spared`, and waits for them. */
-void tracer_kill_all(struct tracer *tracer, pid_t spared);
+void tracer_kill_all(struct tracer *tracer, const pid_t *spared, size_t spared_count);
 
 struct process *tracer_process(const struct tracer *tracer, pid_t pid);
 struct thread *tracer_thread(const struct tracer *tracer, pid_t tid);

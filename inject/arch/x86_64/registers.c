@@ -42,6 +42,12 @@ bool registers_are_native(const struct registers *registers)
     return registers->raw.cs != COMPAT_CODE_SEGMENT;
 }
 
+/* The syscall instruction leaves its return address in rcx, which int 0x80 does not. */
+bool registers_show_native_call(const struct registers *registers)
+{
+    return registers_are_native(registers) && registers->raw.rcx == registers->raw.rip;
+}
+
 long registers_call(const struct registers *registers)
 {
     return (long)registers->raw.orig_rax;
