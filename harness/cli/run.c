@@ -74,17 +74,35 @@ static int run_job(struct worker *worker, struct job_context *context, json_t *j
         r = execution_run(&execution, &test, manner, err);
     if (r == -ETIME)
         return error_set(err, r, "the --budget ran out before the program ended");
+    /* An error would reach the supervisor without its number, which decides the exit status. */
+    if (r < 0 && execution.launcher.exchange->error) {
+        json_object_set_new(reply, "error", json_text(err->message));
+        json_set_int(reply, "exec_error", execution.launcher.exchange->error);
+        return 0;
+    }
     if (r < 0)
         return r;
     describe_run(&execution, reply);
     return keep_files(worker->engine.sandbox, context->workers.kept_fd, err);
 }
 
-static int run_in_worker(struct job_context *context, json_t *report, struct error *err)
+static int status_of_failed_exec(int error)
+{
+    return error == ENOENT ? EXIT_NOT_FOUND : EXIT_CANNOT_EXECUTE;
+}
+
+/* Sets `failure` where the error is not our own. */
+static int run_in_worker(struct job_context *context, json_t *report, int *failure,
+                         struct error *err)
 {
     int r = keep_prepare(&context->workers, context->program.options->keep, err);
     if (r == 0)
         r = workers_ask(&context->workers, json_incref(report), report, err);
+    if (r == 0 && json_int_at(report, "exec_error")) {
+        *failure = status_of_failed_exec((int)json_int_at(report, "exec_error"));
+        json_object_del(report, "exec_error");
+        r = error_set(err, -ENOEXEC, "%s", json_string_at(report, "error"));
+    }
     json_set_int(report, "runs", r == 0);
     if (r == 0 && json_string_at(report, "stopped"))
         return error_set(err, -ETIME, "the program %s, and was stopped",
@@ -155,11 +173,11 @@ int command_run(char *const *arguments)
         .workers = {.handler = run_job, .context = &context},
     };
     r = program_open(&context.program, &options, options.operands.items, &context.workers, &err);
-    const int failure = r == -ENOENT   ? EXIT_NOT_FOUND
-                        : r == -EACCES ? EXIT_CANNOT_EXECUTE
-                                       : EXIT_OWN_ERROR;
+    const bool cannot_exec =
+        r == -ENOENT || r == -EACCES || r == -ENOTDIR || r == -ELOOP || r == -ENAMETOOLONG;
+    int failure = cannot_exec ? status_of_failed_exec(-r) : EXIT_OWN_ERROR;
     if (r == 0)
-        r = run_in_worker(&context, report, &err);
+        r = run_in_worker(&context, report, &failure, &err);
     auto_workers(&context.workers);
     session_release(&context.workers);
     auto_program(&context.program);

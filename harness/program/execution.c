@@ -1,6 +1,8 @@
 #include "harness/program/execution.h"
 
 #include "harness/program/shells.h"
+#include "harness/run/interrupt.h"
+#include "harness/sandbox/tree.h"
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
 
@@ -113,6 +115,24 @@ static int open_input(const struct program *program, struct error *err)
     return fd < 0 ? error_errno(err, "cannot prepare standard input") : fd;
 }
 
+/* Streams that were used cannot be taken back, so the sandbox has to be fit for a rename now. */
+static void forestall_restart(struct engine *engine)
+{
+    static const struct tree_size worth_copying = {.bytes = 256 << 20, .entries = 10000};
+    const char *directory = sandbox_directory(engine->sandbox);
+    AUTO(names) name_list names = {0};
+    tree_list(AT_FDCWD, directory, &names);
+    bool at_risk = false;
+    for (size_t i = 0; !at_risk && i < names.count; i++) {
+        AUTO(free) char *path = tree_join(directory, names.items[i]);
+        at_risk = sandbox_cannot_rename(engine->sandbox, path);
+    }
+    if (at_risk && tree_measure(AT_FDCWD, directory, NULL, worth_copying, &(struct tree_size){0})) {
+        sandbox_use_copies(engine->sandbox);
+        engine->dirty = true;
+    }
+}
+
 int execution_init(struct execution *execution, const struct program *program,
                    struct engine *engine, bool inherits, struct error *err)
 {
@@ -120,11 +140,14 @@ int execution_init(struct execution *execution, const struct program *program,
         .observer = {is_on_data, on_call, on_process_end, on_tick},
         .program = program,
         .engine = engine,
+        .inherits = inherits,
         .streams = {inherits && !program->options->input ? STDIN_FILENO : open_input(program, err),
                     inherits ? STDOUT_FILENO : output_file_create("stdout", err),
                     inherits ? STDERR_FILENO : output_file_create("stderr", err)},
     };
     launcher_init(&execution->launcher, program, engine, false);
+    if (inherits)
+        forestall_restart(engine);
     return MIN(MIN(execution->streams[0], execution->streams[1]), MIN(execution->streams[2], 0));
 }
 
@@ -211,6 +234,8 @@ static int run_once(struct execution *execution, const struct test_case *test, s
         .limits = program->options->limits,
     };
     execution->plan.launch.traced = calls_to_trace(execution);
+    execution->plan.launch.ignored_signals =
+        execution->inherits ? interrupt_inherited_ignores() : 0;
     execution->started = clock_now();
     r = engine_run(engine, &execution->plan, err);
     execution->duration = clock_now() - execution->started;
@@ -235,7 +260,12 @@ int execution_run(struct execution *execution, const struct test_case *test,
     int r = 0;
     do
         r = run_once(execution, test, err);
-    while (r == 0 && execution->result.end == RUN_SPOILT);
+    while (r == 0 && execution->result.end == RUN_SPOILT && !execution->inherits);
+    if (r == 0 && execution->result.end == RUN_SPOILT)
+        return error_set(err, -EXDEV,
+                         "the program was stopped as it renamed a folder, which the sandbox cannot "
+                         "do in a directory this large\n"
+                         "  run it in a smaller directory, or with --sandbox basic");
     const int failure = execution->launcher.exchange->error;
     if (r == 0 && failure)
         return error_set(err, -ENOEXEC, "cannot run %s: %s%s", execution->program->executable,

@@ -29,6 +29,7 @@ struct execution {
     struct engine *engine;
     struct launcher launcher;
     int streams[3];
+    bool inherits;
     struct run_plan plan;
     struct call_set recorded, asked_for;
     uint64_t runs;
@@ -44,7 +45,7 @@ struct execution {
     bool struck_shell; /* a fault did */
 };
 
-/* With `inherits`, the program gets our standard streams. */
+/* With `inherits`, the program gets our standard streams and ignores the signals that we did. */
 int execution_init(struct execution *execution, const struct program *program,
                    struct engine *engine, bool inherits, struct error *err);
 void auto_execution(struct execution *execution);

@@ -35,6 +35,7 @@ static int find_executable(struct program *program, struct error *err)
                    : error_set(err, -EACCES, "cannot run %s: it is no executable file", name);
     }
     AUTO(free) char *folders = xstrdup(program_variable(program, "PATH") ?: "/usr/bin:/bin");
+    AUTO(free) char *forbidden = NULL;
     for (char *rest = folders; rest;) {
         const char *folder = strsep(&rest, ":");
         AUTO(free) char *path = xformat("%s/%s", *folder ? folder : ".", name);
@@ -42,7 +43,11 @@ static int find_executable(struct program *program, struct error *err)
             program->executable = STEAL(path);
             return 0;
         }
+        if (!forbidden && *name && access(path, F_OK) == 0)
+            forbidden = STEAL(path);
     }
+    if (forbidden)
+        return error_set(err, -EACCES, "cannot run %s: it is no executable file", forbidden);
     if (can_execute(name))
         return error_set(err, -ENOENT, "command not found in PATH: %s\n  did you mean ./%s?", name,
                          name);

@@ -10,6 +10,7 @@
 /* SIGPIPE is here so that `mishap ... | head` tears down too. */
 static const int interrupts[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE};
 static volatile sig_atomic_t received;
+static uint64_t inherited_ignores;
 
 static void on_interrupt(int signal)
 {
@@ -26,14 +27,22 @@ static sigset_t interrupt_set(void)
     return set;
 }
 
+uint64_t interrupt_inherited_ignores(void)
+{
+    return inherited_ignores;
+}
+
 void interrupt_catch(void)
 {
+    for (int number = 1; number < NSIG; number++) {
+        struct sigaction inherited;
+        if (sigaction(number, NULL, &inherited) == 0 && inherited.sa_handler == SIG_IGN)
+            inherited_ignores |= UINT64_C(1) << (number - 1);
+    }
     const struct sigaction action = {.sa_handler = on_interrupt, .sa_flags = SA_RESTART};
     for (size_t i = 0; i < COUNT_OF(interrupts); i++) {
         /* nohup ignores SIGHUP on purpose. */
-        struct sigaction inherited;
-        sigaction(interrupts[i], NULL, &inherited);
-        if (interrupts[i] != SIGHUP || inherited.sa_handler != SIG_IGN)
+        if (interrupts[i] != SIGHUP || !(inherited_ignores >> (SIGHUP - 1) & 1))
             sigaction(interrupts[i], &action, NULL);
     }
     signal(SIGCHLD, SIG_DFL);

@@ -7,6 +7,8 @@
 #include <stdint.h>
 
 void interrupt_catch(void);
+/* The signals that were ignored before interrupt_catch. Bit 0 is signal 1. */
+uint64_t interrupt_inherited_ignores(void);
 /* The signal that came, or 0. */
 int interrupt_signal(void);
 /* poll, which returns -EINTR as soon as one has come. `timeout` may be NEVER. */

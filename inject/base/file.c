@@ -102,8 +102,8 @@ int directory_create(const char *path, struct error *err)
 
 void standard_streams_ensure(void)
 {
-    /* Read-only, so that output to a closed stream still fails. */
+    /* The wrong way round, so that the use of a closed stream still fails. */
     for (int fd = 0; fd < 3; fd++)
         if (fcntl(fd, F_GETFD) < 0)
-            open("/dev/null", O_RDONLY);
+            open("/dev/null", fd == STDIN_FILENO ? O_WRONLY : O_RDONLY);
 }
