@@ -9,6 +9,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <sys/param.h>
 
 enum { INPUTS_LISTED = 100 };
 
@@ -120,7 +121,7 @@ static int job_replay_program(struct sweep *sweep, json_t *job, json_t *reply, s
     size_t fired = 0;
     for (int64_t i = 0; r == 0 && !finding && i < json_int_at(job, "attempts"); i++) {
         r = sweeper_try(sweeper, &test, QUICK, false, err);
-        fired = fired ?: execution_faults_fired(&sweeper->run);
+        fired = MAX(fired, execution_faults_fired(&sweeper->run));
         if (r == 0 && sweeper->ruling.notes)
             json_object_update(notes, sweeper->ruling.notes);
         if (r == 0 && i == 0)

@@ -7,6 +7,7 @@
 #include "harness/sweep/jobs.h"
 
 #include <errno.h>
+#include <inttypes.h>
 
 char *program_landmark(const json_t *root)
 {
@@ -79,6 +80,11 @@ static int take_reply(const json_t *reply, const json_t *root, const char *path,
                          "the case is stale: its fault never fired, so passing proves nothing\n"
                          "  the fault is %s\n  sweep the program again to get a new case",
                          test->faults.items[0].spec);
+    if (json_int_at(reply, "faults_fired") < (int64_t)test->faults.count)
+        return error_set(err, -ESTALE,
+                         "the case is stale: only %" PRId64 " of its %zu faults fired, so passing "
+                         "proves nothing\n  sweep the program again to get a new case",
+                         json_int_at(reply, "faults_fired"), test->faults.count);
     return 0;
 }
 
