@@ -38,6 +38,11 @@ const struct command_help command_helps[] = {
      "cases that you trust.\n",
      "  mishap replay mishap-out/3f9a1c02.case.json\n"
      "  mishap replay --set bug=none mishap-out/*.case.json\n"},
+    {COMMAND_LINEARIZE, "linearize", "--model NAME [OPTIONS] FILE...", "judge recorded histories",
+     "Reads Jepsen's log lines, EDN or JSON Lines, and looks for an order of the operations that\n"
+     "respects real time and the model. A search that runs out of time or memory is undecided.\n",
+     "  mishap linearize --model cas-register store/latest/history.edn\n"
+     "  mishap linearize --model kv --budget 5m --json result.json runs/*.jsonl\n"},
     {0},
 };
 

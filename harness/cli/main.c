@@ -4,6 +4,7 @@
 #include "harness/cli/replay.h"
 #include "harness/cli/replay_model.h"
 #include "harness/cli/run.h"
+#include "harness/linear/command.h"
 #include "harness/report/console.h"
 #include "harness/report/report.h"
 #include "harness/run/interrupt.h"
@@ -62,6 +63,8 @@ static int run_command(enum command command, char *const *arguments)
         return report_on(command, arguments, sweep_program);
     case COMMAND_SITES:
         return report_on(command, arguments, sweep_list_sites);
+    case COMMAND_LINEARIZE:
+        return report_on(command, arguments, linearize_files);
     case COMMAND_REPLAY:
         break;
     }

@@ -10,6 +10,7 @@ enum command {
     COMMAND_SWEEP = 1 << 2,
     COMMAND_SITES = 1 << 3,
     COMMAND_RUN = 1 << 4,
+    COMMAND_LINEARIZE = 1 << 10,
 };
 
 /* Their first operand starts a command line, whose options are its own. */
@@ -33,6 +34,7 @@ struct options {
     int64_t seed, jobs, cases, steps, min_steps, repeat, parallel;
     int64_t timeout, budget, shrink_time;
     const char *out, *json;
+    const char *model;
     json_t *set;
     unsigned classes;
     struct word_list faults, env, writable;

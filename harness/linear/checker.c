@@ -15,7 +15,9 @@ enum { LANES_PER_WORD = 32, COMPARISONS_PER_STEP = 4 };
 
 struct call {
     uint64_t invoked, responded;
+    uint64_t kind;
     uint32_t operation, lane;
+    bool follows_twin;       /* the call before it does the same, and so is spent first */
     uint32_t previous, next; /* in its ring of calls not yet placed, by invocation */
     bool only_reads, is_placed;
 };
@@ -74,6 +76,8 @@ static int compare_responses(const void *left, const void *right)
     const struct call *a = left, *b = right;
     if (a->responded != b->responded)
         return a->responded < b->responded ? -1 : 1;
+    if (a->kind != b->kind)
+        return a->kind < b->kind ? -1 : 1;
     return (a->invoked > b->invoked) - (a->invoked < b->invoked);
 }
 
@@ -142,15 +146,19 @@ struct linear_search *linear_search_new(struct linear_model *model,
     search->count = (uint32_t)count;
     search->calls = xcalloc(count + 2, sizeof *search->calls);
     for (uint32_t i = 0; i < count; i++) {
+        const bool is_answered = operations[i].responded != NO_RESPONSE;
         search->calls[i] = (struct call){
+            .kind = model->kind && !is_answered ? model->kind(model, i) : 0,
             .invoked = operations[i].invoked,
             .responded = operations[i].responded,
             .operation = i,
             .only_reads = model->only_reads && model->only_reads(model, i),
         };
-        search->answered += operations[i].responded != NO_RESPONSE;
+        search->answered += is_answered;
     }
     qsort(search->calls, count, sizeof *search->calls, compare_responses);
+    for (struct call *call = search->calls + 1; call < search->calls + count; call++)
+        call->follows_twin = call->kind && call->kind == call[-1].kind;
     build_rings(search);
 
     size_t key_words = KEY_LANES + (assign_lanes(search) + LANES_PER_WORD - 1) / LANES_PER_WORD;
@@ -186,11 +194,11 @@ static void place(struct linear_search *search, uint32_t call)
     struct call *calls = search->calls;
     calls[calls[call].previous].next = calls[call].next;
     calls[calls[call].next].previous = calls[call].previous;
+    calls[call].is_placed = true;
     if (call >= search->answered) {
         visited_spend(&search->visited, call);
         return;
     }
-    calls[call].is_placed = true;
     search->answered_placed++;
     flip_lane(search, call);
     uint32_t *frontier = &search->key[KEY_FRONTIER];
@@ -201,6 +209,7 @@ static void place(struct linear_search *search, uint32_t call)
 static void take_back(struct linear_search *search, const struct frame *frame, bool was_entered)
 {
     link_call(search->calls, frame->call);
+    search->calls[frame->call].is_placed = false;
     if (frame->call >= search->answered) {
         visited_refund(&search->visited, was_entered);
         return;
@@ -209,7 +218,6 @@ static void take_back(struct linear_search *search, const struct frame *frame, b
         flip_lane(search, --search->key[KEY_FRONTIER]);
     flip_lane(search, frame->call);
     search->answered_placed--;
-    search->calls[frame->call].is_placed = false;
 }
 
 static void keep_if_best(struct linear_search *search, const struct frame *top)
@@ -258,8 +266,11 @@ static void leave(struct linear_search *search)
 
 static bool suits_stage(const struct linear_search *search, const struct frame *frame)
 {
-    if (search->calls[frame->call].only_reads)
+    const struct call *call = &search->calls[frame->call];
+    if (call->only_reads)
         return frame->stage == STAGE_READS;
+    if (call->follows_twin && !call[-1].is_placed)
+        return false;
     return frame->stage != STAGE_READS &&
            (frame->stage == STAGE_UNANSWERED || frame->call != frame->frontier);
 }
@@ -288,16 +299,35 @@ static bool choose_call(struct linear_search *search, struct frame *frame)
     return false;
 }
 
+static struct state_list outcomes_of(struct linear_search *search, uint32_t state, uint32_t call)
+{
+    search->steps++;
+    return search->model->step(search->model, state, search->calls[call].operation);
+}
+
+/* Whether the call's only outcome is as well reached without the unanswered call before it. */
+static bool wastes_previous(struct linear_search *search, const struct frame *frame)
+{
+    if (frame->stage != STAGE_UNANSWERED || frame->untried != 1 || frame == search->frames ||
+        frame[-1].stage != STAGE_UNANSWERED)
+        return false;
+    struct state_list without = outcomes_of(search, frame[-1].state, frame->call);
+    return without.count == 1 &&
+           without.items[0] == search->outcomes.items[search->outcomes.count - 1];
+}
+
 static void try_call(struct linear_search *search, struct frame *frame)
 {
-    struct state_list outcomes =
-        search->model->step(search->model, frame->state, search->calls[frame->call].operation);
-    search->steps++;
+    struct state_list outcomes = outcomes_of(search, frame->state, frame->call);
     push_outcomes(search, outcomes);
     frame->untried = (uint32_t)outcomes.count;
     /* Any valid order stays valid with this read moved to its front, so no other need be tried. */
     if (frame->stage == STAGE_READS && outcomes.count)
         frame->stage = STAGE_DONE;
+    if (wastes_previous(search, frame)) {
+        search->outcomes.count--;
+        frame->untried = 0;
+    }
 }
 
 static uint32_t pop_outcome(struct linear_search *search)

@@ -12,7 +12,7 @@
 #define NO_RESPONSE UINT64_MAX
 
 struct operation_times {
-    uint64_t invoked, responded; /* all times are distinct, but for NO_RESPONSE */
+    uint64_t invoked, responded; /* no invocation has the time of a response */
 };
 
 struct state_list {
@@ -32,6 +32,8 @@ struct linear_model {
     void (*reach_end)(struct linear_model *, uint32_t state);
     /* Whether the operation changes no state, which spares the search most orders. May be NULL. */
     bool (*only_reads)(struct linear_model *, size_t operation);
+    /* Operations without a response and of one kind, other than 0, do the same. May be NULL. */
+    uint64_t (*kind)(struct linear_model *, size_t operation);
 };
 
 enum linear_verdict { LINEAR_UNDECIDED, LINEAR_VALID, LINEAR_INVALID };

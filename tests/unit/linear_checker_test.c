@@ -4,6 +4,8 @@
 #include "inject/base/random.h"
 #include "tests/support/test.h"
 
+#include <string.h>
+
 enum { MOST_OPERATIONS = 8, STATES = 4, SEEDS = 4000 };
 
 /* Sets of states are bit masks. */
@@ -13,6 +15,7 @@ struct puzzle {
     struct operation_times times[MOST_OPERATIONS];
     unsigned leads_to[MOST_OPERATIONS][STATES], initial, ends;
     bool reads[MOST_OPERATIONS];
+    uint64_t kinds[MOST_OPERATIONS];
     uint32_t list[STATES];
 };
 
@@ -41,6 +44,11 @@ static bool only_reads(struct linear_model *model, size_t operation)
     return CONTAINER_OF(model, struct puzzle, model)->reads[operation];
 }
 
+static uint64_t kind(struct linear_model *model, size_t operation)
+{
+    return CONTAINER_OF(model, struct puzzle, model)->kinds[operation];
+}
+
 static unsigned random_states(struct random *random, int percent)
 {
     unsigned states = 0;
@@ -55,16 +63,24 @@ static struct puzzle random_puzzle(uint64_t seed)
     struct puzzle puzzle = {.model = {.step = step, .only_reads = seed % 2 ? only_reads : NULL},
                             .count = random_below(&random, MOST_OPERATIONS + 1),
                             .initial = random_states(&random, 50)};
+    puzzle.model.kind = seed % 3 ? kind : NULL;
+    const int unanswered = seed % 5 ? 25 : 60;
     const uint64_t longest = 1 + random_below(&random, 20);
     for (size_t i = 0; i < puzzle.count; i++) {
         const uint64_t start = random_below(&random, 20);
         const uint64_t end = start + random_below(&random, longest);
         puzzle.times[i].invoked = start * 100 + i;
-        puzzle.times[i].responded = random_percent(&random, 25) ? NO_RESPONSE : end * 100 + 50 + i;
+        puzzle.times[i].responded =
+            random_percent(&random, unanswered) ? NO_RESPONSE : end * 100 + 50 + i;
         puzzle.reads[i] = random_percent(&random, 30);
         for (int state = 0; state < STATES; state++)
             puzzle.leads_to[i][state] = puzzle.reads[i] ? random_states(&random, 50) & 1U << state
                                                         : random_states(&random, 25);
+        const size_t twin = random_percent(&random, 40) ? random_below(&random, i + 1) : i;
+        puzzle.kinds[i] = i + 1;
+        puzzle.kinds[i] = puzzle.kinds[twin];
+        puzzle.reads[i] = puzzle.reads[twin];
+        memmove(puzzle.leads_to[i], puzzle.leads_to[twin], sizeof puzzle.leads_to[i]);
     }
     return puzzle;
 }

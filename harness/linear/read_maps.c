@@ -1,0 +1,127 @@
+/* Histories with a map for each event, in EDN or JSON: one after another, or all in one vector. */
+#include "harness/linear/datum.h"
+#include "harness/linear/recording.h"
+
+#include <errno.h>
+#include <string.h>
+
+enum field { FIELD_PROCESS, FIELD_TYPE, FIELD_F, FIELD_KEY, FIELD_VALUE, FIELD_ERROR, FIELDS };
+
+static const char *const field_names[] = {"process", "type", "f", "key", "value", "error"};
+
+struct reader {
+    struct recording *recording;
+    struct cursor cursor;
+    struct text scratch;
+};
+
+static void auto_reader(struct reader *reader)
+{
+    auto_text(&reader->scratch);
+}
+
+/* FIELDS for one that means nothing to us. */
+static enum field field_named(const struct text *key)
+{
+    const size_t marks = key->bytes[0] == '"' ? 2 : key->bytes[0] == ':' ? 1 : 0;
+    const size_t length = key->length - marks;
+    enum field field = 0;
+    while (field < FIELDS && (strncmp(field_names[field], key->bytes + (marks > 0), length) != 0 ||
+                              field_names[field][length]))
+        field++;
+    return field;
+}
+
+static int read_field(struct reader *reader, uint32_t *fields, struct error *err)
+{
+    text_clear(&reader->scratch);
+    int r = datum_read_key(&reader->cursor, &reader->scratch, err);
+    if (r < 0)
+        return r;
+    const enum field field = field_named(&reader->scratch);
+    text_clear(&reader->scratch);
+    r = datum_read(&reader->cursor, &reader->scratch, err);
+    if (r < 0 || field == FIELDS)
+        return r;
+    if (fields[field])
+        return error_set(err, -EINVAL, "the field %s occurs twice", field_names[field]);
+    fields[field] =
+        (field <= FIELD_F ? recording_name : recording_value)(reader->recording, &reader->scratch);
+    return 0;
+}
+
+static int read_fields(struct reader *reader, uint32_t *fields, struct error *err)
+{
+    struct cursor *cursor = &reader->cursor;
+    const size_t line = cursor->line;
+    cursor->is_json = cursor_sees_json_object(*cursor);
+    cursor->at++;
+    for (int next = 0; (next = cursor_peek(cursor)) != '}';) {
+        if (next < 0 || next == '{')
+            return error_set(err, -EINVAL, "the closing '}' of this operation is missing");
+        const int r = read_field(reader, fields, err);
+        if (r < 0 && err && cursor->line != line) {
+            AUTO(free) char *cause = xstrdup(err->message);
+            return error_set(err, r, "in the operation that starts here, on line %zu: %s",
+                             cursor->line, cause);
+        }
+        if (r < 0)
+            return r;
+    }
+    cursor->at++;
+    return 0;
+}
+
+static int read_event(struct reader *reader, struct error *err)
+{
+    struct recording *recording = reader->recording;
+    cursor_skip_tag(&reader->cursor);
+    const int first = cursor_peek(&reader->cursor);
+    const size_t line = recording->blamed_line = reader->cursor.line;
+    if (first != '{')
+        return error_set(err, -EINVAL, "expected an operation, which starts with '{'");
+    uint32_t fields[FIELDS] = {0};
+    const int r = read_fields(reader, fields, err);
+    if (r < 0)
+        return r;
+    if (fields[FIELD_PROCESS] <= VALUE_NIL)
+        return error_set(err, -EINVAL, "this operation has no field process");
+    struct event event = {
+        .process = fields[FIELD_PROCESS],
+        .function = fields[FIELD_F],
+        .key = fields[FIELD_KEY] == VALUE_NIL ? VALUE_ABSENT : fields[FIELD_KEY],
+        .value = fields[FIELD_VALUE],
+        .has_error = fields[FIELD_ERROR] > VALUE_NIL,
+        .line = line,
+    };
+    const char *type = recording_text(recording, fields[FIELD_TYPE]);
+    if (!event_type_parse(type, strlen(type), &event.type))
+        return recording_blame(recording, line, "the type must be invoke, ok, fail or info, not",
+                               fields[FIELD_TYPE], err);
+    return recording_add(recording, &event, err);
+}
+
+int recording_read_maps(struct recording *recording, const struct text *text, struct error *err)
+{
+    AUTO(reader)
+    struct reader reader = {recording, {text->bytes, text->bytes + text->length, 1, false}, {0}};
+    struct cursor *cursor = &reader.cursor;
+    const int first = cursor_peek(cursor);
+    const size_t first_line = cursor->line;
+    const int closer = first == '[' ? ']' : first == '(' ? ')' : -1;
+    cursor->at += closer > 0;
+    while (cursor_peek(cursor) != closer) {
+        if (cursor->at == cursor->end) {
+            recording->blamed_line = first_line;
+            return error_set(err, -EINVAL, "the closing '%c' of the history is missing", closer);
+        }
+        const int r = read_event(&reader, err);
+        if (r < 0)
+            return r;
+    }
+    cursor->at += closer > 0;
+    if (cursor_peek(cursor) < 0)
+        return 0;
+    recording->blamed_line = cursor->line;
+    return error_set(err, -EINVAL, "this follows the end of the history; give each its own file");
+}
