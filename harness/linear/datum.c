@@ -63,6 +63,25 @@ int cursor_peek(struct cursor *cursor)
     return -1;
 }
 
+void cursor_skip_line(struct cursor *cursor)
+{
+    while (cursor->at < cursor->end && *cursor->at != '\n' && *cursor->at != '\r')
+        cursor->at++;
+}
+
+int cursor_peek_event(struct cursor *cursor)
+{
+    for (;;) {
+        const int next = cursor_peek(cursor);
+        const bool is_remark = next == '#' &&
+                               (cursor->end - cursor->at == 1 || !is_letter(cursor->at[1])) &&
+                               !comes_next(cursor, "#_") && !comes_next(cursor, "#{");
+        if (!is_remark && !comes_next(cursor, "//") && !comes_next(cursor, "```"))
+            return next;
+        cursor_skip_line(cursor);
+    }
+}
+
 static void skip_word(struct cursor *cursor)
 {
     while (cursor->at < cursor->end && !ends_word(*cursor->at))
@@ -196,8 +215,11 @@ static bool word_is(const char *word, size_t length, const char *known)
 static int read_word(struct cursor *cursor, struct text *out, struct error *err)
 {
     const char *word = cursor->at;
-    if (*word == '\\' && cursor->end - word > 1 && word[1] > ' ') /* a character, such as \] */
+    if (*word == '\\') { /* a character, such as \] */
+        if (cursor->end - word < 2 || (unsigned char)word[1] <= ' ')
+            return error_set(err, -EINVAL, "a character is missing after \\");
         cursor->at += 2;
+    }
     skip_word(cursor);
     const size_t length = (size_t)(cursor->at - word);
     if (length && add_number(out, word, length))

@@ -17,6 +17,10 @@ struct cursor {
 
 /* Past spaces, commas and comments. Returns the next byte, or -1 at the end. */
 int cursor_peek(struct cursor *cursor);
+/* The same between events, where lines that start with "# ", "//" or a code fence may lie too. */
+int cursor_peek_event(struct cursor *cursor);
+/* Up to the line break. */
+void cursor_skip_line(struct cursor *cursor);
 /* Past a tag such as #jepsen.history.Op, if one comes next. */
 void cursor_skip_tag(struct cursor *cursor);
 /* Whether a map whose first key is written as in JSON comes next. */

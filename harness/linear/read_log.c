@@ -80,7 +80,7 @@ static bool starts_operation(struct cursor line, bool is_expected)
     const struct word process = next_word(&line), second = next_word(&line);
     enum event_type type = EVENT_INVOKE;
     if (is_number(process))
-        return is_expected || is_type(second, &type);
+        return is_expected || is_keyword(second);
     return is_expected && (is_type(process, &type) || is_type(second, &type));
 }
 
@@ -163,12 +163,11 @@ int recording_read_log(struct recording *recording, const struct text *text, str
 {
     AUTO(reader) struct reader reader = {.recording = recording};
     struct cursor file = {text_string(text), text_string(text) + text->length, 1, false};
-    while (cursor_peek(&file) >= 0) {
+    while (cursor_peek_event(&file) >= 0) {
         struct cursor line = file;
-        while (file.at < file.end && *file.at != '\n' && *file.at != '\r')
-            file.at++;
+        cursor_skip_line(&file);
         line.end = file.at;
-        const int r = *line.at == '#' ? 0 : read_line(&reader, line, err);
+        const int r = read_line(&reader, line, err);
         if (r < 0)
             return r;
     }

@@ -106,11 +106,11 @@ int recording_read_maps(struct recording *recording, const struct text *text, st
     AUTO(reader)
     struct reader reader = {recording, {text->bytes, text->bytes + text->length, 1, false}, {0}};
     struct cursor *cursor = &reader.cursor;
-    const int first = cursor_peek(cursor);
+    const int first = cursor_peek_event(cursor);
     const size_t first_line = cursor->line;
     const int closer = first == '[' ? ']' : first == '(' ? ')' : -1;
     cursor->at += closer > 0;
-    while (cursor_peek(cursor) != closer) {
+    while (cursor_peek_event(cursor) != closer) {
         if (cursor->at == cursor->end) {
             recording->blamed_line = first_line;
             return error_set(err, -EINVAL, "the closing '%c' of the history is missing", closer);
@@ -120,7 +120,7 @@ int recording_read_maps(struct recording *recording, const struct text *text, st
             return r;
     }
     cursor->at += closer > 0;
-    if (cursor_peek(cursor) < 0)
+    if (cursor_peek_event(cursor) < 0)
         return 0;
     recording->blamed_line = cursor->line;
     return error_set(err, -EINVAL, "this follows the end of the history; give each its own file");

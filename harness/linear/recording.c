@@ -149,7 +149,7 @@ int recording_lift_keys(struct recording *recording, struct error *err)
 static bool holds_maps(const struct text *text)
 {
     struct cursor cursor = {.at = text_string(text), .end = text_string(text) + text->length};
-    const int first = cursor_peek(&cursor);
+    const int first = cursor_peek_event(&cursor);
     cursor.at += first == '[' || first == '(';
     cursor_skip_tag(&cursor);
     const int next = cursor_peek(&cursor);
