@@ -84,13 +84,30 @@ static char *describe_death(const struct run_result *run, json_t *finding, const
     return xformat("exited with status %d %s", WEXITSTATUS(run->status), place);
 }
 
+/* Returns the first thread that is a branch's, if any: the runner's own only waits for them. */
+static json_t *name_branches(const struct trial *trial, json_t *threads)
+{
+    json_t *first = NULL;
+    for (int branch = MH_MAX_BRANCHES; branch > 0; branch--) {
+        for (size_t i = 0; i < json_array_size(threads); i++) {
+            json_t *thread = json_array_get(threads, i);
+            if (json_int_at(thread, "tid") != trial->history.head->gate.threads[branch])
+                continue;
+            json_set_int(thread, "branch", branch);
+            first = thread;
+        }
+    }
+    return first;
+}
+
 static char *describe_hang(const struct trial *trial, json_t *finding, const char *place)
 {
     const struct run_result *run = &trial->verdict.run;
     json_t *threads = describe_threads(&run->threads, RUNNER_BOUNDARY);
     json_object_set_new(finding, "threads", threads);
-    if (json_array_size(threads) > 0)
-        json_object_set(finding, "stack", json_object_get(json_array_get(threads, 0), "stack"));
+    const json_t *telling = name_branches(trial, threads) ?: json_array_get(threads, 0);
+    if (telling)
+        json_object_set(finding, "stack", json_object_get(telling, "stack"));
     if (run->end == RUN_OVER_LIMIT)
         return xformat("%s %s", run->limit, place);
     if (run->deadlocked)

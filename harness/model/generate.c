@@ -39,7 +39,7 @@ static const mh_command *pick(const struct menu *menu, struct random *random)
 static bool add_from(struct planner *planner, const struct menu *menu, bool by_weight)
 {
     const size_t tries = by_weight ? TRIES_PER_STEP : TRIES_PER_STEP * menu->count;
-    for (size_t i = 0; menu->count > 0 && i < tries; i++) {
+    for (size_t i = 0; menu->count > 0 && i < tries && !planner->crowded; i++) {
         const mh_command *command =
             by_weight ? pick(menu, planner->random)
                       : menu->commands[random_below(planner->random, menu->count)];
@@ -73,7 +73,9 @@ static void open_case(struct planner *planner)
 static void add_branches(struct planner *planner, const struct lengths *lengths, int length,
                          const struct menu *chosen, const struct menu *all)
 {
-    const int longest = MIN(MAX(STEPS_IN_BRANCHES / lengths->branches, 2), 1 + length / 2);
+    /* Many branches get a single step each in half of the cases, so that more of them fit. */
+    const int least = 1 + (int)random_below(planner->random, 2);
+    const int longest = MIN(MAX(STEPS_IN_BRANCHES / lengths->branches, least), 1 + length / 2);
     for (int branch = 1; branch <= lengths->branches; branch++) {
         const size_t before = planner->out->step_count;
         planner_enter_branch(planner, branch);

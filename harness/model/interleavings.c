@@ -9,13 +9,16 @@
 
 /* A node is a model state, and these bytes: how far each branch is, and each reference's state. */
 enum { ENDED = UINT8_MAX, MOST_STEPS_IN_A_BRANCH = ENDED - 1 };
+/* Planning walks once for each step, and leaves room for the runner's walk, which can be wider. */
+enum { MOST_PLANNED_NODES = 2500 };
 
 struct walk {
     struct judge *judge;
     struct state_table nodes;
     size_t first[MH_MAX_BRANCHES], length[MH_MAX_BRANCHES];
     bool ends_early; /* a branch does, after a fault */
-    uint8_t *extra;  /* of the node being made */
+    size_t most_nodes;
+    uint8_t *extra; /* of the node being made */
 };
 
 static uint8_t *ref_states(const struct walk *walk)
@@ -93,54 +96,71 @@ static bool advance(struct walk *walk, uint32_t node, int branch)
     return readiness != IMPOSSIBLE;
 }
 
-static bool walk_all(struct walk *walk, int branches)
+static enum interleavings walk_all(struct walk *walk, int branches)
 {
     struct judge *judge = walk->judge;
     for (size_t i = 0; i < judge->now.count; i++)
         state_table_add(&walk->nodes, judge_state_in(judge, &judge->now, i), walk->extra);
-    for (uint32_t node = 0; node < walk->nodes.by_number.count; node++)
+    for (uint32_t node = 0; node < walk->nodes.by_number.count; node++) {
         for (int branch = 0; branch < branches; branch++)
-            if (!advance(walk, node, branch) || state_table_is_full(&walk->nodes))
-                return false;
-    return true;
+            if (!advance(walk, node, branch))
+                return INTERLEAVINGS_FAIL;
+        if (walk->nodes.by_number.count > walk->most_nodes || state_table_is_full(&walk->nodes))
+            return INTERLEAVINGS_TOO_MANY;
+    }
+    return INTERLEAVINGS_HOLD;
 }
 
-/* `final`, unless NULL, holds a state, and gets one in which the branches can end. */
-bool judge_allows_branches(struct judge *judge, struct fork_join span, struct mh_state *final)
+static enum interleavings walk_branches(struct walk walk, struct fork_join span,
+                                        struct mh_state *final)
 {
+    struct judge *judge = walk.judge;
     const struct test_case *test = judge->test;
     const size_t extra_size = MH_MAX_BRANCHES + judge->refs.count;
-    struct walk walk = {judge,
-                        {judge->model, extra_size, .by_hash = NULL},
-                        .ends_early = case_fault_count(test) > 0};
+    walk.nodes = (struct state_table){.model = judge->model, .extra_size = extra_size};
     bool matters =
         final && judge->model->last && (judge->model->last->pre || judge->model->last->draw);
     for (size_t i = span.end; i-- > span.first;) {
         const struct step *step = &test->steps[i];
         walk.first[step->branch - 1] = i;
         if (++walk.length[step->branch - 1] > MOST_STEPS_IN_A_BRANCH)
-            return false;
+            return INTERLEAVINGS_TOO_MANY;
         matters |= can_matter(step);
         for (int j = 0; j < step->ref_count; j++)
             judge->refs.items[step->first_ref + j].kind = step->command->creates;
     }
     if (!matters)
-        return true;
+        return INTERLEAVINGS_HOLD;
 
     AUTO(free) uint8_t *extra = walk.extra = xcalloc(2, extra_size);
     uint8_t *before = extra + extra_size;
     for (size_t i = 0; i < judge->refs.count; i++)
         ref_states(&walk)[i] = before[i] = (uint8_t)judge->refs.items[i].state;
     const uint64_t checks = judge->checks;
-    const bool allowed = walk_all(&walk, span.branches);
+    const enum interleavings result = walk_all(&walk, span.branches);
     judge->checks = checks;
     for (size_t i = 0; i < judge->refs.count; i++)
         judge->refs.items[i].state = before[i];
-    if (allowed && final) {
+    if (result == INTERLEAVINGS_HOLD && final) {
         state_release(judge->model, final);
         state_copy(judge->model, final,
                    state_table_state(&walk.nodes, (uint32_t)walk.nodes.by_number.count - 1));
     }
     auto_state_table(&walk.nodes);
-    return allowed;
+    return result;
+}
+
+bool judge_allows_branches(struct judge *judge, struct fork_join span)
+{
+    const struct walk walk = {
+        .judge = judge, .ends_early = case_fault_count(judge->test) > 0, .most_nodes = SIZE_MAX};
+    return walk_branches(walk, span, NULL) == INTERLEAVINGS_HOLD;
+}
+
+/* Faults play no part, since they are added to a finished plan, which must stay valid. */
+enum interleavings judge_planned_branches(struct judge *judge, struct fork_join span,
+                                          struct mh_state *final)
+{
+    return walk_branches((struct walk){.judge = judge, .most_nodes = MOST_PLANNED_NODES}, span,
+                         final);
 }

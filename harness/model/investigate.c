@@ -8,6 +8,7 @@
 #include <sys/param.h>
 
 enum { STEADY_RUNS = 4, CONFIRMING_RUNS = 20, RATE_RUNS = 100, MOST_TRIES = 40, RACE_TRIES = 16 };
+enum { FAILURES_FOR_AN_ESTIMATE = 6 };
 
 static const int64_t quick_timeout = 200 * MILLISECOND;
 static const int64_t measuring_time = 2 * SECOND;
@@ -38,6 +39,8 @@ static bool is_alike(const struct symptom *a, const struct symptom *b, enum like
         return contradicts_the_model(b);
     if (a->kind != b->kind)
         return false;
+    if (a->after_branches && !b->after_branches)
+        return a->identity == b->identity;
     if (a->kind == VERDICT_STATUS)
         return a->place == b->place ? (a->fields & b->fields) != 0
                                     : likeness == SAME_SYMPTOM && a->fields == b->fields;
@@ -97,8 +100,9 @@ static int fails(struct shrink_subject *subject, struct test_case *candidate,
                  enum likeness likeness)
 {
     int r = 0;
-    /* Without branches there is no timing to wait for, unless the case in hand had none either. */
-    const bool undone = subject->symptom.after_branches && !case_branches(candidate).branches;
+    /* Without two branches there is no timing to wait for, unless the case in hand had none either.
+     */
+    const bool undone = subject->symptom.after_branches && case_branches(candidate).branches < 2;
     for (int64_t i = 0; r == 0 && i < (undone ? 2 : subject->tries); i++)
         r = fails_once(subject, candidate, likeness);
     if (r > 0)
@@ -113,11 +117,12 @@ static int may_go_on(struct shrink_subject *subject)
 
 /* Stops after `enough` runs if all of them failed, and after a while in any case. */
 static int measure(struct shrink_subject *subject, struct test_case *test, int64_t enough,
-                   struct rate *out)
+                   int64_t most_failures, struct rate *out)
 {
     const int64_t started = clock_now();
     *out = (struct rate){0};
-    while (out->runs < (out->failed == out->runs ? enough : RATE_RUNS)) {
+    while (out->runs < (out->failed == out->runs ? enough : RATE_RUNS) &&
+           out->failed < most_failures) {
         const int64_t spent = clock_now() - started;
         if (out->runs > 0 && spent > (out->failed == out->runs ? 1 : 5) * measuring_time)
             break;
@@ -176,7 +181,7 @@ static int investigate(struct shrink_subject *subject, struct test_case *best, b
         *rate = (struct rate){1, 1};
         return shrink_a_timeout(subject, &oracle, best);
     }
-    int r = measure(subject, best, STEADY_RUNS, rate);
+    int r = measure(subject, best, STEADY_RUNS, FAILURES_FOR_AN_ESTIMATE, rate);
     subject->tries = 0;
     /* A bug can turn out flaky only once the case is short; then shrink on, with more tries. */
     for (int round = 0;
@@ -186,7 +191,7 @@ static int investigate(struct shrink_subject *subject, struct test_case *best, b
         r = shrink(&oracle, best);
         struct rate shrunk;
         if (r == 0)
-            r = measure(subject, best, CONFIRMING_RUNS, &shrunk);
+            r = measure(subject, best, CONFIRMING_RUNS, RATE_RUNS, &shrunk);
         if (r == 0)
             *rate = shrunk;
     }

@@ -61,7 +61,13 @@ bool judge_allows(struct judge *judge, size_t position);
 /* Takes in all that the branches did. See orders.c. */
 bool judge_branches(struct judge *judge, struct fork_join span);
 /* Whether their preconditions hold in every interleaving. See interleavings.c. */
-bool judge_allows_branches(struct judge *judge, struct fork_join span, struct mh_state *final);
+bool judge_allows_branches(struct judge *judge, struct fork_join span);
+
+enum interleavings { INTERLEAVINGS_HOLD, INTERLEAVINGS_FAIL, INTERLEAVINGS_TOO_MANY };
+
+/* The same for a plan. `final`, unless NULL, holds a state, and gets one that they can end in. */
+enum interleavings judge_planned_branches(struct judge *judge, struct fork_join span,
+                                          struct mh_state *final);
 /* Goes through all that the history holds. */
 void judge_history(struct judge *judge);
 

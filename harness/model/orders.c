@@ -19,11 +19,17 @@ struct order_search {
     number_list successors, ends;
     bool *outcome_unknown; /* for each event */
     bool precondition_failed;
+    bool without_cut_off; /* calls that never returned are taken not to have happened */
 };
 
 static struct order_search *search_of(struct linear_model *model)
 {
     return CONTAINER_OF(model, struct order_search, model);
+}
+
+static bool was_cut_off(const struct judge *judge, size_t position)
+{
+    return judge->history->records[position].outcome == STEP_STARTED;
 }
 
 static struct state_list take_event(struct linear_model *model, uint32_t number, size_t event)
@@ -33,6 +39,8 @@ static struct state_list take_event(struct linear_model *model, uint32_t number,
     const struct mh_state *state = state_table_state(&search->states, number);
     const size_t position = search->positions.items[event];
     search->successors.count = 0;
+    if (search->without_cut_off && was_cut_off(judge, position))
+        return (struct state_list){0};
     if (!judge_state_allows(judge, state, position)) {
         search->precondition_failed = true;
         return (struct state_list){0};
@@ -90,7 +98,6 @@ static enum linear_verdict find_orders(struct order_search *search, struct linea
     enum linear_verdict verdict = LINEAR_UNDECIDED;
     do {
         auto_linear_search(out);
-        search->ends.count = 0;
         *out = linear_search_new(&search->model, search->times.items, search->times.count,
                                  (struct state_list){initial.items, initial.count});
         verdict = LINEAR_UNDECIDED;
@@ -113,6 +120,8 @@ static bool is_in_order(const struct judge *judge, size_t position)
 
 static void take_if_possible(struct judge *judge, size_t position)
 {
+    if (was_cut_off(judge, position))
+        return;
     for (size_t i = 0; i < judge->now.count; i++)
         if (!judge_state_allows(judge, judge_state_in(judge, &judge->now, i), position))
             return;
@@ -126,10 +135,12 @@ static void take_the_rest(const struct order_search *search)
     for (uint64_t after = 0;;) {
         size_t next = SIZE_MAX;
         uint64_t soonest = NO_RESPONSE;
-        for (size_t i = 0; i < search->times.count; i++)
-            if (search->times.items[i].responded > after &&
-                search->times.items[i].responded < soonest)
-                next = i, soonest = search->times.items[i].responded;
+        for (size_t i = 0; i < search->positions.count; i++) {
+            const uint64_t responded =
+                judge->history->records[search->positions.items[i]].responded;
+            if (responded > after && responded < soonest)
+                next = i, soonest = responded;
+        }
         if (next == SIZE_MAX)
             return;
         after = soonest;
@@ -148,7 +159,8 @@ static void conclude(struct order_search *search, enum linear_verdict verdict,
     }
     take_the_rest(search);
     judge->judgement = JUDGE_OK;
-    if (verdict == LINEAR_VALID && search->ends.count <= JUDGE_MAX_STATES) {
+    if (verdict == LINEAR_VALID && !search->precondition_failed &&
+        search->ends.count <= JUDGE_MAX_STATES) {
         judge_drop_states(judge);
         for (size_t i = 0; i < search->ends.count; i++)
             judge_add_state(judge, state_table_state(&search->states, search->ends.items[i]));
@@ -177,6 +189,12 @@ bool judge_branches(struct judge *judge, struct fork_join span)
 
     search.outcome_unknown = xcalloc(search.positions.count, sizeof *search.outcome_unknown);
     AUTO(linear_search) struct linear_search *orders = NULL;
+    /* Cleanup gets the first end, which should not hold what a cut-off call never returned. */
+    for (size_t i = 0; i < search.positions.count; i++)
+        search.without_cut_off |= was_cut_off(judge, search.positions.items[i]);
+    if (search.without_cut_off)
+        find_orders(&search, &orders);
+    search.without_cut_off = false;
     const enum linear_verdict verdict = find_orders(&search, &orders);
     conclude(&search, verdict, linear_search_order(orders));
     auto_state_table(&search.states);

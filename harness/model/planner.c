@@ -11,6 +11,7 @@ void planner_begin(struct planner *planner, const struct model *model, enum plan
     if (planner->branch)
         state_release(model, planner->prefix_state);
     planner->branch = 0;
+    planner->crowded = false;
     if (planner->state)
         state_release(model, planner->state);
     else
@@ -102,8 +103,13 @@ static bool fits_the_branch(struct planner *planner, struct step *step)
             reason = "a branch cannot use a stale reference";
     step->ref_count = step->command->creates_count;
     out->ref_count += step->ref_count;
-    if (!reason && !planner_branches_hold(planner, NULL))
-        reason = "a precondition fails in some interleaving of the branches, or they have too many";
+    const enum interleavings walked =
+        reason ? INTERLEAVINGS_HOLD : planner_walk_branches(planner, NULL);
+    if (walked == INTERLEAVINGS_FAIL)
+        reason = "in some interleaving of the branches, a precondition fails or a resource is gone";
+    if (walked == INTERLEAVINGS_TOO_MANY)
+        reason = "the branches have too many interleavings to check their preconditions in";
+    planner->crowded |= walked == INTERLEAVINGS_TOO_MANY;
     out->ref_count = step->first_ref;
     return !reason || error_set(planner->err, false, "%s", reason);
 }

@@ -34,6 +34,7 @@ struct planner {
 
     /* A branch is planned as if it ran alone after the prefix, and then checked with the others. */
     int branch;
+    bool crowded; /* a step was refused because it made too many interleavings */
     struct mh_state *prefix_state;
     ARRAY(struct planned_ref) prefix_refs;
     struct judge judge;
@@ -59,7 +60,7 @@ void planner_forget(struct planner *planner, const char *kind, int64_t value);
 /* Later steps go into this branch. 0 joins the branches. See planner_branches.c. */
 void planner_enter_branch(struct planner *planner, int branch);
 /* Whether the branches are possible in every interleaving, with the step just added. */
-bool planner_branches_hold(struct planner *planner, struct mh_state *final);
+enum interleavings planner_walk_branches(struct planner *planner, struct mh_state *final);
 
 /* These give the step in hand one more argument, or reject it. */
 void planner_choose(struct planner *planner, const mh_arg *domain, bool drawn);

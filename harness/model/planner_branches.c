@@ -2,7 +2,7 @@
 #include "harness/model/planner.h"
 
 /* A judge that stands where the prefix ends, over a history in which nothing has a result yet. */
-bool planner_branches_hold(struct planner *planner, struct mh_state *final)
+enum interleavings planner_walk_branches(struct planner *planner, struct mh_state *final)
 {
     const struct test_case *test = planner->out;
     const size_t records = test->step_count + 1 + MH_MAX_BRANCHES;
@@ -24,7 +24,7 @@ bool planner_branches_hold(struct planner *planner, struct mh_state *final)
         const struct planned_ref *ref = &planner->prefix_refs.items[i];
         judge->refs.items[i] = (struct ref_entry){ref->live ? REF_LIVE : REF_GONE, ref->kind};
     }
-    return judge_allows_branches(judge, case_branches(test), final);
+    return judge_planned_branches(judge, case_branches(test), final);
 }
 
 static void remember_prefix(struct planner *planner)
@@ -56,7 +56,7 @@ void planner_enter_branch(struct planner *planner, int branch)
         return_to_prefix(planner);
     planner->branch = branch;
     if (branch == 0) {
-        planner_branches_hold(planner, planner->state);
+        planner_walk_branches(planner, planner->state);
         state_release(planner->model, planner->prefix_state);
     }
 }

@@ -204,7 +204,7 @@ static bool take_branches(const struct test_case *test, struct fork_join span)
         make_foreign_values(&test->steps[i], i);
     enter(STAGE_MODEL, span.first);
     branches_prepare(&runner.judge, span);
-    if (!judge_allows_branches(&runner.judge, span, NULL)) {
+    if (!judge_allows_branches(&runner.judge, span)) {
         for (size_t i = span.first; i < span.end; i++)
             runner.history.records[i].outcome = STEP_SKIPPED;
         return true;

@@ -288,7 +288,8 @@ static void decide(struct trial *trial, const struct test_case *test,
         verdict->symptom.identity = (uint64_t)run->status;
         if (run->crashes.count > 0)
             verdict->symptom =
-                (struct symptom){VERDICT_CRASH, .identity = crash_identity(&run->crashes.items[0])};
+                (struct symptom){VERDICT_CRASH, .identity = crash_identity(&run->crashes.items[0]),
+                                 .after_branches = verdict->symptom.after_branches};
     }
 }
 
