@@ -9,6 +9,7 @@
 #include "inject/base/clock.h"
 
 #include <errno.h>
+#include <signal.h>
 #include <string.h>
 #include <sys/param.h>
 
@@ -44,12 +45,27 @@ static bool has_answer(const struct prepared *prepared)
     return false;
 }
 
+/* A pipe or a terminal can keep us waiting for ever, and there is nothing to tear down. */
+static int read_history(const char *path, struct text *out, struct error *err)
+{
+    static const int signals[] = {SIGINT, SIGTERM, SIGHUP};
+    struct sigaction usual[COUNT_OF(signals)];
+    for (size_t i = 0; i < COUNT_OF(signals); i++)
+        if (sigaction(signals[i], NULL, &usual[i]) == 0 && usual[i].sa_handler != SIG_IGN)
+            signal(signals[i], SIG_DFL);
+    interrupt_finish();
+    const int r =
+        text_file_read(strcmp(path, "-") == 0 ? "/dev/stdin" : path, RECORDING_MAX_BYTES, out, err);
+    for (size_t i = 0; i < COUNT_OF(signals); i++)
+        sigaction(signals[i], &usual[i], NULL);
+    return r;
+}
+
 static int load(const struct job *job, struct history_file *file, struct error *err)
 {
     struct recording *recording = &file->recording;
     AUTO(text) struct text text = {0};
-    int r = text_file_read(strcmp(file->path, "-") == 0 ? "/dev/stdin" : file->path,
-                           RECORDING_MAX_BYTES, &text, err);
+    int r = read_history(file->path, &text, err);
     if (r < 0)
         return r;
     recording_init(recording);

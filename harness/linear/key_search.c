@@ -170,11 +170,8 @@ struct key_search *key_search_new(const mh_history *history, const size_t *membe
     return search;
 }
 
-void auto_key_search(struct key_search **variable)
+static void destroy(struct key_search *search)
 {
-    struct key_search *search = STEAL(*variable);
-    if (!search)
-        return;
     for (size_t i = 0; search->history->free_state && i < search->states.things.count; i++)
         search->history->free_state((struct mh_state *)search->states.things.items[i].bytes);
     auto_interner(&search->states);
@@ -184,6 +181,12 @@ void auto_key_search(struct key_search **variable)
     free(search->turn.choices.items);
     free(search->outcomes.items);
     free(search);
+}
+
+void auto_key_search(struct key_search **search)
+{
+    if (*search)
+        destroy(STEAL(*search));
 }
 
 struct linear_search *key_search_checker(const struct key_search *search)

@@ -149,6 +149,11 @@ TEST(an_unreadable_file_costs_the_others_nothing)
     ck_assert(json_is_false(at(ran_json(ran), "histories.2.linearizable")));
 }
 
+TEST(a_signal_ends_the_wait_for_input)
+{
+    ck_assert_status(sh("mkfifo pipe; " REGISTER "pipe & exec 3>pipe; kill $!; wait $!"), 143);
+}
+
 TEST(the_model_and_the_files_must_be_named)
 {
     ck_assert_contains(sh("mishap linearize h").err, "--model cas-register or --model kv");
