@@ -53,6 +53,7 @@ static void auto_context(struct job_context *context)
     auto_workers(&context->workers);
     session_release(&context->workers);
     shared_unmap(context->campaign.last_wanted, sizeof *context->campaign.last_wanted);
+    shared_unmap(context->campaign.next_case, sizeof *context->campaign.next_case);
     free(context->campaign.fault_specs.items);
     json_decref(context->counts);
     json_decref(context->failure);
@@ -112,6 +113,8 @@ static int plan_campaign(struct campaign *campaign, struct error *err)
     };
     campaign->last_wanted = shared_map(sizeof *campaign->last_wanted);
     atomic_store(campaign->last_wanted, UINT64_MAX);
+    campaign->reuses = hooks->reset && !options->no_reuse;
+    campaign->next_case = shared_map(sizeof *campaign->next_case);
     return 0;
 }
 
@@ -123,16 +126,26 @@ static void take_reply(struct job_context *context, json_t *reply)
         json_object_set_new(context->report, "complete", json_false());
 }
 
+static uint64_t cases_so_far(const struct job_context *context)
+{
+    const struct campaign *campaign = &context->campaign;
+    const uint64_t taken = atomic_load(campaign->next_case);
+    return campaign->reuses ? MIN(taken, campaign->lengths.cases)
+                            : (uint64_t)json_int_at(context->counts, "cases");
+}
+
 /* The failure with the lowest number wins, whichever worker gets there first. */
 static int search(struct job_context *context, struct error *err)
 {
     const struct campaign *campaign = &context->campaign;
     const int64_t total = (int64_t)campaign->lengths.cases;
+    /* With reuse, each worker gets one job, which lasts. */
+    const int64_t last = campaign->reuses ? MIN(total, (int64_t)context->workers.limit) : total;
     int64_t next = 0;
     int64_t batch = 1;
     for (;;) {
         int r = 0;
-        while (r >= 0 && next < total && !context->failure &&
+        while (r >= 0 && next < last && !context->failure &&
                json_true_at(context->report, "complete") && workers_have_room(&context->workers)) {
             const int64_t end = MIN(total, next + batch);
             r = workers_send(
@@ -146,7 +159,7 @@ static int search(struct job_context *context, struct error *err)
         r = workers_receive(&context->workers, SECOND / 5, &message, err);
         if (r < 0)
             return r;
-        progress_show("cases", (uint64_t)json_int_at(context->counts, "cases"), (uint64_t)total);
+        progress_show("cases", cases_so_far(context), (uint64_t)total);
         if (!message.is_reply)
             continue;
         take_reply(context, message.body);
@@ -213,6 +226,8 @@ static void add_finding(struct job_context *context, const char *where)
     report_add_finding(context->report, json_incref(finding));
     if (json_string_at(finding, "cleanup"))
         report_note(context->report, "%s", json_string_at(finding, "cleanup"));
+    if (json_string_at(context->failure, "remark"))
+        report_note(context->report, "%s", json_string_at(context->failure, "remark"));
 }
 
 static int pursue_failure(struct job_context *context, struct error *err)

@@ -92,6 +92,11 @@ static void add_warnings(const struct campaign *campaign, json_t *counts, json_t
                     "%" PRId64 " runs were slow, but not hung; a longer --timeout saves running "
                     "them twice",
                     json_int_at(counts, "slow"));
+    if (json_int_at(counts, "worn"))
+        report_note(report,
+                    "the reused system was started afresh %" PRId64 " time%s, since it neared a "
+                    "limit; .reset may leave memory, files or processes behind",
+                    json_int_at(counts, "worn"), plural((uint64_t)json_int_at(counts, "worn")));
     if (json_int_at(counts, "io_uring"))
         report_note(report,
                     "io_uring_setup was answered with ENOSYS, since its calls cannot be traced");

@@ -21,6 +21,8 @@ static char *describe_place(const struct verdict *verdict, const struct test_cas
     const size_t position = verdict->position;
     if (verdict->stage == STAGE_SETUP || verdict->stage >= STAGE_CLEANUP)
         return xstrdup(verdict->stage == STAGE_SETUP ? "in setup" : "in cleanup");
+    if (verdict->stage == STAGE_RESET)
+        return xstrdup("in the reset hook");
     if (verdict->stage == STAGE_BRANCHES)
         return xstrdup("in the branches");
     if (verdict->stage == STAGE_STATUS && position > 0 && test->steps[position - 1].branch)

@@ -12,11 +12,23 @@ void history_view(struct history *history, struct history_head *memory,
     history->refs = (int64_t *)(history->records + test->step_count + 1 + MH_MAX_BRANCHES);
 }
 
-void history_clear(const struct history *history, const struct test_case *test)
+static void clear_from(const struct history *history, const struct test_case *test, size_t start)
 {
     const size_t used = (size_t)((char *)(history->refs + test->ref_count) - (char *)history->head);
-    memset(history->head, 0, used);
+    memset((char *)history->head + start, 0, used - start);
     atomic_store(&history->head->used, (uint32_t)used);
+}
+
+void history_clear(const struct history *history, const struct test_case *test)
+{
+    clear_from(history, test, 0);
+}
+
+void history_renew(struct history *history, struct history_head *memory,
+                   const struct test_case *test)
+{
+    history_view(history, memory, test);
+    clear_from(history, test, offsetof(struct history_head, used));
 }
 
 struct span history_add(const struct history *history, const void *bytes, size_t length)

@@ -20,6 +20,7 @@ enum stage {
     STAGE_STEP,
     STAGE_BRANCHES,
     STAGE_MODEL,
+    STAGE_RESET,
     STAGE_CLEANUP,
     STAGE_DONE
 };
@@ -72,6 +73,9 @@ struct history {
 void history_view(struct history *history, struct history_head *memory,
                   const struct test_case *test);
 void history_clear(const struct history *history, const struct test_case *test);
+/* Views and clears it for the next case of a living runner. The gate stays as it is. */
+void history_renew(struct history *history, struct history_head *memory,
+                   const struct test_case *test);
 /* Adds a NUL. NULL `bytes` gives zeros. */
 struct span history_add(const struct history *history, const void *bytes, size_t length);
 struct span history_add_string(const struct history *history, const char *string);

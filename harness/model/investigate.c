@@ -112,7 +112,7 @@ static int fails(struct shrink_subject *subject, struct test_case *candidate,
 
 static int may_go_on(struct shrink_subject *subject)
 {
-    return worker_interrupted ? -EINTR : clock_now() >= subject->trial->plan.deadline ? -ETIME : 0;
+    return trial_may_run(subject->trial);
 }
 
 /* Stops after `enough` runs if all of them failed, and after a while in any case. */

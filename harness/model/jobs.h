@@ -3,7 +3,10 @@
 
 #include "harness/model/trial.h"
 
-/* {"from": I, "to": J}: generates and runs those cases, up to the first that fails. */
+/*
+ * {"from": I, "to": J}: generates and runs those cases, up to the first that fails. With reuse, it
+ * takes its cases from the campaign's counter instead, so that a system never outlives a job.
+ */
 int job_search(struct trial *trial, json_t *job, json_t *reply, struct error *err);
 /* {"shrink": FAILURE}: tells of each better {"failure": ...}, and replies with the best. */
 int job_shrink(struct trial *trial, json_t *job, json_t *reply, struct error *err);

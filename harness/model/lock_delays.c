@@ -74,7 +74,10 @@ RELEASERS(DELAY_AFTER)
 void delays_install(void)
 {
     static const struct redirection table[] = {ACQUIRERS(REDIRECTION) RELEASERS(REDIRECTION)};
-    imports_redirect(table, COUNT_OF(table));
+    static bool installed;
+    if (!installed)
+        imports_redirect(table, COUNT_OF(table));
+    installed = true;
 }
 
 void delays_begin(uint64_t seed)

@@ -77,7 +77,7 @@ bool mh_runner_died(mh_run *run)
 /* A step that was cut off has no transition, but what it had returned by then exists. */
 static void add_refs_of_unfinished_step(void)
 {
-    const struct test_case *test = runner.context->test;
+    const struct test_case *test = runner.judge.test;
     for (size_t i = 0; i < test->step_count; i++) {
         const struct step *step = &test->steps[i];
         const struct step_record *record = &runner.history.records[i];
@@ -115,6 +115,11 @@ void runner_prepare(const struct runner_context *context)
     runner.context = context;
     runner.hooks = &context->model->hooks;
     mprotect(context->test, CASE_MEMORY_BYTES, PROT_READ);
+    if (context->queue) {
+        mprotect(context->queue, sizeof *context->queue, PROT_READ);
+        for (size_t i = 0; i < COUNT_OF(context->queued); i++)
+            mprotect(context->queued[i], CASE_MEMORY_BYTES, PROT_READ);
+    }
     sigaltstack(&(const stack_t){.ss_flags = SS_DISABLE}, NULL);
     setvbuf(stdout, NULL, _IOLBF, BUFSIZ);
     blame_redirect(abort_case);
@@ -216,7 +221,7 @@ static bool take_branches(const struct test_case *test, struct fork_join span)
     return judge_branches(&runner.judge, span);
 }
 
-static void take_steps(const struct test_case *test)
+static void set_up(void)
 {
     mh_run view = view_of(HOOK_SETUP);
     enter(STAGE_SETUP, 0);
@@ -224,6 +229,10 @@ static void take_steps(const struct test_case *test)
         BLAMING("setup", NULL, runner.hooks->setup(&view));
     gate_progress(&runner.history.head->gate);
     atomic_store(&runner.history.head->gate.setting_up, false);
+}
+
+static void take_steps(const struct test_case *test)
+{
     for (size_t i = 0; may_go_on() && status_fits(i) && i < test->step_count;) {
         const struct fork_join span =
             test->steps[i].branch ? case_branches(test) : (struct fork_join){i, i + 1, 0};
@@ -233,6 +242,49 @@ static void take_steps(const struct test_case *test)
         i = span.end;
     }
     runner.history.head->stopped_on_mismatch = runner.judge.judgement != JUDGE_OK;
+}
+
+/* Until the hook has returned, the case before is the one to clean up after. */
+static bool reset_for(const struct test_case *test)
+{
+    const struct runner_context *context = runner.context;
+    struct history_head *head = runner.history.head;
+    mh_run view = view_of(HOOK_SETUP);
+    enter(STAGE_RESET, 0);
+    atomic_store(&head->gate.setting_up, true);
+    BLAMING("reset", NULL, runner.hooks->reset(&view));
+    enter(STAGE_RESET, 0);
+    atomic_store(&head->gate.setting_up, false);
+    if (head->failure.message.offset)
+        return false;
+    queue_note_history(context->progress, HISTORY_BEING_CLEARED);
+    history_renew(&runner.history, head, test);
+    head->jitter_seed = context->queue->jitter_seed;
+    head->stage = STAGE_MODEL;
+    queue_note_history(context->progress, HISTORY_OF_THIS_TURN);
+    judge_start(&runner.judge, context->model, test, &runner.history);
+    return true;
+}
+
+static bool take_next_case(void)
+{
+    const struct runner_context *context = runner.context;
+    struct history_head *head = runner.history.head;
+    if (!context->queue || !context->queue->count || head->stopped_on_mismatch || !may_go_on())
+        return false;
+    const struct test_case *test = queue_take(context->queue, context->progress, head);
+    if (!test || !reset_for(test))
+        return false;
+    take_steps(test);
+    return true;
+}
+
+static void take_cases(void)
+{
+    set_up();
+    take_steps(runner.context->test);
+    while (take_next_case())
+        continue;
 }
 
 static void rebuild_state(void)
@@ -280,7 +332,7 @@ __attribute__((noinline, flatten)) void mishap_runner(const struct runner_contex
     if (runner.history.head->in_fresh_process)
         rebuild_state();
     else
-        take_steps(context->test);
+        take_cases();
     clean_up();
     enter(STAGE_DONE, runner.history.head->position);
     leave();

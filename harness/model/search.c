@@ -1,7 +1,8 @@
 /* The search for a failing case, and the counts that show what it covered. */
+#include "harness/model/search.h"
+
 #include "harness/case/case_json.h"
 #include "harness/model/fault_choice.h"
-#include "harness/model/jobs.h"
 #include "harness/model/timeline.h"
 #include "inject/base/clock.h"
 
@@ -10,19 +11,12 @@
 
 enum { PARALLEL_REPEATS = 5, FAULTED_RUNS = 3, FOLLOW_UP_PERCENT = 35, SECOND_FAULT_PERCENT = 20 };
 
-struct search {
-    struct trial *trial;
-    json_t *reply, *counts;
-    uint64_t taken[MODEL_MAX_COMMANDS], skipped[MODEL_MAX_COMMANDS];
-    struct error *err;
-};
-
 static json_t *counts_of(const struct search *search, const char *key)
 {
     return json_object_get(search->counts, key);
 }
 
-static void count_run(struct search *search, const struct test_case *test)
+void search_count_run(struct search *search, const struct test_case *test)
 {
     const struct trial *trial = search->trial;
     for (size_t i = 0; i < test->step_count; i++) {
@@ -106,7 +100,7 @@ static int try_case(struct search *search, const struct test_case *test, bool re
     }
     if (r < 0)
         return r;
-    count_run(search, test);
+    search_count_run(search, test);
     if (!failure && trial->verdict.symptom.kind != VERDICT_PASS)
         failure = failure_to_json(trial, test);
     if (failure)
@@ -114,11 +108,15 @@ static int try_case(struct search *search, const struct test_case *test, bool re
     return failure != NULL;
 }
 
+int64_t search_repeats(const struct trial *trial, const struct test_case *test)
+{
+    return trial->campaign->options->repeat ?: case_branches(test).branches ? PARALLEL_REPEATS : 1;
+}
+
 /* The last run is the one that records. */
 static int repeat_case(struct search *search, const struct test_case *test, bool recording)
 {
-    const int64_t given = search->trial->campaign->options->repeat;
-    int64_t left = given ?: case_branches(test).branches ? PARALLEL_REPEATS : 1;
+    int64_t left = search_repeats(search->trial, test);
     int r = 0;
     search->trial->jitter_runs = 0;
     while (r == 0 && left-- > 0)
@@ -163,6 +161,61 @@ static int try_with_faults(struct search *search, const struct test_case *test,
     return r;
 }
 
+bool campaign_has_faults(const struct campaign *campaign)
+{
+    return campaign->classes || campaign->fault_specs.count > 0;
+}
+
+struct random search_generate(struct trial *trial, uint64_t index, struct test_case *out)
+{
+    const struct campaign *campaign = trial->campaign;
+    struct random random = random_stream((uint64_t)campaign->options->seed, index);
+    case_clear(out);
+    plan_random(&trial->planner, campaign->model, &campaign->lengths, index, &random, out);
+    return random;
+}
+
+static int number_failure(struct search *search, int r, uint64_t index)
+{
+    if (r > 0)
+        json_set_int(json_object_get(search->reply, "failure"), "index", (int64_t)index);
+    return r;
+}
+
+int search_report(struct search *search, json_t *failure, uint64_t index)
+{
+    json_object_set_new(search->reply, "failure", failure);
+    return number_failure(search, 1, index);
+}
+
+int search_try_once(struct search *search, const struct test_case *test, uint64_t index)
+{
+    return number_failure(search, try_case(search, test, false), index);
+}
+
+int search_try_fully(struct search *search, const struct test_case *test, uint64_t index,
+                     struct random *random)
+{
+    const bool with_faults = campaign_has_faults(search->trial->campaign);
+    int r = repeat_case(search, test, with_faults);
+    if (r == 0 && with_faults)
+        r = try_with_faults(search, test, random);
+    return number_failure(search, r, index);
+}
+
+static int search_range(struct search *search, uint64_t first, uint64_t end)
+{
+    const struct campaign *campaign = search->trial->campaign;
+    AUTO(case) struct test_case test = {0};
+    int r = 0;
+    for (uint64_t i = first; r == 0 && i < end && i <= atomic_load(campaign->last_wanted); i++) {
+        struct random random = search_generate(search->trial, i, &test);
+        r = search_try_fully(search, &test, i, &random);
+        search->cases += r >= 0;
+    }
+    return r;
+}
+
 static void finish_counts(struct search *search)
 {
     const struct model *model = search->trial->campaign->model;
@@ -177,8 +230,6 @@ static void finish_counts(struct search *search)
 
 int job_search(struct trial *trial, json_t *job, json_t *reply, struct error *err)
 {
-    const struct campaign *campaign = trial->campaign;
-    const bool with_faults = campaign->classes || campaign->fault_specs.count > 0;
     struct search search = {.trial = trial, .reply = reply, .err = err};
     search.counts =
         json_pack("{s:{},s:{},s:{},s:{},s:{}}", "commands", "skips", "labels", "faults", "sites");
@@ -186,22 +237,11 @@ int job_search(struct trial *trial, json_t *job, json_t *reply, struct error *er
     trial->judge.labels = counts_of(&search, "labels");
     trial->judge.checks = 0;
 
-    AUTO(case) struct test_case test = {0};
-    const uint64_t first = (uint64_t)json_int_at(job, "from");
-    const uint64_t end = (uint64_t)json_int_at(job, "to");
-    uint64_t index = first;
-    int r = 0;
-    for (; r == 0 && index < end && index <= atomic_load(campaign->last_wanted); index++) {
-        struct random random = random_stream((uint64_t)campaign->options->seed, index);
-        case_clear(&test);
-        plan_random(&trial->planner, campaign->model, &campaign->lengths, index, &random, &test);
-        r = repeat_case(&search, &test, with_faults);
-        if (r == 0 && with_faults)
-            r = try_with_faults(&search, &test, &random);
-    }
-    if (r > 0)
-        json_set_int(json_object_get(reply, "failure"), "index", (int64_t)index - 1);
-    json_count(search.counts, "cases", (int64_t)(index - first) - (r < 0));
+    const int r = trial->campaign->reuses
+                      ? search_reusing(&search)
+                      : search_range(&search, (uint64_t)json_int_at(job, "from"),
+                                     (uint64_t)json_int_at(job, "to"));
+    json_count(search.counts, "cases", (int64_t)search.cases);
     finish_counts(&search);
     trial->judge.labels = NULL;
     trial->plan.recording = false;

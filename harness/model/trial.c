@@ -50,6 +50,8 @@ static void choose_calls(struct trial *trial)
     struct run_plan *plan = &trial->plan;
     plan->launch.traced = calls_with_traits(CALL_CHANGES_FILES);
     call_set_add(&plan->launch.traced, SYS_exit_group);
+    if (campaign->reuses)
+        call_set_add(&plan->launch.traced, GATE_REST_CALL);
     for (size_t i = 0; i < campaign->fault_specs.count; i++)
         trace_fault(trial, campaign->fault_specs.items[i], &plan->asked_for);
     plan->recorded = calls_of_classes(campaign->classes);
@@ -75,6 +77,12 @@ struct trial *trial_new(const struct campaign *campaign, struct worker *worker)
         .history = shared_map(HISTORY_BYTES),
         .abort_reason = shared_map(sizeof(struct error)),
     };
+    if (campaign->reuses) {
+        trial->shared.queue = shared_map(sizeof *trial->shared.queue);
+        trial->shared.progress = shared_map(sizeof *trial->shared.progress);
+        for (size_t i = 0; i < COUNT_OF(trial->shared.queued); i++)
+            trial->shared.queued[i] = shared_map(CASE_MEMORY_BYTES);
+    }
     const int output = campaign->options->verbose ? STDERR_FILENO : worker->engine.output;
     trial->plan = (struct run_plan){
         .launch = {.streams = {open("/dev/null", O_RDONLY | O_CLOEXEC), output, output},
@@ -93,23 +101,38 @@ struct trial *trial_new(const struct campaign *campaign, struct worker *worker)
     return trial;
 }
 
-static int stage_case(struct trial *trial, const struct test_case *test, struct error *err)
+int trial_share_case(struct trial *trial, const struct test_case *test, struct error *err)
 {
-    struct engine *engine = &trial->worker->engine;
-    int r = engine_begin(engine, err);
     struct test_case *shared = trial->shared.test;
     arena_init_over(&shared->arena, (char *)(shared + 1), CASE_MEMORY_BYTES - sizeof *shared);
     case_copy(shared, test);
     if (shared->arena.blocks)
         return error_set(err, -E2BIG, "the case takes more than %d MiB", CASE_MEMORY_BYTES >> 20);
+    return 0;
+}
+
+uint64_t trial_choose_jitter(struct trial *trial, const struct test_case *test)
+{
+    if (!case_branches(test).branches)
+        return 0;
+    const uint64_t seed = (uint64_t)trial->campaign->options->seed + case_hash(test);
+    const uint64_t jitter_seed = random_stream(seed, trial->jitter_runs++).state;
+    trial->worker->engine.jitter = jitter_for(jitter_seed, 0);
+    return jitter_seed;
+}
+
+int trial_stage(struct trial *trial, const struct test_case *test, struct error *err)
+{
+    struct engine *engine = &trial->worker->engine;
+    int r = engine_begin(engine, err);
+    if (r == 0)
+        r = trial_share_case(trial, test, err);
+    if (trial->shared.queue)
+        trial->shared.queue->count = 0;
     history_view(&trial->history, trial->shared.history, test);
     history_clear(&trial->history, test);
     atomic_store(&trial->plan.gate->setting_up, true);
-    if (case_branches(test).branches) {
-        const uint64_t seed = (uint64_t)trial->campaign->options->seed + case_hash(test);
-        trial->history.head->jitter_seed = random_stream(seed, trial->jitter_runs++).state;
-        engine->jitter = jitter_for(trial->history.head->jitter_seed, 0);
-    }
+    trial->history.head->jitter_seed = trial_choose_jitter(trial, test);
 
     for (size_t i = 0; i < test->step_count; i++)
         for (size_t j = 0; r == 0 && j < test->steps[i].faults.count; j++)
@@ -214,7 +237,7 @@ static int clean_up_afresh(struct trial *trial, const struct test_case *test, st
 static uint64_t place_at(const struct test_case *test, enum stage stage, size_t position)
 {
     const size_t step = stage == STAGE_STATUS ? position - 1 : position;
-    if (stage == STAGE_CLEANUP || stage == STAGE_SETUP || step >= test->step_count)
+    if (stage >= STAGE_RESET || stage == STAGE_SETUP || step >= test->step_count)
         return stage;
     if (test->steps[step].branch)
         return STAGE_BRANCHES;
@@ -227,7 +250,7 @@ static void blame_stage(struct trial *trial, const struct test_case *test, enum 
     struct verdict *verdict = &trial->verdict;
     verdict->stage = stage;
     verdict->position = MIN(position, test->step_count);
-    verdict->steps_needed = stage == STAGE_CLEANUP  ? test->step_count
+    verdict->steps_needed = stage >= STAGE_RESET    ? test->step_count
                             : stage == STAGE_STATUS ? verdict->position
                                                     : MIN(position + 1, test->step_count);
     const struct fork_join span = case_branches(test);
@@ -293,6 +316,15 @@ static void decide(struct trial *trial, const struct test_case *test,
     }
 }
 
+int error_with_plain_text(struct error *err, const struct text *text)
+{
+    error_set(err, 0, "%s", "");
+    for (size_t from = 0, to = 0; from < text->length && to + 1 < sizeof err->message; from++)
+        if (text->bytes[from] == '\n' || (uint8_t)text->bytes[from] >= ' ')
+            err->message[to++] = text->bytes[from], err->message[to] = '\0';
+    return -ECANCELED;
+}
+
 static int explain_with_output(struct trial *trial, const char *reason, const json_t *finding,
                                struct error *err)
 {
@@ -304,11 +336,7 @@ static int explain_with_output(struct trial *trial, const char *reason, const js
     text_add(&text, length ? "  it printed:\n" : "");
     AUTO(json) json_t *tail = json_text(output + (length > 2000 ? length - 2000 : 0));
     text_add_block(&text, json_string_value(tail), 4, "| ");
-    error_set(err, 0, "%s", "");
-    for (size_t from = 0, to = 0; from < text.length && to + 1 < sizeof err->message; from++)
-        if (text.bytes[from] == '\n' || (uint8_t)text.bytes[from] >= ' ')
-            err->message[to++] = text.bytes[from], err->message[to] = '\0';
-    return -ECANCELED;
+    return error_with_plain_text(err, &text);
 }
 
 static int check_job_is_possible(struct trial *trial, const struct test_case *test,
@@ -330,19 +358,19 @@ static int check_job_is_possible(struct trial *trial, const struct test_case *te
     return 0;
 }
 
-static int run_once(struct trial *trial, const struct test_case *test, struct history_head *head,
-                    struct error *err)
+void trial_forget_verdict(struct trial *trial)
+{
+    run_result_clear(&trial->verdict.run);
+    trial->verdict = (struct verdict){0};
+}
+
+static int finish_run(struct trial *trial, const struct test_case *test, struct history_head *head,
+                      struct error *err)
 {
     struct engine *engine = &trial->worker->engine;
     struct verdict *verdict = &trial->verdict;
-    run_result_clear(&verdict->run);
-    *verdict = (struct verdict){0};
-    int r = stage_case(trial, test, err);
-    if (r == 0)
-        r = engine_run(engine, &trial->plan, err);
-    if (r < 0)
-        return r;
-    trial->runs++;
+    int r = 0;
+    trial_forget_verdict(trial);
     verdict->run = engine->result;
     engine->result = (struct run_result){0};
     memcpy(head, trial->history.head, sizeof *head);
@@ -354,17 +382,12 @@ static int run_once(struct trial *trial, const struct test_case *test, struct hi
     return r;
 }
 
-int trial_run(struct trial *trial, const struct test_case *test, struct error *err)
+int trial_conclude(struct trial *trial, const struct test_case *test, struct error *err)
 {
     struct verdict *verdict = &trial->verdict;
-    if (worker_interrupted || clock_now() >= trial->plan.deadline)
-        return worker_interrupted ? -EINTR : -ETIME;
     struct history_head head;
-    int r = 0;
-    do
-        r = run_once(trial, test, &head, err);
-    while (r == 0 && verdict->run.end == RUN_SPOILT);
-    if (r < 0)
+    const int r = finish_run(trial, test, &head, err);
+    if (r < 0 || verdict->run.end == RUN_SPOILT)
         return r;
     if (trial->history.head->aborted) {
         trial->shared.abort_reason->message[ERROR_BYTES - 1] = '\0';
@@ -382,4 +405,34 @@ int trial_run(struct trial *trial, const struct test_case *test, struct error *e
     if (verdict->stage == STAGE_CLEANUP)
         verdict->cleanup_trouble[0] = '\0';
     return check_job_is_possible(trial, test, &head, err);
+}
+
+int trial_judge_finished(struct trial *trial, const struct test_case *test, struct error *err)
+{
+    const struct history_head head = {.stage = STAGE_DONE};
+    trial_forget_verdict(trial);
+    trial->verdict.run.used_io_uring = trial->worker->engine.result.used_io_uring;
+    judge_start(&trial->judge, trial->campaign->model, test, &trial->history);
+    judge_history(&trial->judge);
+    decide(trial, test, &head);
+    return check_job_is_possible(trial, test, &head, err);
+}
+
+int trial_may_run(const struct trial *trial)
+{
+    return worker_interrupted ? -EINTR : clock_now() >= trial->plan.deadline ? -ETIME : 0;
+}
+
+int trial_run(struct trial *trial, const struct test_case *test, struct error *err)
+{
+    int r = trial_may_run(trial);
+    for (bool again = true; r == 0 && again; again = trial->verdict.run.end == RUN_SPOILT) {
+        r = trial_stage(trial, test, err);
+        if (r == 0)
+            r = engine_run(&trial->worker->engine, &trial->plan, err);
+        trial->runs += r == 0;
+        if (r == 0)
+            r = trial_conclude(trial, test, err);
+    }
+    return r;
 }

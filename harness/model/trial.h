@@ -16,6 +16,8 @@ struct campaign {
     struct word_list fault_specs;
     int64_t timeout, deadline;
     _Atomic uint64_t *last_wanted; /* cases past this one no longer matter */
+    bool reuses;
+    _Atomic uint64_t *next_case; /* with reuse, the first that no worker has taken */
 };
 
 enum verdict_kind {
@@ -68,3 +70,21 @@ int trial_run(struct trial *trial, const struct test_case *test, struct error *e
 json_t *trial_describe(struct trial *trial, const struct test_case *test);
 /* Has the filter stop the calls of a case's faults as well. */
 void trial_trace_faults_of(struct trial *trial, const struct test_case *test);
+/* Makes `text` the message, without what could drive a terminal. Returns -ECANCELED. */
+int error_with_plain_text(struct error *err, const struct text *text);
+
+/* ---- The parts of trial_run, for a system that outlives a case. See life.h. ---- */
+
+/* 0, -EINTR or -ETIME. */
+int trial_may_run(const struct trial *trial);
+void trial_forget_verdict(struct trial *trial);
+/* Puts the case where a new runner finds it. */
+int trial_share_case(struct trial *trial, const struct test_case *test, struct error *err);
+/* Sets the engine's delays for the next run, and returns the seed of the runner's. */
+uint64_t trial_choose_jitter(struct trial *trial, const struct test_case *test);
+/* Makes the sandbox, the history and the faults ready for a new runner. */
+int trial_stage(struct trial *trial, const struct test_case *test, struct error *err);
+/* Once the engine's run is over: cleans up, ends what is left, and sets the verdict. */
+int trial_conclude(struct trial *trial, const struct test_case *test, struct error *err);
+/* Sets the verdict on `history`, whose runner went on to another case or waits for one. */
+int trial_judge_finished(struct trial *trial, const struct test_case *test, struct error *err);

@@ -152,6 +152,11 @@ static void on_call(struct engine *engine, const struct trace_event *event)
     call_init(&call, event->thread, &engine->naming);
     if (allocations_on_call(engine, &call))
         return;
+    if (call.number == GATE_REST_CALL && event->thread->tid == engine->runner &&
+        engine->plan->gate && atomic_load(&engine->plan->gate->resting)) {
+        engine->result.end = RUN_RESTING;
+        return;
+    }
     if (event->restart) {
         effect_restart(&call);
         event->thread->wants_return |= event->thread->site != NULL;
@@ -290,6 +295,16 @@ int engine_run(struct engine *engine, const struct run_plan *plan, struct error 
     if (r == 0)
         r = follow(engine, err);
     allocations_finish_run(engine);
+    if (r == 0 && (engine->result.end == RUN_HUNG || engine->result.end == RUN_OVER_LIMIT))
+        evidence_of_threads(&engine->result.threads, &engine->tracer);
+    return r;
+}
+
+int engine_continue(struct engine *engine, struct error *err)
+{
+    run_result_clear(&engine->result);
+    tracer_resume_all(&engine->tracer);
+    const int r = follow(engine, err);
     if (r == 0 && (engine->result.end == RUN_HUNG || engine->result.end == RUN_OVER_LIMIT))
         evidence_of_threads(&engine->result.threads, &engine->tracer);
     return r;

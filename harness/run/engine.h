@@ -54,7 +54,8 @@ enum run_end {
     RUN_OVER_LIMIT,
     RUN_INTERRUPTED,
     RUN_OUT_OF_TIME,
-    RUN_SPOILT, /* the sandbox would have changed its result; run it again */
+    RUN_SPOILT,  /* the sandbox would have changed its result; run it again */
+    RUN_RESTING, /* the runner waits for engine_continue */
 };
 
 struct run_result {
@@ -99,6 +100,8 @@ void engine_release(struct engine *engine);
 int engine_begin(struct engine *engine, struct error *err);
 /* Follows a new runner until `result.end`. Processes may be left; it can be called again. */
 int engine_run(struct engine *engine, const struct run_plan *plan, struct error *err);
+/* Follows a runner that was resting, as engine_run does. */
+int engine_continue(struct engine *engine, struct error *err);
 /* Whether faults aim at this call, unless told otherwise. */
 bool engine_in_scope(const struct engine *engine, struct call *call);
 /* Kills whatever is left. */

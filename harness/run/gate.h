@@ -8,10 +8,14 @@
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
+#include <sys/syscall.h>
 
 enum { NO_STEP = -2 };
 /* Lane 0 is the runner's own, and each parallel branch has another. */
 enum { GATE_LANES = 9 };
+
+/* A rare and harmless call. While `resting` is set, it gives the turn back to the tracer. */
+enum { GATE_REST_CALL = SYS_sched_rr_get_interval };
 
 struct gate {
     _Atomic uint64_t progress;           /* rises whenever the runner gets further */
@@ -20,6 +24,7 @@ struct gate {
     _Atomic bool in_branches;
     _Atomic bool stop; /* asks the runner to clean up and end */
     _Atomic bool setting_up;
+    _Atomic bool resting;
     _Atomic bool cleaning_up; /* so an interrupt has nothing left to ask for */
 };
 

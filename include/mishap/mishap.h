@@ -4,7 +4,7 @@
  * A model has two halves that never share memory.
  *
  *   The system half (setup, run, status, cleanup) calls the real thing. It runs only inside the
- *   sandbox, in a fresh process for each case, and may use globals freely.
+ *   sandbox, in a fresh process for each case unless there is a `reset`, and may use globals.
  *
  *   The model half (init, pre, draw, post, next, expected_status) describes what should happen.
  *   It runs many times, in several processes, and may touch nothing but its `struct mh_state`.

@@ -7,3 +7,8 @@ target_link_libraries(stack_model PRIVATE mishap::mishap mishap_sanitizers)
 
 add_executable(fork_wait fork_wait.c)
 target_compile_options(fork_wait PRIVATE ${MISHAP_WARNINGS})
+
+enable_language(CXX)
+find_package(rapidcheck REQUIRED)
+add_executable(stack_rapidcheck stack_rapidcheck.cpp)
+target_link_libraries(stack_rapidcheck PRIVATE rapidcheck)

@@ -1,4 +1,4 @@
-/* A linked stack in memory, modelled as an array. stack_hypothesis.py is the same model. */
+/* A linked stack in memory, modelled as an array. The stack_* peers hold the same model. */
 #include <mishap/mishap.h>
 #include <stdlib.h>
 
@@ -34,6 +34,17 @@ static void pop(mh_run *run)
 static void size(mh_run *run)
 {
     mh_return_int(run, depth);
+}
+
+static void reset(mh_run *run)
+{
+    (void)run;
+    while (top) {
+        struct node *node = top;
+        top = node->below;
+        free(node);
+    }
+    depth = 0;
 }
 
 static void actual_status(mh_status *out)
@@ -84,6 +95,7 @@ static void expected_status(const struct mh_state *s, mh_status *out)
 /* clang-format off */
 MH_MAIN(
     .name = "stack",
+    .reset = reset,
     .status = actual_status,
     .expected_status = expected_status,
     .commands = MH_LIST(

@@ -18,13 +18,14 @@ class Timing:
     seconds: float
 
 
-def stack_model(bench: Bench, cases: int, jobs: int) -> Command:
+def stack_model(bench: Bench, cases: int, jobs: int, reuse: bool = False) -> Command:
     options = f"--seed 1 --jobs {jobs} --cases {cases} --min-steps {STEPS} --steps {STEPS}"
+    options += "" if reuse else " --no-reuse"
     return [bench.build / "bench/stack_model", *options.split(), "--json", "result.json"]
 
 
-def time_mishap(bench: Bench, cases: int, jobs: int) -> Timing:
-    seconds = bench.seconds(stack_model(bench, cases, jobs))
+def time_mishap(bench: Bench, cases: int, jobs: int, reuse: bool = False) -> Timing:
+    seconds = bench.seconds(stack_model(bench, cases, jobs, reuse))
     result = json.loads((bench.scratch / "result.json").read_text())
     # A case that stopped short would make the cost of a case look lower than it is.
     if result["cases"] != cases or result["steps"] < 0.99 * cases * STEPS:

@@ -1,0 +1,30 @@
+/* What the search with a fresh system for each run shares with the one that reuses it. */
+#pragma once
+
+#include "harness/model/jobs.h"
+
+struct search {
+    struct trial *trial;
+    json_t *reply, *counts;
+    uint64_t taken[MODEL_MAX_COMMANDS], skipped[MODEL_MAX_COMMANDS];
+    uint64_t cases;
+    struct error *err;
+};
+
+bool campaign_has_faults(const struct campaign *campaign);
+/* Replaces `out`, and returns what is left of the case's random numbers. */
+struct random search_generate(struct trial *trial, uint64_t index, struct test_case *out);
+int64_t search_repeats(const struct trial *trial, const struct test_case *test);
+/* Adds the last run to the counts. */
+void search_count_run(struct search *search, const struct test_case *test);
+/* Makes this the job's failure, which it takes. Returns 1. */
+int search_report(struct search *search, json_t *failure, uint64_t index);
+
+/* These use a fresh system, and return 1 once they have reported a failure. */
+int search_try_once(struct search *search, const struct test_case *test, uint64_t index);
+/* With its repeats and faults. */
+int search_try_fully(struct search *search, const struct test_case *test, uint64_t index,
+                     struct random *random);
+
+/* Takes cases from the campaign's counter until none is left. See reuse.c. */
+int search_reusing(struct search *search);
