@@ -4,6 +4,7 @@
 #include "harness/program/scope.h"
 #include "harness/run/allocations.h"
 #include "inject/base/clock.h"
+#include "inject/base/file.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -105,6 +106,17 @@ PARSER(parse_text)
     else
         *(const char **)option_field(row, options) = value;
     return 0;
+}
+
+/* Better to hear of it now than after a long campaign. */
+PARSER(parse_result_file)
+{
+    if (*value && strcmp(value, "-") != 0) {
+        const int r = path_could_be_written(value);
+        if (r < 0)
+            return error_set(err, r, "cannot write %s: %s", value, strerror(-r));
+    }
+    return parse_text(row, value, options, err);
 }
 
 static int check_pair(const char *value, struct error *err)
@@ -256,7 +268,7 @@ const struct option_row option_table[] = {
      "stop shrinking after this long (1m)", .min = 0},
     {"out", "DIR", ALL, parse_text, FIELD(out),
      "where failing cases go (mishap-out)", .min = 0},
-    {"json", "FILE", LINEARIZE | ALL, parse_text, FIELD(json),
+    {"json", "FILE", LINEARIZE | ALL, parse_result_file, FIELD(json),
      "write the result as JSON; - is standard output", .min = 0},
     {"env", "KEY=VALUE", ALL, parse_env, FIELD(env),
      "set a variable for the program", .keeping = RECORDED_AS_LIST, .is_list = true},

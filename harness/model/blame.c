@@ -3,7 +3,7 @@
 #include "harness/run/workers.h"
 
 #include <stdio.h>
-#include <sys/time.h>
+#include <time.h>
 
 enum { LOOP_SECONDS = 5 };
 
@@ -44,7 +44,7 @@ static void on_crash(int signal)
     worker_die(message);
 }
 
-static void on_second_of_work(int signal)
+static void on_second(int signal)
 {
     static unsigned last_calls;
     static int seconds;
@@ -70,8 +70,11 @@ void blame_watch(void)
     for (size_t i = 0; i < COUNT_OF(crashes); i++)
         sigaction(crashes[i], &crash, NULL);
 
-    const struct sigaction work = {.sa_handler = on_second_of_work, .sa_flags = SA_RESTART};
+    const struct sigaction work = {.sa_handler = on_second, .sa_flags = SA_RESTART};
     sigaction(SIGVTALRM, &work, NULL);
-    setitimer(ITIMER_VIRTUAL, &(const struct itimerval){{1, 0}, {1, 0}}, NULL);
+    timer_t timer;
+    struct sigevent each_second = {.sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGVTALRM};
+    if (timer_create(CLOCK_MONOTONIC, &each_second, &timer) == 0)
+        timer_settime(timer, 0, &(const struct itimerspec){{1, 0}, {1, 0}}, NULL);
     atexit(on_exit_call);
 }

@@ -7,6 +7,7 @@
 #include "harness/model/params.h"
 #include "harness/report/console.h"
 #include "harness/report/report.h"
+#include "harness/run/interrupt.h"
 #include "harness/run/shared.h"
 #include "inject/base/clock.h"
 
@@ -236,6 +237,8 @@ static int pursue_failure(struct job_context *context, struct error *err)
     const size_t original = step_count(context->failure);
     const int64_t number = json_int_at(context->failure, "index") + 1;
     int r = keep_failure(context, context->failure, err);
+    if (r == 0 && interrupt_signal())
+        r = -EINTR;
     if (r == 0 && !options->brief)
         console_print("case %" PRId64 " fails after %zu step%s, and is saved; shrinking it\n\n",
                       number, original, plural(original));
@@ -287,7 +290,7 @@ int campaign_check(const struct model *model, const struct options *options, jso
     if (!json_true_at(report, "complete"))
         report_note(report, "the --budget ran out after %" PRId64 " of %" PRIu64 " cases",
                     json_int_at(context.counts, "cases"), context.campaign.lengths.cases);
-    if (context.failure && r != -EINTR)
+    if (context.failure)
         r = pursue_failure(&context, err);
     auto_workers(&context.workers);
     if (r == 0)

@@ -4,8 +4,10 @@
 #include "harness/report/console.h"
 #include "harness/report/text.h"
 #include "harness/run/interrupt.h"
+#include "inject/base/file.h"
 
 #include <errno.h>
+#include <libgen.h>
 #include <signal.h>
 #include <string.h>
 
@@ -63,8 +65,11 @@ void report_print(const json_t *report)
 static int write_json(const json_t *report, const char *path, struct error *err)
 {
     AUTO(free) char *text = json_render(report);
-    return strcmp(path, "-") == 0 ? console_write_result(text, err)
-                                  : text_file_write(path, text, true, err);
+    if (strcmp(path, "-") == 0)
+        return console_write_result(text, err);
+    AUTO(free) char *copy = xstrdup(path);
+    const int r = directory_create(dirname(copy), err);
+    return r < 0 ? r : text_file_write(path, text, true, err);
 }
 
 int report_conclude(json_t *report, const char *json_path, int r, struct error *err)

@@ -294,7 +294,7 @@ void text_add_finding(struct text *out, const json_t *finding)
                     "      " YELLOW "flaky: it failed %" PRId64 " of %" PRId64 " runs (%" PRId64
                     "%%)" PLAIN "\n",
                     json_int_at(rate, "failed"), json_int_at(rate, "runs"),
-                    100 * json_int_at(rate, "failed") / json_int_at(rate, "runs"));
+                    MAX(100 * json_int_at(rate, "failed") / json_int_at(rate, "runs"), 1));
     text_add(out, "\n");
 
     add_steps(out, finding);

@@ -4,6 +4,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
 #include <string.h>
 #include <sys/stat.h>
 
@@ -79,6 +80,18 @@ void path_normalise(char *path)
     if (end == path)
         *end++ = '/';
     *end = '\0';
+}
+
+int path_could_be_written(const char *path)
+{
+    struct stat status;
+    if (stat(path, &status) == 0 && S_ISDIR(status.st_mode))
+        return -EISDIR;
+    AUTO(free) char *copy = xstrdup(path);
+    for (char *nearest = copy; access(nearest, W_OK) < 0; nearest = dirname(nearest))
+        if (errno != ENOENT || strcmp(nearest, ".") == 0)
+            return -errno;
+    return 0;
 }
 
 int directory_create(const char *path, struct error *err)

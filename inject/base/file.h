@@ -14,6 +14,8 @@ bool path_is_within(const char *path, const char *directory);
 const char *path_base_name(const char *path);
 /* Removes ".", ".." and doubled slashes from an absolute path, without looking at the disk. */
 void path_normalise(char *path);
+/* 0 if the file exists and is writable, or the nearest folder above it that exists is. */
+int path_could_be_written(const char *path);
 /* mkdir -p. */
 int directory_create(const char *path, struct error *err);
 
