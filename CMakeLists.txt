@@ -6,6 +6,7 @@ option(MISHAP_TARGETS "Build the example targets and their models" ${top_level})
 option(MISHAP_TESTS "Build the tests" OFF)
 option(MISHAP_BENCH "Build the benchmarks" OFF)
 option(MISHAP_STRICT "Treat warnings in the source as errors" OFF)
+option(MISHAP_COVERAGE "Build the example targets and their models with --coverage" OFF)
 option(MISHAP_SANITIZE "Build with AddressSanitizer and UndefinedBehaviorSanitizer" OFF)
 
 if(top_level AND NOT CMAKE_BUILD_TYPE)

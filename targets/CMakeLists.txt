@@ -1,6 +1,11 @@
 find_package(Threads REQUIRED)
 pkg_check_modules(SQLITE REQUIRED IMPORTED_TARGET sqlite3)
 
+if(MISHAP_COVERAGE)
+    add_compile_options(--coverage -fprofile-update=atomic -O0)
+    link_libraries(--coverage)
+endif()
+
 add_library(pool STATIC pool/pool.c pool/worker.c)
 target_compile_options(pool PRIVATE ${MISHAP_WARNINGS})
 target_link_libraries(pool PUBLIC Threads::Threads mishap_sanitizers)

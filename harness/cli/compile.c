@@ -97,7 +97,15 @@ static int run_compiler(char *const *words, const char *output, struct error *er
                       : status;
 }
 
-int compile_model(char *const *words, struct error *err)
+static bool wants_coverage(char *const *words)
+{
+    for (; *words; words++)
+        if (strcmp(*words, "--coverage") == 0 || strcmp(*words, "-ftest-coverage") == 0)
+            return true;
+    return false;
+}
+
+int compile_model(char *const *words, const char *out, struct error *err)
 {
     const char *source = NULL;
     for (char *const *word = words; *word; word++) {
@@ -112,17 +120,23 @@ int compile_model(char *const *words, struct error *err)
                          "check needs a model's source file, such as: mishap check model.c\n"
                          "  a model that is already built is run by itself, with the same options");
 
-    AUTO(free) char *folder = xformat("%s/mishap-build-XXXXXX", getenv("TMPDIR") ?: "/tmp");
-    if (!mkdtemp(folder))
+    const bool keeps_notes = wants_coverage(words);
+    AUTO(free)
+    char *folder = keeps_notes ? xformat("%s/coverage", out)
+                               : xformat("%s/mishap-build-XXXXXX", getenv("TMPDIR") ?: "/tmp");
+    int r = keeps_notes ? directory_create(folder, err) : 0;
+    if (r < 0)
+        return r;
+    if (!keeps_notes && !mkdtemp(folder))
         return error_errno(err, "cannot create %s", folder);
     AUTO(free)
     char *program = xformat("%s/%.*s", folder, (int)(strrchr(source, '.') - source) ?: 1, source);
-    int r = run_compiler(words, program, err);
+    r = run_compiler(words, program, err);
     if (r == 0)
         r = open(program, O_RDONLY | O_CLOEXEC);
     if (r == -1)
         r = error_errno(err, "the compiler left no program");
-    tree_remove(AT_FDCWD, folder);
+    tree_remove(AT_FDCWD, keeps_notes ? program : folder);
     return r;
 }
 
@@ -152,7 +166,7 @@ static int start_model(const struct word_list *ours, const struct word_list *com
         return help_print(COMMAND_CHECK);
     char *const none[] = {NULL};
     char *const *words = compiler->items ? (char *const *)compiler->items : none;
-    AUTO(fd) const int program = compile_model(words, err);
+    AUTO(fd) const int program = compile_model(words, options.out, err);
     interrupt_finish();
     if (program < 0)
         return program;

@@ -4,7 +4,10 @@
 
 #include "harness/case/json.h"
 
-/* `words` are the sources and the compiler's options. Returns a descriptor to execute. */
-int compile_model(char *const *words, struct error *err);
+/*
+ * `words` are the sources and the compiler's options. Returns a descriptor to execute. With
+ * --coverage, the compiler's notes stay in a folder below `out`, where the counts will join them.
+ */
+int compile_model(char *const *words, const char *out, struct error *err);
 /* `mishap check`; returns the exit status, if it returns. */
 int command_check(char *const *arguments);

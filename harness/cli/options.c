@@ -115,7 +115,7 @@ int options_parse(struct options *options, enum command command, char *const *ar
         .recorded = json_object(),
         .set = json_object(),
         .jobs = usable_processors(),
-        .out = "mishap-out",
+        .out = DEFAULT_OUT,
         .limits = {.output = 64 << 20, .memory = UINT64_C(2) << 30, .disk = 1 << 30, .tasks = 512},
     };
     bool only_operands = false;

@@ -23,6 +23,8 @@ struct word_list {
 };
 
 /* A number or a time that is 0 was not given. */
+#define DEFAULT_OUT "mishap-out"
+
 struct options {
     enum command command;
     struct word_list operands;

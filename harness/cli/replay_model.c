@@ -2,6 +2,7 @@
 
 #include "harness/cli/child.h"
 #include "harness/cli/compile.h"
+#include "harness/cli/options.h"
 #include "harness/model/handover.h"
 #include "harness/run/engine.h"
 #include "inject/fault/spec.h"
@@ -29,7 +30,7 @@ static int open_program(const json_t *root, const char *landmark, struct error *
     AUTO(words)
     char **words = json_read_words(json_object_get(json_object_get(root, "model"), "compile"));
     if (words)
-        return compile_model(words, err);
+        return compile_model(words, DEFAULT_OUT, err);
     const int program = open(landmark, O_PATH | O_CLOEXEC);
     if (program < 0)
         return error_set(err, -ENOENT,

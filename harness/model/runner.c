@@ -1,5 +1,6 @@
 #include "harness/model/runner.h"
 
+#include "harness/gcov/dump.h"
 #include "harness/model/blame.h"
 #include "harness/model/branches.h"
 #include "harness/model/lock_delays.h"
@@ -33,6 +34,7 @@ static __attribute__((noreturn)) void leave(void)
 {
     if (__fpending(stdout))
         fflush(stdout);
+    dump_counts();
     for (;;)
         untraced_call(SYS_exit_group, 0, 0, 0, 0);
 }
@@ -124,6 +126,7 @@ void runner_prepare(const struct runner_context *context)
     setvbuf(stdout, NULL, _IOLBF, BUFSIZ);
     blame_redirect(abort_case);
     watch_for_forks();
+    dump_prepare();
     /* A sanitizer's report would end in a plain exit, which shows no stack. */
     if (__sanitizer_set_death_callback)
         __sanitizer_set_death_callback(abort);

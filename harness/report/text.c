@@ -225,9 +225,12 @@ static void add_backtraces(struct text *out, const json_t *finding)
     const json_t *threads = json_object_get(finding, "threads");
     for (size_t i = 0; i < json_array_size(threads); i++) {
         const json_t *thread = json_array_get(threads, i);
-        text_format(out, "  %s, pid %" PRId64 ", thread %" PRId64 ":\n",
+        text_format(out, "  %s, pid %" PRId64 ", thread %" PRId64,
                     string_or(thread, "program", "?"), json_int_at(thread, "pid"),
                     json_int_at(thread, "tid"));
+        if (json_int_at(thread, "branch"))
+            text_format(out, ", branch %" PRId64, json_int_at(thread, "branch"));
+        text_add(out, ":\n");
         text_add_stack(out, json_object_get(thread, "stack"), 6, CRASH_FRAMES);
     }
     const json_t *stack = json_object_get(finding, "stack");

@@ -1,5 +1,7 @@
 #include "harness/run/allocation_scope.h"
 
+#include "harness/gcov/dump.h"
+
 #include <fnmatch.h>
 
 /* Without memory, these fall back on a default, and the program rightly carries on with that. */
@@ -36,7 +38,7 @@ static bool is_runtime(const struct frame *frame)
 static bool is_excused(const struct frame *frame)
 {
     if (!is_runtime(frame))
-        return false;
+        return frame_symbol(frame, 0) && dump_involves(frame_symbol(frame, 0));
     for (size_t i = 0; frame_symbol(frame, i); i++)
         if (is_optional_service(frame_symbol(frame, i)))
             return true;

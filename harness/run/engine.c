@@ -1,5 +1,6 @@
 #include "harness/run/engine.h"
 
+#include "harness/gcov/counts.h"
 #include "harness/run/guard.h"
 #include "harness/run/watchdog.h"
 #include "inject/agent/protocol.h"
@@ -146,6 +147,20 @@ static void offer_to_faults(struct engine *engine, struct call *call)
     }
 }
 
+/* Writing them begins with an open. Where opens stop, no other call needs a look until then. */
+static bool is_on_counts(struct engine *engine, struct call *call)
+{
+    if (!call->row)
+        return false;
+    const bool may_begin = call->row->traits & CALL_OPENS && call_open_flags(call) & O_RDWR;
+    if (!may_begin && !engine->writes_counts &&
+        call_set_has(&engine->plan->launch.traced, SYS_openat))
+        return false;
+    const bool is = counts_hold_path(engine->sandbox, call_object(call)->path);
+    engine->writes_counts |= is;
+    return is;
+}
+
 static void on_call(struct engine *engine, const struct trace_event *event)
 {
     struct call call;
@@ -165,7 +180,7 @@ static void on_call(struct engine *engine, const struct trace_event *event)
     if (call.number == SYS_exit_group && event->thread->process->pid == engine->runner)
         engine->result.exit_stack = thread_stack(event->thread, BACKTRACE_DEPTH);
     call_learn(&call);
-    if (guard_allows(engine, &call))
+    if (guard_allows(engine, &call) && !is_on_counts(engine, &call))
         offer_to_faults(engine, &call);
     if (engine->plan->gate && atomic_load(&engine->plan->gate->in_branches) &&
         !event->thread->resume_at) {

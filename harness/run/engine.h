@@ -86,6 +86,7 @@ struct engine {
     struct call_set guarded; /* calls that stop in every run */
     int output;              /* a file for runs to write to */
     bool dirty;              /* the sandbox needs a reset */
+    bool writes_counts;      /* a program built with --coverage has been seen to */
     bool timers_armed;       /* so a run in which every thread waits may yet go on */
 
     const struct run_plan *plan;

@@ -1,5 +1,6 @@
 #include "harness/run/spawner.h"
 
+#include "harness/gcov/counts.h"
 #include "harness/run/shared.h"
 #include "inject/arch/unwind.h"
 #include "inject/base/clock.h"
@@ -124,6 +125,7 @@ static int become_spawner(const struct sandbox *sandbox, const struct launch *la
     getrlimit(RLIMIT_CORE, &cores);
     setrlimit(RLIMIT_CORE, &(const struct rlimit){0, cores.rlim_max});
     prctl(PR_SET_DUMPABLE, 1);
+    counts_redirect(sandbox);
     if (launch->prepare)
         launch->prepare(launch->context);
     return filter_load(&launch->traced, err);

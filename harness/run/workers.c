@@ -1,5 +1,6 @@
 #include "harness/run/workers.h"
 
+#include "harness/gcov/counts.h"
 #include "harness/report/console.h"
 #include "harness/run/interrupt.h"
 #include "harness/run/shared.h"
@@ -124,7 +125,13 @@ static int worker_main(struct sandbox *sandbox, const struct worker_start *start
         worker_die(err.message);
     for (;;) {
         AUTO(json) json_t *job = channel_receive(worker.channel);
-        if (!job || !channel_send(worker.channel, do_job(&worker, start->workers, job)))
+        if (!job)
+            break;
+        json_t *answer = do_job(&worker, start->workers, job);
+        json_t *counts = counts_take(sandbox);
+        if (counts)
+            json_object_set_new(answer, "gcov", counts);
+        if (!channel_send(worker.channel, answer))
             break;
     }
     engine_release(&worker.engine);
@@ -212,6 +219,7 @@ static int take_message(struct workers *workers, size_t worker, struct worker_me
     AUTO(json) json_t *frame = channel_receive(slot->channel);
     if (!frame)
         return report_death(slot, err);
+    counts_store(json_object_get(frame, "gcov"));
     json_t *message = json_object_get(frame, "message");
     slot->busy = message != NULL;
     if (json_string_at(frame, "error"))

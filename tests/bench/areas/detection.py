@@ -14,11 +14,12 @@ MOST_STEPS = {
     "stray-exit": 5,
     "foreign-checkin": 4,
 }
+RACE_MOST_STEPS = 5
 
 
-def shrunk_steps(bench: Bench, bug: str, seed: int) -> list[str] | None:
+def shrunk_steps(bench: Bench, bug: str, seed: int, more: str = "") -> list[str] | None:
     """The steps of the saved case, which unlike the result's hold no run-time values."""
-    options = f"--set bug={bug} --seed {seed} --json -"
+    options = f"--set bug={bug} --seed {seed} --json - {more}"
     ran = subprocess.run(
         [bench.build / "pool_model", *options.split()],
         cwd=bench.scratch,
@@ -50,5 +51,16 @@ def pool_bugs(bench: Bench) -> list[Row]:
     return [row for bug in MOST_STEPS for row in rows_for(bench, bug)]
 
 
-BENCHMARKS: list[Benchmark] = [pool_bugs]
+def pool_race(bench: Bench) -> list[Row]:
+    bug = "racy-checkout"
+    results = [shrunk_steps(bench, bug, seed, "--parallel 2") for seed in range(1, SEEDS + 1)]
+    lengths = [len(steps) for steps in results if steps is not None]
+    longest = max(lengths, default=0)
+    return [
+        Row(f"{bug}: found", "seeds", len(lengths), SEEDS, "tried", at_least(0.95)),
+        Row(f"{bug}: longest case", "steps", longest, RACE_MOST_STEPS, "the limit", at_most(1)),
+    ]
+
+
+BENCHMARKS: list[Benchmark] = [pool_bugs, pool_race]
 ONLY_WHEN_NAMED = True  # It takes minutes.
