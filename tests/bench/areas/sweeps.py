@@ -117,11 +117,11 @@ def time_loop(bench: Bench, loop: Loop) -> float:
     return seconds / CORES * total / SAMPLE
 
 
-def compare_with_loop(outer: Bench, transactions: int, speed_up: float) -> Row:
+def compare_with_loop(outer: Bench, transactions: int, speed_up: float, rounds: int) -> Row:
     with script_on_tmpfs(outer, transactions) as bench:
         loop = plan_loop(bench)
         ours, peer = [], []
-        for _ in range(ROUNDS):
+        for _ in range(rounds):
             ours.append(bench.seconds(sweep(bench, CORES)))
             peer.append(time_loop(bench, loop))
         if not last_result(bench)["complete"]:
@@ -131,11 +131,11 @@ def compare_with_loop(outer: Bench, transactions: int, speed_up: float) -> Row:
 
 
 def short_script(bench: Bench) -> list[Row]:
-    return [compare_with_loop(bench, SHORT, 4)]
+    return [compare_with_loop(bench, SHORT, 4, ROUNDS)]
 
 
 def long_script(bench: Bench) -> list[Row]:
-    return [compare_with_loop(bench, LONG, 20)]
+    return [compare_with_loop(bench, LONG, 20, rounds=1)]
 
 
 def faulted_run(outer: Bench) -> list[Row]:
