@@ -8,6 +8,7 @@
 struct change_reader {
     struct file_states *files;
     struct engine *engine;
+    const struct ledger *ledger;
 };
 
 bool content_equal(struct content a, struct content b)
@@ -83,11 +84,17 @@ static void add_state(struct file_states *files, struct file_state state, const 
     HASH_ADD_STR(files->all, name, added);
 }
 
+static bool was_written(const struct ledger *ledger, const struct stat *status)
+{
+    return status &&
+           ledger_file(ledger, (struct file_id){status->st_dev, status->st_ino})->first_write;
+}
+
 static int visit(struct change_reader *reader, const struct file_change *change)
 {
     const struct content after = content_after(change);
     const struct content before = content_before(reader->engine->sandbox, change, after);
-    if (content_equal(before, after))
+    if (content_equal(before, after) && !was_written(reader->ledger, change->after))
         return 0;
     char name[PATH_MAX];
     file_name(&reader->engine->naming, change->path, name);
@@ -104,7 +111,8 @@ static int visit(struct change_reader *reader, const struct file_change *change)
     return 0;
 }
 
-int files_read(struct file_states *out, struct engine *engine, int output, struct error *err)
+int files_read(struct file_states *out, struct engine *engine, int output,
+               const struct ledger *ledger, struct error *err)
 {
     auto_files(out);
     struct stat status = {0};
@@ -114,7 +122,7 @@ int files_read(struct file_states *out, struct engine *engine, int output, struc
                                   .path = xformat("/proc/self/fd/%d", output),
                                   .after = content_of_fd(output)},
               &status);
-    struct change_reader reader = {out, engine};
+    struct change_reader reader = {out, engine, ledger};
     return sandbox_each_change(engine->sandbox, visit, &reader, err);
 }
 

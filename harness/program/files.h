@@ -27,7 +27,10 @@ struct file_states {
     struct file_state *all;
 };
 
-int files_read(struct file_states *out, struct engine *engine, int output, struct error *err);
+/* A file that was written again with what it held before is listed only if the ledger shows that.
+ */
+int files_read(struct file_states *out, struct engine *engine, int output,
+               const struct ledger *ledger, struct error *err);
 void auto_files(struct file_states *files);
 const struct file_state *files_find(const struct file_states *files, const char *name);
 

@@ -10,8 +10,9 @@
 
 enum { STAGES_KEPT = 1000, LARGEST_STAGE = 16 << 20 };
 
-static const long other_calls[] = {SYS_mmap,   SYS_truncate, SYS_ftruncate, SYS_fallocate,
-                                   SYS_unlink, SYS_unlinkat, SYS_sync,      SYS_syncfs};
+static const long other_calls[] = {SYS_mmap,      SYS_truncate, SYS_ftruncate,
+                                   SYS_fallocate, SYS_unlink,   SYS_unlinkat,
+                                   SYS_sync,      SYS_syncfs,   SYS_msync};
 
 struct call_set ledger_calls(void)
 {
@@ -139,6 +140,13 @@ static void note_write(struct ledger *ledger, struct call *call)
         file->doubt.call = 0;
 }
 
+static void mark_synced(struct file_history *file)
+{
+    /* After a failed sync, the pages count as clean, and a second one proves nothing. */
+    file->doubt.call = file->doubt.call == SYS_close ? 0 : file->doubt.call;
+    file->unsynced = false;
+}
+
 static void note_flush(struct ledger *ledger, struct call *call, bool fails)
 {
     const struct call_object *object = call_object(call);
@@ -147,9 +155,7 @@ static void note_flush(struct ledger *ledger, struct call *call, bool fails)
         return;
     struct file_history *file = file_of(ledger, object);
     if (!fails) {
-        /* After a failed sync, the pages count as clean, and a second one proves nothing. */
-        file->doubt.call = file->doubt.call == SYS_close ? 0 : file->doubt.call;
-        file->unsynced = false;
+        mark_synced(file);
         return;
     }
     /* A child that closes what it inherited has nothing to answer for. */
@@ -177,17 +183,30 @@ static void note_mapping(struct ledger *ledger, struct call *call)
     if (call_arg(call, 4) & MAP_ANONYMOUS)
         return;
     note_read(ledger, call_object(call));
-    if (call_arg(call, 4) & MAP_SHARED && call_arg(call, 3) & PROT_WRITE)
+    if (call_arg(call, 4) & MAP_SHARED && call_arg(call, 3) & PROT_WRITE &&
+        is_file(call_object(call))) {
         note_write(ledger, call);
+        file_of(ledger, call_object(call))->mapped = true;
+    }
+}
+
+/* These name no file, so each file that they may have reached gets the benefit of the doubt. */
+static void note_wide_sync(struct ledger *ledger, const struct call *call)
+{
+    const bool all = call->number == SYS_sync || call->number == SYS_syncfs;
+    if (!all && !(call->number == SYS_msync && call_arg(call, 3) & MS_SYNC))
+        return;
+    for (struct file_history *file = ledger->files; file; file = file->hh.next)
+        if (all || file->mapped)
+            mark_synced(file);
 }
 
 void ledger_add(struct ledger *ledger, struct call *call, const struct fault_spec *fault)
 {
     ledger->now++;
     const bool fails = fault && (fault->error || fault->has_retval);
-    if (!fails && (call->number == SYS_sync || call->number == SYS_syncfs))
-        for (struct file_history *file = ledger->files; file; file = file->hh.next)
-            file->unsynced = false;
+    if (!fails)
+        note_wide_sync(ledger, call);
     if (!call->row)
         return;
     const unsigned traits = call->row->traits;

@@ -21,7 +21,7 @@ struct file_history {
     struct file_id id;
     uint64_t first_write, last_write;
     pid_t writer;
-    bool unsynced;
+    bool unsynced, mapped;
     uint64_t synced_size;
     struct {
         long call;         /* the close or sync that failed while data was unsynced, or 0 */

@@ -79,8 +79,8 @@ const char *differences_find(const struct expectation *expected, const struct pr
             difference_describe(expected, file, files, out);
     }
     for (const struct file_state *state = files->all; state; state = state->hh.next) {
-        if (state->before.type == NO_FILE || expectation_file(expected, state->name) ||
-            !file_is_compared(program, state))
+        if (state->before.type == NO_FILE || content_equal(state->before, state->after) ||
+            expectation_file(expected, state->name) || !file_is_compared(program, state))
             continue;
         first = first ?: state->name;
         if (count++ < FILES_SHOWN && out) {

@@ -143,6 +143,8 @@ static void compare_again(struct expectation *expected, struct expected_file *fi
                           const struct file_states *files)
 {
     const struct file_state *state = files_find(files, file->name);
+    if (!state && content_equal(file->before, file->after))
+        return;
     if (!state || state->after.type != file->after.type) {
         make_erratic(expected, file);
         return;

@@ -90,22 +90,6 @@ static bool judge_hang(struct sweeper *sweeper)
                                           : "does not stop");
 }
 
-static bool judge_loss(struct sweeper *sweeper)
-{
-    const struct execution *run = &sweeper->run;
-    const struct loss loss = loss_find(&sweeper->expected, run, &sweeper->files,
-                                       run->manner.with_ledger ? &run->ledger : NULL);
-    if (!loss.file)
-        return false;
-    if (loss.overwritten_unread && !execution_succeeded(run)) {
-        note(&sweeper->ruling, loss.file->name,
-             "it overwrites a file that it never read, and then reports the failure");
-        return false;
-    }
-    loss_describe(&loss, &sweeper->expected, &sweeper->files, &sweeper->ruling.detail);
-    return rule(&sweeper->ruling, FLAW_DATA_LOSS, "%s is lost", loss.file->name);
-}
-
 static bool has_failed(const struct execution *run, pid_t pid)
 {
     for (size_t i = 0; i < run->ends.count; i++)
@@ -155,6 +139,22 @@ static bool excuse_dropped_failure(struct sweeper *sweeper)
              "%s reports a failure, but a shell drops its status (see set -e and pipefail)",
              program);
     return program != NULL;
+}
+
+static bool judge_loss(struct sweeper *sweeper)
+{
+    const struct execution *run = &sweeper->run;
+    const struct loss loss = loss_find(&sweeper->expected, run, &sweeper->files,
+                                       run->manner.with_ledger ? &run->ledger : NULL);
+    if (!loss.file)
+        return false;
+    if (loss.overwritten_unread && (!execution_succeeded(run) || dropped_failure(sweeper))) {
+        note(&sweeper->ruling, loss.file->name,
+             "it overwrites a file that it never read, and then reports the failure");
+        return false;
+    }
+    loss_describe(&loss, &sweeper->expected, &sweeper->files, &sweeper->ruling.detail);
+    return rule(&sweeper->ruling, FLAW_DATA_LOSS, "%s is lost", loss.file->name);
 }
 
 static bool judge_content(struct sweeper *sweeper)

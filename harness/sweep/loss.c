@@ -7,6 +7,7 @@
 
 /* A file this much smaller than the largest result is a log or the like. */
 enum { MINOR_RESULT_FACTOR = 8 };
+enum { LOSSES_WEIGHED = 16 };
 
 struct evidence {
     const struct expectation *expected;
@@ -18,6 +19,7 @@ struct evidence {
 static bool is_destroyed(const struct evidence *evidence, const struct file_state *file)
 {
     if (file->before.type != A_FILE || file->before.size == 0 ||
+        content_equal(file->before, file->after) ||
         (file->had_other_links && file->after.type == NO_FILE))
         return false;
     if (file->after.type != A_FILE || file->after.size == 0)
@@ -73,7 +75,7 @@ static int closeness(const struct expected_file *file, const struct name_history
     return 1 + (meanwhile ? 2 : 0) + !is_stream;
 }
 
-/* The inputs that runs without faults consume, and that this run left alone. */
+/* The inputs that runs without faults consume, and that this run left alone or set aside. */
 static size_t count_spared_inputs(const struct evidence *evidence)
 {
     const struct expectation *expected = evidence->expected;
@@ -81,7 +83,8 @@ static size_t count_spared_inputs(const struct evidence *evidence)
     for (const struct expected_file *file = expected->files; file; file = file->hh.next)
         count += file->before.type == A_FILE && file->after.size == 0 &&
                  ledger_name(&expected->ledger, file->name)->first_read &&
-                 !files_find(evidence->files, file->name);
+                 (content_equal(expected_file_in(file, evidence->files), file->before) ||
+                  any_file_holds(evidence->files, file->before));
     return count;
 }
 
@@ -95,9 +98,12 @@ static bool spared_inputs_account_for(const struct evidence *evidence,
     size_t complete = 0;
     size_t lacking = 0;
     for (const struct expected_file *file = evidence->expected->files; file; file = file->hh.next) {
-        if (closeness(file, input) == closest && is_complete(evidence, file))
+        const bool is_close = closeness(file, input) == closest;
+        const bool is_earlier = file->compared && file->after.type == A_FILE && file->last_write &&
+                                file->last_write < input->first_read;
+        if (is_close && is_complete(evidence, file))
             complete++;
-        else if (closeness(file, input) == closest)
+        else if (is_close || (is_earlier && !is_complete(evidence, file)))
             lacking++;
     }
     return complete > 0 && lacking <= count_spared_inputs(evidence);
@@ -167,19 +173,30 @@ static bool is_lost(const struct evidence *evidence, const struct file_state *fi
     return !old_content_survives(evidence, file);
 }
 
+/* Of several inputs, the one that was read last before the lacking result was begun is named. */
+static uint64_t blame(const struct expectation *expected, const struct loss *loss)
+{
+    if (loss->overwritten_unread)
+        return 0;
+    const uint64_t read = ledger_name(&expected->ledger, loss->file->name)->first_read;
+    return 1 + (loss->result && read <= loss->result->first_write ? read : 0);
+}
+
 struct loss loss_find(const struct expectation *expected, const struct execution *run,
                       const struct file_states *files, const struct ledger *ledger)
 {
     const struct evidence evidence = {expected, run, files, ledger};
     struct loss worst = {0};
+    int weighed = 0;
     for (const struct file_state *file = files->all; file; file = file->hh.next) {
         struct loss loss;
         if (!is_destroyed(&evidence, file) || !file_is_compared(run->program, file) ||
             !is_lost(&evidence, file, &loss))
             continue;
-        if (!loss.overwritten_unread)
-            return loss;
-        worst = worst.file ? worst : loss;
+        if (!worst.file || blame(expected, &loss) > blame(expected, &worst))
+            worst = loss;
+        if (!loss.overwritten_unread && ++weighed == LOSSES_WEIGHED)
+            break;
     }
     return worst;
 }

@@ -91,7 +91,8 @@ int sweeper_control(struct sweeper *sweeper, bool recording, struct error *err)
     struct execution *run = &sweeper->run;
     int r = run_plainly(sweeper, recording, sweeper->expected.runs == 0, err);
     if (r == 0)
-        r = files_read(&sweeper->files, run->engine, run->streams[STDOUT_FILENO], err);
+        r = files_read(&sweeper->files, run->engine, run->streams[STDOUT_FILENO], &run->ledger,
+                       err);
     if (r < 0)
         return r;
     expectation_learn(&sweeper->expected, run, &sweeper->files);
@@ -154,6 +155,7 @@ int sweeper_try(struct sweeper *sweeper, const struct test_case *test, enum pace
     ruling_clear(&sweeper->ruling);
     int r = execution_run(run, test, manner, err);
     if (r == 0)
-        r = files_read(&sweeper->files, run->engine, run->streams[STDOUT_FILENO], err);
+        r = files_read(&sweeper->files, run->engine, run->streams[STDOUT_FILENO], &run->ledger,
+                       err);
     return r < 0 ? r : sweeper_judge(sweeper, err);
 }

@@ -15,12 +15,11 @@ static const struct {
     {"copy-ignoring-close in", "false-success", "close", "in.up held unsynced data"},
     {"replace-ignoring-close in", "false-success", "close", "in held unsynced data"},
     {"sync-ignoring-failure in", "false-success", "fsync", "in.up held unsynced data"},
+    {"map-without-sync in", "false-success", "close", "in.up held unsynced data"},
     {"sync-again in", "false-success", "fsync", "in.up held unsynced data"},
     {"time-ignoring-write in", "false-success", "write", "in.up differs"},
     {"move-ignoring-write in", "data-loss", "write", "in was deleted"},
     {"move-anyway in", "data-loss", "openat", "in was deleted"},
-    {"move-anyway in b c", "data-loss", "openat", "in was deleted"},
-    {"batch-anyway in b c", "data-loss", "openat", "in was deleted"},
     {"move-removing-first in", "data-loss", "openat", "in.up is missing"},
     {"copy-removing-wrong-file in", "data-loss", "openat", "in was deleted"},
     {"rewrite in", "data-loss", "write", "in was emptied"},
@@ -45,6 +44,7 @@ static const struct {
     {"copy in", NULL},
     {"copy-or-try-again in", NULL},
     {"sync in", NULL},
+    {"map in", NULL},
     {"move in", NULL},
     {"move in b c", NULL},
     {"batch in b c", NULL},
@@ -78,6 +78,17 @@ TEST(overwriting_an_unread_file_is_a_note_only_if_the_failure_is_reported)
     swept_expect(result, "");
     swept_expect_note(result, "overwrites a file that it never read");
     swept_expect(swept(IO "-- converting copy-ignoring-write in"), "data-loss");
+    swept_expect(swept("--fault write:error=EIO -- sh -c 'converting copy in; true'"), "");
+}
+
+TEST(result_left_by_an_earlier_run_hides_no_bug)
+{
+    swept_write_inputs();
+    ck_assert_status(sh("converting copy in"), 0);
+    swept_expect(swept(IO "-- converting move in"), "");
+    swept_expect(swept(IO "-- converting copy-ignoring-close in"), "false-success");
+    const json_t *result = swept("--fault write:error=EIO -- converting move-anyway in");
+    ck_assert_contains(string_at(result, "findings.0.summary"), "in is lost");
 }
 
 TEST(forgotten_temporary_file_is_a_note)
@@ -89,9 +100,10 @@ TEST(forgotten_temporary_file_is_a_note)
     swept_expect_note(result, "leaves a temporary file behind: draft-");
 }
 
-TEST(each_of_several_inputs_is_blamed_for_its_own_loss)
+LOOP_TEST(each_of_several_inputs_is_blamed_for_its_own_loss, 2)
 {
-    const json_t *result = swept(IO "--only path=b.up -- converting move-anyway in b c");
+    const json_t *result = swept("--fault write:error=EIO:path=b.up -- converting %s in b c",
+                                 _i ? "batch-anyway" : "move-anyway");
     ck_assert_contains(string_at(result, "findings.0.summary"), "b is lost");
 }
 

@@ -34,6 +34,23 @@ LOOP_TEST(crash_comes_with_its_signal_and_both_stacks, COUNT_OF(crashes))
     ck_assert_str_eq(string_at(result, "findings.0.faults.0.path"), "out");
 }
 
+LOOP_TEST(crash_is_told_from_an_abort_in_static_and_sanitized_builds, 2)
+{
+    const char *program = _i ? "reacting_asan" : "reacting_stripped";
+    swept_expect(swept(ONE_WRITE "-- %s %s", program, _i ? "overflow" : "double-free"), "crash");
+    swept_expect(swept(ONE_WRITE "-- %s assert", program), "crash");
+    swept_expect(swept(ONE_WRITE "-- %s abort", program), "");
+}
+
+TEST(all_classes_are_on_by_default)
+{
+    const json_t *result = swept("-- reacting unchecked-allocation");
+    swept_expect(result, "crash");
+    ck_assert_str_eq(string_at(result, "findings.0.faults.0.call"), "fn/malloc");
+    swept_expect_note(swept("-- reacting retry-allocation"), "retries a persistent fault");
+    swept_expect_note(swept("-- reacting_stripped report"), "no allocation in reacting_stripped");
+}
+
 TEST(crashes_in_one_place_are_one_finding)
 {
     const json_t *result = swept("--faults io -- reacting segv");
