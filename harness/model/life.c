@@ -58,7 +58,6 @@ static int go_on(struct life *life, struct error *err)
 {
     struct trial *trial = life->trial;
     struct engine *engine = &trial->worker->engine;
-    site_log_clear(&engine->sites);
     output_file_clear(engine->output);
     trial->shared.queue->jitter_seed = trial_choose_jitter(trial, trial->shared.queue->cases[0]);
     atomic_store(&trial->shared.progress->turn, ((struct turn){0, HISTORY_OF_THE_CASE_BEFORE}));

@@ -53,14 +53,6 @@ static int retire_if_worn(struct reuse *reuse)
     return retire(reuse);
 }
 
-static bool reached_sites(const struct trial *trial)
-{
-    for (const struct site *site = trial->worker->engine.sites.sites; site; site = site->hh.next)
-        if (site->count > 0)
-            return true;
-    return false;
-}
-
 static int repeat_case(struct reuse *reuse, uint64_t index, bool recording)
 {
     struct trial *trial = reuse->search->trial;
@@ -88,7 +80,7 @@ static int try_with_faults(struct reuse *reuse, uint64_t index, struct random *r
     int r = 0;
     if (!reuse->reached_sites) {
         r = repeat_case(reuse, index, true);
-        if (r != 0 || (reuse->life.phase == LIFE_RESTING && !reached_sites(trial)))
+        if (r != 0 || (reuse->life.phase == LIFE_RESTING && !trial->worker->engine.sites.sites))
             return r;
         r = retire(reuse);
     }
