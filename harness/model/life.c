@@ -119,11 +119,13 @@ bool life_has_verdicts(const struct life *life)
 
 static void note_served(struct case_ranges *served, uint64_t number)
 {
-    struct case_range *last = served->count ? &served->items[served->count - 1] : NULL;
-    if (last && number == last->first + last->count)
-        last->count++;
-    else if (!last || number != last->first + last->count - 1)
-        ARRAY_PUSH(*served, (struct case_range){number, 1});
+    if (served->count > 0) {
+        struct case_range *last = &served->items[served->count - 1];
+        last->count += number == last->first + last->count;
+        if (number == last->first + last->count - 1)
+            return;
+    }
+    ARRAY_PUSH(*served, (struct case_range){number, 1});
 }
 
 static int conclude(struct life *life, struct error *err)

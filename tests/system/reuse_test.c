@@ -102,7 +102,8 @@ LOOP_TEST(every_system_that_dies_is_cleaned_up_after, COUNT_OF(deaths))
 TEST(interrupt_cleans_up_with_the_last_state)
 {
     const struct ran ran =
-        sh("mkfifo log; reusable --jobs 1 --cases 1000000000 --set plant=announces --set log=yes "
+        sh("mkfifo log; reusable --budget 1m --jobs 1 --cases 1000000000 --set plant=announces "
+           "--set log=yes "
            "--verbose 2>log & pid=$!; { while read -r line; do [ \"$line\" = 'well under way' ] && "
            "break; done; kill -TERM $pid; grep -e ^cleanup -e ^setup >&2; } <log; wait $pid");
     ck_assert_status(ran, 128 + SIGTERM);
