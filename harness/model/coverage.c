@@ -80,11 +80,14 @@ static void add_warnings(const struct campaign *campaign, json_t *counts, json_t
         report_note(report, "warning: the model checked no result and no status, so only crashes, "
                             "hangs and errors could show");
     if (json_int_at(counts, "undecided"))
-        report_note(report,
-                    "warning: %" PRId64
-                    " runs were cut short, since more than %d model states were "
-                    "possible; a status hook narrows them",
-                    json_int_at(counts, "undecided"), JUDGE_MAX_STATES);
+        report_note(
+            report,
+            "warning: %" PRId64 " runs were cut short, since more than %d model states were "
+            "possible%s",
+            json_int_at(counts, "undecided"), JUDGE_MAX_STATES,
+            campaign->lengths.branches
+                ? ", or a precondition failed in an order of the branches; try fewer of them"
+                : "; a status hook narrows them");
     if (json_int_at(counts, "branched") && !json_int_at(counts, "overlapped"))
         report_note(report, "warning: steps of different branches never overlapped in time");
     if (json_int_at(counts, "slow"))
