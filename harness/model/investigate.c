@@ -8,7 +8,7 @@
 #include <sys/param.h>
 
 enum { STEADY_RUNS = 4, CONFIRMING_RUNS = 20, RATE_RUNS = 100, MOST_TRIES = 40, RACE_TRIES = 16 };
-enum { FAILURES_FOR_AN_ESTIMATE = 6 };
+enum { FAILURES_FOR_AN_ESTIMATE = 6, LAST_TRIES = 80 };
 
 static const int64_t quick_timeout = 200 * MILLISECOND;
 static const int64_t measuring_time = 2 * SECOND;
@@ -22,6 +22,7 @@ struct shrink_subject {
     struct symptom symptom;
     json_t *failure; /* the best, as it was seen to fail */
     int64_t tries;   /* before a case counts as passing */
+    size_t longest;  /* if not 0, no candidate with more steps is run */
     int64_t told_at;
     struct error *err;
 };
@@ -99,6 +100,8 @@ static void adopt(struct shrink_subject *subject, struct test_case *test)
 static int fails(struct shrink_subject *subject, struct test_case *candidate,
                  enum likeness likeness)
 {
+    if (subject->longest && candidate->step_count > subject->longest)
+        return 0;
     int r = 0;
     /* Without two branches there is no timing to wait for, unless the case in hand had none either.
      */
@@ -107,6 +110,8 @@ static int fails(struct shrink_subject *subject, struct test_case *candidate,
         r = fails_once(subject, candidate, likeness);
     if (r > 0)
         adopt(subject, candidate);
+    if (r > 0 && subject->longest)
+        subject->longest = candidate->step_count - 1;
     return r;
 }
 
@@ -172,6 +177,20 @@ static int shrink_a_timeout(struct shrink_subject *subject, const struct shrink_
     return r;
 }
 
+/* A shorter race can be missed by bad luck. By now few are left to try, so each gets many runs. */
+static int shorten_patiently(struct shrink_subject *subject, const struct shrink_oracle *oracle,
+                             struct test_case *best)
+{
+    const size_t before = best->step_count;
+    const int64_t tries = subject->tries;
+    subject->tries = LAST_TRIES;
+    subject->longest = before - 1;
+    const int r = shrink(oracle, best);
+    subject->tries = tries;
+    subject->longest = 0;
+    return r == 0 && best->step_count < before ? shrink(oracle, best) : r;
+}
+
 static int investigate(struct shrink_subject *subject, struct test_case *best, bool timed_out,
                        struct rate *rate)
 {
@@ -189,6 +208,8 @@ static int investigate(struct shrink_subject *subject, struct test_case *best, b
          round++) {
         subject->tries = tries_for(*rate, best);
         r = shrink(&oracle, best);
+        if (r == 0 && round == 0 && case_branches(best).branches > 1)
+            r = shorten_patiently(subject, &oracle, best);
         struct rate shrunk;
         if (r == 0)
             r = measure(subject, best, CONFIRMING_RUNS, RATE_RUNS, &shrunk);
