@@ -9,6 +9,7 @@
 #include "harness/report/report.h"
 #include "harness/run/interrupt.h"
 #include "harness/run/shared.h"
+#include "harness/server/server.h"
 #include "inject/base/clock.h"
 
 #include <errno.h>
@@ -72,7 +73,10 @@ static int open_context(struct job_context *context, const struct model *model,
     for (size_t i = 0; i < options->env.count; i++)
         putenv(xstrdup(options->env.items[i]));
     const int r = params_set(model, options->set, err);
-    return r < 0 ? r : session_open(&context->workers, options, NULL, err);
+    if (r < 0)
+        return r;
+    AUTO(words) char **programs = servers_gather_paths(model);
+    return session_open(&context->workers, options, (const char *const *)programs, err);
 }
 
 static int plan_campaign(struct campaign *campaign, struct error *err)

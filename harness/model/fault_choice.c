@@ -25,8 +25,11 @@ static uint64_t choose_occurrence(const struct site *site, struct random *random
 static void add_option(struct fault_options *out, const struct site *site,
                        const struct fault_spec *spec)
 {
+    AUTO(free) char *process = site->process && spec->site ? glob_escape(site->process) : NULL;
+    struct fault_spec aimed = *spec;
+    aimed.process = process ?: spec->process;
     ARRAY_PUSH(*out, (struct fault_option){site->key.step, site->id, fault_label(site->call, spec),
-                                           fault_spec_format(spec)});
+                                           fault_spec_format(&aimed)});
 }
 
 static void add_hazards(struct fault_options *out, const struct site *site, unsigned classes,

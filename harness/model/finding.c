@@ -3,6 +3,7 @@
 #include "harness/model/timeline.h"
 #include "harness/model/trial.h"
 #include "harness/report/describe.h"
+#include "harness/server/server.h"
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
 
@@ -25,6 +26,9 @@ static char *describe_place(const struct verdict *verdict, const struct test_cas
         return xstrdup("in the reset hook");
     if (verdict->stage == STAGE_BRANCHES)
         return xstrdup("in the branches");
+    /* Another process takes its own time to die. */
+    if (verdict->run.death.happened && verdict->steps_needed > 0)
+        return xformat("in or after step %zu", verdict->steps_needed);
     if (verdict->stage == STAGE_STATUS && position > 0 && test->steps[position - 1].branch)
         return xformat("%safter the branches",
                        verdict->symptom.kind == VERDICT_STATUS ? "" : "in the status hook ");
@@ -114,7 +118,8 @@ static char *describe_hang(const struct trial *trial, json_t *finding, const cha
         return xformat("%s %s", run->limit, place);
     if (run->deadlocked)
         return xformat("hung %s: every thread waits, and nothing can wake them", place);
-    return xformat("hung %s: no progress within the --timeout of %s", place,
+    AUTO(free) char *wait = servers_describe_wait(trial->worker->engine.wards);
+    return xformat("hung %s: %s within the --timeout of %s", place, wait ?: "no progress",
                    duration_exact(trial->campaign->timeout).text);
 }
 
@@ -142,13 +147,15 @@ json_t *trial_describe(struct trial *trial, const struct test_case *test)
     } else if (symptom->kind == VERDICT_NOT_LINEARIZABLE) {
         timeline_describe_conflict(&trial->judge, finding);
         summary = xstrdup("no order of the branches' steps fits the model");
+    } else if (symptom->kind == VERDICT_CRASH && verdict->run.death.happened) {
+        summary = servers_describe_death(engine->wards, &verdict->run, finding, place);
     } else if (symptom->kind == VERDICT_CRASH) {
         summary = describe_death(&verdict->run, finding, place);
     } else {
         summary = describe_hang(trial, finding, place);
     }
     json_object_set_new(finding, "summary", json_text(summary));
-    AUTO(free) char *output = output_tail(engine->output);
+    AUTO(free) char *output = servers_output(engine, &verdict->run);
     if (*output)
         json_object_set_new(finding, "output", json_text(output));
     if (verdict->cleanup_trouble[0])

@@ -5,6 +5,7 @@
 #include "harness/model/branches.h"
 #include "harness/model/lock_delays.h"
 #include "harness/model/step_take.h"
+#include "harness/server/server.h"
 #include "inject/trace/filter.h"
 
 #include <signal.h>
@@ -32,6 +33,7 @@ void __lsan_do_leak_check(void) __attribute__((weak));                          
 
 static __attribute__((noreturn)) void leave(void)
 {
+    servers_close();
     if (__fpending(stdout))
         fflush(stdout);
     dump_counts();
@@ -42,6 +44,7 @@ static __attribute__((noreturn)) void leave(void)
 static void abort_case(const char *message)
 {
     gate_close_all(&runner.history.head->gate);
+    servers_settle(true);
     if (!runner.history.head->aborted)
         error_set(runner.context->abort_reason, 0, "%s", message);
     runner.history.head->aborted = true;
@@ -67,6 +70,7 @@ void runner_fail_in_system_half(const char *file, int line, const char *identity
         return;
     gate_close_all(&runner.history.head->gate);
     history_add_failure(&runner.history, file, line, identity, message);
+    servers_settle(true);
     leave();
 }
 
@@ -127,6 +131,7 @@ void runner_prepare(const struct runner_context *context)
     blame_redirect(abort_case);
     watch_for_forks();
     dump_prepare();
+    servers_prepare(context->registry);
     /* A sanitizer's report would end in a plain exit, which shows no stack. */
     if (__sanitizer_set_death_callback)
         __sanitizer_set_death_callback(abort);
@@ -245,6 +250,7 @@ static void take_steps(const struct test_case *test)
         i = span.end;
     }
     runner.history.head->stopped_on_mismatch = runner.judge.judgement != JUDGE_OK;
+    servers_settle(runner.history.head->stopped_on_mismatch || !may_go_on());
 }
 
 /* Until the hook has returned, the case before is the one to clean up after. */
@@ -255,11 +261,14 @@ static bool reset_for(const struct test_case *test)
     mh_run view = view_of(HOOK_SETUP);
     enter(STAGE_RESET, 0);
     atomic_store(&head->gate.setting_up, true);
+    servers_trim_output();
     BLAMING("reset", NULL, runner.hooks->reset(&view));
     enter(STAGE_RESET, 0);
     atomic_store(&head->gate.setting_up, false);
-    if (head->failure.message.offset)
+    if (head->failure.message.offset) {
+        servers_settle(true);
         return false;
+    }
     queue_note_history(context->progress, HISTORY_BEING_CLEARED);
     history_renew(&runner.history, head, test);
     head->jitter_seed = context->queue->jitter_seed;
@@ -319,6 +328,7 @@ static void block_interrupts(void)
 
 static void clean_up(void)
 {
+    servers_close();
     if (!runner.hooks->cleanup)
         return;
     block_interrupts();

@@ -4,6 +4,7 @@
 #include "harness/model/history.h"
 #include "harness/model/model.h"
 #include "harness/model/queue.h"
+#include "harness/run/registry.h"
 
 enum { CASE_MEMORY_BYTES = 128 << 20 };
 
@@ -16,6 +17,7 @@ struct runner_context {
     struct test_case *test; /* at the start of CASE_MEMORY_BYTES; read-only for a runner */
     struct history_head *history;
     struct error *abort_reason;
+    struct registry *registry;
     /* These are NULL unless the system is reused. */
     struct case_queue *queue;
     char *queued[2]; /* CASE_MEMORY_BYTES each, for its cases; read-only for a runner */

@@ -5,6 +5,7 @@
 #include "harness/report/text.h"
 #include "harness/run/shared.h"
 #include "harness/run/usage.h"
+#include "harness/server/server.h"
 #include "inject/base/clock.h"
 
 #include <errno.h>
@@ -71,10 +72,16 @@ struct trial *trial_new(const struct campaign *campaign, struct worker *worker)
     struct trial *trial = xcalloc(1, sizeof *trial);
     trial->campaign = campaign;
     trial->worker = worker;
+    const struct sandbox *sandbox = worker->engine.sandbox;
+    worker->engine.wards =
+        wards_new(sandbox_harness_directory(sandbox),
+                  sandbox_level(sandbox) == SANDBOX_NAMESPACES && !campaign->options->host_network,
+                  campaign->options->verbose);
     trial->shared = (struct runner_context){
         .model = campaign->model,
         .test = shared_map(CASE_MEMORY_BYTES),
         .history = shared_map(HISTORY_BYTES),
+        .registry = wards_registry(worker->engine.wards),
         .abort_reason = shared_map(sizeof(struct error)),
     };
     if (campaign->reuses) {
@@ -191,7 +198,7 @@ static int run_cleanup_alone(struct trial *trial, struct error *err)
     plan.ends_at_crash = false;
     plan.timeout = trial->campaign->timeout;
     /* What the case has used up is not the hook's doing. */
-    plan.limits.output += usage_output(&plan.launch);
+    plan.limits.output += usage_output(&plan.launch) + wards_output_size(engine->wards);
     plan.limits.disk += sandbox_space_used(engine->sandbox);
     const int r = engine_run(engine, &plan, err);
     engine->plan = &trial->plan;
@@ -294,7 +301,11 @@ static void decide(struct trial *trial, const struct test_case *test,
     verdict->undecided = judgement == JUDGE_TOO_MANY_STATES;
     const bool judged_wrong = judgement != JUDGE_OK && !verdict->undecided;
 
-    if (format && !(judged_wrong && head->failure.stage == STAGE_CLEANUP)) {
+    if (run->death.happened && head->stage != STAGE_CLEANUP) {
+        blame_stage(trial, test, VERDICT_CRASH, head->stage, head->position);
+        verdict->symptom.place = 0;
+        verdict->symptom.identity = servers_death_identity(run);
+    } else if (format && !(judged_wrong && head->failure.stage == STAGE_CLEANUP)) {
         blame_stage(trial, test, VERDICT_POSTCONDITION, head->failure.stage,
                     head->failure.position);
         verdict->by_system = true;
@@ -329,7 +340,7 @@ static int explain_with_output(struct trial *trial, const char *reason, const js
                                struct error *err)
 {
     AUTO(text) struct text text = {0};
-    AUTO(free) char *output = output_tail(trial->worker->engine.output);
+    AUTO(free) char *output = servers_output(&trial->worker->engine, &trial->verdict.run);
     const size_t length = strlen(output);
     text_format(&text, "%s\n", reason);
     text_add_stack(&text, json_object_get(finding, "stack"), 6, 8);

@@ -1,5 +1,6 @@
 #include "harness/program/launcher.h"
 
+#include "harness/program/sanitizers.h"
 #include "harness/run/allocations.h"
 #include "harness/run/shared.h"
 #include "inject/base/file.h"
@@ -28,29 +29,13 @@ char *check_stream_path(const struct sandbox *sandbox, int fd)
                    fd == STDOUT_FILENO ? "stdout" : "stderr");
 }
 
-/* A report has to end in an abort to show its stack, and the leak checker cannot run traced. */
-static void set_sanitizer_options(void)
-{
-    static const char *const settings[][2] = {
-        {"ASAN_OPTIONS", "abort_on_error=1:detect_leaks=0:verify_asan_link_order=0:print_legend=0"},
-        {"UBSAN_OPTIONS", "abort_on_error=1"},
-        {"TSAN_OPTIONS", "abort_on_error=1"},
-        {"MSAN_OPTIONS", "abort_on_error=1"},
-    };
-    for (size_t i = 0; i < COUNT_OF(settings); i++) {
-        const char *given = getenv(settings[i][0]);
-        AUTO(free) char *all = xformat("%s%s%s", given ?: "", given ? ":" : "", settings[i][1]);
-        setenv(settings[i][0], all, true);
-    }
-}
-
 static void prepare(const struct runner_context *context)
 {
     const struct launcher *launcher = (const struct launcher *)context;
     const struct options *options = launcher->program->options;
     for (size_t i = 0; i < options->env.count; i++)
         putenv(xstrdup(options->env.items[i]));
-    set_sanitizer_options();
+    sanitizer_options_set();
     word_list_add(&through_shell, "sh");
     if (launcher->is_check) {
         word_list_add(&through_shell, "-c");

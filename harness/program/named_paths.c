@@ -75,6 +75,13 @@ static void show_executable(struct program *program, const char *path)
     elf_end(elf);
 }
 
+void named_paths_show_executable(struct word_list *visible, const char *path)
+{
+    struct program program = {.visible = *visible};
+    show_executable(&program, path);
+    *visible = program.visible;
+}
+
 /* Also of a file that is yet to be made, in a folder that exists. */
 static char *real_path_of(const char *word)
 {

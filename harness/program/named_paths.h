@@ -8,3 +8,5 @@
 
 /* Fills `scope.named`, `visible` and `writable`. */
 void named_paths_gather(struct program *program);
+/* Adds the trees that hold a program, and its libraries or its interpreter. */
+void named_paths_show_executable(struct word_list *visible, const char *path);

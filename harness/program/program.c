@@ -17,12 +17,6 @@ const char *program_variable(const struct program *program, const char *name)
     return getenv(name);
 }
 
-static bool can_execute(const char *path)
-{
-    struct stat status;
-    return stat(path, &status) == 0 && S_ISREG(status.st_mode) && access(path, X_OK) == 0;
-}
-
 static int find_executable(struct program *program, struct error *err)
 {
     const char *name = program->argv[0];
@@ -34,20 +28,9 @@ static int find_executable(struct program *program, struct error *err)
                    ? 0
                    : error_set(err, -EACCES, "cannot run %s: it is no executable file", name);
     }
-    AUTO(free) char *folders = xstrdup(program_variable(program, "PATH") ?: "/usr/bin:/bin");
-    AUTO(free) char *forbidden = NULL;
-    for (char *rest = folders; rest;) {
-        const char *folder = strsep(&rest, ":");
-        AUTO(free) char *path = xformat("%s/%s", *folder ? folder : ".", name);
-        if (can_execute(path)) {
-            program->executable = STEAL(path);
-            return 0;
-        }
-        if (!forbidden && *name && access(path, F_OK) == 0)
-            forbidden = STEAL(path);
-    }
-    if (forbidden)
-        return error_set(err, -EACCES, "cannot run %s: it is no executable file", forbidden);
+    program->executable = executable_find(name, program_variable(program, "PATH"));
+    if (program->executable)
+        return 0;
     if (can_execute(name))
         return error_set(err, -ENOENT, "command not found in PATH: %s\n  did you mean ./%s?", name,
                          name);

@@ -109,6 +109,7 @@ int engine_begin(struct engine *engine, struct error *err)
     site_log_clear(&engine->sites);
     allocations_reset(engine->allocations);
     output_file_clear(engine->output);
+    wards_forget(engine->wards);
     engine->timers_armed = false;
     const int r = engine->dirty ? sandbox_reset(engine->sandbox, err) : 0;
     engine->dirty = r < 0;
@@ -121,6 +122,7 @@ void engine_end(struct engine *engine)
     for (size_t i = 0; i < SPAWNERS_KEPT; i++)
         spared[i] = engine->spawners.items[i].pid;
     tracer_kill_all(&engine->tracer, spared, SPAWNERS_KEPT);
+    wards_on_all_killed(engine->wards);
 }
 
 static enum site_interest interest_in(const struct engine *engine, struct call *call)
@@ -134,7 +136,7 @@ static void offer_to_faults(struct engine *engine, struct call *call)
 {
     const struct run_plan *plan = engine->plan;
     const int step = plan->gate ? gate_step(plan->gate, call->thread->tid) : ANY_STEP;
-    if (step == NO_STEP)
+    if (step == NO_STEP || wards_exempt(engine->wards, call->thread->tid))
         return;
     struct rule *rule = injector_match(&engine->injector, call, step);
     if (plan->recording && call_set_has(&plan->recorded, call->number))
@@ -179,6 +181,8 @@ static void on_call(struct engine *engine, const struct trace_event *event)
     }
     if (call.number == SYS_exit_group && event->thread->process->pid == engine->runner)
         engine->result.exit_stack = thread_stack(event->thread, BACKTRACE_DEPTH);
+    if (call.number == SYS_exit_group)
+        wards_on_last_words(engine, event->thread, 0);
     call_learn(&call);
     if (guard_allows(engine, &call) && !is_on_counts(engine, &call))
         offer_to_faults(engine, &call);
@@ -196,6 +200,7 @@ static bool on_process_end(struct engine *engine, const struct trace_event *even
     int status = event->status;
     const bool crashed = evidence_at_end(&result->crashes, event->process, &status);
     allocations_on_end(engine, event->process, status);
+    wards_on_end(engine, event->process, status, crashed);
     if (event->pid == engine->runner) {
         engine->runner = 0;
         result->status = status;
@@ -236,7 +241,7 @@ static int refuse_architecture(struct thread *thread, struct error *err)
                      process_program(thread->process));
 }
 
-static int follow(struct engine *engine, struct error *err)
+static int follow_events(struct engine *engine, struct error *err)
 {
     struct watchdog watchdog;
     watchdog_start(&watchdog, engine);
@@ -262,6 +267,7 @@ static int follow(struct engine *engine, struct error *err)
             if (!registers_are_native(&event.thread->registers))
                 return refuse_architecture(event.thread, err);
             allocations_on_exec(engine, event.thread);
+            wards_on_exec(engine->wards, event.thread->process);
             break;
         case TRACE_CALL:
             on_call(engine, &event);
@@ -271,6 +277,7 @@ static int follow(struct engine *engine, struct error *err)
             effect_finish(event.thread);
             break;
         case TRACE_SIGNAL:
+            wards_on_last_words(engine, event.thread, event.signal.si_signo);
             signal = evidence_at_signal(event.thread, &event.signal);
             break;
         }
@@ -279,6 +286,23 @@ static int follow(struct engine *engine, struct error *err)
             tracer_resume(&engine->tracer, event.thread, signal);
     }
     return 0;
+}
+
+/* A process that began to die before the runner did is the cause, so its end is waited for. */
+static int follow(struct engine *engine, struct error *err)
+{
+    struct run_result *result = &engine->result;
+    wards_catch_up(engine);
+    int r = follow_events(engine, err);
+    const enum run_end end = result->end;
+    for (const int64_t deadline = clock_now() + SECOND;
+         r == 0 && !engine->runner && (end == RUN_EXITED || end == RUN_CRASHED) &&
+         !result->death.happened && wards_are_dying(engine->wards) && clock_now() < deadline;) {
+        result->end = RUN_EXITED;
+        r = follow_events(engine, err);
+        result->end = result->death.happened ? RUN_CRASHED : end;
+    }
+    return r;
 }
 
 static void note_streams(struct engine *engine, const struct launch *launch)

@@ -11,6 +11,7 @@
 #include "harness/run/gate.h"
 #include "harness/run/jitter.h"
 #include "harness/run/spawner.h"
+#include "harness/run/wards.h"
 #include "inject/fault/injector.h"
 #include "inject/fault/sites.h"
 
@@ -67,6 +68,7 @@ struct run_result {
     char limit[160];                /* which one, and how to raise it */
     const struct stack *exit_stack; /* where the runner called exit, if that is traced */
     struct crash_list crashes;
+    struct death death;
     struct thread_list threads; /* of a hang, or those that outlasted `linger` */
     bool used_io_uring;
     char without_agent[64]; /* a program whose allocations were out of reach, or empty */
@@ -82,6 +84,7 @@ struct engine {
     struct spawners spawners;
     struct jitter jitter;            /* delays calls while branches run */
     struct allocations *allocations; /* NULL until a plan asks for them */
+    struct wards *wards;             /* NULL unless the runner is a model's */
     struct file_naming naming;
     struct call_set guarded; /* calls that stop in every run */
     int output;              /* a file for runs to write to */

@@ -68,7 +68,8 @@ static uint64_t mebibytes(uint64_t bytes)
 static void check_limits(const struct watchdog *watchdog, struct engine *engine)
 {
     const struct limits *limits = &engine->plan->limits;
-    const uint64_t output = measure_output(watchdog, &engine->plan->launch);
+    const uint64_t output =
+        measure_output(watchdog, &engine->plan->launch) + wards_output_size(engine->wards);
     const uint64_t memory = usage_memory(&engine->tracer, limits->memory);
     check_limit(engine, mebibytes(output), mebibytes(limits->output), "MiB of output",
                 "--max-output");

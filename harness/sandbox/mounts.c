@@ -150,7 +150,7 @@ static int mount_devices(const struct backstage *backstage, struct error *err)
         errno != ENODEV)
         return error_errno(err, "cannot mount /dev/pts");
     if (mkdir(HARNESS_MOUNT, 0755) < 0 ||
-        mount("mishap", HARNESS_MOUNT, "tmpfs", MS_NOSUID | MS_NODEV, "mode=0755,size=64m") < 0)
+        mount("mishap", HARNESS_MOUNT, "tmpfs", MS_NOSUID | MS_NODEV, "mode=0755,size=2g") < 0)
         return error_errno(err, "cannot mount " HARNESS_MOUNT);
     return remount_read_only("/dev") < 0 ? error_errno(err, "cannot make /dev read-only") : 0;
 }

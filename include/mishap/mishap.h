@@ -173,6 +173,9 @@ typedef struct mh_model {
      * place of `cleanup` and `setup`; mh_live_refs gives what that case still holds.
      */
     void (*reset)(mh_run *run);
+
+    /* MH_WORDS(...): programs for mh_spawn that may lie below /tmp, which a sandbox empties. */
+    const char *const *programs;
 } mh_model;
 
 /* clang-format off */
@@ -356,5 +359,7 @@ template <typename Integer> void mh_report(mh_status *out, const char *field, In
              default: mh_report_int)((out), (field), (value))
 /* clang-format on */
 #endif
+
+#include "process.h"
 
 #endif

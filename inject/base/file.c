@@ -120,3 +120,23 @@ void standard_streams_ensure(void)
         if (fcntl(fd, F_GETFD) < 0)
             open("/dev/null", fd == STDIN_FILENO ? O_WRONLY : O_RDONLY);
 }
+
+bool can_execute(const char *path)
+{
+    struct stat status;
+    return stat(path, &status) == 0 && S_ISREG(status.st_mode) && access(path, X_OK) == 0;
+}
+
+char *executable_find(const char *name, const char *search_path)
+{
+    if (strchr(name, '/'))
+        return xstrdup(name);
+    AUTO(free) char *folders = xstrdup(search_path ?: "/usr/bin:/bin");
+    for (char *rest = folders; rest;) {
+        const char *folder = strsep(&rest, ":");
+        AUTO(free) char *path = xformat("%s/%s", *folder ? folder : ".", name);
+        if (can_execute(path))
+            return STEAL(path);
+    }
+    return NULL;
+}

@@ -16,6 +16,9 @@ const char *path_base_name(const char *path);
 void path_normalise(char *path);
 /* 0 if the file exists and is writable, or the nearest folder above it that exists is. */
 int path_could_be_written(const char *path);
+bool can_execute(const char *path);
+/* As a shell would in `search_path`, which may be NULL. A name with a slash is taken as it is. */
+char *executable_find(const char *name, const char *search_path);
 /* mkdir -p. */
 int directory_create(const char *path, struct error *err);
 

@@ -51,6 +51,11 @@ bool file_name_matches(const char *pattern, const char *name)
            (fnmatch(pattern, name, 0) == 0 || fnmatch(pattern, path_base_name(name), 0) == 0);
 }
 
+bool process_name_matches(const struct fault_spec *spec, const char *name)
+{
+    return !spec->process || (name && name[0] && fnmatch(spec->process, name, 0) == 0);
+}
+
 static bool object_matches(const char *pattern, const struct call_object *object)
 {
     return file_name_matches(pattern, object->name) ||
@@ -83,6 +88,7 @@ bool selectors_match(const struct fault_spec *spec, struct call *call)
 {
     return (!spec->program ||
             fnmatch(spec->program, process_program(call->thread->process), 0) == 0) &&
+           process_name_matches(spec, call->thread->process->family.name) &&
            (!spec->site || call_may_be_at_site(call, spec->site)) &&
            (!spec->path || path_matches(spec, call)) &&
            (!spec->site || spec->site == call_site(call)) &&
@@ -116,7 +122,8 @@ static int descriptor_needed(const struct call *call, int limit)
 
 static bool spreads_to(const struct injector *injector, const struct rule *rule, struct call *call)
 {
-    if (rule->spec.function || call->function)
+    if (rule->spec.function || call->function ||
+        !process_name_matches(&rule->spec, call->thread->process->family.name))
         return false;
     const struct hazard *hazard = hazard_of(rule, call);
     if (!hazard || hazard->reach != rule->reach)

@@ -62,3 +62,5 @@ void injector_record(struct injector *injector, struct rule *rule, struct call *
 char *call_title(const struct call *call);
 /* A `path=` pattern matches a file's whole name, or its last part. */
 bool file_name_matches(const char *pattern, const char *name);
+/* `name` is NULL or empty for a process that no model spawned. */
+bool process_name_matches(const struct fault_spec *spec, const char *name);

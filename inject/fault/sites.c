@@ -32,6 +32,7 @@ static struct site *find_or_add(struct site_log *log, const struct site_key *key
     HASH_FIND(hh, log->sites, key, sizeof *key, site);
     if (site)
         return site;
+    const char *process = call->thread->process->family.name;
     site = xcalloc(1, sizeof *site);
     *site = (struct site){
         .key = *key,
@@ -39,6 +40,7 @@ static struct site *find_or_add(struct site_log *log, const struct site_key *key
         .call = call_title(call),
         .name = xstrdup(call_object(call)->name),
         .program = xstrdup(process_program(call->thread->process)),
+        .process = process[0] ? xstrdup(process) : NULL,
         .hazards = call->row ? call->row->hazards : NULL,
     };
     HASH_ADD(hh, log->sites, key, sizeof *key, site);
@@ -47,7 +49,9 @@ static struct site *find_or_add(struct site_log *log, const struct site_key *key
 
 void site_log_enter(struct site_log *log, struct call *call, int step, enum site_interest interest)
 {
-    uint64_t parts[5] = {CALLS_AT_SITE, (uint64_t)call->number, (uint64_t)step, call_site(call)};
+    const uint64_t process = hash_text(0, call->thread->process->family.name);
+    uint64_t parts[5] = {CALLS_AT_SITE, (uint64_t)call->number, (uint64_t)step,
+                         call_site(call) ^ process};
     struct occurrence now = {.at_site = ++*counter(log, parts, true)};
     if (interest == SITE_IGNORED)
         return;
@@ -61,8 +65,8 @@ void site_log_enter(struct site_log *log, struct call *call, int step, enum site
         *names += *on_name == 0;
         now.on_name = ++*on_name;
     }
-    const struct site_key key = {call_stack(call), on_name ? parts[4] : 0, call->number, step,
-                                 call_facts(call)};
+    const struct site_key key = {
+        call_stack(call), on_name ? parts[4] : 0, call->number, step, call_facts(call), process};
     struct thread *thread = call->thread;
     thread->site = find_or_add(log, &key, call);
     thread->site->in_scope = interest == SITE_IN_SCOPE;
@@ -90,6 +94,7 @@ bool site_matches(const struct site *site, const struct fault_spec *spec)
     return (!spec->site || spec->site == site->id) &&
            (!spec->path || file_name_matches(spec->path, site->name)) &&
            (!spec->program || fnmatch(spec->program, site->program, 0) == 0) &&
+           process_name_matches(spec, site->process) &&
            (!spec->in || stack_has_function(site->key.stack, spec->in)) &&
            (!spec->module || stack_has_module(site->key.stack, spec->module));
 }
@@ -106,6 +111,7 @@ static void site_free(struct site *site)
     free(site->call);
     free(site->name);
     free(site->program);
+    free(site->process);
     free(site);
 }
 

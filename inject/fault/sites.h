@@ -18,6 +18,7 @@ struct site_key {
     int64_t number;     /* of the call */
     int32_t step;
     uint32_t facts;
+    uint64_t process_hash; /* two instances of a program have sites of their own */
 };
 
 struct site {
@@ -26,6 +27,7 @@ struct site {
     char *call;
     char *name; /* of the first object */
     char *program;
+    char *process; /* the name that a model spawned it under, or NULL */
     const struct hazard *hazards;
     bool in_scope;
     uint64_t count; /* of calls that succeeded; the others have nothing to lose */

@@ -167,6 +167,7 @@ static const struct key {
     {"in", NULL, offsetof(struct fault_spec, in), "a function's name"},
     {"module", NULL, offsetof(struct fault_spec, module), "a pattern such as libz.so*"},
     {"program", NULL, offsetof(struct fault_spec, program), "a program's name"},
+    {"process", NULL, offsetof(struct fault_spec, process), "the name of a spawned process"},
 };
 
 static int parse_field(char *field, struct fault_spec *spec, unsigned *seen, struct error *err)
@@ -198,10 +199,11 @@ static int parse_field(char *field, struct fault_spec *spec, unsigned *seen, str
     if (suggestion.best)
         return error_set(err, -EINVAL, "'%s' is unknown; did you mean '%s'?", field,
                          suggestion.best);
-    return error_set(err, -EINVAL,
-                     "'%s' is unknown\n  effects: error= retval= short= signal= delay_enter= "
-                     "delay_exit=\n  selectors: when= chance= path= in= module= program= site=",
-                     field);
+    return error_set(
+        err, -EINVAL,
+        "'%s' is unknown\n  effects: error= retval= short= signal= delay_enter= "
+        "delay_exit=\n  selectors: when= chance= path= in= module= program= process= site=",
+        field);
 }
 
 /* Cuts at the next colon. "::" belongs to a C++ name, and "\:" is a colon. */
@@ -296,6 +298,7 @@ void auto_fault_spec(struct fault_spec *spec)
     free(spec->in);
     free(spec->module);
     free(spec->program);
+    free(spec->process);
     *spec = (struct fault_spec){0};
 }
 
@@ -358,6 +361,7 @@ char *fault_spec_format(const struct fault_spec *spec)
     add_escaped(&text, ":in=", spec->in);
     add_escaped(&text, ":module=", spec->module);
     add_escaped(&text, ":program=", spec->program);
+    add_escaped(&text, ":process=", spec->process);
     if (spec->site)
         text_format(&text, ":site=%08x", spec->site);
     if (spec->persist)

@@ -28,7 +28,7 @@ struct fault_spec {
     bool has_when;
     struct occurrences when;
     uint32_t chance_ppm; /* 0 is always */
-    char *path, *in, *module, *program;
+    char *path, *in, *module, *program, *process;
     uint32_t site;
     bool persist;
 };

@@ -59,6 +59,17 @@ char procfs_state(pid_t tid)
     return end_of_name[2];
 }
 
+bool procfs_is_exiting(pid_t tid)
+{
+    enum { FLAGS_FIELD = 7, EXITING = 0x4 };
+    char stat[512];
+    procfs_read(tid, "stat", stat, sizeof stat);
+    const char *at = strrchr(stat, ')');
+    for (int field = 0; at && field < FLAGS_FIELD; field++)
+        at = strchr(at + 1, ' ');
+    return !at || strtoul(at, NULL, 10) & EXITING;
+}
+
 bool procfs_signal_is_default(pid_t tid, int signal)
 {
     char status[STATUS_BYTES];

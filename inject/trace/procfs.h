@@ -19,6 +19,8 @@ struct task_identity {
 bool procfs_identity(pid_t tid, struct task_identity *out);
 /* R, S, D, t, Z and so on, or NUL. */
 char procfs_state(pid_t tid);
+/* Whether it is gone, or past the point at which it starts to close its descriptors. */
+bool procfs_is_exiting(pid_t tid);
 /* Neither caught nor ignored. */
 bool procfs_signal_is_default(pid_t tid, int signal);
 /* The children of the calling process, which has one thread. */

@@ -109,6 +109,7 @@ static struct thread *add_thread(struct tracer *tracer, pid_t tid, pid_t pid, pi
             memcpy(process->program, parent->program, sizeof process->program);
             memcpy(process->handlers, parent->handlers, sizeof process->handlers);
             process->edge_triggered = parent->edge_triggered;
+            process->family = parent->family;
         }
         process->pid = pid;
         process->parent = parent_pid;

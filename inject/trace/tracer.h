@@ -19,6 +19,10 @@ struct process {
     struct address_space *space;
     char program[64];      /* the base name of what it last executed; use process_program */
     char awaits_agent[64]; /* that program, until a preloaded agent has reported from it */
+    struct {
+        size_t number; /* or 0 */
+        char name[64]; /* for process= in a fault */
+    } family;          /* the caller's; children inherit it */
     size_t threads;
     uint64_t handlers[NSIG];      /* of those that let a slow call fail with EINTR, where watched */
     bool edge_triggered;          /* it waits for edges with epoll, where watched */
