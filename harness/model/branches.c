@@ -107,8 +107,8 @@ static void *mishap_runner_branch(void *argument)
     return NULL;
 }
 
-/* Without a hook, the end is the thread's own, with its destructors. */
-static void join(const struct branch *branch)
+/* Without a hook, the end is the thread's own, with its destructors. Reports cut stacks here. */
+static __attribute__((noinline)) void mishap_runner_join(const struct branch *branch)
 {
     const struct judge *judge = branch->all->judge;
     struct step_record *end =
@@ -134,7 +134,7 @@ void branches_run(const struct judge *judge, struct fork_join span)
             model_error("no thread can be started for a branch: %s", strerror(r));
     }
     for (int i = 0; i < span.branches; i++)
-        join(&branches[i]);
+        mishap_runner_join(&branches[i]);
     gate_close_all(&head->gate);
     delays_end();
 }

@@ -73,6 +73,17 @@ LOOP_TEST(counts_of_a_model_add_up_over_runs_and_jobs, COUNT_OF(levels))
     ck_assert_int_eq(calls(counts, "unreached"), 0);
 }
 
+TEST(counts_add_up_when_the_system_is_reused)
+{
+    write_sources();
+    ck_assert_status(
+        sh("sed -i 's/^MH_MAIN(/static void reset(mh_run *run) {}\\n&.reset = reset, /' model.c"),
+        0);
+    const long long steps = number_in(
+        sh("mishap check --coverage model.c target.c --cases 200 --jobs 2 --json -"), "steps");
+    ck_assert_int_eq(calls("mishap-out/coverage/model-target.gcda", "reached"), steps);
+}
+
 TEST(instrumented_library_is_counted_under_the_prefix)
 {
     write_sources();

@@ -235,6 +235,9 @@ TEST(deadlock_is_a_hang_with_every_stack)
             assert_own_frame(at(thread, "stack"), "run_lock_both");
     }
     ck_assert_int_eq(branches, 1 + 2);
+    const struct ran shown = replay(steps, "");
+    ck_assert_contains(shown.out, ", branch 2:\n");
+    ck_assert_lacks(shown.out, "harness/");
 }
 
 TEST(system_half_can_fail_in_a_branch)
