@@ -19,3 +19,10 @@ endfunction()
 
 add_model(pool pool)
 add_model(sqlite PkgConfig::SQLITE)
+
+pkg_check_modules(HIREDIS QUIET IMPORTED_TARGET hiredis)
+if(HIREDIS_FOUND)
+    add_model(redis PkgConfig::HIREDIS)
+else()
+    message(STATUS "hiredis is missing (libhiredis-dev), so redis_model is not built")
+endif()
