@@ -152,8 +152,7 @@ PARSER(parse_fault)
 {
     AUTO(fault_spec) struct fault_spec spec = {0};
     const int r = fault_spec_parse(value, &spec, err);
-    if (r == 0 && spec.function &&
-        (options->command == COMMAND_CHECK || !allocations_cover(spec.function)))
+    if (r == 0 && spec.function && !allocations_cover(spec.function))
         return error_set(err, -EINVAL,
                          "fault '%s': of functions, only a program's allocators can be failed",
                          value);

@@ -87,11 +87,6 @@ static int plan_campaign(struct campaign *campaign, struct error *err)
     if (!options->has_classes && hooks->faults &&
         classes_parse(hooks->faults, &campaign->classes, err) < 0)
         return error_prefix(err, -EINVAL, "model \"%s\": .faults", hooks->name);
-    if (campaign->classes & CLASS_ALLOC)
-        return error_set(
-            err, -ENOTSUP,
-            "models cannot have allocation faults\n"
-            "  leave alloc out of the classes, or try a whole program with mishap sweep");
     const bool all_off = options->has_classes && options->classes == 0;
     for (const char *const *text = hooks->fault_specs; text && *text && !all_off; text++) {
         AUTO(fault_spec) struct fault_spec spec = {0};

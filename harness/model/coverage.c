@@ -100,6 +100,10 @@ static void add_warnings(const struct campaign *campaign, json_t *counts, json_t
                     "the reused system was started afresh %" PRId64 " time%s, since it neared a "
                     "limit; .reset may leave memory, files or processes behind",
                     json_int_at(counts, "worn"), plural((uint64_t)json_int_at(counts, "worn")));
+    const char *program =
+        json_object_iter_key(json_object_iter(json_object_get(counts, "without_agent")));
+    if (program)
+        report_note(report, "allocations in %s cannot be failed", program);
     if (json_int_at(counts, "io_uring"))
         report_note(report,
                     "io_uring_setup was answered with ENOSYS, since its calls cannot be traced");

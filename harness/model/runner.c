@@ -4,6 +4,7 @@
 #include "harness/model/blame.h"
 #include "harness/model/branches.h"
 #include "harness/model/lock_delays.h"
+#include "harness/model/runner_agent.h"
 #include "harness/model/step_take.h"
 #include "harness/server/server.h"
 #include "inject/trace/filter.h"
@@ -26,6 +27,7 @@ static struct runner {
     struct history history;
     struct judge judge;
     mh_status status;
+    bool lacks_agent; /* for the reason in `abort_reason` */
 } runner;
 
 void __sanitizer_set_death_callback(void (*callback)(void)) __attribute__((weak)); /* NOLINT */
@@ -137,6 +139,7 @@ void runner_prepare(const struct runner_context *context)
         __sanitizer_set_death_callback(abort);
     if (__lsan_do_leak_check)
         on_exit(exit_before_the_leak_check, NULL);
+    runner.lacks_agent = runner_agent_load(context->engine, context->abort_reason) < 0;
 }
 
 static void enter(enum stage stage, size_t position)
@@ -341,6 +344,10 @@ static void clean_up(void)
 __attribute__((noinline, flatten)) void mishap_runner(const struct runner_context *context)
 {
     history_view(&runner.history, context->history, context->test);
+    if (runner.lacks_agent) {
+        runner.history.head->aborted = true;
+        leave();
+    }
     judge_start(&runner.judge, context->model, context->test, &runner.history);
     if (runner.history.head->in_fresh_process)
         rebuild_state();

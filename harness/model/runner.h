@@ -14,7 +14,8 @@ enum { CASE_MEMORY_BYTES = 128 << 20 };
 /* Mapped before the spawner forks, so its pointers hold in every runner. */
 struct runner_context {
     const struct model *model;
-    struct test_case *test; /* at the start of CASE_MEMORY_BYTES; read-only for a runner */
+    const struct engine *engine; /* the worker's, as of the fork */
+    struct test_case *test;      /* at the start of CASE_MEMORY_BYTES; read-only for a runner */
     struct history_head *history;
     struct error *abort_reason;
     struct registry *registry;

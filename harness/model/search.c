@@ -51,6 +51,8 @@ void search_count_run(struct search *search, const struct test_case *test)
         json_count(search->counts, "undecided", 1);
     if (trial->verdict.run.used_io_uring)
         json_count(search->counts, "io_uring", 1);
+    if (trial->verdict.run.without_agent[0])
+        label_count(counts_of(search, "without_agent"), trial->verdict.run.without_agent);
 }
 
 json_t *failure_to_json(struct trial *trial, const struct test_case *test)
@@ -231,8 +233,8 @@ static void finish_counts(struct search *search)
 int job_search(struct trial *trial, json_t *job, json_t *reply, struct error *err)
 {
     struct search search = {.trial = trial, .reply = reply, .err = err};
-    search.counts =
-        json_pack("{s:{},s:{},s:{},s:{},s:{}}", "commands", "skips", "labels", "faults", "sites");
+    search.counts = json_pack("{s:{},s:{},s:{},s:{},s:{},s:{}}", "commands", "skips", "labels",
+                              "faults", "sites", "without_agent");
     json_object_set_new(reply, "counts", search.counts);
     trial->judge.labels = counts_of(&search, "labels");
     trial->judge.checks = 0;

@@ -1,6 +1,7 @@
 #include "harness/model/step_take.h"
 
 #include "harness/model/blame.h"
+#include "harness/model/runner_agent.h"
 #include "inject/arch/unwind.h"
 
 #include <pthread.h>
@@ -54,10 +55,13 @@ bool step_take(const struct judge *judge, size_t position)
     if (step->branch)
         record->invoked = atomic_fetch_add(&head->clock, 1) + 1;
     record->outcome = STEP_STARTED;
-    if (position < judge->test->step_count)
+    if (position < judge->test->step_count) {
         gate_open(&head->gate, step->branch, (int)position);
+        runner_agent_open(step->branch, position);
+    }
     mishap_runner_step(&view);
     refuse_forked_child();
+    runner_agent_close(step->branch);
     record->faulted = gate_close(&head->gate, step->branch);
     if (step->branch)
         record->responded = atomic_fetch_add(&head->clock, 1) + 1;

@@ -22,6 +22,7 @@ static void trace_fault(struct trial *trial, const char *text, struct call_set *
         return;
     const struct call_set calls = fault_spec_calls(&spec);
     call_set_merge(&trial->plan.launch.traced, &calls);
+    trial->plan.allocations |= spec.function && allocations_cover(spec.function);
     if (also)
         call_set_merge(also, &spec.calls);
 }
@@ -55,6 +56,7 @@ static void choose_calls(struct trial *trial)
         call_set_add(&plan->launch.traced, GATE_REST_CALL);
     for (size_t i = 0; i < campaign->fault_specs.count; i++)
         trace_fault(trial, campaign->fault_specs.items[i], &plan->asked_for);
+    plan->allocations |= (campaign->classes & CLASS_ALLOC) != 0;
     plan->recorded = calls_of_classes(campaign->classes);
     call_set_merge(&plan->recorded, &plan->asked_for);
     call_set_merge(&plan->launch.traced, &plan->recorded);
@@ -79,6 +81,7 @@ struct trial *trial_new(const struct campaign *campaign, struct worker *worker)
                   campaign->options->verbose);
     trial->shared = (struct runner_context){
         .model = campaign->model,
+        .engine = &worker->engine,
         .test = shared_map(CASE_MEMORY_BYTES),
         .history = shared_map(HISTORY_BYTES),
         .registry = wards_registry(worker->engine.wards),

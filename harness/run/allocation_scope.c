@@ -1,6 +1,7 @@
 #include "harness/run/allocation_scope.h"
 
 #include "harness/gcov/dump.h"
+#include "inject/base/text.h"
 
 #include <fnmatch.h>
 
@@ -65,4 +66,14 @@ bool allocation_in_scope(const struct thread *thread, const struct stack *stack,
         is_runtime(&callee))
         return !is_excused(&callee);
     return frame_symbol(&stack->frames[caller - 1], 0) != NULL;
+}
+
+bool allocation_is_ours(const struct stack *stack)
+{
+    for (size_t i = 0; i < stack->depth; i++) {
+        const struct frame *frame = &stack->frames[i];
+        if (!is_runtime(frame))
+            return frame->module && starts_with(module_name(frame->module), "libmishap.so");
+    }
+    return false;
 }

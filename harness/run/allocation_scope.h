@@ -7,3 +7,5 @@
 /* `stack` and `trail` were captured from the thread, which is still stopped. */
 bool allocation_in_scope(const struct thread *thread, const struct stack *stack,
                          const struct trail *trail);
+/* Whether mishap's library asked for the memory, itself or through the C library. */
+bool allocation_is_ours(const struct stack *stack);

@@ -42,6 +42,11 @@ void allocations_preload(const struct engine *engine)
     setenv("LD_PRELOAD", all, 1);
 }
 
+const char *allocations_agent_path(const struct engine *engine)
+{
+    return engine->allocations->files.path;
+}
+
 /* ---- Rules ---- */
 
 static struct rule *rule_at(const struct engine *engine, size_t index)
@@ -104,6 +109,7 @@ static void publish_rule(struct engine *engine, size_t injector_index)
         .last = spec->when.last,
         .step = spec->when.step ? spec->when.step : 1,
         .seed = spec->chance_ppm ? random_next(&engine->injector.random) : 0,
+        .only_in_step = (uint32_t)(rule_at(engine, i)->step + 1),
         .chance_ppm = spec->chance_ppm,
         .error = spec->error,
         .fails = spec->error || spec->has_retval,
@@ -150,8 +156,18 @@ int allocations_start_run(struct engine *engine, struct error *err)
     for (size_t i = 0; i < allocations->origins.all.count; i++)
         select_rules(engine, allocations->origins.all.items[i]);
     allocations->files.shared->table.recording = engine->plan->recording;
+    allocations->files.shared->table.has_steps = engine->plan->gate != NULL;
+    memset(allocations->files.shared->counts.lanes, 0, AGENT_LANES * sizeof(struct agent_lane));
     publish_states(engine);
     return 0;
+}
+
+void allocations_continue_run(struct engine *engine)
+{
+    if (!engine->plan->allocations)
+        return;
+    origins_clear_counts(&engine->allocations->origins);
+    engine->allocations->files.shared->table.recording = engine->plan->recording;
 }
 
 void allocations_finish_run(struct engine *engine)
@@ -262,6 +278,8 @@ static const struct origin *find_origin(struct engine *engine, struct thread *th
     origin = origins_add(origins, &key);
     origins->shared->table.origins[origin->index].in_scope =
         key.stack->depth == 0 || allocation_in_scope(thread, key.stack, trail);
+    origins->shared->table.origins[origin->index].is_ours =
+        engine->plan->gate && allocation_is_ours(key.stack);
     select_rules(engine, origin);
     return origin;
 }
@@ -299,16 +317,18 @@ static int64_t strike(struct engine *engine, struct call *call)
 {
     struct allocations *allocations = engine->allocations;
     struct thread *thread = call->thread;
-    if (call_arg(call, 2) >= allocations->origins.all.count ||
-        call_arg(call, 3) >= allocations->rule_count)
+    const uint32_t index = (uint32_t)call_arg(call, 2);
+    const int step = (int)((uint32_t)(call_arg(call, 2) >> 32) - 1);
+    if (index >= allocations->origins.all.count || call_arg(call, 3) >= allocations->rule_count ||
+        (engine->plan->gate && (step < 0 || !gate_claim(engine->plan->gate, step))))
         return false;
     if (!engine->injector.lifted) {
-        const struct origin *origin = allocations->origins.all.items[call_arg(call, 2)];
+        const struct origin *origin = allocations->origins.all.items[index];
         struct rule *rule = rule_at(engine, call_arg(call, 3));
         call->function = allocator_name(origin->key.allocator);
         call->stack = origin->key.stack;
         rule->seen = call_arg(call, 4);
-        injector_record(&engine->injector, rule, call, ANY_STEP);
+        injector_record(&engine->injector, rule, call, step);
         if (rule->spec.signal)
             tgkill(thread->process->pid, thread->tid, rule->spec.signal);
         if (rule->spec.delay_enter || rule->spec.delay_exit)

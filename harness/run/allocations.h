@@ -20,10 +20,14 @@ bool allocations_cover(const char *function);
 
 /* In the spawner, once the environment is set. Does nothing unless the plan has `allocations`. */
 void allocations_preload(const struct engine *engine);
+/* For a spawner that loads the agent itself. The plan has `allocations`. */
+const char *allocations_agent_path(const struct engine *engine);
 
 /* ---- For the engine. These do nothing unless the plan has `allocations`. ---- */
 
 int allocations_start_run(struct engine *engine, struct error *err);
+/* For the next case of a runner that was resting. */
+void allocations_continue_run(struct engine *engine);
 /* Returns whether it was the agent's call, and none of the program's. */
 bool allocations_on_call(struct engine *engine, struct call *call);
 void allocations_on_exec(struct engine *engine, struct thread *thread);

@@ -2,6 +2,7 @@
  * The functions that the agent puts in front of the program's allocator. Each ends in a tail call,
  * so that no frame of ours lies under the real one, in our stacks or in a sanitizer's.
  */
+#include "inject/agent/host.h"
 #include "inject/agent/watch.h"
 
 #include <dlfcn.h>
@@ -18,16 +19,7 @@
 /* musl lacks it, and would refuse to start the program. */
 #pragma weak dladdr1
 
-static struct {
-    void *(*malloc)(size_t);
-    void *(*calloc)(size_t, size_t);
-    void *(*realloc)(void *, size_t);
-    int (*posix_memalign)(void **, size_t, size_t);
-    void *(*aligned_alloc)(size_t, size_t);
-    void *(*memalign)(size_t, size_t);
-    void *(*valloc)(size_t);
-    size_t (*malloc_usable_size)(void *); /* NULL unless it belongs with `realloc` */
-} next;
+static struct agent_next next;
 
 /* Starting a thread allocates, so there is only one until this is STARTED. */
 static enum { FRESH, STARTING, STARTED } state;
@@ -51,6 +43,12 @@ static bool is_reached(void)
            (symbol && symbol->st_shndx == SHN_UNDEF);
 }
 
+static void distrust_foreign_sizes(void)
+{
+    if (module_of(next.malloc_usable_size).dli_fbase != module_of(next.realloc).dli_fbase)
+        next.malloc_usable_size = NULL;
+}
+
 /* Libraries may allocate before our constructor has its turn. */
 __attribute__((constructor, noinline)) static void start(void)
 {
@@ -66,8 +64,7 @@ __attribute__((constructor, noinline)) static void start(void)
     FIND_NEXT(memalign);
     FIND_NEXT(valloc);
     FIND_NEXT(malloc_usable_size);
-    if (module_of(next.malloc_usable_size).dli_fbase != module_of(next.realloc).dli_fbase)
-        next.malloc_usable_size = NULL;
+    distrust_foreign_sizes();
     watch_start(module_of(&next).dli_fname, is_reached());
     errno = saved_errno;
     state = STARTED;
@@ -164,3 +161,12 @@ EXPORTED void *valloc(size_t size)
     const struct agent_rule *fault = FAULT(ALLOCATOR_VALLOC);
     return fault ? fail(fault) : next.valloc(size);
 }
+
+static bool join(const struct agent_next *given)
+{
+    next = *given;
+    distrust_foreign_sizes();
+    return watch_connect();
+}
+
+EXPORTED const struct agent_services mishap_agent_services = {join, watch_enter_step};

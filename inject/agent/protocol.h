@@ -5,6 +5,9 @@
  * node names a word on the stack, and the word's value chooses the child. A leaf is an origin, for
  * which the tracer has worked out what to count. The agent stops only for a stack that is new, or
  * when a fault is due.
+ *
+ * In a model's run only the allocations within steps count. A step's number here is its position
+ * plus one, and 0 stands for none in particular.
  */
 #pragma once
 
@@ -44,14 +47,16 @@ enum { AGENT_CALL = SYS_sched_get_priority_min };
 enum agent_request {
     AGENT_HELLO = 0x6d680001, /* (whether the program's allocations reach the agent) */
     AGENT_LEARN,              /* (allocator, frame) gives a layout << 32 | an origin */
-    AGENT_STRIKE,             /* (origin, rule, occurrence) gives whether the fault happens */
+    AGENT_STRIKE,             /* (step << 32 | origin, rule, occurrence) gives whether it happens */
 };
 
 enum {
     AGENT_RULES = 64,
     AGENT_ORIGINS = 1 << 16,
     AGENT_NODES = 1 << 19,
-    AGENT_STACK_REACH = 1 << 26, /* a frame pointer that leads further is on another stack */
+    AGENT_LANES = 9,
+    AGENT_STEP_RECORDS = 1 << 18, /* a run that reaches more sites gets no faults at those */
+    AGENT_STACK_REACH = 1 << 26,  /* a frame pointer that leads further is on another stack */
     AGENT_PAGE = 4096,
 };
 
@@ -81,11 +86,13 @@ struct agent_origin {
     uint64_t rules; /* that select it, a bit each */
     uint32_t tally; /* counts the `when=` that goes with its `site=` */
     bool in_scope;
+    bool is_ours; /* mishap allocates there, within a runner */
 };
 
 struct agent_rule {
     uint64_t first, last, step;
     uint64_t seed;
+    uint32_t only_in_step;
     uint32_t chance_ppm;
     int error;
     bool fails; /* it is more than a delay or a signal */
@@ -95,6 +102,7 @@ struct agent_rule {
 /* Only the tracer writes this, so that a wild pointer cannot spoil later runs. */
 struct agent_table {
     _Alignas(AGENT_PAGE) _Atomic bool recording;
+    bool has_steps;
     _Atomic uint64_t live_rules;
     _Atomic uint64_t persisting_rules;
     struct agent_rule rules[AGENT_RULES];
@@ -108,11 +116,29 @@ struct agent_sightings {
     _Atomic uint64_t order;       /* among the first sightings of all origins */
 };
 
+/* What `tallies` and `sightings` hold at one index, for one step. */
+struct agent_step_record {
+    uint32_t step, index;
+    uint32_t older; /* the record of another step for that index, or 0 */
+    _Atomic uint64_t tally;
+    struct agent_sightings sightings;
+};
+
+/* The runner has the first, and each parallel branch another. */
+struct agent_lane {
+    _Atomic uint32_t step;
+    _Atomic int32_t thread;
+};
+
 struct agent_counts {
     _Alignas(AGENT_PAGE) _Atomic uint64_t origins_seen;
+    struct agent_lane lanes[AGENT_LANES];
+    _Atomic uint32_t last_step_record;
     _Atomic uint64_t seen_by_rule[AGENT_RULES];
     _Atomic uint64_t tallies[AGENT_ORIGINS];
     struct agent_sightings sightings[AGENT_ORIGINS];
+    _Atomic uint32_t newest_step_record[AGENT_ORIGINS];
+    struct agent_step_record step_records[AGENT_STEP_RECORDS]; /* from 1 */
 };
 
 struct agent_shared {

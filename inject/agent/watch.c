@@ -51,6 +51,33 @@ void watch_start(const char *agent_path, bool is_reached)
         ask(AGENT_HELLO, is_reached, 0, 0);
 }
 
+bool watch_connect(void)
+{
+    return connected = table != NULL;
+}
+
+void watch_enter_step(int lane, uint32_t step)
+{
+    if (lane > 0)
+        counts->lanes[lane].thread = (int32_t)raw_call(SYS_gettid, 0, 0, 0, 0, UNTRACED_MARK, 0);
+    counts->lanes[lane].step = step;
+}
+
+/* A thread that is no branch's works for the first that is in a step. */
+static uint32_t present_step(void)
+{
+    uint32_t step = counts->lanes[0].step;
+    if (step)
+        return step;
+    for (int lane = 1; lane < AGENT_LANES && !step; lane++)
+        step = counts->lanes[lane].step;
+    const long thread = step ? raw_call(SYS_gettid, 0, 0, 0, 0, UNTRACED_MARK, 0) : 0;
+    for (int lane = 1; lane < AGENT_LANES && step; lane++)
+        if (counts->lanes[lane].thread == thread)
+            return counts->lanes[lane].step;
+    return step;
+}
+
 bool watch_is_on(void)
 {
     return connected && (table->recording || table->live_rules || table->persisting_rules);
@@ -84,11 +111,30 @@ static bool learn(enum allocator allocator, const uint64_t *frame, uint32_t *ori
     return true;
 }
 
-/* Threads may get here in another order than they drew their numbers. */
-static void record(uint32_t origin)
+/* NULL when there is no room. A thread that loses a race leaves an empty record behind. */
+static struct agent_step_record *step_record(uint32_t step, uint32_t index)
 {
-    struct agent_sightings *seen = &counts->sightings[origin];
-    const uint64_t now = ++counts->tallies[table->origins[origin].tally];
+    _Atomic uint32_t *link = &counts->newest_step_record[index];
+    for (uint32_t newest = *link;;) {
+        for (uint32_t at = newest; at; at = counts->step_records[at].older)
+            if (counts->step_records[at].step == step)
+                return &counts->step_records[at];
+        const uint32_t fresh = counts->last_step_record < AGENT_STEP_RECORDS
+                                   ? ++counts->last_step_record
+                                   : AGENT_STEP_RECORDS;
+        if (fresh >= AGENT_STEP_RECORDS)
+            return NULL;
+        counts->step_records[fresh] =
+            (struct agent_step_record){.step = step, .index = index, .older = newest};
+        if (atomic_compare_exchange_strong(link, &newest, fresh))
+            return &counts->step_records[fresh];
+    }
+}
+
+/* Threads may get here in another order than they drew their numbers. */
+static void note_sighting(struct agent_sightings *seen, _Atomic uint64_t *tally)
+{
+    const uint64_t now = ++*tally;
     if (seen->order == 0)
         seen->order = ++counts->origins_seen;
     for (uint64_t first = seen->first; first == 0 || now < first;)
@@ -98,6 +144,29 @@ static void record(uint32_t origin)
         if (atomic_compare_exchange_weak(&seen->last, &last, now))
             break;
     seen->count++;
+}
+
+static void record(uint32_t step, uint32_t origin)
+{
+    const uint32_t tally = table->origins[origin].tally;
+    if (!step) {
+        note_sighting(&counts->sightings[origin], &counts->tallies[tally]);
+        return;
+    }
+    struct agent_step_record *of_origin = step_record(step, origin);
+    struct agent_step_record *of_tally = step_record(step, tally);
+    if (of_origin && of_tally)
+        note_sighting(&of_origin->sightings, &of_tally->tally);
+}
+
+static uint64_t rules_for(uint32_t step, uint64_t rules)
+{
+    for (uint64_t rest = step ? rules : 0; rest; rest &= rest - 1) {
+        const uint32_t wanted = table->rules[__builtin_ctzll(rest)].only_in_step;
+        if (wanted && wanted != step)
+            rules &= ~(rest & -rest);
+    }
+    return rules;
 }
 
 static bool is_due(const struct agent_rule *rule, uint64_t occurrence)
@@ -111,24 +180,31 @@ static bool is_due(const struct agent_rule *rule, uint64_t occurrence)
 
 const struct agent_rule *watch_allocation(enum allocator allocator, const uint64_t *frame)
 {
+    const uint32_t step = table->has_steps ? present_step() : 0;
+    if (table->has_steps && !step)
+        return NULL;
+    const uint64_t live = rules_for(step, table->live_rules);
+    const uint64_t persisting = rules_for(step, table->persisting_rules);
     uint32_t origin = 0;
-    if (!recognise(allocator, frame, &origin) && !learn(allocator, frame, &origin))
+    if (!(table->recording || live || persisting) ||
+        (!recognise(allocator, frame, &origin) && !learn(allocator, frame, &origin)) ||
+        table->origins[origin].is_ours)
         return NULL;
     if (table->recording)
-        record(origin);
+        record(step, origin);
 
     int due = -1;
     uint64_t due_occurrence = 0;
-    for (uint64_t rest = table->origins[origin].rules & table->live_rules; rest; rest &= rest - 1) {
+    for (uint64_t rest = table->origins[origin].rules & live; rest; rest &= rest - 1) {
         const int rule = __builtin_ctzll(rest);
         const uint64_t occurrence = ++counts->seen_by_rule[rule];
         if (due < 0 && is_due(&table->rules[rule], occurrence))
             due = rule, due_occurrence = occurrence;
     }
-    const uint64_t persisting = table->persisting_rules;
     if (due < 0 && persisting && table->origins[origin].in_scope)
         due = __builtin_ctzll(persisting);
-    if (due < 0 || ask(AGENT_STRIKE, origin, (uint64_t)due, due_occurrence) <= 0)
+    if (due < 0 ||
+        ask(AGENT_STRIKE, (uint64_t)step << 32 | origin, (uint64_t)due, due_occurrence) <= 0)
         return NULL;
     return table->rules[due].fails ? &table->rules[due] : NULL;
 }

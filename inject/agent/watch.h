@@ -6,6 +6,10 @@
 /* Maps the shared file and greets the tracer. If either fails, no allocation is ever watched. */
 void watch_start(const char *agent_path, bool is_reached);
 
+/* Where the tracer was not there yet to be greeted. False without the shared file. */
+bool watch_connect(void);
+void watch_enter_step(int lane, uint32_t step);
+
 /* Whether allocations have to be counted at all. */
 bool watch_is_on(void);
 

@@ -91,6 +91,8 @@ void origins_clear_counts(struct origins *origins)
 {
     struct agent_counts *counts = &origins->shared->counts;
     counts->origins_seen = 0;
+    counts->last_step_record = 0;
+    memset(counts->newest_step_record, 0, origins->all.count * sizeof *counts->newest_step_record);
     memset(counts->tallies, 0, HASH_COUNT(origins->tallies) * sizeof *counts->tallies);
     memset(counts->sightings, 0, origins->all.count * sizeof *counts->sightings);
 }

@@ -1,0 +1,58 @@
+#include "harness/model/runner_agent.h"
+
+#include "harness/run/engine.h"
+#include "inject/agent/host.h"
+#include "inject/agent/protocol.h"
+#include "inject/base/definitions.h"
+
+#include <dlfcn.h>
+#include <errno.h>
+
+#define FIND(name) .name = (__typeof__(next.name))definition_of(#name)
+
+_Static_assert((int)AGENT_LANES == (int)GATE_LANES, "the agent follows the gate");
+
+static const struct agent_services *agent;
+
+/* A sanitized program that a step starts would refuse to run behind the agent. */
+static void preload_into_programs(const struct engine *engine)
+{
+    const char *given = getenv("ASAN_OPTIONS");
+    AUTO(free) char *all = xformat("%s%sverify_asan_link_order=0", given ?: "", given ? ":" : "");
+    setenv("ASAN_OPTIONS", all, true);
+    allocations_preload(engine);
+}
+
+int runner_agent_load(const struct engine *engine, struct error *err)
+{
+    if (!engine->plan->allocations)
+        return 0;
+    preload_into_programs(engine);
+    void *library = dlopen(allocations_agent_path(engine), RTLD_NOW | RTLD_LOCAL);
+    const struct agent_services *services = library ? dlsym(library, AGENT_SERVICES) : NULL;
+    const struct agent_next next = {
+        FIND(malloc),        FIND(calloc),   FIND(realloc), FIND(posix_memalign),
+        FIND(aligned_alloc), FIND(memalign), FIND(valloc),  FIND(malloc_usable_size),
+    };
+    if (!services || !services->join(&next))
+        return error_set(err, -ENOEXEC, "cannot load the agent that watches allocations: %s",
+                         services ? "its shared file cannot be mapped" : dlerror());
+    struct replacement table[ALLOCATORS];
+    for (enum allocator i = 0; i < ALLOCATORS; i++)
+        table[i] = (struct replacement){allocator_name(i), dlsym(library, allocator_name(i))};
+    definitions_replace(table, COUNT_OF(table));
+    agent = services;
+    return 0;
+}
+
+void runner_agent_open(int lane, size_t position)
+{
+    if (agent)
+        agent->enter_step(lane, (uint32_t)position + 1);
+}
+
+void runner_agent_close(int lane)
+{
+    if (agent)
+        agent->enter_step(lane, 0);
+}

@@ -1,0 +1,28 @@
+/* For a process that is running already, and so has to load the agent and route calls to it. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+/* The allocator that the agent passes calls on to. */
+struct agent_next {
+    void *(*malloc)(size_t);
+    void *(*calloc)(size_t, size_t);
+    void *(*realloc)(void *, size_t);
+    int (*posix_memalign)(void **, size_t, size_t);
+    void *(*aligned_alloc)(size_t, size_t);
+    void *(*memalign)(size_t, size_t);
+    void *(*valloc)(size_t);
+    size_t (*malloc_usable_size)(void *); /* NULL unless it belongs with `realloc` */
+};
+
+#define AGENT_SERVICES "mishap_agent_services"
+
+/* The agent exports this under that name. */
+struct agent_services {
+    /* Before any call is routed. False if the agent could not map its shared file. */
+    bool (*join)(const struct agent_next *next);
+    /* From the thread that takes the step; 0 when the step is over. */
+    void (*enter_step)(int lane, uint32_t step);
+};
