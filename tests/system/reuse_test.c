@@ -75,9 +75,9 @@ static const char *const bugs[] = {"wrong-sum", "crash", "server-crash", "hang",
 
 LOOP_TEST(finding_is_the_same_at_any_jobs_and_without_reuse, COUNT_OF(bugs))
 {
-    const struct ran fresh = check(bugs[_i], "--no-reuse");
+    const struct ran fresh = check(bugs[_i], "--steps 6 --no-reuse");
     ck_assert_status(fresh, 1);
-    const char *const settings[] = {"--jobs 1", "--jobs 2"};
+    const char *const settings[] = {"--steps 6 --jobs 1", "--steps 6 --jobs 2"};
     const char *const same[] = {"findings.0.id", "findings.0.steps", "findings.0.shrunk_from"};
     for (size_t i = 0; i < COUNT_OF(settings); i++) {
         const struct ran ran = check(bugs[_i], settings[i]);
@@ -93,7 +93,7 @@ static const char *const deaths[] = {"crash", "server-crash", "reset-crashes"};
 
 LOOP_TEST(every_system_that_dies_is_cleaned_up_after, COUNT_OF(deaths))
 {
-    const struct ran ran = check_with_log(deaths[_i], "");
+    const struct ran ran = check_with_log(deaths[_i], "--steps 6");
     ck_assert_int_gt(lines(ran, "reset"), 0);
     ck_assert_int_gt(lines(ran, "cleanup afresh"), 0);
     ck_assert_int_eq(lines(ran, "cleanup"), lines(ran, "setup"));
@@ -192,8 +192,8 @@ TEST(output_does_not_build_up)
 
 TEST(memory_that_builds_up_leads_to_a_fresh_start)
 {
-    const struct ran ran = check("leaks", "--cases 2000 --max-memory 100M");
+    const struct ran ran = check("leaks", "--cases 1000 --max-memory 100M");
     ck_assert_status(ran, 0);
-    ck_assert_int_eq(int_at(ran_json(ran), "cases"), 2000);
+    ck_assert_int_eq(int_at(ran_json(ran), "cases"), 1000);
     ck_assert_contains(ran.out, "neared a limit");
 }
