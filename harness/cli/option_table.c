@@ -2,7 +2,6 @@
 
 #include "harness/case/case.h"
 #include "harness/program/scope.h"
-#include "harness/run/allocations.h"
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
 
@@ -152,10 +151,6 @@ PARSER(parse_fault)
 {
     AUTO(fault_spec) struct fault_spec spec = {0};
     const int r = fault_spec_parse(value, &spec, err);
-    if (r == 0 && spec.function && !allocations_cover(spec.function))
-        return error_set(err, -EINVAL,
-                         "fault '%s': of functions, only a program's allocators can be failed",
-                         value);
     return r < 0 ? r : parse_text(row, value, options, err);
 }
 

@@ -132,9 +132,9 @@ static bool is_random(const struct fault_spec *spec)
     return spec->chance_ppm != 0;
 }
 
-static bool is_of_a_function(const struct fault_spec *spec)
+static bool is_of_an_allocator(const struct fault_spec *spec)
 {
-    return spec->function != NULL;
+    return spec->function && allocations_cover(spec->function);
 }
 
 static int end_as_it_did(int status)
@@ -169,7 +169,7 @@ int command_run(char *const *arguments)
 
     AUTO(json) json_t *report = report_new((uint64_t)options.seed);
     struct job_context context = {
-        .program = {.allocations = any_fault(&options, is_of_a_function)},
+        .program = {.allocations = any_fault(&options, is_of_an_allocator)},
         .workers = {.handler = run_job, .context = &context},
     };
     r = program_open(&context.program, &options, options.operands.items, &context.workers, &err);

@@ -20,6 +20,7 @@ static void trace_fault(struct trial *trial, const char *text, struct call_set *
     AUTO(fault_spec) struct fault_spec spec = {0};
     if (fault_spec_parse(text, &spec, NULL) < 0)
         return;
+    function_faults_ask(&trial->worker->engine, &spec);
     const struct call_set calls = fault_spec_calls(&spec);
     call_set_merge(&trial->plan.launch.traced, &calls);
     trial->plan.allocations |= spec.function && allocations_cover(spec.function);

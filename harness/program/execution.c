@@ -62,7 +62,7 @@ static void on_call(struct run_observer *observer, struct call *call, const stru
     }
     if (struck)
         lift_if_retried(execution);
-    if (execution->manner.with_ledger) {
+    if (execution->manner.with_ledger && !call->function) {
         ledger_add(&execution->ledger, call, struck ? &struck->spec : NULL);
         note_refusal(execution, call);
     }
@@ -169,6 +169,7 @@ void execution_record(struct execution *execution, unsigned classes, const struc
         AUTO(fault_spec) struct fault_spec spec = {0};
         if (fault_spec_parse(faults->items[i], &spec, NULL) == 0)
             call_set_merge(&execution->asked_for, &spec.calls);
+        function_faults_ask(execution->engine, &spec);
     }
     execution->recorded = calls_of_classes(classes);
     call_set_merge(&execution->recorded, &execution->asked_for);
@@ -271,6 +272,10 @@ int execution_run(struct execution *execution, const struct test_case *test,
         return error_set(err, -ENOEXEC, "cannot run %s: %s%s", execution->program->executable,
                          strerror(failure),
                          failure == ENOENT ? "\n  its interpreter or its loader is missing" : "");
+    /* A fault may have ended the run before it loaded a library, so a sweep asks only without. */
+    if (r == 0 && execution->result.end == RUN_EXITED &&
+        (execution->inherits || execution_faults_fired(execution) == 0))
+        r = function_faults_check(execution->engine, err);
     return r < 0 ? r : run_result_error(&execution->result);
 }
 

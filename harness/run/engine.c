@@ -98,6 +98,7 @@ void engine_release(struct engine *engine)
     run_result_clear(&engine->result);
     site_log_clear(&engine->sites);
     allocations_free(engine->allocations);
+    function_faults_release(&engine->function_faults);
     injector_release(&engine->injector);
     tracer_release(&engine->tracer);
     auto_fd(&engine->output);
@@ -267,6 +268,7 @@ static int follow_events(struct engine *engine, struct error *err)
             if (!registers_are_native(&event.thread->registers))
                 return refuse_architecture(event.thread, err);
             allocations_on_exec(engine, event.thread);
+            function_faults_plant(engine, event.thread, false);
             wards_on_exec(engine->wards, event.thread->process);
             break;
         case TRACE_CALL:
@@ -277,6 +279,8 @@ static int follow_events(struct engine *engine, struct error *err)
             effect_finish(event.thread);
             break;
         case TRACE_SIGNAL:
+            if (function_faults_on_signal(engine, &event))
+                break;
             wards_on_last_words(engine, event.thread, event.signal.si_signo);
             signal = evidence_at_signal(event.thread, &event.signal);
             break;
@@ -315,6 +319,21 @@ static void note_streams(struct engine *engine, const struct launch *launch)
     }
 }
 
+static int start_runner(struct engine *engine, struct launch *launch, struct error *err)
+{
+    int r = function_faults_start_run(engine, err);
+    launch->starts_stopped = r > 0 && !launch->execs;
+    if (r >= 0)
+        r = spawners_launch(&engine->spawners, engine->sandbox, &engine->tracer, launch,
+                            &engine->runner, err);
+    struct thread *runner = r == 0 ? tracer_thread(&engine->tracer, engine->runner) : NULL;
+    if (runner && runner->stopped) {
+        function_faults_plant(engine, runner, true);
+        tracer_resume(&engine->tracer, runner, 0);
+    }
+    return r;
+}
+
 int engine_run(struct engine *engine, const struct run_plan *plan, struct error *err)
 {
     run_result_clear(&engine->result);
@@ -329,8 +348,7 @@ int engine_run(struct engine *engine, const struct run_plan *plan, struct error 
 
     int r = allocations_start_run(engine, err);
     if (r == 0)
-        r = spawners_launch(&engine->spawners, engine->sandbox, &engine->tracer, &launch,
-                            &engine->runner, err);
+        r = start_runner(engine, &launch, err);
     if (r == 0)
         r = follow(engine, err);
     allocations_finish_run(engine);

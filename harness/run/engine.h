@@ -8,6 +8,7 @@
 
 #include "harness/run/allocations.h"
 #include "harness/run/evidence.h"
+#include "harness/run/function_faults.h"
 #include "harness/run/gate.h"
 #include "harness/run/jitter.h"
 #include "harness/run/spawner.h"
@@ -85,6 +86,7 @@ struct engine {
     struct jitter jitter;            /* delays calls while branches run */
     struct allocations *allocations; /* NULL until a plan asks for them */
     struct wards *wards;             /* NULL unless the runner is a model's */
+    struct function_faults function_faults;
     struct file_naming naming;
     struct call_set guarded; /* calls that stop in every run */
     int output;              /* a file for runs to write to */

@@ -4,6 +4,7 @@
 #include "harness/run/shared.h"
 #include "inject/arch/unwind.h"
 #include "inject/base/clock.h"
+#include "inject/function/excursion.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -201,6 +202,8 @@ static int release_next(struct spawner *spawner, struct tracer *tracer, pid_t *o
                          "cannot trace a child: %s\n  mishap needs ptrace, which a debugger around "
                          "it, a container's profile or kernel.yama.ptrace_scope above 1 forbids",
                          strerror(-r));
+    if (spawner->launch.starts_stopped)
+        thread_halt(tracer_thread(tracer, (pid_t)pid));
     word_publish(&control->released, ++spawner->ticket);
     *out = (pid_t)pid;
     return 0;
@@ -208,7 +211,7 @@ static int release_next(struct spawner *spawner, struct tracer *tracer, pid_t *o
 
 static bool same_launch(const struct launch *a, const struct launch *b)
 {
-    return a->context == b->context && a->run == b->run &&
+    return a->context == b->context && a->run == b->run && a->starts_stopped == b->starts_stopped &&
            memcmp(&a->traced, &b->traced, sizeof a->traced) == 0 &&
            memcmp(a->streams, b->streams, sizeof a->streams) == 0;
 }

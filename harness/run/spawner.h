@@ -19,7 +19,8 @@ struct launch {
     /* In each runner. It never returns. */
     void (*run)(const struct runner_context *);
     const struct runner_context *context;
-    bool execs; /* `run` does nothing but exec, so it may borrow the spawner's memory */
+    bool starts_stopped; /* the runner waits for tracer_resume */
+    bool execs;          /* `run` does nothing but exec, so it may borrow the spawner's memory */
 };
 
 struct spawn_control;

@@ -31,10 +31,7 @@ static int check_faults(const struct test_case *test, struct error *err)
     for (size_t i = 0; i < test->faults.count; i++) {
         AUTO(fault_spec) struct fault_spec spec = {0};
         fault_spec_parse(test->faults.items[i].spec, &spec, NULL);
-        if (spec.function && !allocations_cover(spec.function))
-            return error_set(err, -EINVAL, "fault %zu: of functions, only allocators can be failed",
-                             i + 1);
-        allocations |= spec.function != NULL;
+        allocations |= spec.function && allocations_cover(spec.function);
     }
     return allocations;
 }

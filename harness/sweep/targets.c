@@ -17,9 +17,12 @@ unsigned sweep_classes(const struct options *options)
 
 bool sweep_fails_allocations(const struct options *options)
 {
-    for (size_t i = 0; i < options->faults.count; i++)
-        if (starts_with(options->faults.items[i], "fn/"))
+    for (size_t i = 0; i < options->faults.count; i++) {
+        AUTO(fault_spec) struct fault_spec spec = {0};
+        fault_spec_parse(options->faults.items[i], &spec, NULL);
+        if (spec.function && allocations_cover(spec.function))
             return true;
+    }
     return sweep_classes(options) & CLASS_ALLOC;
 }
 

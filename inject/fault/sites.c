@@ -75,6 +75,22 @@ void site_log_enter(struct site_log *log, struct call *call, int step, enum site
     thread->wants_return = true;
 }
 
+void site_log_function(struct site_log *log, struct call *call, int step,
+                       enum site_interest interest)
+{
+    const uint64_t parts[5] = {CALLS_AT_SITE, (uint64_t)call->number, (uint64_t)step,
+                               call_site(call)};
+    const uint64_t now = ++*counter(log, parts, true);
+    if (interest == SITE_IGNORED)
+        return;
+    const struct site_key key = {.stack = call_stack(call), .number = call->number, .step = step};
+    struct site *site = find_or_add(log, &key, call);
+    site->in_scope = interest == SITE_IN_SCOPE;
+    site->last = (struct occurrence){.at_site = now, .on_name = now};
+    if (site->count++ == 0)
+        site->first = site->last;
+}
+
 void site_log_return(struct thread *thread)
 {
     const int64_t result = registers_result(&thread->registers);

@@ -56,6 +56,9 @@ bool site_is_named_by(const struct site *site, const struct fault_spec *spec);
 
 /* At TRACE_CALL. */
 void site_log_enter(struct site_log *log, struct call *call, int step, enum site_interest interest);
+/* At the call of a function, whose result is not seen. */
+void site_log_function(struct site_log *log, struct call *call, int step,
+                       enum site_interest interest);
 /* At TRACE_RETURN. */
 void site_log_return(struct thread *thread);
 void site_log_clear(struct site_log *log);

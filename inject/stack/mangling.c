@@ -64,6 +64,11 @@ char *name_readable(const char *symbol)
     return demangle(symbol, DMGL_NO_OPTS);
 }
 
+char *name_with_parameters(const char *symbol)
+{
+    return demangle(symbol, DMGL_PARAMS | DMGL_ANSI | DMGL_RET_DROP);
+}
+
 bool name_matches(const char *symbol, const char *pattern)
 {
     AUTO(free) char *plain = without_suffixes(symbol);

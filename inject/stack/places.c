@@ -206,3 +206,23 @@ const struct place *places_find(struct places *places, uint64_t address)
     }
     return &known->place;
 }
+
+const struct symbols *places_symbols(const struct places *places)
+{
+    return places->symbols;
+}
+
+Dwarf *places_dwarf(const struct places *places)
+{
+    return places->dwarf;
+}
+
+bool places_function(const struct places *places, uint64_t address, Dwarf_Die *out)
+{
+    struct scopes scopes = {.count = 0};
+    Dwarf_Die *unit = find_unit(places, address);
+    if (!unit || !find_scopes(unit, address, 0, &scopes))
+        return false;
+    *out = scopes.items[0];
+    return true;
+}

@@ -3,6 +3,8 @@
 
 #include "inject/stack/symbols.h"
 
+#include <elfutils/libdw.h>
+
 struct place_level {
     const char *symbol; /* mangled, or NULL */
     char *function;     /* readable, or NULL */
@@ -24,3 +26,10 @@ void places_free(struct places *places);
 
 /* Cached, and valid until the places are freed. */
 const struct place *places_find(struct places *places, uint64_t address);
+
+/* Those of the debug file, where the module itself is stripped. */
+const struct symbols *places_symbols(const struct places *places);
+/* Or NULL. */
+Dwarf *places_dwarf(const struct places *places);
+/* The function, not inlined, whose code holds the address. */
+bool places_function(const struct places *places, uint64_t address, Dwarf_Die *out);

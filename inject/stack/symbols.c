@@ -49,7 +49,8 @@ struct symbols *symbols_read(const struct image *image)
         const char *name = elf_strptr(image->elf, header.sh_link, entry.st_name);
         if (name && *name)
             ARRAY_PUSH(found, (struct symbol){entry.st_value, entry.st_size, name,
-                                              GELF_ST_BIND(entry.st_info) == STB_LOCAL});
+                                              GELF_ST_BIND(entry.st_info) == STB_LOCAL,
+                                              type == STT_GNU_IFUNC});
     }
     if (found.count > 0)
         qsort(found.items, found.count, sizeof *found.items, compare_symbols);

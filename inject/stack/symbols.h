@@ -7,6 +7,7 @@ struct symbol {
     uint64_t start, size;
     const char *name; /* as in the file; it lives as long as the image */
     bool is_local;
+    bool is_indirect; /* an IFUNC: this is its resolver */
 };
 
 struct symbols {

@@ -1,6 +1,9 @@
 #include "inject/trace/remote.h"
 
+#include "inject/base/memory.h"
+
 #include <errno.h>
+#include <fcntl.h>
 #include <string.h>
 #include <sys/param.h>
 #include <sys/ptrace.h>
@@ -51,4 +54,17 @@ bool remote_read_string(pid_t tid, uint64_t address, char *buffer, size_t capaci
 bool remote_write_word(pid_t tid, uint64_t address, uint64_t word)
 {
     return ptrace(PTRACE_POKEDATA, tid, address, word) == 0;
+}
+
+bool remote_write(pid_t tid, uint64_t address, const void *bytes, size_t length)
+{
+    const struct iovec here = {(void *)bytes, length};
+    const struct iovec there = {(void *)address, length};
+    ssize_t done = process_vm_writev(tid, &here, 1, &there, 1, 0);
+    if (done < 0 && (errno == EPERM || errno == ENOSYS)) {
+        AUTO(free) char *path = xformat("/proc/%d/mem", tid);
+        AUTO(fd) const int memory = open(path, O_WRONLY | O_CLOEXEC);
+        done = pwrite(memory, bytes, length, (off_t)address);
+    }
+    return done == (ssize_t)length;
 }

@@ -12,3 +12,5 @@ size_t remote_read(pid_t tid, uint64_t address, void *buffer, size_t length);
 bool remote_read_string(pid_t tid, uint64_t address, char *buffer, size_t capacity);
 /* Works on read-only pages too. The thread is stopped. */
 bool remote_write_word(pid_t tid, uint64_t address, uint64_t word);
+/* Into writable memory, and without touching the bytes around. */
+bool remote_write(pid_t tid, uint64_t address, const void *bytes, size_t length);

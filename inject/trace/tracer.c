@@ -166,6 +166,8 @@ static void let_run(struct thread *thread, int signal)
 
 void tracer_resume(struct tracer *tracer, struct thread *thread, int signal)
 {
+    if (thread->unreported)
+        return;
     if (thread->resume_at == 0) {
         let_run(thread, signal);
         return;

@@ -28,6 +28,7 @@ struct process {
     bool edge_triggered;          /* it waits for edges with epoll, where watched */
     const struct stack *fault_at; /* where it last got a signal that would crash it */
     siginfo_t fault;
+    bool traps_on_request;  /* it also gets the breakpoints that not every process needs */
     int killed_in_place_of; /* the signal that would have dumped its core */
     UT_hash_handle hh;
 };

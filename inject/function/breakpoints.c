@@ -1,0 +1,211 @@
+#include "inject/function/breakpoints.h"
+
+#include "inject/function/excursion.h"
+#include "inject/trace/remote.h"
+
+#include <sys/param.h>
+#include <sys/ptrace.h>
+
+enum { WORD = sizeof(uint64_t) };
+
+struct breakpoint *breakpoints_find(const struct breakpoints *table, struct breakpoint_key key)
+{
+    struct breakpoint *breakpoint = NULL;
+    HASH_FIND(hh, table->all, &key, sizeof key, breakpoint);
+    return breakpoint;
+}
+
+/*
+ * Where a copy of an instruction can run, near enough for its operands: the unused end of the
+ * code's last page, or else code that runs only at the start. 0 if there is no such place.
+ */
+static uint64_t scratch_offset(struct breakpoint_key key)
+{
+    const struct image *image = &key.module->image;
+    for (size_t i = 0; i < image->segment_count; i++) {
+        const Elf64_Phdr *segment = &image->segments[i];
+        const uint64_t end = segment->p_vaddr + segment->p_memsz;
+        const uint64_t last = roundup(end, PAGE_SIZE) - INSTRUCTION_ROOM;
+        if (segment->p_type == PT_LOAD && segment->p_flags & PF_X && last >= end)
+            return last;
+    }
+    GElf_Shdr init;
+    if (image_section(image, ".init", &init) && init.sh_size >= INSTRUCTION_ROOM)
+        return init.sh_addr;
+    return elf64_getehdr(image->elf)->e_entry;
+}
+
+struct breakpoint *breakpoints_add(struct breakpoints *table, struct breakpoint_key key,
+                                   struct breakpoint_role role)
+{
+    struct breakpoint *breakpoint = breakpoints_find(table, key);
+    if (!breakpoint) {
+        size_t available = 0;
+        const char *code = key.module ? image_at(&key.module->image, key.offset, &available) : NULL;
+        struct instruction original;
+        if (!code || !instruction_decode(code, available, &original) || original.enters_kernel ||
+            !scratch_offset(key))
+            return NULL;
+        breakpoint = xmalloc(sizeof *breakpoint);
+        *breakpoint = (struct breakpoint){.key = key, .original = original};
+        HASH_ADD(hh, table->all, key, sizeof key, breakpoint);
+    }
+    for (size_t i = 0; i < breakpoint->roles.count; i++)
+        if (breakpoint->roles.items[i].purpose == role.purpose &&
+            breakpoint->roles.items[i].function == role.function)
+            return breakpoint;
+    ARRAY_PUSH(breakpoint->roles, role);
+    return breakpoint;
+}
+
+static void breakpoint_free(struct breakpoint *breakpoint)
+{
+    free(breakpoint->roles.items);
+    free(breakpoint);
+}
+
+void breakpoints_release(struct breakpoints *table)
+{
+    HASH_RELEASE(table->all, breakpoint_free);
+}
+
+bool breakpoint_has(const struct breakpoint *breakpoint, enum breakpoint_purpose purpose)
+{
+    for (size_t i = 0; i < breakpoint->roles.count; i++)
+        if (breakpoint->roles.items[i].purpose == purpose)
+            return true;
+    return false;
+}
+
+struct breakpoint_key breakpoint_key_at(const struct thread *thread, uint64_t address)
+{
+    struct frame frame = {0};
+    address_space_locate(thread->process->space, thread->tid, address, &frame);
+    return (struct breakpoint_key){frame.module, frame.offset};
+}
+
+static bool replace_byte(pid_t tid, uint64_t address, uint8_t from, uint8_t to)
+{
+    union {
+        uint64_t whole;
+        uint8_t bytes[WORD];
+    } word;
+    const uint64_t within = address % WORD;
+    if (remote_read(tid, address - within, &word, WORD) != WORD || word.bytes[within] != from)
+        return false;
+    word.bytes[within] = to;
+    return remote_write_word(tid, address - within, word.whole);
+}
+
+bool breakpoint_plant(const struct breakpoint *breakpoint, const struct thread *thread,
+                      uint64_t address)
+{
+    return replace_byte(thread->tid, address, breakpoint->original.bytes[0], BREAKPOINT_BYTE);
+}
+
+bool breakpoint_lift(const struct breakpoint *breakpoint, const struct thread *thread,
+                     uint64_t address)
+{
+    return replace_byte(thread->tid, address, BREAKPOINT_BYTE, breakpoint->original.bytes[0]);
+}
+
+union scratch {
+    uint64_t words[INSTRUCTION_ROOM / WORD];
+    uint8_t bytes[INSTRUCTION_ROOM];
+};
+
+static bool write_scratch(pid_t tid, uint64_t address, const union scratch *scratch, size_t length)
+{
+    bool written = true;
+    for (size_t i = 0; i < howmany(length, WORD); i++)
+        written &= remote_write_word(tid, address + i * WORD, scratch->words[i]);
+    return written;
+}
+
+static enum excursion_end step_copy(struct excursion *excursion,
+                                    const struct breakpoint *breakpoint)
+{
+    struct thread *thread = excursion->thread;
+    struct registers *registers = &thread->registers;
+    const struct instruction *original = &breakpoint->original;
+    const uint64_t from = registers_ip(registers);
+    const uint64_t to = from - breakpoint->key.offset + scratch_offset(breakpoint->key);
+    union scratch saved, copy;
+    if (!instruction_move(original, from, to, copy.bytes) ||
+        remote_read(thread->tid, to, &saved, sizeof saved) != sizeof saved ||
+        !write_scratch(thread->tid, to, &copy, original->length))
+        return EXCURSION_GIVEN_UP;
+
+    /* A step does one round of a repeated instruction. */
+    const bool branches = original->is_direct_jump || original->is_call;
+    enum excursion_end end = EXCURSION_TRAPPED;
+    registers_set_ip(registers, to);
+    do
+        end = excursion_go(excursion, true);
+    while (end == EXCURSION_TRAPPED && registers_ip(registers) == to && !branches);
+
+    if (!thread->unreported)
+        write_scratch(thread->tid, to, &saved, original->length);
+    if (end == EXCURSION_TRAPPED)
+        instruction_move_back(original, from, to, thread->tid, registers);
+    else
+        registers_set_ip(registers, from);
+    if (end == EXCURSION_FAULTED && excursion->signal.si_addr == (void *)to) {
+        excursion->signal.si_addr = (void *)from;
+        ptrace(PTRACE_SETSIGINFO, thread->tid, NULL, &excursion->signal);
+    }
+    return end;
+}
+
+bool breakpoint_pass(const struct breakpoints *table, const struct breakpoint *breakpoint,
+                     struct thread *thread, siginfo_t *fault)
+{
+    if (instruction_emulate(&breakpoint->original, thread->tid, &thread->registers,
+                            breakpoint_has(breakpoint, BREAK_AT_ENTRY))) {
+        registers_write(thread->tid, &thread->registers);
+        return true;
+    }
+    AUTO(excursion) struct excursion excursion = excursion_begin(table->tracer, thread);
+    const enum excursion_end end = step_copy(&excursion, breakpoint);
+    /* If it lives, the thread would otherwise trap here for ever. */
+    if (end == EXCURSION_GIVEN_UP && !thread->unreported)
+        breakpoint_lift(breakpoint, thread, registers_ip(&thread->registers));
+    if (end == EXCURSION_FAULTED)
+        *fault = excursion.signal;
+    return end != EXCURSION_FAULTED;
+}
+
+static bool run_to_return(const struct breakpoints *table, struct excursion *excursion,
+                          uint64_t trap, uint64_t final_sp)
+{
+    struct thread *thread = excursion->thread;
+    while (excursion_go(excursion, false) == EXCURSION_TRAPPED) {
+        const uint64_t address = breakpoint_behind(&excursion->signal, &thread->registers);
+        if (address == trap && registers_sp(&thread->registers) == final_sp)
+            return true;
+        const struct breakpoint *other =
+            breakpoints_find(table, breakpoint_key_at(thread, address));
+        registers_set_ip(&thread->registers, address);
+        if (!other || step_copy(excursion, other) != EXCURSION_TRAPPED)
+            return false;
+    }
+    return false;
+}
+
+bool breakpoints_call(const struct breakpoints *table, struct thread *thread, uint64_t function,
+                      uint64_t argument, uint64_t trap, uint64_t *result)
+{
+    const struct registers saved = thread->registers;
+    struct float_registers floats;
+    if (!float_registers_read(thread->tid, &floats))
+        return false;
+    AUTO(excursion) struct excursion excursion = excursion_begin(table->tracer, thread);
+    const uint64_t final_sp =
+        function_begin_call(thread->tid, &thread->registers, function, argument, trap);
+    const bool returned = final_sp && run_to_return(table, &excursion, trap, final_sp);
+    *result = (uint64_t)registers_result(&thread->registers);
+    thread->registers = saved;
+    if (!thread->unreported)
+        float_registers_write(thread->tid, &floats);
+    return returned;
+}

@@ -1,0 +1,126 @@
+#include "inject/function/failure.h"
+
+#include "inject/function/lookup.h"
+#include "inject/stack/places.h"
+#include "inject/stack/trail.h"
+#include "inject/trace/remote.h"
+
+#include <dwarf.h>
+#include <fnmatch.h>
+
+/* The C library seldom comes with debug information, and its types do not tell everything. */
+static const char *const returning_minus_one[] = {"mmap",  "mmap64",     "mremap", "sbrk",
+                                                  "shmat", "iconv_open", "signal"};
+static const char *const returning_the_error[] = {
+    "posix_memalign", "posix_spawn*", "posix_fa*",    "posix_madvise",
+    "pthread_*",      "getpw[nu]*_r", "getgr[ng]*_r", "getlogin_r",
+    "ttyname_r",      "ptsname_r",    "readdir*_r",   "clock_nanosleep"};
+static const char *const returning_zero[] = {
+    /* memory and strings */
+    "malloc", "[cv]alloc", "pvalloc", "realloc", "reallocarray", "aligned_alloc", "memalign",
+    "strdup", "strndup", "wcsdup", "operator new*",
+    /* streams and folders */
+    "fopen", "fopen64", "fdopen", "freopen*", "fmemopen", "fopencookie", "open_*memstream", "popen",
+    "tmpfile*", "fgets*", "fread*", "fwrite*", "opendir", "fdopendir", "readdir", "readdir64",
+    "fts*_open", "setmntent", "sem_open",
+    /* paths and the environment */
+    "getcwd", "get_current_dir_name", "realpath", "canonicalize_file_name", "mkdtemp", "ttyname",
+    "ptsname", "getenv", "secure_getenv",
+    /* names, times, locales and libraries */
+    "getpw[nue]??", "getgr[nge]??", "getlogin", "gethostbyname", "gethostbyname2", "gethostbyaddr",
+    "getservbyname", "getservbyport", "getprotobyname", "inet_ntop", "localtime*", "gmtime*",
+    "ctime*", "strptime", "setlocale", "newlocale", "duplocale", "dlopen", "dlmopen", "dlsym",
+    "dlvsym"};
+
+static bool is_listed(const char *name, const char *const *patterns, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (fnmatch(patterns[i], name, 0) == 0)
+            return true;
+    return false;
+}
+
+static bool is_pointer_or_boolean(Dwarf_Die *type)
+{
+    Dwarf_Attribute attribute;
+    Dwarf_Word encoding = 0;
+    dwarf_formudata(dwarf_attr(type, DW_AT_encoding, &attribute), &encoding);
+    return dwarf_tag(type) == DW_TAG_pointer_type || encoding == DW_ATE_boolean;
+}
+
+/* False where there is no debug information for it. */
+static bool read_type(struct breakpoint_key entry, bool *fails_with_zero)
+{
+    Dwarf_Die function, type;
+    Dwarf_Attribute attribute;
+    if (entry.module->is_runtime ||
+        !places_function(module_places(entry.module), entry.offset, &function))
+        return false;
+    *fails_with_zero =
+        dwarf_formref_die(dwarf_attr_integrate(&function, DW_AT_type, &attribute), &type) &&
+        dwarf_peel_type(&type, &type) == 0 && is_pointer_or_boolean(&type);
+    return true;
+}
+
+int64_t failure_value(struct breakpoint_key entry, const char *name, int error)
+{
+    if (is_listed(name, returning_minus_one, COUNT_OF(returning_minus_one)))
+        return -1;
+    if (is_listed(name, returning_the_error, COUNT_OF(returning_the_error)))
+        return error;
+    bool fails_with_zero = false;
+    if (!read_type(entry, &fails_with_zero))
+        fails_with_zero = is_listed(name, returning_zero, COUNT_OF(returning_zero));
+    return fails_with_zero ? 0 : -1;
+}
+
+/* ---- errno ---- */
+
+/* A static glibc reaches it directly, and may be linked without __errno_location. */
+static uint64_t errno_of_static_program(const struct image *image, const struct thread *thread)
+{
+    const Elf64_Phdr *tls = NULL;
+    for (size_t i = 0; i < image->segment_count; i++)
+        tls = image->segments[i].p_type == PT_TLS ? &image->segments[i] : tls;
+    GElf_Shdr header;
+    Elf_Scn *section = tls ? image_section(image, ".symtab", &header) : NULL;
+    Elf_Data *data = section ? elf_getdata(section, NULL) : NULL;
+    GElf_Sym symbol;
+    for (int i = 0; data && gelf_getsym(data, i, &symbol); i++)
+        if (GELF_ST_TYPE(symbol.st_info) == STT_TLS && symbol.st_shndx != SHN_UNDEF &&
+            strcmp(elf_strptr(image->elf, header.sh_link, symbol.st_name) ?: "", "errno") == 0)
+            return registers_thread_pointer(&thread->registers) + symbol.st_value +
+                   (uint64_t)program_tls_offset(tls->p_vaddr, tls->p_memsz, tls->p_align);
+    return 0;
+}
+
+static uint64_t find_errno(const struct breakpoints *table, struct thread *thread)
+{
+    const uint64_t here = registers_ip(&thread->registers);
+    struct address_space *space = thread->process->space;
+    address_space_layout(space, thread->tid);
+    /* The C library is among the runtime, unless the program has it built in. */
+    for (int own = 0; own < 2; own++) {
+        for (size_t i = 0; i < space->mappings.count; i++) {
+            const struct mapping code = space->mappings.items[i];
+            const struct symbol *getter = code.module && code.module->is_runtime != own
+                                              ? lookup_symbol(code.module, "__errno_location")
+                                              : NULL;
+            uint64_t address = 0;
+            if (getter)
+                return breakpoints_call(table, thread, code.bias + getter->start, 0, here, &address)
+                           ? address
+                           : 0;
+        }
+    }
+    return errno_of_static_program(&breakpoint_key_at(thread, here).module->image, thread);
+}
+
+void failure_set_errno(const struct breakpoints *table, struct thread *thread, int error)
+{
+    /* Early in a program's start there is no thread pointer, and then no offset from it. */
+    const uint64_t thread_pointer = registers_thread_pointer(&thread->registers);
+    const uint64_t address = thread_pointer ? find_errno(table, thread) : 0;
+    if (address && address != thread_pointer)
+        remote_write(thread->tid, address, &error, sizeof error);
+}
