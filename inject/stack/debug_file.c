@@ -30,27 +30,55 @@ static bool open_matching(struct image *out, const char *path, const char *build
     return false;
 }
 
-bool debug_file_open(struct image *out, const struct image *image, const char *path)
+/* Takes over `path`, and returns it or NULL. */
+static char *try_path(struct image *out, const char *root, char *path, const char *build_id,
+                      uint32_t crc)
 {
-    const char *id = image->build_id;
-    if (id) {
-        AUTO(free) char *by_id = xformat(DEBUG_ROOT "/.build-id/%.2s/%s.debug", id, id + 2);
-        if (open_matching(out, by_id, id, 0))
-            return true;
-    }
+    AUTO(free) char *rooted = xformat("%s%s", root, path);
+    if (open_matching(out, rooted, build_id, crc))
+        return path;
+    free(path);
+    return NULL;
+}
 
+static char *try_build_id(struct image *out, const char *root, const char *id)
+{
+    return try_path(out, root, xformat(DEBUG_ROOT "/.build-id/%.2s/%s.debug", id, id + 2), id, 0);
+}
+
+char *debug_file_find(struct image *out, const struct image *image, const char *root,
+                      const char *path)
+{
     static const struct {
         const char *before, *after; /* the file's own folder */
     } folders[] = {{"", ""}, {"", ".debug/"}, {DEBUG_ROOT, ""}};
+    const char *id = image->build_id;
+    char *found = id ? try_build_id(out, root, id) : NULL;
     GElf_Word crc = 0;
     const char *link = dwelf_elf_gnu_debuglink(image->elf, &crc);
     const int folder_length = (int)(path_base_name(path) - path);
-    for (size_t i = 0; link && i < COUNT_OF(folders); i++) {
+    for (size_t i = 0; !found && link && i < COUNT_OF(folders); i++) {
         AUTO(free)
         char *linked =
             xformat("%s%.*s%s%s", folders[i].before, folder_length, path, folders[i].after, link);
-        if (strcmp(linked, path) != 0 && open_matching(out, linked, id, crc))
-            return true;
+        if (strcmp(linked, path) != 0)
+            found = try_path(out, root, STEAL(linked), id, crc);
     }
-    return false;
+    return found;
+}
+
+bool debug_file_open(struct image *out, const struct image *image, const char *path)
+{
+    AUTO(free) char *found = debug_file_find(out, image, "", path);
+    return found != NULL;
+}
+
+bool debug_file_open_shared(struct image *out, const char *root, const char *referrer,
+                            const char *link, const char *build_id)
+{
+    const int folder_length = link[0] == '/' ? 0 : (int)(path_base_name(referrer) - referrer);
+    AUTO(free)
+    char *found = try_path(out, root, xformat("%.*s%s", folder_length, referrer, link), build_id, 0)
+                      ?: try_build_id(out, root, build_id);
+    return found != NULL;
 }

@@ -77,9 +77,12 @@ bool image_parse(struct image *image)
 {
     elf_version(EV_CURRENT);
     image->elf = elf_memory(image->bytes, image->size);
-    if (image->elf && elf_kind(image->elf) == ELF_K_ELF)
+    const bool is_elf = image->elf && elf_kind(image->elf) == ELF_K_ELF && elf64_getehdr(image->elf);
+    if (is_elf)
         image->segments = elf64_getphdr(image->elf);
-    if (!image->segments || elf_getphdrnum(image->elf, &image->segment_count) < 0) {
+    /* A file of debug information alone may have no segments. */
+    if (!is_elf || elf_getphdrnum(image->elf, &image->segment_count) < 0 ||
+        (image->segment_count > 0 && !image->segments)) {
         image_close(image);
         return false;
     }

@@ -1,0 +1,161 @@
+#include "inject/variable/inspector.h"
+
+#include "inject/trace/remote.h"
+#include "inject/variable/route.h"
+#include "inject/variable/still.h"
+
+#include <errno.h>
+
+enum { MOST_KNOWN_ROUTES = 4096 };
+
+struct known_route {
+    uint64_t key; /* of the expression and the scope */
+    struct route route;
+    UT_hash_handle hh;
+};
+
+struct inspector {
+    struct catalog_set catalogs;
+    struct known_route *routes;
+};
+
+struct visit {
+    struct look look;
+    struct scope scope;
+    struct reading *readings;
+    const struct route **routes; /* NULL where the reading has failed already */
+    size_t count;
+};
+
+struct inspector *inspector_new(void)
+{
+    return xcalloc(1, sizeof(struct inspector));
+}
+
+static void release_route(struct known_route *known)
+{
+    route_clear(&known->route);
+    free(known);
+}
+
+void inspector_free(struct inspector *inspector)
+{
+    if (!inspector)
+        return;
+    HASH_RELEASE(inspector->routes, release_route);
+    catalog_set_clear(&inspector->catalogs);
+    free(inspector);
+}
+
+size_t inspector_modules_loaded(const struct inspector *inspector)
+{
+    return inspector->catalogs.catalogs.count;
+}
+
+void reading_clear(struct reading *reading)
+{
+    free(reading->problem);
+    value_clear(&reading->value);
+    *reading = (struct reading){.expression = reading->expression};
+}
+
+static void fail(struct reading *reading, int result, const char *problem)
+{
+    reading_clear(reading);
+    reading->result = result;
+    reading->problem = xstrdup(problem);
+}
+
+static const struct route *route_for(struct inspector *inspector, const struct scope *scope,
+                                     struct reading *reading)
+{
+    const uint64_t key = hash_text(scope->identity, reading->expression);
+    struct known_route *known = NULL;
+    HASH_FIND(hh, inspector->routes, &key, sizeof key, known);
+    if (known)
+        return &known->route;
+    known = xcalloc(1, sizeof *known);
+    struct error err;
+    const int r = route_compile(scope, reading->expression, &known->route, &err);
+    if (r < 0) {
+        fail(reading, r, err.message);
+        release_route(known);
+        return NULL;
+    }
+    known->key = key;
+    HASH_ADD(hh, inspector->routes, key, sizeof key, known);
+    return &known->route;
+}
+
+static void take_readings(struct look *look)
+{
+    struct visit *visit = CONTAINER_OF(look, struct visit, look);
+    for (size_t i = 0; i < visit->count; i++) {
+        struct reading *reading = &visit->readings[i];
+        if (!visit->routes[i])
+            continue;
+        reading_clear(reading);
+        struct error err;
+        const int r = route_follow(visit->routes[i], &visit->scope, &reading->value, &err);
+        if (r < 0)
+            fail(reading, r, err.message);
+    }
+}
+
+/* The first may have ended before the others. 0 if all have. */
+static pid_t living_thread(const struct tracer *tracer, const struct process *process)
+{
+    for (const struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
+        if (thread->process == process && !procfs_is_exiting(thread->tid))
+            return thread->tid;
+    return 0;
+}
+
+static bool can_read_memory(const struct scope *scope)
+{
+    char byte = 0;
+    return scope->modules.count > 0 &&
+           remote_read(scope->tid, scope->modules.items[0].code, &byte, 1) == 1;
+}
+
+/* Returns false if the thread that it read through has ended meanwhile. */
+static bool visit_process(struct inspector *inspector, const struct tracer *tracer,
+                          const struct process *process, struct visit *visit)
+{
+    /* Libraries come and go unseen. */
+    address_space_forget(process->space);
+    scope_list(&visit->scope, process->space);
+    for (size_t i = 0; i < visit->count; i++) {
+        reading_clear(&visit->readings[i]);
+        visit->routes[i] = visit->scope.modules.count > 0
+                               ? route_for(inspector, &visit->scope, &visit->readings[i])
+                               : NULL;
+    }
+    /* Where process_vm_readv is forbidden, only a stopped thread can be read through. */
+    const bool readable = can_read_memory(&visit->scope);
+    look_while_still(tracer, process, !readable, &visit->look);
+    if (!readable && !can_read_memory(&visit->scope))
+        for (size_t i = 0; i < visit->count; i++)
+            fail(&visit->readings[i], -EACCES,
+                 "the memory of the process cannot be read\n  it may have changed its user, or "
+                 "cleared PR_SET_DUMPABLE");
+    for (size_t i = 0; i < visit->count; i++)
+        if (visit->readings[i].result < 0)
+            return !procfs_is_exiting(visit->scope.tid);
+    return true;
+}
+
+void inspector_read(struct inspector *inspector, const struct tracer *tracer,
+                    const struct process *process, struct reading *readings, size_t count)
+{
+    if (HASH_COUNT(inspector->routes) >= MOST_KNOWN_ROUTES)
+        HASH_RELEASE(inspector->routes, release_route);
+    AUTO(free) const struct route **routes = xcalloc(count + 1, sizeof *routes);
+    struct visit visit = {{take_readings}, {.set = &inspector->catalogs}, readings, routes, count};
+    do
+        visit.scope.tid = living_thread(tracer, process);
+    while (visit.scope.tid && !visit_process(inspector, tracer, process, &visit));
+    for (size_t i = 0; !visit.scope.tid && i < count; i++)
+        fail(&readings[i], -ESRCH, "the process has ended");
+    auto_scope(&visit.scope);
+}

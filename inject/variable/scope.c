@@ -1,0 +1,88 @@
+#include "inject/variable/scope.h"
+
+#include "inject/stack/space.h"
+#include "inject/stack/trail.h"
+#include "inject/trace/procfs.h"
+#include "inject/variable/type.h"
+
+#include <errno.h>
+
+void catalog_set_clear(struct catalog_set *set)
+{
+    for (size_t i = 0; i < set->catalogs.count; i++) {
+        types_release(set->catalogs.items[i]);
+        catalog_free(set->catalogs.items[i]);
+    }
+    free(set->catalogs.items);
+    *set = (struct catalog_set){0};
+}
+
+enum rank { RANK_PROGRAM, RANK_LIBRARY, RANK_RUNTIME, RANKS };
+
+static enum rank rank_of(const struct mapping *code, const char *program)
+{
+    const size_t length = strlen(program);
+    if (starts_with(code->path, program) &&
+        (!code->path[length] || strcmp(code->path + length, " (deleted)") == 0))
+        return RANK_PROGRAM;
+    return code->module->is_runtime ? RANK_RUNTIME : RANK_LIBRARY;
+}
+
+static void add_module(struct scope *scope, const struct mapping *code)
+{
+    for (size_t i = 0; i < scope->modules.count; i++)
+        if (scope->modules.items[i].module == code->module)
+            return;
+    ARRAY_PUSH(scope->modules, (struct loaded_module){code->module, code->bias, code->start});
+    scope->identity = XXH3_64bits_withSeed(&code->module->digest, sizeof(uint64_t), scope->identity);
+}
+
+void scope_list(struct scope *scope, struct address_space *space)
+{
+    char program[PATH_MAX] = "";
+    procfs_link(scope->tid, "exe", program);
+    address_space_layout(space, scope->tid);
+    scope->modules.count = 0;
+    scope->identity = 0;
+    for (enum rank rank = RANK_PROGRAM; rank < RANKS; rank++) {
+        /* Libraries are mapped from the top down. */
+        for (size_t i = space->mappings.count; i-- > 0;) {
+            const struct mapping *code = &space->mappings.items[i];
+            if (code->module && code->path[0] == '/' && rank_of(code, program) == rank)
+                add_module(scope, code);
+        }
+    }
+}
+
+void auto_scope(struct scope *scope)
+{
+    free(scope->modules.items);
+}
+
+struct catalog *scope_catalog(const struct scope *scope, size_t index)
+{
+    struct module *module = scope->modules.items[index].module;
+    struct catalog_set *set = scope->set;
+    for (size_t i = 0; i < set->catalogs.count; i++)
+        if (set->catalogs.items[i]->module == module)
+            return set->catalogs.items[i];
+    AUTO(free) char *root = xformat("/proc/%d/root", scope->tid);
+    struct catalog *catalog = catalog_new(module, root);
+    ARRAY_PUSH(set->catalogs, catalog);
+    return catalog;
+}
+
+int scope_complete_type(const struct scope *scope, struct type **type, struct error *err)
+{
+    if ((*type)->kind != TYPE_OPAQUE)
+        return 0;
+    int r = type_complete((*type)->catalog, *type, type, err);
+    for (size_t i = 0; r == -ENOENT && i < scope->modules.count; i++)
+        r = type_complete(scope_catalog(scope, i), *type, type, err);
+    if (r == -ENOENT)
+        return error_set(err, -ENODATA,
+                         "%s is only declared: no debug information defines it\n"
+                         "  build the file that defines it with -g",
+                         (*type)->name);
+    return r;
+}

@@ -1,0 +1,45 @@
+/* The modules of one process, in the order in which names are looked up in them. */
+#pragma once
+
+#include "inject/base/error.h"
+#include "inject/variable/catalog.h"
+#include "inject/variable/expression.h"
+
+/* Outlives processes. It starts as zeros. */
+struct catalog_set {
+    ARRAY(struct catalog *) catalogs;
+};
+
+void catalog_set_clear(struct catalog_set *set);
+
+struct loaded_module {
+    struct module *module;
+    uint64_t bias;
+    uint64_t code; /* an address that can be read */
+};
+
+struct scope {
+    struct catalog_set *set;
+    pid_t tid;
+    ARRAY(struct loaded_module) modules; /* the program, its libraries, the runtime */
+    uint64_t identity;                   /* the same wherever the same modules are loaded */
+};
+
+/* Fills `modules` and `identity`. */
+void scope_list(struct scope *scope, struct address_space *space);
+void auto_scope(struct scope *scope);
+/* Loads it if need be. */
+struct catalog *scope_catalog(const struct scope *scope, size_t index);
+
+struct variable {
+    struct type *type;
+    size_t module;        /* the one in the scope that holds it */
+    uint64_t address;     /* as that module's file knows it */
+    struct text constant; /* its bytes, where it has no place in memory */
+};
+
+/* -ENOENT where there is no such name. */
+int scope_find_variable(const struct scope *scope, const struct expression *expression,
+                        struct variable *out, struct error *err);
+/* Replaces an opaque type with its definition in any module. */
+int scope_complete_type(const struct scope *scope, struct type **type, struct error *err);

@@ -1,0 +1,57 @@
+#include "inject/variable/still.h"
+
+/* Threads get some rounds to come to rest; then the running ones are stopped, and at last all. */
+enum { PATIENT_ROUNDS = 4, ALL_ROUNDS = 12, PAUSE_MICROSECONDS = 50 };
+
+static uint64_t number_after(const char *status, const char *label)
+{
+    const char *found = strstr(status, label);
+    return found ? strtoull(found + strlen(label), NULL, 10) : 0;
+}
+
+/* Returns whether it is at rest. `switches` grows whenever a thread has run and rests again. */
+static bool observe(pid_t tid, uint64_t *switches)
+{
+    char status[8192];
+    if (!procfs_read(tid, "status", status, sizeof status))
+        return true;
+    *switches += number_after(status, "\nvoluntary_ctxt_switches:") +
+                 number_after(status, "\nnonvoluntary_ctxt_switches:");
+    return !strstr(status, "\nState:\tR");
+}
+
+static bool all_rest(const struct tracer *tracer, const struct process *process, bool stop_running,
+                     uint64_t *switches)
+{
+    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
+        uint64_t own = 0;
+        if (thread->process != process || thread->stopped)
+            continue;
+        if (!observe(thread->tid, &own)) {
+            own = 0;
+            if (!stop_running || !tracer_freeze(thread) || !observe(thread->tid, &own))
+                return false;
+        }
+        *switches += own;
+    }
+    return true;
+}
+
+void look_while_still(const struct tracer *tracer, const struct process *process, bool stop_all,
+                      struct look *look)
+{
+    for (int round = 0; !stop_all && round < ALL_ROUNDS; round++) {
+        uint64_t before = 0, after = 0;
+        if (!all_rest(tracer, process, round >= PATIENT_ROUNDS, &before)) {
+            usleep(PAUSE_MICROSECONDS);
+            continue;
+        }
+        look->take(look);
+        if (all_rest(tracer, process, false, &after) && before == after)
+            return;
+    }
+    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
+        if (thread->process == process)
+            tracer_freeze(thread);
+    look->take(look);
+}
