@@ -7,7 +7,7 @@ if(MISHAP_COVERAGE)
 endif()
 
 add_library(pool STATIC pool/pool.c pool/worker.c)
-target_compile_options(pool PRIVATE ${MISHAP_WARNINGS})
+target_compile_options(pool PRIVATE -g ${MISHAP_WARNINGS})
 target_link_libraries(pool PUBLIC Threads::Threads mishap_sanitizers)
 
 # A folder's model.c and system.c become build/FOLDER_model. Further arguments are libraries.
@@ -18,6 +18,17 @@ function(add_model folder)
 endfunction()
 
 add_model(pool pool)
+
+add_executable(pool_daemon pool_daemon/daemon.c)
+target_compile_options(pool_daemon PRIVATE -g ${MISHAP_WARNINGS})
+target_link_libraries(pool_daemon PRIVATE pool)
+# The pool's model half, with a system half that talks to the daemon.
+add_executable(pool_daemon_model pool/model.c pool_daemon/system.c)
+target_compile_options(pool_daemon_model PRIVATE ${MISHAP_WARNINGS})
+target_compile_definitions(pool_daemon_model PRIVATE POOL_DAEMON="$<TARGET_FILE:pool_daemon>")
+target_link_libraries(pool_daemon_model PRIVATE mishap::mishap pool)
+add_dependencies(pool_daemon_model pool_daemon)
+
 add_model(sqlite PkgConfig::SQLITE)
 
 pkg_check_modules(HIREDIS QUIET IMPORTED_TARGET hiredis)

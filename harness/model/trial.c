@@ -53,6 +53,7 @@ static void choose_calls(struct trial *trial)
     struct run_plan *plan = &trial->plan;
     plan->launch.traced = calls_with_traits(CALL_CHANGES_FILES);
     call_set_add(&plan->launch.traced, SYS_exit_group);
+    call_set_add(&plan->launch.traced, INSPECTION_CALL);
     if (campaign->reuses)
         call_set_add(&plan->launch.traced, GATE_REST_CALL);
     for (size_t i = 0; i < campaign->fault_specs.count; i++)

@@ -5,6 +5,7 @@
 #include "harness/run/watchdog.h"
 #include "inject/agent/protocol.h"
 #include "inject/base/clock.h"
+#include "inject/variable/inspector.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -99,6 +100,7 @@ void engine_release(struct engine *engine)
     site_log_clear(&engine->sites);
     allocations_free(engine->allocations);
     function_faults_release(&engine->function_faults);
+    inspector_free(engine->inspector);
     injector_release(&engine->injector);
     tracer_release(&engine->tracer);
     auto_fd(&engine->output);
@@ -168,7 +170,7 @@ static void on_call(struct engine *engine, const struct trace_event *event)
 {
     struct call call;
     call_init(&call, event->thread, &engine->naming);
-    if (allocations_on_call(engine, &call))
+    if (allocations_on_call(engine, &call) || inspection_on_call(engine, &call))
         return;
     if (call.number == GATE_REST_CALL && event->thread->tid == engine->runner &&
         engine->plan->gate && atomic_load(&engine->plan->gate->resting)) {

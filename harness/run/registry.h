@@ -5,6 +5,8 @@
  */
 #pragma once
 
+#include "harness/run/inspection.h"
+
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stddef.h>
@@ -65,6 +67,7 @@ struct registry {
     _Atomic int32_t exempt[REGISTRY_EXEMPT]; /* threads that are in the harness's own code */
     struct named_port ports[REGISTRY_PORTS];
     struct mh_process processes[REGISTRY_PROCESSES];
+    struct inspection inspection;
 };
 
 static inline size_t registry_count(const struct registry *registry)

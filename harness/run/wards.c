@@ -31,6 +31,7 @@ static void empty(struct wards *wards)
         wards->echoed[i] = 0;
     }
     memset(registry, 0, offsetof(struct registry, ports));
+    registry->inspection.asker = 0;
     registry->keeps_all_output = wards->echo;
     registry->private_network = wards->private_network;
     strncpy(registry->folder, wards->folder, sizeof registry->folder - 1);

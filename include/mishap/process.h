@@ -83,6 +83,30 @@ MH_API int64_t mh_receive(mh_channel *channel, void *bytes, size_t length, int t
 /* A string without its "\n" or "\r\n", or "" on failure. A line too long comes in pieces. */
 MH_API int64_t mh_receive_line(mh_channel *channel, char *line, size_t size, int timeout);
 
+/* ---- Reading its variables, by its debug information: "server->clients[0].fd" ---- */
+
+#define MH_MAX_VARIABLES 64
+
+typedef struct mh_value {
+    bool readable;   /* false after a bad pointer, and once the process has ended */
+    int64_t integer; /* of an integer, a bool, an enum or a pointer */
+    double real;     /* of any number */
+    char text[2048]; /* a string itself; any other value as C writes it; or "<why not>" */
+    int64_t reserved[4];
+} mh_value;
+
+/*
+ * Fills a value for each of MH_WORDS(...), all of the same instant, and returns whether all were
+ * readable. An expression that does not fit the program is a mistake in the model.
+ */
+MH_API bool mh_read_variables(mh_process *process, const char *const *expressions,
+                              mh_value *values);
+/*
+ * The same as status fields, each "field=expression" or named as its expression. An integer or a
+ * bool is an integer, a null pointer is a NULL string, and anything else is its `text`.
+ */
+MH_API void mh_report_variables(mh_status *out, mh_process *process, const char *const *fields);
+
 #ifdef __cplusplus
 }
 #endif

@@ -6,6 +6,7 @@
 #include <pthread.h>
 #include <stdbool.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <time.h>
@@ -13,6 +14,17 @@
 
 /* Stands for the pool's own stop event among the pids that the watcher receives. */
 enum { STOP_WATCHING = 0 };
+
+const char *const pool_bug_names[] = {
+    [POOL_BUG_NONE] = "none",
+    [POOL_BUG_STALE_WAITER] = "stale-waiter",
+    [POOL_BUG_DEAD_BUSY_WORKER] = "dead-busy-worker",
+    [POOL_BUG_DEAD_IDLE_WORKER] = "dead-idle-worker",
+    [POOL_BUG_STRAY_EXIT] = "stray-exit",
+    [POOL_BUG_FOREIGN_CHECKIN] = "foreign-checkin",
+    [POOL_BUG_RACY_CHECKOUT] = "racy-checkout",
+    NULL,
+};
 
 struct monitor {
     pid_t worker;
@@ -56,6 +68,14 @@ static void unlock_pool(struct pool *const *pool)
 
 /* Holds the pool's lock until the end of the scope. */
 #define LOCK(pool) __attribute__((cleanup(unlock_pool), unused)) struct pool *held = lock_pool(pool)
+
+int pool_bug_named(const char *name)
+{
+    for (int bug = POOL_BUG_NONE; pool_bug_names[bug]; bug++)
+        if (strcmp(pool_bug_names[bug], name) == 0)
+            return bug;
+    return -EINVAL;
+}
 
 static bool planted(const struct pool *pool, enum pool_bug bug)
 {

@@ -25,6 +25,9 @@ enum pool_bug {
     POOL_BUG_RACY_CHECKOUT,
 };
 
+extern const char *const pool_bug_names[]; /* ends with NULL */
+int pool_bug_named(const char *name);
+
 struct pool_config {
     int size, max_overflow; /* at most POOL_MAX_WORKERS together */
     enum pool_bug planted_bug;

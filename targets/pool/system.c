@@ -12,17 +12,6 @@ enum {
     NO_SUCH_PID = 9999999, /* Linux hands out pids below 2^22 */
 };
 
-static const char *const bug_names[] = {
-    [POOL_BUG_NONE] = "none",
-    [POOL_BUG_STALE_WAITER] = "stale-waiter",
-    [POOL_BUG_DEAD_BUSY_WORKER] = "dead-busy-worker",
-    [POOL_BUG_DEAD_IDLE_WORKER] = "dead-idle-worker",
-    [POOL_BUG_STRAY_EXIT] = "stray-exit",
-    [POOL_BUG_FOREIGN_CHECKIN] = "foreign-checkin",
-    [POOL_BUG_RACY_CHECKOUT] = "racy-checkout",
-    NULL,
-};
-
 static const char *const state_names[] = {
     [POOL_READY] = "ready",
     [POOL_OVERFLOW] = "overflow",
@@ -30,17 +19,9 @@ static const char *const state_names[] = {
 };
 
 const mh_parameter *const system_params = MH_PARAMS(
-    {.name = "bug", .value = "none", .help = "a bug to plant in the pool", .choices = bug_names});
+    {.name = "bug", .value = "none", .help = "a bug to plant in the pool", .choices = pool_bug_names});
 
 static struct pool *pool;
-
-static enum pool_bug bug_to_plant(void)
-{
-    for (enum pool_bug bug = POOL_BUG_NONE; bug_names[bug]; bug++)
-        if (strcmp(bug_names[bug], mh_param("bug")) == 0)
-            return bug;
-    return POOL_BUG_NONE;
-}
 
 static void return_worker(mh_run *run, pid_t worker)
 {
@@ -71,7 +52,7 @@ void run_start(mh_run *run)
     const struct pool_config config = {
         .size = (int)mh_int(run, "size"),
         .max_overflow = (int)mh_int(run, "overflow"),
-        .planted_bug = bug_to_plant(),
+        .planted_bug = (enum pool_bug)pool_bug_named(mh_param("bug")),
     };
     const int r = pool_start(&config, &pool);
     if (r < 0)
