@@ -21,7 +21,7 @@ struct inspector {
 
 struct visit {
     struct look look;
-    struct scope scope;
+    struct name_scope scope;
     struct reading *readings;
     const struct route **routes; /* NULL where the reading has failed already */
     size_t count;
@@ -66,7 +66,7 @@ static void fail(struct reading *reading, int result, const char *problem)
     reading->problem = xstrdup(problem);
 }
 
-static const struct route *route_for(struct inspector *inspector, const struct scope *scope,
+static const struct route *route_for(struct inspector *inspector, const struct name_scope *scope,
                                      struct reading *reading)
 {
     const uint64_t key = hash_text(scope->identity, reading->expression);
@@ -111,7 +111,7 @@ static pid_t living_thread(const struct tracer *tracer, const struct process *pr
     return 0;
 }
 
-static bool can_read_memory(const struct scope *scope)
+static bool can_read_memory(const struct name_scope *scope)
 {
     char byte = 0;
     return scope->modules.count > 0 &&
@@ -124,7 +124,7 @@ static bool visit_process(struct inspector *inspector, const struct tracer *trac
 {
     /* Libraries come and go unseen. */
     address_space_forget(process->space);
-    scope_list(&visit->scope, process->space);
+    name_scope_list(&visit->scope, process->space);
     for (size_t i = 0; i < visit->count; i++) {
         reading_clear(&visit->readings[i]);
         visit->routes[i] = visit->scope.modules.count > 0
@@ -157,5 +157,5 @@ void inspector_read(struct inspector *inspector, const struct tracer *tracer,
     while (visit.scope.tid && !visit_process(inspector, tracer, process, &visit));
     for (size_t i = 0; !visit.scope.tid && i < count; i++)
         fail(&readings[i], -ESRCH, "the process has ended");
-    auto_scope(&visit.scope);
+    auto_name_scope(&visit.scope);
 }

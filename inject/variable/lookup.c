@@ -85,7 +85,7 @@ static uint64_t object_address(const struct module *module, const char *table, c
     return 0;
 }
 
-static bool find_object(const struct scope *scope, size_t index, const char *table, Dwarf_Die *die,
+static bool find_object(const struct name_scope *scope, size_t index, const char *table, Dwarf_Die *die,
                         struct variable *out)
 {
     const uint64_t address =
@@ -97,16 +97,31 @@ static bool find_object(const struct scope *scope, size_t index, const char *tab
     return address != 0;
 }
 
+/* dwarf_decl_file aborts on a split unit in some versions of libdw. */
+static const char *declaring_file(Dwarf_Die *die)
+{
+    Dwarf_Attribute attribute;
+    Dwarf_Word number = 0;
+    Dwarf_Die unit;
+    Dwarf_Files *files = NULL;
+    size_t count = 0;
+    if (dwarf_formudata(dwarf_attr_integrate(die, DW_AT_decl_file, &attribute), &number) != 0 ||
+        !dwarf_cu_die(attribute.cu, &unit, NULL, NULL, NULL, NULL, NULL, NULL) ||
+        dwarf_getsrcfiles(&unit, &files, &count) != 0)
+        return "";
+    return dwarf_filesrc(files, number, NULL, NULL) ?: "";
+}
+
 static bool path_ends_with(const char *path, const char *tail)
 {
-    return path && ends_with(path, tail) &&
+    return ends_with(path, tail) &&
            (strlen(path) == strlen(tail) || path[strlen(path) - strlen(tail) - 1] == '/');
 }
 
 static bool is_in_file(const struct catalog *catalog, Dwarf_Die *die, const char *file)
 {
     return !file || path_ends_with(catalog->module->path, file) ||
-           path_ends_with(die_unit_name(die), file) || path_ends_with(dwarf_decl_file(die), file);
+           path_ends_with(die_unit_name(die), file) || path_ends_with(declaring_file(die), file);
 }
 
 /* Each unit that includes a header repeats its constants and inline variables. */
@@ -118,20 +133,35 @@ static bool is_same_variable(Dwarf_Die *a, Dwarf_Die *b)
     if (storage_of(a, &first) == STORED && storage_of(b, &second) == STORED)
         return first == second;
     return die_number(a, DW_AT_decl_line, 0) == die_number(b, DW_AT_decl_line, 0) &&
-           strcmp(path_base_name(dwarf_decl_file(a) ?: ""),
-                  path_base_name(dwarf_decl_file(b) ?: "")) == 0;
+           strcmp(path_base_name(declaring_file(a)),
+                  path_base_name(declaring_file(b))) == 0;
+}
+
+/* A library's static must not pass for a variable that the program has, or may have. */
+static bool offers_statics(const struct name_scope *scope, size_t index,
+                           const struct expression *expression)
+{
+    if (index == 0 || expression->file)
+        return true;
+    const struct catalog *program = name_scope_catalog(scope, 0);
+    const struct catalog_name *name = catalog_find(program, expression->name);
+    return !scope->modules.items[index].module->is_runtime && program->dwarf && !program->missing &&
+           !(name && name->declarations.count > 0);
 }
 
 /* A global comes before the statics of that name. */
-static int choose_definition(const struct catalog *catalog, const struct expression *expression,
+static int choose_definition(const struct name_scope *scope, size_t index, const struct expression *expression,
                              Dwarf_Die **out, struct error *err)
 {
+    const struct catalog *catalog = name_scope_catalog(scope, index);
+    const bool with_statics = offers_statics(scope, index, expression);
     const struct catalog_name *name = catalog_find(catalog, expression->name);
     Dwarf_Die *best = NULL, *rival = NULL;
     for (size_t i = 0; name && i < name->definitions.count; i++) {
         Dwarf_Die *die = &name->definitions.items[i];
         uint64_t address = 0;
-        if (!is_in_file(catalog, die, expression->file))
+        if (!is_in_file(catalog, die, expression->file) ||
+            !(with_statics || die_flag(die, DW_AT_external)))
             continue;
         if (!best || die_flag(die, DW_AT_external) > die_flag(best, DW_AT_external))
             best = die, rival = NULL;
@@ -152,11 +182,11 @@ static int choose_definition(const struct catalog *catalog, const struct express
     return best ? 0 : -ENOENT;
 }
 
-static int place_definition(const struct scope *scope, size_t index, Dwarf_Die *die,
+static int place_definition(const struct name_scope *scope, size_t index, Dwarf_Die *die,
                             struct variable *out, struct error *err)
 {
     static const char remedy[] = "build its file with -O0, or declare it volatile";
-    out->type = type_of(scope_catalog(scope, index), die);
+    out->type = type_of(name_scope_catalog(scope, index), die);
     out->module = index;
     switch (storage_of(die, &out->address)) {
     case STORED:
@@ -185,10 +215,10 @@ static int place_definition(const struct scope *scope, size_t index, Dwarf_Die *
 }
 
 /* An `extern` gives the type of what a module without debug information defines. */
-static bool place_declaration(const struct scope *scope, size_t index,
+static bool place_declaration(const struct name_scope *scope, size_t index,
                               const struct expression *expression, struct variable *out)
 {
-    struct catalog *catalog = scope_catalog(scope, index);
+    struct catalog *catalog = name_scope_catalog(scope, index);
     const struct catalog_name *name = catalog_find(catalog, expression->name);
     for (size_t i = 0; name && i < name->declarations.count; i++) {
         Dwarf_Die *die = &name->declarations.items[i];
@@ -203,7 +233,7 @@ static bool place_declaration(const struct scope *scope, size_t index,
     return false;
 }
 
-static void add_near_names(const struct scope *scope, const struct expression *expression,
+static void add_near_names(const struct name_scope *scope, const struct expression *expression,
                            struct text *out)
 {
     struct suggestion near = {.typed = expression->name};
@@ -211,7 +241,7 @@ static void add_near_names(const struct scope *scope, const struct expression *e
     for (size_t i = 0; i < scope->modules.count; i++) {
         if (i > 0 && scope->modules.items[i].module->is_runtime)
             continue;
-        for (const struct catalog_name *name = scope_catalog(scope, i)->names; name;
+        for (const struct catalog_name *name = name_scope_catalog(scope, i)->names; name;
              name = name->hh.next) {
             if (name->definitions.count == 0)
                 continue;
@@ -229,10 +259,10 @@ static void add_near_names(const struct scope *scope, const struct expression *e
         text_format(out, "\n  did you mean %s?", near.best);
 }
 
-static void add_missing_information(const struct scope *scope, const char *name, struct text *out)
+static void add_missing_information(const struct name_scope *scope, const char *name, struct text *out)
 {
     for (size_t i = 0; i < scope->modules.count; i++) {
-        const struct catalog *catalog = scope_catalog(scope, i);
+        const struct catalog *catalog = name_scope_catalog(scope, i);
         const struct module *module = catalog->module;
         if (catalog->missing)
             text_format(out, "\n  the debug information of %s needs %s, which is missing",
@@ -247,12 +277,12 @@ static void add_missing_information(const struct scope *scope, const char *name,
     }
 }
 
-int scope_find_variable(const struct scope *scope, const struct expression *expression,
+int name_scope_find_variable(const struct name_scope *scope, const struct expression *expression,
                         struct variable *out, struct error *err)
 {
     for (size_t i = 0; i < scope->modules.count; i++) {
         Dwarf_Die *die = NULL;
-        const int r = choose_definition(scope_catalog(scope, i), expression, &die, err);
+        const int r = choose_definition(scope, i, expression, &die, err);
         if (r != -ENOENT)
             return r < 0 ? r : place_definition(scope, i, die, out, err);
     }

@@ -6,7 +6,7 @@
 enum { DEEPEST_MEMBER = 32, LISTED_MEMBERS_BYTES = 400 };
 
 struct compiler {
-    const struct scope *scope;
+    const struct name_scope *scope;
     struct route *route;
     size_t done;        /* operations */
     char *operand;      /* what they make, for messages */
@@ -29,7 +29,7 @@ static int follow_pointer(struct compiler *compiler)
     if (route->type->kind == TYPE_OTHER)
         return error_set(compiler->err, -EINVAL, "%s points to %s, which cannot be read",
                          compiler->operand, type_description(route->type));
-    return scope_complete_type(compiler->scope, &route->type, compiler->err);
+    return name_scope_complete_type(compiler->scope, &route->type, compiler->err);
 }
 
 static int settle(struct compiler *compiler)
@@ -39,7 +39,7 @@ static int settle(struct compiler *compiler)
     compiler->operand = expression_format(&route->expression, compiler->done);
     return route->type->kind == TYPE_REFERENCE
                ? follow_pointer(compiler)
-               : scope_complete_type(compiler->scope, &route->type, compiler->err);
+               : name_scope_complete_type(compiler->scope, &route->type, compiler->err);
 }
 
 static void enter_member(struct compiler *compiler, const struct member *member)
@@ -78,7 +78,7 @@ static bool find_member(struct compiler *compiler, const struct type *type,
     for (size_t i = type->members.count; depth < DEEPEST_MEMBER && i-- > 0;) {
         const struct member *member = &type->members.items[i];
         struct type *inner = member->type;
-        if (member->name || scope_complete_type(compiler->scope, &inner, NULL) < 0)
+        if (member->name || name_scope_complete_type(compiler->scope, &inner, NULL) < 0)
             continue;
         enter_member(compiler, member);
         if (find_member(compiler, inner, search, depth + 1))
@@ -132,11 +132,11 @@ static int compile_index(struct compiler *compiler, int64_t index)
     return r;
 }
 
-int route_compile(const struct scope *scope, const char *text, struct route *out, struct error *err)
+int route_compile(const struct name_scope *scope, const char *text, struct route *out, struct error *err)
 {
     int r = expression_parse(text, &out->expression, err);
     if (r == 0)
-        r = scope_find_variable(scope, &out->expression, &out->start, err);
+        r = name_scope_find_variable(scope, &out->expression, &out->start, err);
     if (r < 0)
         return r;
     out->type = out->start.type;
@@ -176,7 +176,7 @@ static int bad_pointer(const struct route *route, const struct hop *followed, ui
                      name, pointer);
 }
 
-int route_follow(const struct route *route, const struct scope *scope, struct value *out,
+int route_follow(const struct route *route, const struct name_scope *scope, struct value *out,
                  struct error *err)
 {
     const struct variable *start = &route->start;

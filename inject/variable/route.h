@@ -19,9 +19,9 @@ struct route {
 };
 
 /* `out` starts as zeros, and is to be cleared after a failure too. */
-int route_compile(const struct scope *scope, const char *text, struct route *out,
+int route_compile(const struct name_scope *scope, const char *text, struct route *out,
                   struct error *err);
 void route_clear(struct route *route);
 /* In a process with the modules that it was compiled for. -EFAULT for a bad pointer. */
-int route_follow(const struct route *route, const struct scope *scope, struct value *out,
+int route_follow(const struct route *route, const struct name_scope *scope, struct value *out,
                  struct error *err);

@@ -28,7 +28,7 @@ static enum rank rank_of(const struct mapping *code, const char *program)
     return code->module->is_runtime ? RANK_RUNTIME : RANK_LIBRARY;
 }
 
-static void add_module(struct scope *scope, const struct mapping *code)
+static void add_module(struct name_scope *scope, const struct mapping *code)
 {
     for (size_t i = 0; i < scope->modules.count; i++)
         if (scope->modules.items[i].module == code->module)
@@ -37,7 +37,7 @@ static void add_module(struct scope *scope, const struct mapping *code)
     scope->identity = XXH3_64bits_withSeed(&code->module->digest, sizeof(uint64_t), scope->identity);
 }
 
-void scope_list(struct scope *scope, struct address_space *space)
+void name_scope_list(struct name_scope *scope, struct address_space *space)
 {
     char program[PATH_MAX] = "";
     procfs_link(scope->tid, "exe", program);
@@ -54,12 +54,12 @@ void scope_list(struct scope *scope, struct address_space *space)
     }
 }
 
-void auto_scope(struct scope *scope)
+void auto_name_scope(struct name_scope *scope)
 {
     free(scope->modules.items);
 }
 
-struct catalog *scope_catalog(const struct scope *scope, size_t index)
+struct catalog *name_scope_catalog(const struct name_scope *scope, size_t index)
 {
     struct module *module = scope->modules.items[index].module;
     struct catalog_set *set = scope->set;
@@ -72,13 +72,13 @@ struct catalog *scope_catalog(const struct scope *scope, size_t index)
     return catalog;
 }
 
-int scope_complete_type(const struct scope *scope, struct type **type, struct error *err)
+int name_scope_complete_type(const struct name_scope *scope, struct type **type, struct error *err)
 {
     if ((*type)->kind != TYPE_OPAQUE)
         return 0;
     int r = type_complete((*type)->catalog, *type, type, err);
     for (size_t i = 0; r == -ENOENT && i < scope->modules.count; i++)
-        r = type_complete(scope_catalog(scope, i), *type, type, err);
+        r = type_complete(name_scope_catalog(scope, i), *type, type, err);
     if (r == -ENOENT)
         return error_set(err, -ENODATA,
                          "%s is only declared: no debug information defines it\n"

@@ -18,7 +18,7 @@ struct loaded_module {
     uint64_t code; /* an address that can be read */
 };
 
-struct scope {
+struct name_scope {
     struct catalog_set *set;
     pid_t tid;
     ARRAY(struct loaded_module) modules; /* the program, its libraries, the runtime */
@@ -26,10 +26,10 @@ struct scope {
 };
 
 /* Fills `modules` and `identity`. */
-void scope_list(struct scope *scope, struct address_space *space);
-void auto_scope(struct scope *scope);
+void name_scope_list(struct name_scope *scope, struct address_space *space);
+void auto_name_scope(struct name_scope *scope);
 /* Loads it if need be. */
-struct catalog *scope_catalog(const struct scope *scope, size_t index);
+struct catalog *name_scope_catalog(const struct name_scope *scope, size_t index);
 
 struct variable {
     struct type *type;
@@ -39,7 +39,7 @@ struct variable {
 };
 
 /* -ENOENT where there is no such name. */
-int scope_find_variable(const struct scope *scope, const struct expression *expression,
+int name_scope_find_variable(const struct name_scope *scope, const struct expression *expression,
                         struct variable *out, struct error *err);
 /* Replaces an opaque type with its definition in any module. */
-int scope_complete_type(const struct scope *scope, struct type **type, struct error *err);
+int name_scope_complete_type(const struct name_scope *scope, struct type **type, struct error *err);

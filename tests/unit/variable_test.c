@@ -212,6 +212,16 @@ TEST(each_mistake_has_its_own_message)
     finish();
 }
 
+TEST(a_static_of_a_library_does_not_pass_for_a_variable_of_a_stripped_program)
+{
+    build("gcc", "-g", "-s");
+    start(NULL);
+    expect_problem("library_static", -ENOENT, "did you mean 'library.c'::library_static?");
+    ck_assert_str_eq(shown("'library.c'::library_static", 0), "3");
+    ck_assert_str_eq(shown("library_copied", 0), "100");
+    finish();
+}
+
 TEST(missing_debug_information_is_named)
 {
     build("gcc", "", "");
