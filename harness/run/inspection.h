@@ -1,7 +1,8 @@
 /*
  * How a runner has the worker read a spawned process's variables. Only the tracer may read that
  * memory everywhere, and only the worker lives long enough to keep the debug information. The
- * runner fills the request, in shared memory, and stays stopped in INSPECTION_CALL until the answer.
+ * runner fills the request, in shared memory, and stays stopped in INSPECTION_CALL until the
+ * answer.
  */
 #pragma once
 

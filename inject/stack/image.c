@@ -77,7 +77,8 @@ bool image_parse(struct image *image)
 {
     elf_version(EV_CURRENT);
     image->elf = elf_memory(image->bytes, image->size);
-    const bool is_elf = image->elf && elf_kind(image->elf) == ELF_K_ELF && elf64_getehdr(image->elf);
+    const bool is_elf =
+        image->elf && elf_kind(image->elf) == ELF_K_ELF && elf64_getehdr(image->elf);
     if (is_elf)
         image->segments = elf64_getphdr(image->elf);
     /* A file of debug information alone may have no segments. */

@@ -1,4 +1,5 @@
-/* One module's variables and struct definitions by their qualified names, from one walk of DWARF. */
+/* One module's variables and struct definitions by their qualified names, from one walk of DWARF.
+ */
 #pragma once
 
 #include "inject/base/hash.h"

@@ -15,8 +15,8 @@ struct operation {
 };
 
 struct expression {
-    char *file; /* a source file or a library, or NULL */
-    char *name; /* with its namespaces */
+    char *file;                                        /* a source file or a library, or NULL */
+    char *name;                                        /* with its namespaces */
     struct operation operations[EXPRESSION_OPERATORS]; /* in the order in which they apply */
     size_t count;
 };

@@ -87,6 +87,20 @@ static const struct route *route_for(struct inspector *inspector, const struct n
     return &known->route;
 }
 
+int inspector_prepare(struct inspector *inspector, struct address_space *space, pid_t tid,
+                      const char *expression, struct error *err)
+{
+    AUTO(name_scope) struct name_scope scope = {.set = &inspector->catalogs, .tid = tid};
+    name_scope_list(&scope, space);
+    /* Whoever tries to trace a process that shows us nothing will learn why. */
+    struct reading reading = {.expression = expression};
+    if (scope.modules.count == 0 || route_for(inspector, &scope, &reading))
+        return 0;
+    const int r = error_set(err, reading.result, "%s", reading.problem);
+    reading_clear(&reading);
+    return r;
+}
+
 static void take_readings(struct look *look)
 {
     struct visit *visit = CONTAINER_OF(look, struct visit, look);

@@ -25,6 +25,9 @@ struct inspector;
 struct inspector *inspector_new(void);
 void inspector_free(struct inspector *inspector);
 
+/* Does the slow part ahead, for a process that need not be traced yet, and says what is wrong. */
+int inspector_prepare(struct inspector *inspector, struct address_space *space, pid_t tid,
+                      const char *expression, struct error *err);
 /* Every value is of the same instant. Each reading starts as zeros, but for its expression. */
 void inspector_read(struct inspector *inspector, const struct tracer *tracer,
                     const struct process *process, struct reading *readings, size_t count);

@@ -54,8 +54,8 @@ static void read_constant(Dwarf_Die *die, struct text *out)
         text_add_bytes(out, dwarf_formstring(&value), strlen(dwarf_formstring(&value)) + 1);
     } else {
         const uint64_t number = die_number(die, DW_AT_const_value, 0);
-        const __int128 wide = dwarf_whatform(&value) == DW_FORM_sdata ? (__int128)(int64_t)number
-                                                                      : (__int128)number;
+        const __int128 wide =
+            dwarf_whatform(&value) == DW_FORM_sdata ? (__int128)(int64_t)number : (__int128)number;
         text_add_bytes(out, (const char *)&wide, sizeof wide);
     }
 }
@@ -85,8 +85,8 @@ static uint64_t object_address(const struct module *module, const char *table, c
     return 0;
 }
 
-static bool find_object(const struct name_scope *scope, size_t index, const char *table, Dwarf_Die *die,
-                        struct variable *out)
+static bool find_object(const struct name_scope *scope, size_t index, const char *table,
+                        Dwarf_Die *die, struct variable *out)
 {
     const uint64_t address =
         object_address(scope->modules.items[index].module, table, symbol_name(die));
@@ -133,8 +133,7 @@ static bool is_same_variable(Dwarf_Die *a, Dwarf_Die *b)
     if (storage_of(a, &first) == STORED && storage_of(b, &second) == STORED)
         return first == second;
     return die_number(a, DW_AT_decl_line, 0) == die_number(b, DW_AT_decl_line, 0) &&
-           strcmp(path_base_name(declaring_file(a)),
-                  path_base_name(declaring_file(b))) == 0;
+           strcmp(path_base_name(declaring_file(a)), path_base_name(declaring_file(b))) == 0;
 }
 
 /* A library's static must not pass for a variable that the program has, or may have. */
@@ -150,8 +149,9 @@ static bool offers_statics(const struct name_scope *scope, size_t index,
 }
 
 /* A global comes before the statics of that name. */
-static int choose_definition(const struct name_scope *scope, size_t index, const struct expression *expression,
-                             Dwarf_Die **out, struct error *err)
+static int choose_definition(const struct name_scope *scope, size_t index,
+                             const struct expression *expression, Dwarf_Die **out,
+                             struct error *err)
 {
     const struct catalog *catalog = name_scope_catalog(scope, index);
     const bool with_statics = offers_statics(scope, index, expression);
@@ -190,7 +190,8 @@ static int place_definition(const struct name_scope *scope, size_t index, Dwarf_
     out->module = index;
     switch (storage_of(die, &out->address)) {
     case STORED:
-        /* The program may hold a copy of what a library exports, and then that is the one in use. */
+        /* The program may hold a copy of what a library exports, and then that is the one in use.
+         */
         if (index > 0 && die_flag(die, DW_AT_external) &&
             object_address(scope->modules.items[index].module, ".dynsym", symbol_name(die)))
             find_object(scope, 0, ".dynsym", die, out);
@@ -259,7 +260,8 @@ static void add_near_names(const struct name_scope *scope, const struct expressi
         text_format(out, "\n  did you mean %s?", near.best);
 }
 
-static void add_missing_information(const struct name_scope *scope, const char *name, struct text *out)
+static void add_missing_information(const struct name_scope *scope, const char *name,
+                                    struct text *out)
 {
     for (size_t i = 0; i < scope->modules.count; i++) {
         const struct catalog *catalog = name_scope_catalog(scope, i);
@@ -278,7 +280,7 @@ static void add_missing_information(const struct name_scope *scope, const char *
 }
 
 int name_scope_find_variable(const struct name_scope *scope, const struct expression *expression,
-                        struct variable *out, struct error *err)
+                             struct variable *out, struct error *err)
 {
     for (size_t i = 0; i < scope->modules.count; i++) {
         Dwarf_Die *die = NULL;

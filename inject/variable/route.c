@@ -132,7 +132,8 @@ static int compile_index(struct compiler *compiler, int64_t index)
     return r;
 }
 
-int route_compile(const struct name_scope *scope, const char *text, struct route *out, struct error *err)
+int route_compile(const struct name_scope *scope, const char *text, struct route *out,
+                  struct error *err)
 {
     int r = expression_parse(text, &out->expression, err);
     if (r == 0)
@@ -167,7 +168,8 @@ void route_clear(struct route *route)
 static int bad_pointer(const struct route *route, const struct hop *followed, uint64_t pointer,
                        struct error *err)
 {
-    AUTO(free) char *name = expression_format(&route->expression, followed ? followed->operations : 0);
+    AUTO(free)
+    char *name = expression_format(&route->expression, followed ? followed->operations : 0);
     if (!followed)
         return error_set(err, -EFAULT, "that part of %s is not in readable memory", name);
     if (pointer == 0)

@@ -34,7 +34,8 @@ static void add_module(struct name_scope *scope, const struct mapping *code)
         if (scope->modules.items[i].module == code->module)
             return;
     ARRAY_PUSH(scope->modules, (struct loaded_module){code->module, code->bias, code->start});
-    scope->identity = XXH3_64bits_withSeed(&code->module->digest, sizeof(uint64_t), scope->identity);
+    scope->identity =
+        XXH3_64bits_withSeed(&code->module->digest, sizeof(uint64_t), scope->identity);
 }
 
 void name_scope_list(struct name_scope *scope, struct address_space *space)

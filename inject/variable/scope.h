@@ -40,6 +40,6 @@ struct variable {
 
 /* -ENOENT where there is no such name. */
 int name_scope_find_variable(const struct name_scope *scope, const struct expression *expression,
-                        struct variable *out, struct error *err);
+                             struct variable *out, struct error *err);
 /* Replaces an opaque type with its definition in any module. */
 int name_scope_complete_type(const struct name_scope *scope, struct type **type, struct error *err);

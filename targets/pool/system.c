@@ -18,8 +18,10 @@ static const char *const state_names[] = {
     [POOL_FULL] = "full",
 };
 
-const mh_parameter *const system_params = MH_PARAMS(
-    {.name = "bug", .value = "none", .help = "a bug to plant in the pool", .choices = pool_bug_names});
+const mh_parameter *const system_params = MH_PARAMS({.name = "bug",
+                                                     .value = "none",
+                                                     .help = "a bug to plant in the pool",
+                                                     .choices = pool_bug_names});
 
 static struct pool *pool;
 

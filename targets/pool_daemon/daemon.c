@@ -3,7 +3,8 @@
  *
  *   pool_daemon SOCKET SIZE MAX_OVERFLOW [PLANTED_BUG]
  *
- * A connection carries one line, "VERB NUMBER", and gets back a worker's pid, 0, or a negative errno.
+ * A connection carries one line, "VERB NUMBER", and gets back a worker's pid, 0, or a negative
+ * errno.
  */
 #include "../pool/pool.h"
 

@@ -14,9 +14,12 @@ enum { NO_SUCH_PID = 9999999 }; /* Linux hands out pids below 2^22 */
 
 #define SOCKET "pool.socket"
 
-const mh_parameter *const system_params = MH_PARAMS(
-    {.name = "bug", .value = "none", .help = "a bug to plant in the pool", .choices = pool_bug_names},
-    {.name = "daemon", .value = POOL_DAEMON, .help = "the program to test"});
+const mh_parameter *const system_params =
+    MH_PARAMS({.name = "bug",
+               .value = "none",
+               .help = "a bug to plant in the pool",
+               .choices = pool_bug_names},
+              {.name = "daemon", .value = POOL_DAEMON, .help = "the program to test"});
 
 static mh_process *server; /* NULL while stopped */
 

@@ -191,7 +191,8 @@ TEST(each_mistake_has_its_own_message)
     expect_problem("sever", -ENOENT, "did you mean server?");
     expect_problem("'other.c'::tiny", -ENOENT, "did you mean 'main.c'::tiny?");
     expect_problem("counter", -EINVAL, "write 'main.c'::counter or 'other.c'::counter");
-    expect_problem("server->client", -EINVAL, "server has no member client\n  did you mean clients?");
+    expect_problem("server->client", -EINVAL,
+                   "server has no member client\n  did you mean clients?");
     expect_problem("pool.zzz", -EINVAL, "it has clients, next, word, low, high");
     expect_problem("tiny.x", -EINVAL, "tiny is an integer, which has no members");
     expect_problem("*pool", -EINVAL, "pool is a struct, not a pointer or an array");
@@ -334,9 +335,8 @@ TEST(a_formatted_expression_parses_to_itself)
                                   .name = random_percent(&random, 50) ? "ns::größe" : "_v1",
                                   .count = random_below(&random, EXPRESSION_OPERATORS + 1)};
         for (size_t j = 0; j < made.count; j++)
-            made.operations[j] =
-                (struct operation){(enum operator_kind)random_below(&random, 4), "m",
-                                   (int64_t)random_next(&random) >> 40};
+            made.operations[j] = (struct operation){(enum operator_kind)random_below(&random, 4),
+                                                    "m", (int64_t)random_next(&random) >> 40};
         AUTO(free) char *text = expression_format(&made, made.count);
         AUTO(expression) struct expression parsed = {0};
         ck_assert_msg(expression_parse(text, &parsed, NULL) == 0, "%s", text);
@@ -354,8 +354,9 @@ TEST(a_formatted_expression_parses_to_itself)
 
 TEST(any_text_is_refused_or_has_a_stable_meaning)
 {
-    static const char *const pieces[] = {"a",  "b", ".", "->", "[",    "]",   "[1]",  "*", "(", ")",
-                                         "::", "'", " ", "-",  "0x1f", "\xff", "\033", "'f'::"};
+    static const char *const pieces[] = {"a",   "b", ".",    "->",   "[",    "]",
+                                         "[1]", "*", "(",    ")",    "::",   "'",
+                                         " ",   "-", "0x1f", "\xff", "\033", "'f'::"};
     struct random random = {2};
     size_t accepted = 0;
     for (int i = 0; i < 20000; i++) {
