@@ -26,6 +26,14 @@ const struct command_help command_helps[] = {
      "  mishap run --fault write:error=ENOSPC:when=3+ --keep left -- gzip in\n"
      "  mishap run --fault 'fsync,fdatasync:error=EIO:path=*.wal' -- ./server\n"
      "  mishap run --fault fn/malloc:error=ENOMEM:when=40 -- ./parser in.json\n"},
+    {COMMAND_ATTACH, "attach", "PID [OPTIONS]", "inject faults into a process that is running",
+     "Follows the process, its threads and its new children, shows each fault as it fires, and\n"
+     "leaves the process as it found it. Without --fault it injects nothing, and lists the sites.\n"
+     "\n"
+     "WARNING: there is no sandbox. Faults have real effects on the process, its files and its\n"
+     "clients, and they are not undone.\n",
+     "  mishap attach 4242 --for 10s\n"
+     "  mishap attach 4242 --fault 'write:error=ENOSPC:path=*.log' --for 1m\n"},
     {COMMAND_CHECK, "check", "[OPTIONS] FILE.c... [-lLIB] [-IDIR] [-DNAME]",
      "compile a model, and check the system against it",
      "Generates cases from the model, runs each in a sandbox, with faults if asked, and shrinks "

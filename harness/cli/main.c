@@ -1,3 +1,4 @@
+#include "harness/attach/command.h"
 #include "harness/case/case_file.h"
 #include "harness/cli/compile.h"
 #include "harness/cli/help.h"
@@ -63,6 +64,8 @@ static int run_command(enum command command, char *const *arguments)
         return report_on(command, arguments, sweep_program);
     case COMMAND_SITES:
         return report_on(command, arguments, sweep_list_sites);
+    case COMMAND_ATTACH:
+        return report_on(command, arguments, attach_to_process);
     case COMMAND_LINEARIZE:
         return report_on(command, arguments, linearize_files);
     case COMMAND_REPLAY:

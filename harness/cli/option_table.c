@@ -193,13 +193,13 @@ PARSER(parse_net)
 enum {
     CHECK = COMMAND_CHECK, REPLAY = COMMAND_REPLAY, SWEEP = COMMAND_SWEEP, SITES = COMMAND_SITES,
     RUN = COMMAND_RUN, JUDGING = CHECK | REPLAY | SWEEP, ALL = JUDGING | SITES | RUN,
-    LINEARIZE = COMMAND_LINEARIZE,
+    LINEARIZE = COMMAND_LINEARIZE, ATTACH = COMMAND_ATTACH,
 };
 
 const struct option_row option_table[] = {
     {"model", "NAME", LINEARIZE, parse_text, FIELD(model),
      "what the histories are of: cas-register or kv", .min = 0},
-    {"seed", "N", ALL, parse_seed, FIELD(seed),
+    {"seed", "N", ATTACH | ALL, parse_seed, FIELD(seed),
      "decides all that is random; the same seed gives the same result", .max = INT64_MAX},
     {"cases", "N", CHECK, parse_number, FIELD(cases),
      "how many cases to generate (500, or 200 with faults)", .min = 1, .max = INT64_C(1) << 40},
@@ -217,8 +217,10 @@ const struct option_row option_table[] = {
      "classes of faults: io, alloc, proc, net (all four)", .min = 0},
     {"fault", "SPEC", SWEEP | SITES, parse_fault, FIELD(faults),
      "try this at each site that it selects, in place of the classes", .is_list = true},
-    {"fault", "SPEC", RUN, parse_fault, FIELD(faults),
+    {"fault", "SPEC", RUN | ATTACH, parse_fault, FIELD(faults),
      "a fault, such as write:error=ENOSPC:when=3+; may be repeated", .is_list = true},
+    {"for", "TIME", ATTACH, parse_time, FIELD(duration),
+     "detach after this long (when the process ends, or at Ctrl-C)", .min = 0},
     {"every-call", NULL, SWEEP, parse_switch, FIELD(every_call),
      "fail each call of a site, not just its first and last", .min = 0},
     {"depth", "N", SWEEP, parse_number, FIELD(depth),
@@ -262,7 +264,7 @@ const struct option_row option_table[] = {
      "stop shrinking after this long (1m)", .min = 0},
     {"out", "DIR", ALL, parse_text, FIELD(out),
      "where failing cases go (mishap-out)", .min = 0},
-    {"json", "FILE", LINEARIZE | ALL, parse_result_file, FIELD(json),
+    {"json", "FILE", ATTACH | LINEARIZE | ALL, parse_result_file, FIELD(json),
      "write the result as JSON; - is standard output", .min = 0},
     {"env", "KEY=VALUE", ALL, parse_env, FIELD(env),
      "set a variable for the program", .keeping = RECORDED_AS_LIST, .is_list = true},
@@ -288,7 +290,7 @@ const struct option_row option_table[] = {
      "show each fault that is injected, on standard error", .min = 0},
     {"brief", NULL, LINEARIZE | JUDGING, parse_switch, FIELD(brief),
      "print only the verdict", .min = 0},
-    {"help", NULL, LINEARIZE | ALL, parse_switch, FIELD(help),
+    {"help", NULL, ATTACH | LINEARIZE | ALL, parse_switch, FIELD(help),
      "print this help", .min = 0},
     {0},
 };

@@ -10,6 +10,7 @@ enum command {
     COMMAND_SWEEP = 1 << 2,
     COMMAND_SITES = 1 << 3,
     COMMAND_RUN = 1 << 4,
+    COMMAND_ATTACH = 1 << 5,
     COMMAND_LINEARIZE = 1 << 10,
 };
 
@@ -34,7 +35,7 @@ struct options {
     bool help, brief, verbose;
     bool has_seed, has_classes;
     int64_t seed, jobs, cases, steps, min_steps, repeat, parallel;
-    int64_t timeout, budget, shrink_time;
+    int64_t timeout, budget, shrink_time, duration;
     const char *out, *json;
     const char *model;
     json_t *set;

@@ -76,11 +76,14 @@ int engine_init(struct engine *engine, struct sandbox *sandbox, struct error *er
 {
     *engine = (struct engine){
         .sandbox = sandbox,
-        .naming = {sandbox_directory(sandbox), sandbox_temporary_directory(sandbox)},
         .injector = {.in_scope = in_scope, .scope = (const struct fault_scope *)engine},
-        .guarded = guarded_calls(sandbox),
         .output = output_file_create("output", err),
     };
+    if (sandbox) {
+        engine->naming.directory = sandbox_directory(sandbox);
+        engine->naming.temporary = sandbox_temporary_directory(sandbox);
+        engine->guarded = guarded_calls(sandbox);
+    }
     tracer_init(&engine->tracer);
     return MIN(engine->output, 0);
 }
@@ -187,7 +190,7 @@ static void on_call(struct engine *engine, const struct trace_event *event)
     if (call.number == SYS_exit_group)
         wards_on_last_words(engine, event->thread, 0);
     call_learn(&call);
-    if (guard_allows(engine, &call) && !is_on_counts(engine, &call))
+    if (!engine->sandbox || (guard_allows(engine, &call) && !is_on_counts(engine, &call)))
         offer_to_faults(engine, &call);
     if (engine->plan->gate && atomic_load(&engine->plan->gate->in_branches) &&
         !event->thread->resume_at) {
@@ -220,7 +223,8 @@ static bool on_process_end(struct engine *engine, const struct trace_event *even
 static bool on_tick(struct engine *engine, struct watchdog *watchdog, int64_t *lingering_since)
 {
     struct run_result *result = &engine->result;
-    watchdog_look(watchdog, engine);
+    if (engine->sandbox)
+        watchdog_look(watchdog, engine);
     if (engine->plan->observer)
         engine->plan->observer->on_tick(engine->plan->observer);
     if (engine->runner != 0)
@@ -260,6 +264,9 @@ static int follow_events(struct engine *engine, struct error *err)
             continue;
         case TRACE_STRANGER_END:
             continue;
+        case TRACE_HALTED:
+            engine->result.end = RUN_HALTED;
+            continue;
         case TRACE_PROCESS_END:
             if (on_process_end(engine, &event))
                 return 0;
@@ -284,7 +291,7 @@ static int follow_events(struct engine *engine, struct error *err)
             if (function_faults_on_signal(engine, &event))
                 break;
             wards_on_last_words(engine, event.thread, event.signal.si_signo);
-            signal = evidence_at_signal(event.thread, &event.signal);
+            signal = evidence_at_signal(event.thread, &event.signal, engine->sandbox != NULL);
             break;
         }
         watchdog_count_tasks(engine);
@@ -357,6 +364,14 @@ int engine_run(struct engine *engine, const struct run_plan *plan, struct error 
     if (r == 0 && (engine->result.end == RUN_HUNG || engine->result.end == RUN_OVER_LIMIT))
         evidence_of_threads(&engine->result.threads, &engine->tracer);
     return r;
+}
+
+int engine_follow(struct engine *engine, const struct run_plan *plan, struct error *err)
+{
+    engine->plan = plan;
+    engine->runner = -1;
+    engine->result.end = RUN_EXITED;
+    return follow(engine, err);
 }
 
 int engine_continue(struct engine *engine, struct error *err)

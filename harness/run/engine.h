@@ -58,6 +58,7 @@ enum run_end {
     RUN_OUT_OF_TIME,
     RUN_SPOILT,  /* the sandbox would have changed its result; run it again */
     RUN_RESTING, /* the runner waits for engine_continue */
+    RUN_HALTED,  /* after tracer_halt */
 };
 
 struct run_result {
@@ -109,6 +110,11 @@ int engine_begin(struct engine *engine, struct error *err);
 int engine_run(struct engine *engine, const struct run_plan *plan, struct error *err);
 /* Follows a runner that was resting, as engine_run does. */
 int engine_continue(struct engine *engine, struct error *err);
+/*
+ * For an engine without a sandbox: follows what its tracer has attached to, with no limits, until
+ * a halt is complete or the observer sets `result.end`. Crashes add up over the calls.
+ */
+int engine_follow(struct engine *engine, const struct run_plan *plan, struct error *err);
 /* Whether faults aim at this call, unless told otherwise. */
 bool engine_in_scope(const struct engine *engine, struct call *call);
 /* Kills whatever is left. */

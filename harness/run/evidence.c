@@ -36,7 +36,7 @@ static bool runs_in_a_handler(const struct stack *stack)
     return false;
 }
 
-int evidence_at_signal(struct thread *thread, const siginfo_t *signal)
+int evidence_at_signal(struct thread *thread, const siginfo_t *signal, bool is_ours)
 {
     struct process *process = thread->process;
     const int number = signal->si_signo;
@@ -44,7 +44,8 @@ int evidence_at_signal(struct thread *thread, const siginfo_t *signal)
         return number;
 
     /* A signal from another process is that one's decision, and no crash of this one. */
-    if (is_from_the_processor(signal) || signal->si_pid == process->pid) {
+    if (is_from_the_processor(signal) || signal->si_pid == process->pid ||
+        (!is_ours && signal->si_pid == procfs_status_number(thread->tid, "NStgid"))) {
         const struct stack *stack = thread_stack(thread, BACKTRACE_DEPTH);
         const bool follows_first =
             process->fault_at && (runs_in_a_handler(stack) || (!is_from_the_processor(signal) &&
@@ -55,7 +56,7 @@ int evidence_at_signal(struct thread *thread, const siginfo_t *signal)
             process_program(process);
         }
     }
-    if (!host_collects_cores() || !procfs_signal_is_default(thread->tid, number))
+    if (!is_ours || !host_collects_cores() || !procfs_signal_is_default(thread->tid, number))
         return number;
     process->killed_in_place_of = number;
     kill(process->pid, SIGKILL);

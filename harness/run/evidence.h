@@ -31,8 +31,8 @@ struct thread_list {
     size_t count, capacity;
 };
 
-/* Returns the signal to deliver. */
-int evidence_at_signal(struct thread *thread, const siginfo_t *signal);
+/* Returns the signal to deliver. Only a process that `is_ours` is kept from dumping core. */
+int evidence_at_signal(struct thread *thread, const siginfo_t *signal, bool is_ours);
 /* Returns whether the process crashed. `status` becomes what it would have been without us. */
 bool evidence_at_end(struct crash_list *crashes, const struct process *process, int *status);
 /* Leaves the threads stopped. */

@@ -12,3 +12,5 @@ int sweep_replay(json_t *root, const char *path, char *const *arguments, json_t 
                  struct error *err);
 /* A file that a program's case needs, or NULL. */
 char *program_landmark(const json_t *root);
+/* A site's stack, on one line. */
+void site_add_place(struct text *out, const json_t *stack);

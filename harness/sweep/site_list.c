@@ -12,7 +12,7 @@
 
 enum { WIDEST_PATH = 32, FRAMES_SHOWN = 3 };
 
-static void add_place(struct text *out, const json_t *stack)
+void site_add_place(struct text *out, const json_t *stack)
 {
     size_t shown = 0;
     for (size_t i = 0; i < json_array_size(stack) && shown < FRAMES_SHOWN; i++) {
@@ -46,7 +46,7 @@ static void print_sites(const json_t *list)
         text_format(&text, "%s  %-*s  %-*s  %7" PRId64 "  ", json_string_at(site, "id"), call_width,
                     json_string_at(site, "call"), path_width, json_string_at(site, "path") ?: "-",
                     json_int_at(site, "count"));
-        add_place(&text, json_object_get(site, "stack"));
+        site_add_place(&text, json_object_get(site, "stack"));
         text_add(&text, "\n");
     }
     if (json_array_size(list) > 0)

@@ -31,6 +31,7 @@ bool registers_are_native(const struct registers *registers);
 bool registers_show_native_call(const struct registers *registers);
 
 long registers_call(const struct registers *registers);
+void registers_set_call(struct registers *registers, long call);
 uint64_t registers_arg(const struct registers *registers, int index);
 void registers_set_arg(struct registers *registers, int index, uint64_t value);
 int64_t registers_result(const struct registers *registers);

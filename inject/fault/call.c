@@ -6,6 +6,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <linux/openat2.h>
 #include <stdio.h>
 #include <sys/epoll.h>
 #include <sys/ptrace.h>
@@ -89,8 +90,24 @@ static bool locate(const struct call *call, struct operand operand, char *path, 
     if (snprintf(path, PATH_MAX, "%s/%s", base, given) >= PATH_MAX)
         return false;
     memcpy(reachable, path, strlen(path) + 1);
+    if (call->naming->in_their_root && base[0] &&
+        snprintf(reachable, PATH_MAX, "/proc/%d/%s/%s", tid, link, given) >= PATH_MAX)
+        return false;
     path_normalise(path);
     return true;
+}
+
+/* Links that it meets must stay within that root too. */
+static bool stat_in_root(pid_t tid, const char *path, struct stat *status)
+{
+    char link[64];
+    snprintf(link, sizeof link, "/proc/%d/root", tid);
+    AUTO(fd) const int root = open(link, O_PATH | O_CLOEXEC);
+    const struct open_how how = {.flags = O_PATH | O_CLOEXEC, .resolve = RESOLVE_IN_ROOT};
+    AUTO(fd) const int file = (int)syscall(SYS_openat2, root, path, &how, sizeof how);
+    if (file < 0 && errno != ENOENT)
+        return fstatat(root, path + strspn(path, "/"), status, AT_EMPTY_PATH) == 0;
+    return file >= 0 && fstat(file, status) == 0;
 }
 
 void call_resolve(const struct call *call, struct operand operand, struct call_object *out)
@@ -105,7 +122,9 @@ void call_resolve(const struct call *call, struct operand operand, struct call_o
         out->path[0] = '\0';
         return;
     }
-    out->exists = stat(reachable, &out->status) == 0;
+    out->exists = call->naming->in_their_root && !starts_with(reachable, "/proc/")
+                      ? stat_in_root(call->thread->tid, reachable, &out->status)
+                      : stat(reachable, &out->status) == 0;
     out->kind = out->exists ? kind_of(out) : ON_FILE;
 
     /* The streams may all be one terminal; then the descriptor's number decides. */

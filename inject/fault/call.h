@@ -11,6 +11,7 @@
 struct file_naming {
     const char *directory; /* paths below it are relative */
     const char *temporary; /* is called /tmp */
+    bool in_their_root;    /* traced processes may see other files than we do */
     struct {
         dev_t device;
         ino_t inode;

@@ -1,5 +1,6 @@
 #include "inject/fault/injector.h"
 
+#include "inject/base/clock.h"
 #include "inject/base/file.h"
 
 #include <errno.h>
@@ -192,6 +193,9 @@ void injector_record(struct injector *injector, struct rule *rule, struct call *
                                       .name = xstrdup(call_object(call)->name),
                                       .program = xstrdup(process_program(call->thread->process)),
                                       .pid = call->thread->process->pid,
+                                      .time = clock_now(),
                                       .stack = call_stack(call),
                                   });
+    if (injector->on_firing)
+        injector->on_firing(injector, &injector->firings.items[injector->firings.count - 1]);
 }

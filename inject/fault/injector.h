@@ -29,6 +29,7 @@ struct firing {
     char *name; /* of the object, or empty */
     char *program;
     pid_t pid;
+    int64_t time;
     const struct stack *stack;
 };
 
@@ -42,6 +43,8 @@ struct injector {
     /* Where a persistent fault may spread to. */
     bool (*in_scope)(const struct fault_scope *, struct call *);
     const struct fault_scope *scope;
+    /* For each firing that is kept, before its effect; or NULL. */
+    void (*on_firing)(struct injector *, const struct firing *);
 };
 
 int injector_add(struct injector *injector, const char *spec, int step, struct error *err);

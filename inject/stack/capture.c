@@ -26,6 +26,17 @@ size_t unwinder_misses(const struct unwinder *unwinder)
     return unwinder->misses;
 }
 
+struct module_set *unwinder_modules(struct unwinder *unwinder)
+{
+    return &unwinder->modules;
+}
+
+const struct stack *stack_of_frames(struct unwinder *unwinder, const struct frame *frames,
+                                    size_t depth)
+{
+    return stack_intern(&unwinder->stacks, frames, depth);
+}
+
 struct address_space *address_space_new(struct unwinder *unwinder)
 {
     struct address_space *space = xcalloc(1, sizeof *space);

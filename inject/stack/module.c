@@ -6,6 +6,7 @@
 #include "inject/stack/places.h"
 #include "inject/stack/symbols.h"
 
+#include <fcntl.h>
 #include <fnmatch.h>
 #include <sys/stat.h>
 
@@ -52,6 +53,7 @@ struct module *module_from_image(struct module_set *set, const char *path, struc
         .index = set->modules.count,
         .path = xstrdup(path),
         .image = *image,
+        .file = -1,
         .digest = digest,
         .is_runtime = is_loader || matches_any(name, runtimes, COUNT_OF(runtimes)),
         .is_loader = is_loader,
@@ -82,6 +84,8 @@ struct module *module_from_file(struct module_set *set, const char *path, const 
     file = xmalloc(sizeof *file);
     *file = (struct known_file){identity, module_from_image(set, path, &image), {0}};
     HASH_ADD(hh, set->files, identity, sizeof identity, file);
+    if (set->keeps_files && file->module->file < 0)
+        file->module->file = open(source, O_PATH | O_CLOEXEC);
     return file->module;
 }
 
@@ -93,6 +97,7 @@ void module_set_clear(struct module_set *set)
         symbols_free(module->symbols);
         free(module->cfi.entries);
         image_close(&module->image);
+        auto_fd(&module->file);
         free(module->path);
         free(module);
     }

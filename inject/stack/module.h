@@ -12,6 +12,7 @@ struct module {
     size_t index;
     char *path;
     struct image image;
+    int file; /* where the set `keeps_files`; or -1 */
     uint64_t digest;
     bool is_runtime, is_loader, is_agent;
     struct cfi_table cfi;
@@ -23,6 +24,7 @@ struct module {
 struct module_set {
     ARRAY(struct module *) modules;
     struct known_file *files;
+    bool keeps_files; /* open, so that another process can read them whatever becomes of them */
 };
 
 /* The module for `path`, which we can open as `source`. NULL if it is not a readable ELF file. */
@@ -33,3 +35,8 @@ void module_set_clear(struct module_set *set);
 
 const struct symbols *module_symbols(struct module *module);
 struct places *module_places(struct module *module);
+
+struct module_set *unwinder_modules(struct unwinder *unwinder);
+/* For frames that another process captured. */
+const struct stack *stack_of_frames(struct unwinder *unwinder, const struct frame *frames,
+                                    size_t depth);

@@ -47,6 +47,17 @@ bool procfs_identity(pid_t tid, struct task_identity *out)
     return true;
 }
 
+int64_t procfs_status_number(pid_t tid, const char *label)
+{
+    char status[4 * STATUS_BYTES];
+    char start[NAME_BYTES];
+    snprintf(start, sizeof start, "\n%s:", label);
+    procfs_read(tid, "status", status, sizeof status);
+    const char *line = strstr(status, start);
+    const char *last = line ? memrchr(line, '\t', strcspn(line + 1, "\n")) : NULL;
+    return last ? strtoll(last, NULL, 10) : -1;
+}
+
 char procfs_state(pid_t tid)
 {
     char name[NAME_BYTES];

@@ -17,6 +17,8 @@ struct task_identity {
 };
 
 bool procfs_identity(pid_t tid, struct task_identity *out);
+/* The last number on a line of its status, such as "Threads" or "NSpid"; or -1. */
+int64_t procfs_status_number(pid_t tid, const char *label);
 /* R, S, D, t, Z and so on, or NUL. */
 char procfs_state(pid_t tid);
 /* Whether it is gone, or past the point at which it starts to close its descriptors. */

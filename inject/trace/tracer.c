@@ -5,6 +5,7 @@
 #include "inject/base/file.h"
 #include "inject/trace/filter.h"
 #include "inject/trace/procfs.h"
+#include "inject/trace/threads.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -41,6 +42,14 @@ void tracer_set_ticking(bool ticking)
     arm_timer(period, period);
 }
 
+void tracer_tick_by(int64_t time)
+{
+    const int64_t period = TRACE_TICK_MS * MILLISECOND;
+    const int64_t left = time - clock_now();
+    if (left < period)
+        arm_timer(MAX(left, 20 * MICROSECOND), period);
+}
+
 void tracer_init(struct tracer *tracer)
 {
     *tracer = (struct tracer){.unwinder = unwinder_new()};
@@ -64,6 +73,7 @@ void tracer_release(struct tracer *tracer)
 {
     release_ended(tracer);
     unwinder_free(tracer->unwinder);
+    free(tracer->filterless.round.items);
 }
 
 struct process *tracer_process(const struct tracer *tracer, pid_t pid)
@@ -99,7 +109,7 @@ bool result_is_restart(int64_t result)
            result == -ERESTART_RESTARTBLOCK;
 }
 
-static struct thread *add_thread(struct tracer *tracer, pid_t tid, pid_t pid, pid_t parent_pid)
+struct thread *thread_add(struct tracer *tracer, pid_t tid, pid_t pid, pid_t parent_pid)
 {
     struct process *process = tracer_process(tracer, pid);
     if (!process) {
@@ -124,18 +134,17 @@ static struct thread *add_thread(struct tracer *tracer, pid_t tid, pid_t pid, pi
     return thread;
 }
 
-static void end_delay(struct tracer *tracer, struct thread *thread)
+void thread_end_delay(struct tracer *tracer, struct thread *thread)
 {
     tracer->delayed -= thread->held;
     thread->held = false;
     thread->resume_at = 0;
 }
 
-/* Returns whether that ended its process. */
-static bool remove_thread(struct tracer *tracer, struct thread *thread)
+bool thread_remove(struct tracer *tracer, struct thread *thread)
 {
     struct process *process = thread->process;
-    end_delay(tracer, thread);
+    thread_end_delay(tracer, thread);
     HASH_DEL(tracer->threads, thread);
     free(thread);
     if (--process->threads > 0)
@@ -148,28 +157,43 @@ static bool remove_thread(struct tracer *tracer, struct thread *thread)
 
 int tracer_seize(struct tracer *tracer, pid_t pid)
 {
-    const long options = PTRACE_O_EXITKILL | PTRACE_O_TRACESECCOMP | PTRACE_O_TRACESYSGOOD |
-                         PTRACE_O_TRACECLONE | PTRACE_O_TRACEFORK | PTRACE_O_TRACEVFORK |
-                         PTRACE_O_TRACEEXEC;
+    const long options = FOLLOWING_OPTIONS | PTRACE_O_EXITKILL |
+                         (tracer->filterless.is_on ? 0 : PTRACE_O_TRACESECCOMP);
     if (ptrace(PTRACE_SEIZE, pid, NULL, options) < 0)
         return -errno;
-    add_thread(tracer, pid, pid, 0);
+    thread_add(tracer, pid, pid, 0);
+    if (tracer->filterless.is_on) {
+        tracer->filterless.meets_filters |= procfs_status_number(pid, "Seccomp") > 0;
+        /* Its calls stop only once we have resumed it. */
+        ptrace(PTRACE_INTERRUPT, pid, NULL, NULL);
+    }
     return 0;
 }
 
 /* ESRCH only means that the thread was killed meanwhile; its end is reported next. */
-static void let_run(struct thread *thread, int signal)
+void thread_let_run(const struct tracer *tracer, struct thread *thread, int signal)
 {
-    thread->stopped = false;
-    ptrace(thread->wants_return ? PTRACE_SYSCALL : PTRACE_CONT, thread->tid, NULL, (long)signal);
+    filterless_before_running(tracer, thread);
+    const bool listens = thread->group_stopped;
+    const bool stops_at_calls = thread->wants_return || thread->stand_in.is_running ||
+                                (tracer->filterless.stops_calls && !tracer->halting);
+    thread->stopped = thread->parked = thread->group_stopped = false;
+    /* Any stop uses up the request for one. */
+    if (tracer->halting)
+        ptrace(PTRACE_INTERRUPT, thread->tid, NULL, NULL);
+    if (listens)
+        ptrace(PTRACE_LISTEN, thread->tid, NULL, NULL);
+    else
+        ptrace(stops_at_calls ? PTRACE_SYSCALL : PTRACE_CONT, thread->tid, NULL, (long)signal);
 }
 
 void tracer_resume(struct tracer *tracer, struct thread *thread, int signal)
 {
     if (thread->unreported)
         return;
-    if (thread->resume_at == 0) {
-        let_run(thread, signal);
+    if (thread->resume_at == 0 || tracer->halting) {
+        thread->resume_at = 0;
+        thread_let_run(tracer, thread, signal);
         return;
     }
     thread->held = true;
@@ -187,18 +211,16 @@ void tracer_resume_all(struct tracer *tracer)
 static void resume_due_threads(struct tracer *tracer)
 {
     const int64_t now = clock_now();
-    const int64_t period = TRACE_TICK_MS * MILLISECOND;
     int64_t next = NEVER;
     for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
         if (thread->held && thread->resume_at > now) {
             next = MIN(next, thread->resume_at);
         } else if (thread->held) {
-            end_delay(tracer, thread);
-            let_run(thread, thread->held_signal);
+            thread_end_delay(tracer, thread);
+            thread_let_run(tracer, thread, thread->held_signal);
         }
     }
-    if (next - now < period)
-        arm_timer(MAX(next - now, 20 * MICROSECOND), period);
+    tracer_tick_by(next);
 }
 
 /* The child may report before or after its parent does, and may even be gone by now. */
@@ -213,15 +235,15 @@ static void note_child(struct tracer *tracer, const struct thread *parent)
     if (tracer_thread(tracer, tid) ||
         waitid(P_PID, (id_t)tid, &peek, WEXITED | WSTOPPED | WNOHANG | WNOWAIT | __WALL) < 0)
         return;
-    const bool is_thread = tgkill(pid, tid, 0) == 0;
-    add_thread(tracer, tid, is_thread ? pid : tid, pid);
+    const bool is_thread = tgkill(pid, tid, 0) == 0 || errno == EPERM;
+    thread_add(tracer, tid, is_thread ? pid : tid, pid);
 }
 
 static struct thread *adopt(struct tracer *tracer, pid_t tid)
 {
     struct task_identity identity = {.pid = tid};
     procfs_identity(tid, &identity);
-    return add_thread(tracer, tid, identity.pid, identity.parent);
+    return thread_add(tracer, tid, identity.pid, identity.parent);
 }
 
 static void note_exec(struct tracer *tracer, struct thread *thread)
@@ -231,7 +253,7 @@ static void note_exec(struct tracer *tracer, struct thread *thread)
     ptrace(PTRACE_GETEVENTMSG, thread->tid, NULL, &former);
     struct thread *replaced = tracer_thread(tracer, (pid_t)former);
     if (replaced && replaced != thread)
-        remove_thread(tracer, replaced);
+        thread_remove(tracer, replaced);
 
     struct process *process = thread->process;
     address_space_forget(process->space);
@@ -239,8 +261,8 @@ static void note_exec(struct tracer *tracer, struct thread *thread)
     process->program[0] = '\0';
     process->edge_triggered = false;
     process->fault_at = NULL;
-    end_delay(tracer, thread);
-    thread->wants_return = false;
+    thread_end_delay(tracer, thread);
+    thread->wants_return = thread->stand_in.is_running = false;
     thread->interrupted.call = -1;
     thread->interrupted.undecided = false;
     thread->effect = (struct effect_in_flight){0};
@@ -312,6 +334,24 @@ static bool is_foreign_call(const struct thread *thread)
     return reason == FILTER_FOREIGN;
 }
 
+static bool decode_call_stop(struct tracer *tracer, struct thread *thread,
+                             struct trace_event *event)
+{
+    const enum call_stop stop = filterless_classify(tracer, thread);
+    if (stop == STOP_OF_NO_INTEREST) {
+        thread_let_run(tracer, thread, 0);
+        return false;
+    }
+    if (stop == STOP_AT_RETURN) {
+        thread->wants_return = false;
+        event->kind = TRACE_RETURN;
+    } else {
+        event->kind = stop == STOP_AT_CALL ? TRACE_CALL : TRACE_FOREIGN_CALL;
+        event->restart = is_restart(thread);
+    }
+    return true;
+}
+
 /* Returns whether the stop is an event for the caller; if not, the thread is running again. */
 static bool decode_stop(struct tracer *tracer, struct thread *thread, int status,
                         struct trace_event *event)
@@ -319,9 +359,12 @@ static bool decode_stop(struct tracer *tracer, struct thread *thread, int status
     const int signal = WSTOPSIG(status);
     const int ptrace_event = status >> 16;
     thread->stopped = true;
+    thread->parked = thread->group_stopped = false;
+    event->thread = thread;
+    if (tracer->filterless.is_on && signal == (SIGTRAP | 0x80))
+        return decode_call_stop(tracer, thread, event);
     if (registers_read(thread->tid, &thread->registers) < 0)
         return false;
-    event->thread = thread;
 
     switch (ptrace_event) {
     case PTRACE_EVENT_SECCOMP:
@@ -336,10 +379,10 @@ static bool decode_stop(struct tracer *tracer, struct thread *thread, int status
         if (thread->interrupted.undecided)
             note_decision(thread);
         note_interruption(thread);
-        if (signal == SIGTRAP)
+        thread->group_stopped = signal != SIGTRAP;
+        if (!tracer->halting)
             break;
-        thread->stopped = false;
-        ptrace(PTRACE_LISTEN, thread->tid, NULL, NULL);
+        halt_park(thread);
         return false;
     case 0:
         if (signal == (SIGTRAP | 0x80)) {
@@ -354,7 +397,7 @@ static bool decode_stop(struct tracer *tracer, struct thread *thread, int status
     default:
         note_child(tracer, thread);
     }
-    let_run(thread, 0);
+    thread_let_run(tracer, thread, 0);
     return false;
 }
 
@@ -369,7 +412,7 @@ static pid_t next_status(struct tracer *tracer, int *status)
         }
     }
     tracer->may_have_unreported = false;
-    return waitpid(-1, status, __WALL);
+    return tracer->filterless.is_on ? filterless_wait(tracer, status) : waitpid(-1, status, __WALL);
 }
 
 void tracer_wait(struct tracer *tracer, struct trace_event *event)
@@ -377,11 +420,16 @@ void tracer_wait(struct tracer *tracer, struct trace_event *event)
     for (;;) {
         if (tracer->delayed > 0)
             resume_due_threads(tracer);
+        if (tracer->halting && halt_is_complete(tracer, false)) {
+            *event = (struct trace_event){.kind = TRACE_HALTED};
+            return;
+        }
         int status = 0;
         const pid_t tid = ticked ? -1 : next_status(tracer, &status);
         if (tid < 0) {
             ticked = 0;
-            *event = (struct trace_event){.kind = TRACE_TICK};
+            const bool halted = tracer->halting && halt_is_complete(tracer, true);
+            *event = (struct trace_event){.kind = halted ? TRACE_HALTED : TRACE_TICK};
             return;
         }
         struct thread *thread = tracer_thread(tracer, tid);
@@ -391,9 +439,11 @@ void tracer_wait(struct tracer *tracer, struct trace_event *event)
         } else if (!thread) {
             *event = (struct trace_event){.kind = TRACE_STRANGER_END, .pid = tid, .status = status};
             return;
-        } else if (remove_thread(tracer, thread)) {
-            *event = (struct trace_event){
-                .kind = TRACE_PROCESS_END, .process = tracer->ended, .pid = tid, .status = status};
+        } else if (thread_remove(tracer, thread)) {
+            *event = (struct trace_event){.kind = TRACE_PROCESS_END,
+                                          .process = tracer->ended,
+                                          .pid = tracer->ended->pid,
+                                          .status = status};
             return;
         }
     }
@@ -434,7 +484,7 @@ void tracer_kill(struct tracer *tracer, pid_t pid)
             (thread ? thread : adopt(tracer, tid))->unreported = status;
             tracer->may_have_unreported = true;
         } else if (thread) {
-            remove_thread(tracer, thread);
+            thread_remove(tracer, thread);
         }
     }
 }
@@ -469,7 +519,7 @@ void tracer_kill_all(struct tracer *tracer, const pid_t *spared, size_t spared_c
         if (tid > 0 && WIFSTOPPED(status))
             kill(tid, SIGKILL);
         else if (thread && (tid > 0 || errno == ECHILD))
-            remove_thread(tracer, thread);
+            thread_remove(tracer, thread);
     }
     tracer->processes_seen = 0;
 }

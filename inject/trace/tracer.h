@@ -8,8 +8,10 @@
 
 #include "inject/arch/registers.h"
 #include "inject/base/hash.h"
+#include "inject/base/memory.h"
 #include "inject/fault/effect.h"
 #include "inject/stack/stack.h"
+#include "inject/trace/filter.h"
 #include "inject/trace/procfs.h"
 
 #include <signal.h>
@@ -40,6 +42,13 @@ struct thread {
     struct process *process;
     struct registers registers; /* as of the current event */
     bool stopped;
+    bool parked;        /* by tracer_halt */
+    bool group_stopped; /* by SIGSTOP or its like, so it stays stopped when we resume it */
+    bool at_entry;      /* of a call, without a filter */
+    struct {
+        bool is_running;
+        int64_t result;
+    } stand_in;        /* for a call that is skipped; see filterless.c */
     bool wants_return; /* set at TRACE_CALL, to get TRACE_RETURN */
     int64_t resume_at; /* set before tracer_resume, to delay it */
     bool held;         /* until `resume_at` */
@@ -66,6 +75,7 @@ enum trace_event_kind {
     TRACE_EXEC,
     TRACE_PROCESS_END,
     TRACE_STRANGER_END, /* a child of ours that was not traced */
+    TRACE_HALTED,       /* see attach.h */
 };
 
 struct trace_event {
@@ -78,7 +88,22 @@ struct trace_event {
     siginfo_t signal;
 };
 
+struct waited {
+    pid_t tid;
+    int status;
+};
+
+struct filterless {
+    bool is_on, stops_calls;
+    bool meets_filters; /* a traced process may have one of its own */
+    struct call_set chosen;
+    ARRAY(struct waited) round;
+    size_t next, waits;
+};
+
 struct tracer {
+    struct filterless filterless;
+    bool halting;
     struct unwinder *unwinder;
     struct thread *threads;
     struct process *processes;
@@ -93,6 +118,8 @@ void tracer_release(struct tracer *tracer);
 /* TRACE_TICK comes at least every TRACE_TICK_MS while this is on. */
 void tracer_set_ticking(bool ticking);
 enum { TRACE_TICK_MS = 20 };
+/* While it is on: brings the next tick forward to that time, if it is near. */
+void tracer_tick_by(int64_t time);
 
 /* Takes a running process with one thread. It dies if we do. */
 int tracer_seize(struct tracer *tracer, pid_t pid);

@@ -53,6 +53,11 @@ long registers_call(const struct registers *registers)
     return (long)registers->raw.orig_rax;
 }
 
+void registers_set_call(struct registers *registers, long call)
+{
+    registers->raw.orig_rax = (uint64_t)call;
+}
+
 uint64_t registers_arg(const struct registers *registers, int index)
 {
     uint64_t value = 0;

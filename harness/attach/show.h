@@ -1,0 +1,8 @@
+/* What `mishap attach` prints, from the JSON that it writes. */
+#pragma once
+
+#include "harness/cli/options.h"
+
+void show_attached(const struct options *options, const json_t *attached);
+void show_firing(const json_t *firing);
+void show_summary(const json_t *report);

@@ -1,0 +1,232 @@
+#include "harness/attach/visit.h"
+
+#include "harness/attach/outcome.h"
+#include "harness/attach/refusal.h"
+#include "harness/attach/survey.h"
+#include "harness/report/report.h"
+#include "harness/run/interrupt.h"
+#include "harness/sweep/targets.h"
+#include "inject/base/clock.h"
+#include "inject/base/file.h"
+#include "inject/trace/attach.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+
+static struct visit *visit_of(struct run_observer *observer)
+{
+    return CONTAINER_OF(observer, struct visit, observer);
+}
+
+/* ---- Moments at which the process can be looked at ---- */
+
+/* Every thread is halted. */
+static void at_start(struct visit *visit)
+{
+    struct process *process = tracer_process(&visit->engine.tracer, visit->pid);
+    channel_post(&visit->channel, json_pack("{s:{s:i,s:o,s:I}}", "attached", "pid", visit->pid,
+                                            "program", json_text(process_program(process)),
+                                            "threads", (json_int_t)process->threads));
+}
+
+/* The thread is stopped at the call; the others run, unless tracer_freeze stops them. */
+static void at_fault(struct visit *visit, const struct firing *firing)
+{
+    json_t *fired =
+        json_pack("{s:o,s:o,s:o,s:o,s:i,s:I,s:o}", "spec",
+                  json_text(visit->options->faults.items[firing->rule]), "call",
+                  json_text(firing->call), "path", json_text(firing->name[0] ? firing->name : NULL),
+                  "program", json_text(firing->program), "pid", firing->pid, "time_ms",
+                  (json_int_t)((firing->time - visit->began) / MILLISECOND), "stack",
+                  stack_relay_pack(&visit->relay, firing->stack));
+    channel_post(&visit->channel, json_pack("{s:o}", "fired", fired));
+}
+
+/* Every thread is halted, for the last time. The process may have ended. */
+static void at_end(struct visit *visit)
+{
+    visit->ended = visit->ended ?: clock_now();
+}
+
+/* ---- Following ---- */
+
+static void finish(struct visit *visit, const char *reason)
+{
+    visit->reason = visit->reason ?: reason;
+    if (!visit->engine.tracer.halting)
+        visit->engine.result.end = RUN_INTERRUPTED;
+}
+
+static bool is_on_data(struct run_observer *observer, struct call *call)
+{
+    static const char *const of_the_system[] = {"/proc",    "/sys",       "/lib",      "/lib64",
+                                                "/usr/lib", "/usr/lib64", "/usr/share"};
+    (void)observer;
+    const struct call_object *object = call_object(call);
+    for (size_t i = 0; i < COUNT_OF(of_the_system); i++)
+        if (path_is_within(object->path, of_the_system[i]))
+            return false;
+    return object->kind != ON_DEVICE && object->stream != STDERR_FILENO;
+}
+
+static void on_call(struct run_observer *observer, struct call *call, const struct rule *struck)
+{
+    (void)observer, (void)call, (void)struck;
+}
+
+static void on_firing(struct injector *injector, const struct firing *firing)
+{
+    at_fault(CONTAINER_OF(injector, struct visit, engine.injector), firing);
+}
+
+static void on_process_end(struct run_observer *observer, const struct process *process, int status)
+{
+    struct visit *visit = visit_of(observer);
+    if (visit->crashes_seen < visit->engine.result.crashes.count)
+        visit->firings_before[visit->crashes_seen++] = visit->engine.injector.firings.count;
+    if (process->pid != visit->pid)
+        return;
+    visit->has_exited = true;
+    visit->status = status;
+    finish(visit, "exit");
+}
+
+static void on_tick(struct run_observer *observer)
+{
+    struct visit *visit = visit_of(observer);
+    const int64_t duration = visit->options->duration;
+    channel_flush(&visit->channel, false);
+    if (interrupt_signal() || channel_asks_to_detach(&visit->channel))
+        finish(visit, "interrupt");
+    if (!duration || visit->engine.tracer.halting)
+        return;
+    if (clock_now() - visit->began >= duration)
+        finish(visit, "time");
+    else if (duration < NEVER - visit->began)
+        tracer_tick_by(visit->began + duration);
+}
+
+/* A program that the engine refuses must not keep the others from coming to rest. */
+static void halt(struct visit *visit)
+{
+    do
+        tracer_halt(&visit->engine.tracer);
+    while (engine_follow(&visit->engine, &visit->plan, NULL) < 0 ||
+           visit->engine.result.end != RUN_HALTED);
+}
+
+static int seize(struct visit *visit, struct error *err)
+{
+    struct tracer *tracer = &visit->engine.tracer;
+    int r = 0;
+    while (!visit->reason && (r = tracer_attach(tracer, visit->pid)) > 0)
+        halt(visit);
+    if (r < 0 || visit->has_exited)
+        return refusal_explain(visit->pid, r < 0 ? r : -ESRCH, err);
+    const struct thread *thread = tracer_parked_thread(tracer, tracer_process(tracer, visit->pid));
+    if (thread && !registers_are_native(&thread->registers))
+        return error_set(err, -ENOEXEC,
+                         "process %d is a 32-bit program\n"
+                         "  mishap can inject faults into 64-bit programs only",
+                         visit->pid);
+    return 0;
+}
+
+static int stay(struct visit *visit, struct error *err)
+{
+    struct engine *engine = &visit->engine;
+    survey_adopt(visit);
+    at_start(visit);
+    engine->injector.lifted = false;
+    visit->began = clock_now();
+    tracer_go_on(&engine->tracer);
+    tracer_tick_by(0);
+    const int r = engine_follow(engine, &visit->plan, err);
+    visit->ended = clock_now();
+    return r;
+}
+
+static void leave(struct visit *visit)
+{
+    visit->engine.injector.lifted = true;
+    halt(visit);
+    at_end(visit);
+    while (!tracer_detach(&visit->engine.tracer))
+        halt(visit);
+}
+
+static int prepare(struct visit *visit, struct error *err)
+{
+    const struct options *options = visit->options;
+    struct engine *engine = &visit->engine;
+    visit->observer = (struct run_observer){is_on_data, on_call, on_process_end, on_tick};
+    visit->plan = (struct run_plan){
+        .launch.streams = {-1, -1, -1},
+        .recording = options->faults.count == 0,
+        .recorded = calls_of_classes(sweep_classes(options)),
+        .observer = &visit->observer,
+        .limits.tasks = UINT64_MAX,
+    };
+    int r = engine_init(engine, NULL, err);
+    engine->injector.lifted = true;
+    engine->injector.on_firing = on_firing;
+    engine->injector.random = random_stream((uint64_t)options->seed, 0);
+    stack_relay_prepare(engine->tracer.unwinder);
+
+    struct call_set chosen = visit->plan.recording ? calls_that_set_facts() : (struct call_set){0};
+    call_set_merge(&chosen, &visit->plan.recorded);
+    for (size_t i = 0; r == 0 && i < options->faults.count; i++) {
+        r = injector_add(&engine->injector, options->faults.items[i], ANY_STEP, err);
+        if (r == 0 && !engine->injector.rules.items[i].spec.function) {
+            const struct call_set calls = fault_spec_calls(&engine->injector.rules.items[i].spec);
+            call_set_merge(&chosen, &calls);
+        }
+    }
+    tracer_go_filterless(&engine->tracer, &chosen);
+    return r;
+}
+
+/* Neither a terminal nor a reader of the command's output has any hold on it then. */
+static void become_independent(void)
+{
+    setsid();
+    prctl(PR_SET_NAME, "mishap-tracer");
+    static const int ignored[] = {SIGQUIT, SIGTSTP, SIGUSR1, SIGUSR2};
+    for (size_t i = 0; i < COUNT_OF(ignored); i++)
+        signal(ignored[i], SIG_IGN);
+    AUTO(fd) const int nowhere = open("/dev/null", O_RDWR | O_CLOEXEC);
+    for (int fd = 0; fd < 3; fd++)
+        dup2(nowhere, fd);
+}
+
+void visit_run(const struct options *options, pid_t pid, int channel)
+{
+    static struct visit visit;
+    visit = (struct visit){.options = options, .pid = pid, .channel.fd = channel};
+    become_independent();
+    struct error err;
+    int r = prepare(&visit, &err);
+    if (r == 0) {
+        survey_ahead(&visit);
+        tracer_set_ticking(true);
+        r = seize(&visit, &err);
+        if (r == 0 && !visit.reason)
+            r = stay(&visit, &err);
+        leave(&visit);
+        tracer_set_ticking(false);
+    }
+    if (!channel_is_deserted(&visit.channel, false)) {
+        channel_flush(&visit.channel, false);
+        json_t *report = report_new((uint64_t)options->seed);
+        outcome_describe(&visit, report);
+        if (r < 0)
+            json_object_set_new(report, "error", json_text(err.message));
+        channel_post(&visit.channel, json_pack("{s:o}", "report", report));
+        channel_flush(&visit.channel, true);
+        /* The command still reads modules through our descriptors. */
+        channel_is_deserted(&visit.channel, true);
+    }
+    _exit(0);
+}

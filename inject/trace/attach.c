@@ -1,0 +1,190 @@
+#include "inject/trace/attach.h"
+
+#include "inject/trace/threads.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <stdio.h>
+
+void tracer_go_filterless(struct tracer *tracer, const struct call_set *chosen)
+{
+    static const struct call_set none;
+    tracer->filterless.is_on = true;
+    tracer->filterless.chosen = *chosen;
+    tracer->filterless.stops_calls = memcmp(chosen, &none, sizeof none) != 0;
+}
+
+static bool is_dead(pid_t tid)
+{
+    const char state = procfs_state(tid);
+    return state == 'Z' || state == 'X' || state == '\0';
+}
+
+/*
+ * An ignored signal is queued if the thread that it is addressed to is traced, and may then wake
+ * one that is not, whose EINTR we cannot undo. So these are seized last, and let go first.
+ */
+static bool is_addressed(pid_t pid, pid_t tid)
+{
+    char name[64];
+    char children[16];
+    snprintf(name, sizeof name, "task/%d/children", tid);
+    return tid == pid || (procfs_read(pid, name, children, sizeof children) && children[0]);
+}
+
+static int seize(struct tracer *tracer, pid_t pid, pid_t tid)
+{
+    const int r = ptrace(PTRACE_SEIZE, tid, NULL, (long)FOLLOWING_OPTIONS) < 0 ? -errno : 0;
+    /* One that a seized thread has just started is ours already. */
+    if (r < 0 && procfs_status_number(tid, "TracerPid") != getpid())
+        return is_dead(tid) ? 0 : r;
+    thread_add(tracer, tid, pid, 0);
+    tracer->filterless.meets_filters |= procfs_status_number(tid, "Seccomp") > 0;
+    return 0;
+}
+
+static bool has_every_thread(const struct tracer *tracer, pid_t pid)
+{
+    const struct process *process = tracer_process(tracer, pid);
+    const bool lost_leader = !tracer_thread(tracer, pid) && is_dead(pid);
+    return process &&
+           (int64_t)process->threads + lost_leader >= procfs_status_number(pid, "Threads");
+}
+
+int tracer_attach(struct tracer *tracer, pid_t pid)
+{
+    /* A listing can miss a thread while others start and end, but the count cannot. */
+    if (has_every_thread(tracer, pid))
+        return 0;
+    char path[64];
+    snprintf(path, sizeof path, "/proc/%d/task", pid);
+    DIR *tasks = opendir(path);
+    if (!tasks)
+        return errno == ENOENT ? -ESRCH : -errno;
+    int r = 0;
+    for (int pass = 0; pass < 2; pass++, rewinddir(tasks)) {
+        for (const struct dirent *entry; r == 0 && (entry = readdir(tasks));) {
+            const pid_t tid = (pid_t)strtol(entry->d_name, NULL, 10);
+            if (tid > 0 && !tracer_thread(tracer, tid) && (pass > 0 || !is_addressed(pid, tid)))
+                r = seize(tracer, pid, tid);
+        }
+    }
+    closedir(tasks);
+    tracer_halt(tracer);
+    if (r == 0 && !tracer_process(tracer, pid) && procfs_status_number(pid, "Threads") <= 1)
+        return -ESRCH;
+    return r < 0 ? r : 1;
+}
+
+void tracer_halt(struct tracer *tracer)
+{
+    tracer->halting = true;
+    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
+        const int signal = thread->held ? thread->held_signal : 0;
+        thread_end_delay(tracer, thread);
+        if (thread->stopped && !thread->parked)
+            thread_let_run(tracer, thread, signal);
+        else if (!thread->parked)
+            ptrace(PTRACE_INTERRUPT, thread->tid, NULL, NULL);
+    }
+}
+
+static bool has_trap_pending(const struct thread *thread)
+{
+    siginfo_t pending[16];
+    struct __ptrace_peeksiginfo_args range = {.nr = COUNT_OF(pending)};
+    for (long count; (count = ptrace(PTRACE_PEEKSIGINFO, thread->tid, &range, pending)) > 0;) {
+        for (long i = 0; i < count; i++)
+            if (pending[i].si_signo == SIGTRAP && pending[i].si_code > 0)
+                return true;
+        range.off += (uint64_t)count;
+    }
+    return false;
+}
+
+static bool blocks_traps(const struct thread *thread)
+{
+    uint64_t mask = 0;
+    ptrace(PTRACE_GETSIGMASK, thread->tid, sizeof mask, &mask);
+    return mask >> (SIGTRAP - 1) & 1;
+}
+
+/* Our stop overtakes the signal of a breakpoint just hit, which would kill it once we are gone. */
+void halt_park(struct thread *thread)
+{
+    thread->parked = !has_trap_pending(thread) || blocks_traps(thread);
+    if (thread->parked)
+        return;
+    thread->stopped = thread->group_stopped = false;
+    ptrace(PTRACE_CONT, thread->tid, NULL, NULL);
+}
+
+/* A dead leader never stops, nor does a thread whose vfork child we have parked. */
+bool halt_is_complete(const struct tracer *tracer, bool look_closely)
+{
+    if (tracer->filterless.next < tracer->filterless.round.count)
+        return false;
+    for (const struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
+        if (thread->parked)
+            continue;
+        if (!look_closely)
+            return false;
+        const char state = procfs_state(thread->tid);
+        const bool is_dead_leader = state == 'Z' && thread->tid == thread->process->pid &&
+                                    procfs_status_number(thread->tid, "Threads") > 1;
+        if (state != 'D' && state != '\0' && !is_dead_leader)
+            return false;
+    }
+    return true;
+}
+
+void tracer_go_on(struct tracer *tracer)
+{
+    tracer->halting = false;
+    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
+        if (thread->parked)
+            thread_let_run(tracer, thread, 0);
+}
+
+struct thread *tracer_parked_thread(const struct tracer *tracer, const struct process *process)
+{
+    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
+        if (thread->process == process && thread->parked)
+            return thread;
+    return NULL;
+}
+
+/* ptrace cannot let go of a dead leader; the kernel does when we exit. */
+static bool is_beyond_reach(const struct thread *thread)
+{
+    const char state = procfs_state(thread->tid);
+    return state == '\0' || (state == 'Z' && thread->process->threads == 1 &&
+                             procfs_status_number(thread->tid, "Threads") > 1);
+}
+
+static void let_go(struct tracer *tracer, struct thread *thread)
+{
+    /* It fails for one that was killed meanwhile, whose end is still to be reported. */
+    thread->parked = thread->stopped = false;
+    if (ptrace(PTRACE_DETACH, thread->tid, NULL, NULL) == 0)
+        thread_remove(tracer, thread);
+}
+
+bool tracer_detach(struct tracer *tracer)
+{
+    struct thread *thread = NULL;
+    struct thread *next = NULL;
+    HASH_ITER(hh, tracer->threads, thread, next) {
+        if (thread->parked && is_addressed(thread->process->pid, thread->tid))
+            let_go(tracer, thread);
+    }
+    HASH_ITER(hh, tracer->threads, thread, next) {
+        if (thread->parked)
+            let_go(tracer, thread);
+    }
+    HASH_ITER(hh, tracer->threads, thread, next) {
+        if (is_beyond_reach(thread))
+            thread_remove(tracer, thread);
+    }
+    return !tracer->threads;
+}

@@ -1,0 +1,38 @@
+/*
+ * Tracing without a filter: the only kind that can begin on a running process, and can end with
+ * the process living on. It gives the same events as a filter does.
+ *
+ *   tracer_go_filterless
+ *   while (tracer_attach > 0)  handle events until TRACE_HALTED
+ *   tracer_go_on, and handle events
+ *   do  tracer_halt, and handle events until TRACE_HALTED;  while (!tracer_detach)
+ */
+#pragma once
+
+#include "inject/trace/tracer.h"
+
+/* Before anything is traced; tracer_seize obeys it too. With none chosen, no call stops at all. */
+void tracer_go_filterless(struct tracer *tracer, const struct call_set *chosen);
+
+/*
+ * Seizes the threads of a process that are not ours yet, and starts a halt. Returns 0 once it has
+ * them all, which only a halted process can show; 1 to be called again after the halt; or -errno.
+ */
+int tracer_attach(struct tracer *tracer, pid_t pid);
+
+/*
+ * Brings every thread to rest between two of its instructions. Meanwhile delays are cut short, no
+ * TRACE_CALL comes, and the other events must be handled as ever. At TRACE_HALTED each thread is
+ * `parked`, with its registers read; or else dead or held up in the kernel, and will park first
+ * thing. A thread that was stopped at an event is resumed without a signal.
+ */
+void tracer_halt(struct tracer *tracer);
+void tracer_go_on(struct tracer *tracer);
+/* A parked thread of the process, through which to reach its memory; or NULL. */
+struct thread *tracer_parked_thread(const struct tracer *tracer, const struct process *process);
+
+/*
+ * At TRACE_HALTED: lets go of the parked threads, which run on or stay stopped as they would have
+ * without us. Returns whether that was all of them.
+ */
+bool tracer_detach(struct tracer *tracer);

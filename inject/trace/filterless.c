@@ -1,0 +1,84 @@
+/* Without a filter every call stops, at both ends. This picks the stops that a filter would give.
+ */
+#include "inject/trace/threads.h"
+
+#include <errno.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+
+enum { WAITS_PER_ROUND = 16 };
+
+static enum call_stop classify_entry(struct tracer *tracer,
+                                     const struct __ptrace_syscall_info *info)
+{
+    const uint64_t call = info->entry.nr;
+    if (tracer->halting)
+        return STOP_OF_NO_INTEREST;
+    if (info->arch != arch_audit_value)
+        return STOP_AT_FOREIGN_CALL;
+    tracer->filterless.meets_filters |=
+        call == SYS_seccomp || (call == SYS_prctl && info->entry.args[0] == PR_SET_SECCOMP);
+    return call_set_has(&tracer->filterless.chosen, (long)call) ? STOP_AT_CALL
+                                                                : STOP_OF_NO_INTEREST;
+}
+
+static enum call_stop classify_exit(struct thread *thread, const struct __ptrace_syscall_info *info)
+{
+    if (thread->stand_in.is_running) {
+        thread->stand_in.is_running = false;
+        if (registers_read(thread->tid, &thread->registers) == 0) {
+            registers_skip_call(&thread->registers, thread->stand_in.result);
+            registers_write(thread->tid, &thread->registers);
+        }
+    } else if (info->exit.rval == -EINTR) {
+        /* This stop may have taken the place of the one at which a stray EINTR is undone. */
+        ptrace(PTRACE_INTERRUPT, thread->tid, NULL, NULL);
+    }
+    return thread->wants_return ? STOP_AT_RETURN : STOP_OF_NO_INTEREST;
+}
+
+enum call_stop filterless_classify(struct tracer *tracer, struct thread *thread)
+{
+    struct __ptrace_syscall_info info;
+    if (ptrace(PTRACE_GET_SYSCALL_INFO, thread->tid, sizeof info, &info) <= 0)
+        return STOP_OF_NO_INTEREST;
+    const enum call_stop stop = info.op == PTRACE_SYSCALL_INFO_ENTRY ? classify_entry(tracer, &info)
+                                                                     : classify_exit(thread, &info);
+    if (stop == STOP_OF_NO_INTEREST || registers_read(thread->tid, &thread->registers) < 0)
+        return STOP_OF_NO_INTEREST;
+    thread->at_entry = stop == STOP_AT_CALL;
+    return stop;
+}
+
+/*
+ * A filter of the program's own runs after us, and may kill it for the number that skips a call.
+ * So a harmless call runs instead, and gets the result on its way out.
+ */
+void filterless_before_running(const struct tracer *tracer, struct thread *thread)
+{
+    if (thread->at_entry && tracer->filterless.meets_filters &&
+        registers_call(&thread->registers) < 0) {
+        thread->stand_in.is_running = true;
+        thread->stand_in.result = registers_result(&thread->registers);
+        registers_set_call(&thread->registers, SYS_getpid);
+        registers_write(thread->tid, &thread->registers);
+    }
+    thread->at_entry = false;
+}
+
+/* waitpid always prefers the same threads, so busy ones would starve the rest: take turns. */
+pid_t filterless_wait(struct tracer *tracer, int *status)
+{
+    struct filterless *mode = &tracer->filterless;
+    if (mode->next == mode->round.count && HASH_COUNT(tracer->threads) > 2 &&
+        ++mode->waits % WAITS_PER_ROUND == 0) {
+        mode->next = mode->round.count = 0;
+        for (pid_t tid; (tid = waitpid(-1, status, __WALL | WNOHANG)) > 0;)
+            ARRAY_PUSH(mode->round, (struct waited){tid, *status});
+    }
+    if (mode->next == mode->round.count)
+        return waitpid(-1, status, __WALL);
+    *status = mode->round.items[mode->next].status;
+    return mode->round.items[mode->next++].tid;
+}

@@ -1,0 +1,33 @@
+/* What the parts of the tracer share. For inject/trace alone. */
+#pragma once
+
+#include "inject/trace/tracer.h"
+
+#include <sys/ptrace.h>
+
+enum {
+    FOLLOWING_OPTIONS = PTRACE_O_TRACESYSGOOD | PTRACE_O_TRACECLONE | PTRACE_O_TRACEFORK |
+                        PTRACE_O_TRACEVFORK | PTRACE_O_TRACEEXEC
+};
+
+struct thread *thread_add(struct tracer *tracer, pid_t tid, pid_t pid, pid_t parent_pid);
+/* Returns whether that ended its process. */
+bool thread_remove(struct tracer *tracer, struct thread *thread);
+void thread_end_delay(struct tracer *tracer, struct thread *thread);
+void thread_let_run(const struct tracer *tracer, struct thread *thread, int signal);
+
+/* filterless.c */
+
+enum call_stop { STOP_OF_NO_INTEREST, STOP_AT_CALL, STOP_AT_FOREIGN_CALL, STOP_AT_RETURN };
+
+/* At a syscall stop. Reads the registers, unless it is of no interest. */
+enum call_stop filterless_classify(struct tracer *tracer, struct thread *thread);
+void filterless_before_running(const struct tracer *tracer, struct thread *thread);
+/* As waitpid. */
+pid_t filterless_wait(struct tracer *tracer, int *status);
+
+/* attach.c */
+
+/* At a PTRACE_EVENT_STOP, while halting. */
+void halt_park(struct thread *thread);
+bool halt_is_complete(const struct tracer *tracer, bool look_closely);
