@@ -6,17 +6,7 @@
 #include <dwarf.h>
 #include <errno.h>
 
-enum storage { STORED, CONSTANT, THREAD_LOCAL, REWRITTEN, REMOVED };
-
-static bool address_in(Dwarf_Attribute *location, Dwarf_Op *operation, uint64_t *out)
-{
-    Dwarf_Attribute indexed;
-    *out = operation->number;
-    return operation->atom == DW_OP_addr ||
-           ((operation->atom == DW_OP_addrx || operation->atom == DW_OP_GNU_addr_index) &&
-            dwarf_getlocation_attr(location, operation, &indexed) == 0 &&
-            dwarf_formaddr(&indexed, out) == 0);
-}
+enum storage { STORED, CONSTANT, THREAD_LOCAL, IN_PIECES, REMOVED };
 
 static enum storage storage_of(Dwarf_Die *die, uint64_t *address)
 {
@@ -31,32 +21,32 @@ static enum storage storage_of(Dwarf_Die *die, uint64_t *address)
     const Dwarf_Op *last = &operations[count - 1];
     if (last->atom == DW_OP_form_tls_address || last->atom == DW_OP_GNU_push_tls_address)
         return THREAD_LOCAL;
-    if (!address_in(&location, operations, address))
-        return REWRITTEN;
+    if (!location_address(&location, operations, address))
+        return IN_PIECES;
     /* Linkers leave one of these for what they have dropped. */
     if (*address == 0 || *address == UINT64_MAX)
         return REMOVED;
     if (count == 2 && last->atom == DW_OP_plus_uconst)
         *address += last->number;
     else if (count > 1)
-        return REWRITTEN;
+        return IN_PIECES;
     return STORED;
 }
 
-static void read_constant(Dwarf_Die *die, struct text *out)
+static void read_constant(Dwarf_Die *die, struct assembled *out)
 {
     Dwarf_Attribute value;
     Dwarf_Block block;
     dwarf_attr_integrate(die, DW_AT_const_value, &value);
     if (dwarf_formblock(&value, &block) == 0) {
-        text_add_bytes(out, (const char *)block.data, block.length);
+        assembled_add(out, block.data, block.length);
     } else if (dwarf_formstring(&value)) {
-        text_add_bytes(out, dwarf_formstring(&value), strlen(dwarf_formstring(&value)) + 1);
+        assembled_add(out, dwarf_formstring(&value), strlen(dwarf_formstring(&value)) + 1);
     } else {
         const uint64_t number = die_number(die, DW_AT_const_value, 0);
         const __int128 wide =
             dwarf_whatform(&value) == DW_FORM_sdata ? (__int128)(int64_t)number : (__int128)number;
-        text_add_bytes(out, (const char *)&wide, sizeof wide);
+        assembled_add(out, &wide, sizeof wide);
     }
 }
 
@@ -185,7 +175,7 @@ static int choose_definition(const struct name_scope *scope, size_t index,
 static int place_definition(const struct name_scope *scope, size_t index, Dwarf_Die *die,
                             struct variable *out, struct error *err)
 {
-    static const char remedy[] = "build its file with -O0, or declare it volatile";
+    Dwarf_Attribute location;
     out->type = type_of(name_scope_catalog(scope, index), die);
     out->module = index;
     switch (storage_of(die, &out->address)) {
@@ -198,21 +188,22 @@ static int place_definition(const struct name_scope *scope, size_t index, Dwarf_
         return 0;
     case CONSTANT:
         read_constant(die, &out->constant);
-        if (out->constant.length > 0)
+        if (out->constant.bytes.length > 0)
             return 0;
         break;
     case THREAD_LOCAL:
         return error_set(err, -ENOTSUP,
                          "%s is thread-local\n  only globals and statics can be read",
                          dwarf_diename(die));
-    case REWRITTEN:
-        return error_set(err, -ENODATA,
-                         "%s is optimised out: the compiler keeps it in another form\n  %s",
-                         dwarf_diename(die), remedy);
+    case IN_PIECES:
+        if (pieces_compile(dwarf_attr(die, DW_AT_location, &location), out->type->size,
+                           &out->pieces))
+            return 0;
+        break;
     case REMOVED:
         break;
     }
-    return error_set(err, -ENODATA, "%s is optimised out\n  %s", dwarf_diename(die), remedy);
+    return error_set(err, -ENODATA, OPTIMISED_OUT, dwarf_diename(die));
 }
 
 /* An `extern` gives the type of what a module without debug information defines. */

@@ -160,7 +160,8 @@ int route_compile(const struct name_scope *scope, const char *text, struct route
 void route_clear(struct route *route)
 {
     auto_expression(&route->expression);
-    auto_text(&route->start.constant);
+    auto_assembled(&route->start.constant);
+    free(route->start.pieces.program.items);
     free(route->hops.items);
     *route = (struct route){0};
 }
@@ -178,15 +179,26 @@ static int bad_pointer(const struct route *route, const struct hop *followed, ui
                      name, pointer);
 }
 
+static int optimised_out(const struct route *route, size_t operations, struct error *err)
+{
+    AUTO(free) char *name = expression_format(&route->expression, operations);
+    return error_set(err, -ENODATA, OPTIMISED_OUT, name);
+}
+
 int route_follow(const struct route *route, const struct name_scope *scope, struct value *out,
                  struct error *err)
 {
     const struct variable *start = &route->start;
     struct spot spot = {.tid = scope->tid};
-    if (start->constant.length > 0)
-        spot.constant = &start->constant;
+    const uint64_t bias = scope->modules.items[start->module].bias;
+    AUTO(assembled) struct assembled whole = {0};
+    pieces_assemble(&start->pieces, scope->tid, bias, &whole);
+    if (start->pieces.program.count > 0)
+        spot.assembled = &whole;
+    else if (start->constant.bytes.length > 0)
+        spot.assembled = &start->constant;
     else
-        spot.address = start->address + scope->modules.items[start->module].bias;
+        spot.address = start->address + bias;
 
     const struct hop *followed = NULL;
     uint64_t pointer = 0;
@@ -198,6 +210,8 @@ int route_follow(const struct route *route, const struct name_scope *scope, stru
             if (!spot_enter_virtual_base(&spot, hop->amount))
                 return bad_pointer(route, followed, pointer, err);
         } else {
+            if (spot_is_optimised_out(spot, sizeof pointer))
+                return optimised_out(route, hop->operations, err);
             if (!spot_follow(&spot))
                 return bad_pointer(route, followed, pointer, err);
             followed = hop;
@@ -208,8 +222,10 @@ int route_follow(const struct route *route, const struct name_scope *scope, stru
     }
     if (!value_read(spot, route->type, route->bits, out))
         return bad_pointer(route, followed, pointer, err);
+    if (out->kind == VALUE_IS_OPTIMISED_OUT)
+        return optimised_out(route, route->expression.count, err);
     if (out->kind != VALUE_IS_BAD_STRING)
         return 0;
-    const struct hop whole = {.operations = route->expression.count};
-    return bad_pointer(route, &whole, (uint64_t)out->integer, err);
+    const struct hop last = {.operations = route->expression.count};
+    return bad_pointer(route, &last, (uint64_t)out->integer, err);
 }

@@ -4,6 +4,7 @@
 #include "inject/base/error.h"
 #include "inject/variable/catalog.h"
 #include "inject/variable/expression.h"
+#include "inject/variable/pieces.h"
 
 /* Outlives processes. It starts as zeros. */
 struct catalog_set {
@@ -33,10 +34,14 @@ struct catalog *name_scope_catalog(const struct name_scope *scope, size_t index)
 
 struct variable {
     struct type *type;
-    size_t module;        /* the one in the scope that holds it */
-    uint64_t address;     /* as that module's file knows it */
-    struct text constant; /* its bytes, where it has no place in memory */
+    size_t module;    /* the one in the scope that holds it */
+    uint64_t address; /* as that module's file knows it */
+    /* One of these holds a variable that has no single place in memory. */
+    struct assembled constant;
+    struct pieces pieces;
 };
+
+#define OPTIMISED_OUT "%s is optimised out\n  build its file with -O0, or declare it volatile"
 
 /* -ENOENT where there is no such name. */
 int name_scope_find_variable(const struct name_scope *scope, const struct expression *expression,

@@ -18,13 +18,20 @@ struct reader {
 
 static size_t spot_read(struct spot spot, void *buffer, size_t length)
 {
-    if (!spot.constant)
+    if (!spot.assembled)
         return remote_read(spot.tid, spot.address, buffer, length);
-    if (spot.address >= spot.constant->length)
+    if (spot.address >= spot.assembled->bytes.length)
         return 0;
-    length = MIN(length, spot.constant->length - spot.address);
-    memcpy(buffer, spot.constant->bytes + spot.address, length);
+    length = MIN(length, spot.assembled->bytes.length - spot.address);
+    memcpy(buffer, spot.assembled->bytes.bytes + spot.address, length);
     return length;
+}
+
+bool spot_is_optimised_out(struct spot spot, uint64_t length)
+{
+    const struct text *known = spot.assembled ? &spot.assembled->known : NULL;
+    return known && spot.address < known->length &&
+           memchr(known->bytes + spot.address, false, MIN(length, known->length - spot.address));
 }
 
 bool spot_follow(struct spot *spot)
@@ -179,6 +186,13 @@ static bool read_struct(struct reader *reader, struct spot spot, const struct ty
 static bool read_any(struct reader *reader, struct spot spot, struct type *type,
                      struct bit_field bits, int depth, struct value *out)
 {
+    const bool has_parts =
+        type->kind == TYPE_STRUCT || (type->kind == TYPE_ARRAY && !type->target->is_char);
+    const uint64_t length = bits.width ? howmany(bits.shift + bits.width, CHAR_BIT) : type->size;
+    if (!has_parts && spot_is_optimised_out(spot, length)) {
+        out->kind = VALUE_IS_OPTIMISED_OUT;
+        return true;
+    }
     switch (type->kind) {
     case TYPE_INTEGER:
     case TYPE_ENUM:

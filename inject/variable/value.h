@@ -2,6 +2,7 @@
 #pragma once
 
 #include "inject/base/text.h"
+#include "inject/variable/pieces.h"
 #include "inject/variable/type.h"
 
 enum {
@@ -13,6 +14,7 @@ enum {
 
 enum value_shape {
     VALUE_IS_OTHER, /* of a type that cannot be read */
+    VALUE_IS_OPTIMISED_OUT,
     VALUE_IS_SIGNED,
     VALUE_IS_UNSIGNED,
     VALUE_IS_BOOL,
@@ -35,12 +37,14 @@ struct value {
     ARRAY(struct value) parts;
 };
 
-/* An address in a process, or an offset into a constant. */
+/* An address in a process, or an offset into an assembled value. */
 struct spot {
     pid_t tid;
     uint64_t address;
-    const struct text *constant;
+    const struct assembled *assembled;
 };
+
+bool spot_is_optimised_out(struct spot spot, uint64_t length);
 
 /* Moves to where the pointer at the spot points. */
 bool spot_follow(struct spot *spot);

@@ -31,6 +31,9 @@ void value_format(const struct value *value, struct text *out)
     case VALUE_IS_OTHER:
         text_add(out, "?");
         break;
+    case VALUE_IS_OPTIMISED_OUT:
+        text_add(out, "<optimised out>");
+        break;
     case VALUE_IS_SIGNED:
         text_add(out, value->integer < 0 ? "-" : "");
         add_digits(value->integer < 0 ? -bits : bits, out);

@@ -138,6 +138,9 @@ static const char *const c_values[][2] = {
     {"library_own", "5"},
     {"'libvars.so'::library_static", "3"},
     {"optind", "116"},
+    {"split.idle", "11"},
+    {"split.busy", "-1"},
+    {"two_valued", "30"},
 };
 
 static const char *const builds[][3] = {
@@ -210,6 +213,15 @@ TEST(each_mistake_has_its_own_message)
     ck_assert_uint_eq(strlen(cut), VALUE_STRING_BYTES + strlen("\"\"..."));
     cut = shown("many", 0);
     ck_assert_uint_eq(strlen(cut), VALUE_ARRAY_ITEMS * strlen("0, ") + strlen("{...}"));
+    finish();
+}
+
+TEST(a_member_that_clang_has_dropped_is_optimised_out)
+{
+    build("clang", "-g", "-g -O2");
+    start(NULL);
+    expect_problem("split.unused", -ENODATA, "split.unused is optimised out");
+    ck_assert_str_eq(shown("split", 0), "{idle = 11, unused = <optimised out>, busy = -1}");
     finish();
 }
 

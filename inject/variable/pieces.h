@@ -1,0 +1,35 @@
+/*
+ * An optimiser may split a static struct into its members, drop some of them, and keep an integer
+ * that takes two values as one bit. DWARF then gives a small program that puts the value together.
+ */
+#pragma once
+
+#include "inject/base/memory.h"
+#include "inject/base/text.h"
+
+#include <elfutils/libdw.h>
+
+struct instruction {
+    uint8_t code; /* a DW_OP_*; every constant is DW_OP_constu, and every address DW_OP_addr */
+    uint64_t operand;
+};
+
+struct pieces {
+    ARRAY(struct instruction) program;
+    uint64_t size;
+};
+
+/* A value that is not in the process's memory as a whole. */
+struct assembled {
+    struct text bytes;
+    struct text known; /* not 0 for each byte that the compiler has kept */
+};
+
+void assembled_add(struct assembled *assembled, const void *bytes, size_t length);
+void auto_assembled(struct assembled *assembled);
+
+/* Whether the operation is an address in the module, and which. */
+bool location_address(Dwarf_Attribute *location, Dwarf_Op *operation, uint64_t *out);
+/* False for any other kind of location. Free `out->program.items` in any case. */
+bool pieces_compile(Dwarf_Attribute *location, uint64_t size, struct pieces *out);
+void pieces_assemble(const struct pieces *pieces, pid_t tid, uint64_t bias, struct assembled *out);
