@@ -72,7 +72,9 @@ const char *differences_find(const struct expectation *expected, const struct pr
     const char *first = NULL;
     size_t count = 0;
     for (const struct expected_file *file = expected->files; file; file = file->hh.next) {
-        if (!file->compared || expected_file_allows(file, expected_file_in(file, files)))
+        const struct content got = expected_file_in(file, files);
+        if (!file->compared || expected_file_allows(file, got) ||
+            (file->varies && got.type == file->after.type))
             continue;
         first = first ?: file->name;
         if (count++ < FILES_SHOWN && out)
