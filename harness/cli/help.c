@@ -51,6 +51,14 @@ const struct command_help command_helps[] = {
      "respects real time and the model. A search that runs out of time or memory is undecided.\n",
      "  mishap linearize --model cas-register store/latest/history.edn\n"
      "  mishap linearize --model kv --budget 5m --json result.json runs/*.jsonl\n"},
+    {COMMAND_REPRODUCE, "reproduce", "[OPTIONS] (--core FILE | --backtrace FILE) -- COMMAND...",
+     "search for the faults that cause a known crash",
+     "Give it a crash, and a command that normally works. It tries the faults nearest to the "
+     "crash\n"
+     "first, then the others, then pairs. Exits with 1 if it finds that crash, and with 0 if "
+     "not.\n",
+     "  mishap reproduce --core core.4711 -- ./app --import data\n"
+     "  mishap reproduce --backtrace ticket.txt --budget 10m -- ./app --import data\n"},
     {0},
 };
 

@@ -61,6 +61,7 @@ static int run_command(enum command command, char *const *arguments)
     case COMMAND_RUN:
         return command_run(arguments);
     case COMMAND_SWEEP:
+    case COMMAND_REPRODUCE:
         return report_on(command, arguments, sweep_program);
     case COMMAND_SITES:
         return report_on(command, arguments, sweep_list_sites);

@@ -96,6 +96,12 @@ PARSER(parse_size)
     return 0;
 }
 
+PARSER(parse_core_size)
+{
+    options->limits.core = 0;
+    return strcmp(value, "0") == 0 ? 0 : parse_size(row, value, options, err);
+}
+
 PARSER(parse_text)
 {
     if (!*value)
@@ -191,7 +197,8 @@ PARSER(parse_net)
 /* clang-format off */
 #define FIELD(name) offsetof(struct options, name)
 enum {
-    CHECK = COMMAND_CHECK, REPLAY = COMMAND_REPLAY, SWEEP = COMMAND_SWEEP, SITES = COMMAND_SITES,
+    CHECK = COMMAND_CHECK, REPLAY = COMMAND_REPLAY, SITES = COMMAND_SITES,
+    REPRODUCE = COMMAND_REPRODUCE, SWEEP = COMMAND_SWEEP | REPRODUCE,
     RUN = COMMAND_RUN, JUDGING = CHECK | REPLAY | SWEEP, ALL = JUDGING | SITES | RUN,
     LINEARIZE = COMMAND_LINEARIZE, ATTACH = COMMAND_ATTACH,
 };
@@ -199,6 +206,12 @@ enum {
 const struct option_row option_table[] = {
     {"model", "NAME", LINEARIZE, parse_text, FIELD(model),
      "what the histories are of: cas-register or kv", .min = 0},
+    {"core", "FILE", REPRODUCE, parse_text, FIELD(core),
+     "the core file of the crash", .min = 0},
+    {"backtrace", "FILE", REPRODUCE, parse_text, FIELD(backtrace),
+     "or its backtrace, from GDB, a sanitizer or coredumpctl; - is standard input", .min = 0},
+    {"budget", "TIME", REPRODUCE, parse_time, FIELD(budget),
+     "give up after this long (2m)", .min = 0},
     {"seed", "N", ATTACH | ALL, parse_seed, FIELD(seed),
      "decides all that is random; the same seed gives the same result", .max = INT64_MAX},
     {"cases", "N", CHECK, parse_number, FIELD(cases),
@@ -223,9 +236,9 @@ const struct option_row option_table[] = {
      "detach after this long (when the process ends, or at Ctrl-C)", .min = 0},
     {"every-call", NULL, SWEEP, parse_switch, FIELD(every_call),
      "fail each call of a site, not just its first and last", .min = 0},
-    {"depth", "N", SWEEP, parse_number, FIELD(depth),
+    {"depth", "N", COMMAND_SWEEP, parse_number, FIELD(depth),
      "2 also fails the code that recovers from a fault (1)", .min = 1, .max = 2},
-    {"check", "COMMAND", SWEEP | REPLAY, parse_text, FIELD(check),
+    {"check", "COMMAND", COMMAND_SWEEP | REPLAY, parse_text, FIELD(check),
      "judge what a run left with this shell command", .keeping = RECORDED},
     {"only", "SELECTOR", SWEEP | SITES, parse_selector, FIELD(only),
      "fail only these: path=GLOB, in=FUNCTION, module=GLOB or program=GLOB",
@@ -235,7 +248,7 @@ const struct option_row option_table[] = {
     {"also", "SELECTOR", SWEEP | SITES, parse_selector, FIELD(also),
      "fail these too, though they are not the program's own data",
      .keeping = RECORDED_AS_LIST, .is_list = true},
-    {"ignore", "GLOB", SWEEP | REPLAY, parse_text, FIELD(ignore),
+    {"ignore", "GLOB", COMMAND_SWEEP | REPLAY, parse_text, FIELD(ignore),
      "do not compare these files; '<stdout>' is standard output",
      .keeping = RECORDED_AS_LIST, .is_list = true},
     {"stdin", "FILE", SWEEP | SITES | RUN | REPLAY, parse_text, FIELD(input),
@@ -258,7 +271,7 @@ const struct option_row option_table[] = {
      "a run without progress for this long is hung", .keeping = RECORDED},
     {"timeout", "TIME", LINEARIZE, parse_time, FIELD(timeout),
      "give up on one history after this long (1m)", .min = 0},
-    {"budget", "TIME", LINEARIZE | ALL, parse_time, FIELD(budget),
+    {"budget", "TIME", LINEARIZE | (ALL & ~REPRODUCE), parse_time, FIELD(budget),
      "stop everything after this long", .min = 0},
     {"shrink-time", "TIME", CHECK, parse_time, FIELD(shrink_time),
      "stop shrinking after this long (1m)", .min = 0},
@@ -282,6 +295,8 @@ const struct option_row option_table[] = {
      "give up on a search that needs more (2G)", .max = INT64_C(1) << 40},
     {"max-disk", "SIZE", ALL, parse_size, FIELD(limits.disk),
      "stop a run that writes more to files (1G)", .max = SANDBOX_SPACE_BYTES, .keeping = RECORDED},
+    {"max-core", "SIZE", JUDGING, parse_core_size, FIELD(limits.core),
+     "the largest core file of a crash; 0 for none (256M)", .max = INT64_C(1) << 40},
     {"max-tasks", "N", ALL, parse_number, FIELD(limits.tasks),
      "stop a run with more processes and threads (512)", .min = 1, .max = 100000, .keeping = RECORDED},
     {"verbose", NULL, CHECK | REPLAY, parse_switch, FIELD(verbose),

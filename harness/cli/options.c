@@ -114,9 +114,15 @@ int options_parse(struct options *options, enum command command, char *const *ar
         .command = command,
         .recorded = json_object(),
         .set = json_object(),
+        .budget = command == COMMAND_REPRODUCE ? 120 * SECOND : 0,
+        .depth = command == COMMAND_REPRODUCE ? 2 : 1,
         .jobs = usable_processors(),
         .out = DEFAULT_OUT,
-        .limits = {.output = 64 << 20, .memory = UINT64_C(2) << 30, .disk = 1 << 30, .tasks = 512},
+        .limits = {.output = 64 << 20,
+                   .memory = UINT64_C(2) << 30,
+                   .disk = 1 << 30,
+                   .core = 256 << 20,
+                   .tasks = 512},
     };
     bool only_operands = false;
     while (*argv) {

@@ -12,10 +12,11 @@ enum command {
     COMMAND_RUN = 1 << 4,
     COMMAND_ATTACH = 1 << 5,
     COMMAND_LINEARIZE = 1 << 10,
+    COMMAND_REPRODUCE = 1 << 11,
 };
 
 /* Their first operand starts a command line, whose options are its own. */
-enum { COMMANDS_WITH_A_PROGRAM = COMMAND_SWEEP | COMMAND_SITES | COMMAND_RUN };
+enum { COMMANDS_WITH_A_PROGRAM = COMMAND_SWEEP | COMMAND_SITES | COMMAND_RUN | COMMAND_REPRODUCE };
 
 /* Ends with NULL, once anything was added. */
 struct word_list {
@@ -42,6 +43,7 @@ struct options {
     unsigned classes;
     struct word_list faults, env, writable;
     const char *input, *check, *keep;
+    const char *core, *backtrace;
     struct word_list only, skip, also, ignore;
     bool every_call, no_reuse;
     int64_t depth;

@@ -1,6 +1,7 @@
 #include "harness/cli/session.h"
 
 #include "harness/report/console.h"
+#include "harness/report/cores.h"
 #include "inject/base/clock.h"
 
 #include <link.h>
@@ -71,13 +72,16 @@ int session_save_case(const struct options *options, struct saved_case *saved, j
         json_object_set(root, "options", options->recorded);
     json_object_set_new(root, "finding", about);
     const int r = case_file_save(saved, options->out, json_string_at(finding, "id"), root, err);
+    core_store(finding, options->out);
     if (saved->path)
         json_object_set_new(finding, "case", json_text(saved->path));
     return r;
 }
 
-void session_mark_replayed(json_t *finding, const json_t *root, const char *path)
+void session_mark_replayed(const struct options *options, json_t *finding, const json_t *root,
+                           const char *path)
 {
+    core_store(finding, options->out);
     json_t *rate = json_object_get(json_object_get(root, "finding"), "reproduces");
     json_object_set_new(finding, "case", json_text(path));
     if (json_int_at(rate, "failed") < json_int_at(rate, "runs")) {

@@ -15,6 +15,7 @@ int64_t session_deadline(const struct options *options);
 int session_save_case(const struct options *options, struct saved_case *saved, json_t *root,
                       json_t *finding, struct error *err);
 /* Gives a finding from a replay what the case file knows of it. */
-void session_mark_replayed(json_t *finding, const json_t *root, const char *path);
+void session_mark_replayed(const struct options *options, json_t *finding, const json_t *root,
+                           const char *path);
 /* Enough that a flaky case which still has its bug is all but sure to show it. */
 int64_t session_replay_attempts(const struct options *options, const json_t *root);

@@ -354,7 +354,7 @@ int campaign_replay(const struct model *model, struct options *options, const ch
     if (r < 0)
         return error_prefix(err, r, "%s", path);
     if (context.failure) {
-        session_mark_replayed(json_object_get(context.failure, "finding"), root, path);
+        session_mark_replayed(options, json_object_get(context.failure, "finding"), root, path);
         add_finding(&context, model->hooks.name);
     }
     return 0;

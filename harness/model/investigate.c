@@ -219,6 +219,15 @@ static int investigate(struct shrink_subject *subject, struct test_case *best, b
     return r;
 }
 
+/* One more run, since a core for each case on the way would cost more than the shrinking. */
+static void take_core(struct shrink_subject *subject, struct test_case *best)
+{
+    subject->told_at = NEVER;
+    subject->trial->plan.takes_cores = true;
+    fails(subject, best, SAME_BUG);
+    subject->trial->plan.takes_cores = false;
+}
+
 int case_accept(struct trial *trial, json_t *root, struct test_case *out, struct error *err)
 {
     AUTO(case) struct test_case given = {0};
@@ -251,6 +260,8 @@ int job_shrink(struct trial *trial, json_t *job, json_t *reply, struct error *er
     struct rate rate = {0};
     r = investigate(&subject, &best, json_true_at(failure, "timed_out"), &rate);
     trial->plan.deadline = trial->campaign->deadline;
+    if (subject.symptom.kind == VERDICT_CRASH && (r == 0 || r == -ETIME))
+        take_core(&subject, &best);
 
     json_t *finding = json_object_get(subject.failure, "finding");
     if (rate.runs > 0) {

@@ -47,6 +47,7 @@ int job_replay(struct trial *trial, json_t *job, json_t *reply, struct error *er
     if (r == 0 && test.step_count == 0 &&
         !json_object_get(json_object_get(job, "replay"), "finding"))
         r = error_set(err, -ENODATA, "it has no steps, so it would test nothing");
+    trial->plan.takes_cores = true;
     bool exercised = false;
     struct error staleness = {""};
     for (int64_t i = 0; r == 0 && i < json_int_at(job, "attempts"); i++) {

@@ -229,6 +229,7 @@ static int run_once(struct execution *execution, const struct test_case *test, s
         .asked_for = execution->asked_for,
         .allocations = program->allocations,
         .observer = &execution->observer,
+        .takes_cores = execution->manner.takes_cores,
         .timeout = execution->manner.timeout,
         .linger = execution->manner.linger,
         .deadline = program->deadline,

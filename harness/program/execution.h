@@ -8,8 +8,9 @@
 struct run_manner {
     bool recording;   /* log the sites */
     bool with_ledger; /* it costs a stop at every call on a file */
-    int64_t timeout;  /* without progress */
-    int64_t longest;  /* with progress; 0 for no limit */
+    bool takes_cores;
+    int64_t timeout; /* without progress */
+    int64_t longest; /* with progress; 0 for no limit */
     int64_t linger;
     int64_t lift_after; /* a persistent fault that keeps firing ends by then; 0 for never */
 };

@@ -1,5 +1,6 @@
 #include "harness/report/describe.h"
 
+#include "harness/report/cores.h"
 #include "inject/base/file.h"
 
 #include <fnmatch.h>
@@ -59,19 +60,25 @@ static const char *const runtime_functions[] = {
 };
 
 /* The standard libraries of Rust and C++ are compiled into the program. */
-static const char *const runtime_sources[] = {"/rustc/*", "*/rustlib/src/*", "*/include/c++/*"};
+static const char *const runtime_sources[] = {
+    "/rustc/*",  "*/rustlib/src/*",  "*/include/c++/*",  "*/sysdeps/*",    "./nptl/*",
+    "./libio/*", "./stdio-common/*", "*/libsanitizer/*", "*/compiler-rt/*"};
+
+bool source_is_runtime(const char *function, const char *file)
+{
+    for (size_t i = 0; function && i < COUNT_OF(runtime_functions); i++)
+        if (fnmatch(runtime_functions[i], function, 0) == 0)
+            return true;
+    for (size_t i = 0; file && i < COUNT_OF(runtime_sources); i++)
+        if (fnmatch(runtime_sources[i], file, 0) == 0)
+            return true;
+    return false;
+}
 
 static bool is_runtime(const struct source_frame *frame)
 {
-    if (!frame->frame->module || module_is_runtime(frame->frame->module))
-        return true;
-    for (size_t i = 0; frame->function && i < COUNT_OF(runtime_functions); i++)
-        if (fnmatch(runtime_functions[i], frame->function, 0) == 0)
-            return true;
-    for (size_t i = 0; frame->file && i < COUNT_OF(runtime_sources); i++)
-        if (fnmatch(runtime_sources[i], frame->file, 0) == 0)
-            return true;
-    return false;
+    return !frame->frame->module || module_is_runtime(frame->frame->module) ||
+           source_is_runtime(frame->function, frame->file);
 }
 
 static json_t *describe_frame(const struct source_frame *frame)
@@ -152,6 +159,7 @@ void describe_crash(json_t *finding, const struct crash *crash, const char *boun
         json_object_set_new(finding, "address", json_textf("0x%" PRIx64, crash->address));
     json_object_set_new(finding, "program", json_text(crash->program));
     json_object_set_new(finding, "stack", describe_stack(crash->stack, boundary));
+    core_attach(finding, &crash->core);
 }
 
 /* Past a handler that aborts on a crash, and past abort, assert and the sanitizers. */

@@ -15,6 +15,8 @@ void describe_crash(json_t *finding, const struct crash *crash, const char *boun
 char *crash_summary(const struct crash *crash);
 /* The same for every crash at one place in the program. */
 uint64_t crash_identity(const struct crash *crash);
+/* Whether the names, either of which may be NULL, are of a language's runtime or a sanitizer. */
+bool source_is_runtime(const char *function, const char *file);
 /* The innermost frame that is the program's own, or NULL. */
 const json_t *stack_culprit(const json_t *stack);
 json_t *finding_id(uint64_t identity);

@@ -308,6 +308,15 @@ void text_add_finding(struct text *out, const json_t *finding)
     }
     add_backtraces(out, finding);
     add_output(out, json_string_at(finding, "output"));
+    if (json_string_at(finding, "core")) {
+        text_add(out, "  core:    gdb ");
+        text_add_shell_word(out, string_or(finding, "executable", "PROGRAM"));
+        text_add(out, " ");
+        text_add_shell_word(out, json_string_at(finding, "core"));
+        text_add(out, json_true_at(finding, "core_is_partial") ? DIM "  # cut to --max-core" PLAIN
+                                                                     "\n"
+                                                               : "\n");
+    }
     if (json_string_at(finding, "case")) {
         text_add(out, "  replay:  mishap replay ");
         text_add_shell_word(out, json_string_at(finding, "case"));

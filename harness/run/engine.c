@@ -90,6 +90,8 @@ int engine_init(struct engine *engine, struct sandbox *sandbox, struct error *er
 
 void run_result_clear(struct run_result *result)
 {
+    for (size_t i = 0; i < result->crashes.count; i++)
+        core_dump_close(&result->crashes.items[i].core);
     free(result->crashes.items);
     free(result->threads.items);
     *result = (struct run_result){0};
@@ -291,6 +293,9 @@ static int follow_events(struct engine *engine, struct error *err)
             if (function_faults_on_signal(engine, &event))
                 break;
             wards_on_last_words(engine, event.thread, event.signal.si_signo);
+            if (engine->plan->takes_cores && engine->plan->limits.core)
+                evidence_take_core(&engine->tracer, event.thread, &event.signal, &engine->naming,
+                                   engine->plan->limits.core);
             signal = evidence_at_signal(event.thread, &event.signal, engine->sandbox != NULL);
             break;
         }

@@ -17,8 +17,8 @@
 #include "inject/fault/sites.h"
 
 struct limits {
-    uint64_t output, memory, disk; /* bytes */
-    uint64_t tasks;                /* processes and threads at once */
+    uint64_t output, memory, disk, core; /* bytes */
+    uint64_t tasks;                      /* processes and threads at once */
 };
 
 /* Sees a run as it goes. The caller embeds it in a struct of its own. */
@@ -39,6 +39,7 @@ struct run_plan {
     struct gate *gate;             /* NULL where the whole run is one step */
     bool allocations;              /* executed programs get the agent; see allocations.h */
     struct run_observer *observer; /* or NULL */
+    bool takes_cores;
     bool ends_at_crash;
     bool uninterruptible;
     int64_t timeout;  /* without progress */

@@ -2,9 +2,13 @@
 
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
+#include "inject/core/write.h"
 
+#include <fcntl.h>
 #include <stdio.h>
 #include <sys/wait.h>
+
+enum { MOST_CORES = 16 };
 
 static bool is_crash_signal(int signal)
 {
@@ -36,6 +40,39 @@ static bool runs_in_a_handler(const struct stack *stack)
     return false;
 }
 
+/* NULL where the signal is no crash, or only follows from the handling of an earlier one. */
+static const struct stack *new_fault_at(const struct thread *thread, const siginfo_t *signal)
+{
+    const struct process *process = thread->process;
+    const bool is_own = is_from_the_processor(signal);
+    /* A signal from another process is that one's decision, and no crash of this one. */
+    if (!is_crash_signal(signal->si_signo) ||
+        (!is_own && signal->si_pid != process->pid &&
+         signal->si_pid != procfs_status_number(thread->tid, "NStgid")))
+        return NULL;
+    const struct stack *stack = thread_stack(thread, BACKTRACE_DEPTH);
+    const bool follows_first =
+        process->fault_at &&
+        (runs_in_a_handler(stack) || (!is_own && process->fault.si_signo == signal->si_signo));
+    return follows_first ? NULL : stack;
+}
+
+void evidence_take_core(struct tracer *tracer, struct thread *thread, const siginfo_t *signal,
+                        const struct file_naming *naming, uint64_t limit)
+{
+    struct process *process = thread->process;
+    /* A runtime that lives on such signals would spend its time on cores. */
+    if (!new_fault_at(thread, signal) || process->cores_taken++ >= MOST_CORES)
+        return;
+    core_dump_close(&process->core);
+    process->core = core_write(tracer, thread, signal, limit);
+    char path[PATH_MAX] = "";
+    char name[PATH_MAX];
+    procfs_link(thread->tid, "exe", path);
+    file_name(naming, path, name);
+    snprintf(process->core.executable, sizeof process->core.executable, "%.255s", name);
+}
+
 int evidence_at_signal(struct thread *thread, const siginfo_t *signal, bool is_ours)
 {
     struct process *process = thread->process;
@@ -43,18 +80,11 @@ int evidence_at_signal(struct thread *thread, const siginfo_t *signal, bool is_o
     if (!is_crash_signal(number))
         return number;
 
-    /* A signal from another process is that one's decision, and no crash of this one. */
-    if (is_from_the_processor(signal) || signal->si_pid == process->pid ||
-        (!is_ours && signal->si_pid == procfs_status_number(thread->tid, "NStgid"))) {
-        const struct stack *stack = thread_stack(thread, BACKTRACE_DEPTH);
-        const bool follows_first =
-            process->fault_at && (runs_in_a_handler(stack) || (!is_from_the_processor(signal) &&
-                                                               process->fault.si_signo == number));
-        if (!follows_first) {
-            process->fault_at = stack;
-            process->fault = *signal;
-            process_program(process);
-        }
+    const struct stack *stack = new_fault_at(thread, signal);
+    if (stack) {
+        process->fault_at = stack;
+        process->fault = *signal;
+        process_program(process);
     }
     if (!is_ours || !host_collects_cores() || !procfs_signal_is_default(thread->tid, number))
         return number;
@@ -84,6 +114,10 @@ bool evidence_at_end(struct crash_list *crashes, const struct process *process, 
         .stack = process->fault_at,
     };
     memcpy(crash.program, process->program, sizeof crash.program);
+    if (process->core.fd > 0 && process->cores_taken <= MOST_CORES) {
+        crash.core = process->core;
+        crash.core.fd = fcntl(process->core.fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    }
     ARRAY_PUSH(*crashes, crash);
     return true;
 }

@@ -1,7 +1,7 @@
 /* What a crash or a hang leaves to look at, taken while the processes still exist. */
 #pragma once
 
-#include "inject/trace/tracer.h"
+#include "inject/fault/call.h"
 
 enum { CRASHES_KEPT = 16, THREADS_KEPT = 64 };
 
@@ -13,6 +13,7 @@ struct crash {
     bool has_address;
     uint64_t address;
     const struct stack *stack;
+    struct core_dump core;
 };
 
 struct crash_list {
@@ -31,6 +32,9 @@ struct thread_list {
     size_t count, capacity;
 };
 
+/* Before evidence_at_signal, where the run should leave cores. */
+void evidence_take_core(struct tracer *tracer, struct thread *thread, const siginfo_t *signal,
+                        const struct file_naming *naming, uint64_t limit);
 /* Returns the signal to deliver. Only a process that `is_ours` is kept from dumping core. */
 int evidence_at_signal(struct thread *thread, const siginfo_t *signal, bool is_ours);
 /* Returns whether the process crashed. `status` becomes what it would have been without us. */

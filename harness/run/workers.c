@@ -3,6 +3,7 @@
 #include "harness/gcov/counts.h"
 #include "harness/report/console.h"
 #include "harness/run/interrupt.h"
+#include "harness/run/parcels.h"
 #include "harness/run/shared.h"
 #include "inject/base/clock.h"
 
@@ -148,8 +149,8 @@ static int add_worker(struct workers *workers, struct error *err)
     struct worker_slot slot = {.channel = ends[0], .last_words = shared_map(sizeof(struct error))};
     const struct worker_start start = {workers, ends[1], slot.last_words};
     fflush(NULL);
-    const int kept[] = {ends[1], workers->kept_fd};
-    const int r = sandbox_start(&workers->sandbox, kept, workers->kept_fd > 0 ? 2 : 1, worker_main,
+    const int kept[] = {ends[1], parcels_open(), workers->kept_fd};
+    const int r = sandbox_start(&workers->sandbox, kept, workers->kept_fd > 0 ? 3 : 2, worker_main,
                                 &start, &slot.keeper, err);
     close(ends[1]);
     if (r < 0) {

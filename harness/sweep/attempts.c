@@ -66,6 +66,22 @@ static void tell_notes(const struct batch *batch, const struct attempt *attempt,
              json_pack("{s:s,s:O}", "topic", topic, "example", example));
 }
 
+/* Two faults need not be cause and effect. Such pairs come last, the nearest two first. */
+static void add_nearest_usual_sites(const struct sweep *sweep, int64_t index, json_t *targets)
+{
+    enum { PAIRS_IN_ALL = 40000, FEWEST_PARTNERS = 10 };
+    const int64_t after_all_recovery = INT64_C(1) << 40;
+    AUTO(json) json_t *usual = json_array();
+    targets_gather(usual, &sweep->sweeper.run,
+                   (struct target_choice){&sweep->plain_sites, false, sweep->sweeper.known_crash});
+    const size_t partners = FEWEST_PARTNERS + PAIRS_IN_ALL / (json_array_size(usual) + 1);
+    for (size_t i = 0; i < partners && i < json_array_size(usual); i++) {
+        json_set_int(json_array_get(usual, i), "distance",
+                     after_all_recovery + (index + 1) * (int64_t)(i + 1));
+        json_array_append(targets, json_array_get(usual, i));
+    }
+}
+
 /* The sites that only this fault reaches are the code that recovers from it. */
 static void tell_follow_ups(const struct batch *batch, const struct attempt *attempt,
                             const struct test_case *test)
@@ -73,7 +89,11 @@ static void tell_follow_ups(const struct batch *batch, const struct attempt *att
     const struct execution *run = &batch->sweep->sweeper.run;
     const struct firing *firing = &run->engine->injector.firings.items[0];
     AUTO(json) json_t *targets = json_array();
-    targets_gather(targets, run, (struct target_choice){&batch->sweep->plain_sites, true});
+    targets_gather(targets, run,
+                   (struct target_choice){&batch->sweep->plain_sites, true,
+                                          batch->sweep->sweeper.known_crash});
+    if (batch->sweep->known_crash)
+        add_nearest_usual_sites(batch->sweep, json_int_at(attempt->given, "index"), targets);
     for (size_t i = 0; i < json_array_size(targets); i++)
         json_object_set_new(json_array_get(targets, i), "after",
                             json_exact_string(test->faults.items[0].spec));
@@ -81,7 +101,9 @@ static void tell_follow_ups(const struct batch *batch, const struct attempt *att
     if (json_array_size(targets) > 0)
         tell(batch, "follow_ups", attempt, test,
              json_pack("{s:O,s:o}", "targets", targets, "cause",
-                       json_textf("%s %d %s", firing->call, spec->error, spec->path ?: "")));
+                       batch->sweep->known_crash
+                           ? json_text(test->faults.items[0].spec)
+                           : json_textf("%s %d %s", firing->call, spec->error, spec->path ?: "")));
 }
 
 static bool struck_as_planned(const struct sweep *sweep)
@@ -101,13 +123,15 @@ static int try_quickly(const struct batch *batch, struct attempt *attempt, enum 
     const bool recording = options->depth > 1 && test.faults.count == 1 && duration == ONCE;
     int r = sweeper_try(sweeper, &test, QUICK, recording, batch->err);
     /* Threads may take another course the next time. */
-    if (r == 0 && !struck_as_planned(batch->sweep))
+    const bool is_a_guess = batch->sweep->known_crash && test.faults.count > 1;
+    if (r == 0 && !struck_as_planned(batch->sweep) && !is_a_guess)
         r = sweeper_try(sweeper, &test, QUICK, recording, batch->err);
     if (r < 0)
         return r;
     if (!struck_as_planned(batch->sweep)) {
         attempt->needs_once = false;
-        tell(batch, "missed", attempt, &test, json_object());
+        if (!is_a_guess)
+            tell(batch, "missed", attempt, &test, json_object());
         return 0;
     }
     json_count(batch->reply, "faults_fired", 1);

@@ -24,6 +24,7 @@ struct sweep_campaign {
     size_t next_target;
     int64_t next_offset;
     int64_t planned, sent, done;
+    int64_t single; /* of the planned ones; the rest are pairs */
 };
 
 static void auto_sweep_campaign(struct sweep_campaign *campaign)
@@ -45,8 +46,10 @@ static json_t *next_batch(struct sweep_campaign *campaign)
     /* Smaller towards the end, so that the workers finish together. */
     const int64_t share =
         (campaign->planned - campaign->sent) / (2 * (int64_t)campaign->sweep.workers.limit);
-    const int64_t size =
-        MIN(MIN(batch_time / (campaign->duration + 1), share), (int64_t)MOST_IN_A_BATCH);
+    int64_t size = MIN(MIN(batch_time / (campaign->duration + 1), share), (int64_t)MOST_IN_A_BATCH);
+    /* The search for one crash is likely to end early. */
+    if (campaign->sweep.known_crash)
+        size = MIN(size, campaign->sent / 8);
     json_t *attempts = json_array();
     do {
         json_t *target = json_array_get(campaign->targets, campaign->next_target);
@@ -63,7 +66,9 @@ static json_t *next_batch(struct sweep_campaign *campaign)
 
 static bool has_more(const struct sweep_campaign *campaign)
 {
-    return campaign->sent < campaign->planned && json_true_at(campaign->harvest.report, "complete");
+    const bool found_it = campaign->sweep.known_crash && campaign->harvest.groups.count > 0;
+    return !found_it && campaign->sent < campaign->planned &&
+           json_true_at(campaign->harvest.report, "complete");
 }
 
 static int try_planned(struct sweep_campaign *campaign, struct error *err)
@@ -87,34 +92,29 @@ static int try_planned(struct sweep_campaign *campaign, struct error *err)
     return MIN(r, 0);
 }
 
-static int compare_by_index(const void *left, const void *right)
-{
-    const int64_t a = json_int_at(*(json_t *const *)left, "index");
-    const int64_t b = json_int_at(*(json_t *const *)right, "index");
-    return (a > b) - (a < b);
-}
-
 /* A site of recovery is tried once for each call, error and file that leads there. */
 static void plan_follow_ups(struct sweep_campaign *campaign)
 {
-    const size_t count = json_array_size(campaign->follow_ups);
-    AUTO(free) json_t **ordered = xcalloc(count + 1, sizeof *ordered);
-    for (size_t i = 0; i < count; i++)
-        ordered[i] = json_array_get(campaign->follow_ups, i);
-    qsort(ordered, count, sizeof *ordered, compare_by_index);
+    targets_sort(campaign->follow_ups, "index");
+    AUTO(json) json_t *pairs = json_array();
     AUTO(json) json_t *seen = json_object();
-    for (size_t i = 0; i < count; i++) {
+    for (size_t i = 0; i < json_array_size(campaign->follow_ups); i++) {
+        const json_t *first = json_array_get(campaign->follow_ups, i);
         size_t j = 0;
         json_t *target = NULL;
-        json_array_foreach(json_object_get(ordered[i], "targets"), j, target) {
+        json_array_foreach(json_object_get(first, "targets"), j, target) {
             AUTO(free) char *fault = target_fault(target, json_int_at(target, "from"), false);
             AUTO(json)
-            json_t *key = json_textf("%s %s", json_string_at(ordered[i], "cause"), fault);
+            json_t *key = json_textf("%s %s", json_string_at(first, "cause"), fault);
             if (!json_object_get(seen, json_string_value(key)))
-                add_target(campaign, target);
+                json_array_append(pairs, target);
             json_object_set_new(seen, json_string_value(key), json_true());
         }
     }
+    targets_sort(pairs, "distance");
+    campaign->single = campaign->planned;
+    for (size_t i = 0; i < json_array_size(pairs); i++)
+        add_target(campaign, json_array_get(pairs, i));
 }
 
 static int survey(struct sweep_campaign *campaign, struct error *err)
@@ -164,6 +164,24 @@ static void print_summary(const json_t *report, int64_t started)
                   duration_rounded(clock_now() - started).text);
 }
 
+static void print_search(const struct sweep_campaign *campaign, int64_t started)
+{
+    const json_t *report = campaign->harvest.report;
+    const int64_t singles = MIN(campaign->done, campaign->single);
+    console_print("%s: tried %" PRId64 " of %" PRId64 " faults at %" PRId64 " sites",
+                  campaign->harvest.groups.count ? RED "REPRODUCED" PLAIN
+                                                 : YELLOW "NOT REPRODUCED" PLAIN,
+                  singles, campaign->single, json_int_at(report, "sites"));
+    if (campaign->done > singles)
+        console_print(", and %" PRId64 " of %" PRId64 " pairs", campaign->done - singles,
+                      campaign->planned - singles);
+    console_print(", in %" PRId64 " runs and %s\n", json_int_at(report, "runs"),
+                  duration_rounded(clock_now() - started).text);
+    if (campaign->harvest.groups.count == 0)
+        console_print("  the command has to reach the code that crashed; --every-call, --also and "
+                      "--fault try more\n");
+}
+
 int sweep_program(const struct options *options, json_t *report, struct error *err)
 {
     const int64_t started = clock_now();
@@ -188,7 +206,10 @@ int sweep_program(const struct options *options, json_t *report, struct error *e
     report_print(report);
     if (r == 0 && json_int_at(report, "faults_fired") == 0)
         return error_set(err, -ENODATA, "no fault fired, so nothing was tested");
-    if (r == 0)
+    json_set_int(report, "tried", campaign.done);
+    if (r == 0 && campaign.sweep.known_crash)
+        print_search(&campaign, started);
+    else if (r == 0)
         print_summary(report, started);
     return r;
 }

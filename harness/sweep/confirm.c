@@ -22,7 +22,8 @@ static bool is_same_flaw(const struct sweeper *sweeper, const json_t *finding)
 static int try_again(struct sweeper *sweeper, const struct test_case *test, struct tally *tally,
                      json_t *notes, struct error *err)
 {
-    const int r = sweeper_try(sweeper, test, PATIENT, false, err);
+    const int r =
+        sweeper_try(sweeper, test, tally->finding ? PATIENT : PATIENT_WITH_CORES, false, err);
     if (r < 0)
         return r;
     tally->runs++;

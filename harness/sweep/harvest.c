@@ -2,6 +2,7 @@
 
 #include "harness/cli/session.h"
 #include "harness/report/console.h"
+#include "harness/report/cores.h"
 #include "harness/report/report.h"
 #include "harness/sweep/jobs.h"
 
@@ -45,8 +46,10 @@ static int add_finding(struct harvest *harvest, const json_t *entry, struct erro
     json_t *finding = json_object_get(entry, "finding");
     json_count(harvest->known, json_string_at(finding, "id"), 1);
     struct group *group = group_of(harvest, json_string_at(finding, "id"));
-    if (group->rank <= json_int_at(entry, "index"))
+    if (group->rank <= json_int_at(entry, "index")) {
+        core_discard(finding);
         return 0;
+    }
     json_decref(group->finding);
     group->finding = json_incref(finding);
     group->rank = json_int_at(entry, "index");

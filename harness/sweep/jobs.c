@@ -5,6 +5,7 @@
 #include "harness/program/keep.h"
 #include "harness/report/describe.h"
 #include "harness/report/report.h"
+#include "harness/reproduce/known_crash.h"
 #include "harness/sweep/confirm.h"
 
 #include <errno.h>
@@ -52,12 +53,15 @@ static json_t *list_inputs(const struct sweeper *sweeper)
 static int job_survey(struct sweep *sweep, json_t *reply, struct error *err)
 {
     const struct sweeper *sweeper = &sweep->sweeper;
-    const int r = sweep_prepare(sweep, true, err);
+    int r = sweep_prepare(sweep, true, err);
+    if (r == 0 && sweep->known_crash)
+        r = known_crash_check_build(sweep->known_crash, &sweeper->run.engine->sites, err);
     if (r < 0)
         return r;
     json_t *targets = json_array();
     const size_t sites =
-        targets_gather(targets, &sweeper->run, (struct target_choice){&sweep->plain_sites, false});
+        targets_gather(targets, &sweeper->run,
+                       (struct target_choice){&sweep->plain_sites, false, sweeper->known_crash});
     json_object_set_new(reply, "targets", targets);
     json_set_int(reply, "sites", (int64_t)sites);
     json_set_int(reply, "duration", sweeper->expected.duration);
@@ -159,13 +163,14 @@ static int handle(struct worker *worker, struct job_context *context, json_t *jo
     int r = 0;
     if (!run->program) {
         r = execution_init(run, &sweep->program, &worker->engine, false, err);
+        sweep->sweeper.known_crash = json_object_get(sweep->known_crash, "stack");
         execution_record(run, sweep_classes(options), &options->faults);
     }
     const uint64_t runs = run->runs;
     if (r == 0)
         r = do_job(sweep, job, reply, err);
     json_set_int(reply, "runs", (int64_t)(run->runs - runs));
-    if (!options->check)
+    if (!options->check && !sweep->known_crash)
         json_object_set_new(reply, "unstable",
                             expectation_unstable_names(&sweep->sweeper.expected));
     if (run->result.without_agent[0])
@@ -183,7 +188,9 @@ int sweep_open(struct sweep *sweep, const struct options *options, const char *c
     sweep->program.allocations = allocations;
     sweep->workers.handler = handle;
     sweep->workers.context = (struct job_context *)sweep;
-    const int r = program_open(&sweep->program, options, argv, &sweep->workers, err);
+    int r = program_open(&sweep->program, options, argv, &sweep->workers, err);
+    if (r == 0 && options->command == COMMAND_REPRODUCE)
+        r = known_crash_load(&sweep->program, &sweep->known_crash, err);
     return r < 0 ? r : keep_prepare(&sweep->workers, options->keep, err);
 }
 
@@ -192,6 +199,7 @@ void auto_sweep(struct sweep *sweep)
     auto_workers(&sweep->workers);
     session_release(&sweep->workers);
     auto_program(&sweep->program);
+    json_decref(STEAL(sweep->known_crash));
 }
 
 void sweep_note_limits(json_t *report, const json_t *reply)

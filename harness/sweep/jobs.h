@@ -8,6 +8,7 @@
 struct sweep {
     struct program program;
     struct workers workers;
+    json_t *known_crash; /* for `reproduce`; see known_crash.h */
 
     /* In a worker */
     struct sweeper sweeper;

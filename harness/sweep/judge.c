@@ -2,6 +2,7 @@
 #include "harness/program/shells.h"
 #include "harness/report/describe.h"
 #include "harness/report/text.h"
+#include "harness/reproduce/likeness.h"
 #include "harness/sweep/aborts.h"
 #include "harness/sweep/difference.h"
 #include "harness/sweep/loss.h"
@@ -77,6 +78,27 @@ static bool judge_crashes(struct sweeper *sweeper)
         return rule(&sweeper->ruling, FLAW_CRASH, "%s", summary);
     }
     return false;
+}
+
+static void judge_against_known_crash(struct sweeper *sweeper)
+{
+    const struct crash_list *crashes = &sweeper->run.result.crashes;
+    for (size_t i = 0; i < crashes->count && !sweeper->ruling.flaw; i++) {
+        const struct crash *crash = &crashes->items[i];
+        AUTO(json) json_t *stack = describe_stack(crash->stack, NULL);
+        AUTO(free) char *summary = crash_summary(crash);
+        const enum crash_likeness likeness = crash_likeness(sweeper->known_crash, stack);
+        if (likeness == CRASH_IS_THE_SAME) {
+            sweeper->ruling.crash = crash;
+            rule(&sweeper->ruling, FLAW_CRASH, "%s", summary);
+        } else if (!expectation_has_crash(&sweeper->expected, crash)) {
+            note(&sweeper->ruling, NULL, "another crash%s: %s",
+                 likeness == CRASH_ELSEWHERE
+                     ? ""
+                     : " in the same functions, or this one in another build",
+                 summary);
+        }
+    }
 }
 
 static bool judge_hang(struct sweeper *sweeper)
@@ -266,6 +288,10 @@ static void add_notes(struct sweeper *sweeper)
 
 int sweeper_judge(struct sweeper *sweeper, struct error *err)
 {
+    if (sweeper->known_crash) {
+        judge_against_known_crash(sweeper);
+        return 0;
+    }
     if (judge_crashes(sweeper) || judge_hang(sweeper))
         return 0;
     if (sweeper->run.program->options->check) {

@@ -52,8 +52,9 @@ static void note_changed_inputs(json_t *report, const json_t *then, const json_t
     }
 }
 
-static int take_reply(const json_t *reply, const json_t *root, const char *path,
-                      const struct test_case *test, json_t *report, struct error *err)
+static int take_reply(const struct options *options, const json_t *reply, const json_t *root,
+                      const char *path, const struct test_case *test, json_t *report,
+                      struct error *err)
 {
     json_count(report, "runs", json_int_at(reply, "runs"));
     json_count(report, "faults_fired", json_int_at(reply, "faults_fired"));
@@ -63,7 +64,7 @@ static int take_reply(const json_t *reply, const json_t *root, const char *path,
     note_changed_inputs(report, json_object_get(root, "inputs"), json_object_get(reply, "inputs"));
     json_t *finding = json_object_get(reply, "finding");
     if (finding) {
-        session_mark_replayed(finding, root, path);
+        session_mark_replayed(options, finding, root, path);
         report_add_finding(report, json_incref(finding));
         return 0;
     }
@@ -116,7 +117,7 @@ static int replay(json_t *root, const char *path, char *const *arguments, json_t
                         json_pack("{s:s,s:O,s:I}", "do", "replay", "case", root, "attempts",
                                   (json_int_t)session_replay_attempts(&options, root)),
                         reply, err);
-    return r < 0 ? r : take_reply(reply, root, path, &test, report, err);
+    return r < 0 ? r : take_reply(&options, reply, root, path, &test, report, err);
 }
 
 int sweep_replay(json_t *root, const char *path, char *const *arguments, json_t *report,

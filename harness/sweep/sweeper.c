@@ -151,6 +151,7 @@ int sweeper_try(struct sweeper *sweeper, const struct test_case *test, enum pace
     struct execution *run = &sweeper->run;
     struct run_manner manner = manner_for(sweeper, pace);
     manner.recording = recording;
+    manner.takes_cores = pace == PATIENT_WITH_CORES;
     manner.with_ledger |= fails_a_flush(test);
     ruling_clear(&sweeper->ruling);
     int r = execution_run(run, test, manner, err);

@@ -29,13 +29,15 @@ struct sweeper {
     struct execution run;
     struct expectation expected;
     struct checker checker;
-    struct file_states files; /* of the last run */
-    struct ruling ruling;     /* on the last run with faults */
+    const json_t *known_crash; /* its stack, if no other flaw is of interest */
+    struct file_states files;  /* of the last run */
+    struct ruling ruling;      /* on the last run with faults */
 };
 
 enum pace {
     QUICK,   /* it may suspect a flaw that is none */
     PATIENT, /* it waits longer, and keeps a ledger */
+    PATIENT_WITH_CORES,
 };
 
 void auto_sweeper(struct sweeper *sweeper);

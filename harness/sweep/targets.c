@@ -1,5 +1,8 @@
 #include "harness/sweep/targets.h"
 
+#include "harness/report/describe.h"
+#include "harness/reproduce/likeness.h"
+
 #include <inttypes.h>
 #include <sys/param.h>
 
@@ -123,6 +126,7 @@ struct gathering {
     json_t *by_effect; /* lists of targets */
     json_t *by_key;
     bool every_call;
+    int64_t distance; /* of the site in hand */
 };
 
 static void add_range(struct gathering *gathering, const struct aim *aim, uint64_t from,
@@ -134,17 +138,59 @@ static void add_range(struct gathering *gathering, const struct aim *aim, uint64
         xformat("%" PRIx64 " %" PRIu64, hash_text(0, fault), gathering->every_call ? 0 : from);
     json_t *target = json_object_get(gathering->by_key, key);
     if (target) {
+        json_set_int(target, "distance", MIN(json_int_at(target, "distance"), gathering->distance));
         json_set_int(target, "from", MIN(json_int_at(target, "from"), (int64_t)from));
         json_set_int(target, "to", MAX(json_int_at(target, "to"), (int64_t)to));
         return;
     }
     target = json_pack("{s:o,s:I,s:I,s:b}", "fault", json_exact_string(fault), "from",
                        (json_int_t)from, "to", (json_int_t)to, "persists", aim->persists);
+    json_set_int(target, "distance", gathering->distance);
     json_object_set_new(gathering->by_key, key, target);
     AUTO(free) char *effect = xformat("%s %d", aim->spec.subject, aim->spec.error);
     if (!json_object_get(gathering->by_effect, effect))
         json_object_set_new(gathering->by_effect, effect, json_array());
     json_array_append(json_object_get(gathering->by_effect, effect), target);
+}
+
+/* A worker looks for one crash, and meets the same stacks in run after run. */
+static int64_t distance_of(const struct site *site, const json_t *known_crash)
+{
+    static ARRAY(int64_t) by_stack;
+    while (by_stack.count <= site->key.stack->index)
+        ARRAY_PUSH(by_stack, -1);
+    int64_t *distance = &by_stack.items[site->key.stack->index];
+    if (*distance < 0) {
+        AUTO(json) json_t *stack = describe_stack(site->key.stack, NULL);
+        *distance = site_distance(known_crash, stack);
+    }
+    /* Where two faults give the same crash, Linux is far likelier to fail a call than malloc. */
+    return *distance + (starts_with(site->call, "fn/") ? UNLIKELY_FAULT : 0);
+}
+
+struct ranked {
+    int64_t rank;
+    size_t place;
+    json_t *item;
+};
+
+static int compare_ranked(const void *left, const void *right)
+{
+    const struct ranked *a = left, *b = right;
+    return a->rank != b->rank ? (a->rank > b->rank) - (a->rank < b->rank)
+                              : (a->place > b->place) - (a->place < b->place);
+}
+
+void targets_sort(json_t *targets, const char *key)
+{
+    const size_t count = json_array_size(targets);
+    AUTO(free) struct ranked *all = xcalloc(count + 1, sizeof *all);
+    for (size_t i = 0; i < count; i++)
+        all[i] = (struct ranked){json_int_at(json_array_get(targets, i), key), i,
+                                 json_incref(json_array_get(targets, i))};
+    qsort(all, count, sizeof *all, compare_ranked);
+    for (size_t i = 0; i < count; i++)
+        json_array_set_new(targets, i, all[i].item);
 }
 
 static bool add_site(struct gathering *gathering, const struct program *program,
@@ -160,6 +206,8 @@ static bool add_site(struct gathering *gathering, const struct program *program,
     const uint64_t first = by_name ? site->first.on_name : site->first.at_site;
     const uint64_t last = by_name ? site->last.on_name : site->last.at_site;
     const aim_list aims = aims_at(program, site);
+    if (choice.known_crash && aims.count > 0)
+        gathering->distance = distance_of(site, choice.known_crash);
     for (size_t i = 0; i < aims.count; i++) {
         struct aim *aim = &aims.items[i];
         const bool is_short = aim->spec.short_count > 0;
@@ -179,7 +227,8 @@ size_t targets_gather(json_t *targets, const struct execution *run, struct targe
 {
     AUTO(json) json_t *by_effect = json_object();
     AUTO(json) json_t *by_key = json_object();
-    struct gathering gathering = {by_effect, by_key, run->program->options->every_call};
+    struct gathering gathering = {by_effect, by_key,
+                                  .every_call = run->program->options->every_call};
     size_t sites = 0;
     /* Functions come last: they have the most sites, and a --budget should not go to them alone. */
     for (int functions = 0; functions < 2; functions++)
@@ -190,6 +239,8 @@ size_t targets_gather(json_t *targets, const struct execution *run, struct targe
     json_t *list = NULL;
     json_object_foreach(by_effect, effect, list)
         json_array_extend(targets, list);
+    if (choice.known_crash)
+        targets_sort(targets, "distance");
     return sites;
 }
 

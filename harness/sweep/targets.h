@@ -19,12 +19,16 @@ void auto_site_memory(struct site_memory *memory);
 struct target_choice {
     const struct site_memory *earlier; /* tells which names are the same in every run; or NULL */
     bool only_new;                     /* leave out the sites that `earlier` has */
+    const json_t
+        *known_crash; /* gives each target a "distance", and puts the nearest first; or NULL */
 };
 
 /* Whether any fault aims at the site. `faults` gets each, at the site's first call; or is NULL. */
 bool site_faults(const struct program *program, const struct site *site, json_t *faults);
 /* Returns how many sites got any. Those that stop the same calls lie together. */
 size_t targets_gather(json_t *targets, const struct execution *run, struct target_choice choice);
+/* By a number that each holds. Equal ones keep their order. */
+void targets_sort(json_t *targets, const char *key);
 /* The classes that a sweep uses. */
 unsigned sweep_classes(const struct options *options);
 bool sweep_fails_allocations(const struct options *options);

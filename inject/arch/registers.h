@@ -19,6 +19,7 @@ struct registers {
 /* The AUDIT_ARCH_* value of native calls, and the first number that belongs to another ABI. */
 extern const uint32_t arch_audit_value;
 extern const uint32_t arch_foreign_calls_start;
+extern const uint16_t arch_elf_machine;
 
 int registers_read(pid_t tid, struct registers *out);
 int registers_write(pid_t tid, const struct registers *registers);

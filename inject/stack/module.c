@@ -34,6 +34,12 @@ static bool matches_any(const char *name, const char *const *patterns, size_t co
     return false;
 }
 
+bool module_name_is_runtime(const char *name)
+{
+    return matches_any(name, loaders, COUNT_OF(loaders)) ||
+           matches_any(name, runtimes, COUNT_OF(runtimes));
+}
+
 struct module *module_from_image(struct module_set *set, const char *path, struct image *image)
 {
     const char *name = path_base_name(path);
@@ -55,7 +61,7 @@ struct module *module_from_image(struct module_set *set, const char *path, struc
         .image = *image,
         .file = -1,
         .digest = digest,
-        .is_runtime = is_loader || matches_any(name, runtimes, COUNT_OF(runtimes)),
+        .is_runtime = module_name_is_runtime(name),
         .is_loader = is_loader,
         .is_agent = strcmp(name, AGENT_NAME) == 0,
         .cfi = cfi_table_read(image),

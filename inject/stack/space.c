@@ -37,6 +37,8 @@ static struct mapping parse_mapping(char *line)
 
 static void read_mappings(struct address_space *space, pid_t tid)
 {
+    if (tid == STORED_PROCESS)
+        return;
     char path[64];
     snprintf(path, sizeof path, "/proc/%d/maps", tid);
     space->mappings.count = 0;
@@ -127,10 +129,9 @@ static struct module *find_module(const struct address_space *space, pid_t tid,
     return module_from_memory(space, tid, code, name);
 }
 
-static void resolve(const struct address_space *space, pid_t tid, struct mapping *code)
+static void place_module(struct mapping *code, struct module *module)
 {
     code->resolved = true;
-    struct module *module = find_module(space, tid, code);
     for (size_t i = 0; module && i < module->image.segment_count; i++) {
         const Elf64_Phdr *segment = &module->image.segments[i];
         if (segment->p_type == PT_LOAD && (segment->p_flags & PF_X) &&
@@ -140,6 +141,23 @@ static void resolve(const struct address_space *space, pid_t tid, struct mapping
             code->bias = code->start - code->file_offset + segment->p_offset - segment->p_vaddr;
             return;
         }
+    }
+}
+
+static void resolve(const struct address_space *space, pid_t tid, struct mapping *code)
+{
+    place_module(code, find_module(space, tid, code));
+}
+
+void address_space_add_code(struct address_space *space, struct mapping code, struct module *module)
+{
+    if (module)
+        place_module(&code, module);
+    ARRAY_PUSH(space->mappings, code);
+    struct mapping *all = space->mappings.items;
+    for (size_t i = space->mappings.count - 1; i > 0 && all[i - 1].start > code.start; i--) {
+        all[i] = all[i - 1];
+        all[i - 1] = code;
     }
 }
 

@@ -28,3 +28,7 @@ struct address_space {
 /* Sets the frame's module and offset, or clears them. False unless the address holds code. */
 bool address_space_locate(struct address_space *space, pid_t tid, uint64_t address,
                           struct frame *frame);
+
+/* For STORED_PROCESS, whose mappings cannot be looked up. Without a module, memory is tried. */
+void address_space_add_code(struct address_space *space, struct mapping code,
+                            struct module *module);

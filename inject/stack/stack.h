@@ -24,6 +24,7 @@ const char *module_path(const struct module *module);
 const char *module_build_id(const struct module *module); /* in hex, or NULL */
 /* The C library, the loader, the vDSO, a C++ or sanitizer runtime, or our agent. */
 bool module_is_runtime(const struct module *module);
+bool module_name_is_runtime(const char *name);
 bool module_is_loader(const struct module *module);
 
 struct frame {

@@ -26,8 +26,17 @@ static size_t read_by_words(pid_t tid, uint64_t address, char *buffer, size_t le
     return done;
 }
 
+static struct stored_memory *stored;
+
+void remote_use_stored(struct stored_memory *memory)
+{
+    stored = memory;
+}
+
 size_t remote_read(pid_t tid, uint64_t address, void *buffer, size_t length)
 {
+    if (tid == STORED_PROCESS)
+        return stored ? stored->read(stored, address, buffer, length) : 0;
     const struct iovec here = {buffer, length};
     const struct iovec there = {(void *)address, length};
     const ssize_t got = process_vm_readv(tid, &here, 1, &there, 1, 0);

@@ -14,3 +14,12 @@ bool remote_read_string(pid_t tid, uint64_t address, char *buffer, size_t capaci
 bool remote_write_word(pid_t tid, uint64_t address, uint64_t word);
 /* Into writable memory, and without touching the bytes around. */
 bool remote_write(pid_t tid, uint64_t address, const void *bytes, size_t length);
+
+/* What is left of a process that no longer exists. The caller embeds it in a struct of its own. */
+struct stored_memory {
+    size_t (*read)(struct stored_memory *, uint64_t address, void *buffer, size_t length);
+};
+
+/* remote_read takes this for a thread's id, and reads the stored memory that is in use. */
+enum { STORED_PROCESS = -1 };
+void remote_use_stored(struct stored_memory *memory);

@@ -64,8 +64,10 @@ void tracer_init(struct tracer *tracer)
 
 static void release_ended(struct tracer *tracer)
 {
-    if (tracer->ended)
+    if (tracer->ended) {
         address_space_free(tracer->ended->space);
+        core_dump_close(&tracer->ended->core);
+    }
     free(STEAL(tracer->ended));
 }
 

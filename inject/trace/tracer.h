@@ -9,6 +9,7 @@
 #include "inject/arch/registers.h"
 #include "inject/base/hash.h"
 #include "inject/base/memory.h"
+#include "inject/core/dump.h"
 #include "inject/fault/effect.h"
 #include "inject/stack/stack.h"
 #include "inject/trace/filter.h"
@@ -30,7 +31,9 @@ struct process {
     bool edge_triggered;          /* it waits for edges with epoll, where watched */
     const struct stack *fault_at; /* where it last got a signal that would crash it */
     siginfo_t fault;
-    bool traps_on_request;  /* it also gets the breakpoints that not every process needs */
+    bool traps_on_request; /* it also gets the breakpoints that not every process needs */
+    struct core_dump core; /* as of that signal, if one was asked for */
+    size_t cores_taken;
     int killed_in_place_of; /* the signal that would have dumped its core */
     UT_hash_handle hh;
 };
