@@ -50,6 +50,7 @@ static bool listen_to(pid_t tracer, struct channel *channel, const struct option
             json_object_update(report, attached);
             json_object_set(report, "firings", firings);
             show_attached(options, attached);
+            show_variables("start", json_object_get(message, "variables"));
         } else if (firing) {
             json_object_set(firing, "stack",
                             stack_relay_unpack(&relay, tracer, json_object_get(firing, "stack")));

@@ -87,6 +87,10 @@ void outcome_describe(const struct visit *visit, json_t *report)
     if (visit->has_exited && WIFSIGNALED(visit->status))
         json_object_set_new(report, "signal",
                             json_string(signal_name(WTERMSIG(visit->status)).text));
+    if (visit->variables_at_start)
+        json_object_set_new(report, "variables",
+                            json_pack("{s:O,s:O}", "start", visit->variables_at_start, "end",
+                                      visit->variables_at_end));
     add_faults(visit, report);
     add_crashes(visit, report);
     if (visit->plan.recording)

@@ -1,5 +1,6 @@
 #include "harness/attach/show.h"
 
+#include "harness/attach/variables.h"
 #include "harness/report/console.h"
 #include "harness/report/report.h"
 #include "harness/report/text.h"
@@ -25,6 +26,13 @@ void show_attached(const struct options *options, const json_t *attached)
                                         : "no --fault was given, so nothing is injected");
 }
 
+void show_variables(const char *label, const json_t *variables)
+{
+    AUTO(text) struct text text = {0};
+    text_add_variables(&text, label, variables);
+    console_print("%s", text_string(&text));
+}
+
 void show_firing(const json_t *firing)
 {
     AUTO(text) struct text text = {0};
@@ -36,6 +44,7 @@ void show_firing(const json_t *firing)
     text_format(&text, DIM "  (%s, process %" PRId64 ")" PLAIN "\n",
                 json_string_at(firing, "program"), json_int_at(firing, "pid"));
     text_add_stack(&text, json_object_get(firing, "stack"), 13, FIRING_FRAMES);
+    text_add_variables(&text, "", json_object_get(firing, "variables"));
     console_print("%s", text.bytes);
 }
 
@@ -72,6 +81,7 @@ static void add_ending(struct text *out, const json_t *report)
 
 void show_summary(const json_t *report)
 {
+    show_variables("end", json_object_get(json_object_get(report, "variables"), "end"));
     AUTO(text) struct text text = {0};
     const json_t *sites = json_object_get(report, "site_list");
     for (size_t i = 0; i < json_array_size(sites); i++)

@@ -1,5 +1,6 @@
 #include "harness/attach/survey.h"
 
+#include "harness/attach/variables.h"
 #include "inject/base/file.h"
 #include "inject/stack/space.h"
 #include "inject/stack/trail.h"
@@ -85,7 +86,7 @@ static bool waits_for_edges(pid_t tid)
     return found;
 }
 
-void survey_ahead(struct visit *visit)
+int survey_ahead(struct visit *visit, struct error *err)
 {
     const pid_t tid = live_thread(visit->pid);
     char path[PATH_MAX];
@@ -94,6 +95,7 @@ void survey_ahead(struct visit *visit)
     learn_names(visit, tid);
     load_modules(&visit->engine, tid);
     visit->edge_triggered = waits_for_edges(tid);
+    return variables_prepare(visit, tid, err);
 }
 
 void survey_adopt(struct visit *visit)

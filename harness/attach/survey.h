@@ -4,6 +4,6 @@
 #include "harness/attach/visit.h"
 
 /* Before the process is touched: does the slow work that it would otherwise wait for. */
-void survey_ahead(struct visit *visit);
+int survey_ahead(struct visit *visit, struct error *err);
 /* Once it is halted: gives the tracer what was found. */
 void survey_adopt(struct visit *visit);

@@ -3,6 +3,7 @@
 #include "harness/attach/outcome.h"
 #include "harness/attach/refusal.h"
 #include "harness/attach/survey.h"
+#include "harness/attach/variables.h"
 #include "harness/report/report.h"
 #include "harness/run/interrupt.h"
 #include "harness/sweep/targets.h"
@@ -13,6 +14,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/prctl.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 
 static struct visit *visit_of(struct run_observer *observer)
@@ -26,9 +28,11 @@ static struct visit *visit_of(struct run_observer *observer)
 static void at_start(struct visit *visit)
 {
     struct process *process = tracer_process(&visit->engine.tracer, visit->pid);
-    channel_post(&visit->channel, json_pack("{s:{s:i,s:o,s:I}}", "attached", "pid", visit->pid,
-                                            "program", json_text(process_program(process)),
-                                            "threads", (json_int_t)process->threads));
+    visit->variables_at_start = variables_read(visit, process);
+    channel_post(&visit->channel,
+                 json_pack("{s:{s:i,s:o,s:I},s:O*}", "attached", "pid", visit->pid, "program",
+                           json_text(process_program(process)), "threads",
+                           (json_int_t)process->threads, "variables", visit->variables_at_start));
 }
 
 /* The thread is stopped at the call; the others run, unless tracer_freeze stops them. */
@@ -41,6 +45,11 @@ static void at_fault(struct visit *visit, const struct firing *firing)
                   "program", json_text(firing->program), "pid", firing->pid, "time_ms",
                   (json_int_t)((firing->time - visit->began) / MILLISECOND), "stack",
                   stack_relay_pack(&visit->relay, firing->stack));
+    /* A child that runs another program does not have the variables. */
+    const pid_t owner = strcmp(firing->program, visit->program) == 0 ? firing->pid : visit->pid;
+    json_t *variables = variables_read(visit, tracer_process(&visit->engine.tracer, owner));
+    if (variables)
+        json_object_set_new(fired, "variables", variables);
     channel_post(&visit->channel, json_pack("{s:o}", "fired", fired));
 }
 
@@ -48,6 +57,17 @@ static void at_fault(struct visit *visit, const struct firing *firing)
 static void at_end(struct visit *visit)
 {
     visit->ended = visit->ended ?: clock_now();
+    if (visit->began && !(visit->has_exited && visit->variables_at_end))
+        visit->variables_at_end =
+            variables_read(visit, tracer_process(&visit->engine.tracer, visit->pid));
+}
+
+static void on_last_words(struct run_observer *observer, const struct thread *thread, int signal)
+{
+    struct visit *visit = visit_of(observer);
+    if (visit->options->status.count > 0 && thread->process->pid == visit->pid &&
+        !visit->variables_at_end && (!signal || procfs_signal_is_default(thread->tid, signal)))
+        visit->variables_at_end = variables_read(visit, thread->process);
 }
 
 /* ---- Following ---- */
@@ -161,7 +181,8 @@ static int prepare(struct visit *visit, struct error *err)
 {
     const struct options *options = visit->options;
     struct engine *engine = &visit->engine;
-    visit->observer = (struct run_observer){is_on_data, on_call, on_process_end, on_tick};
+    visit->observer =
+        (struct run_observer){is_on_data, on_call, on_process_end, on_tick, on_last_words};
     visit->plan = (struct run_plan){
         .launch.streams = {-1, -1, -1},
         .recording = options->faults.count == 0,
@@ -184,6 +205,9 @@ static int prepare(struct visit *visit, struct error *err)
             call_set_merge(&chosen, &calls);
         }
     }
+    /* For the last values, but not at the price of stopping every call. */
+    if (options->status.count > 0 && memcmp(&chosen, &(struct call_set){0}, sizeof chosen) != 0)
+        call_set_add(&chosen, SYS_exit_group);
     tracer_go_filterless(&engine->tracer, &chosen);
     return r;
 }
@@ -208,8 +232,9 @@ void visit_run(const struct options *options, pid_t pid, int channel)
     become_independent();
     struct error err;
     int r = prepare(&visit, &err);
+    if (r == 0)
+        r = survey_ahead(&visit, &err);
     if (r == 0) {
-        survey_ahead(&visit);
         tracer_set_ticking(true);
         r = seize(&visit, &err);
         if (r == 0 && !visit.reason)

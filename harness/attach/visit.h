@@ -2,7 +2,8 @@
  * The tracer of `mishap attach`: a process in a session of its own, so that it can put everything
  * back however the command ends. Its messages, in order:
  *
- *   {"attached": {"pid", "program", "threads"}}, {"fired": {...}}..., {"report": {...}}
+ *   {"attached": {"pid", "program", "threads"}, "variables"}, {"fired": {...}}..., {"report":
+ * {...}}
  */
 #pragma once
 
@@ -27,6 +28,7 @@ struct visit {
     int status;                          /* as wait gives it */
     size_t firings_before[CRASHES_KEPT]; /* each crash */
     size_t crashes_seen;
+    json_t *variables_at_start, *variables_at_end; /* or NULL */
 };
 
 /* The whole life of that process. */

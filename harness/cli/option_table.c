@@ -4,6 +4,7 @@
 #include "harness/program/scope.h"
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
+#include "inject/variable/expression.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -136,6 +137,13 @@ PARSER(parse_env)
     return check_pair(value, err) < 0 ? -EINVAL : parse_text(row, value, options, err);
 }
 
+PARSER(parse_expression)
+{
+    AUTO(expression) struct expression expression = {0};
+    const int r = expression_parse(value, &expression, err);
+    return r < 0 ? r : parse_text(row, value, options, err);
+}
+
 PARSER(parse_set)
 {
     if (check_pair(value, err) < 0)
@@ -232,6 +240,8 @@ const struct option_row option_table[] = {
      "try this at each site that it selects, in place of the classes", .is_list = true},
     {"fault", "SPEC", RUN | ATTACH, parse_fault, FIELD(faults),
      "a fault, such as write:error=ENOSPC:when=3+; may be repeated", .is_list = true},
+    {"status", "EXPR", ATTACH, parse_expression, FIELD(status),
+     "show a variable, such as pool->idle, as faults fire; may be repeated", .is_list = true},
     {"for", "TIME", ATTACH, parse_time, FIELD(duration),
      "detach after this long (when the process ends, or at Ctrl-C)", .min = 0},
     {"every-call", NULL, SWEEP, parse_switch, FIELD(every_call),

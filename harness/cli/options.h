@@ -41,7 +41,7 @@ struct options {
     const char *model;
     json_t *set;
     unsigned classes;
-    struct word_list faults, env, writable;
+    struct word_list faults, env, writable, status;
     const char *input, *check, *keep;
     const char *core, *backtrace;
     struct word_list only, skip, also, ignore;

@@ -137,7 +137,7 @@ int execution_init(struct execution *execution, const struct program *program,
                    struct engine *engine, bool inherits, struct error *err)
 {
     *execution = (struct execution){
-        .observer = {is_on_data, on_call, on_process_end, on_tick},
+        .observer = {is_on_data, on_call, on_process_end, on_tick, NULL},
         .program = program,
         .engine = engine,
         .inherits = inherits,

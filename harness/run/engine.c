@@ -171,6 +171,26 @@ static bool is_on_counts(struct engine *engine, struct call *call)
     return is;
 }
 
+static bool can_end_a_process(int signal)
+{
+    static const int harmless[] = {SIGCHLD, SIGURG,  SIGWINCH, SIGCONT,
+                                   SIGSTOP, SIGTSTP, SIGTTIN,  SIGTTOU};
+    for (size_t i = 0; i < COUNT_OF(harmless); i++)
+        if (signal == harmless[i])
+            return false;
+    return true;
+}
+
+static void on_last_words(struct engine *engine, const struct thread *thread, int signal)
+{
+    struct run_observer *observer = engine->plan->observer;
+    if (!can_end_a_process(signal))
+        return;
+    wards_on_last_words(engine, thread, signal);
+    if (observer && observer->on_last_words)
+        observer->on_last_words(observer, thread, signal);
+}
+
 static void on_call(struct engine *engine, const struct trace_event *event)
 {
     struct call call;
@@ -190,7 +210,7 @@ static void on_call(struct engine *engine, const struct trace_event *event)
     if (call.number == SYS_exit_group && event->thread->process->pid == engine->runner)
         engine->result.exit_stack = thread_stack(event->thread, BACKTRACE_DEPTH);
     if (call.number == SYS_exit_group)
-        wards_on_last_words(engine, event->thread, 0);
+        on_last_words(engine, event->thread, 0);
     call_learn(&call);
     if (!engine->sandbox || (guard_allows(engine, &call) && !is_on_counts(engine, &call)))
         offer_to_faults(engine, &call);
@@ -292,7 +312,7 @@ static int follow_events(struct engine *engine, struct error *err)
         case TRACE_SIGNAL:
             if (function_faults_on_signal(engine, &event))
                 break;
-            wards_on_last_words(engine, event.thread, event.signal.si_signo);
+            on_last_words(engine, event.thread, event.signal.si_signo);
             if (engine->plan->takes_cores && engine->plan->limits.core)
                 evidence_take_core(&engine->tracer, event.thread, &event.signal, &engine->naming,
                                    engine->plan->limits.core);

@@ -29,6 +29,8 @@ struct run_observer {
     void (*on_call)(struct run_observer *, struct call *, const struct rule *struck);
     void (*on_process_end)(struct run_observer *, const struct process *, int status);
     void (*on_tick)(struct run_observer *);
+    /* At exit_group, with no signal, or at a signal that can end a process. May be NULL. */
+    void (*on_last_words)(struct run_observer *, const struct thread *, int signal);
 };
 
 struct run_plan {

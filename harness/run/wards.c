@@ -152,16 +152,6 @@ void wards_on_exec(struct wards *wards, struct process *process)
              wards->registry->processes[slot].name);
 }
 
-static bool can_end_a_process(int signal)
-{
-    static const int harmless[] = {SIGCHLD, SIGURG,  SIGWINCH, SIGCONT,
-                                   SIGSTOP, SIGTSTP, SIGTTIN,  SIGTTOU};
-    for (size_t i = 0; i < COUNT_OF(harmless); i++)
-        if (signal == harmless[i])
-            return false;
-    return true;
-}
-
 /*
  * A server's end can kill its client, and a client's end can make its server leave. The runner is
  * stopped here with its descriptors open, so a process that is already on its way out came first.
@@ -176,7 +166,7 @@ static void note_who_is_dying(struct wards *wards)
 void wards_on_last_words(struct engine *engine, const struct thread *thread, int signal)
 {
     struct wards *wards = engine->wards;
-    if (!wards || !can_end_a_process(signal))
+    if (!wards)
         return;
     if (thread->process->pid == engine->runner)
         note_who_is_dying(wards);

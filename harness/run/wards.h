@@ -29,7 +29,7 @@ void wards_on_all_killed(struct wards *wards);
 /* Records the ends that the tracer took without an event. */
 void wards_catch_up(struct engine *engine);
 void wards_on_exec(struct wards *wards, struct process *process);
-/* At exit_group, with no signal, or at a signal. */
+/* At exit_group, with no signal, or at a signal that can end a process. */
 void wards_on_last_words(struct engine *engine, const struct thread *thread, int signal);
 void wards_on_end(struct engine *engine, const struct process *process, int status, bool crashed);
 /* Whether one began to die before the runner did, and its end is yet to be seen. */
