@@ -271,6 +271,8 @@ const struct option_row option_table[] = {
      "runs of each case (1, or 5 with --parallel)", .min = 1, .max = 1000000},
     {"repeat", "N", REPLAY, parse_number, FIELD(repeat),
      "run a case up to N times, until it fails", .min = 1, .max = 1000000},
+    {"leaks", NULL, CHECK | REPLAY, parse_switch, FIELD(leaks),
+     "fail if memory or descriptors are left after cleanup", .keeping = RECORDED},
     {"no-reuse", NULL, CHECK, parse_switch, FIELD(no_reuse),
      "start the system afresh for each case, though the model can reset it", .min = 0},
     {"jobs", "N", JUDGING, parse_number, FIELD(jobs),

@@ -45,7 +45,7 @@ struct options {
     const char *input, *check, *keep;
     const char *core, *backtrace;
     struct word_list only, skip, also, ignore;
-    bool every_call, no_reuse;
+    bool every_call, no_reuse, leaks;
     int64_t depth;
     enum sandbox_level sandbox;
     bool host_network;

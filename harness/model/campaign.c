@@ -11,6 +11,7 @@
 #include "harness/run/shared.h"
 #include "harness/server/server.h"
 #include "inject/base/clock.h"
+#include "inject/base/definitions.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -62,6 +63,20 @@ static void auto_context(struct job_context *context)
     auto_saved_case(&context->saved);
 }
 
+static int plan_leak_check(struct campaign *campaign, struct error *err)
+{
+    campaign->finds_leaks = campaign->options->leaks || campaign->model->hooks.leaks;
+    if (!campaign->finds_leaks)
+        return 0;
+    if (definition_is_the_programs("free"))
+        return error_set(
+            err, -ENOTSUP,
+            "leaks cannot be found in a program that defines malloc and free itself\n"
+            "  link the allocator as a shared library; for clang's ASan, with -shared-libasan");
+    json_object_set_new(campaign->options->recorded, "leaks", json_true());
+    return 0;
+}
+
 static int open_context(struct job_context *context, const struct model *model,
                         const struct options *options, struct error *err)
 {
@@ -72,7 +87,9 @@ static int open_context(struct job_context *context, const struct model *model,
     context->workers = (struct workers){.handler = handle_job, .context = context};
     for (size_t i = 0; i < options->env.count; i++)
         putenv(xstrdup(options->env.items[i]));
-    const int r = params_set(model, options->set, err);
+    int r = params_set(model, options->set, err);
+    if (r == 0)
+        r = plan_leak_check(&context->campaign, err);
     if (r < 0)
         return r;
     AUTO(words) char **programs = servers_gather_paths(model);
@@ -113,7 +130,7 @@ static int plan_campaign(struct campaign *campaign, struct error *err)
     };
     campaign->last_wanted = shared_map(sizeof *campaign->last_wanted);
     atomic_store(campaign->last_wanted, UINT64_MAX);
-    campaign->reuses = hooks->reset && !options->no_reuse;
+    campaign->reuses = hooks->reset && !options->no_reuse && !campaign->finds_leaks;
     campaign->next_case = shared_map(sizeof *campaign->next_case);
     return 0;
 }

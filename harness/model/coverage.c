@@ -1,8 +1,10 @@
 #include "harness/model/coverage.h"
 
 #include "harness/model/fault_choice.h"
+#include "harness/model/search.h"
 #include "harness/report/console.h"
 #include "harness/report/report.h"
+#include "inject/base/definitions.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -102,7 +104,11 @@ static void add_warnings(const struct campaign *campaign, json_t *counts, json_t
                     json_int_at(counts, "worn"), plural((uint64_t)json_int_at(counts, "worn")));
     const char *program =
         json_object_iter_key(json_object_iter(json_object_get(counts, "without_agent")));
-    if (program)
+    if (campaign->classes & CLASS_ALLOC && definition_is_the_programs("malloc"))
+        report_note(
+            report,
+            "the model defines malloc itself, so only its libraries' allocations can be failed");
+    if (program && campaign_has_faults(campaign))
         report_note(report, "allocations in %s cannot be failed", program);
     if (json_int_at(counts, "io_uring"))
         report_note(report,

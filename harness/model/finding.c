@@ -15,6 +15,7 @@ static const char *const kind_names[] = {
     [VERDICT_STATUS] = "status",
     [VERDICT_POSTCONDITION] = "postcondition",
     [VERDICT_NOT_LINEARIZABLE] = "not-linearizable",
+    [VERDICT_LEAK] = "leak",
 };
 
 static char *describe_place(const struct verdict *verdict, const struct test_case *test)
@@ -149,6 +150,8 @@ json_t *trial_describe(struct trial *trial, const struct test_case *test)
         summary = xstrdup("no order of the branches' steps fits the model");
     } else if (symptom->kind == VERDICT_CRASH && verdict->run.death.happened) {
         summary = servers_describe_death(engine->wards, &verdict->run, finding, place);
+    } else if (symptom->kind == VERDICT_LEAK) {
+        summary = leaks_describe(&trial->leaks.report, finding, RUNNER_BOUNDARY);
     } else if (symptom->kind == VERDICT_CRASH) {
         summary = describe_death(&verdict->run, finding, place);
     } else {

@@ -146,6 +146,7 @@ static void enter(enum stage stage, size_t position)
 {
     struct history_head *head = runner.history.head;
     refuse_forked_child();
+    runner_agent_note_model_half(stage == STAGE_MODEL);
     head->stage = stage;
     head->position = (uint32_t)position;
     gate_progress(&head->gate);
@@ -348,12 +349,16 @@ __attribute__((noinline, flatten)) void mishap_runner(const struct runner_contex
         runner.history.head->aborted = true;
         leave();
     }
+    runner_agent_track();
     judge_start(&runner.judge, context->model, context->test, &runner.history);
     if (runner.history.head->in_fresh_process)
         rebuild_state();
     else
         take_cases();
     clean_up();
+    if (!runner.history.head->in_fresh_process && !runner.history.head->stopped_on_mismatch &&
+        may_go_on())
+        runner_agent_check_for_leaks(__builtin_frame_address(0));
     enter(STAGE_DONE, runner.history.head->position);
     leave();
 }

@@ -13,6 +13,7 @@
 _Static_assert((int)AGENT_LANES == (int)GATE_LANES, "the agent follows the gate");
 
 static const struct agent_services *agent;
+static bool checks_for_leaks;
 
 /* A sanitized program that a step starts would refuse to run behind the agent. */
 static void preload_into_programs(const struct engine *engine)
@@ -31,16 +32,19 @@ int runner_agent_load(const struct engine *engine, struct error *err)
     void *library = dlopen(allocations_agent_path(engine), RTLD_NOW | RTLD_LOCAL);
     const struct agent_services *services = library ? dlsym(library, AGENT_SERVICES) : NULL;
     const struct agent_next next = {
-        FIND(malloc),        FIND(calloc),   FIND(realloc), FIND(posix_memalign),
-        FIND(aligned_alloc), FIND(memalign), FIND(valloc),  FIND(malloc_usable_size),
+        FIND(malloc),   FIND(calloc), FIND(realloc), FIND(posix_memalign),     FIND(aligned_alloc),
+        FIND(memalign), FIND(valloc), FIND(free),    FIND(malloc_usable_size),
     };
     if (!services || !services->join(&next))
         return error_set(err, -ENOEXEC, "cannot load the agent that watches allocations: %s",
                          services ? "its shared file cannot be mapped" : dlerror());
-    struct replacement table[ALLOCATORS];
+    checks_for_leaks = engine->plan->leaks != NULL;
+    struct replacement table[] = {[ALLOCATORS] = {"free", (any_function *)services->free}};
     for (enum allocator i = 0; i < ALLOCATORS; i++)
         table[i] = (struct replacement){allocator_name(i), dlsym(library, allocator_name(i))};
-    definitions_replace(table, COUNT_OF(table));
+    definitions_replace(table, ALLOCATORS + (size_t)checks_for_leaks);
+    if (checks_for_leaks && !services->prepare_ledger())
+        return error_errno(err, "cannot map the memory for --leaks");
     agent = services;
     return 0;
 }
@@ -55,4 +59,22 @@ void runner_agent_close(int lane)
 {
     if (agent)
         agent->enter_step(lane, 0);
+}
+
+void runner_agent_track(void)
+{
+    if (checks_for_leaks)
+        agent->open_ledger();
+}
+
+void runner_agent_note_model_half(bool is_in_it)
+{
+    if (checks_for_leaks)
+        agent->note_model_half(is_in_it);
+}
+
+void runner_agent_check_for_leaks(const void *frame)
+{
+    if (checks_for_leaks)
+        agent->check_for_leaks(frame);
 }

@@ -3,6 +3,7 @@
 
 #include "inject/base/error.h"
 
+#include <stdbool.h>
 #include <stddef.h>
 
 struct engine;
@@ -12,3 +13,12 @@ int runner_agent_load(const struct engine *engine, struct error *err);
 /* Allocations count between these. `lane` is the gate's. */
 void runner_agent_open(int lane, size_t position);
 void runner_agent_close(int lane);
+
+/* ---- These do nothing unless the plan has `leaks`. ---- */
+
+/* Keeps a ledger of blocks from now on. */
+void runner_agent_track(void);
+/* What the model half allocates neither leaks nor keeps anything alive. */
+void runner_agent_note_model_half(bool is_in_it);
+/* The calling thread's stack is dead below `frame`. */
+void runner_agent_check_for_leaks(const void *frame);

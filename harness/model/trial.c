@@ -47,6 +47,16 @@ void trial_trace_faults_of(struct trial *trial, const struct test_case *test)
     }
 }
 
+static void watch_for_leaks(struct trial *trial)
+{
+    const uintptr_t history = (uintptr_t)trial->shared.history;
+    const struct call_set calls = leaks_traced_calls();
+    call_set_merge(&trial->plan.launch.traced, &calls);
+    trial->leaks.history = (struct extent){history, history + HISTORY_BYTES};
+    trial->plan.leaks = &trial->leaks;
+    trial->plan.allocations = true;
+}
+
 static void choose_calls(struct trial *trial)
 {
     const struct campaign *campaign = trial->campaign;
@@ -110,6 +120,8 @@ struct trial *trial_new(const struct campaign *campaign, struct worker *worker)
         .limits = campaign->options->limits,
     };
     choose_calls(trial);
+    if (campaign->finds_leaks)
+        watch_for_leaks(trial);
     return trial;
 }
 
@@ -143,6 +155,7 @@ int trial_stage(struct trial *trial, const struct test_case *test, struct error 
         trial->shared.queue->count = 0;
     history_view(&trial->history, trial->shared.history, test);
     history_clear(&trial->history, test);
+    leaks_forget(&trial->leaks);
     atomic_store(&trial->plan.gate->setting_up, true);
     trial->history.head->jitter_seed = trial_choose_jitter(trial, test);
 
@@ -329,6 +342,9 @@ static void decide(struct trial *trial, const struct test_case *test,
             verdict->symptom =
                 (struct symptom){VERDICT_CRASH, .identity = crash_identity(&run->crashes.items[0]),
                                  .after_branches = verdict->symptom.after_branches};
+    } else if (leaks_found(&trial->leaks.report)) {
+        blame_stage(trial, test, VERDICT_LEAK, STAGE_CLEANUP, test->step_count);
+        verdict->symptom.identity = leaks_identity(&trial->leaks.report);
     }
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "harness/cli/options.h"
+#include "harness/leak/leaks.h"
 #include "harness/model/judge.h"
 #include "harness/model/planner.h"
 #include "harness/model/runner.h"
@@ -16,7 +17,7 @@ struct campaign {
     struct word_list fault_specs;
     int64_t timeout, deadline;
     _Atomic uint64_t *last_wanted; /* cases past this one no longer matter */
-    bool reuses;
+    bool reuses, finds_leaks;
     _Atomic uint64_t *next_case; /* with reuse, the first that no worker has taken */
 };
 
@@ -27,6 +28,7 @@ enum verdict_kind {
     VERDICT_STATUS,
     VERDICT_POSTCONDITION,
     VERDICT_NOT_LINEARIZABLE,
+    VERDICT_LEAK,
 };
 
 /* Enough of a failure to tell whether another one is the same bug. */
@@ -56,6 +58,7 @@ struct trial {
     struct runner_context shared;
     struct history history;
     struct run_plan plan;
+    struct leak_watch leaks;
     struct judge judge;
     struct planner planner;
     struct verdict verdict;

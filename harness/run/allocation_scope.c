@@ -46,12 +46,19 @@ static bool is_excused(const struct frame *frame)
     return module_is_loader(frame->module);
 }
 
-bool allocation_in_scope(const struct thread *thread, const struct stack *stack,
-                         const struct trail *trail)
+bool stack_is_in_optional_service(const struct stack *stack)
 {
     for (size_t i = 0; i < stack->depth; i++)
         if (is_excused(&stack->frames[i]))
-            return false;
+            return true;
+    return false;
+}
+
+bool allocation_in_scope(const struct thread *thread, const struct stack *stack,
+                         const struct trail *trail)
+{
+    if (stack_is_in_optional_service(stack))
+        return false;
     size_t caller = 0;
     while (caller < stack->depth && is_runtime(&stack->frames[caller]))
         caller++;

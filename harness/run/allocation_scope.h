@@ -9,3 +9,5 @@ bool allocation_in_scope(const struct thread *thread, const struct stack *stack,
                          const struct trail *trail);
 /* Whether mishap's library asked for the memory, itself or through the C library. */
 bool allocation_is_ours(const struct stack *stack);
+/* Locales, name services, syslog, the loader and the like. */
+bool stack_is_in_optional_service(const struct stack *stack);

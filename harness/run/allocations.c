@@ -47,6 +47,12 @@ const char *allocations_agent_path(const struct engine *engine)
     return engine->allocations->files.path;
 }
 
+const struct stack *allocations_stack(const struct engine *engine, uint32_t origin)
+{
+    const struct origins *origins = &engine->allocations->origins;
+    return origin < origins->all.count ? origins->all.items[origin]->key.stack : NULL;
+}
+
 /* ---- Rules ---- */
 
 static struct rule *rule_at(const struct engine *engine, size_t index)

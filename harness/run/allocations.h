@@ -8,11 +8,13 @@
 #include "inject/base/error.h"
 
 #include <stdbool.h>
+#include <stdint.h>
 
 struct allocations;
 struct call;
 struct engine;
 struct process;
+struct stack;
 struct thread;
 
 /* Whether fn/`function` is an allocator that the agent can fail. */
@@ -22,6 +24,8 @@ bool allocations_cover(const char *function);
 void allocations_preload(const struct engine *engine);
 /* For a spawner that loads the agent itself. The plan has `allocations`. */
 const char *allocations_agent_path(const struct engine *engine);
+/* NULL if the agent has no such origin. */
+const struct stack *allocations_stack(const struct engine *engine, uint32_t origin);
 
 /* ---- For the engine. These do nothing unless the plan has `allocations`. ---- */
 

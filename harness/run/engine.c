@@ -1,6 +1,7 @@
 #include "harness/run/engine.h"
 
 #include "harness/gcov/counts.h"
+#include "harness/leak/leaks.h"
 #include "harness/run/guard.h"
 #include "harness/run/watchdog.h"
 #include "inject/agent/protocol.h"
@@ -195,7 +196,8 @@ static void on_call(struct engine *engine, const struct trace_event *event)
 {
     struct call call;
     call_init(&call, event->thread, &engine->naming);
-    if (allocations_on_call(engine, &call) || inspection_on_call(engine, &call))
+    if (leaks_on_call(engine, &call) || allocations_on_call(engine, &call) ||
+        inspection_on_call(engine, &call))
         return;
     if (call.number == GATE_REST_CALL && event->thread->tid == engine->runner &&
         engine->plan->gate && atomic_load(&engine->plan->gate->resting)) {
@@ -306,6 +308,7 @@ static int follow_events(struct engine *engine, struct error *err)
             on_call(engine, &event);
             break;
         case TRACE_RETURN:
+            leaks_on_return(engine, event.thread);
             site_log_return(event.thread);
             effect_finish(event.thread);
             break;

@@ -40,6 +40,7 @@ struct run_plan {
     struct call_set asked_for;     /* recorded even out of scope */
     struct gate *gate;             /* NULL where the whole run is one step */
     bool allocations;              /* executed programs get the agent; see allocations.h */
+    struct leak_watch *leaks;      /* or NULL; it needs `allocations` and `gate` */
     struct run_observer *observer; /* or NULL */
     bool takes_cores;
     bool ends_at_crash;

@@ -176,6 +176,9 @@ typedef struct mh_model {
 
     /* MH_WORDS(...): programs for mh_spawn that may lie below /tmp, which a sandbox empties. */
     const char *const *programs;
+
+    /* As --leaks: a case fails if memory is lost, or a descriptor is open, after `cleanup`. */
+    bool leaks;
 } mh_model;
 
 /* clang-format off */

@@ -1,8 +1,9 @@
 /*
  * The functions that the agent puts in front of the program's allocator. Each ends in a tail call,
- * so that no frame of ours lies under the real one, in our stacks or in a sanitizer's.
+ * so that no frame of ours lies under the real one, in our stacks or in a sanitizer's, unless
+ * blocks are being tracked.
  */
-#include "inject/agent/host.h"
+#include "inject/agent/tracking.h"
 #include "inject/agent/watch.h"
 
 #include <dlfcn.h>
@@ -14,6 +15,13 @@
 #define EXPORTED __attribute__((visibility("default")))
 #define FAULT(allocator)                                                                           \
     (watch_is_on() ? watch_allocation(allocator, __builtin_frame_address(0)) : NULL)
+/* The callee reads our frame, so this must not become a tail call. */
+#define TRACKED(function, ...)                                                                     \
+    ({                                                                                             \
+        __auto_type result = function(__VA_ARGS__, __builtin_frame_address(0));                    \
+        __asm__ volatile("" : "+r"(result));                                                       \
+        result;                                                                                    \
+    })
 #define FIND_NEXT(name) (next.name = (__typeof__(next.name))dlsym(RTLD_NEXT, #name))
 
 /* musl lacks it, and would refuse to start the program. */
@@ -90,6 +98,8 @@ EXPORTED void *malloc(size_t size)
     if (!is_ready())
         return NULL;
     const struct agent_rule *fault = FAULT(ALLOCATOR_MALLOC);
+    if (!fault && ledger_is_open())
+        return TRACKED(tracking_allocate, ALLOCATOR_MALLOC, 0, size);
     return fault ? fail(fault) : next.malloc(size);
 }
 
@@ -98,6 +108,8 @@ EXPORTED void *calloc(size_t nmemb, size_t size)
     if (!is_ready())
         return NULL;
     const struct agent_rule *fault = FAULT(ALLOCATOR_CALLOC);
+    if (!fault && ledger_is_open())
+        return TRACKED(tracking_allocate, ALLOCATOR_CALLOC, nmemb, size);
     return fault ? fail(fault) : next.calloc(nmemb, size);
 }
 
@@ -113,6 +125,8 @@ EXPORTED void *realloc(void *ptr, size_t size)
     if (!is_ready())
         return NULL;
     const struct agent_rule *fault = needs_memory(ptr, size) ? FAULT(ALLOCATOR_REALLOC) : NULL;
+    if (!fault && ledger_is_open())
+        return TRACKED(tracking_resize, ALLOCATOR_REALLOC, ptr, size);
     return fault ? fail(fault) : next.realloc(ptr, size);
 }
 
@@ -125,6 +139,8 @@ EXPORTED void *reallocarray(void *ptr, size_t nmemb, size_t size)
     }
     const struct agent_rule *fault =
         needs_memory(ptr, nmemb * size) ? FAULT(ALLOCATOR_REALLOCARRAY) : NULL;
+    if (!fault && ledger_is_open())
+        return TRACKED(tracking_resize, ALLOCATOR_REALLOCARRAY, ptr, nmemb * size);
     return fault ? fail(fault) : next.realloc(ptr, nmemb * size);
 }
 
@@ -135,6 +151,8 @@ EXPORTED int posix_memalign(void **memptr, size_t alignment, size_t size)
     const struct agent_rule *fault = FAULT(ALLOCATOR_POSIX_MEMALIGN);
     if (fault)
         return fault->error ? fault->error : (int)fault->retval;
+    if (ledger_is_open())
+        return TRACKED(tracking_posix_memalign, memptr, alignment, size);
     return next.posix_memalign(memptr, alignment, size);
 }
 
@@ -143,6 +161,8 @@ EXPORTED void *aligned_alloc(size_t alignment, size_t size)
     if (!is_ready())
         return NULL;
     const struct agent_rule *fault = FAULT(ALLOCATOR_ALIGNED_ALLOC);
+    if (!fault && ledger_is_open())
+        return TRACKED(tracking_allocate, ALLOCATOR_ALIGNED_ALLOC, alignment, size);
     return fault ? fail(fault) : next.aligned_alloc(alignment, size);
 }
 
@@ -151,6 +171,8 @@ EXPORTED void *memalign(size_t alignment, size_t size)
     if (!is_ready())
         return NULL;
     const struct agent_rule *fault = FAULT(ALLOCATOR_MEMALIGN);
+    if (!fault && ledger_is_open())
+        return TRACKED(tracking_allocate, ALLOCATOR_MEMALIGN, alignment, size);
     return fault ? fail(fault) : next.memalign(alignment, size);
 }
 
@@ -159,6 +181,8 @@ EXPORTED void *valloc(size_t size)
     if (!is_ready())
         return NULL;
     const struct agent_rule *fault = FAULT(ALLOCATOR_VALLOC);
+    if (!fault && ledger_is_open())
+        return TRACKED(tracking_allocate, ALLOCATOR_VALLOC, 0, size);
     return fault ? fail(fault) : next.valloc(size);
 }
 
@@ -169,4 +193,19 @@ static bool join(const struct agent_next *given)
     return watch_connect();
 }
 
-EXPORTED const struct agent_services mishap_agent_services = {join, watch_enter_step};
+static bool prepare_ledger(void)
+{
+    const void *only_in_glibc = dlsym(RTLD_DEFAULT, "gnu_get_libc_version");
+    return tracking_prepare(&next,
+                            module_of(next.malloc).dli_fbase == module_of(only_in_glibc).dli_fbase);
+}
+
+EXPORTED const struct agent_services mishap_agent_services = {
+    .join = join,
+    .enter_step = watch_enter_step,
+    .prepare_ledger = prepare_ledger,
+    .free = tracking_free,
+    .open_ledger = tracking_begin,
+    .note_model_half = tracking_note_model_half,
+    .check_for_leaks = tracking_check,
+};

@@ -14,6 +14,7 @@ struct agent_next {
     void *(*aligned_alloc)(size_t, size_t);
     void *(*memalign)(size_t, size_t);
     void *(*valloc)(size_t);
+    void (*free)(void *);
     size_t (*malloc_usable_size)(void *); /* NULL unless it belongs with `realloc` */
 };
 
@@ -25,4 +26,13 @@ struct agent_services {
     bool (*join)(const struct agent_next *next);
     /* From the thread that takes the step; 0 when the step is over. */
     void (*enter_step)(int lane, uint32_t step);
+
+    /* For the check for leaks. Once, when `free` has been routed here too; it leaves a hole in the heap. */
+    bool (*prepare_ledger)(void);
+    void (*free)(void *block);
+    /* In each runner. */
+    void (*open_ledger)(void);
+    void (*note_model_half)(bool is_in_it);
+    /* The calling thread's stack counts from `frame` outwards. */
+    void (*check_for_leaks)(const void *frame);
 };

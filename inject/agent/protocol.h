@@ -48,6 +48,7 @@ enum agent_request {
     AGENT_HELLO = 0x6d680001, /* (whether the program's allocations reach the agent) */
     AGENT_LEARN,              /* (allocator, frame) gives a layout << 32 | an origin */
     AGENT_STRIKE,             /* (step << 32 | origin, rule, occurrence) gives whether it happens */
+    AGENT_FIND_LEAKS,         /* (ledger, frame) */
 };
 
 enum {

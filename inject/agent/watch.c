@@ -208,3 +208,14 @@ const struct agent_rule *watch_allocation(enum allocator allocator, const uint64
         return NULL;
     return table->rules[due].fails ? &table->rules[due] : NULL;
 }
+
+bool watch_place(enum allocator allocator, const uint64_t *frame, uint32_t *origin, uint32_t *step)
+{
+    *step = present_step();
+    return recognise(allocator, frame, origin) || learn(allocator, frame, origin);
+}
+
+void watch_ask_for_leaks(const struct ledger *held, const void *frame)
+{
+    ask(AGENT_FIND_LEAKS, (uintptr_t)held, (uintptr_t)frame, 0);
+}

@@ -1,6 +1,7 @@
 /* The agent's side of protocol.h. It takes no lock, keeps no descriptor and leaves errno alone. */
 #pragma once
 
+#include "inject/agent/ledger.h"
 #include "inject/agent/protocol.h"
 
 /* Maps the shared file and greets the tracer. If either fails, no allocation is ever watched. */
@@ -18,3 +19,7 @@ bool watch_is_on(void);
  * its caller's frame pointer, and then its return address.
  */
 const struct agent_rule *watch_allocation(enum allocator allocator, const uint64_t *frame);
+
+/* The origin of an allocation and its step, without counting it. False if there is no tracer. */
+bool watch_place(enum allocator allocator, const uint64_t *frame, uint32_t *origin, uint32_t *step);
+void watch_ask_for_leaks(const struct ledger *held, const void *frame);

@@ -26,6 +26,8 @@ int registers_write(pid_t tid, const struct registers *registers);
 
 uint64_t registers_ip(const struct registers *registers);
 uint64_t registers_sp(const struct registers *registers);
+/* What pthread_self gives in that thread. */
+uint64_t registers_thread(const struct registers *registers);
 /* False in a 32-bit process. */
 bool registers_are_native(const struct registers *registers);
 /* At a call's entry. False where the registers alone cannot tell. */

@@ -38,6 +38,11 @@ uint64_t registers_sp(const struct registers *registers)
     return registers->raw.rsp;
 }
 
+uint64_t registers_thread(const struct registers *registers)
+{
+    return registers->raw.fs_base;
+}
+
 bool registers_are_native(const struct registers *registers)
 {
     return registers->raw.cs != COMPAT_CODE_SEGMENT;
