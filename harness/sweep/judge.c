@@ -188,8 +188,9 @@ static bool judge_content(struct sweeper *sweeper)
         return false;
     const char *name = differences_find(&sweeper->expected, run->program, &sweeper->files,
                                         &sweeper->ruling.detail);
-    return rule(&sweeper->ruling, FLAW_FALSE_SUCCESS, "it exits with 0 though %s is wrong",
-                file_title(name));
+    const struct expected_file *file = expectation_file(&sweeper->expected, name);
+    return rule(&sweeper->ruling, FLAW_FALSE_SUCCESS, "it exits with 0 though %s is %s",
+                file_title(name), file && file->after.type == NO_FILE ? "still there" : "wrong");
 }
 
 /* A file that the run keeps, although a close or a sync said that its data may not be stored. */

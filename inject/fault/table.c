@@ -49,6 +49,11 @@ static const struct hazard growing[] = {
     {CLASS_IO,   0,                              ENOSPC,       EVERYWHERE},
     {CLASS_IO,   0,                              EIO,          SAME_OBJECT},
     {0}};
+/* A folder that exists gives EEXIST, however full the disk is. */
+static const struct hazard making_folders[] = {
+    {CLASS_IO,   ON_FILE,                        ENOSPC,       EVERYWHERE},
+    {CLASS_IO,   ON_FILE,                        EIO,          SAME_OBJECT},
+    {0}};
 static const struct hazard touching_disk[] = {
     {CLASS_IO,   0,                              EIO,          SAME_OBJECT},
     {0}};
@@ -117,8 +122,8 @@ static const struct call_row rows[] = {
     CALL(fallocate,       growing,        0,           .object = FD(1)),
     CALL(ftruncate,       touching_disk,  0,           .object = FD(1)),
     CALL(truncate,        touching_disk,  CHANGES,     .object = PATH(1)),
-    CALL(mkdir,           growing,        CHANGES,     .object = PATH(1)),
-    CALL(mkdirat,         growing,        CHANGES,     .object = AT(1)),
+    CALL(mkdir,           making_folders, CHANGES,     .object = PATH(1)),
+    CALL(mkdirat,         making_folders, CHANGES,     .object = AT(1)),
     CALL(mknod,           growing,        CHANGES,     .object = PATH(1)),
     CALL(mknodat,         growing,        CHANGES,     .object = AT(1)),
     CALL(symlink,         growing,        CHANGES,     .object = PATH(2)),

@@ -362,3 +362,11 @@ TEST(what_a_file_held_before_is_no_output)
 {
     ck_assert_status(sh("truncate -s 9M log; mishap run --max-output 8M sleep 0.1 >>log"), 0);
 }
+
+TEST(full_disk_does_not_spread_to_a_folder_that_exists)
+{
+    const struct ran ran = sh(
+        "mkdir old; mishap run --fault mkdir:error=ENOSPC:persist:path=new -- mkdir new old newer");
+    ck_assert_contains(ran.err, "File exists");
+    ck_assert_contains(strstr(ran.err, "newer"), "No space left");
+}
