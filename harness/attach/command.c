@@ -3,9 +3,13 @@
 #include "harness/attach/refusal.h"
 #include "harness/attach/show.h"
 #include "harness/attach/visit.h"
+#include "harness/report/console.h"
 #include "harness/run/interrupt.h"
+#include "inject/base/clock.h"
+#include "inject/stack/debug_file.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <sys/socket.h>
 #include <sys/wait.h>
 
@@ -14,11 +18,18 @@ static struct sigaction usual_actions[NSIG];
 static int channel_to_shut = -1;
 
 /* Here and not in the loop, so that the faults end even while our output is blocked. */
-static void ask_to_detach(int signal)
+static void ask_to_detach(int number)
 {
+    /* Later, another one ends a wait for a thread that is stuck; the tracer carries on alone. */
+    static int64_t first;
+    first = first ?: clock_now();
+    if (clock_now() - first > SECOND && number != SIGPIPE) {
+        signal(number, SIG_DFL);
+        raise(number);
+    }
     const int saved = errno;
     shutdown(channel_to_shut, SHUT_WR);
-    usual_actions[signal].sa_handler(signal);
+    usual_actions[number].sa_handler(number);
     errno = saved;
 }
 
@@ -46,7 +57,9 @@ static bool listen_to(pid_t tracer, struct channel *channel, const struct option
         AUTO(json) json_t *message = channel_receive(channel);
         json_t *attached = json_object_get(message, "attached");
         json_t *firing = json_object_get(message, "fired");
-        if (attached) {
+        if (json_string_at(message, "warning")) {
+            console_warn("%s", json_string_at(message, "warning"));
+        } else if (attached) {
             json_object_update(report, attached);
             json_object_set(report, "firings", firings);
             show_attached(options, attached);
@@ -68,6 +81,9 @@ int attach_to_process(const struct options *options, json_t *report, struct erro
     const int r = refusal_check(&options->operands, &pid, err);
     if (r < 0)
         return r;
+    AUTO(free) char *link = xformat("/proc/%d/root", pid);
+    AUTO(fd) const int root = open(link, O_PATH | O_CLOEXEC);
+    debug_files_also_within(root);
     int ends[2];
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0)
         return error_errno(err, "cannot create a channel to the tracer");

@@ -2,6 +2,7 @@
 
 #include "harness/attach/variables.h"
 #include "inject/base/file.h"
+#include "inject/function/lookup.h"
 #include "inject/stack/space.h"
 #include "inject/stack/trail.h"
 
@@ -59,6 +60,24 @@ static void load_modules(struct engine *engine, pid_t tid)
     address_space_free(space);
 }
 
+/* It is no error yet, since a library or a child may bring the function later. */
+static void warn_if_absent(struct visit *visit, const char *function)
+{
+    const struct module_set *set = unwinder_modules(visit->engine.tracer.unwinder);
+    symbol_list symbols = {0};
+    for (size_t i = 0; i < set->modules.count; i++)
+        lookup_function(set->modules.items[i], function, &symbols);
+    free(symbols.items);
+    if (symbols.count > 0 || set->modules.count == 0)
+        return;
+    struct error why;
+    lookup_explain(set->modules.items, set->modules.count, function, &why);
+    channel_post(
+        &visit->channel,
+        json_pack("{s:o}", "warning",
+                  json_textf("%s\n  waiting for a library or a child that has it", why.message)));
+}
+
 static bool has_edges(pid_t tid, const char *fd)
 {
     char target[PATH_MAX];
@@ -94,6 +113,9 @@ int survey_ahead(struct visit *visit, struct error *err)
     snprintf(visit->program, sizeof visit->program, "%.63s", path_base_name(path));
     learn_names(visit, tid);
     load_modules(&visit->engine, tid);
+    for (size_t i = 0; i < visit->engine.injector.rules.count; i++)
+        if (visit->engine.injector.rules.items[i].spec.function)
+            warn_if_absent(visit, visit->engine.injector.rules.items[i].spec.function);
     visit->edge_triggered = waits_for_edges(tid);
     return variables_prepare(visit, tid, err);
 }

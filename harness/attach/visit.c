@@ -120,7 +120,9 @@ static void on_tick(struct run_observer *observer)
     channel_flush(&visit->channel, false);
     if (interrupt_signal() || channel_asks_to_detach(&visit->channel))
         finish(visit, "interrupt");
-    if (!duration || visit->engine.tracer.halting)
+    if (!visit->began && !visit->engine.tracer.halting)
+        visit->engine.result.end = RUN_INTERRUPTED;
+    if (!duration || !visit->began || visit->engine.tracer.halting)
         return;
     if (clock_now() - visit->began >= duration)
         finish(visit, "time");
@@ -137,15 +139,27 @@ static void halt(struct visit *visit)
            visit->engine.result.end != RUN_HALTED);
 }
 
+static struct thread *parked_thread(const struct visit *visit)
+{
+    const struct tracer *tracer = &visit->engine.tracer;
+    return tracer_parked_thread(tracer, tracer_process(tracer, visit->pid));
+}
+
 static int seize(struct visit *visit, struct error *err)
 {
     struct tracer *tracer = &visit->engine.tracer;
     int r = 0;
     while (!visit->reason && (r = tracer_attach(tracer, visit->pid)) > 0)
         halt(visit);
+    /* Its only thread may wait for the disk, or for a vfork child that we have parked. */
+    while (r == 0 && !visit->reason && !parked_thread(visit)) {
+        tracer_go_on(tracer);
+        engine_follow(&visit->engine, &visit->plan, NULL);
+        halt(visit);
+    }
     if (r < 0 || visit->has_exited)
         return refusal_explain(visit->pid, r < 0 ? r : -ESRCH, err);
-    const struct thread *thread = tracer_parked_thread(tracer, tracer_process(tracer, visit->pid));
+    const struct thread *thread = parked_thread(visit);
     if (thread && !registers_are_native(&thread->registers))
         return error_set(err, -ENOEXEC,
                          "process %d is a 32-bit program\n"
@@ -154,16 +168,45 @@ static int seize(struct visit *visit, struct error *err)
     return 0;
 }
 
+static void plant_breakpoints(struct visit *visit)
+{
+    struct tracer *tracer = &visit->engine.tracer;
+    struct functions *functions = visit->engine.function_faults.functions;
+    if (!functions)
+        return;
+    for (const struct process *process = tracer->processes; process; process = process->hh.next) {
+        struct thread *thread = tracer_parked_thread(tracer, process);
+        if (!thread)
+            continue;
+        functions_plant(functions, thread, true);
+        tracer_unpark(thread);
+    }
+    halt(visit);
+}
+
+static void remove_breakpoints(struct visit *visit)
+{
+    const struct tracer *tracer = &visit->engine.tracer;
+    struct functions *functions = visit->engine.function_faults.functions;
+    for (const struct process *process = tracer->processes; functions && process;
+         process = process->hh.next) {
+        struct thread *thread = tracer_parked_thread(tracer, process);
+        if (thread)
+            functions_remove(functions, thread);
+    }
+}
+
 static int stay(struct visit *visit, struct error *err)
 {
     struct engine *engine = &visit->engine;
     survey_adopt(visit);
     at_start(visit);
+    plant_breakpoints(visit);
     engine->injector.lifted = false;
     visit->began = clock_now();
     tracer_go_on(&engine->tracer);
     tracer_tick_by(0);
-    const int r = engine_follow(engine, &visit->plan, err);
+    const int r = visit->reason ? 0 : engine_follow(engine, &visit->plan, err);
     visit->ended = clock_now();
     return r;
 }
@@ -171,10 +214,15 @@ static int stay(struct visit *visit, struct error *err)
 static void leave(struct visit *visit)
 {
     visit->engine.injector.lifted = true;
+    if (visit->engine.function_faults.functions)
+        functions_want_none(visit->engine.function_faults.functions);
     halt(visit);
     at_end(visit);
-    while (!tracer_detach(&visit->engine.tracer))
+    remove_breakpoints(visit);
+    while (!tracer_detach(&visit->engine.tracer) || tracer_find_straggler(&visit->engine.tracer)) {
         halt(visit);
+        remove_breakpoints(visit);
+    }
 }
 
 static int prepare(struct visit *visit, struct error *err)
@@ -191,13 +239,16 @@ static int prepare(struct visit *visit, struct error *err)
         .limits.tasks = UINT64_MAX,
     };
     int r = engine_init(engine, NULL, err);
-    engine->injector.lifted = true;
+    engine->plan = &visit->plan;
     engine->injector.on_firing = on_firing;
     engine->injector.random = random_stream((uint64_t)options->seed, 0);
     stack_relay_prepare(engine->tracer.unwinder);
 
-    struct call_set chosen = visit->plan.recording ? calls_that_set_facts() : (struct call_set){0};
-    call_set_merge(&chosen, &visit->plan.recorded);
+    struct call_set chosen = {0};
+    if (visit->plan.recording) {
+        chosen = calls_that_set_facts();
+        call_set_merge(&chosen, &visit->plan.recorded);
+    }
     for (size_t i = 0; r == 0 && i < options->faults.count; i++) {
         r = injector_add(&engine->injector, options->faults.items[i], ANY_STEP, err);
         if (r == 0 && !engine->injector.rules.items[i].spec.function) {
@@ -209,7 +260,10 @@ static int prepare(struct visit *visit, struct error *err)
     if (options->status.count > 0 && memcmp(&chosen, &(struct call_set){0}, sizeof chosen) != 0)
         call_set_add(&chosen, SYS_exit_group);
     tracer_go_filterless(&engine->tracer, &chosen);
-    return r;
+    if (r == 0)
+        r = function_faults_start_run(engine, err);
+    engine->injector.lifted = true;
+    return r < 0 ? r : 0;
 }
 
 /* Neither a terminal nor a reader of the command's output has any hold on it then. */
@@ -244,6 +298,9 @@ void visit_run(const struct options *options, pid_t pid, int channel)
     }
     if (!channel_is_deserted(&visit.channel, false)) {
         channel_flush(&visit.channel, false);
+        visit.engine.injector.lifted = false;
+        if (r == 0 && visit.began)
+            r = function_faults_check(&visit.engine, &err);
         json_t *report = report_new((uint64_t)options->seed);
         outcome_describe(&visit, report);
         if (r < 0)

@@ -2,8 +2,10 @@
  * The tracer of `mishap attach`: a process in a session of its own, so that it can put everything
  * back however the command ends. Its messages, in order:
  *
- *   {"attached": {"pid", "program", "threads"}, "variables"}, {"fired": {...}}..., {"report":
- * {...}}
+ *   {"warning": "..."}...
+ *   {"attached": {"pid", "program", "threads"}, "variables"}
+ *   {"fired": {...}}...
+ *   {"report": {...}}
  */
 #pragma once
 

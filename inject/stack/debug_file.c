@@ -4,6 +4,7 @@
 #include "inject/base/memory.h"
 
 #include <elfutils/libdwelf.h>
+#include <stdio.h>
 #include <string.h>
 
 #define DEBUG_ROOT "/usr/lib/debug"
@@ -67,9 +68,18 @@ char *debug_file_find(struct image *out, const struct image *image, const char *
     return found;
 }
 
+static char other_root[32];
+
+void debug_files_also_within(int root)
+{
+    snprintf(other_root, sizeof other_root, "/proc/self/fd/%d", root);
+}
+
 bool debug_file_open(struct image *out, const struct image *image, const char *path)
 {
-    AUTO(free) char *found = debug_file_find(out, image, "", path);
+    AUTO(free) char *found = debug_file_find(out, image, other_root, path);
+    if (!found && other_root[0])
+        found = debug_file_find(out, image, "", path);
     return found != NULL;
 }
 

@@ -12,3 +12,5 @@ char *debug_file_find(struct image *out, const struct image *image, const char *
 /* The file in which dwz keeps what several have in common, as the one at `referrer` names it. */
 bool debug_file_open_shared(struct image *out, const char *root, const char *referrer,
                             const char *link, const char *build_id);
+/* From now on, also looks below this open directory: the root of a process in a container. */
+void debug_files_also_within(int root);

@@ -14,6 +14,7 @@ struct module {
     struct image image;
     int file; /* where the set `keeps_files`; or -1 */
     uint64_t digest;
+    uint64_t inode; /* as in a mapping, where the set `keeps_files`; or 0 */
     bool is_runtime, is_loader, is_agent;
     struct cfi_table cfi;
     struct symbols *symbols; /* of the file itself; NULL until needed */

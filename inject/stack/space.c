@@ -31,7 +31,9 @@ static struct mapping parse_mapping(char *line)
     mapping.executable = strnlen(line, 3) == 3 && line[2] == 'x';
     line = skip_field(line);
     mapping.file_offset = strtoull(line, NULL, 16);
-    mapping.path = skip_field(skip_field(skip_field(line)));
+    char *device = skip_field(line);
+    mapping.path = skip_field(skip_field(device));
+    mapping.inode = XXH3_64bits(device, strcspn(device, " ")) ^ strtoull(skip_field(device), NULL, 10);
     return mapping;
 }
 
@@ -129,6 +131,22 @@ static struct module *find_module(const struct address_space *space, pid_t tid,
     return module_from_memory(space, tid, code, name);
 }
 
+/* A file may be replaced or renamed under a process, and its breakpoints must still be known. */
+static struct module *find_kept_module(const struct address_space *space, pid_t tid,
+                                       const struct mapping *code)
+{
+    const struct module_set *set = space->modules;
+    if (!set->keeps_files || code->path[0] != '/')
+        return find_module(space, tid, code);
+    for (size_t i = 0; i < set->modules.count; i++)
+        if (set->modules.items[i]->inode == code->inode)
+            return set->modules.items[i];
+    struct module *module = find_module(space, tid, code);
+    if (module && !module->inode)
+        module->inode = code->inode;
+    return module;
+}
+
 static void place_module(struct mapping *code, struct module *module)
 {
     code->resolved = true;
@@ -146,7 +164,7 @@ static void place_module(struct mapping *code, struct module *module)
 
 static void resolve(const struct address_space *space, pid_t tid, struct mapping *code)
 {
-    place_module(code, find_module(space, tid, code));
+    place_module(code, find_kept_module(space, tid, code));
 }
 
 void address_space_add_code(struct address_space *space, struct mapping code, struct module *module)

@@ -5,6 +5,7 @@
 #include <dirent.h>
 #include <errno.h>
 #include <stdio.h>
+#include <sys/wait.h>
 
 void tracer_go_filterless(struct tracer *tracer, const struct call_set *chosen)
 {
@@ -82,7 +83,7 @@ void tracer_halt(struct tracer *tracer)
     for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
         const int signal = thread->held ? thread->held_signal : 0;
         thread_end_delay(tracer, thread);
-        if (thread->stopped && !thread->parked)
+        if (thread->stopped && !thread->parked && !thread->unreported)
             thread_let_run(tracer, thread, signal);
         else if (!thread->parked)
             ptrace(PTRACE_INTERRUPT, thread->tid, NULL, NULL);
@@ -154,6 +155,11 @@ struct thread *tracer_parked_thread(const struct tracer *tracer, const struct pr
     return NULL;
 }
 
+void tracer_unpark(struct thread *thread)
+{
+    thread->parked = thread->group_stopped = false;
+}
+
 /* ptrace cannot let go of a dead leader; the kernel does when we exit. */
 static bool is_beyond_reach(const struct thread *thread)
 {
@@ -183,8 +189,20 @@ bool tracer_detach(struct tracer *tracer)
             let_go(tracer, thread);
     }
     HASH_ITER(hh, tracer->threads, thread, next) {
-        if (is_beyond_reach(thread))
-            thread_remove(tracer, thread);
+        if (!is_beyond_reach(thread))
+            continue;
+        tracer->filterless.holds_a_dead_leader = true;
+        thread_remove(tracer, thread);
     }
     return !tracer->threads;
+}
+
+bool tracer_find_straggler(struct tracer *tracer)
+{
+    const int patience = tracer->filterless.holds_a_dead_leader ? WNOHANG : 0;
+    siginfo_t report = {0};
+    TEMP_FAILURE_RETRY(waitid(P_ALL, 0, &report, WEXITED | WSTOPPED | WNOWAIT | __WALL | patience));
+    if (report.si_pid > 0)
+        thread_add(tracer, report.si_pid, report.si_pid, 0);
+    return report.si_pid > 0;
 }

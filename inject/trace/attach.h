@@ -30,9 +30,16 @@ void tracer_halt(struct tracer *tracer);
 void tracer_go_on(struct tracer *tracer);
 /* A parked thread of the process, through which to reach its memory; or NULL. */
 struct thread *tracer_parked_thread(const struct tracer *tracer, const struct process *process);
+/* Call this on a parked thread that was made to run, and halt again. */
+void tracer_unpark(struct thread *thread);
 
 /*
  * At TRACE_HALTED: lets go of the parked threads, which run on or stay stopped as they would have
  * without us. Returns whether that was all of them.
  */
 bool tracer_detach(struct tracer *tracer);
+/*
+ * After that, for a caller without children. A child whose parent was killed in the midst of its
+ * fork is traced, unknown to us. Returns whether it found one, which then needs a halt.
+ */
+bool tracer_find_straggler(struct tracer *tracer);

@@ -98,6 +98,7 @@ struct waited {
 
 struct filterless {
     bool is_on, stops_calls;
+    bool holds_a_dead_leader;
     bool meets_filters; /* a traced process may have one of its own */
     struct call_set chosen;
     ARRAY(struct waited) round;

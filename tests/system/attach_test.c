@@ -1,5 +1,6 @@
 /* `mishap attach`. MISHAP_TEST_LONG=1 runs 1,000 cycles on each busy process, and 200 kills. */
 #include "inject/base/file.h"
+#include "inject/base/hash.h"
 #include "inject/base/memory.h"
 #include "inject/base/random.h"
 #include "inject/trace/procfs.h"
@@ -9,6 +10,7 @@
 #include "tests/support/user.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <sys/prctl.h>
 #include <sys/ptrace.h>
@@ -318,15 +320,103 @@ LOOP_TEST(a_signal_to_the_tracer_itself_is_reported, 2)
     assert_works_as_before(target);
 }
 
+/* ---- Functions ---- */
+
+/* A hash of all its code, as it is in memory. */
+static uint64_t code_of(pid_t pid)
+{
+    AUTO(free) char *path = xformat("/proc/%d/mem", pid);
+    AUTO(fd) const int memory = open(path, O_RDONLY | O_CLOEXEC);
+    uint64_t hash = 0;
+    for (char *line = sh("grep ' r-xp ' /proc/%d/maps", pid).out; *line;
+         line = strchr(line, '\n') + 1) {
+        const uint64_t start = strtoull(line, &line, 16);
+        const size_t size = strtoull(line + 1, NULL, 16) - start;
+        AUTO(free) char *code = xmalloc(size);
+        ck_assert_int_eq(pread(memory, code, size, (off_t)start), (ssize_t)size);
+        hash = XXH3_64bits_withSeed(code, size, hash);
+    }
+    return hash;
+}
+
+/* strlen is an IFUNC, so a thread has to run its resolver. */
+#define FUNCTIONS "--fault fn/next_number:retval=7 --fault fn/strlen:delay_enter=1us"
+
+LOOP_TEST(a_function_fails_and_its_breakpoint_goes_however_the_command_ends, 2)
+{
+    struct background *target = start("attachee obey");
+    const uint64_t code = code_of(target->pid);
+    struct background *command = attach_to(target->pid, FUNCTIONS);
+    ck_assert_str_eq(order(target, "n"), "7");
+    background_await(command, "fn/next_number");
+    ck_assert_uint_ne(code_of(target->pid), code);
+    kill(command->pid, _i ? SIGKILL : SIGINT);
+    await_release(target->pid);
+    ck_assert_uint_eq(code_of(target->pid), code);
+    assert_works_as_before(target);
+}
+
+TEST(a_child_and_a_program_that_was_renamed_lose_their_breakpoints_too)
+{
+    ck_assert_status(sh("cp $(command -v attachee) old"), 0);
+    struct background *target = start("./old obey");
+    const uint64_t code = code_of(target->pid);
+    struct background *command = attach_to(target->pid, FUNCTIONS);
+    const pid_t child = (pid_t)strtol(order(target, "F"), NULL, 10);
+    ck_assert_uint_ne(code_of(child), code);
+    ck_assert_status(sh("mv old new"), 0);
+    interrupt(command);
+    ck_assert_uint_eq(code_of(child), code);
+    ck_assert_uint_eq(code_of(target->pid), code);
+    assert_untraced(child);
+    assert_works_as_before(target);
+}
+
+TEST(breakpoints_can_be_planted_in_a_stopped_process)
+{
+    struct background *target = start("attachee obey");
+    kill(target->pid, SIGSTOP);
+    await_state(target->pid, 'T');
+    interrupt(attach_to(target->pid, FUNCTIONS));
+    await_state(target->pid, 'T');
+    struct background *command = attach_to(target->pid, FUNCTIONS);
+    kill(target->pid, SIGCONT);
+    ck_assert_str_eq(order(target, "n"), "7");
+    interrupt(command);
+    assert_works_as_before(target);
+}
+
+/* Each stop is a context switch, and the order makes 1,000 calls. */
+LOOP_TEST(with_only_function_faults_no_syscall_stops, 2)
+{
+    struct background *target = start("attachee obey");
+    attach_to(target->pid, _i ? FULL_DISK : "--fault fn/next_number:retval=7");
+    ck_assert_int_eq(strtol(order(target, "g"), NULL, 10) >= 1000, _i);
+}
+
+TEST(an_unknown_function_gets_near_matches_at_once_and_is_an_error_at_the_end)
+{
+    struct background *target = start("attachee obey");
+    struct background *command = attach_to(target->pid, "--fault fn/next_numbr:retval=7 --for 1ms");
+    ck_assert_contains(command->printed.bytes, "next_number");
+    ck_assert_int_eq(background_finish(command), 2 << 8);
+    assert_works_as_before(target);
+}
+
+/* ---- Under load ---- */
+
 /* The fixture copes with each of these. */
 static const char *const harmless[] = {
     "--fault writev:short=3 --fault read:short=5",
+    "--fault fn/next_number:delay_exit=10us:chance=0.1 --fault fn/strlen:delay_enter=1us",
+    "--fault fn/next_number:delay_enter=1us:chance=0.1 --fault writev:short=1",
     "",
     "--fault writev:delay_enter=2ms --fault epoll_wait:delay_exit=1ms",
 };
 
-static void assert_intact(struct background *target)
+static void assert_intact(struct background *target, uint64_t code)
 {
+    ck_assert_uint_eq(code_of(target->pid), code);
     assert_untraced(target->pid);
     ck_assert_int_eq(background_finish(target), 0);
     ck_assert_str_eq(target->printed.bytes, "ready\nintact\n");
@@ -348,17 +438,19 @@ static int64_t cycle(struct background *target, int round, const char *options)
 TEST(a_busy_threaded_process_notices_no_visit)
 {
     struct background *target = start("attachee busy");
+    const uint64_t code = code_of(target->pid);
     int64_t fired = 0;
-    for (int i = 0; i < rounds(16, 1000) || fired == 0; i++)
+    for (int i = 0; i < rounds(15, 1000) || fired == 0; i++)
         fired += cycle(target, i, harmless[(size_t)i % COUNT_OF(harmless)]);
-    assert_intact(target);
+    assert_intact(target, code);
 }
 
 TEST(killing_the_command_at_any_moment_does_no_harm)
 {
     struct background *target = start("attachee busy");
+    const uint64_t code = code_of(target->pid);
     struct random random = {1};
-    for (int i = 0; i < rounds(12, 200); i++) {
+    for (int i = 0; i < rounds(10, 200); i++) {
         struct background *command = background_start("mishap attach %d %s", target->pid,
                                                       harmless[(size_t)i % COUNT_OF(harmless)]);
         if (random_below(&random, 2))
@@ -377,7 +469,7 @@ TEST(killing_the_command_at_any_moment_does_no_harm)
         }
         assert_untraced(target->pid);
     }
-    assert_intact(target);
+    assert_intact(target, code);
 }
 
 TEST(redis_under_load_fails_no_request)
@@ -390,9 +482,10 @@ TEST(redis_under_load_fails_no_request)
     struct background *load =
         background_start("redis-benchmark -s redis.sock -c 4 -n 2000 -l --csv -t incr,set,get");
     static const char *const options[] = {"", "--fault write:short=2:chance=0.1",
-                                          "--fault epoll_wait:delay_enter=100us"};
+                                          "--fault epoll_wait:delay_enter=100us",
+                                          "--fault fn/write:delay_exit=10us"};
     int64_t fired = 0;
-    for (int i = 0; i < rounds(6, 1000) || fired == 0; i++)
+    for (int i = 0; i < rounds(4, 1000) || fired == 0; i++)
         fired += cycle(server, i, options[(size_t)i % COUNT_OF(options)]);
 
     /* It exits at the first error. */
