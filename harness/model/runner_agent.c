@@ -24,6 +24,21 @@ static void preload_into_programs(const struct engine *engine)
     allocations_preload(engine);
 }
 
+static void route_calls(void *library, const struct agent_services *services)
+{
+    struct replacement table[MOST_REPLACEMENTS];
+    size_t count = 0;
+    for (enum allocator i = 0; i < ALLOCATORS; i++)
+        table[count++] = (struct replacement){allocator_name(i), dlsym(library, allocator_name(i))};
+    if (checks_for_leaks)
+        table[count++] = (struct replacement){"free", (any_function *)services->free};
+    if (definition_of("__asan_init")) {
+        table[count++] = (struct replacement){"strdup", (any_function *)services->strdup};
+        table[count++] = (struct replacement){"strndup", (any_function *)services->strndup};
+    }
+    definitions_replace(table, count);
+}
+
 int runner_agent_load(const struct engine *engine, struct error *err)
 {
     if (!engine->plan->allocations)
@@ -33,16 +48,14 @@ int runner_agent_load(const struct engine *engine, struct error *err)
     const struct agent_services *services = library ? dlsym(library, AGENT_SERVICES) : NULL;
     const struct agent_next next = {
         FIND(malloc),   FIND(calloc), FIND(realloc), FIND(posix_memalign),     FIND(aligned_alloc),
-        FIND(memalign), FIND(valloc), FIND(free),    FIND(malloc_usable_size),
+        FIND(memalign), FIND(valloc), FIND(free),    FIND(malloc_usable_size), FIND(strdup),
+        FIND(strndup),
     };
     if (!services || !services->join(&next))
         return error_set(err, -ENOEXEC, "cannot load the agent that watches allocations: %s",
                          services ? "its shared file cannot be mapped" : dlerror());
     checks_for_leaks = engine->plan->leaks != NULL;
-    struct replacement table[] = {[ALLOCATORS] = {"free", (any_function *)services->free}};
-    for (enum allocator i = 0; i < ALLOCATORS; i++)
-        table[i] = (struct replacement){allocator_name(i), dlsym(library, allocator_name(i))};
-    definitions_replace(table, ALLOCATORS + (size_t)checks_for_leaks);
+    route_calls(library, services);
     if (checks_for_leaks && !services->prepare_ledger())
         return error_errno(err, "cannot map the memory for --leaks");
     agent = services;

@@ -235,11 +235,14 @@ static void add_backtraces(struct text *out, const json_t *finding)
     }
     const json_t *stack = json_object_get(finding, "stack");
     const json_t *faults = json_object_get(finding, "faults");
-    if (json_equal(stack,
+    const bool is_leaked = json_object_get(finding, "leak") != NULL;
+    if (!is_leaked &&
+        json_equal(stack,
                    json_object_get(json_array_get(faults, json_array_size(faults) - 1), "stack")))
         stack = NULL;
     if (json_array_size(threads) == 0 && json_array_size(stack) > 0) {
-        text_format(out, "  %s", string_or(finding, "signal", "backtrace"));
+        text_format(out, "  %s",
+                    string_or(finding, "signal", is_leaked ? "taken at" : "backtrace"));
         if (json_string_at(finding, "address"))
             text_format(out, " at address %s", json_string_at(finding, "address"));
         if (json_string_at(finding, "program"))

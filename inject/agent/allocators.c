@@ -186,6 +186,22 @@ EXPORTED void *valloc(size_t size)
     return fault ? fail(fault) : next.valloc(size);
 }
 
+static char *copy_string(const char *text)
+{
+    const struct agent_rule *fault = FAULT(ALLOCATOR_MALLOC);
+    if (!fault && ledger_is_open())
+        return TRACKED(tracking_enter_string, next.strdup(text));
+    return fault ? fail(fault) : next.strdup(text);
+}
+
+static char *copy_part_of_string(const char *text, size_t length)
+{
+    const struct agent_rule *fault = FAULT(ALLOCATOR_MALLOC);
+    if (!fault && ledger_is_open())
+        return TRACKED(tracking_enter_string, next.strndup(text, length));
+    return fault ? fail(fault) : next.strndup(text, length);
+}
+
 static bool join(const struct agent_next *given)
 {
     next = *given;
@@ -203,6 +219,8 @@ static bool prepare_ledger(void)
 EXPORTED const struct agent_services mishap_agent_services = {
     .join = join,
     .enter_step = watch_enter_step,
+    .strdup = copy_string,
+    .strndup = copy_part_of_string,
     .prepare_ledger = prepare_ledger,
     .free = tracking_free,
     .open_ledger = tracking_begin,

@@ -16,6 +16,8 @@ struct agent_next {
     void *(*valloc)(size_t);
     void (*free)(void *);
     size_t (*malloc_usable_size)(void *); /* NULL unless it belongs with `realloc` */
+    char *(*strdup)(const char *);
+    char *(*strndup)(const char *, size_t);
 };
 
 #define AGENT_SERVICES "mishap_agent_services"
@@ -26,8 +28,12 @@ struct agent_services {
     bool (*join)(const struct agent_next *next);
     /* From the thread that takes the step; 0 when the step is over. */
     void (*enter_step)(int lane, uint32_t step);
+    /* A sanitizer's own versions of these do not call malloc. They count as calls of it. */
+    char *(*strdup)(const char *text);
+    char *(*strndup)(const char *text, size_t length);
 
-    /* For the check for leaks. Once, when `free` has been routed here too; it leaves a hole in the heap. */
+    /* For the check for leaks. Once, when `free` has been routed here too; it leaves a hole in the
+     * heap. */
     bool (*prepare_ledger)(void);
     void (*free)(void *block);
     /* In each runner. */

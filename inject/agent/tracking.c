@@ -7,6 +7,7 @@
 #include "inject/agent/watch.h"
 
 #include <pthread.h>
+#include <string.h>
 #include <sys/mman.h>
 #include <sys/param.h>
 #include <unistd.h>
@@ -95,6 +96,11 @@ int tracking_posix_memalign(void **out, size_t alignment, size_t size, const uin
     if (!error)
         enter(*out, size, ALLOCATOR_POSIX_MEMALIGN, frame);
     return error;
+}
+
+char *tracking_enter_string(char *copy, const uint64_t *frame)
+{
+    return copy ? enter(copy, strlen(copy) + 1, ALLOCATOR_MALLOC, frame) : NULL;
 }
 
 /* These two are by hand, since a sanitizer's memset and memcpy would mind poisoned parts. */

@@ -15,4 +15,5 @@ void tracking_check(const void *frame);
 void *tracking_allocate(enum allocator allocator, size_t extra, size_t size, const uint64_t *frame);
 int tracking_posix_memalign(void **out, size_t alignment, size_t size, const uint64_t *frame);
 void *tracking_resize(enum allocator allocator, void *old, size_t size, const uint64_t *frame);
+char *tracking_enter_string(char *copy, const uint64_t *frame);
 void tracking_free(void *block);
