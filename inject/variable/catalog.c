@@ -2,6 +2,7 @@
 
 #include "inject/base/file.h"
 #include "inject/stack/debug_file.h"
+#include "inject/stack/mangling.h"
 
 #include <dwarf.h>
 #include <elfutils/libdwelf.h>
@@ -18,7 +19,8 @@ struct scoped_die {
 
 struct walk {
     struct catalog *catalog;
-    struct text scope; /* "outer::inner::" */
+    struct text scope;  /* "outer::inner::" */
+    const char *method; /* the symbol of the C++ function being walked, or NULL */
     ARRAY(Dwarf_Die) variables;
 };
 
@@ -172,6 +174,27 @@ static void walk_type(struct walk *walk, Dwarf_Die *die, int depth)
     walk_scope(walk, die, dwarf_diename(die), false, depth);
 }
 
+/* A method's body lies outside its class, so only the symbol says where it belongs. */
+static void walk_function(struct walk *walk, Dwarf_Die *die, int depth)
+{
+    Dwarf_Attribute attribute;
+    const char *outer = walk->method;
+    walk->method = dwarf_formstring(dwarf_attr_integrate(die, DW_AT_linkage_name, &attribute));
+    if (walk->method && !starts_with(walk->method, "_Z"))
+        walk->method = NULL;
+    walk_scope(walk, die, dwarf_diename(die), true, depth);
+    walk->method = outer;
+}
+
+static void enter_static_of_method(struct walk *walk, Dwarf_Die *die)
+{
+    AUTO(free) char *method = name_readable(walk->method);
+    struct walk inside = {.catalog = walk->catalog};
+    text_format(&inside.scope, "%s::", method);
+    enter_name(&inside, die);
+    auto_text(&inside.scope);
+}
+
 static void walk_entry(struct walk *walk, Dwarf_Die *die, bool in_function, int depth)
 {
     Dwarf_Die imported;
@@ -181,7 +204,10 @@ static void walk_entry(struct walk *walk, Dwarf_Die *die, bool in_function, int 
         if (dwarf_tag(die) == DW_TAG_member ? !dwarf_hasattr(die, DW_AT_declaration)
                                             : in_function && !has_fixed_address(die))
             break;
-        enter_name(walk, die);
+        if (in_function && walk->method)
+            enter_static_of_method(walk, die);
+        else
+            enter_name(walk, die);
         ARRAY_PUSH(walk->variables, *die);
         break;
     case DW_TAG_structure_type:
@@ -195,7 +221,7 @@ static void walk_entry(struct walk *walk, Dwarf_Die *die, bool in_function, int 
         break;
     case DW_TAG_subprogram:
         if (!dwarf_hasattr(die, DW_AT_declaration))
-            walk_scope(walk, die, dwarf_diename(die), true, depth);
+            walk_function(walk, die, depth);
         break;
     case DW_TAG_lexical_block:
         walk_children(walk, die, true, depth + 1);

@@ -1,5 +1,6 @@
 #include "inject/variable/inspector.h"
 
+#include "inject/stack/space.h"
 #include "inject/trace/remote.h"
 #include "inject/variable/route.h"
 #include "inject/variable/still.h"
@@ -19,7 +20,7 @@ struct inspector {
     struct known_route *routes;
 };
 
-struct visit {
+struct batch {
     struct look look;
     struct name_scope scope;
     struct reading *readings;
@@ -66,12 +67,19 @@ static void fail(struct reading *reading, int result, const char *problem)
     reading->problem = xstrdup(problem);
 }
 
+static struct known_route *find_known(const struct inspector *inspector,
+                                      const struct name_scope *scope, const char *expression)
+{
+    const uint64_t key = hash_text(scope->identity, expression);
+    struct known_route *known = NULL;
+    HASH_FIND(hh, inspector->routes, &key, sizeof key, known);
+    return known;
+}
+
 static const struct route *route_for(struct inspector *inspector, const struct name_scope *scope,
                                      struct reading *reading)
 {
-    const uint64_t key = hash_text(scope->identity, reading->expression);
-    struct known_route *known = NULL;
-    HASH_FIND(hh, inspector->routes, &key, sizeof key, known);
+    struct known_route *known = find_known(inspector, scope, reading->expression);
     if (known)
         return &known->route;
     known = xcalloc(1, sizeof *known);
@@ -82,8 +90,8 @@ static const struct route *route_for(struct inspector *inspector, const struct n
         release_route(known);
         return NULL;
     }
-    known->key = key;
-    HASH_ADD(hh, inspector->routes, key, sizeof key, known);
+    known->key = hash_text(scope->identity, reading->expression);
+    HASH_ADD(hh, inspector->routes, key, sizeof known->key, known);
     return &known->route;
 }
 
@@ -103,14 +111,14 @@ int inspector_prepare(struct inspector *inspector, struct address_space *space, 
 
 static void take_readings(struct look *look)
 {
-    struct visit *visit = CONTAINER_OF(look, struct visit, look);
-    for (size_t i = 0; i < visit->count; i++) {
-        struct reading *reading = &visit->readings[i];
-        if (!visit->routes[i])
+    struct batch *batch = CONTAINER_OF(look, struct batch, look);
+    for (size_t i = 0; i < batch->count; i++) {
+        struct reading *reading = &batch->readings[i];
+        if (!batch->routes[i])
             continue;
         reading_clear(reading);
         struct error err;
-        const int r = route_follow(visit->routes[i], &visit->scope, &reading->value, &err);
+        const int r = route_follow(batch->routes[i], &batch->scope, &reading->value, &err);
         if (r < 0)
             fail(reading, r, err.message);
     }
@@ -132,30 +140,45 @@ static bool can_read_memory(const struct name_scope *scope)
            remote_read(scope->tid, scope->modules.items[0].code, &byte, 1) == 1;
 }
 
-/* Returns false if the thread that it read through has ended meanwhile. */
-static bool visit_process(struct inspector *inspector, const struct tracer *tracer,
-                          const struct process *process, struct visit *visit)
+/* Libraries come and go unseen, so the last listing serves only for the program's own variables. */
+static void list_modules(const struct inspector *inspector, struct address_space *space,
+                         struct batch *batch)
 {
-    /* Libraries come and go unseen. */
-    address_space_forget(process->space);
-    name_scope_list(&visit->scope, process->space);
-    for (size_t i = 0; i < visit->count; i++) {
-        reading_clear(&visit->readings[i]);
-        visit->routes[i] = visit->scope.modules.count > 0
-                               ? route_for(inspector, &visit->scope, &visit->readings[i])
+    const bool is_fresh = space->mappings.count == 0;
+    name_scope_list(&batch->scope, space);
+    for (size_t i = 0; !is_fresh && i < batch->count; i++) {
+        const struct known_route *known =
+            find_known(inspector, &batch->scope, batch->readings[i].expression);
+        if (!known || known->route.start.module > 0) {
+            address_space_forget(space);
+            name_scope_list(&batch->scope, space);
+            return;
+        }
+    }
+}
+
+/* Returns false if the thread that it read through has ended meanwhile. */
+static bool read_process(struct inspector *inspector, const struct tracer *tracer,
+                         const struct process *process, struct batch *batch)
+{
+    list_modules(inspector, process->space, batch);
+    for (size_t i = 0; i < batch->count; i++) {
+        reading_clear(&batch->readings[i]);
+        batch->routes[i] = batch->scope.modules.count > 0
+                               ? route_for(inspector, &batch->scope, &batch->readings[i])
                                : NULL;
     }
     /* Where process_vm_readv is forbidden, only a stopped thread can be read through. */
-    const bool readable = can_read_memory(&visit->scope);
-    look_while_still(tracer, process, !readable, &visit->look);
-    if (!readable && !can_read_memory(&visit->scope))
-        for (size_t i = 0; i < visit->count; i++)
-            fail(&visit->readings[i], -EACCES,
+    const bool readable = can_read_memory(&batch->scope);
+    look_while_still(tracer, process, !readable, &batch->look);
+    if (!readable && !can_read_memory(&batch->scope))
+        for (size_t i = 0; i < batch->count; i++)
+            fail(&batch->readings[i], -EACCES,
                  "the memory of the process cannot be read\n  it may have changed its user, or "
                  "cleared PR_SET_DUMPABLE");
-    for (size_t i = 0; i < visit->count; i++)
-        if (visit->readings[i].result < 0)
-            return !procfs_is_exiting(visit->scope.tid);
+    for (size_t i = 0; i < batch->count; i++)
+        if (batch->readings[i].result < 0)
+            return !procfs_is_exiting(batch->scope.tid);
     return true;
 }
 
@@ -165,11 +188,11 @@ void inspector_read(struct inspector *inspector, const struct tracer *tracer,
     if (HASH_COUNT(inspector->routes) >= MOST_KNOWN_ROUTES)
         HASH_RELEASE(inspector->routes, release_route);
     AUTO(free) const struct route **routes = xcalloc(count + 1, sizeof *routes);
-    struct visit visit = {{take_readings}, {.set = &inspector->catalogs}, readings, routes, count};
+    struct batch batch = {{take_readings}, {.set = &inspector->catalogs}, readings, routes, count};
     do
-        visit.scope.tid = living_thread(tracer, process);
-    while (visit.scope.tid && !visit_process(inspector, tracer, process, &visit));
-    for (size_t i = 0; !visit.scope.tid && i < count; i++)
+        batch.scope.tid = living_thread(tracer, process);
+    while (batch.scope.tid && !read_process(inspector, tracer, process, &batch));
+    for (size_t i = 0; !batch.scope.tid && i < count; i++)
         fail(&readings[i], -ESRCH, "the process has ended");
-    auto_name_scope(&visit.scope);
+    auto_name_scope(&batch.scope);
 }

@@ -54,6 +54,15 @@ static void start(const char *argument)
     ck_assert_int_eq(tracer_seize(&tracer, subject), 0);
 }
 
+/* Resumes whatever a reading has stopped, for one tick. */
+static void let_it_run(void)
+{
+    struct trace_event tick;
+    tracer_set_ticking(true);
+    tracer_wait(&tracer, &tick);
+    tracer_set_ticking(false);
+}
+
 static void finish(void)
 {
     tracer_kill_all(&tracer, NULL, 0);
@@ -173,6 +182,7 @@ LOOP_TEST(namespaces_bases_and_references_are_followed, COUNT_OF(cpp_builds))
         {"ns::inner::mode", "On"},
         {"ns::Both::instances", "5"},
         {"ns::Both::limit", "-8"},
+        {"ns::Both::next::calls", "9"},
         {"ns::inner::both.right", "3"},
         {"ns::inner::both.root", "1"},
         {"ns::inner::both.shadowed", "4"},
@@ -300,6 +310,24 @@ TEST(a_second_process_loads_nothing_again)
     finish();
 }
 
+TEST(a_library_is_read_only_while_it_is_loaded)
+{
+    ck_assert_status(sh("gcc -g -shared -fPIC -o plugin.so " SOURCES
+                        "/library.c && gcc -g -o subject " SOURCES "/loading.c -ldl"),
+                     0);
+    start(NULL);
+    expect_problem("library_own", -ENOENT, "no variable library_own");
+    for (int turn = 1; turn <= 2; turn++) {
+        ck_assert_status(sh("touch turn%d", turn), 0);
+        while (atoi(shown("turns", 0)) < turn)
+            let_it_run();
+        if (turn == 1)
+            ck_assert_str_eq(shown("library_own", 0), "2");
+    }
+    expect_problem("library_own", -ENOENT, "no variable library_own");
+    finish();
+}
+
 TEST(values_are_read_where_process_vm_readv_is_forbidden)
 {
     build("gcc", "-g", "-g");
@@ -313,7 +341,6 @@ TEST(the_values_of_a_busy_process_are_of_one_instant)
 {
     build("gcc", "-g", "-g");
     start("spin");
-    tracer_set_ticking(true);
     __int128 last = 0;
     for (int changes = 0; changes < 10;) {
         struct reading pair[] = {{.expression = "follower"}, {.expression = "leader"}};
@@ -322,10 +349,8 @@ TEST(the_values_of_a_busy_process_are_of_one_instant)
         ck_assert_uint_le((uint64_t)(pair[1].value.integer - pair[0].value.integer), 1);
         changes += pair[0].value.integer != last;
         last = pair[0].value.integer;
-        struct trace_event tick;
-        tracer_wait(&tracer, &tick);
+        let_it_run();
     }
-    tracer_set_ticking(false);
     finish();
 }
 
