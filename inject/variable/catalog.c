@@ -110,11 +110,16 @@ static void leave_scope(struct walk *walk, size_t length)
         walk->scope.bytes[length] = '\0';
 }
 
-/* NULL for an entry without a name of its own. */
+/* Otherwise it is named by the entry that it completes, in that one's scope. */
+static bool has_own_name(Dwarf_Die *die)
+{
+    return dwarf_hasattr(die, DW_AT_name) && !dwarf_hasattr(die, DW_AT_specification);
+}
+
+/* NULL for an entry without a name. */
 static struct catalog_name *enter_name(struct walk *walk, Dwarf_Die *die)
 {
-    if (!dwarf_hasattr(die, DW_AT_name) || dwarf_hasattr(die, DW_AT_specification) ||
-        !dwarf_diename(die))
+    if (!dwarf_diename(die))
         return NULL;
     const size_t outer = walk->scope.length;
     text_add(&walk->scope, dwarf_diename(die));
@@ -168,7 +173,8 @@ static void walk_unit(struct walk *walk, Dwarf_Die *unit, int depth)
 
 static void walk_type(struct walk *walk, Dwarf_Die *die, int depth)
 {
-    struct catalog_name *name = enter_name(walk, die) ?: name_of(walk->catalog, *die);
+    struct catalog_name *name =
+        has_own_name(die) ? enter_name(walk, die) : name_of(walk->catalog, *die);
     if (name && !dwarf_hasattr(die, DW_AT_declaration) && !dwarf_hasattr(die, DW_AT_signature))
         ARRAY_PUSH(name->types, *die);
     walk_scope(walk, die, dwarf_diename(die), false, depth);
@@ -206,7 +212,7 @@ static void walk_entry(struct walk *walk, Dwarf_Die *die, bool in_function, int 
             break;
         if (in_function && walk->method)
             enter_static_of_method(walk, die);
-        else
+        else if (in_function || has_own_name(die))
             enter_name(walk, die);
         ARRAY_PUSH(walk->variables, *die);
         break;

@@ -226,6 +226,16 @@ TEST(each_mistake_has_its_own_message)
     finish();
 }
 
+TEST(statics_are_found_after_link_time_optimisation)
+{
+    static const char *const values[][2] = {
+        {"'main.c'::counter", "11"}, {"'other.c'::counter", "22"}, {"main::visits", "5"}};
+    build("gcc", "-g", "-g -O2 -flto");
+    start(NULL);
+    expect_values(values, COUNT_OF(values));
+    finish();
+}
+
 TEST(a_member_that_clang_has_dropped_is_optimised_out)
 {
     build("clang", "-g", "-g -O2");
