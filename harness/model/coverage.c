@@ -58,7 +58,8 @@ static void warn_of_unused_faults(const struct campaign *campaign, json_t *fault
     for (size_t i = 0; i < campaign->fault_specs.count; i++) {
         AUTO(fault_spec) struct fault_spec spec = {0};
         fault_spec_parse(campaign->fault_specs.items[i], &spec, NULL);
-        int64_t fired = 0;
+        AUTO(free) char *of_function = spec.function ? fault_label(spec.subject, &spec) : NULL;
+        int64_t fired = of_function ? json_int_at(faults, of_function) : 0;
         for (long call = 0; call < CALL_LIMIT; call++) {
             AUTO(free)
             char *label =
@@ -152,6 +153,16 @@ static int check_something_was_tested(const struct campaign *campaign, json_t *c
     return 0;
 }
 
+static int check_functions_exist(json_t *counts, struct error *err)
+{
+    const char *name = NULL;
+    json_t *reasons = NULL;
+    json_object_foreach(json_object_get(counts, "missing_functions"), name, reasons)
+        if (!json_int_at(json_object_get(counts, "found_functions"), name))
+            return error_set(err, -ENOENT, "%s", json_object_iter_key(json_object_iter(reasons)));
+    return 0;
+}
+
 int coverage_assess(const struct campaign *campaign, json_t *counts, json_t *report,
                     struct error *err)
 {
@@ -174,6 +185,9 @@ int coverage_assess(const struct campaign *campaign, json_t *counts, json_t *rep
                                   "faults", sorted(json_object_get(counts, "faults"))));
     if (json_array_size(json_object_get(report, "findings")) > 0)
         return 0;
+    const int r = check_functions_exist(counts, err);
+    if (r < 0)
+        return r;
     add_warnings(campaign, counts, report);
     return check_something_was_tested(campaign, counts, err);
 }

@@ -230,6 +230,25 @@ static void finish_counts(struct search *search)
     json_count(search->counts, "checks", (int64_t)search->trial->judge.checks);
 }
 
+/* Another worker may have met a library that this one has not, so the supervisor decides. */
+static void count_functions(struct search *search)
+{
+    struct engine *engine = &search->trial->worker->engine;
+    json_t *found = json_object(), *missing = json_object();
+    json_object_set_new(search->counts, "found_functions", found);
+    json_object_set_new(search->counts, "missing_functions", missing);
+    for (size_t i = 0; search->cases > 0 && i < engine->function_faults.asked.count; i++) {
+        const char *name = engine->function_faults.asked.items[i];
+        struct error why;
+        if (function_faults_check_one(engine, name, &why) == 0) {
+            json_count(found, name, 1);
+            continue;
+        }
+        AUTO(json) json_t *message = json_text(why.message);
+        json_object_set_new(missing, name, json_pack("{s:i}", json_string_value(message), 1));
+    }
+}
+
 int job_search(struct trial *trial, json_t *job, json_t *reply, struct error *err)
 {
     struct search search = {.trial = trial, .reply = reply, .err = err};
@@ -245,6 +264,7 @@ int job_search(struct trial *trial, json_t *job, json_t *reply, struct error *er
                                      (uint64_t)json_int_at(job, "to"));
     json_count(search.counts, "cases", (int64_t)search.cases);
     finish_counts(&search);
+    count_functions(&search);
     trial->judge.labels = NULL;
     trial->plan.recording = false;
     return MIN(r, 0);

@@ -1,15 +1,17 @@
 #include "harness/run/allocation_scope.h"
 
 #include "harness/gcov/dump.h"
+#include "harness/run/allocations.h"
 #include "inject/base/text.h"
+#include "inject/function/lookup.h"
 
 #include <fnmatch.h>
 
 /* Without memory, these fall back on a default, and the program rightly carries on with that. */
 static const char *const optional_services[] = {
     /* locales and character sets */
-    "setlocale", "newlocale", "duplocale", "iconv_open", "gconv*", "mb*", "wc*tomb*", "btowc",
-    "wctob",
+    "setlocale", "newlocale", "duplocale", "iconv_open", "gconv*", "mb*towc*", "mb*len", "mbrtoc*",
+    "wc*tomb*", "btowc", "wctob",
     /* translated messages */
     "*gettext", "*textdomain*", "strerror*", "xpg_strerror_r", "strsignal", "gai_strerror",
     "perror", "error", "error_at_line", "warn", "err", "assert_fail",
@@ -22,12 +24,29 @@ static const char *const optional_services[] = {
     /* the loader */
     "dlopen", "dlmopen", "dlsym", "dlvsym", "dlerror", "backtrace*"};
 
+/* What those lead to, and what stands in for the loader, in a static program's C library. */
+static const char *const optional_internals[] = {
+    "_dl_*", "_nl_*", "__tz*", "__wcsmbs_*", "__libc_dl*", "__libc_init_*", "__libc_setup_*"};
+
+static bool matches_any(const char *name, const char *const *patterns, size_t count)
+{
+    for (size_t i = 0; i < count; i++)
+        if (fnmatch(patterns[i], name, 0) == 0)
+            return true;
+    return false;
+}
+
 static bool is_optional_service(const char *name)
 {
-    name += strspn(name, "_");
-    for (size_t i = 0; i < COUNT_OF(optional_services); i++)
-        if (fnmatch(optional_services[i], name, 0) == 0)
-            return true;
+    return matches_any(name + strspn(name, "_"), optional_services, COUNT_OF(optional_services));
+}
+
+static bool is_optional_in_static_program(const struct frame *frame)
+{
+    for (size_t i = 0; frame_symbol(frame, i); i++)
+        if (is_optional_service(frame_symbol(frame, i)) ||
+            matches_any(frame_symbol(frame, i), optional_internals, COUNT_OF(optional_internals)))
+            return lookup_symbol(frame->module, "__libc_start_main") != NULL;
     return false;
 }
 
@@ -39,7 +58,8 @@ static bool is_runtime(const struct frame *frame)
 static bool is_excused(const struct frame *frame)
 {
     if (!is_runtime(frame))
-        return frame_symbol(frame, 0) && dump_involves(frame_symbol(frame, 0));
+        return frame_symbol(frame, 0) &&
+               (dump_involves(frame_symbol(frame, 0)) || is_optional_in_static_program(frame));
     for (size_t i = 0; frame_symbol(frame, i); i++)
         if (is_optional_service(frame_symbol(frame, i)))
             return true;
@@ -82,5 +102,14 @@ bool allocation_is_ours(const struct stack *stack)
         if (!is_runtime(frame))
             return frame->module && starts_with(module_name(frame->module), "libmishap.so");
     }
+    return false;
+}
+
+bool allocation_is_nested(const struct stack *stack)
+{
+    for (size_t i = 0; i < stack->depth; i++)
+        for (size_t j = 0; frame_symbol(&stack->frames[i], j); j++)
+            if (allocations_cover(frame_symbol(&stack->frames[i], j)))
+                return true;
     return false;
 }

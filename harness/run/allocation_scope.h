@@ -11,3 +11,5 @@ bool allocation_in_scope(const struct thread *thread, const struct stack *stack,
 bool allocation_is_ours(const struct stack *stack);
 /* Locales, name services, syslog, the loader and the like. */
 bool stack_is_in_optional_service(const struct stack *stack);
+/* Whether an allocator made the call, to serve one that was counted already. */
+bool allocation_is_nested(const struct stack *stack);

@@ -3,9 +3,10 @@
 #include "harness/run/agent_files.h"
 #include "harness/run/allocation_scope.h"
 #include "harness/run/allocation_sites.h"
+#include "harness/run/allocation_traps.h"
 #include "harness/run/engine.h"
+#include "inject/agent/counting.h"
 #include "inject/base/clock.h"
-#include "inject/stack/image.h"
 
 #include <errno.h>
 #include <fnmatch.h>
@@ -23,12 +24,17 @@ struct allocations {
     uint64_t deep_hash;  /* of what they ask */
 };
 
+enum allocator allocator_named(const char *function)
+{
+    enum allocator allocator = 0;
+    while (allocator < ALLOCATORS && strcmp(allocator_name(allocator), function) != 0)
+        allocator++;
+    return allocator;
+}
+
 bool allocations_cover(const char *function)
 {
-    for (enum allocator allocator = 0; allocator < ALLOCATORS; allocator++)
-        if (strcmp(allocator_name(allocator), function) == 0)
-            return true;
-    return false;
+    return allocator_named(function) != ALLOCATORS;
 }
 
 void allocations_preload(const struct engine *engine)
@@ -217,32 +223,30 @@ static bool starts_in_loader(const struct stack *stack)
     return stack->depth > 0 && stack->frames[0].module && module_is_loader(stack->frames[0].module);
 }
 
-/* A static program loads no agent, and Go takes its memory straight from the kernel. */
-static bool can_use_agent(const struct thread *thread)
+/* Breakpoints cost much, so they are left out of a run that has nothing to count. */
+static void use_breakpoints(struct engine *engine, struct thread *thread)
 {
-    AUTO(free) char *path = xformat("/proc/%d/exe", thread->tid);
-    struct image image = {0};
-    if (!image_open(&image, path))
-        return true;
-    bool has_loader = false;
-    for (size_t i = 0; i < image.segment_count; i++)
-        has_loader |= image.segments[i].p_type == PT_INTERP;
-    GElf_Shdr header;
-    const bool is_go = image_section(&image, ".go.buildinfo", &header) != NULL;
-    image_close(&image);
-    return !is_go && (has_loader || starts_in_loader(thread_stack(thread, 1)));
+    if (allocations_are_counted(engine) && !allocation_traps_request(engine, thread))
+        note_out_of_reach(engine, process_program(thread->process));
 }
 
 void allocations_on_exec(struct engine *engine, struct thread *thread)
 {
     struct process *process = thread->process;
+    process->traps_on_request = false;
     if (!engine->plan->allocations)
         return;
     if (process->awaits_agent[0])
         note_out_of_reach(engine, process->awaits_agent);
-    snprintf(process->awaits_agent, sizeof process->awaits_agent, "%s", process_program(process));
-    if (!can_use_agent(thread))
-        note_out_of_reach(engine, process->awaits_agent);
+    process->awaits_agent[0] = '\0';
+    const enum allocation_route route = allocation_route(thread, engine->allocations->files.path);
+    if (route == ROUTE_AGENT)
+        snprintf(process->awaits_agent, sizeof process->awaits_agent, "%s",
+                 process_program(process));
+    else if (route == ROUTE_BREAKPOINTS)
+        use_breakpoints(engine, thread);
+    else
+        note_out_of_reach(engine, process_program(process));
 }
 
 void allocations_on_end(struct engine *engine, const struct process *process, int status)
@@ -259,9 +263,11 @@ static int64_t greet(struct engine *engine, const struct call *call)
 {
     struct process *process = call->thread->process;
     process->awaits_agent[0] = '\0';
-    if (!call_arg(call, 2))
-        note_out_of_reach(engine, process_program(process));
-    return 0;
+    if (call_arg(call, 2))
+        return 0;
+    /* The error turns the agent off, in case the program's allocator passes calls on to it. */
+    use_breakpoints(engine, call->thread);
+    return -ENOTSUP;
 }
 
 static const struct origin *find_origin(struct engine *engine, struct thread *thread,
@@ -319,29 +325,39 @@ static int64_t learn(struct engine *engine, const struct call *call)
     return (int64_t)layout << 32 | origin->index;
 }
 
+/* Returns the fault, or NULL if it comes too late. */
+static const struct fault_spec *claim(struct engine *engine, struct call *call, uint32_t index,
+                                      int step, struct agent_due due)
+{
+    if (engine->plan->gate && (step < 0 || !gate_claim(engine->plan->gate, step)))
+        return NULL;
+    struct rule *rule = rule_at(engine, (size_t)due.rule);
+    if (!engine->injector.lifted) {
+        const struct origin *origin = engine->allocations->origins.all.items[index];
+        call->function = allocator_name(origin->key.allocator);
+        call->stack = origin->key.stack;
+        rule->seen = due.occurrence;
+        injector_record(&engine->injector, rule, call, step);
+    }
+    publish_states(engine);
+    return engine->injector.lifted ? NULL : &rule->spec;
+}
+
 static int64_t strike(struct engine *engine, struct call *call)
 {
     struct allocations *allocations = engine->allocations;
     struct thread *thread = call->thread;
     const uint32_t index = (uint32_t)call_arg(call, 2);
     const int step = (int)((uint32_t)(call_arg(call, 2) >> 32) - 1);
-    if (index >= allocations->origins.all.count || call_arg(call, 3) >= allocations->rule_count ||
-        (engine->plan->gate && (step < 0 || !gate_claim(engine->plan->gate, step))))
+    if (index >= allocations->origins.all.count || call_arg(call, 3) >= allocations->rule_count)
         return false;
-    if (!engine->injector.lifted) {
-        const struct origin *origin = allocations->origins.all.items[index];
-        struct rule *rule = rule_at(engine, call_arg(call, 3));
-        call->function = allocator_name(origin->key.allocator);
-        call->stack = origin->key.stack;
-        rule->seen = call_arg(call, 4);
-        injector_record(&engine->injector, rule, call, step);
-        if (rule->spec.signal)
-            tgkill(thread->process->pid, thread->tid, rule->spec.signal);
-        if (rule->spec.delay_enter || rule->spec.delay_exit)
-            thread->resume_at = clock_now() + rule->spec.delay_enter + rule->spec.delay_exit;
-    }
-    publish_states(engine);
-    return !engine->injector.lifted;
+    const struct agent_due due = {(int)call_arg(call, 3), call_arg(call, 4)};
+    const struct fault_spec *fault = claim(engine, call, index, step, due);
+    if (fault && fault->signal)
+        tgkill(thread->process->pid, thread->tid, fault->signal);
+    if (fault && (fault->delay_enter || fault->delay_exit))
+        thread->resume_at = clock_now() + fault->delay_enter + fault->delay_exit;
+    return fault != NULL;
 }
 
 bool allocations_on_call(struct engine *engine, struct call *call)
@@ -367,4 +383,32 @@ bool allocations_on_call(struct engine *engine, struct call *call)
     default:
         return false;
     }
+}
+
+/* ---- In the agent's place ---- */
+
+bool allocations_are_counted(const struct engine *engine)
+{
+    return engine->plan->gate || agent_counts_in(&engine->allocations->files.shared->table, 0);
+}
+
+const struct fault_spec *allocations_count(struct engine *engine, struct call *call,
+                                           enum allocator allocator, uint64_t frame)
+{
+    struct allocations *allocations = engine->allocations;
+    struct agent_shared *shared = allocations->files.shared;
+    struct thread *thread = call->thread;
+    const int step = engine->plan->gate ? gate_step(engine->plan->gate, thread->tid) : ANY_STEP;
+    if (step == NO_STEP || !agent_counts_in(&shared->table, (uint32_t)(step + 1)))
+        return NULL;
+    struct trail trail;
+    const struct stack *stack =
+        stack_capture_trail(thread->process->space, thread->tid, frame, AGENT_STACK_REACH,
+                            allocations->deep_rules ? BACKTRACE_DEPTH : SITE_DEPTH, &trail);
+    if (allocation_is_nested(stack))
+        return NULL;
+    const uint32_t index = find_origin(engine, thread, allocator, stack, &trail)->index;
+    const struct agent_due due =
+        agent_count(&shared->table, &shared->counts, (uint32_t)(step + 1), index);
+    return due.rule < 0 ? NULL : claim(engine, call, index, step, due);
 }

@@ -1,10 +1,11 @@
 /*
  * Allocation faults in programs that a run executes, by way of a preloaded agent. Rules, firings
  * and sites are the ordinary ones, but the agent does the counting, and the engine has the figures
- * once a run is over.
+ * once a run is over. Where the agent cannot work, allocation_traps.h feeds the same counts.
  */
 #pragma once
 
+#include "inject/agent/protocol.h"
 #include "inject/base/error.h"
 
 #include <stdbool.h>
@@ -13,10 +14,13 @@
 struct allocations;
 struct call;
 struct engine;
+struct fault_spec;
 struct process;
 struct stack;
 struct thread;
 
+/* Or ALLOCATORS. */
+enum allocator allocator_named(const char *function);
 /* Whether fn/`function` is an allocator that the agent can fail. */
 bool allocations_cover(const char *function);
 
@@ -37,6 +41,14 @@ bool allocations_on_call(struct engine *engine, struct call *call);
 void allocations_on_exec(struct engine *engine, struct thread *thread);
 void allocations_on_end(struct engine *engine, const struct process *process, int status);
 void allocations_finish_run(struct engine *engine);
+
+/* ---- For allocation_traps.c ---- */
+
+/* False once the run has no use for them any more. */
+bool allocations_are_counted(const struct engine *engine);
+/* Does what the agent would, given the allocator's frame pointer. Returns the fault, or NULL. */
+const struct fault_spec *allocations_count(struct engine *engine, struct call *call,
+                                           enum allocator allocator, uint64_t frame);
 
 /* Between runs. Both accept NULL. */
 void allocations_reset(struct allocations *allocations);

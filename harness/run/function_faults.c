@@ -1,16 +1,22 @@
 #include "harness/run/function_faults.h"
 
+#include "harness/run/allocation_traps.h"
 #include "harness/run/engine.h"
 #include "inject/function/lookup.h"
 
 void function_faults_ask(struct engine *engine, const struct fault_spec *spec)
 {
-    struct function_faults *faults = &engine->function_faults;
-    for (size_t i = 0; spec->function && i < faults->asked.count; i++)
-        if (strcmp(faults->asked.items[i], spec->function) == 0)
-            return;
-    if (spec->function)
-        ARRAY_PUSH(faults->asked, xstrdup(spec->function));
+    if (spec->function && !function_faults_were_asked(engine, spec->function))
+        ARRAY_PUSH(engine->function_faults.asked, xstrdup(spec->function));
+}
+
+bool function_faults_were_asked(const struct engine *engine, const char *name)
+{
+    const struct function_faults *faults = &engine->function_faults;
+    for (size_t i = 0; i < faults->asked.count; i++)
+        if (strcmp(faults->asked.items[i], name) == 0)
+            return true;
+    return false;
 }
 
 void function_faults_release(struct function_faults *faults)
@@ -45,32 +51,41 @@ static name_array names_of_run(const struct engine *engine)
     return names;
 }
 
+int function_faults_prepare(struct engine *engine, struct error *err)
+{
+    struct function_faults *faults = &engine->function_faults;
+    return faults->functions ? 0 : functions_new(&engine->tracer, &faults->functions, err);
+}
+
 int function_faults_start_run(struct engine *engine, struct error *err)
 {
     struct function_faults *faults = &engine->function_faults;
     if (faults->functions)
         functions_want_none(faults->functions);
     const name_array names = names_of_run(engine);
-    int r = 0;
-    if (names.count > 0 && !faults->functions)
-        r = functions_new(&engine->tracer, &faults->functions, err);
+    const int r = names.count > 0 ? function_faults_prepare(engine, err) : 0;
     for (size_t i = 0; r == 0 && i < names.count; i++)
-        functions_want(faults->functions, names.items[i]);
+        functions_want(faults->functions, names.items[i])->on_request = false;
     free(names.items);
     return r < 0 ? r : names.count > 0;
 }
 
 int function_faults_check(struct engine *engine, struct error *err)
 {
-    struct functions *functions = engine->function_faults.functions;
-    if (!functions)
-        return 0;
     const name_array names = names_of_run(engine);
     int r = 0;
     for (size_t i = 0; r == 0 && i < names.count; i++)
-        r = functions_check(functions, functions_want(functions, names.items[i]), err);
+        r = function_faults_check_one(engine, names.items[i], err);
     free(names.items);
     return r;
+}
+
+int function_faults_check_one(struct engine *engine, const char *name, struct error *err)
+{
+    struct functions *functions = engine->function_faults.functions;
+    return !functions || is_left_to_agent(engine, name)
+               ? 0
+               : functions_check(functions, functions_want(functions, name), err);
 }
 
 void function_faults_plant(struct engine *engine, struct thread *thread, bool is_runner)
@@ -125,8 +140,10 @@ bool function_faults_on_signal(struct engine *engine, struct trace_event *event)
     struct function_hit hit;
     if (!functions || !functions_catch(functions, event, &hit))
         return false;
-    const struct fault_spec *fault = NULL;
+    const struct fault_spec *fault = allocation_traps_on_hit(engine, &hit);
     for (size_t i = 0; i < hit.count; i++) {
+        if (hit.called[i]->on_request)
+            continue;
         struct call call;
         function_call_init(&call, &hit, i, &engine->naming);
         fault = offer(engine, &call, fault != NULL) ?: fault;

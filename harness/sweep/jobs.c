@@ -211,8 +211,8 @@ void sweep_note_limits(json_t *report, const json_t *reply)
                     json_string_value(json_array_get(unstable, i)));
     if (json_string_at(reply, "without_agent"))
         report_note(report,
-                    "no allocation in %s was failed: the agent cannot be preloaded into a program "
-                    "that is static or has its own allocator",
+                    "no allocation in %s was failed: mishap needs a malloc with a symbol, which a "
+                    "stripped static program and a Go program lack",
                     json_string_at(reply, "without_agent"));
     if (json_true_at(reply, "io_uring"))
         report_note(report, "io_uring was answered with ENOSYS, since its calls cannot be failed");

@@ -28,6 +28,8 @@
 #pragma weak dladdr1
 
 static struct agent_next next;
+/* Set in a program with its own allocator, whose realloc this one leads to and `next` does not. */
+static void *(*native_reallocarray)(void *, size_t, size_t);
 
 /* Starting a thread allocates, so there is only one until this is STARTED. */
 static enum { FRESH, STARTING, STARTED } state;
@@ -73,7 +75,10 @@ __attribute__((constructor, noinline)) static void start(void)
     FIND_NEXT(valloc);
     FIND_NEXT(malloc_usable_size);
     distrust_foreign_sizes();
-    watch_start(module_of(&next).dli_fname, is_reached());
+    const bool reached = is_reached();
+    if (!reached)
+        native_reallocarray = (__typeof__(native_reallocarray))dlsym(RTLD_NEXT, "reallocarray");
+    watch_start(module_of(&next).dli_fname, reached);
     errno = saved_errno;
     state = STARTED;
 }
@@ -137,6 +142,8 @@ EXPORTED void *reallocarray(void *ptr, size_t nmemb, size_t size)
         errno = ENOMEM;
         return NULL;
     }
+    if (native_reallocarray)
+        return native_reallocarray(ptr, nmemb, size);
     const struct agent_rule *fault =
         needs_memory(ptr, nmemb * size) ? FAULT(ALLOCATOR_REALLOCARRAY) : NULL;
     if (!fault && ledger_is_open())

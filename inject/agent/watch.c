@@ -1,7 +1,7 @@
 #include "inject/agent/watch.h"
 
+#include "inject/agent/counting.h"
 #include "inject/arch/raw_call.h"
-#include "inject/base/random.h"
 #include "inject/trace/filter.h"
 
 #include <fcntl.h>
@@ -111,102 +111,18 @@ static bool learn(enum allocator allocator, const uint64_t *frame, uint32_t *ori
     return true;
 }
 
-/* NULL when there is no room. A thread that loses a race leaves an empty record behind. */
-static struct agent_step_record *step_record(uint32_t step, uint32_t index)
-{
-    _Atomic uint32_t *link = &counts->newest_step_record[index];
-    for (uint32_t newest = *link;;) {
-        for (uint32_t at = newest; at; at = counts->step_records[at].older)
-            if (counts->step_records[at].step == step)
-                return &counts->step_records[at];
-        const uint32_t fresh = counts->last_step_record < AGENT_STEP_RECORDS
-                                   ? ++counts->last_step_record
-                                   : AGENT_STEP_RECORDS;
-        if (fresh >= AGENT_STEP_RECORDS)
-            return NULL;
-        counts->step_records[fresh] =
-            (struct agent_step_record){.step = step, .index = index, .older = newest};
-        if (atomic_compare_exchange_strong(link, &newest, fresh))
-            return &counts->step_records[fresh];
-    }
-}
-
-/* Threads may get here in another order than they drew their numbers. */
-static void note_sighting(struct agent_sightings *seen, _Atomic uint64_t *tally)
-{
-    const uint64_t now = ++*tally;
-    if (seen->order == 0)
-        seen->order = ++counts->origins_seen;
-    for (uint64_t first = seen->first; first == 0 || now < first;)
-        if (atomic_compare_exchange_weak(&seen->first, &first, now))
-            break;
-    for (uint64_t last = seen->last; now > last;)
-        if (atomic_compare_exchange_weak(&seen->last, &last, now))
-            break;
-    seen->count++;
-}
-
-static void record(uint32_t step, uint32_t origin)
-{
-    const uint32_t tally = table->origins[origin].tally;
-    if (!step) {
-        note_sighting(&counts->sightings[origin], &counts->tallies[tally]);
-        return;
-    }
-    struct agent_step_record *of_origin = step_record(step, origin);
-    struct agent_step_record *of_tally = step_record(step, tally);
-    if (of_origin && of_tally)
-        note_sighting(&of_origin->sightings, &of_tally->tally);
-}
-
-static uint64_t rules_for(uint32_t step, uint64_t rules)
-{
-    for (uint64_t rest = step ? rules : 0; rest; rest &= rest - 1) {
-        const uint32_t wanted = table->rules[__builtin_ctzll(rest)].only_in_step;
-        if (wanted && wanted != step)
-            rules &= ~(rest & -rest);
-    }
-    return rules;
-}
-
-static bool is_due(const struct agent_rule *rule, uint64_t occurrence)
-{
-    if (occurrence < rule->first || occurrence > rule->last ||
-        (occurrence - rule->first) % rule->step != 0)
-        return false;
-    struct random random = random_stream(rule->seed, occurrence);
-    return !rule->chance_ppm || random_below(&random, 1000000) < rule->chance_ppm;
-}
-
 const struct agent_rule *watch_allocation(enum allocator allocator, const uint64_t *frame)
 {
     const uint32_t step = table->has_steps ? present_step() : 0;
-    if (table->has_steps && !step)
-        return NULL;
-    const uint64_t live = rules_for(step, table->live_rules);
-    const uint64_t persisting = rules_for(step, table->persisting_rules);
     uint32_t origin = 0;
-    if (!(table->recording || live || persisting) ||
-        (!recognise(allocator, frame, &origin) && !learn(allocator, frame, &origin)) ||
-        table->origins[origin].is_ours)
+    if ((table->has_steps && !step) || !agent_counts_in(table, step) ||
+        (!recognise(allocator, frame, &origin) && !learn(allocator, frame, &origin)))
         return NULL;
-    if (table->recording)
-        record(step, origin);
-
-    int due = -1;
-    uint64_t due_occurrence = 0;
-    for (uint64_t rest = table->origins[origin].rules & live; rest; rest &= rest - 1) {
-        const int rule = __builtin_ctzll(rest);
-        const uint64_t occurrence = ++counts->seen_by_rule[rule];
-        if (due < 0 && is_due(&table->rules[rule], occurrence))
-            due = rule, due_occurrence = occurrence;
-    }
-    if (due < 0 && persisting && table->origins[origin].in_scope)
-        due = __builtin_ctzll(persisting);
-    if (due < 0 ||
-        ask(AGENT_STRIKE, (uint64_t)step << 32 | origin, (uint64_t)due, due_occurrence) <= 0)
+    const struct agent_due due = agent_count(table, counts, step, origin);
+    if (due.rule < 0 ||
+        ask(AGENT_STRIKE, (uint64_t)step << 32 | origin, (uint64_t)due.rule, due.occurrence) <= 0)
         return NULL;
-    return table->rules[due].fails ? &table->rules[due] : NULL;
+    return table->rules[due.rule].fails ? &table->rules[due.rule] : NULL;
 }
 
 bool watch_place(enum allocator allocator, const uint64_t *frame, uint32_t *origin, uint32_t *step)

@@ -194,14 +194,17 @@ static bool return_at_once(struct functions *functions, const struct function_hi
                            const struct fault_spec *fault)
 {
     struct thread *thread = hit->thread;
-    if (fault->error)
+    /* A persistent fault spreads from one allocator to the others. */
+    const char *name = hit->called[0]->name;
+    for (size_t i = 1; i < hit->count; i++)
+        name = strcmp(hit->called[i]->name, fault->function) == 0 ? fault->function : name;
+    const int64_t result =
+        fault->has_retval ? fault->retval : failure_value(hit->breakpoint->key, name, fault->error);
+    if (fault->error && (fault->has_retval || result != fault->error))
         failure_set_errno(&functions->breakpoints, thread, fault->error);
     if (thread->unreported || !function_return(thread->tid, &thread->registers))
         return false;
-    registers_set_result(&thread->registers,
-                         fault->has_retval
-                             ? fault->retval
-                             : failure_value(hit->breakpoint->key, fault->function, fault->error));
+    registers_set_result(&thread->registers, result);
     registers_write(thread->tid, &thread->registers);
     return true;
 }

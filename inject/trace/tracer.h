@@ -66,6 +66,9 @@ struct thread {
     struct task_times times; /* as last looked at */
     struct site *site;       /* of the call in flight, while recording */
     uint64_t site_occurrence[2];
+    struct {
+        uint64_t entry, return_ip, return_sp;
+    } last_allocation; /* that a breakpoint caught */
     UT_hash_handle hh;
 };
 

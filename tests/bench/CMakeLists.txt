@@ -8,6 +8,9 @@ target_link_libraries(stack_model PRIVATE mishap::mishap mishap_sanitizers)
 add_executable(fork_wait fork_wait.c)
 target_compile_options(fork_wait PRIVATE ${MISHAP_WARNINGS})
 
+add_executable(called_often called_often.c)
+target_compile_options(called_often PRIVATE ${MISHAP_WARNINGS} -O2 -g -fcf-protection=none)
+
 enable_language(CXX)
 find_package(rapidcheck REQUIRED)
 add_executable(stack_rapidcheck stack_rapidcheck.cpp)

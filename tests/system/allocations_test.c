@@ -56,7 +56,7 @@ static int try_run(const char *script, const char *const *faults, bool lifted, s
         .allocations = true,
         .timeout = 60 * SECOND,
         .deadline = NEVER,
-        .limits = {1 << 30, 1 << 30, 1 << 30, 100},
+        .limits = {.output = 1 << 30, .memory = 1 << 30, .disk = 1 << 30, .tasks = 100},
     };
     for (; *faults; faults++)
         REQUIRE(injector_add(&engine.injector, *faults, ANY_STEP, err) == 0);
@@ -281,17 +281,43 @@ ENGINE_TEST(sanitizer_stays_the_allocator, 1, BASIC, "allocating_asan")
     RUN("$P each", FAULTS(aim(site_in("fn/realloc", "grow"), "3")), "realloc 3\n");
 }
 
-ENGINE_TEST(program_out_of_reach_is_named, 1, BASIC, "allocating", "allocating_static",
-            "allocating_own")
+ENGINE_TEST(program_out_of_reach_is_named, 1, BASIC, "allocating", "reacting_stripped")
 {
-    RUN("./allocating_static each", NO_FAULTS, "");
-    REQUIRE(strcmp(engine.result.without_agent, "allocating_static") == 0);
-    RUN("./allocating_own each", NO_FAULTS, "");
-    REQUIRE(strcmp(engine.result.without_agent, "allocating_own") == 0);
-    RUN("env -i $P each; true", NO_FAULTS, "");
-    REQUIRE(strcmp(engine.result.without_agent, "allocating") == 0);
+    REQUIRE(try_run("./reacting_stripped report", NO_FAULTS, false, NULL) == 0);
+    REQUIRE(strcmp(engine.result.without_agent, "reacting_stripped") == 0);
     RUN("env $P each; /lib64/ld-linux-x86-64.so.2 $P each", NO_FAULTS, "");
     REQUIRE(!engine.result.without_agent[0]);
+}
+
+static const char *const without_agent[] = {"./allocating_static", "./allocating_own",
+                                            "env -i ./allocating"};
+
+ENGINE_TEST(breakpoints_count_and_fail_as_the_agent_does, COUNT_OF(without_agent), BASIC,
+            "allocating", "allocating_static", "allocating_own")
+{
+    program = without_agent[loop];
+    RUN("./allocating each", NO_FAULTS, "");
+    const uint64_t by_agent = calls_below("each", true);
+    RUN("$P each", NO_FAULTS, "");
+    REQUIRE(calls_below("each", true) == by_agent && !engine.result.without_agent[0]);
+    RUN("$P each", FAULTS(aim(site_in("fn/realloc", "grow"), "2")), "realloc 2\n");
+    RUN("$P each",
+        FAULTS("fn/calloc:error=ENOMEM:in=each:when=1", "fn/reallocarray:error=ENOMEM:when=2",
+               "fn/posix_memalign:error=ENOMEM:when=3", "fn/valloc:error=ENOMEM:when=3"),
+        "calloc 1\nreallocarray 2\nposix_memalign 3\nvalloc 3\n");
+    RUN("$P each", FAULTS("fn/valloc:error=ENOMEM:when=3:persist", "fn/memalign:retval=0:when=999"),
+        "valloc 3\n");
+
+    RUN("$P library", NO_FAULTS, "");
+    REQUIRE(calls_below("needed", true) == 4 && calls_below("needed", false) == 0);
+    REQUIRE(calls_below("optional", true) == 0 && calls_below("optional", false) > 0);
+}
+
+ENGINE_TEST(agent_and_breakpoints_share_their_counts, 1, BASIC, "allocating", "allocating_static")
+{
+    RUN("$P each; ./allocating_static each; echo; $P each",
+        FAULTS("fn/valloc:error=ENOMEM:when=2..8+3"), "valloc 2\nvalloc 2\n\nvalloc 2\n");
+    RUN("$P each; ./allocating_static each", FAULTS("fn/valloc:error=ENOMEM:when=4"), "valloc 1\n");
 }
 
 ENGINE_TEST(too_many_rules_are_refused, 1, BASIC, "allocating")
