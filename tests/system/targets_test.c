@@ -30,6 +30,11 @@ TEST(correct_pool_passes_with_every_command_and_label_seen)
     ck_assert_lacks(ran.out, "warning");
 }
 
+TEST(correct_pool_passes_when_workers_cannot_be_started)
+{
+    ck_assert_status(sh("pool_model --seed 1 --cases 15 --faults proc"), 0);
+}
+
 LOOP_TEST(sqlite_passes_with_faults_fired, 2)
 {
     const struct ran ran =
