@@ -33,7 +33,8 @@ static struct mapping parse_mapping(char *line)
     mapping.file_offset = strtoull(line, NULL, 16);
     char *device = skip_field(line);
     mapping.path = skip_field(skip_field(device));
-    mapping.inode = XXH3_64bits(device, strcspn(device, " ")) ^ strtoull(skip_field(device), NULL, 10);
+    mapping.inode =
+        XXH3_64bits(device, strcspn(device, " ")) ^ strtoull(skip_field(device), NULL, 10);
     return mapping;
 }
 

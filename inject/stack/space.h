@@ -9,7 +9,7 @@ enum { REMEMBERED_STRAYS = 32 };
 struct mapping {
     uint64_t start, end, file_offset;
     const char *path; /* "" for anonymous memory */
-    uint64_t inode; /* a hash of it and its device */
+    uint64_t inode;   /* a hash of it and its device */
     bool executable;
     bool resolved; /* the two below are known */
     struct module *module;

@@ -1,5 +1,6 @@
 #include "inject/trace/attach.h"
 
+#include "inject/base/clock.h"
 #include "inject/trace/threads.h"
 
 #include <dirent.h>
@@ -39,6 +40,7 @@ static int seize(struct tracer *tracer, pid_t pid, pid_t tid)
     /* One that a seized thread has just started is ours already. */
     if (r < 0 && procfs_status_number(tid, "TracerPid") != getpid())
         return is_dead(tid) ? 0 : r;
+    ptrace(PTRACE_INTERRUPT, tid, NULL, NULL);
     thread_add(tracer, tid, pid, 0);
     tracer->filterless.meets_filters |= procfs_status_number(tid, "Seccomp") > 0;
     return 0;
@@ -170,14 +172,31 @@ static bool is_beyond_reach(const struct thread *thread)
 
 static void let_go(struct tracer *tracer, struct thread *thread)
 {
+    if (thread->process->is_unsettled)
+        return;
     /* It fails for one that was killed meanwhile, whose end is still to be reported. */
     thread->parked = thread->stopped = false;
     if (ptrace(PTRACE_DETACH, thread->tid, NULL, NULL) == 0)
         thread_remove(tracer, thread);
 }
 
+/*
+ * For the same reason the threads of a process go together, and one that waits for a vfork child
+ * holds back the others. One that is stuck for good does so only for a while.
+ */
+static void find_unsettled(struct tracer *tracer)
+{
+    tracer->filterless.leaving_since = tracer->filterless.leaving_since ?: clock_now();
+    const bool is_patient = clock_now() - tracer->filterless.leaving_since < SECOND;
+    for (struct process *process = tracer->processes; process; process = process->hh.next)
+        process->is_unsettled = false;
+    for (struct thread *thread = tracer->threads; thread && is_patient; thread = thread->hh.next)
+        thread->process->is_unsettled |= !thread->parked && !is_dead(thread->tid);
+}
+
 bool tracer_detach(struct tracer *tracer)
 {
+    find_unsettled(tracer);
     struct thread *thread = NULL;
     struct thread *next = NULL;
     HASH_ITER(hh, tracer->threads, thread, next) {

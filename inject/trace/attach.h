@@ -34,7 +34,7 @@ struct thread *tracer_parked_thread(const struct tracer *tracer, const struct pr
 void tracer_unpark(struct thread *thread);
 
 /*
- * At TRACE_HALTED: lets go of the parked threads, which run on or stay stopped as they would have
+ * At TRACE_HALTED: lets go of parked threads, which run on or stay stopped as they would have
  * without us. Returns whether that was all of them.
  */
 bool tracer_detach(struct tracer *tracer);

@@ -27,6 +27,7 @@ struct process {
         char name[64]; /* for process= in a fault */
     } family;          /* the caller's; children inherit it */
     size_t threads;
+    bool is_unsettled;            /* while detaching: one of them has yet to park */
     uint64_t handlers[NSIG];      /* of those that let a slow call fail with EINTR, where watched */
     bool edge_triggered;          /* it waits for edges with epoll, where watched */
     const struct stack *fault_at; /* where it last got a signal that would crash it */
@@ -102,6 +103,7 @@ struct waited {
 struct filterless {
     bool is_on, stops_calls;
     bool holds_a_dead_leader;
+    int64_t leaving_since;
     bool meets_filters; /* a traced process may have one of its own */
     struct call_set chosen;
     ARRAY(struct waited) round;

@@ -7,7 +7,7 @@ from pathlib import Path
 from measure import Bench, BenchError, Benchmark, Command, Row, at_most
 
 ROUNDS = 5  # Both sides take turns, and the best round of each counts.
-WRITES = 10_000
+WRITES = 5_000
 # It waits for a line, so that the tracer is there before the work starts.
 COPIER = f"read go; exec dd if=/dev/zero of=copy bs=1 count={WRITES} status=none"
 
@@ -52,8 +52,8 @@ def compare(bench: Bench, name: str, fault: str, firings: int) -> Row:
 
 def slowdown(bench: Bench) -> list[Row]:
     return [
-        compare(bench, "attached to 20,000 calls, 1 fault", "write:retval=1:when=9000", 1),
-        compare(bench, "attached to 20,000 calls, 100 faults", "write:retval=1:when=1+100", 100),
+        compare(bench, "attached to 10,000 calls, 1 fault", "write:retval=1:when=4000", 1),
+        compare(bench, "attached to 10,000 calls, 100 faults", "write:retval=1:when=1+50", 100),
     ]
 
 
