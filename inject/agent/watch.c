@@ -53,7 +53,8 @@ void watch_start(const char *agent_path, bool is_reached)
 
 bool watch_connect(void)
 {
-    return connected = table != NULL;
+    connected = table != NULL;
+    return table != NULL;
 }
 
 void watch_enter_step(int lane, uint32_t step)
