@@ -1,8 +1,8 @@
 #include "harness/leak/leaks.h"
 
 #include "harness/leak/blocks.h"
+#include "harness/leak/kept.h"
 #include "harness/report/describe.h"
-#include "harness/run/allocation_scope.h"
 #include "inject/agent/protocol.h"
 #include "inject/trace/remote.h"
 
@@ -31,7 +31,7 @@ struct call_set leaks_traced_calls(void)
 {
     struct call_set calls = {0};
     for (size_t i = 0; i < COUNT_OF(makers); i++)
-        call_set_add(&calls, makers[i].call);
+        call_set_add(&calls, makers[i].call == SYS_fcntl ? CALL_DUPLICATING_FCNTL : makers[i].call);
     return calls;
 }
 
@@ -73,20 +73,14 @@ void leaks_on_return(struct engine *engine, struct thread *thread)
     }
 }
 
-/* Libraries open these once, and offer no way to close them. */
-static bool is_kept_for_good(const char *path, const struct stack *stack)
-{
-    return strcmp(path, "/dev/urandom") == 0 || strcmp(path, "/dev/random") == 0 ||
-           (stack && stack_is_in_optional_service(stack));
-}
-
 static void note_descriptor(const struct engine *engine, int fd, struct leak_watch *watch)
 {
     const struct taking taken = (size_t)fd < watch->takings.count ? watch->takings.items[fd]
                                                                   : (struct taking){NULL, NO_STEP};
     char link[32], path[PATH_MAX], name[PATH_MAX];
     snprintf(link, sizeof link, "fd/%d", fd);
-    if (!procfs_link(engine->runner, link, path) || is_kept_for_good(path, taken.stack) ||
+    if (!procfs_link(engine->runner, link, path) ||
+        descriptor_is_kept(engine->runner, fd, path, taken.stack) ||
         watch->report.descriptors++ > 0)
         return;
     /* The number in "pipe:[7]" differs from run to run. */

@@ -5,6 +5,7 @@
 #include "inject/arch/registers.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <linux/filter.h>
 #include <linux/seccomp.h>
 #include <stddef.h>
@@ -26,6 +27,11 @@ int filter_load(const struct call_set *traced, struct error *err)
         JUMP(BPF_JGE, arch_foreign_calls_start, 0, 1),
         RETURN(SECCOMP_RET_ERRNO | ENOSYS),
     };
+    const struct sock_filter duplicating[] = {
+        JUMP(BPF_JEQ, SYS_fcntl, 0, 5), LOAD(args[1]),
+        JUMP(BPF_JEQ, F_DUPFD, 2, 0),   JUMP(BPF_JEQ, F_DUPFD_CLOEXEC, 1, 0),
+        RETURN(SECCOMP_RET_ALLOW),      RETURN(SECCOMP_RET_TRACE | FILTER_CHOSEN),
+    };
     const struct sock_filter tail[] = {
         RETURN(SECCOMP_RET_ALLOW),
         LOAD(args[4]),
@@ -33,11 +39,14 @@ int filter_load(const struct call_set *traced, struct error *err)
         RETURN(SECCOMP_RET_ALLOW),
         RETURN(SECCOMP_RET_TRACE | FILTER_CHOSEN),
     };
-    struct sock_filter
-        program[sizeof head / sizeof *head + sizeof tail / sizeof *tail + (size_t)2 * CALL_LIMIT];
+    struct sock_filter program[(sizeof head + sizeof duplicating + sizeof tail) / sizeof *head +
+                               (size_t)2 * CALL_LIMIT];
     unsigned short length = 0;
     for (size_t i = 0; i < sizeof head / sizeof *head; i++)
         program[length++] = head[i];
+    if (call_set_has(traced, CALL_DUPLICATING_FCNTL) && !call_set_has(traced, SYS_fcntl))
+        for (size_t i = 0; i < sizeof duplicating / sizeof *duplicating; i++)
+            program[length++] = duplicating[i];
 
     uint32_t left = 0;
     for (long call = 0; call < CALL_LIMIT; call++)

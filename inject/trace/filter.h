@@ -8,6 +8,9 @@
 
 enum { CALL_LIMIT = 512 }; /* every syscall number is below it */
 
+/* No call of its own: fcntl where it makes a descriptor, without the many that take locks. */
+enum { CALL_DUPLICATING_FCNTL = CALL_LIMIT - 1 };
+
 struct call_set {
     uint64_t bits[CALL_LIMIT / 64];
 };

@@ -72,7 +72,8 @@ TEST(the_c_librarys_own_allocations_fail_too)
 {
     const json_t *finding =
         finds(sh(MEMORY "--fault fn/malloc:error=ENOMEM --set bug=lost-text"), "status");
-    ck_assert_contains(string_at(finding, "faults.0.stack.0.function"), "strdup");
+    /* Only a failed strdup brings this bug out. */
+    ck_assert(has_function(at(finding, "faults.0.stack"), "make_note"));
 }
 
 TEST(a_model_with_a_reset_hook_gets_faults)
@@ -151,6 +152,21 @@ TEST(one_time_initialisation_is_no_leak)
     ck_assert_int_gt(number_at(passes(sh(MEMORY "--leaks --set with=once")), "steps"), 20);
 }
 
+LOOP_TEST(a_library_may_keep_a_descriptor_but_not_lose_one, 2)
+{
+    write_file("library.c", "#include <fcntl.h>\n"
+                            "void use_library(void) { STORAGE int fd = -1; "
+                            "if (fd < 0) fd = open(\"/dev/null\", O_RDONLY); }\n");
+    ck_assert_status(
+        sh("cc -shared -fPIC -DSTORAGE=%s library.c -o library.so", _i ? "auto" : "static"), 0);
+    const struct ran ran =
+        sh("ASAN_OPTIONS=verify_asan_link_order=0 LD_PRELOAD=$PWD/library.so " MEMORY "--leaks");
+    if (_i)
+        ck_assert(has_function(at(finds(ran, "leak"), "stack"), "use_library"));
+    else
+        passes(ran);
+}
+
 LOOP_TEST(leaks_are_found_however_the_model_is_built, 2)
 {
     static const char *const flags[] = {"-fsanitize=address", "-O2 -fno-pic -no-pie"};
@@ -165,6 +181,9 @@ LOOP_TEST(leaks_are_found_however_the_model_is_built, 2)
 
 TEST(a_model_with_its_own_allocator_is_refused_the_check)
 {
+#ifdef __SANITIZE_ADDRESS__
+    test_skip("a sanitized library cannot run with another free");
+#endif
     write_file("own.c",
                "void __libc_free(void *);\nvoid free(void *block) { __libc_free(block); }\n");
     const struct ran ran =
