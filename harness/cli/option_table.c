@@ -202,6 +202,20 @@ PARSER(parse_net)
     return second;
 }
 
+PARSER(parse_stop)
+{
+    int64_t step = 0;
+    const bool fault = strcmp(value, "fault") == 0;
+    if (!fault && strcmp(value, "failure") != 0 &&
+        !(starts_with(value, "step:") && integer_parse(value + strlen("step:"), &step) && step > 0))
+        return error_set(err, -EINVAL, "expected failure, fault or step:N with N from 1, not '%s'",
+                         value);
+    options->stop_at.is_given = true;
+    options->stop_at.fault = fault;
+    options->stop_at.step = step;
+    return 0;
+}
+
 /* clang-format off */
 #define FIELD(name) offsetof(struct options, name)
 enum {
@@ -265,6 +279,12 @@ const struct option_row option_table[] = {
      "the program's standard input", .keeping = RECORDED},
     {"keep", "DIR", RUN | REPLAY, parse_text, FIELD(keep),
      "copy the working directory, as the run left it, to DIR", .min = 0},
+    {"gdb", NULL, REPLAY, parse_switch, FIELD(gdb),
+     "stop the case in GDB, inside the sandbox", .min = 0},
+    {"stop-at", "POINT", REPLAY, parse_stop, FIELD(stop_at),
+     "where --gdb stops: failure, fault or step:N (failure)", .min = 0},
+    {"gdb-arg", "ARG", REPLAY, parse_text, FIELD(gdb_args),
+     "pass this on to GDB; may be repeated", .is_list = true},
     {"parallel", "N", CHECK, parse_number, FIELD(parallel),
      "end each case with N branches that run at once (1: none)", .min = 1, .max = MH_MAX_BRANCHES},
     {"repeat", "N", CHECK, parse_number, FIELD(repeat),

@@ -46,6 +46,12 @@ struct options {
     const char *core, *backtrace;
     struct word_list only, skip, also, ignore;
     bool every_call, no_reuse, leaks;
+    bool gdb;
+    struct word_list gdb_args;
+    struct {
+        bool is_given, fault;
+        int64_t step;
+    } stop_at;
     int64_t depth;
     enum sandbox_level sandbox;
     bool host_network;

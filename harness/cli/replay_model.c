@@ -81,7 +81,10 @@ int replay_model(json_t *root, const char *path, char *const *arguments, json_t 
                   json_words((const char *const *)arguments), "result", result);
     AUTO(free) char *text = json_dumps(request, 0);
     AUTO(free) char *variable = xformat(REPLAY_VARIABLE "=%s", text);
-    const struct child child = {MH_WORDS(landmark), program, nowhere, MH_WORDS(variable)};
+    AUTO(options) struct options options = {0};
+    options_parse(&options, COMMAND_REPLAY, arguments, NULL);
+    const int output = options.gdb ? STDOUT_FILENO : nowhere;
+    const struct child child = {MH_WORDS(landmark), program, output, MH_WORDS(variable)};
     const int r = child_run(&child, err);
     if (r < 0)
         return error_prefix(err, r, "%s", path);

@@ -1,9 +1,11 @@
 #include "harness/cli/session.h"
 
+#include "harness/debug/gdb.h"
 #include "harness/report/console.h"
 #include "harness/report/cores.h"
 #include "inject/base/clock.h"
 
+#include <errno.h>
 #include <link.h>
 #include <sys/param.h>
 
@@ -24,6 +26,8 @@ static int add_loaded_object(struct dl_phdr_info *object, size_t size, void *lis
 int session_open(struct workers *workers, const struct options *options, const char *const *visible,
                  struct error *err)
 {
+    if (gdb_check(options, err) < 0)
+        return -EINVAL;
     struct word_list paths = {0};
     dl_iterate_phdr(add_loaded_object, &paths);
     for (; visible && *visible; visible++)

@@ -1,4 +1,5 @@
 /* Runs a saved case. A case that no longer does what it says is stale, and never a pass. */
+#include "harness/debug/debug.h"
 #include "harness/model/jobs.h"
 
 #include <errno.h>
@@ -39,6 +40,15 @@ static int check_case_was_exercised(const struct trial *trial, const struct test
     return 0;
 }
 
+static int debug_if_asked(struct trial *trial, const struct test_case *test, const json_t *job,
+                          const json_t *reply, struct error *err)
+{
+    const json_t *finding = json_object_get(json_object_get(reply, "failure"), "finding");
+    return trial->campaign->options->gdb
+               ? debug_model(trial, test, finding, json_int_at(job, "attempts"), err)
+               : 0;
+}
+
 int job_replay(struct trial *trial, json_t *job, json_t *reply, struct error *err)
 {
     AUTO(case) struct test_case test = {0};
@@ -56,7 +66,7 @@ int job_replay(struct trial *trial, json_t *job, json_t *reply, struct error *er
             r = trial_run_patiently(trial, &test, err);
         if (r == 0 && trial->verdict.symptom.kind != VERDICT_PASS) {
             json_object_set_new(reply, "failure", failure_to_json(trial, &test));
-            return 0;
+            return debug_if_asked(trial, &test, job, reply, err);
         }
         if (r == 0 && trial->verdict.undecided)
             r = error_set(err, -E2BIG, "more than %d model states are possible, so it is undecided",
@@ -64,5 +74,7 @@ int job_replay(struct trial *trial, json_t *job, json_t *reply, struct error *er
         exercised |= r == 0 && check_case_was_exercised(trial, &test, &staleness) == 0;
     }
     json_set_int(reply, "faults_fired", (int64_t)trial->worker->engine.injector.firings.count);
+    if (r == 0 && exercised)
+        r = debug_if_asked(trial, &test, job, reply, err);
     return r < 0 || exercised ? r : error_set(err, -ESTALE, "%s", staleness.message);
 }

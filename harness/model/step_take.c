@@ -5,6 +5,7 @@
 #include "inject/arch/unwind.h"
 
 #include <pthread.h>
+#include <unistd.h>
 
 static bool in_forked_child;
 
@@ -59,6 +60,8 @@ bool step_take(const struct judge *judge, size_t position)
         gate_open(&head->gate, step->branch, (int)position);
         runner_agent_open(step->branch, position);
     }
+    if (atomic_load_explicit(&head->gate.announced, memory_order_relaxed) == position + 1)
+        syscall(GATE_REST_CALL, GATE_ANNOUNCEMENT, NULL, 0, 0, 0);
     mishap_runner_step(&view);
     refuse_forked_child();
     runner_agent_close(step->branch);

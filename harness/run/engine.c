@@ -1,11 +1,13 @@
 #include "harness/run/engine.h"
 
+#include "harness/debug/stakeout.h"
 #include "harness/gcov/counts.h"
 #include "harness/leak/leaks.h"
 #include "harness/run/guard.h"
 #include "harness/run/watchdog.h"
 #include "inject/agent/protocol.h"
 #include "inject/base/clock.h"
+#include "inject/trace/attach.h"
 #include "inject/variable/inspector.h"
 
 #include <errno.h>
@@ -313,7 +315,7 @@ static int follow_events(struct engine *engine, struct error *err)
             effect_finish(event.thread);
             break;
         case TRACE_SIGNAL:
-            if (function_faults_on_signal(engine, &event))
+            if (function_faults_on_signal(engine, &event) || stakeout_on_signal(engine, &event))
                 break;
             on_last_words(engine, event.thread, event.signal.si_signo);
             if (engine->plan->takes_cores && engine->plan->limits.core)
@@ -322,6 +324,7 @@ static int follow_events(struct engine *engine, struct error *err)
             signal = evidence_at_signal(event.thread, &event.signal, engine->sandbox != NULL);
             break;
         }
+        stakeout_after_event(engine, &event);
         watchdog_count_tasks(engine);
         if (engine->result.end == RUN_EXITED)
             tracer_resume(&engine->tracer, event.thread, signal);
@@ -379,6 +382,10 @@ int engine_run(struct engine *engine, const struct run_plan *plan, struct error 
     call_set_merge(&launch.traced, &engine->guarded);
     if (plan->allocations)
         call_set_add(&launch.traced, AGENT_CALL);
+    launch.unfiltered = engine->tracer.filterless.is_on;
+    if (launch.unfiltered)
+        tracer_go_filterless(&engine->tracer, &launch.traced);
+    stakeout_on_start(engine);
     const struct spawner *last = &engine->spawners.items[0];
     if (!last->control || memcmp(launch.streams, last->launch.streams, sizeof launch.streams) != 0)
         note_streams(engine, &launch);
@@ -388,6 +395,8 @@ int engine_run(struct engine *engine, const struct run_plan *plan, struct error 
         r = start_runner(engine, &launch, err);
     if (r == 0)
         r = follow(engine, err);
+    if (r == 0)
+        r = stakeout_on_end(engine, err);
     allocations_finish_run(engine);
     if (r == 0 && (engine->result.end == RUN_HUNG || engine->result.end == RUN_OVER_LIMIT))
         evidence_of_threads(&engine->result.threads, &engine->tracer);

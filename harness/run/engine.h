@@ -93,6 +93,7 @@ struct engine {
     struct wards *wards;             /* NULL unless the runner is a model's */
     struct function_faults function_faults;
     struct inspector *inspector; /* NULL until a variable is read */
+    struct stakeout *stakeout;   /* NULL unless the next run is for GDB */
     struct file_naming naming;
     struct call_set guarded; /* calls that stop in every run */
     int output;              /* a file for runs to write to */

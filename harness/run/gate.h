@@ -16,11 +16,14 @@ enum { GATE_LANES = 9 };
 
 /* A rare and harmless call. While `resting` is set, it gives the turn back to the tracer. */
 enum { GATE_REST_CALL = SYS_sched_rr_get_interval };
+/* As its first argument: the `announced` step is next. */
+enum { GATE_ANNOUNCEMENT = -2 };
 
 struct gate {
     _Atomic uint64_t progress;           /* rises whenever the runner gets further */
     _Atomic uint32_t words[GATE_LANES];  /* 0, or (step + 1) << 1 | faulted */
     _Atomic int32_t threads[GATE_LANES]; /* of the branches */
+    _Atomic uint32_t announced;          /* a step, counting from 1; or 0 */
     _Atomic bool in_branches;
     _Atomic bool stop; /* asks the runner to clean up and end */
     _Atomic bool setting_up;

@@ -129,7 +129,7 @@ static int become_spawner(const struct sandbox *sandbox, const struct launch *la
     counts_redirect(sandbox);
     if (launch->prepare)
         launch->prepare(launch->context);
-    return filter_load(&launch->traced, err);
+    return launch->unfiltered ? 0 : filter_load(&launch->traced, err);
 }
 
 static __attribute__((noreturn)) void spawner_main(const struct spawner *spawner,
@@ -212,6 +212,7 @@ static int release_next(struct spawner *spawner, struct tracer *tracer, pid_t *o
 static bool same_launch(const struct launch *a, const struct launch *b)
 {
     return a->context == b->context && a->run == b->run && a->starts_stopped == b->starts_stopped &&
+           a->unfiltered == b->unfiltered &&
            memcmp(&a->traced, &b->traced, sizeof a->traced) == 0 &&
            memcmp(a->streams, b->streams, sizeof a->streams) == 0;
 }

@@ -19,6 +19,7 @@ struct launch {
     /* In each runner. It never returns. */
     void (*run)(const struct runner_context *);
     const struct runner_context *context;
+    bool unfiltered;     /* the tracer picks the `traced` calls itself */
     bool starts_stopped; /* the runner waits for tracer_resume */
     bool execs;          /* `run` does nothing but exec, so it may borrow the spawner's memory */
 };

@@ -7,6 +7,7 @@
 #include "inject/base/file.h"
 
 #include <errno.h>
+#include <sys/mount.h>
 
 enum sandbox_level sandbox_level(const struct sandbox *sandbox)
 {
@@ -26,6 +27,14 @@ const char *sandbox_temporary_directory(const struct sandbox *sandbox)
 const char *sandbox_harness_directory(const struct sandbox *sandbox)
 {
     return sandbox->harness_directory;
+}
+
+char *sandbox_show_host(const struct sandbox *sandbox)
+{
+    AUTO(free) char *path = xformat("%s/host", sandbox->harness_directory);
+    const bool is_shown = sandbox->level == SANDBOX_NAMESPACES && mkdir(path, 0755) == 0 &&
+                          mounts_bind(sandbox->backstage.host, ".", path, MS_REC, NULL) == 0;
+    return xstrdup(is_shown ? path : "");
 }
 
 static const struct area *find_private_area(const struct sandbox *sandbox, const char *path)

@@ -77,6 +77,9 @@ const char *sandbox_temporary_directory(const struct sandbox *sandbox);
 /* For our own files that runs must read and write. It is never reset, and never a change. */
 const char *sandbox_harness_directory(const struct sandbox *sandbox);
 
+/* Returns a folder that shows the user's own root, read-only; "" where nothing is hidden. */
+char *sandbox_show_host(const struct sandbox *sandbox);
+
 /* Whether an absolute, normal path, as a run sees it, is one that a run may change. */
 bool sandbox_is_private(const struct sandbox *sandbox, const char *path);
 

@@ -2,6 +2,7 @@
 
 #include "harness/case/case_json.h"
 #include "harness/cli/session.h"
+#include "harness/debug/debug.h"
 #include "harness/program/keep.h"
 #include "harness/report/describe.h"
 #include "harness/report/report.h"
@@ -133,6 +134,8 @@ static int job_replay_program(struct sweep *sweep, json_t *job, json_t *reply, s
         if (r == 0 && sweeper->ruling.flaw)
             r = sweeper_confirm(sweeper, &test, true, &finding, notes, err);
     }
+    if (r == 0 && sweep->program.options->gdb)
+        r = debug_program(sweeper, &test, finding, json_int_at(job, "attempts"), err);
     if (r < 0)
         return r;
     json_object_set(reply, "finding", finding);

@@ -17,6 +17,8 @@ static enum call_stop classify_entry(struct tracer *tracer,
         return STOP_OF_NO_INTEREST;
     if (info->arch != arch_audit_value)
         return STOP_AT_FOREIGN_CALL;
+    if ((uint32_t)info->entry.args[4] == UNTRACED_MARK)
+        return STOP_OF_NO_INTEREST;
     tracer->filterless.meets_filters |=
         call == SYS_seccomp || (call == SYS_prctl && info->entry.args[0] == PR_SET_SECCOMP);
     return call_set_has(&tracer->filterless.chosen, (long)call) ? STOP_AT_CALL

@@ -1,0 +1,174 @@
+#include "harness/debug/stakeout.h"
+
+#include "harness/debug/handover.h"
+#include "harness/report/describe.h"
+#include "harness/server/server.h"
+#include "inject/arch/remote_call.h"
+#include "inject/trace/attach.h"
+
+#include <errno.h>
+
+uint64_t firings_of_run(const struct engine *engine)
+{
+    uint64_t fired = 0;
+    for (size_t i = 0; i < engine->injector.rules.count; i++)
+        fired += engine->injector.rules.items[i].fired;
+    return fired;
+}
+
+void stakeout_begin(struct stakeout *stakeout, struct engine *engine)
+{
+    stakeout->tid = 0;
+    stakeout->reached = false;
+    engine->stakeout = stakeout;
+    tracer_go_filterless(&engine->tracer, &engine->guarded);
+}
+
+int stakeout_explain_miss(const struct stakeout *stakeout, struct error *err)
+{
+    static const char *const points[] = {
+        [STOP_AT_CRASH] = "the same crash",
+        [STOP_AT_HANG] = "the hang",
+        [STOP_AT_FIRING] = "the return of the faulted call",
+        [STOP_AT_STEP] = "that step",
+    };
+    return error_set(err, -EAGAIN,
+                     "GDB was not started: run again for it, the case did not come to %s\n"
+                     "  if it depends on timing, --repeat N allows more tries; or choose another "
+                     "--stop-at",
+                     points[stakeout->kind]);
+}
+
+void stakeout_on_start(struct engine *engine)
+{
+    if (engine->stakeout && engine->stakeout->kind == STOP_AT_STEP)
+        atomic_store(&engine->plan->gate->announced, (uint32_t)engine->stakeout->step);
+}
+
+static void reach(struct engine *engine, const struct thread *thread)
+{
+    engine->stakeout->tid = thread->tid;
+    engine->stakeout->reached = true;
+    engine->result.end = RUN_HALTED;
+}
+
+/* A fault of the processor does so by itself, and so does abort, once put back by one call. */
+static bool make_it_come_again(struct thread *thread, const siginfo_t *signal)
+{
+    if (signal->si_code > 0)
+        return signal->si_signo != SIGTRAP && signal->si_signo != SIGSYS;
+    const long call = registers_call(&thread->registers);
+    if (call != SYS_tgkill && call != SYS_tkill && call != SYS_kill)
+        return false;
+    registers_repeat_call(&thread->registers);
+    return registers_write(thread->tid, &thread->registers) == 0;
+}
+
+/* Some programs get such signals as a matter of course, so the place has to fit too. */
+bool stakeout_on_signal(struct engine *engine, const struct trace_event *event)
+{
+    struct stakeout *stakeout = engine->stakeout;
+    const int number = event->signal.si_signo;
+    if (!stakeout || stakeout->kind != STOP_AT_CRASH || number != stakeout->crash.signal)
+        return false;
+    struct crash crash = stakeout->crash;
+    crash.stack = thread_stack(event->thread, BACKTRACE_DEPTH);
+    if (crash_identity(&crash) != crash_identity(&stakeout->crash))
+        return false;
+    stakeout->signal = make_it_come_again(event->thread, &event->signal) ? 0 : number;
+    reach(engine, event->thread);
+    return true;
+}
+
+static const struct firing *last_firing(const struct engine *engine)
+{
+    const struct injector *injector = &engine->injector;
+    return injector->firings.count ? &injector->firings.items[injector->firings.count - 1] : NULL;
+}
+
+static const struct frame *first_return(const struct stack *stack)
+{
+    for (size_t i = 0; i < stack->depth; i++)
+        if (stack->frames[i].is_return)
+            return &stack->frames[i];
+    return NULL;
+}
+
+static bool is_awaited(const struct engine *engine, const struct trace_event *event)
+{
+    const struct stakeout *stakeout = engine->stakeout;
+    const struct registers *registers = &event->thread->registers;
+    if (stakeout->kind == STOP_AT_FIRING)
+        return firings_of_run(engine) >= stakeout->firings;
+    return stakeout->kind == STOP_AT_STEP && event->kind == TRACE_CALL &&
+           registers_call(registers) == GATE_REST_CALL &&
+           (int)registers_arg(registers, 0) == GATE_ANNOUNCEMENT;
+}
+
+void stakeout_after_event(struct engine *engine, const struct trace_event *event)
+{
+    struct stakeout *stakeout = engine->stakeout;
+    struct thread *thread = event->thread;
+    if (!stakeout || stakeout->reached)
+        return;
+    if (stakeout->tid == thread->tid && event->kind == TRACE_RETURN)
+        reach(engine, thread);
+    if (stakeout->tid || !is_awaited(engine, event))
+        return;
+    if (event->kind != TRACE_CALL) {
+        reach(engine, thread);
+        return;
+    }
+    stakeout->tid = thread->tid;
+    thread->wants_return = true;
+    /* The agent asks before it fails an allocation. */
+    const struct firing *firing = last_firing(engine);
+    if (stakeout->kind == STOP_AT_FIRING && starts_with(firing->call, "fn/") &&
+        firings_of_run(engine) == engine->injector.firings.count)
+        stakeout->to = first_return(firing->stack);
+}
+
+static pid_t youngest_process(const struct tracer *tracer)
+{
+    pid_t youngest = 0;
+    for (const struct process *process = tracer->processes; process; process = process->hh.next)
+        youngest = process->pid;
+    return youngest;
+}
+
+/* A shell waits for its child, a client for its server, and a runner for its branches. */
+static pid_t thread_of_hang(const struct engine *engine)
+{
+    const struct tracer *tracer = &engine->tracer;
+    const struct firing *firing = last_firing(engine);
+    struct gate *gate = engine->plan->gate;
+    AUTO(free) char *wait = gate ? servers_describe_wait(engine->wards) : NULL;
+    if (firing && (!gate || firing->pid != engine->runner) && tracer_process(tracer, firing->pid))
+        return firing->pid;
+    if (!gate || wait)
+        return youngest_process(tracer);
+    for (int lane = 1; lane < GATE_LANES; lane++)
+        if (atomic_load(&gate->words[lane]) && tracer_thread(tracer, gate->threads[lane]))
+            return gate->threads[lane];
+    return engine->runner;
+}
+
+int stakeout_on_end(struct engine *engine, struct error *err)
+{
+    struct stakeout *stakeout = STEAL(engine->stakeout);
+    if (!stakeout)
+        return 0;
+    const struct run_result *result = &engine->result;
+    if (stakeout->kind == STOP_AT_HANG &&
+        (result->end == RUN_HUNG || result->end == RUN_OVER_LIMIT ||
+         (result->end == RUN_EXITED && result->threads.count > 0))) {
+        stakeout->tid = thread_of_hang(engine);
+        stakeout->reached = true;
+    }
+    if (stakeout->reached)
+        return hand_over(stakeout, engine, err);
+    /* How often a fault fires may depend on timing. */
+    if (stakeout->kind == STOP_AT_FIRING && firings_of_run(engine) > 0)
+        stakeout->firings = firings_of_run(engine);
+    return 0;
+}

@@ -1,0 +1,153 @@
+#include "inject/trace/release.h"
+
+#include "inject/arch/remote_call.h"
+#include "inject/base/clock.h"
+#include "inject/base/file.h"
+#include "inject/trace/remote.h"
+#include "inject/trace/threads.h"
+
+#include <elf.h>
+#include <errno.h>
+#include <sys/prctl.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+
+enum { MOST_STEPS = 20000, CALL_STOP = SIGTRAP | 0x80 };
+
+/* Returns the mask that it had. A trap that is blocked would lose its handler. */
+static uint64_t hold_signals(pid_t tid)
+{
+    uint64_t before = 0;
+    uint64_t all = ~(UINT64_C(1) << (SIGTRAP - 1));
+    ptrace(PTRACE_GETSIGMASK, tid, sizeof before, &before);
+    ptrace(PTRACE_SETSIGMASK, tid, sizeof all, &all);
+    return before;
+}
+
+static void restore_signals(pid_t tid, uint64_t mask)
+{
+    ptrace(PTRACE_SETSIGMASK, tid, sizeof mask, &mask);
+}
+
+/* Returns the signal of its next stop that is no ptrace event, or 0 if it has ended. */
+static int run_to_stop(pid_t tid, enum __ptrace_request request)
+{
+    for (;;) {
+        siginfo_t stop = {0};
+        /* An end is left for tracer_wait. */
+        if (ptrace(request, tid, NULL, NULL) < 0 ||
+            TEMP_FAILURE_RETRY(
+                waitid(P_PID, (id_t)tid, &stop, WSTOPPED | WEXITED | WNOWAIT | __WALL)) < 0 ||
+            stop.si_code != CLD_TRAPPED)
+            return 0;
+        if (stop.si_status >> 8 == 0)
+            return stop.si_status;
+    }
+}
+
+static bool is_at(const struct thread *thread, uint64_t address, const struct frame *frame)
+{
+    if (!frame)
+        return registers_ip(&thread->registers) == address;
+    const struct stack *top = thread_stack(thread, 1);
+    return top->depth > 0 && top->frames[0].module == frame->module &&
+           top->frames[0].offset == frame->offset;
+}
+
+static void step_to(struct thread *thread, uint64_t address, const struct frame *frame)
+{
+    const uint64_t mask = hold_signals(thread->tid);
+    for (int i = 0; i < MOST_STEPS && registers_read(thread->tid, &thread->registers) == 0; i++)
+        if (is_at(thread, address, frame) || run_to_stop(thread->tid, PTRACE_SINGLESTEP) != SIGTRAP)
+            break;
+    restore_signals(thread->tid, mask);
+}
+
+void thread_step_to_address(struct thread *thread, uint64_t address)
+{
+    step_to(thread, address, NULL);
+}
+
+void thread_step_to_frame(struct thread *thread, const struct frame *frame)
+{
+    step_to(thread, 0, frame);
+}
+
+/* Every process has one in its vDSO. Returns 0 for none. */
+static uint64_t find_call_instruction(pid_t tid)
+{
+    AUTO(free) char *path = xformat("/proc/%d/auxv", tid);
+    AUTO(text) struct text vector = {0};
+    file_read(path, 1 << 16, &vector, NULL);
+    Elf64_auxv_t entry;
+    for (size_t at = 0; at + sizeof entry <= vector.length; at += sizeof entry) {
+        memcpy(&entry, vector.bytes + at, sizeof entry);
+        if (entry.a_type != AT_SYSINFO_EHDR)
+            continue;
+        char code[8192];
+        const ssize_t offset =
+            code_find_call(code, remote_read(tid, entry.a_un.a_val, code, sizeof code));
+        return offset < 0 ? 0 : entry.a_un.a_val + (uint64_t)offset;
+    }
+    return 0;
+}
+
+/* Only the process itself can ask Yama for this. A filter of its own might kill it for asking. */
+static void admit_our_descendants(pid_t tid)
+{
+    const uint64_t instruction = find_call_instruction(tid);
+    struct registers saved;
+    if (!instruction || registers_read(tid, &saved) < 0 ||
+        procfs_status_number(tid, "Seccomp_filters") >
+            procfs_status_number(getpid(), "Seccomp_filters"))
+        return;
+    struct registers call = saved;
+    registers_aim_at_call(&call, instruction, SYS_prctl);
+    registers_set_arg(&call, 0, PR_SET_PTRACER);
+    registers_set_arg(&call, 1, (uint64_t)getpid());
+    registers_write(tid, &call);
+    if (run_to_stop(tid, PTRACE_SYSCALL) == CALL_STOP)
+        run_to_stop(tid, PTRACE_SYSCALL);
+    registers_write(tid, &saved);
+}
+
+/* PTRACE_DETACH passes a signal on only from the stop at which one is delivered. */
+static void bring_to_sigstop(const struct thread *thread, bool admits)
+{
+    const uint64_t mask = hold_signals(thread->tid);
+    if (admits)
+        admit_our_descendants(thread->tid);
+    tgkill(thread->process->pid, thread->tid, SIGSTOP);
+    for (int signal = -1; signal != 0 && signal != SIGSTOP;)
+        signal = run_to_stop(thread->tid, PTRACE_CONT);
+    restore_signals(thread->tid, mask);
+}
+
+void tracer_leave_stopped(struct tracer *tracer, struct thread *chosen)
+{
+    const struct process *process = chosen->process;
+    for (const struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
+        if (thread->process == process && thread->parked)
+            bring_to_sigstop(thread, thread == chosen);
+    const int64_t deadline = clock_now() + 5 * SECOND;
+    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
+        if (thread->process != process || !thread->parked)
+            continue;
+        thread->parked = thread->stopped = thread->group_stopped = false;
+        ptrace(PTRACE_DETACH, thread->tid, NULL, (long)SIGSTOP);
+        while (strchr("Rt", procfs_state(thread->tid) ?: 'X') && clock_now() < deadline)
+            usleep(100);
+    }
+    /* It may start others, unseen. */
+    tracer->processes_seen++;
+}
+
+void tracer_forget(struct tracer *tracer, pid_t pid)
+{
+    struct thread *thread = NULL;
+    struct thread *next = NULL;
+    HASH_ITER(hh, tracer->threads, thread, next) {
+        if (thread->process->pid == pid)
+            thread_remove(tracer, thread);
+    }
+}
