@@ -1,6 +1,7 @@
 #include "harness/case/case_file.h"
 
 #include "harness/case/case_json.h"
+#include "harness/case/portable.h"
 #include "harness/case/text_file.h"
 #include "inject/base/file.h"
 
@@ -10,8 +11,8 @@
 #include <sys/stat.h>
 
 static const char *const members[] = {
-    "format",   "command", "inputs", "model",  "set",     "options", "directory",
-    "saved_in", "seed",    "steps",  "faults", "finding", "comment", NULL,
+    "format", "command", "inputs", "model",   "set",     "options",    "directory", "saved_in",
+    "seed",   "steps",   "faults", "finding", "comment", "in_project", NULL,
 };
 
 static int check_outline(json_t *root, struct error *err)
@@ -109,7 +110,12 @@ int case_file_save(struct saved_case *saved, const char *folder, const char *id,
     AUTO(free) char *way_there = path_between(".", folder);
     json_object_set_new(root, "directory", json_exact_string(way_back));
     json_object_set_new(root, "saved_in", json_exact_string(way_there));
-    AUTO(free) char *content = json_render(root);
+    AUTO(free) char *project = project_root();
+    AUTO(free) char *way_in = path_between(project ?: ".", ".");
+    if (strcmp(way_in, ".") != 0)
+        json_object_set_new(root, "in_project", json_exact_string(way_in));
+    AUTO(json) json_t *portable = case_made_portable(root);
+    AUTO(free) char *content = json_render(portable);
     const char *separator = ends_with(folder, "/") ? "" : "/";
 
     for (int copy = 1;; copy++) {
@@ -166,11 +172,17 @@ char *case_file_home(const json_t *root, const char *path, const char *landmark)
     if (anywhere || (original && find_below(original, landmark, &found)))
         return STEAL(original);
     /* A case that was moved within its project. What a stranger left in /tmp must not run. */
-    for (; *folder; *strrchr(folder, '/') = '\0')
-        if (find_below(folder, landmark, &found) &&
-            (found.st_uid == file.st_uid || found.st_uid == geteuid()))
-            return STEAL(folder);
-    return NULL;
+    AUTO(text) struct text way_in = {0};
+    json_read_exact(json_object_get(root, "in_project"), &way_in);
+    for (; *folder; *strrchr(folder, '/') = '\0') {
+        AUTO(free) char *inner = xformat("%s/%s", folder, text_string(&way_in));
+        const char *const choices[] = {inner, folder};
+        for (size_t i = 0; i < COUNT_OF(choices); i++)
+            if (find_below(choices[i], landmark, &found) &&
+                (found.st_uid == file.st_uid || found.st_uid == geteuid()))
+                return realpath(choices[i], NULL);
+    }
+    return STEAL(original);
 }
 
 char *path_between(const char *from, const char *to)
@@ -192,9 +204,9 @@ char *path_between(const char *from, const char *to)
 
 char *path_from_here(const char *path)
 {
-    AUTO(free) char *here = realpath(".", NULL);
+    AUTO(free) char *project = project_root();
     AUTO(free) char *target = realpath(path, NULL);
-    if (here && target && path_is_within(target, here))
-        return path_between(here, target);
+    if (project && project[1] && target && path_is_within(target, project))
+        return path_between(".", target);
     return xstrdup(path);
 }

@@ -25,6 +25,6 @@ void auto_saved_case(struct saved_case *saved);
  */
 char *case_file_home(const json_t *root, const char *path, const char *landmark);
 
-/* The way from one existing folder to another, or from the working directory to a file below it. */
+/* The way from one existing folder to another, or from here to a file of the same project. */
 char *path_between(const char *from, const char *to);
 char *path_from_here(const char *path);

@@ -41,11 +41,12 @@ const struct command_help command_helps[] = {
      "first one that fails. Options that begin with one dash go to the compiler ($CC, or cc).\n",
      "  mishap check store_model.c store.c\n"
      "  mishap check --faults io --seed 7 db_model.c -lsqlite3\n"},
-    {COMMAND_REPLAY, "replay", "[OPTIONS] CASE...", "run saved cases again",
+    {COMMAND_REPLAY, "replay", "[OPTIONS] CASE|DIR...", "run saved cases again",
      "Exits with 1 if a case still fails. A case starts the program that it names, so replay only\n"
      "cases that you trust.\n",
      "  mishap replay mishap-out/3f9a1c02.case.json\n"
-     "  mishap replay --set bug=none mishap-out/*.case.json\n"},
+     "  mishap replay --shrink mishap-out/3f9a1c02.case.json\n"
+     "  mishap replay --set bug=none tests/cases\n"},
     {COMMAND_LINEARIZE, "linearize", "--model NAME [OPTIONS] FILE...", "judge recorded histories",
      "Reads Jepsen's log lines, EDN or JSON Lines, and looks for an order of the operations that\n"
      "respects real time and the model. A search that runs out of time or memory is undecided.\n",
@@ -100,7 +101,7 @@ void help_for_model(const char *program, struct text *out)
 {
     text_format(
         out,
-        "Usage: %s [OPTIONS]\n       %s replay [OPTIONS] CASE...\n\n"
+        "Usage: %s [OPTIONS]\n       %s replay [OPTIONS] CASE|DIR...\n\n"
         "Checks a system against its model, in a sandbox.\n%s\nOptions, with their defaults:\n",
         program, program, exit_statuses);
     options_describe(COMMAND_CHECK, out);

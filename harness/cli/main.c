@@ -1,5 +1,6 @@
 #include "harness/attach/command.h"
 #include "harness/case/case_file.h"
+#include "harness/case/portable.h"
 #include "harness/cli/compile.h"
 #include "harness/cli/help.h"
 #include "harness/cli/replay.h"
@@ -14,6 +15,23 @@
 
 #include <errno.h>
 #include <fcntl.h>
+
+/* The folders that a replay writes to were named from here, not from the case's directory. */
+static char **anchor_folders(char *const *arguments, const char *present)
+{
+    AUTO(options) struct options options = {0};
+    options_parse(&options, COMMAND_REPLAY, arguments, NULL);
+    struct word_list words = {0};
+    for (; *arguments && strcmp(*arguments, "--") != 0; arguments++)
+        word_list_add(&words, xstrdup(*arguments));
+    if (options.out[0] != '/')
+        word_list_add(&words, xformat("--out=%s/%s", present, options.out));
+    if (options.keep && options.keep[0] != '/')
+        word_list_add(&words, xformat("--keep=%s/%s", present, options.keep));
+    for (; *arguments; arguments++)
+        word_list_add(&words, xstrdup(*arguments));
+    return (char **)words.items;
+}
 
 static int replay_anywhere(const struct replayer *replayer, const char *path,
                            char *const *arguments, json_t *report, struct error *err)
@@ -30,8 +48,12 @@ static int replay_anywhere(const struct replayer *replayer, const char *path,
     AUTO(free) char *home = case_file_home(root, path, landmark);
     AUTO(free) char *present = realpath(".", NULL);
     const bool moved = absolute && home && strcmp(home, present ?: "") != 0;
+    AUTO(words) char **anchored = moved && present ? anchor_folders(arguments, present) : NULL;
+    if (anchored)
+        arguments = anchored;
     if (moved && chdir(home) < 0)
         return error_errno(err, "%s: cannot enter its directory, %s", path, home);
+    case_settle_here(root);
     r = (of_a_program ? sweep_replay : replay_model)(root, moved ? absolute : path, arguments,
                                                      report, err);
     if (moved && fchdir(here) < 0)

@@ -52,6 +52,7 @@ struct options {
         bool is_given, fault;
         int64_t step;
     } stop_at;
+    bool shrink, no_saved;
     int64_t depth;
     enum sandbox_level sandbox;
     bool host_network;

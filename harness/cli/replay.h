@@ -9,6 +9,9 @@ struct replayer; /* the caller's */
 typedef int replay_function(const struct replayer *replayer, const char *path,
                             char *const *arguments, json_t *report, struct error *err);
 
-/* Returns the exit status. `skipped` is a word among the arguments that is no case, or NULL. */
-int replay_cases(char *const *arguments, const char *skipped, replay_function *replay,
+/*
+ * Returns the exit status. A model's program gives its `model`'s name: the word "replay" is then
+ * among the arguments, and a folder's cases of anything else are left out.
+ */
+int replay_cases(char *const *arguments, const char *model, replay_function *replay,
                  const struct replayer *replayer);

@@ -53,8 +53,9 @@ static int explain_silence(int status, const char *name, struct error *err)
 static int take_result(json_t *result, json_t *report, struct error *err)
 {
     json_object_update(report, result);
+    const int code = json_true_at(result, "stale") ? -ESTALE : -ECANCELED;
     return json_string_at(result, "error")
-               ? error_set(err, -ECANCELED, "%s", json_string_at(result, "error"))
+               ? error_set(err, code, "%s", json_string_at(result, "error"))
                : 0;
 }
 

@@ -1,13 +1,17 @@
 #include "harness/cli/run.h"
 
+#include "harness/case/case_json.h"
 #include "harness/cli/help.h"
 #include "harness/cli/session.h"
+#include "harness/program/exact_faults.h"
 #include "harness/program/execution.h"
 #include "harness/program/keep.h"
 #include "harness/report/console.h"
+#include "harness/report/cores.h"
 #include "harness/report/describe.h"
 #include "harness/report/report.h"
 #include "harness/report/text.h"
+#include "harness/sweep/inputs.h"
 #include "inject/base/clock.h"
 
 #include <errno.h>
@@ -20,6 +24,7 @@ enum { EXIT_OWN_ERROR = 125, EXIT_CANNOT_EXECUTE = 126, EXIT_NOT_FOUND = 127 };
 struct job_context {
     struct program program;
     struct workers workers;
+    bool saves_case;
 };
 
 static void describe_run(const struct execution *execution, json_t *report)
@@ -59,6 +64,56 @@ static void describe_run(const struct execution *execution, json_t *report)
     }
 }
 
+static json_t *describe_case(const struct execution *execution, const struct test_case *given,
+                             json_t *report)
+{
+    const struct program *program = execution->program;
+    json_t *root =
+        json_pack("{s:i,s:o}", "format", CASE_FORMAT, "command", json_words(program->argv));
+    AUTO(case) struct test_case exact = {0};
+    const bool is_exact = exact_faults_gather(&execution->engine->injector, &exact);
+    case_to_json(is_exact ? &exact : given, root);
+    json_object_del(root, "steps");
+    if (!is_exact) {
+        json_set_int(root, "seed", program->options->seed);
+        report_note(report, "too many faults fired to list them, so the case holds the seed");
+    }
+    AUTO(json) json_t *inputs = inputs_list(execution, &execution->ledger);
+    if (json_array_size(inputs) > 0)
+        json_object_set(root, "inputs", inputs);
+    if (!program->options->input && ledger_name(&execution->ledger, "<stdin>")->first_read)
+        report_note(report, "the program read standard input, which a replay leaves empty; "
+                            "--stdin FILE puts it in the case");
+    return root;
+}
+
+/* The case is named for its first crash. Without one, a replay's verdict is that of a sweep. */
+static int save_case(const struct options *options, json_t *report, struct error *err)
+{
+    AUTO(json) json_t *root = json_incref(json_object_get(report, "case"));
+    json_object_del(report, "case");
+    json_t *findings = json_object_get(report, "findings");
+    for (size_t i = 1; i < json_array_size(findings); i++)
+        core_store(json_array_get(findings, i), options->out);
+    AUTO(saved_case) struct saved_case saved = {0};
+    int r = 0;
+    if (json_array_size(findings) > 0) {
+        r = session_save_case(options, &saved, root, json_array_get(findings, 0), err);
+    } else {
+        if (json_object_size(options->recorded) > 0)
+            json_object_set(root, "options", options->recorded);
+        AUTO(free) char *content = json_dumps(root, 0);
+        AUTO(json) json_t *id = finding_id(hash_text(0, content));
+        r = case_file_save(&saved, options->out, json_string_value(id), root, err);
+    }
+    if (r < 0)
+        return error_prefix(err, r, "the case is not saved");
+    const size_t count = json_array_size(json_object_get(root, "faults"));
+    json_object_set_new(report, "case", json_text(saved.path));
+    console_warn("saved the %zu fault%s that fired as %s", count, plural(count), saved.path);
+    return 0;
+}
+
 static int run_job(struct worker *worker, struct job_context *context, json_t *job, json_t *reply,
                    struct error *err)
 {
@@ -68,7 +123,13 @@ static int run_job(struct worker *worker, struct job_context *context, json_t *j
     for (size_t i = 0; i < options->faults.count; i++)
         case_add_fault(&test, &test.faults, (struct fault){.spec = options->faults.items[i]});
     AUTO(execution) struct execution execution = {0};
-    const struct run_manner manner = {.timeout = options->timeout ?: NEVER, .linger = SECOND};
+    const struct run_manner manner = {
+        .with_ledger = context->saves_case,
+        .takes_cores = context->saves_case,
+        .timeout = options->timeout ?: NEVER,
+        .linger = SECOND,
+    };
+    worker->engine.injector.counts_places = context->saves_case;
     int r = execution_init(&execution, &context->program, &worker->engine, true, err);
     if (r == 0)
         r = execution_run(&execution, &test, manner, err);
@@ -83,6 +144,8 @@ static int run_job(struct worker *worker, struct job_context *context, json_t *j
     if (r < 0)
         return r;
     describe_run(&execution, reply);
+    if (context->saves_case && execution_faults_fired(&execution) > 0)
+        json_object_set_new(reply, "case", describe_case(&execution, &test, reply));
     return keep_files(worker->engine.sandbox, context->workers.kept_fd, err);
 }
 
@@ -104,6 +167,14 @@ static int run_in_worker(struct job_context *context, json_t *report, int *failu
         r = error_set(err, -ENOEXEC, "%s", json_string_at(report, "error"));
     }
     json_set_int(report, "runs", r == 0);
+    /* The program has run, so its exit status stands. */
+    struct error problem;
+    if (json_object_get(report, "case") &&
+        save_case(context->program.options, report, &problem) < 0)
+        console_error(&problem);
+    json_t *findings = json_object_get(report, "findings");
+    for (size_t i = 0; i < json_array_size(findings); i++)
+        core_discard(json_array_get(findings, i));
     if (r == 0 && json_string_at(report, "stopped"))
         return error_set(err, -ETIME, "the program %s, and was stopped",
                          json_string_at(report, "stopped"));
@@ -171,6 +242,7 @@ int command_run(char *const *arguments)
     struct job_context context = {
         .program = {.allocations = any_fault(&options, is_of_an_allocator)},
         .workers = {.handler = run_job, .context = &context},
+        .saves_case = any_fault(&options, is_random),
     };
     r = program_open(&context.program, &options, options.operands.items, &context.workers, &err);
     const bool cannot_exec =

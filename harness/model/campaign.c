@@ -1,11 +1,15 @@
 #include "harness/model/campaign.h"
 
 #include "harness/case/case_file.h"
+#include "harness/case/case_folder.h"
+#include "harness/case/portable.h"
 #include "harness/cli/session.h"
 #include "harness/model/coverage.h"
 #include "harness/model/jobs.h"
 #include "harness/model/params.h"
+#include "harness/model/saved_failure.h"
 #include "harness/report/console.h"
+#include "harness/report/cores.h"
 #include "harness/report/report.h"
 #include "harness/run/interrupt.h"
 #include "harness/run/shared.h"
@@ -289,6 +293,80 @@ static void print_pass(const struct job_context *context, int64_t started)
     console_print(", in %s\n", duration_rounded(clock_now() - started).text);
 }
 
+static int run_saved_case(struct job_context *context, json_t *root, struct error *err)
+{
+    const json_int_t attempts = session_replay_attempts(context->campaign.options, root);
+    int r = workers_send(&context->workers, ANY_WORKER,
+                         json_pack("{s:O,s:I}", "replay", root, "attempts", attempts), err);
+    while (r >= 0 && workers_busy(&context->workers) > 0) {
+        AUTO(worker_message) struct worker_message message = {0};
+        r = workers_receive(&context->workers, NEVER, &message, err);
+        if (!message.is_reply)
+            continue;
+        take_reply(context, message.body);
+        json_count(context->report, "faults_fired", json_int_at(message.body, "faults_fired"));
+        context->failure = json_incref(json_object_get(message.body, "failure"));
+        if (json_string_at(message.body, "stale"))
+            r = error_set(err, -ESTALE, "%s", json_string_at(message.body, "stale"));
+        if (json_true_at(message.body, "out_of_time"))
+            r = error_set(err, -ETIME, "the --budget ran out before the case ended");
+    }
+    return MIN(r, 0);
+}
+
+/* Returns whether it still fails. Its workers are its own, so the search is as without it. */
+static int try_saved_case(const struct model *model, const struct options *given, const char *path,
+                          json_t *report, struct error *err)
+{
+    AUTO(json) json_t *root = NULL;
+    int r = case_file_load(path, &root, err);
+    if (r < 0)
+        return r;
+    case_settle_here(root);
+    if (!saved_failure_applies(root, model, given))
+        return 0;
+    if (!given->brief)
+        console_print("trying the saved failure %s first; --no-saved skips it\n", path);
+    struct options options = *given;
+    options.repeat = 0;
+    if (json_object_get(root, "seed"))
+        options.seed = json_int_at(root, "seed");
+    AUTO(context) struct job_context context = {.report = report, .counts = json_object()};
+    r = open_context(&context, model, &options, err);
+    if (r == 0)
+        r = run_saved_case(&context, root, err);
+    if (r < 0 || !context.failure)
+        return r < 0 ? error_prefix(err, r, "%s", path) : 0;
+    session_mark_replayed(&options, json_object_get(context.failure, "finding"), root, path);
+    AUTO(free) char *where = xformat("%s, saved by an earlier check", model->hooks.name);
+    add_finding(&context, where);
+    return 1;
+}
+
+/* Stops at the first that still fails, and leaves its finding in `saved`. */
+static void try_saved_failures(const struct model *model, const struct options *options,
+                               json_t *saved, json_t *report)
+{
+    AUTO(names) name_list paths = {0};
+    struct error problem;
+    if (!options->no_saved)
+        case_folder_list(options->out, false, &paths, &problem);
+    int r = 0;
+    for (size_t i = 0; i < paths.count && r <= 0 && r != -EINTR && r != -ETIME; i++) {
+        r = try_saved_case(model, options, paths.items[i], saved, &problem);
+        if (r < 0 && r != -EINTR)
+            report_note(report, "a saved case was passed over: %.*s",
+                        (int)strcspn(problem.message, "\n"), problem.message);
+    }
+}
+
+static void adopt_saved_failure(json_t *report, const json_t *saved)
+{
+    json_array_extend(json_object_get(report, "findings"), json_object_get(saved, "findings"));
+    json_count(report, "runs", json_int_at(saved, "runs"));
+    report_add_notes(report, json_object_get(saved, "notes"));
+}
+
 int campaign_check(const struct model *model, const struct options *options, json_t *origin,
                    json_t *report, struct error *err)
 {
@@ -300,7 +378,15 @@ int campaign_check(const struct model *model, const struct options *options, jso
     int r = open_context(&context, model, options, err);
     if (r == 0)
         r = plan_campaign(&context.campaign, err);
+    AUTO(json) json_t *saved = report_new(0);
     if (r == 0)
+        try_saved_failures(model, options, saved, report);
+    const bool still_fails = json_array_size(json_object_get(saved, "findings")) > 0;
+    /* A seed that was asked for gives the same finding, whatever lies in the folder. */
+    const bool searches = !still_fails || options->has_seed;
+    if (r == 0 && interrupt_signal())
+        r = -EINTR;
+    if (r == 0 && searches)
         r = search(&context, err);
     progress_end();
     if (!json_true_at(report, "complete"))
@@ -309,9 +395,11 @@ int campaign_check(const struct model *model, const struct options *options, jso
     if (context.failure)
         r = pursue_failure(&context, err);
     auto_workers(&context.workers);
-    if (r == 0)
+    if (still_fails && !context.failure)
+        adopt_saved_failure(report, saved);
+    if (r == 0 && searches)
         r = coverage_assess(&context.campaign, context.counts, report, err);
-    const bool passed = r == 0 && !context.failure;
+    const bool passed = r == 0 && !context.failure && !still_fails;
     if (passed && !options->brief) {
         console_print("\n");
         coverage_print(report);
@@ -336,23 +424,20 @@ static int recall_case(const struct model *model, struct options *options, json_
     return options_recall(options, json_object_get(root, "options"), err);
 }
 
-static int run_saved_case(struct job_context *context, json_t *root, struct error *err)
+static int shrink_saved_case(struct job_context *context, const json_t *root, const char *path,
+                             struct error *err)
 {
-    const json_int_t attempts = session_replay_attempts(context->campaign.options, root);
-    int r = workers_send(&context->workers, ANY_WORKER,
-                         json_pack("{s:O,s:I}", "replay", root, "attempts", attempts), err);
-    while (r >= 0 && workers_busy(&context->workers) > 0) {
-        AUTO(worker_message) struct worker_message message = {0};
-        r = workers_receive(&context->workers, NEVER, &message, err);
-        if (!message.is_reply)
-            continue;
-        take_reply(context, message.body);
-        json_count(context->report, "faults_fired", json_int_at(message.body, "faults_fired"));
-        context->failure = json_incref(json_object_get(message.body, "failure"));
-        if (json_true_at(message.body, "out_of_time"))
-            r = error_set(err, -ETIME, "the --budget ran out before the case ended");
-    }
-    return MIN(r, 0);
+    const size_t original = step_count(context->failure);
+    context->origin = json_object_get(root, "model");
+    core_discard(json_object_get(context->failure, "finding"));
+    const int r = shrink_failure(context, err);
+    progress_end();
+    json_set_int(json_object_get(context->failure, "finding"), "shrunk_from", (int64_t)original);
+    AUTO(free)
+    char *where = xformat("%s, shrunk from the %zu step%s of %s",
+                          context->campaign.model->hooks.name, original, plural(original), path);
+    add_finding(context, where);
+    return r;
 }
 
 int campaign_replay(const struct model *model, struct options *options, const char *path,
@@ -363,6 +448,7 @@ int campaign_replay(const struct model *model, struct options *options, const ch
     if (r < 0)
         return r;
     AUTO(context) struct job_context context = {.report = report, .counts = json_object()};
+    case_settle_here(root);
     r = recall_case(model, options, root, err);
     if (r == 0)
         r = open_context(&context, model, options, err);
@@ -370,6 +456,8 @@ int campaign_replay(const struct model *model, struct options *options, const ch
         r = run_saved_case(&context, root, err);
     if (r < 0)
         return error_prefix(err, r, "%s", path);
+    if (context.failure && options->shrink)
+        return shrink_saved_case(&context, root, path, err);
     if (context.failure) {
         session_mark_replayed(options, json_object_get(context.failure, "finding"), root, path);
         add_finding(&context, model->hooks.name);

@@ -10,7 +10,7 @@
 int job_search(struct trial *trial, json_t *job, json_t *reply, struct error *err);
 /* {"shrink": FAILURE}: tells of each better {"failure": ...}, and replies with the best. */
 int job_shrink(struct trial *trial, json_t *job, json_t *reply, struct error *err);
-/* {"replay": CASE, "attempts": N} */
+/* {"replay": CASE, "attempts": N}: the reply can have a "failure", or say why it is "stale". */
 int job_replay(struct trial *trial, json_t *job, json_t *reply, struct error *err);
 
 /* The last run's {"case": ..., "finding": ..., "symptom": ...}. */

@@ -35,7 +35,13 @@ static json_t *describe_origin(const struct model *model)
     if (json_object_update(origin, compiled) == 0)
         return origin;
     AUTO(free) char *program = realpath("/proc/self/exe", NULL);
-    AUTO(free) char *path = path_from_here(program ? program : program_invocation_name);
+    /* A program that was started by a relative path lies there in other checkouts too. */
+    const char *typed = program_invocation_name;
+    AUTO(free) char *reached = typed[0] != '/' ? realpath(typed, NULL) : NULL;
+    AUTO(free)
+    char *path = program && reached && strcmp(program, reached) == 0
+                     ? path_between(".", program)
+                     : path_from_here(program ? program : typed);
     json_object_set_new(origin, "program", json_exact_string(path));
     return origin;
 }
@@ -61,6 +67,8 @@ static int serve_replay(const struct model *model, json_t *request)
         r = replay_here(&(const struct replayer){model}, path.bytes, arguments, report, &err);
     if (r < 0)
         json_object_set_new(report, "error", json_text(err.message));
+    if (r == -ESTALE)
+        json_object_set_new(report, "stale", json_true());
     json_dumpfd(report, (int)json_int_at(request, "result"), 0);
     interrupt_finish();
     return 0;
@@ -90,7 +98,8 @@ static int run_model(const mh_model *given, char *const *arguments)
         return serve_replay(&model, request);
     for (char *const *word = arguments; *word; word += 1 + (option_takes_value(*word) && word[1]))
         if (strcmp(*word, "replay") == 0)
-            return replay_cases(arguments, "replay", replay_here, &(const struct replayer){&model});
+            return replay_cases(arguments, model.hooks.name, replay_here,
+                                &(const struct replayer){&model});
 
     AUTO(options) struct options options = {0};
     if (options_parse(&options, COMMAND_CHECK, arguments, &err) < 0)

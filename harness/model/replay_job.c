@@ -49,7 +49,7 @@ static int debug_if_asked(struct trial *trial, const struct test_case *test, con
                : 0;
 }
 
-int job_replay(struct trial *trial, json_t *job, json_t *reply, struct error *err)
+static int replay(struct trial *trial, json_t *job, json_t *reply, struct error *err)
 {
     AUTO(case) struct test_case test = {0};
     int r = case_accept(trial, json_object_get(job, "replay"), &test, err);
@@ -57,7 +57,6 @@ int job_replay(struct trial *trial, json_t *job, json_t *reply, struct error *er
     if (r == 0 && test.step_count == 0 &&
         !json_object_get(json_object_get(job, "replay"), "finding"))
         r = error_set(err, -ENODATA, "it has no steps, so it would test nothing");
-    trial->plan.takes_cores = true;
     bool exercised = false;
     struct error staleness = {""};
     for (int64_t i = 0; r == 0 && i < json_int_at(job, "attempts"); i++) {
@@ -76,5 +75,15 @@ int job_replay(struct trial *trial, json_t *job, json_t *reply, struct error *er
     json_set_int(reply, "faults_fired", (int64_t)trial->worker->engine.injector.firings.count);
     if (r == 0 && exercised)
         r = debug_if_asked(trial, &test, job, reply, err);
-    return r < 0 || exercised ? r : error_set(err, -ESTALE, "%s", staleness.message);
+    if (r == 0 && !exercised)
+        json_object_set_new(reply, "stale", json_text(staleness.message));
+    return r;
+}
+
+int job_replay(struct trial *trial, json_t *job, json_t *reply, struct error *err)
+{
+    trial->plan.takes_cores = true;
+    const int r = replay(trial, job, reply, err);
+    trial->plan.takes_cores = false;
+    return r;
 }

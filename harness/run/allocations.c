@@ -15,11 +15,20 @@
 
 #define BIT(number) (UINT64_C(1) << (number))
 
+/* A rule for one occurrence at one site. There can be many, since the agent just looks them up. */
+struct pin {
+    size_t rule; /* the injector's index */
+    const struct fault_spec *spec;
+    uint32_t tally;
+    bool was_reached;
+};
+
 struct allocations {
     struct agent_files files;
     struct origins origins;
     size_t rules[AGENT_RULES]; /* the injector's index of each of the agent's */
     size_t rule_count;
+    ARRAY(struct pin) pins;
     uint64_t deep_rules; /* those with in= or module=, which look at the whole stack */
     uint64_t deep_hash;  /* of what they ask */
 };
@@ -63,7 +72,26 @@ const struct stack *allocations_stack(const struct engine *engine, uint32_t orig
 
 static struct rule *rule_at(const struct engine *engine, size_t index)
 {
-    return &engine->injector.rules.items[engine->allocations->rules[index]];
+    const struct allocations *allocations = engine->allocations;
+    return &engine->injector.rules
+                .items[index < AGENT_RULES ? allocations->rules[index]
+                                           : allocations->pins.items[index - AGENT_RULES].rule];
+}
+
+static void select_pins(const struct allocations *allocations, const struct origin *origin)
+{
+    struct agent_origin *entry = &allocations->files.shared->table.origins[origin->index];
+    entry->first_pin = entry->end_pin = 0;
+    for (uint32_t i = 0; i < allocations->pins.count; i++) {
+        struct pin *pin = &allocations->pins.items[i];
+        if (pin->spec->site != origin->site ||
+            strcmp(pin->spec->function, allocator_name(origin->key.allocator)) != 0)
+            continue;
+        entry->first_pin = entry->first_pin ?: AGENT_RULES + i;
+        entry->end_pin = AGENT_RULES + i + 1;
+        pin->tally = entry->tally;
+        pin->was_reached = true;
+    }
 }
 
 static void select_rules(const struct engine *engine, const struct origin *origin)
@@ -79,6 +107,7 @@ static void select_rules(const struct engine *engine, const struct origin *origi
     }
     allocations->files.shared->table.origins[origin->index].rules =
         rules & (~allocations->deep_rules | origin->key.deep_rules);
+    select_pins(allocations, origin);
 }
 
 static uint64_t deep_rules_satisfied(const struct engine *engine, const struct stack *stack)
@@ -135,6 +164,51 @@ static void publish_rule(struct engine *engine, size_t injector_index)
                   spec->module ? spec->module : "");
 }
 
+static bool is_on_allocator(const struct fault_spec *spec)
+{
+    return spec->function && allocations_cover(spec->function);
+}
+
+static bool can_be_pinned(const struct fault_spec *spec)
+{
+    return spec->site && spec->when.first == spec->when.last && !spec->chance_ppm &&
+           !spec->persist && !spec->in && !spec->module && !spec->program;
+}
+
+/* Pins make the agent count every allocation, so they are for when the rules do not suffice. */
+static bool needs_pins(const struct engine *engine)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < engine->injector.rules.count; i++)
+        count += is_on_allocator(&engine->injector.rules.items[i].spec);
+    return count > AGENT_RULES && !engine->plan->gate;
+}
+
+static int compare_pins(const void *left, const void *right)
+{
+    const struct fault_spec *a = ((const struct pin *)left)->spec;
+    const struct fault_spec *b = ((const struct pin *)right)->spec;
+    if (a->site != b->site)
+        return a->site < b->site ? -1 : 1;
+    return strcmp(a->function, b->function)
+               ?: (a->when.first > b->when.first) - (a->when.first < b->when.first);
+}
+
+static void publish_pins(struct allocations *allocations)
+{
+    if (allocations->pins.count > 0)
+        qsort(allocations->pins.items, allocations->pins.count, sizeof(struct pin), compare_pins);
+    for (size_t i = 0; i < allocations->pins.count; i++) {
+        const struct fault_spec *spec = allocations->pins.items[i].spec;
+        allocations->files.shared->table.rules[AGENT_RULES + i] = (struct agent_rule){
+            .first = spec->when.first,
+            .error = spec->error,
+            .fails = spec->error || spec->has_retval,
+            .retval = spec->retval,
+        };
+    }
+}
+
 static int create(struct engine *engine, struct error *err)
 {
     struct agent_files files;
@@ -154,20 +228,30 @@ int allocations_start_run(struct engine *engine, struct error *err)
     if (r < 0)
         return r;
     struct allocations *allocations = engine->allocations;
-    allocations->rule_count = 0;
+    const bool pinning = needs_pins(engine);
+    allocations->rule_count = allocations->pins.count = 0;
     allocations->deep_rules = allocations->deep_hash = 0;
     for (size_t i = 0; i < engine->injector.rules.count; i++) {
-        const char *function = engine->injector.rules.items[i].spec.function;
-        if (!function || !allocations_cover(function))
+        const struct fault_spec *spec = &engine->injector.rules.items[i].spec;
+        if (!is_on_allocator(spec))
             continue;
+        if (pinning && can_be_pinned(spec) && allocations->pins.count < AGENT_PINS) {
+            ARRAY_PUSH(allocations->pins, (struct pin){.rule = i, .spec = spec});
+            continue;
+        }
         if (allocations->rule_count == AGENT_RULES)
-            return error_set(err, -E2BIG, "a run can have at most %d faults on allocators",
-                             AGENT_RULES);
+            return error_set(
+                err, -E2BIG,
+                "a run can have at most %d faults on allocators, apart from a program's "
+                "that name a site= and a single when=",
+                AGENT_RULES);
         publish_rule(engine, i);
     }
+    publish_pins(allocations);
     for (size_t i = 0; i < allocations->origins.all.count; i++)
         select_rules(engine, allocations->origins.all.items[i]);
-    allocations->files.shared->table.recording = engine->plan->recording;
+    allocations->files.shared->table.recording =
+        engine->plan->recording || pinning || engine->injector.counts_places;
     allocations->files.shared->table.has_steps = engine->plan->gate != NULL;
     memset(allocations->files.shared->counts.lanes, 0, AGENT_LANES * sizeof(struct agent_lane));
     publish_states(engine);
@@ -189,6 +273,10 @@ void allocations_finish_run(struct engine *engine)
         return;
     for (size_t i = 0; i < allocations->rule_count; i++)
         rule_at(engine, i)->seen = allocations->files.shared->counts.seen_by_rule[i];
+    for (size_t i = 0; i < allocations->pins.count; i++)
+        if (allocations->pins.items[i].was_reached)
+            rule_at(engine, AGENT_RULES + i)->seen =
+                allocations->files.shared->counts.tallies[allocations->pins.items[i].tally];
     if (engine->plan->recording)
         allocation_sites_gather(&allocations->origins, &engine->sites);
 }
@@ -207,6 +295,7 @@ void allocations_free(struct allocations *allocations)
         return;
     origins_release(&allocations->origins);
     agent_files_release(&allocations->files);
+    free(allocations->pins.items);
     free(allocations);
 }
 
@@ -337,6 +426,9 @@ static const struct fault_spec *claim(struct engine *engine, struct call *call, 
         call->function = allocator_name(origin->key.allocator);
         call->stack = origin->key.stack;
         rule->seen = due.occurrence;
+        const struct agent_shared *shared = engine->allocations->files.shared;
+        engine->injector.place = (struct call_place){
+            origin->site, shared->counts.tallies[shared->table.origins[index].tally]};
         injector_record(&engine->injector, rule, call, step);
     }
     publish_states(engine);
@@ -349,7 +441,9 @@ static int64_t strike(struct engine *engine, struct call *call)
     struct thread *thread = call->thread;
     const uint32_t index = (uint32_t)call_arg(call, 2);
     const int step = (int)((uint32_t)(call_arg(call, 2) >> 32) - 1);
-    if (index >= allocations->origins.all.count || call_arg(call, 3) >= allocations->rule_count)
+    const bool is_known = call_arg(call, 3) < allocations->rule_count ||
+                          call_arg(call, 3) - AGENT_RULES < allocations->pins.count;
+    if (index >= allocations->origins.all.count || !is_known)
         return false;
     const struct agent_due due = {(int)call_arg(call, 3), call_arg(call, 4)};
     const struct fault_spec *fault = claim(engine, call, index, step, due);

@@ -4,6 +4,8 @@
 #include "inject/base/memory.h"
 #include "inject/fault/spec.h"
 
+#include <string.h>
+
 enum { OCCURRENCES_TRIED = 6 };
 
 /* List 0 is the whole run's, and the others are the steps'. */
@@ -19,15 +21,73 @@ static size_t count_at(struct shrinker *shrinker, size_t list)
     return list_at(shrinker->best, list) ? list_at(shrinker->best, list)->count : 0;
 }
 
+/*
+ * How a fault changes the calls that follow it. Without it, the later faults have to move if they
+ * are to strike the calls that they did.
+ */
+enum aftermath {
+    CHANGES_NOTHING,
+    IS_RETRIED,     /* one more call at its own site */
+    SKIPS_THE_REST, /* one call fewer at the other sites */
+    FALLS_BACK,     /* one more call at the other sites */
+    STARTS_OVER,    /* one more call at every site */
+    AFTERMATHS
+};
+
+static int calls_added(enum aftermath aftermath, const struct fault_spec *cause,
+                       const struct fault_spec *later)
+{
+    static const int added[AFTERMATHS][2] = {{0, 0}, {0, 1}, {-1, 0}, {1, 0}, {1, 1}};
+    const bool same_site = cause->site == later->site &&
+                           strcmp(cause->subject, later->subject) == 0 &&
+                           strcmp(cause->path ?: "", later->path ?: "") == 0;
+    return added[aftermath][same_site];
+}
+
+/* A list that `mishap run` saved is in the order of firing. */
+static void move_later_faults(struct test_case *test, size_t at, size_t count,
+                              enum aftermath aftermath)
+{
+    struct fault_list *faults = &test->faults;
+    AUTO(free) struct fault_spec *specs = xcalloc(faults->count, sizeof *specs);
+    for (size_t i = at; i < faults->count; i++)
+        fault_spec_parse(faults->items[i].spec, &specs[i], NULL);
+    for (size_t i = at + count; i < faults->count; i++) {
+        struct occurrences *when = &specs[i].when;
+        int64_t moved = (int64_t)when->first;
+        for (size_t cause = at; cause < at + count; cause++)
+            moved -= calls_added(aftermath, &specs[cause], &specs[i]);
+        if (when->first != when->last || moved < 1 || (uint64_t)moved == when->first)
+            continue;
+        when->first = when->last = (uint64_t)moved;
+        AUTO(free) char *text = fault_spec_format(&specs[i]);
+        faults->items[i].spec = arena_string(&test->arena, text);
+    }
+    for (size_t i = at; i < faults->count; i++)
+        auto_fault_spec(&specs[i]);
+}
+
+static bool offer_removal(struct shrinker *shrinker, size_t list, size_t at, size_t most)
+{
+    const size_t left = count_at(shrinker, list) - at, count = most < left ? most : left;
+    const enum aftermath end = list == 0 && count < left ? AFTERMATHS : IS_RETRIED;
+    for (enum aftermath aftermath = CHANGES_NOTHING; aftermath < end; aftermath++) {
+        struct test_case *draft = shrinker_draft(shrinker);
+        if (aftermath != CHANGES_NOTHING)
+            move_later_faults(draft, at, count, aftermath);
+        fault_list_remove(list_at(draft, list), at, count);
+        if (shrinker_offer(shrinker))
+            return true;
+    }
+    return false;
+}
+
 void pass_remove_faults(struct shrinker *shrinker)
 {
     for (size_t list = 0; list <= shrinker->best->step_count; list++) {
         for (size_t count = count_at(shrinker, list); count > 0; count /= 2) {
             for (size_t at = 0; at < count_at(shrinker, list) && shrinker->stop == 0;) {
-                struct fault_list *faults = list_at(shrinker_draft(shrinker), list);
-                fault_list_remove(faults, at,
-                                  count < faults->count - at ? count : faults->count - at);
-                if (!shrinker_offer(shrinker))
+                if (!offer_removal(shrinker, list, at, count))
                     at += count;
             }
         }

@@ -4,6 +4,8 @@
 #include "harness/sweep/finding.h"
 #include "inject/base/clock.h"
 
+#include <errno.h>
+
 enum { ROUNDS = 4, SLOW_ROUNDS = 2, CONTROLS_WHEN_FLAKY = 200, MOST_RESTARTS = 20 };
 
 struct tally {
@@ -96,6 +98,8 @@ struct shrink_subject {
     struct sweeper *sweeper;
     const json_t *finding;
     struct error *err;
+    int64_t deadline;
+    bool may_stray;
 };
 
 static int still_fails(struct shrink_subject *subject, struct test_case *candidate,
@@ -105,15 +109,27 @@ static int still_fails(struct shrink_subject *subject, struct test_case *candida
     struct sweeper *sweeper = subject->sweeper;
     if (candidate->faults.count == 0)
         return 0;
+    if (clock_now() > subject->deadline)
+        return -ETIME;
     const int r = sweeper_try(sweeper, candidate, QUICK, false, subject->err);
     return r < 0 ? r
-                 : !sweeper->run.strayed && execution_faults_fired(&sweeper->run) > 0 &&
+                 : (subject->may_stray || !sweeper->run.strayed) &&
+                       execution_faults_fired(&sweeper->run) > 0 &&
                        is_same_flaw(sweeper, subject->finding);
 }
 
 int sweeper_shrink(struct sweeper *sweeper, struct test_case *test, const json_t *finding,
                    struct error *err)
 {
-    struct shrink_subject subject = {sweeper, finding, err};
+    struct shrink_subject subject = {sweeper, finding, err, NEVER, false};
     return shrink(&(const struct shrink_oracle){.subject = &subject, .fails = still_fails}, test);
+}
+
+int sweeper_shrink_until(struct sweeper *sweeper, struct test_case *test, const json_t *finding,
+                         int64_t deadline, struct error *err)
+{
+    const int r = sweeper_try(sweeper, test, QUICK, false, err);
+    struct shrink_subject subject = {sweeper, finding, err, deadline, sweeper->run.strayed};
+    const struct shrink_oracle oracle = {.subject = &subject, .fails = still_fails};
+    return r < 0 ? r : shrink(&oracle, test);
 }

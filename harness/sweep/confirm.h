@@ -10,6 +10,9 @@
 int sweeper_confirm(struct sweeper *sweeper, const struct test_case *test, bool doggedly,
                     json_t **finding, json_t *notes, struct error *err);
 
+/* As sweeper_shrink, for a case that may strike anywhere. -ETIME at the deadline. */
+int sweeper_shrink_until(struct sweeper *sweeper, struct test_case *test, const json_t *finding,
+                         int64_t deadline, struct error *err);
 /* Leaves the simplest case that a quick run shows to have the flaw of `finding`. */
 int sweeper_shrink(struct sweeper *sweeper, struct test_case *test, const json_t *finding,
                    struct error *err);

@@ -2,18 +2,16 @@
 
 #include "harness/case/case_json.h"
 #include "harness/cli/session.h"
-#include "harness/debug/debug.h"
 #include "harness/program/keep.h"
 #include "harness/report/describe.h"
 #include "harness/report/report.h"
 #include "harness/reproduce/known_crash.h"
 #include "harness/sweep/confirm.h"
+#include "harness/sweep/inputs.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <sys/param.h>
-
-enum { INPUTS_LISTED = 100 };
 
 int sweep_prepare(struct sweep *sweep, bool recording, struct error *err)
 {
@@ -26,29 +24,6 @@ int sweep_prepare(struct sweep *sweep, bool recording, struct error *err)
             site_memory_add(&sweep->plain_sites, &sweeper->run.engine->sites);
     }
     return r;
-}
-
-/* The files in the working directory that it reads, by which a case knows where it belongs. */
-static json_t *list_inputs(const struct sweeper *sweeper)
-{
-    const struct sandbox *sandbox = sweeper->run.engine->sandbox;
-    json_t *inputs = json_array();
-    for (const struct name_history *name = sweeper->expected.ledger.names;
-         name && json_array_size(inputs) < INPUTS_LISTED; name = name->hh.next) {
-        if (!name->first_read || strchr("/<", name->name[0]))
-            continue;
-        AUTO(free) char *path = xformat("%s/%s", sandbox_directory(sandbox), name->name);
-        AUTO(fd) const int fd = sandbox_open_original(sandbox, path);
-        char magic[4] = "";
-        /* A library is rebuilt with the program, and is no input. */
-        if (fd < 0 || (pread(fd, magic, sizeof magic, 0) == sizeof magic &&
-                       memcmp(magic, "\177ELF", sizeof magic) == 0))
-            continue;
-        json_array_append_new(inputs,
-                              json_pack("{s:o,s:o}", "path", json_exact_string(name->name), "hash",
-                                        json_textf("%016" PRIx64, content_of_fd(fd).hash)));
-    }
-    return inputs;
 }
 
 static int job_survey(struct sweep *sweep, json_t *reply, struct error *err)
@@ -66,7 +41,7 @@ static int job_survey(struct sweep *sweep, json_t *reply, struct error *err)
     json_object_set_new(reply, "targets", targets);
     json_set_int(reply, "sites", (int64_t)sites);
     json_set_int(reply, "duration", sweeper->expected.duration);
-    json_object_set_new(reply, "inputs", list_inputs(sweeper));
+    json_object_set_new(reply, "inputs", inputs_list(&sweeper->run, &sweeper->expected.ledger));
     if (!sweep->program.options->input &&
         ledger_name(&sweeper->expected.ledger, "<stdin>")->first_read)
         json_object_set_new(reply, "read_empty_input", json_true());
@@ -102,47 +77,6 @@ static int job_sites(struct sweep *sweep, json_t *reply, struct error *err)
                                         describe_place(sweep->program.options, site->key.stack)));
     }
     return r;
-}
-
-static int keep_last_run(struct sweep *sweep, const struct test_case *test, struct error *err)
-{
-    struct execution *run = &sweep->sweeper.run;
-    if (sweep->workers.kept_fd <= 0)
-        return 0;
-    const struct run_manner manner = run->manner;
-    const int r = execution_run(run, test, manner, err);
-    return r < 0 ? r : keep_files(run->engine->sandbox, sweep->workers.kept_fd, err);
-}
-
-static int job_replay_program(struct sweep *sweep, json_t *job, json_t *reply, struct error *err)
-{
-    struct sweeper *sweeper = &sweep->sweeper;
-    AUTO(case) struct test_case test = {0};
-    AUTO(json) json_t *finding = NULL;
-    AUTO(json) json_t *notes = json_object();
-    int r = case_from_json(json_object_get(job, "case"), &test, err);
-    if (r == 0)
-        r = sweep_prepare(sweep, false, err);
-    size_t fired = 0;
-    for (int64_t i = 0; r == 0 && !finding && i < json_int_at(job, "attempts"); i++) {
-        r = sweeper_try(sweeper, &test, QUICK, false, err);
-        fired = MAX(fired, execution_faults_fired(&sweeper->run));
-        if (r == 0 && sweeper->ruling.notes)
-            json_object_update(notes, sweeper->ruling.notes);
-        if (r == 0 && i == 0)
-            r = keep_last_run(sweep, &test, err);
-        if (r == 0 && sweeper->ruling.flaw)
-            r = sweeper_confirm(sweeper, &test, true, &finding, notes, err);
-    }
-    if (r == 0 && sweep->program.options->gdb)
-        r = debug_program(sweeper, &test, finding, json_int_at(job, "attempts"), err);
-    if (r < 0)
-        return r;
-    json_object_set(reply, "finding", finding);
-    json_object_set(reply, "notes", notes);
-    json_set_int(reply, "faults_fired", (int64_t)fired);
-    json_object_set_new(reply, "inputs", list_inputs(sweeper));
-    return 0;
 }
 
 static int do_job(struct sweep *sweep, json_t *job, json_t *reply, struct error *err)

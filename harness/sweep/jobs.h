@@ -29,5 +29,11 @@ int sweep_prepare(struct sweep *sweep, bool recording, struct error *err);
  */
 int job_try(struct sweep *sweep, json_t *job, json_t *reply, struct error *err);
 
+/*
+ * Runs a "case" up to "attempts" times, and shrinks it if --shrink asks for that. The reply has the
+ * "finding" and the "faults" that showed it, or else how the last run "ended" and what it "missed".
+ */
+int job_replay_program(struct sweep *sweep, json_t *job, json_t *reply, struct error *err);
+
 /* Notes on what a sweep cannot see or does not compare, from a worker's reply. */
 void sweep_note_limits(json_t *report, const json_t *reply);

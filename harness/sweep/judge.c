@@ -69,7 +69,8 @@ static bool judge_crashes(struct sweeper *sweeper)
         if (expectation_has_crash(&sweeper->expected, crash))
             continue;
         AUTO(free) char *errors = output_tail(sweeper->run.streams[STDERR_FILENO]);
-        if (crash_is_deliberate(crash, errors)) {
+        AUTO(json) json_t *id = sweeper->saved_id ? finding_id(crash_identity(crash)) : NULL;
+        if (!json_equal(id, sweeper->saved_id) && crash_is_deliberate(crash, errors)) {
             note(&sweeper->ruling, last_line(errors), "%s aborts on purpose", crash->program);
             continue;
         }

@@ -4,6 +4,7 @@
 #include "harness/report/report.h"
 #include "harness/run/allocations.h"
 #include "harness/sweep/campaign.h"
+#include "harness/sweep/inputs.h"
 #include "harness/sweep/jobs.h"
 
 #include <errno.h>
@@ -36,20 +37,57 @@ static int check_faults(const struct test_case *test, struct error *err)
     return allocations;
 }
 
-static void note_changed_inputs(json_t *report, const json_t *then, const json_t *now)
+static int explain_staleness(const json_t *reply, const struct test_case *test, struct error *err)
 {
-    for (size_t i = 0; i < json_array_size(then); i++) {
-        const json_t *old = json_array_get(then, i);
-        AUTO(text) struct text path = {0};
-        json_read_exact(json_object_get(old, "path"), &path);
-        for (size_t j = 0; j < json_array_size(now); j++) {
-            const json_t *new = json_array_get(now, j);
-            if (json_equal(json_object_get(old, "path"), json_object_get(new, "path")) &&
-                !json_equal(json_object_get(old, "hash"), json_object_get(new, "hash")))
-                report_note(report, "the input %s has changed since the case was saved",
-                            path.bytes);
-        }
+    const json_t *missed = json_object_get(reply, "missed");
+    const int64_t fired = json_int_at(reply, "faults_fired"), seen = json_int_at(missed, "seen");
+    AUTO(text) struct text text = {0};
+    if (fired == 0)
+        text_add(&text, "its fault never fired");
+    else
+        text_format(&text, "only %" PRId64 " of its %zu faults fired", fired, test->faults.count);
+    text_format(&text, ", so passing proves nothing\n  the fault is %s\n",
+                test->faults.items[json_int_at(missed, "index")].spec);
+    if (fired > 0)
+        text_format(&text,
+                    "  the command %s; if a fix makes it stop or turn off before that fault,\n"
+                    "  remove the fault from the case\n",
+                    json_string_at(reply, "ended"));
+    if (seen > 0)
+        text_format(&text, "  only %" PRId64 " call%s matched it\n", seen, plural((uint64_t)seen));
+    else if (json_true_at(missed, "at_site"))
+        text_add(&text,
+                 "  no call has that site now: it is gone, or a function on its stack was "
+                 "added, renamed\n  or inlined, or the program is stripped and was rebuilt\n");
+    return error_set(err, -ESTALE,
+                     "the case is stale: %s  sweep the program again to get a new case",
+                     text.bytes);
+}
+
+static int save_shrunk(const struct options *options, const json_t *reply, const json_t *root,
+                       const char *path, json_t *report, struct error *err)
+{
+    json_t *finding = json_object_get(reply, "finding");
+    const size_t before = json_array_size(json_object_get(root, "faults"));
+    json_object_set_new(
+        finding, "context",
+        json_textf("shrunk from the %zu fault%s of %s", before, plural(before), path));
+    if (json_true_at(reply, "unfinished")) {
+        json_object_set_new(report, "complete", json_false());
+        report_note(report, "a smaller case may exist: this one fails only sometimes, or "
+                            "--shrink-time or --budget ran out");
     }
+    AUTO(json)
+    json_t *shrunk = json_pack(
+        "{s:i,s:O,s:O,s:O*,s:O*}", "format", CASE_FORMAT, "command",
+        json_object_get(root, "command"), "faults", json_object_get(reply, "faults"), "comment",
+        json_object_get(root, "comment"), "inputs",
+        json_array_size(json_object_get(reply, "inputs")) ? json_object_get(reply, "inputs")
+                                                          : NULL);
+    if (json_object_get(root, "seed") || options->has_seed)
+        json_set_int(shrunk, "seed", options->seed);
+    AUTO(saved_case) struct saved_case saved = {0};
+    return session_save_case(options, &saved, shrunk, finding, err);
 }
 
 static int take_reply(const struct options *options, const json_t *reply, const json_t *root,
@@ -61,11 +99,15 @@ static int take_reply(const struct options *options, const json_t *reply, const 
     if (json_true_at(reply, "out_of_time"))
         return error_set(err, -ETIME, "the --budget ran out before the case ended");
     sweep_note_limits(report, reply);
-    note_changed_inputs(report, json_object_get(root, "inputs"), json_object_get(reply, "inputs"));
     json_t *finding = json_object_get(reply, "finding");
     if (finding) {
-        session_mark_replayed(options, finding, root, path);
         report_add_finding(report, json_incref(finding));
+        if (json_true_at(reply, "moved"))
+            report_note(report, "the site of a fault has changed, and the same bug showed at "
+                                "another; --shrink saves the case with that one");
+        if (options->shrink)
+            return save_shrunk(options, reply, root, path, report, err);
+        session_mark_replayed(options, finding, root, path);
         return 0;
     }
     const char *topic = NULL;
@@ -73,17 +115,9 @@ static int take_reply(const struct options *options, const json_t *reply, const 
     json_object_foreach(json_object_get(reply, "notes"), topic, example)
         report_note(report, "%s%s%s", topic, json_string_length(example) ? ": " : "",
                     json_string_value(example));
-    if (json_int_at(reply, "faults_fired") == 0)
-        return error_set(err, -ESTALE,
-                         "the case is stale: its fault never fired, so passing proves nothing\n"
-                         "  the fault is %s\n  sweep the program again to get a new case",
-                         test->faults.items[0].spec);
-    if (json_int_at(reply, "faults_fired") < (int64_t)test->faults.count)
-        return error_set(err, -ESTALE,
-                         "the case is stale: only %" PRId64 " of its %zu faults fired, so passing "
-                         "proves nothing\n  sweep the program again to get a new case",
-                         json_int_at(reply, "faults_fired"), test->faults.count);
-    return 0;
+    return json_int_at(reply, "faults_fired") < (int64_t)test->faults.count
+               ? explain_staleness(reply, test, err)
+               : 0;
 }
 
 static int replay(json_t *root, const char *path, char *const *arguments, json_t *report,
@@ -109,6 +143,7 @@ static int replay(json_t *root, const char *path, char *const *arguments, json_t
     if (!options.has_seed && json_object_get(root, "seed"))
         options.seed = json_int_at(root, "seed");
 
+    inputs_note_changes(json_object_get(root, "inputs"), report);
     AUTO(sweep) struct sweep sweep = {0};
     AUTO(json) json_t *reply = json_object();
     r = sweep_open(&sweep, &options, (const char *const *)argv, r > 0, err);

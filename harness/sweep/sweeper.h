@@ -30,6 +30,7 @@ struct sweeper {
     struct expectation expected;
     struct checker checker;
     const json_t *known_crash; /* its stack, if no other flaw is of interest */
+    const json_t *saved_id;    /* of a case's finding: that crash counts even if it is on purpose */
     struct file_states files;  /* of the last run */
     struct ruling ruling;      /* on the last run with faults */
 };

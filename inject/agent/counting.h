@@ -28,8 +28,8 @@ static inline struct agent_step_record *agent_step_record_for(struct agent_count
 }
 
 /* Threads may get here in another order than they drew their numbers. */
-static inline void agent_note_sighting(struct agent_counts *counts, struct agent_sightings *seen,
-                                       _Atomic uint64_t *tally)
+static inline uint64_t agent_note_sighting(struct agent_counts *counts,
+                                           struct agent_sightings *seen, _Atomic uint64_t *tally)
 {
     const uint64_t now = ++*tally;
     if (seen->order == 0)
@@ -41,20 +41,37 @@ static inline void agent_note_sighting(struct agent_counts *counts, struct agent
         if (atomic_compare_exchange_weak(&seen->last, &last, now))
             break;
     seen->count++;
+    return now;
 }
 
-static inline void agent_record(const struct agent_table *table, struct agent_counts *counts,
-                                uint32_t step, uint32_t origin)
+/* Returns which occurrence at its site this is, or 0. */
+static inline uint64_t agent_record(const struct agent_table *table, struct agent_counts *counts,
+                                    uint32_t step, uint32_t origin)
 {
     const uint32_t tally = table->origins[origin].tally;
-    if (!step) {
-        agent_note_sighting(counts, &counts->sightings[origin], &counts->tallies[tally]);
-        return;
-    }
+    if (!step)
+        return agent_note_sighting(counts, &counts->sightings[origin], &counts->tallies[tally]);
     struct agent_step_record *of_origin = agent_step_record_for(counts, step, origin);
     struct agent_step_record *of_tally = agent_step_record_for(counts, step, tally);
-    if (of_origin && of_tally)
-        agent_note_sighting(counts, &of_origin->sightings, &of_tally->tally);
+    return of_origin && of_tally
+               ? agent_note_sighting(counts, &of_origin->sightings, &of_tally->tally)
+               : 0;
+}
+
+/* The rule, or -1. An origin's pins are sorted by occurrence. */
+static inline int agent_pin_at(const struct agent_table *table, uint32_t origin,
+                               uint64_t occurrence)
+{
+    const uint32_t end = table->origins[origin].end_pin;
+    uint32_t low = table->origins[origin].first_pin;
+    for (uint32_t high = end; low < high;) {
+        const uint32_t middle = low + (high - low) / 2;
+        if (table->rules[middle].first < occurrence)
+            low = middle + 1;
+        else
+            high = middle;
+    }
+    return low < end && table->rules[low].first == occurrence ? (int)low : -1;
 }
 
 static inline uint64_t agent_rules_for(const struct agent_table *table, uint32_t step,
@@ -95,8 +112,11 @@ static inline struct agent_due agent_count(const struct agent_table *table,
     struct agent_due due = {.rule = -1};
     if (table->origins[origin].is_ours)
         return due;
-    if (table->recording)
-        agent_record(table, counts, step, origin);
+    if (table->recording) {
+        const uint64_t at_site = agent_record(table, counts, step, origin);
+        due.rule = agent_pin_at(table, origin, at_site);
+        due.occurrence = due.rule < 0 ? 0 : at_site;
+    }
 
     const uint64_t live = agent_rules_for(table, step, table->live_rules);
     for (uint64_t rest = table->origins[origin].rules & live; rest; rest &= rest - 1) {

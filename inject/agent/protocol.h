@@ -53,6 +53,7 @@ enum agent_request {
 
 enum {
     AGENT_RULES = 64,
+    AGENT_PINS = 10000, /* further rules, each for one occurrence at one site */
     AGENT_ORIGINS = 1 << 16,
     AGENT_NODES = 1 << 19,
     AGENT_LANES = 9,
@@ -84,8 +85,9 @@ struct agent_node {
 
 /* Allocations of one program that come from one stack. */
 struct agent_origin {
-    uint64_t rules; /* that select it, a bit each */
-    uint32_t tally; /* counts the `when=` that goes with its `site=` */
+    uint64_t rules;              /* that select it, a bit each */
+    uint32_t tally;              /* counts the `when=` that goes with its `site=` */
+    uint32_t first_pin, end_pin; /* those for its site, among the table's rules */
     bool in_scope;
     bool is_ours; /* mishap allocates there, within a runner */
 };
@@ -106,7 +108,7 @@ struct agent_table {
     bool has_steps;
     _Atomic uint64_t live_rules;
     _Atomic uint64_t persisting_rules;
-    struct agent_rule rules[AGENT_RULES];
+    struct agent_rule rules[AGENT_RULES + AGENT_PINS];
     struct agent_origin origins[AGENT_ORIGINS];
     struct agent_node nodes[AGENT_NODES]; /* the children of the first are the roots */
 };

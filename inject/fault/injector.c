@@ -2,10 +2,16 @@
 
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
+#include "inject/base/hash.h"
 
 #include <errno.h>
 #include <fnmatch.h>
 #include <stdio.h>
+
+struct place_count {
+    uint64_t key, calls;
+    UT_hash_handle hh;
+};
 
 int injector_add(struct injector *injector, const char *spec, int step, struct error *err)
 {
@@ -30,6 +36,7 @@ void injector_clear(struct injector *injector)
     }
     injector->rules.count = injector->firings.count = 0;
     injector->lifted = false;
+    HASH_RELEASE(injector->place_counts, free);
 }
 
 void injector_release(struct injector *injector)
@@ -77,12 +84,15 @@ static bool path_matches(const struct fault_spec *spec, struct call *call)
     return object_matches(spec->path, &source);
 }
 
+static bool spec_names(const struct fault_spec *spec, const struct call *call)
+{
+    return call->function ? spec->function && strcmp(spec->function, call->function) == 0
+                          : call_set_has(&spec->calls, call->number);
+}
+
 bool spec_selects(const struct fault_spec *spec, struct call *call)
 {
-    const bool named = call->function
-                           ? spec->function && strcmp(spec->function, call->function) == 0
-                           : call_set_has(&spec->calls, call->number);
-    return named && selectors_match(spec, call);
+    return spec_names(spec, call) && selectors_match(spec, call);
 }
 
 bool selectors_match(const struct fault_spec *spec, struct call *call)
@@ -159,8 +169,31 @@ static bool is_due(struct injector *injector, struct rule *rule, struct call *ca
             random_below(&injector->random, 1000000) < rule->spec.chance_ppm);
 }
 
+static void count_place(struct injector *injector, struct call *call)
+{
+    bool named = false;
+    for (size_t i = 0; i < injector->rules.count; i++)
+        named |= spec_names(&injector->rules.items[i].spec, call);
+    if (!named)
+        return;
+    const struct call_object *object = call_object(call);
+    const uint32_t site = !call->function && object->stream >= 0 ? 0 : call_site(call);
+    AUTO(free) char *title = call_title(call);
+    const uint64_t key = hash_text(hash_text(site, title), site ? "" : object->name);
+    struct place_count *count = NULL;
+    HASH_FIND(hh, injector->place_counts, &key, sizeof key, count);
+    if (!count) {
+        count = xcalloc(1, sizeof *count);
+        count->key = key;
+        HASH_ADD(hh, injector->place_counts, key, sizeof key, count);
+    }
+    injector->place = (struct call_place){site, ++count->calls};
+}
+
 struct rule *injector_match(struct injector *injector, struct call *call, int step)
 {
+    if (injector->counts_places)
+        count_place(injector, call);
     struct rule *due = NULL;
     for (size_t i = 0; i < injector->rules.count && !injector->lifted; i++) {
         struct rule *rule = &injector->rules.items[i];
@@ -195,6 +228,7 @@ void injector_record(struct injector *injector, struct rule *rule, struct call *
                                       .pid = call->thread->process->pid,
                                       .time = clock_now(),
                                       .stack = call_stack(call),
+                                      .place = injector->place,
                                   });
     if (injector->on_firing)
         injector->on_firing(injector, &injector->firings.items[injector->firings.count - 1]);

@@ -20,6 +20,12 @@ struct rule {
     int descriptor_limit; /* that would explain an EMFILE */
 };
 
+/* Which call it was, in terms that do not depend on the rule. */
+struct call_place {
+    uint32_t site; /* or 0 on a standard stream, whose kind, and so site, is up to the caller */
+    uint64_t occurrence; /* among the calls of its name at that site, or on that stream */
+};
+
 struct firing {
     size_t rule;
     int step;
@@ -31,7 +37,10 @@ struct firing {
     pid_t pid;
     int64_t time;
     const struct stack *stack;
+    struct call_place place; /* with `counts_places` */
 };
+
+struct place_count;
 
 struct fault_scope; /* the caller's */
 
@@ -40,6 +49,9 @@ struct injector {
     ARRAY(struct firing) firings;
     struct random random;
     bool lifted; /* no more faults */
+    bool counts_places;
+    struct place_count *place_counts;
+    struct call_place place; /* of the call in hand */
     /* Where a persistent fault may spread to. */
     bool (*in_scope)(const struct fault_scope *, struct call *);
     const struct fault_scope *scope;

@@ -1,0 +1,15 @@
+/* Keeps the place of a checkout out of its case files. */
+#pragma once
+
+#include "harness/case/json.h"
+
+/* The folder of the checkout that holds the working directory, or else that directory. Or NULL. */
+char *project_root(void);
+
+/*
+ * A copy of a case in which ${CASE_DIR} stands for the working directory. A relative path would not
+ * do, since a program may change its directory before it uses an argument.
+ */
+json_t *case_made_portable(const json_t *root);
+/* Puts the present working directory back in. */
+void case_settle_here(json_t *root);
