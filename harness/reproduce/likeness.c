@@ -178,6 +178,20 @@ static int64_t distance_within(const json_t *known, const json_t *frame)
     return ahead >= 0 ? ahead : -4 * ahead;
 }
 
+/* A helper that someone else called is not the one that crashed, however near its lines are. */
+static bool has_another_caller(const json_t *known, size_t at, const json_t *stack, size_t from)
+{
+    const json_t *caller = json_array_get(known, at + 1);
+    bool any_own = false;
+    for (size_t i = from + 1; is_own(caller) && i < json_array_size(stack); i++) {
+        const json_t *frame = json_array_get(stack, i);
+        if (is_own(frame) && same_function(caller, frame) != NO)
+            return false;
+        any_own |= is_own(frame);
+    }
+    return any_own;
+}
+
 int64_t site_distance(const json_t *known, const json_t *stack)
 {
     int64_t rank = 0;
@@ -187,7 +201,7 @@ int64_t site_distance(const json_t *known, const json_t *stack)
             const json_t *frame = json_array_get(stack, j);
             const int64_t distance =
                 is_own(frame) ? distance_within(json_array_get(known, i), frame) : -1;
-            if (distance >= 0)
+            if (distance >= 0 && !has_another_caller(known, i, stack, j))
                 nearest = MIN(nearest, distance + (int64_t)j);
         }
         if (nearest != INT64_MAX)

@@ -78,6 +78,16 @@ TEST(site_in_the_crashing_function_is_nearer_than_one_in_its_caller)
     }
 }
 
+TEST(site_in_the_same_helper_under_another_caller_is_not_near)
+{
+    AUTO(json) json_t *known = json_loads(ours, 0, NULL);
+    AUTO(json) json_t *in_caller = backtrace_parse("#0 run () at main.cc:29");
+    AUTO(json)
+    json_t *elsewhere = backtrace_parse("#0 load () at table.cc:12\n#1 setup () at main.cc:9\n"
+                                        "#2 main () at main.cc:40");
+    ck_assert_int_lt(site_distance(known, in_caller), site_distance(known, elsewhere));
+}
+
 TEST(any_mangled_text_gives_bounded_frames_that_compare_safely)
 {
     AUTO(json) json_t *stack = json_loads(ours, 0, NULL);
