@@ -31,6 +31,13 @@ static int find_executable(struct program *program, struct error *err)
     program->executable = executable_find(name, program_variable(program, "PATH"));
     if (program->executable)
         return 0;
+    AUTO(free) char *folders = xstrdup(program_variable(program, "PATH") ?: "/usr/bin:/bin");
+    for (char *rest = *name ? folders : NULL; rest;) {
+        const char *folder = strsep(&rest, ":");
+        AUTO(free) char *path = xformat("%s/%s", *folder ? folder : ".", name);
+        if (access(path, F_OK) == 0)
+            return error_set(err, -EACCES, "cannot run %s: it is no executable file", path);
+    }
     if (can_execute(name))
         return error_set(err, -ENOENT, "command not found in PATH: %s\n  did you mean ./%s?", name,
                          name);
