@@ -116,7 +116,7 @@ TEST(findings_are_grouped_and_ordered_alike_at_any_jobs)
         AUTO(free) char *path = xformat("findings.%zu.%s", i % 3, fields[i / 3]);
         ck_assert_msg(json_equal(at(alone, path), at(together, path)), "%s differs", path);
     }
-    ck_assert_str_eq(sh("ls mishap-out | wc -l").out, "3\n");
+    ck_assert_str_eq(sh("ls mishap-out/*.case.json | wc -l").out, "3\n");
 }
 
 TEST(report_shows_the_fault_its_stack_the_difference_and_the_replay)
