@@ -142,7 +142,7 @@ int gdb_command_make(struct gdb_command *command, const struct options *options,
     for (size_t i = 0; i < options->gdb_args.count; i++)
         word_list_add(words, reachable(options->gdb_args.items[i], host));
     if (r == 0 && asks_for_batch(&options->gdb_args))
-        r = add_script(words, folder, "last.gdb", KILL_IF_ALIVE, err);
+        r = add_script(words, folder, "last.gdb", "kill inferiors 1\n", err);
     return r;
 }
 

@@ -2,12 +2,14 @@
  */
 #include "inject/base/file.h"
 #include "inject/base/memory.h"
+#include "tests/support/background.h"
 #include "tests/support/command.h"
 #include "tests/support/test.h"
 #include "tests/support/user.h"
 
 #include <fcntl.h>
-#include <sys/ioctl.h>
+#include <poll.h>
+#include <signal.h>
 #include <sys/wait.h>
 #include <termios.h>
 
@@ -104,8 +106,10 @@ LOOP_TEST(a_failed_function_stops_in_its_caller, COUNT_OF(returns))
 static void await(int terminal, struct text *seen, const char *part)
 {
     text_clear(seen);
+    struct pollfd news = {.fd = terminal, .events = POLLIN};
     for (char byte; !strstr(text_string(seen), part); text_add_bytes(seen, &byte, 1))
-        ck_assert_msg(read(terminal, &byte, 1) == 1, "no \"%s\" in:\n%s", part, text_string(seen));
+        ck_assert_msg(poll(&news, 1, 60000) == 1 && read(terminal, &byte, 1) == 1,
+                      "no \"%s\" in:\n%s", part, text_string(seen));
 }
 
 static void type(int terminal, const char *keys)
@@ -166,6 +170,19 @@ TEST(a_hung_model_stops_where_it_waits_without_a_watchdog_and_is_cleaned_up)
     ck_assert_status(ran, 1);
     ck_assert_contains(ran.out, " in poke (");
     ck_assert_contains(strstr(ran.out, "leaving") ?: "", "@cleaned");
+}
+
+TEST(ending_mishap_ends_gdb_and_still_cleans_up)
+{
+    prepare_gdb();
+    write_model_case("step=crash");
+    struct background *mishap = background_start(BUILD_DIR "/mishap replay mishap-out/*.json "
+                                                           "--verbose --gdb");
+    background_send(mishap, "echo ready\\n\n");
+    background_await(mishap, "ready");
+    kill(mishap->pid, SIGTERM);
+    background_await(mishap, "@cleaned");
+    ck_assert_int_eq(background_finish(mishap), SIGTERM);
 }
 
 TEST(a_compiled_model_stops_before_the_step_that_fails_with_its_source)
