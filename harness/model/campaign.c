@@ -325,8 +325,9 @@ static int try_saved_case(const struct model *model, const struct options *given
     case_settle_here(root);
     if (!saved_failure_applies(root, model, given))
         return 0;
-    if (!given->brief)
-        console_print("trying the saved failure %s first; --no-saved skips it\n", path);
+    /* A seed prints the same, too, unless this is what gets reported. */
+    if (!given->brief && !given->has_seed)
+        console_warn("trying the saved failure %s first; --no-saved skips it", path);
     struct options options = *given;
     options.repeat = 0;
     if (json_object_get(root, "seed"))

@@ -146,7 +146,7 @@ TEST(model_tries_its_saved_failures_first)
     ck_assert_status(sh(SHELF " --seed 1 --cases 1 --steps 1"), 1);
     ck_assert_lacks(sh(SHELF " --seed 1 --cases 1 --steps 1 --no-saved").out, "FAIL");
     const struct ran other = sh("shelf --jobs 1 --cases 50");
-    ck_assert_lacks(other.out, "trying the saved");
+    ck_assert_lacks(other.err, "trying the saved");
     ck_assert(json_equal(at(ran_json(sh(SHELF " --seed 1 --json -")), "findings"),
                          at(first, "findings")));
 }
