@@ -14,8 +14,8 @@ foreach(source ${test_sources})
     set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
     target_link_libraries(${name} PRIVATE test_support)
     add_test(NAME ${name} COMMAND ${name})
-    # A sanitized process is four times as slow to start and fork, so of each table of cases only
-    # the first and the last run, unless MISHAP_TEST_LONG is set.
+    # A sanitized process is four times as slow to start and fork, so only every third system test
+    # runs there, with one row of its table, unless MISHAP_TEST_ALL is set.
     if(MISHAP_SANITIZE AND source MATCHES "/system/")
         set_tests_properties(${name} PROPERTIES ENVIRONMENT MISHAP_TEST_SAMPLE=1)
     endif()

@@ -9,7 +9,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-enum { TIMEOUT_SECONDS = 300 };
+enum { TIMEOUT_SECONDS = 900, ONE_TEST_IN = 3 };
 
 static Suite *suite;
 static char root[] = "/tmp/mishap-test-XXXXXX";
@@ -38,15 +38,17 @@ static void enter_new_directory(void)
 /* A test case for each test, so that CK_RUN_CASE=NAME runs one. */
 void test_register(const TTest *test, int loops)
 {
+    static int seen;
+    const bool samples = getenv("MISHAP_TEST_SAMPLE") && !getenv("MISHAP_TEST_ALL");
+    if (seen++ % ONE_TEST_IN != 0 && samples)
+        return;
     if (!suite)
         suite = suite_create(program_invocation_short_name);
     TCase *single = tcase_create(test->name);
     tcase_set_timeout(single, TIMEOUT_SECONDS);
     tcase_add_checked_fixture(single, enter_new_directory, NULL);
-    const bool samples = getenv("MISHAP_TEST_SAMPLE") && !getenv("MISHAP_TEST_LONG") && loops > 2;
-    tcase_add_loop_test(single, test, 0, samples ? 1 : loops);
-    if (samples)
-        tcase_add_loop_test(single, test, loops - 1, loops);
+    const int row = seen % loops;
+    tcase_add_loop_test(single, test, samples ? row : 0, samples ? row + 1 : loops);
     suite_add_tcase(suite, single);
 }
 

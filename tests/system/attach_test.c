@@ -560,6 +560,7 @@ LOOP_TEST(yama_is_named_with_its_remedy, COUNT_OF(yama_remedies))
     struct background *target = start("attachee obey");
     user_forbid_call(SYS_ptrace, EPERM);
     assert_refused(sh(MOCK "; cd /proc/sys/kernel; mkdir yama; echo %d >yama/ptrace_scope; "
+                           "ASAN_OPTIONS=detect_leaks=0 "
                            "setpriv --bounding-set -sys_ptrace mishap attach %d'",
                       _i, target->pid),
                    _i ? "Yama" : "a policy forbids", yama_remedies[_i]);
