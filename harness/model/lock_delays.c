@@ -53,20 +53,20 @@ typedef int lock_call(void *lock);
 
 #define DELAY_BEFORE(name)                                                                         \
     static any_function *real_##name;                                                              \
-    static int delayed_##name(void *lock)                                                          \
+    static int mishap_delayed_##name(void *lock)                                                   \
     {                                                                                              \
         maybe_delay();                                                                             \
         return ((lock_call *)real_##name)(lock);                                                   \
     }
 #define DELAY_AFTER(name)                                                                          \
     static any_function *real_##name;                                                              \
-    static int delayed_##name(void *lock)                                                          \
+    static int mishap_delayed_##name(void *lock)                                                   \
     {                                                                                              \
         const int result = ((lock_call *)real_##name)(lock);                                       \
         maybe_delay();                                                                             \
         return result;                                                                             \
     }
-#define REDIRECTION(name) {#name, (any_function *)delayed_##name, &real_##name},
+#define REDIRECTION(name) {#name, (any_function *)mishap_delayed_##name, &real_##name},
 
 ACQUIRERS(DELAY_BEFORE)
 RELEASERS(DELAY_AFTER)

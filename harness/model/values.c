@@ -105,7 +105,7 @@ void value_generate(const mh_arg *domain, struct random *random, struct arena *a
     } else if (domain->kind == MH_ARG_BOOL) {
         out->number = random_percent(random, 50);
     } else if (domain->kind == MH_ARG_CHOICE) {
-        uint64_t count = 0;
+        uint64_t count = 1; /* domain_check has seen to that */
         while (domain->choices[count])
             count++;
         set_choice(domain, (int64_t)random_below(random, count), arena, out);

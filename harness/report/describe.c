@@ -10,6 +10,7 @@ enum { NAMED_FRAMES = 2 * BACKTRACE_DEPTH };
 
 /* Where the runtime is linked statically, only the names tell it from the program. */
 static const char *const runtime_functions[] = {
+    "mishap_delayed_*",
     "raise",
     "gsignal",
     "abort",
