@@ -26,7 +26,7 @@ bool instruction_decode(const char *code, size_t available, struct instruction *
 
 /* Does to the registers and the stack what the instruction would. False if that is not simple. */
 bool instruction_emulate(const struct instruction *instruction, pid_t tid,
-                         struct registers *registers, bool starts_function);
+                         struct registers *registers);
 /* Writes a copy that does at `to` what it does at `from`. False if they are too far apart. */
 bool instruction_move(const struct instruction *instruction, uint64_t from, uint64_t to,
                       uint8_t copy[INSTRUCTION_ROOM]);

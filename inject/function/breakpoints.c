@@ -160,8 +160,7 @@ static enum excursion_end step_copy(struct excursion *excursion,
 bool breakpoint_pass(const struct breakpoints *table, const struct breakpoint *breakpoint,
                      struct thread *thread, siginfo_t *fault)
 {
-    if (instruction_emulate(&breakpoint->original, thread->tid, &thread->registers,
-                            breakpoint_has(breakpoint, BREAK_AT_ENTRY))) {
+    if (instruction_emulate(&breakpoint->original, thread->tid, &thread->registers)) {
         registers_write(thread->tid, &thread->registers);
         return true;
     }

@@ -1,4 +1,4 @@
-/* Calls a function as often as its argument says. With a second argument, it calls the other. */
+/* Calls a function as often as its argument says. A second argument chooses another one. */
 #include <stdlib.h>
 
 static volatile long total;
@@ -11,15 +11,21 @@ static __attribute__((noinline)) void with_prologue(long amount)
     total += room[0];
 }
 
-/* Its first instruction, a load, has to be stepped. */
+/* Likewise: it is a load. */
 static __attribute__((noinline)) void without_prologue(long amount)
 {
     total += amount;
 }
 
+/* Its first instruction, a store, has to be stepped. */
+static __attribute__((noinline)) void storing(long amount)
+{
+    total = amount;
+}
+
 int main(int argc, char **argv)
 {
     for (long left = argc > 1 ? strtol(argv[1], NULL, 10) : 0; left > 0; left--)
-        (argc > 2 ? without_prologue : with_prologue)(left);
+        (argc < 3 ? with_prologue : argv[2][0] == 'l' ? without_prologue : storing)(left);
     return 0;
 }

@@ -9,7 +9,6 @@
 #include <errno.h>
 #include <string.h>
 #include <sys/ptrace.h>
-#include <sys/uio.h>
 
 enum { WORD = sizeof(uint64_t), RED_ZONE = 128, STACK_ALIGNMENT = 16, DIRECTION_FLAG = 0x400 };
 
@@ -59,64 +58,11 @@ bool instruction_decode(const char *code, size_t available, struct instruction *
     return true;
 }
 
-/* As instructions number them. */
-static unsigned long long *general_register(struct registers *registers, unsigned number)
-{
-    struct user_regs_struct *raw = &registers->raw;
-    unsigned long long *const all[] = {
-        &raw->rax, &raw->rcx, &raw->rdx, &raw->rbx, &raw->rsp, &raw->rbp, &raw->rsi, &raw->rdi,
-        &raw->r8,  &raw->r9,  &raw->r10, &raw->r11, &raw->r12, &raw->r13, &raw->r14, &raw->r15};
-    return all[number];
-}
-
-/* ptrace would write through a guard page, and so hide an overflow of the stack. */
-static bool push(pid_t tid, struct registers *registers, uint64_t word)
-{
-    const struct iovec here = {&word, WORD};
-    const struct iovec there = {(void *)(registers->raw.rsp - WORD), WORD};
-    if (process_vm_writev(tid, &here, 1, &there, 1, 0) != WORD)
-        return false;
-    registers->raw.rsp -= WORD;
-    return true;
-}
-
 static int32_t read_int32(const uint8_t *bytes)
 {
     int32_t value = 0;
     memcpy(&value, bytes, sizeof value);
     return value;
-}
-
-bool instruction_emulate(const struct instruction *instruction, pid_t tid,
-                         struct registers *registers, bool starts_function)
-{
-    enum { REX_B = 1, REX_R = 4, REX_W = 8, PUSH = 0x50, MOVE = 0x89, NOP = 0x90, RETURN = 0xc3 };
-    static const uint8_t end_branch[] = {0xf3, 0x0f, 0x1e, 0xfa};
-    static const uint8_t lower_stack[] = {0x48, 0x83, 0xec}, lower_stack_far[] = {0x48, 0x81, 0xec};
-    const uint8_t *bytes = instruction->bytes;
-    const unsigned rex = (bytes[0] & 0xf0) == 0x40 ? bytes[0] : 0;
-    const unsigned opcode = bytes[rex != 0], operands = bytes[(rex != 0) + 1];
-    const unsigned high = rex & REX_B ? 8 : 0;
-
-    if (bytes[0] == RETURN)
-        return function_return(tid, registers);
-    if ((opcode & ~7U) == PUSH) {
-        if (!push(tid, registers, *general_register(registers, high | (opcode & 7))))
-            return false;
-    } else if (opcode == MOVE && operands >> 6 == 3) {
-        const uint64_t value =
-            *general_register(registers, (rex & REX_R ? 8 : 0) | (operands >> 3 & 7));
-        *general_register(registers, high | (operands & 7)) = rex & REX_W ? value : (uint32_t)value;
-    } else if (starts_function && memcmp(bytes, lower_stack, sizeof lower_stack) == 0) {
-        /* These leave the flags as they were, which no prologue looks at. */
-        registers->raw.rsp -= (unsigned long long)(int8_t)bytes[sizeof lower_stack];
-    } else if (starts_function && memcmp(bytes, lower_stack_far, sizeof lower_stack_far) == 0) {
-        registers->raw.rsp -= (unsigned long long)read_int32(bytes + sizeof lower_stack_far);
-    } else if (bytes[0] != NOP && memcmp(bytes, end_branch, sizeof end_branch) != 0) {
-        return false;
-    }
-    registers->raw.rip += instruction->length;
-    return true;
 }
 
 bool instruction_move(const struct instruction *instruction, uint64_t from, uint64_t to,

@@ -19,7 +19,7 @@ RACE_MOST_STEPS = 5
 
 def shrunk_steps(bench: Bench, bug: str, seed: int, more: str = "") -> list[str] | None:
     """The steps of the saved case, which unlike the result's hold no run-time values."""
-    options = f"--set bug={bug} --seed {seed} --json - {more}"
+    options = f"--set bug={bug} --seed {seed} --no-saved --json - {more}"
     ran = subprocess.run(
         [bench.build / "pool_model", *options.split()],
         cwd=bench.scratch,

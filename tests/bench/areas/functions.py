@@ -33,7 +33,8 @@ def compare(bench: Bench, function: str, what: str, *arguments: str) -> Row:
 def hits(bench: Bench) -> list[Row]:
     return [
         compare(bench, "with_prologue", "usual prologue"),
-        compare(bench, "without_prologue", "first instruction stepped", "stepped"),
+        compare(bench, "without_prologue", "first instruction a load", "load"),
+        compare(bench, "storing", "first instruction stepped", "store"),
     ]
 
 
