@@ -21,5 +21,7 @@ foreach(source ${test_sources})
     endif()
 endforeach()
 target_link_libraries(pool_test PRIVATE pool)
+# The longest start first, so that none runs alone at the end.
+set_tests_properties(teardown_test servers_test reuse_test variable_test PROPERTIES COST 100)
 
 add_subdirectory(fixtures)

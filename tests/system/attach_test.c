@@ -564,6 +564,9 @@ LOOP_TEST(yama_is_named_with_its_remedy, COUNT_OF(yama_remedies))
                            "setpriv --bounding-set -sys_ptrace mishap attach %d'",
                       _i, target->pid),
                    _i ? "Yama" : "a policy forbids", yama_remedies[_i]);
+    /* LeakSanitizer needs ptrace for its check at exit. */
+    kill(target->pid, SIGKILL);
+    _exit(0);
 }
 
 TEST(the_help_warns_that_faults_are_real)
