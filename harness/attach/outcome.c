@@ -11,15 +11,7 @@
 static void add_faults(const struct visit *visit, json_t *report)
 {
     const struct injector *injector = &visit->engine.injector;
-    json_object_set_new(report, "faults", describe_faults(injector, NULL));
-    for (size_t i = 0; i < injector->rules.count; i++) {
-        const struct rule *rule = &injector->rules.items[i];
-        json_count(report, "faults_fired", (int64_t)rule->fired);
-        json_count(report, "faults_missed", rule->fired == 0);
-        if (rule->fired == 0)
-            report_note(report, "the fault %s never fired; %" PRIu64 " call%s matched it",
-                        visit->options->faults.items[i], rule->seen, plural(rule->seen));
-    }
+    describe_rules(report, injector, visit->options->faults.items);
     if (json_int_at(report, "faults_fired") > (int64_t)injector->firings.count)
         report_note(report, "faults after the first %d were counted, but not shown", FIRINGS_KEPT);
 }

@@ -31,17 +31,8 @@ static void describe_run(const struct execution *execution, json_t *report)
 {
     const struct run_result *result = &execution->result;
     const struct injector *injector = &execution->engine->injector;
-    json_object_set_new(report, "faults", describe_faults(injector, NULL));
     json_set_int(report, "wait_status", result->status);
-    for (size_t i = 0; i < injector->rules.count; i++) {
-        const struct rule *rule = &injector->rules.items[i];
-        json_count(report, "faults_fired", (int64_t)rule->fired);
-        json_count(report, "faults_missed", rule->fired == 0);
-        if (rule->fired == 0)
-            report_note(report, "the fault %s never fired; %" PRIu64 " call%s matched it",
-                        execution->program->options->faults.items[i], rule->seen,
-                        plural(rule->seen));
-    }
+    describe_rules(report, injector, execution->program->options->faults.items);
     for (size_t i = 0; i < result->crashes.count; i++) {
         AUTO(free) char *summary = crash_summary(&result->crashes.items[i]);
         json_t *finding =

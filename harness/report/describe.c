@@ -1,6 +1,7 @@
 #include "harness/report/describe.h"
 
 #include "harness/report/cores.h"
+#include "harness/report/report.h"
 #include "inject/base/file.h"
 
 #include <fnmatch.h>
@@ -138,6 +139,19 @@ json_t *describe_faults(const struct injector *injector, const char *boundary)
         json_array_append_new(faults, fault);
     }
     return faults;
+}
+
+void describe_rules(json_t *report, const struct injector *injector, const char *const *written)
+{
+    json_object_set_new(report, "faults", describe_faults(injector, NULL));
+    for (size_t i = 0; i < injector->rules.count; i++) {
+        const struct rule *rule = &injector->rules.items[i];
+        json_count(report, "faults_fired", (int64_t)rule->fired);
+        json_count(report, "faults_missed", rule->fired == 0);
+        if (rule->fired == 0)
+            report_note(report, "the fault %s never fired; %" PRIu64 " call%s matched it",
+                        written[i], rule->seen, plural(rule->seen));
+    }
 }
 
 json_t *describe_threads(const struct thread_list *threads, const char *boundary)

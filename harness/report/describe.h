@@ -7,6 +7,8 @@
 /* Frames from the function `boundary` outwards are left out; it may be NULL. */
 json_t *describe_stack(const struct stack *stack, const char *boundary);
 json_t *describe_faults(const struct injector *injector, const char *boundary);
+/* Sets "faults" and their counts, and notes each rule that never fired, as it was `written`. */
+void describe_rules(json_t *report, const struct injector *injector, const char *const *written);
 json_t *describe_threads(const struct thread_list *threads, const char *boundary);
 /* Sets "signal", "address", "program" and "stack". */
 void describe_crash(json_t *finding, const struct crash *crash, const char *boundary);

@@ -52,7 +52,7 @@ static bool push(pid_t tid, struct registers *registers, uint64_t word)
 
 static uint64_t take_constant(struct emulation *emulation, bool is_byte)
 {
-    int32_t value = (int8_t)*emulation->next;
+    int32_t value = (*emulation->next ^ 0x80) - 0x80; /* with its sign */
     if (!is_byte)
         memcpy(&value, emulation->next, sizeof value);
     emulation->next += is_byte ? 1 : sizeof value;
