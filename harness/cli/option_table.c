@@ -17,8 +17,8 @@
 static const struct {
     const char *name;
     enum fault_class fault_class;
-} class_names[] = {
-    {"io", CLASS_IO}, {"alloc", CLASS_ALLOC}, {"proc", CLASS_PROC}, {"net", CLASS_NET}};
+} class_names[] = {{"io", CLASS_IO},   {"alloc", CLASS_ALLOC}, {"proc", CLASS_PROC},
+                   {"net", CLASS_NET}, {"kill", CLASS_KILL},   {"power", CLASS_POWER}};
 
 int classes_parse(const char *list, unsigned *out, struct error *err)
 {
@@ -195,6 +195,13 @@ PARSER(parse_sandbox)
     return second;
 }
 
+PARSER(parse_disk)
+{
+    const int second = either_word(row, value, err);
+    options->disk = second ? DISK_POSIX : DISK_ORDERED;
+    return second;
+}
+
 PARSER(parse_net)
 {
     const int second = either_word(row, value, err);
@@ -245,15 +252,17 @@ const struct option_row option_table[] = {
     {"set", "KEY=VALUE", CHECK | REPLAY, parse_set, FIELD(set),
      "set a parameter of the model", .min = 0},
     {"faults", "LIST", CHECK, parse_classes, FIELD(classes),
-     "classes of faults: io, alloc, proc, net, or none", .min = 0},
+     "classes of faults: io, alloc, proc, net, kill, power, or none", .min = 0},
     {"fault", "SPEC", CHECK, parse_fault, FIELD(faults),
      "one more fault to try, such as fsync:delay_enter=50ms", .is_list = true},
     {"faults", "LIST", SWEEP | SITES, parse_classes, FIELD(classes),
-     "classes of faults: io, alloc, proc, net (all four)", .min = 0},
+     "classes of faults: io, alloc, proc, net, kill, power (the first four)", .min = 0},
     {"fault", "SPEC", SWEEP | SITES, parse_fault, FIELD(faults),
      "try this at each site that it selects, in place of the classes", .is_list = true},
     {"fault", "SPEC", RUN | ATTACH, parse_fault, FIELD(faults),
      "a fault, such as write:error=ENOSPC:when=3+; may be repeated", .is_list = true},
+    {"disk", "ordered|posix", CHECK | REPLAY | SWEEP | RUN, parse_disk, FIELD(disk),
+     "what a power cut can lose: as on ext4, or all that was not synced (ordered)", .min = 0},
     {"status", "EXPR", ATTACH, parse_expression, FIELD(status),
      "show a variable, such as pool->idle, as faults fire; may be repeated", .is_list = true},
     {"for", "TIME", ATTACH, parse_time, FIELD(duration),

@@ -41,6 +41,7 @@ struct options {
     const char *model;
     json_t *set;
     unsigned classes;
+    enum disk_kind disk;
     struct word_list faults, env, writable, status;
     const char *input, *check, *keep;
     const char *core, *backtrace;

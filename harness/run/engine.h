@@ -42,6 +42,7 @@ struct run_plan {
     bool allocations;              /* executed programs get the agent; see allocations.h */
     struct leak_watch *leaks;      /* or NULL; it needs `allocations` and `gate` */
     struct run_observer *observer; /* or NULL */
+    struct recorder *recorder;     /* or NULL */
     bool takes_cores;
     bool ends_at_crash;
     bool uninterruptible;

@@ -147,6 +147,19 @@ static bool parse_substitute(const char *value, struct fault_spec *spec)
     return call_number(value) >= 0;
 }
 
+static bool parse_disk(const char *value, struct fault_spec *spec)
+{
+    spec->disk = strcmp(value, disk_name(DISK_POSIX)) == 0 ? DISK_POSIX : DISK_ORDERED;
+    return strcmp(value, disk_name(spec->disk)) == 0;
+}
+
+static bool parse_lose(const char *value, struct fault_spec *spec)
+{
+    AUTO(losses) loss_list losses = {0};
+    spec->lose = xstrdup(value);
+    return losses_parse(value, &losses);
+}
+
 static const struct key {
     const char *name;
     bool (*parse)(const char *value, struct fault_spec *spec);
@@ -163,6 +176,8 @@ static const struct key {
     {"chance", parse_chance, 0, "a share above 0 and at most 1, such as 0.1"},
     {"site", parse_site, 0, "the eight hex digits that `mishap sites` prints"},
     {"syscall", parse_substitute, 0, "the name of a syscall"},
+    {"disk", parse_disk, 0, "ordered or posix"},
+    {"lose", parse_lose, 0, "all, none, or a list such as 1,3-5,6/zeros,7/after512,9/rest"},
     {"path", NULL, offsetof(struct fault_spec, path), "a pattern such as *.wal"},
     {"in", NULL, offsetof(struct fault_spec, in), "a function's name"},
     {"module", NULL, offsetof(struct fault_spec, module), "a pattern such as libz.so*"},
@@ -232,10 +247,34 @@ static bool can_be_short(const struct call_set *calls)
     return false;
 }
 
+static bool has_effect(const struct fault_spec *spec)
+{
+    return spec->error || spec->has_retval || spec->short_count || spec->signal ||
+           spec->delay_enter || spec->delay_exit;
+}
+
+static int check_cut(const struct fault_spec *spec, struct error *err)
+{
+    if (has_effect(spec) || spec->chance_ppm || spec->path || spec->in || spec->module ||
+        spec->program || spec->process || spec->site || spec->persist ||
+        (spec->cut == CUT_KILL && (spec->disk || spec->lose)))
+        return error_set(err, -EINVAL, "%s",
+                         spec->cut == CUT_POWER
+                             ? "a power cut takes when=, disk= and lose=, and nothing else"
+                             : "a kill of the whole system takes when= alone\n  to fail the call "
+                               "named kill, add an effect, such as :error=EPERM");
+    if (spec->has_when && spec->when.first != spec->when.last)
+        return error_set(err, -EINVAL, "it strikes once, so when= needs a single number");
+    return 0;
+}
+
 static int check_whole(const struct fault_spec *spec, struct error *err)
 {
-    if (!spec->error && !spec->has_retval && !spec->short_count && !spec->signal &&
-        !spec->delay_enter && !spec->delay_exit)
+    if (spec->cut)
+        return check_cut(spec, err);
+    if (spec->disk || spec->lose)
+        return error_set(err, -EINVAL, "disk= and lose= belong to a power cut: power:lose=all");
+    if (!has_effect(spec))
         return error_set(err, -EINVAL, "it has no effect; add one, such as :error=EIO");
     if ((spec->error && spec->has_retval && !spec->function) ||
         (spec->short_count && (spec->error || spec->has_retval)))
@@ -267,11 +306,18 @@ static int parse_fields(char *rest, struct fault_spec *spec, struct error *err)
     spec->subject = xstrdup(next_field(&rest));
     if (starts_with(spec->subject, "fn/"))
         spec->function = spec->subject + strlen("fn/");
-    int r = spec->function ? 0 : call_list_parse(spec->subject, &spec->calls, err);
+    if (strcmp(spec->subject, cut_name(CUT_POWER)) == 0)
+        spec->cut = CUT_POWER;
+    int r = spec->function || spec->cut ? 0 : call_list_parse(spec->subject, &spec->calls, err);
     for (unsigned seen = 0; rest && *rest && r == 0;)
         r = parse_field(next_field(&rest), spec, &seen, err);
     if (fails_by_default && !spec->error)
         spec->error = ENOSYS;
+    /* With an effect, it is the syscall of that name. */
+    if (strcmp(spec->subject, cut_name(CUT_KILL)) == 0 && !has_effect(spec)) {
+        spec->cut = CUT_KILL;
+        spec->calls = (struct call_set){0};
+    }
     return r < 0 ? r : check_whole(spec, err);
 }
 
@@ -299,6 +345,7 @@ void auto_fault_spec(struct fault_spec *spec)
     free(spec->module);
     free(spec->program);
     free(spec->process);
+    free(spec->lose);
     *spec = (struct fault_spec){0};
 }
 
@@ -352,9 +399,12 @@ char *fault_spec_format(const struct fault_spec *spec)
 {
     struct text text = {0};
     add_escaped(&text, "", spec->subject);
-    text_add(&text, ":");
+    text_add(&text, spec->cut ? "" : ":");
     fault_spec_add_effect(&text, spec);
     add_when(&text, spec);
+    if (spec->disk)
+        text_format(&text, ":disk=%s", disk_name(spec->disk));
+    add_escaped(&text, ":lose=", spec->lose);
     if (spec->chance_ppm)
         text_format(&text, ":chance=%u.%06u", spec->chance_ppm / MILLION,
                     spec->chance_ppm % MILLION);

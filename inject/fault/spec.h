@@ -2,6 +2,7 @@
 #pragma once
 
 #include "inject/base/text.h"
+#include "inject/fault/cut.h"
 #include "inject/trace/filter.h"
 
 enum { SPEC_MAX_BYTES = 4096 };
@@ -23,6 +24,11 @@ struct fault_spec {
     int64_t short_count; /* or 0 */
     int64_t delay_enter, delay_exit;
     int signal;
+
+    /* A kill or a power cut. It names no calls, and of the selectors it takes when=N alone. */
+    enum cut_kind cut;
+    enum disk_kind disk;
+    char *lose; /* NULL is "all" */
 
     /* Selectors */
     bool has_when;

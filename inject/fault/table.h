@@ -15,6 +15,9 @@ enum fault_class {
     CLASS_ALLOC = 1 << 1,
     CLASS_PROC = 1 << 2,
     CLASS_NET = 1 << 3,
+    /* These two stop the system; no call's row has them. */
+    CLASS_KILL = 1 << 4,
+    CLASS_POWER = 1 << 5,
 };
 
 /* What is true of one call as it is made. */
