@@ -1,6 +1,7 @@
 #include "harness/report/text.h"
 
 #include "harness/report/console.h"
+#include "harness/report/text_cut.h"
 #include "harness/report/text_timeline.h"
 #include "inject/base/file.h"
 
@@ -309,6 +310,7 @@ void text_add_finding(struct text *out, const json_t *finding)
         text_add_block(out, json_string_at(finding, "detail"), 2, "");
         text_add(out, "\n");
     }
+    text_add_cut(out, json_object_get(finding, "cut"));
     add_backtraces(out, finding);
     add_output(out, json_string_at(finding, "output"));
     if (json_string_at(finding, "core")) {

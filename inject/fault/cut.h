@@ -17,7 +17,7 @@ enum loss_kind {
     LOSS_ZEROS,  /* a write made the file longer, but its data did not arrive */
     LOSS_AFTER,  /* a write lost all after its first `bytes` */
     LOSS_BEFORE, /* a write lost its first `bytes` */
-    LOSS_REST,   /* the operation, and all later changes to the contents of its file */
+    LOSS_REST,   /* the operation, and all later writes to its file */
 };
 
 /* One item of lose=. It counts the unsynced operations back from the cut, from 1. */

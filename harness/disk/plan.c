@@ -1,0 +1,265 @@
+/*
+ * Chooses states. First come the recipes, taking turns among the places in the code, so that a
+ * call made once gets as early a look as one made a thousand times. The rest of the limit goes to
+ * every remaining state if they are few, and to random ones if not.
+ */
+#include "harness/disk/census.h"
+#include "harness/disk/fingerprint.h"
+#include "harness/disk/recipes.h"
+#include "inject/base/clock.h"
+#include "inject/base/hash.h"
+
+#include <errno.h>
+#include <sys/param.h>
+
+enum {
+    FEWEST_STATES = 256,
+    STATES_PER_OPERATION = 4,
+    MOST_STATES = 20000,
+    TRIES_PER_STATE = 16, /* most give a state that is known already */
+};
+
+/* With large files, the default is fewer states: about this many bytes in all. */
+#define MOST_BYTES_BUILT (UINT64_C(64) << 30)
+
+struct seen_state {
+    UT_hash_handle hh;
+    uint64_t hash;
+};
+
+struct candidate {
+    uint64_t situation, lot;
+    uint32_t position, turn;
+    enum recipe recipe;
+};
+
+typedef ARRAY(struct candidate) candidate_list;
+
+struct state_planner {
+    const struct disk *disk;
+    struct state_choice choice;
+    struct state_plan *plan;
+    struct random random;
+    struct fingerprinter *fingerprinter;
+    struct seen_state *seen;
+    bool *is_tried; /* by position */
+    bool is_over;   /* a new state found no room */
+    struct error *err;
+};
+
+static size_t default_limit(const struct disk_log *log, size_t points)
+{
+    const size_t affordable = MOST_BYTES_BUILT / (log->data_bytes + 1);
+    return MIN(MIN(MAX(STATES_PER_OPERATION * points, (size_t)FEWEST_STATES), (size_t)MOST_STATES),
+               MAX(affordable, (size_t)FEWEST_STATES / 4));
+}
+
+/* Adds the cut, whose losses it takes, unless its state is known. */
+static int offer(struct state_planner *planner, struct cut *cut)
+{
+    if (clock_now() > planner->choice.deadline)
+        return error_set(planner->err, -ETIME, "the --budget ran out while states were chosen");
+    AUTO(outcome) struct outcome outcome = {0};
+    outcome_of_cut(planner->disk, cut, &outcome);
+    uint64_t hash = 0;
+    const int r = fingerprint(planner->fingerprinter, &outcome, &hash, planner->err);
+    if (r < 0)
+        return r;
+    hash += planner->choice.output_matters ? cut_printed(planner->disk->log, cut) : 0;
+    struct seen_state *seen = NULL;
+    HASH_FIND(hh, planner->seen, &hash, sizeof hash, seen);
+    planner->is_over = !seen && planner->plan->cuts.count == planner->choice.limit;
+    if (planner->is_over)
+        return 0;
+    planner->plan->points_tried += !planner->is_tried[cut->position];
+    planner->is_tried[cut->position] = true;
+    if (seen)
+        return 0;
+    seen = xcalloc(1, sizeof *seen);
+    seen->hash = hash;
+    HASH_ADD(hh, planner->seen, hash, sizeof seen->hash, seen);
+    cut->kind = outcome.damage.count == 0 && planner->choice.kills ? CUT_KILL : CUT_POWER;
+    if (outcome.damage.count == 0)
+        auto_losses(&cut->losses);
+    ARRAY_PUSH(planner->plan->cuts, *cut);
+    cut->losses = (loss_list){0};
+    return 0;
+}
+
+static int offer_recipe(struct state_planner *planner, enum recipe recipe, size_t position)
+{
+    AUTO(cut) struct cut cut = {CUT_POWER, .position = position};
+    return recipe_apply(planner->disk, recipe, &planner->random, &cut) ? offer(planner, &cut) : 0;
+}
+
+static uint64_t place_in_code(const struct disk_log *log, size_t op)
+{
+    if (op == log->ops.count)
+        return 0;
+    const struct stack *stack = log->ops.items[op].stack;
+    return (uint64_t)(stack ? stack_signature(stack) : 1) << 8 | log->ops.items[op].kind;
+}
+
+static int compare_within_situations(const void *left, const void *right)
+{
+    const struct candidate *a = left, *b = right;
+    if (a->situation != b->situation)
+        return a->situation < b->situation ? -1 : 1;
+    return (a->lot > b->lot) - (a->lot < b->lot);
+}
+
+static int compare_turns(const void *left, const void *right)
+{
+    const struct candidate *a = left, *b = right;
+    if (a->turn != b->turn)
+        return a->turn < b->turn ? -1 : 1;
+    if (a->recipe != b->recipe)
+        return a->recipe < b->recipe ? -1 : 1;
+    return (a->position > b->position) - (a->position < b->position);
+}
+
+/* A call does not stop halfway for a kill. */
+static bool is_point(const struct state_planner *planner, size_t position)
+{
+    return planner->choice.power_cuts || !planner->disk->log->ops.items[position - 1].call_goes_on;
+}
+
+/* Positions between the same two places in the code are one situation. */
+static void list_positions(struct state_planner *planner, candidate_list *out)
+{
+    const struct disk_log *log = planner->disk->log;
+    for (size_t position = planner->choice.first; position <= log->ops.count; position++) {
+        const uint64_t around[] = {place_in_code(log, position - 1), place_in_code(log, position)};
+        if (is_point(planner, position))
+            ARRAY_PUSH(*out, (struct candidate){XXH3_64bits(around, sizeof around),
+                                                random_next(&planner->random),
+                                                .position = (uint32_t)position});
+    }
+    if (out->count == 0)
+        return;
+    qsort(out->items, out->count, sizeof *out->items, compare_within_situations);
+    for (size_t i = 1; i < out->count; i++)
+        if (out->items[i].situation == out->items[i - 1].situation)
+            out->items[i].turn = out->items[i - 1].turn + 1;
+    qsort(out->items, out->count, sizeof *out->items, compare_turns);
+}
+
+static int offer_recipes(struct state_planner *planner, const candidate_list *positions)
+{
+    const bool power_cuts = planner->choice.power_cuts;
+    const size_t limit = planner->choice.limit;
+    /* Where there is room, every point gets its kill. */
+    const bool all_points_first = !power_cuts || positions->count <= limit / 2;
+    candidate_list list = {0};
+    for (size_t i = 0; i < positions->count && (!power_cuts || i < 2 * limit); i++) {
+        struct candidate candidate = positions->items[i];
+        for (enum recipe recipe = 0; recipe < (power_cuts ? RECIPE_COUNT : 1); recipe++) {
+            candidate.recipe = recipe;
+            candidate.turn = positions->items[i].turn;
+            if (recipe == LOSE_NOTHING && power_cuts && all_points_first)
+                candidate.turn = 0;
+            ARRAY_PUSH(list, candidate);
+        }
+    }
+    if (list.count > 0)
+        qsort(list.items, list.count, sizeof *list.items, compare_turns);
+    int r = 0;
+    for (size_t i = 0; r == 0 && i < list.count && !planner->is_over; i++) {
+        if (power_cuts && planner->plan->cuts.count >= limit - limit / 5)
+            break;
+        r = offer_recipe(planner, list.items[i].recipe, list.items[i].position);
+    }
+    free(list.items);
+    return r;
+}
+
+static int offer_all(struct state_planner *planner, const index_list *positions)
+{
+    size_t tries = TRIES_PER_STATE * planner->choice.limit;
+    for (size_t i = 0; i < positions->count; i++) {
+        AUTO(census) struct census census = {.outcome.position = positions->items[i]};
+        while (census_next(planner->disk, &census)) {
+            AUTO(cut) struct cut cut = {0};
+            outcome_to_cut(planner->disk, &census.outcome, &cut);
+            const int r = offer(planner, &cut);
+            if (r < 0 || planner->is_over || --tries == 0)
+                return r;
+        }
+    }
+    planner->plan->is_all = true;
+    return 0;
+}
+
+static int offer_at_random(struct state_planner *planner, const candidate_list *positions,
+                           size_t until)
+{
+    int r = 0;
+    size_t tries = TRIES_PER_STATE * planner->choice.limit / 4;
+    for (; r == 0 && tries > 0 && planner->plan->cuts.count < until; tries--)
+        r = offer_recipe(
+            planner, LOSE_AT_RANDOM,
+            positions->items[random_below(&planner->random, positions->count)].position);
+    return r;
+}
+
+static int offer_the_rest(struct state_planner *planner, const candidate_list *positions)
+{
+    struct state_plan *plan = planner->plan;
+    const size_t limit = planner->choice.limit;
+    AUTO(indexes) index_list before_syncs = {0};
+    census_positions(planner->disk, planner->choice.first, planner->choice.output_matters,
+                     &before_syncs);
+    plan->possible = census_estimate(planner->disk, &before_syncs, &planner->random);
+    if (plan->possible > (double)(TRIES_PER_STATE * limit) / 2)
+        return offer_at_random(planner, positions, limit);
+
+    /* Going through them in order is no fair sample, so it is undone unless they all fit. */
+    const size_t count = plan->cuts.count;
+    const int r = offer_all(planner, &before_syncs);
+    if (r < 0 || plan->is_all)
+        return r;
+    while (plan->cuts.count > count) {
+        auto_cut(&plan->cuts.items[--plan->cuts.count]);
+        struct seen_state *last = ELMT_FROM_HH(planner->seen->hh.tbl, planner->seen->hh.tbl->tail);
+        HASH_DEL(planner->seen, last);
+        free(last);
+    }
+    return offer_at_random(planner, positions, limit);
+}
+
+int disk_plan(const struct disk *disk, struct state_choice choice, struct state_plan *out,
+              struct error *err)
+{
+    *out = (struct state_plan){0};
+    choice.first = MAX(choice.first, 1);
+    AUTO(fingerprinter) struct fingerprinter *fingerprinter = fingerprinter_new(disk);
+    AUTO(free) bool *is_tried = xcalloc(disk->log->ops.count + 1, sizeof *is_tried);
+    struct state_planner planner = {
+        disk,      choice, out, random_stream(choice.seed, 0), fingerprinter, .is_tried = is_tried,
+        .err = err};
+    candidate_list positions = {0};
+    list_positions(&planner, &positions);
+    out->points = positions.count;
+    planner.choice.limit = choice.limit ?: default_limit(disk->log, out->points);
+
+    int r = offer_recipes(&planner, &positions);
+    out->possible = (double)out->points;
+    if (r == 0 && choice.power_cuts && positions.count > 0)
+        r = offer_the_rest(&planner, &positions);
+    else
+        out->is_all = !planner.is_over;
+    out->possible = MAX(out->possible, (double)out->cuts.count + 1);
+    if (out->is_all)
+        out->possible = (double)out->cuts.count, out->points_tried = out->points;
+    free(positions.items);
+    HASH_RELEASE(planner.seen, free);
+    return r;
+}
+
+void auto_state_plan(struct state_plan *plan)
+{
+    for (size_t i = 0; i < plan->cuts.count; i++)
+        auto_cut(&plan->cuts.items[i]);
+    free(plan->cuts.items);
+    *plan = (struct state_plan){0};
+}
