@@ -51,6 +51,7 @@ struct mh_step {
     struct step_record *record;    /* likewise */
     struct planner *planner;       /* only while generating */
     struct judge *judge;
+    enum mh_cut_kind cut;
     bool ever_faulted;
     bool counts_labels;
     bool out_of_domain; /* a drawn argument does not fit the state at run time */

@@ -244,6 +244,11 @@ bool mh_ever_faulted(mh_step *step)
     return step->ever_faulted || mh_faulted(step);
 }
 
+enum mh_cut_kind mh_cut(mh_step *step)
+{
+    return step->cut;
+}
+
 void mh_outcome_unknown(mh_step *step)
 {
     step_require(step, HOOK_NEXT, __func__);

@@ -179,6 +179,19 @@ typedef struct mh_model {
 
     /* As --leaks: a case fails if memory is lost, or a descriptor is open, after `cleanup`. */
     bool leaks;
+
+    /*
+     * For --faults kill and power. In the system half: starts the system on the files that were
+     * left, in a fresh process, in place of `setup`. It calls mh_fail if the system cannot recover.
+     */
+    void (*recover)(mh_run *run);
+    /*
+     * In the model half: the transition from the cut to the recovered system. It works like `next`,
+     * without arguments or a result. Without it, the whole state must survive.
+     */
+    void (*restarted)(struct mh_state *state, mh_step *step);
+    /* MH_WORDS(...): the kinds of resource that outlive the process. A cut ends all others. */
+    const char *const *durable;
 } mh_model;
 
 /* clang-format off */
@@ -318,6 +331,17 @@ MH_API void mh_outcome_unknown(mh_step *step);
  * every state whose expectations held stays possible. Generation follows answer 0.
  */
 MH_API int mh_either(mh_step *step, int count);
+
+/* ---- Kills and power cuts. They do not count for mh_faulted. ---- */
+
+enum mh_cut_kind { MH_NO_CUT, MH_KILL, MH_POWER_CUT };
+
+/*
+ * In `recover` and `restarted`: what stopped the system; a power cut if any was one, should the
+ * recovery have been cut too. In `next`: what cut this step off. Such a step has no result, and its
+ * outcome is unknown. Anywhere else, MH_NO_CUT.
+ */
+MH_API enum mh_cut_kind mh_cut(mh_step *step);
 
 /* ---- Parallel cases ---- */
 
