@@ -8,7 +8,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/prctl.h>
-#include <sys/sendfile.h>
 
 static char gdb_path[PATH_MAX];
 
@@ -59,11 +58,7 @@ static char *name_program(const char *folder, pid_t tid)
         return xstrdup(path);
     AUTO(free) char *name = xformat("%s/%s", folder, path_base_name(path));
     AUTO(fd) const int copy = open(name, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0700);
-    ssize_t sent = 0;
-    do
-        sent = TEMP_FAILURE_RETRY(sendfile(copy, program, NULL, 1 << 30));
-    while (sent > 0);
-    return sent == 0 ? STEAL(name) : STEAL(link);
+    return fd_copy(program, copy) == 0 ? STEAL(name) : STEAL(link);
 }
 
 /* GDB numbers the threads as /proc lists them. */

@@ -5,7 +5,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <sys/sendfile.h>
 
 /* The kept folder's own copy in the sandbox, which is left out. */
 static char *own_copy;
@@ -37,10 +36,8 @@ static int copy_file(int from, int to, const char *path)
         source < 0 ? -1 : openat(to, path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
     if (copy < 0)
         return -1;
-    ssize_t moved = 0;
-    while ((moved = TEMP_FAILURE_RETRY(sendfile(copy, source, NULL, 1 << 30))) > 0) {
-    }
-    return close(copy) < 0 || moved < 0 ? -1 : 0;
+    const int r = fd_copy(source, copy);
+    return close(copy) < 0 || r < 0 ? -1 : 0;
 }
 
 static int copy_link(int from, int to, const char *path)

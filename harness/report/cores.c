@@ -9,7 +9,6 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/sendfile.h>
 
 static const char ticket_key[] = "core_ticket";
 
@@ -36,11 +35,7 @@ static int copy_into_place(int source, const char *path)
     const int fd = mkostemp(draft, O_CLOEXEC);
     if (fd < 0)
         return -errno;
-    off_t done = 0;
-    ssize_t sent = 0;
-    while ((sent = TEMP_FAILURE_RETRY(sendfile(fd, source, &done, 1 << 30))) > 0) {
-    }
-    int r = sent < 0 ? -errno : 0;
+    int r = fd_copy(source, fd);
     if ((close(fd) < 0 || (r == 0 && rename(draft, path) < 0)) && r == 0)
         r = -errno;
     if (r < 0)

@@ -8,7 +8,6 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
-#include <sys/sendfile.h>
 
 /* Saved contents keep runs alike while the user's files change. The rest is read where it lies. */
 enum { SAVED_BYTES = 64 << 20, SAVED_FILES = 2000 };
@@ -30,40 +29,16 @@ struct scan {
     struct error *err;
 };
 
-static int copy_range(int from, int to, off_t start, off_t end)
-{
-    if (start > 0 && lseek(to, start, SEEK_SET) < 0)
-        return -errno;
-    while (start < end) {
-        const ssize_t sent = sendfile(to, from, &start, (size_t)(end - start));
-        if (sent > 0 || (sent < 0 && errno == EINTR))
-            continue;
-        if (sent == 0 || errno != EINVAL)
-            return sent == 0 ? 0 : -errno;
-
-        /* Some file systems cannot splice. */
-        char block[16384];
-        const ssize_t got = pread(from, block, sizeof block, start);
-        if (got <= 0)
-            return got == 0 ? 0 : -errno;
-        const int r = fd_write_all(to, block, (size_t)got);
-        if (r < 0)
-            return r;
-        start += got;
-    }
-    return 0;
-}
-
 static int copy_sparse(int from, int to, off_t size)
 {
     for (off_t end = 0; end < size;) {
         const off_t start = lseek(from, end, SEEK_DATA);
         if (start < 0)
-            return errno == ENXIO ? 0 : copy_range(from, to, end, size);
+            return errno == ENXIO ? 0 : fd_copy_range(from, to, end, size);
         end = lseek(from, start, SEEK_HOLE);
         if (end <= start || end > size)
             end = size;
-        const int r = copy_range(from, to, start, end);
+        const int r = fd_copy_range(from, to, start, end);
         if (r < 0)
             return r;
     }
@@ -80,7 +55,7 @@ static int write_file(int from, int top, const char *path, const struct stat *st
     if (from >= 0 && status->st_blocks * S_BLKSIZE < status->st_size)
         r = copy_sparse(from, to, status->st_size);
     else if (from >= 0)
-        r = copy_range(from, to, 0, status->st_size);
+        r = fd_copy_range(from, to, 0, status->st_size);
     return r == 0 && ftruncate(to, status->st_size) < 0 ? -errno : r;
 }
 

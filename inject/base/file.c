@@ -5,7 +5,9 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <libgen.h>
+#include <stdint.h>
 #include <string.h>
+#include <sys/sendfile.h>
 #include <sys/stat.h>
 
 int fd_write_all(int fd, const char *bytes, size_t length)
@@ -34,6 +36,38 @@ int fd_read_all(int fd, size_t limit, struct text *out)
         if (got == 0)
             return 0;
     }
+}
+
+int fd_copy_range(int from, int to, off_t start, off_t end)
+{
+    enum { MOST_AT_ONCE = 1 << 30 };
+    if (start > 0 && lseek(to, start, SEEK_SET) < 0)
+        return -errno;
+    while (start < end) {
+        const size_t wanted = end - start < MOST_AT_ONCE ? (size_t)(end - start) : MOST_AT_ONCE;
+        const ssize_t sent = TEMP_FAILURE_RETRY(sendfile(to, from, &start, wanted));
+        if (sent > 0)
+            continue;
+        if (sent == 0 || errno != EINVAL)
+            return sent == 0 ? 0 : -errno;
+
+        /* Some file systems cannot splice. */
+        char block[16384];
+        const ssize_t got =
+            pread(from, block, wanted < sizeof block ? wanted : sizeof block, start);
+        if (got <= 0)
+            return got == 0 ? 0 : -errno;
+        const int r = fd_write_all(to, block, (size_t)got);
+        if (r < 0)
+            return r;
+        start += got;
+    }
+    return 0;
+}
+
+int fd_copy(int from, int to)
+{
+    return fd_copy_range(from, to, 0, INT64_MAX);
 }
 
 int file_read(const char *path, size_t limit, struct text *out, struct error *err)

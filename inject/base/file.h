@@ -4,9 +4,15 @@
 #include "inject/base/error.h"
 #include "inject/base/text.h"
 
+#include <sys/types.h>
+
 int fd_write_all(int fd, const char *bytes, size_t length);
 /* Appends to `out`. -EFBIG past `limit` bytes. */
 int fd_read_all(int fd, size_t limit, struct text *out);
+/* Copies all of the file `from`, wherever its position is. */
+int fd_copy(int from, int to);
+/* Copies to the same offsets of `to`. It is no error if `from` ends early. */
+int fd_copy_range(int from, int to, off_t start, off_t end);
 int file_read(const char *path, size_t limit, struct text *out, struct error *err);
 
 /* Whether `path` is `directory` or lies below it. Both are absolute and normal. */
