@@ -171,6 +171,39 @@ TEST(mistakes_name_the_fault_and_the_remedy)
     }
 }
 
+TEST(cuts_parse_back_from_their_text)
+{
+    static const char *const cuts[] = {
+        "kill", "kill:when=3", "power", "power:lose=none",
+        "power:when=7:disk=posix:lose=1,3-5,6/zeros,7/after512,8/before100,9/rest"};
+    for (size_t i = 0; i < COUNT_OF(cuts); i++) {
+        AUTO(fault_spec) struct fault_spec spec = parsed(cuts[i]);
+        AUTO(free) char *text = fault_spec_format(&spec);
+        ck_assert_int_eq(spec.cut, i < 2 ? CUT_KILL : CUT_POWER);
+        ck_assert_str_eq(text, cuts[i]);
+    }
+}
+
+TEST(kill_with_an_effect_is_the_syscall)
+{
+    AUTO(fault_spec) struct fault_spec spec = parsed("kill:error=EPERM:when=2+");
+    ck_assert(spec.cut == CUT_NONE && call_set_has(&spec.calls, SYS_kill));
+}
+
+TEST(mistakes_in_a_cut_are_refused)
+{
+    static const char *const mistakes[] = {
+        "kill:lose=1",   "kill:path=a",      "power:error=EIO",  "power:when=2+",
+        "power:lose=0",  "power:lose=3-2",   "power:lose=1,",    "power:lose=1/after",
+        "power:lose=1x", "power:lose=all,1", "power:disk=btrfs", "write:error=EIO:lose=1"};
+    for (size_t i = 0; i < COUNT_OF(mistakes); i++) {
+        struct fault_spec spec;
+        struct error err = {""};
+        ck_assert_msg(fault_spec_parse(mistakes[i], &spec, &err) < 0, "%s", mistakes[i]);
+        ck_assert_contains(err.message, mistakes[i]);
+    }
+}
+
 TEST(length_is_limited)
 {
     AUTO(free) char *longest = xformat("write:error=EIO:path=%0*d", SPEC_MAX_BYTES - 21, 0);
