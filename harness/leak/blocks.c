@@ -3,13 +3,13 @@
 #include "harness/run/allocation_scope.h"
 #include "harness/run/engine.h"
 #include "inject/agent/ledger.h"
-#include "inject/base/file.h"
+#include "inject/trace/procfs.h"
 #include "inject/trace/remote.h"
 
 #include <stdio.h>
 #include <sys/param.h>
 
-enum { LARGEST_LISTING = 64 << 20, RED_ZONE = 128 };
+enum { RED_ZONE = 128 };
 
 /* Only a sanitizer's shadow is larger. */
 static const uint64_t largest_mapping = UINT64_C(1) << 37;
@@ -130,25 +130,20 @@ static void ignore_dead_stack(struct census *census, struct extent guarded)
 
 static bool note_mappings(struct census *census, uint64_t frame)
 {
-    AUTO(free) char *path = xformat("/proc/%d/maps", census->graph.pid);
     AUTO(text) struct text listing = {0};
-    if (file_read(path, LARGEST_LISTING, &listing, NULL) < 0)
-        return false;
+    char *rest = procfs_maps(census->graph.pid, &listing);
     uint64_t guard_end = 0;
-    char *rest = listing.bytes;
-    for (char *line; (line = strsep(&rest, "\n")) && *line;) {
-        struct extent extent = {.start = strtoull(line, &line, 16)};
-        extent.end = strtoull(line + 1, &line, 16);
-        const char *access = line + 1;
-        const bool is_anonymous = !strpbrk(line, "/[");
-        if (access[0] == 'r' && (access[1] == 'w' || is_anonymous) &&
+    for (struct maps_line line; procfs_next_mapping(&rest, &line);) {
+        const struct extent extent = {line.start, line.end};
+        const bool is_anonymous = !line.path[0];
+        if (line.readable && (line.writable || is_anonymous) &&
             extent.end - extent.start <= largest_mapping)
             ARRAY_PUSH(census->graph.memory, extent);
         if (holds(extent, frame))
             ARRAY_PUSH(census->graph.ignored, (struct extent){extent.start, frame});
         else if (is_anonymous && extent.start == guard_end)
             ignore_dead_stack(census, extent);
-        guard_end = is_anonymous && access[0] == '-' ? extent.end : 0;
+        guard_end = is_anonymous && !line.readable ? extent.end : 0;
     }
     return census->graph.memory.count > 0;
 }

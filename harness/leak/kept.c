@@ -2,12 +2,12 @@
 
 #include "harness/leak/reach.h"
 #include "harness/run/allocation_scope.h"
-#include "inject/base/file.h"
+#include "inject/trace/procfs.h"
 #include "inject/trace/remote.h"
 
 #include <sys/param.h>
 
-enum { LARGEST_LISTING = 64 << 20, DATA_SEARCHED = 1 << 20 };
+enum { DATA_SEARCHED = 1 << 20 };
 
 /* The module that asked the C library for the descriptor, unless that is the program. */
 static const struct module *taking_library(pid_t runner, const struct stack *stack)
@@ -39,22 +39,16 @@ static bool was_stored_in(pid_t runner, struct extent data, int fd)
 
 static bool is_in_a_global_of(pid_t runner, const struct module *library, int fd)
 {
-    AUTO(free) char *maps = xformat("/proc/%d/maps", runner);
     AUTO(text) struct text listing = {0};
-    if (file_read(maps, LARGEST_LISTING, &listing, NULL) < 0)
-        return false;
+    char *rest = procfs_maps(runner, &listing);
     uint64_t data_end = 0;
-    char *rest = listing.bytes;
-    for (char *line; (line = strsep(&rest, "\n")) && *line;) {
-        struct extent extent = {.start = strtoull(line, &line, 16)};
-        extent.end = strtoull(line + 1, &line, 16);
-        const char *path = strpbrk(line, "/[");
+    for (struct maps_line line; procfs_next_mapping(&rest, &line);) {
         const bool is_data =
-            starts_with(line, " rw") &&
-            (path ? strcmp(path, module_path(library)) == 0 : extent.start == data_end);
-        if (is_data && was_stored_in(runner, extent, fd))
+            line.readable && line.writable &&
+            (line.path[0] ? strcmp(line.path, module_path(library)) == 0 : line.start == data_end);
+        if (is_data && was_stored_in(runner, (struct extent){line.start, line.end}, fd))
             return true;
-        data_end = is_data && path ? extent.end : 0;
+        data_end = is_data && line.path[0] ? line.end : 0;
     }
     return false;
 }

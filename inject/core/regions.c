@@ -1,11 +1,10 @@
 #include "inject/core/regions.h"
 
 #include "inject/base/file.h"
+#include "inject/trace/procfs.h"
 
 #include <elf.h>
 #include <fcntl.h>
-#include <inttypes.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/param.h>
 
@@ -94,18 +93,15 @@ static void add_entry(const struct planning *planning, const struct entry *entry
 
 static bool parse_heading(const char *line, struct entry *out)
 {
-    char permissions[5] = "";
-    int path_at = 0;
-    struct mapped_path place;
-    if (sscanf(line, "%" SCNx64 "-%" SCNx64 " %4s %" SCNx64 " %*s %*s %n", &place.start, &place.end,
-               permissions, &place.offset, &path_at) != 4)
+    struct maps_line heading;
+    if (!procfs_parse_mapping(line, &heading))
         return false;
-    place.path = path_at ? line + path_at : "";
-    *out =
-        (struct entry){place,
-                       (permissions[0] == 'r' ? PF_R : 0U) | (permissions[1] == 'w' ? PF_W : 0U) |
-                           (permissions[2] == 'x' ? PF_X : 0U),
-                       .is_shared = permissions[3] == 's'};
+    *out = (struct entry){
+        .place = {heading.start, heading.end, heading.file_offset, heading.path},
+        .flags = (heading.readable ? PF_R : 0U) | (heading.writable ? PF_W : 0U) |
+                 (heading.executable ? PF_X : 0U),
+        .is_shared = heading.shared,
+    };
     return true;
 }
 

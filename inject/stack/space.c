@@ -1,8 +1,8 @@
 #include "inject/stack/space.h"
 
-#include "inject/base/file.h"
 #include "inject/base/hash.h"
 #include "inject/stack/trail.h"
+#include "inject/trace/procfs.h"
 #include "inject/trace/remote.h"
 
 #include <inttypes.h>
@@ -11,47 +11,28 @@
 #include <string.h>
 #include <sys/param.h>
 
-enum { LARGEST_LISTING = 64 << 20, LARGEST_IMAGE_IN_MEMORY = 256 << 20 };
+enum { LARGEST_IMAGE_IN_MEMORY = 256 << 20 };
 
 static const char deleted[] = " (deleted)";
-
-static char *skip_field(char *text)
-{
-    text += strcspn(text, " ");
-    return text + strspn(text, " ");
-}
-
-/* START-END PERMISSIONS OFFSET DEVICE INODE PATH */
-static struct mapping parse_mapping(char *line)
-{
-    struct mapping mapping = {0};
-    mapping.start = strtoull(line, &line, 16);
-    mapping.end = strtoull(line + (*line == '-'), &line, 16);
-    line = skip_field(line);
-    mapping.executable = strnlen(line, 3) == 3 && line[2] == 'x';
-    line = skip_field(line);
-    mapping.file_offset = strtoull(line, NULL, 16);
-    char *device = skip_field(line);
-    mapping.path = skip_field(skip_field(device));
-    mapping.inode =
-        XXH3_64bits(device, strcspn(device, " ")) ^ strtoull(skip_field(device), NULL, 10);
-    return mapping;
-}
 
 static void read_mappings(struct address_space *space, pid_t tid)
 {
     if (tid == STORED_PROCESS)
         return;
-    char path[64];
-    snprintf(path, sizeof path, "/proc/%d/maps", tid);
     space->mappings.count = 0;
     space->layout = 0;
-    text_clear(&space->listing);
-    if (file_read(path, LARGEST_LISTING, &space->listing, NULL) < 0)
-        return;
-    char *rest = space->listing.bytes;
-    for (char *line; (line = strsep(&rest, "\n")) && *line;)
-        ARRAY_PUSH(space->mappings, parse_mapping(line));
+    char *rest = procfs_maps(tid, &space->listing);
+    for (struct maps_line line; procfs_next_mapping(&rest, &line);) {
+        const struct mapping mapping = {
+            .start = line.start,
+            .end = line.end,
+            .file_offset = line.file_offset,
+            .path = line.path,
+            .inode = XXH3_64bits(&line.device, sizeof line.device) ^ line.inode,
+            .executable = line.executable,
+        };
+        ARRAY_PUSH(space->mappings, mapping);
+    }
 }
 
 static struct mapping *find_mapping(const struct address_space *space, uint64_t address)

@@ -1,13 +1,13 @@
 #include "inject/trace/procfs.h"
 
+#include "inject/base/file.h"
 #include "inject/base/memory.h"
-#include "inject/base/text.h"
 
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
 
-enum { STATUS_BYTES = 4096, NAME_BYTES = 96 };
+enum { STATUS_BYTES = 4096, NAME_BYTES = 96, LARGEST_MAPS = 64 << 20 };
 
 bool procfs_read(pid_t tid, const char *name, char *buffer, size_t capacity)
 {
@@ -139,4 +139,53 @@ bool procfs_times(pid_t tid, struct task_times *out)
     out->running = strtoll(numbers, &next, 10);
     out->waiting_for_cpu = strtoll(next, NULL, 10);
     return true;
+}
+
+static bool take_number(const char **at, int base, char separator, uint64_t *out)
+{
+    char *end = NULL;
+    *out = strtoull(*at, &end, base);
+    if (end == *at || *end != separator)
+        return false;
+    *at = end + 1;
+    return true;
+}
+
+/* START-END PERMISSIONS OFFSET MAJOR:MINOR INODE PATH */
+bool procfs_parse_mapping(const char *line, struct maps_line *out)
+{
+    static const size_t permissions_width = sizeof "rwxp " - 1;
+    struct maps_line found = {0};
+    if (!take_number(&line, 16, '-', &found.start) || !take_number(&line, 16, ' ', &found.end) ||
+        strnlen(line, permissions_width) < permissions_width)
+        return false;
+    found.readable = line[0] == 'r';
+    found.writable = line[1] == 'w';
+    found.executable = line[2] == 'x';
+    found.shared = line[3] == 's';
+    line += permissions_width;
+    uint64_t major = 0, minor = 0;
+    if (!take_number(&line, 16, ' ', &found.file_offset) || !take_number(&line, 16, ':', &major) ||
+        !take_number(&line, 16, ' ', &minor))
+        return false;
+    found.device = major << 32 | minor;
+    char *end = NULL;
+    found.inode = strtoull(line, &end, 10);
+    found.path = end + strspn(end, " ");
+    *out = found;
+    return true;
+}
+
+char *procfs_maps(pid_t tid, struct text *listing)
+{
+    char path[NAME_BYTES];
+    snprintf(path, sizeof path, "/proc/%d/maps", tid);
+    text_clear(listing);
+    return file_read(path, LARGEST_MAPS, listing, NULL) < 0 ? NULL : listing->bytes;
+}
+
+bool procfs_next_mapping(char **rest, struct maps_line *out)
+{
+    const char *line = strsep(rest, "\n");
+    return line && procfs_parse_mapping(line, out);
 }

@@ -1,6 +1,8 @@
 /* What /proc says about a traced task. Each function copes with a task that is already gone. */
 #pragma once
 
+#include "inject/base/text.h"
+
 #include <limits.h>
 #include <stdbool.h>
 #include <stddef.h>
@@ -39,3 +41,18 @@ struct task_times {
 };
 
 bool procfs_times(pid_t tid, struct task_times *out);
+
+/* A line of /proc/TID/maps, or a heading of /proc/TID/smaps. */
+struct maps_line {
+    uint64_t start, end, file_offset;
+    uint64_t device, inode;
+    bool readable, writable, executable, shared;
+    const char *path; /* points into the line; "" for anonymous memory */
+};
+
+/* False, with `out` untouched, for any other line. */
+bool procfs_parse_mapping(const char *line, struct maps_line *out);
+/* Replaces what `listing` holds, and returns its start for procfs_next_mapping; or NULL. */
+char *procfs_maps(pid_t tid, struct text *listing);
+/* Takes a line off `rest`. False at the end. */
+bool procfs_next_mapping(char **rest, struct maps_line *out);
