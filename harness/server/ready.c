@@ -5,10 +5,10 @@
 #include "harness/model/blame.h"
 #include "harness/server/family.h"
 #include "harness/server/local.h"
+#include "harness/server/socket_table.h"
 
 #include <arpa/inet.h>
 #include <fcntl.h>
-#include <netinet/tcp.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/stat.h>
@@ -21,39 +21,13 @@ struct listeners {
     bool hidden;    /* it may be ours after all */
 };
 
-static void auto_file(FILE *const *file)
+static bool takes_loopback(const struct tcp_listener *listener, bool *over_ipv6)
 {
-    if (*file)
-        fclose(*file);
-}
-
-/* Splits a row of a table in /proc/net. The last column takes the rest of the line. */
-static bool split_row(char *row, char **columns, size_t count)
-{
-    row[strcspn(row, "\n")] = '\0';
-    for (size_t i = 0; i < count; i++) {
-        if (!row)
-            return false;
-        row += strspn(row, " ");
-        columns[i] = i + 1 < count ? strsep(&row, " ") : row;
-    }
-    return true;
-}
-
-/* The table shows an address as 32-bit words in the machine's order. */
-static bool takes_loopback(const char *hex, bool *over_ipv6)
-{
-    struct in6_addr address = {0};
-    const size_t words = strcspn(hex, ":") / 8;
-    for (size_t i = 0; i < words && i < 4; i++) {
-        char word[9] = "";
-        memcpy(word, hex + 8 * i, 8);
-        address.s6_addr32[i] = (uint32_t)strtoul(word, NULL, 16);
-    }
-    *over_ipv6 = words > 1 && !IN6_IS_ADDR_V4MAPPED(&address);
+    const struct in6_addr *address = &listener->address;
+    *over_ipv6 = listener->is_ipv6 && !IN6_IS_ADDR_V4MAPPED(address);
     if (*over_ipv6)
-        return IN6_IS_ADDR_UNSPECIFIED(&address) || IN6_IS_ADDR_LOOPBACK(&address);
-    const uint32_t ipv4 = ntohl(address.s6_addr32[words > 1 ? 3 : 0]);
+        return IN6_IS_ADDR_UNSPECIFIED(address) || IN6_IS_ADDR_LOOPBACK(address);
+    const uint32_t ipv4 = ntohl(address->s6_addr32[listener->is_ipv6 ? 3 : 0]);
     return ipv4 == INADDR_ANY || ipv4 == INADDR_LOOPBACK;
 }
 
@@ -64,23 +38,15 @@ static pid_t holder_of(const mh_process *process, ino_t socket)
     return family_socket_holder(&family, socket);
 }
 
-static void find_listeners(const mh_process *process, const char *path, struct listeners *out)
+static void find_listeners(const mh_process *process, struct listeners *out)
 {
-    enum { ADDRESS = 1, STATE = 3, INODE = 9, COLUMNS = 11 };
-    AUTO(file) FILE *table = fopen(path, "re");
-    char row[512];
-    char *columns[COLUMNS];
-    while (table && fgets(row, sizeof row, table)) {
-        if (!split_row(row, columns, COLUMNS) || !strchr(columns[ADDRESS], ':'))
-            continue;
-        /* Listeners come first, and a busy host has very many connections. */
-        if (strtol(columns[STATE], NULL, 16) != TCP_LISTEN)
-            return;
+    AUTO(socket_list) struct socket_list found = {0};
+    sockets_on_port(process->recipe.port, &found);
+    for (size_t i = 0; i < found.count; i++) {
         bool over_ipv6 = false;
-        if (strtol(strchr(columns[ADDRESS], ':') + 1, NULL, 16) != process->recipe.port ||
-            !takes_loopback(columns[ADDRESS], &over_ipv6))
+        if (!takes_loopback(&found.items[i], &over_ipv6))
             continue;
-        const ino_t socket = strtoull(columns[INODE], NULL, 10);
+        const ino_t socket = found.items[i].inode;
         const pid_t holder = holder_of(process, socket);
         if (holder > 0 || (holder < 0 && registry->private_network))
             out->ours[over_ipv6] = true;
@@ -93,8 +59,7 @@ static void find_listeners(const mh_process *process, const char *path, struct l
 static bool holds_its_port(mh_process *process, ino_t *stranger)
 {
     struct listeners listeners = {0};
-    find_listeners(process, "/proc/net/tcp", &listeners);
-    find_listeners(process, "/proc/net/tcp6", &listeners);
+    find_listeners(process, &listeners);
     if (listeners.stranger && listeners.stranger == *stranger && process_is_running(process))
         model_error(listeners.hidden
                         ? "there is no telling whether %s is what listens on port %d\n"
@@ -126,7 +91,7 @@ static bool holds_its_socket(const mh_process *process)
     char row[512];
     char *columns[COLUMNS];
     while (table && fgets(row, sizeof row, table)) {
-        if (!split_row(row, columns, COLUMNS) ||
+        if (!socket_table_split(row, columns, COLUMNS) ||
             !(strtol(columns[FLAGS], NULL, 16) & UNIX_LISTENING))
             continue;
         const pid_t holder = holder_of(process, strtoull(columns[INODE], NULL, 10));
