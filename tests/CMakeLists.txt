@@ -13,6 +13,12 @@ foreach(source ${test_sources})
     add_executable(${name} ${source})
     set_target_properties(${name} PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR})
     target_link_libraries(${name} PRIVATE test_support)
+    # A system test spends its time in the programs that it starts, so it is compiled the quick way.
+    if(source MATCHES "/system/")
+        target_compile_options(${name} PRIVATE -O0 -g1)
+    else()
+        target_compile_options(${name} PRIVATE -Og -g1)
+    endif()
     add_test(NAME ${name} COMMAND ${name})
     # A sanitized process is four times as slow to start and fork, so only every third system test
     # runs there, with one row of its table, unless MISHAP_TEST_ALL is set.

@@ -6,7 +6,6 @@
 #include <stdint.h>
 #include <string.h>
 
-#define XXH_INLINE_ALL
 #include <xxhash.h>
 
 #define uthash_fatal(message) out_of_memory()
