@@ -1,14 +1,16 @@
-/* What Redis should do with two strings, two counters and two lists. */
+/*
+ * What Redis should do with two strings, two counters and two lists. Every acknowledged write also
+ * survives a kill or a power cut, which Redis promises only with appendfsync=always.
+ */
 #include "system.h"
 
 #include <inttypes.h>
 #include <stdio.h>
 #include <string.h>
 
-enum { FIRST_STRING = 0, FIRST_COUNTER = 2, FIRST_LIST = 4, KEY_COUNT = 6 };
 enum { VALUE_LENGTH = 4, MOST_BYTES = 63 };
 
-#define KEY MH_CHOICE("key", "s1", "s2", "c1", "c2", "l1", "l2")
+#define KEY MH_CHOICE("key", KEY_NAMES)
 #define STRING MH_CHOICE("string", "s1", "s2")
 #define COUNTER MH_CHOICE("counter", "c1", "c2")
 #define LIST MH_CHOICE("list", "l1", "l2")
@@ -114,15 +116,42 @@ static void was_popped(struct mh_state *state, mh_step *step)
     state->writes++;
 }
 
+static void space_items(const char *items, char spaced[2 * MOST_BYTES + 1])
+{
+    for (; *items; items++) {
+        *spaced++ = *items;
+        *spaced++ = ' ';
+    }
+    *spaced = '\0';
+}
+
 static void was_ranged(struct mh_state *state, mh_step *step)
 {
-    const char *items = state->keys[FIRST_LIST + mh_choice(step, "list")].bytes;
-    char spaced[2 * MOST_BYTES + 1] = "";
-    for (size_t i = 0; items[i]; i++) {
-        spaced[2 * i] = items[i];
-        spaced[2 * i + 1] = ' ';
-    }
+    char spaced[2 * MOST_BYTES + 1];
+    space_items(state->keys[FIRST_LIST + mh_choice(step, "list")].bytes, spaced);
     mh_expect_string(step, spaced);
+}
+
+/* Redis counts its writes afresh. */
+static void restarted(struct mh_state *state, mh_step *step)
+{
+    (void)step;
+    state->writes = 0;
+}
+
+static void expected_contents(const struct mh_state *state, mh_status *out)
+{
+    for (int key = 0; key < KEY_COUNT; key++) {
+        const struct entry *entry = &state->keys[key];
+        char text[2 * MOST_BYTES + 1];
+        if (key >= FIRST_LIST)
+            space_items(entry->bytes, text);
+        else if (!entry->exists || key < FIRST_COUNTER)
+            snprintf(text, sizeof text, "%s", entry->exists ? entry->bytes : "(nil)");
+        else
+            snprintf(text, sizeof text, "%" PRId64, entry->number);
+        mh_report(out, MH_WORDS(KEY_NAMES)[key], text);
+    }
 }
 
 static void expected_status(const struct mh_state *state, mh_status *out)
@@ -132,14 +161,19 @@ static void expected_status(const struct mh_state *state, mh_status *out)
         keys += state->keys[i].exists;
     mh_report(out, "keys", keys);
     mh_report(out, "writes", state->writes);
+    if (keeps_a_log())
+        expected_contents(state, out);
 }
 
 /* clang-format off */
 MH_MAIN(.name = "redis", .cases = 100,
         .setup = server_start, .reset = server_reset,
+        .recover = server_recover, .restarted = restarted,
         .status = server_status, .expected_status = expected_status,
         .params = MH_PARAMS(
             {"server", "redis-server", .help = "the program to start"},
+            {"appendfsync", "no-log", "when Redis syncs its append-only log",
+             .choices = MH_WORDS("no-log", "always", "everysec", "no")},
             {"bug", "none", "a planted bug", .choices = MH_WORDS("none", "client-side-increment")}),
         .commands = MH_LIST(
             {"set", run_set, was_set, .args = {STRING, VALUE}},

@@ -3,7 +3,19 @@
 
 #include <mishap/mishap.h>
 
+#include <string.h>
+
+#define KEY_NAMES "s1", "s2", "c1", "c2", "l1", "l2"
+enum { FIRST_STRING = 0, FIRST_COUNTER = 2, FIRST_LIST = 4, KEY_COUNT = 6 };
+
+/* With a log, the status holds every key, so that a lost write shows at once. */
+static inline bool keeps_a_log(void)
+{
+    return strcmp(mh_param("appendfsync"), "no-log") != 0;
+}
+
 void server_start(mh_run *run);
+void server_recover(mh_run *run);
 void server_reset(mh_run *run);
 void server_status(mh_status *out);
 

@@ -179,6 +179,13 @@ void system_setup(mh_run *run)
         mh_abort(run, "cannot create " DATABASE ": %s", sqlite3_errstr(r));
 }
 
+void system_recover(mh_run *run)
+{
+    const int r = ensure_open();
+    if (r != SQLITE_OK && !mh_faulted(run))
+        mh_fail(run, "SQLite cannot open what is left: %s", sqlite3_errstr(r));
+}
+
 static void report_contents(mh_status *out)
 {
     int64_t rows = 0;

@@ -14,5 +14,6 @@ void run_rollback(mh_run *run);
 void run_reopen(mh_run *run);
 
 void system_setup(mh_run *run);
+void system_recover(mh_run *run);
 void system_status(mh_status *out);
 void system_cleanup(const struct mh_state *state, mh_run *run);
