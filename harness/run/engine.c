@@ -3,6 +3,7 @@
 #include "harness/debug/stakeout.h"
 #include "harness/gcov/counts.h"
 #include "harness/leak/leaks.h"
+#include "harness/record/recorder.h"
 #include "harness/run/guard.h"
 #include "harness/run/watchdog.h"
 #include "inject/agent/protocol.h"
@@ -81,6 +82,7 @@ int engine_init(struct engine *engine, struct sandbox *sandbox, struct error *er
         .sandbox = sandbox,
         .injector = {.in_scope = in_scope, .scope = (const struct fault_scope *)engine},
         .output = output_file_create("output", err),
+        .spool = -1,
     };
     if (sandbox) {
         engine->naming.directory = sandbox_directory(sandbox);
@@ -112,6 +114,7 @@ void engine_release(struct engine *engine)
     injector_release(&engine->injector);
     tracer_release(&engine->tracer);
     auto_fd(&engine->output);
+    auto_fd(&engine->spool);
 }
 
 int engine_begin(struct engine *engine, struct error *err)
@@ -209,6 +212,8 @@ static void on_call(struct engine *engine, const struct trace_event *event)
     if (event->restart) {
         effect_restart(&call);
         event->thread->wants_return |= event->thread->site != NULL;
+        if (engine->plan->recorder)
+            recorder_on_call(engine->plan->recorder, &call);
         return;
     }
     if (call.number == SYS_exit_group && event->thread->process->pid == engine->runner)
@@ -218,6 +223,8 @@ static void on_call(struct engine *engine, const struct trace_event *event)
     call_learn(&call);
     if (!engine->sandbox || (guard_allows(engine, &call) && !is_on_counts(engine, &call)))
         offer_to_faults(engine, &call);
+    if (engine->plan->recorder && engine->result.end == RUN_EXITED)
+        recorder_on_call(engine->plan->recorder, &call);
     if (engine->plan->gate && atomic_load(&engine->plan->gate->in_branches) &&
         !event->thread->resume_at) {
         const int64_t delay = jitter_next(&engine->jitter);
@@ -279,7 +286,11 @@ static int follow_events(struct engine *engine, struct error *err)
     struct watchdog watchdog;
     watchdog_start(&watchdog, engine);
     int64_t lingering_since = 0;
+    struct recorder *recorder = engine->plan->recorder;
     while (engine->result.end == RUN_EXITED) {
+        const int r = recorder ? recorder_after_event(recorder, err) : 0;
+        if (r < 0)
+            return r;
         struct trace_event event;
         tracer_wait(&engine->tracer, &event);
         int signal = 0;
@@ -313,6 +324,8 @@ static int follow_events(struct engine *engine, struct error *err)
             leaks_on_return(engine, event.thread);
             site_log_return(event.thread);
             effect_finish(event.thread);
+            if (recorder)
+                recorder_on_return(recorder, event.thread);
             break;
         case TRACE_SIGNAL:
             if (function_faults_on_signal(engine, &event) || stakeout_on_signal(engine, &event))
@@ -380,6 +393,10 @@ int engine_run(struct engine *engine, const struct run_plan *plan, struct error 
     engine->plan = plan;
     struct launch launch = plan->launch;
     call_set_merge(&launch.traced, &engine->guarded);
+    if (plan->recorder) {
+        const struct call_set changing = recorder_calls();
+        call_set_merge(&launch.traced, &changing);
+    }
     if (plan->allocations)
         call_set_add(&launch.traced, AGENT_CALL);
     launch.unfiltered = engine->tracer.filterless.is_on;

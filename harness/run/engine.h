@@ -98,6 +98,7 @@ struct engine {
     struct file_naming naming;
     struct call_set guarded; /* calls that stop in every run */
     int output;              /* a file for runs to write to */
+    int spool; /* a file on a real disk, for a recorder; or -1 */
     bool dirty;              /* the sandbox needs a reset */
     bool writes_counts;      /* a program built with --coverage has been seen to */
     bool timers_armed;       /* so a run in which every thread waits may yet go on */

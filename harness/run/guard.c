@@ -18,23 +18,6 @@ struct call_set guarded_calls(const struct sandbox *sandbox)
     return calls;
 }
 
-static bool follows_links(const struct call *call)
-{
-    switch (call->number) {
-    case SYS_lchown:
-    case SYS_lsetxattr:
-    case SYS_lremovexattr:
-        return false;
-    case SYS_fchownat:
-        return !(call_arg(call, 5) & AT_SYMLINK_NOFOLLOW);
-    case SYS_fchmodat2:
-    case SYS_utimensat:
-        return !(call_arg(call, 4) & AT_SYMLINK_NOFOLLOW);
-    default:
-        return true;
-    }
-}
-
 static bool changes_only_private_files(const struct engine *engine, struct call *call)
 {
     const struct call_object *object = call_object(call);
@@ -45,7 +28,7 @@ static bool changes_only_private_files(const struct engine *engine, struct call 
     char *path = starts_with(object->path, "/proc/self/")
                      ? xformat("/proc/%d%s", call->thread->tid, object->path + strlen("/proc/self"))
                      : xstrdup(object->path);
-    if (!follows_links(call))
+    if (!call_follows_links(call))
         strrchr(path, '/')[1] = '\0';
     AUTO(free) char *real = realpath(path, NULL);
     return !real || sandbox_is_private(engine->sandbox, real);

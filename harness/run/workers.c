@@ -6,6 +6,7 @@
 #include "harness/run/parcels.h"
 #include "harness/run/shared.h"
 #include "inject/base/clock.h"
+#include "inject/base/file.h"
 
 #include <errno.h>
 #include <poll.h>
@@ -63,7 +64,7 @@ static json_t *channel_receive(int fd)
 
 struct worker_start {
     const struct workers *workers;
-    int channel;
+    int channel, spool;
     struct error *last_words;
 };
 
@@ -124,6 +125,7 @@ static int worker_main(struct sandbox *sandbox, const struct worker_start *start
     struct error err;
     if (engine_init(&worker.engine, sandbox, &err) < 0)
         worker_die(err.message);
+    worker.engine.spool = start->spool;
     for (;;) {
         AUTO(json) json_t *job = channel_receive(worker.channel);
         if (!job)
@@ -147,11 +149,17 @@ static int add_worker(struct workers *workers, struct error *err)
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0)
         return error_errno(err, "cannot create a channel to a worker");
     struct worker_slot slot = {.channel = ends[0], .last_words = shared_map(sizeof(struct error))};
-    const struct worker_start start = {workers, ends[1], slot.last_words};
+    AUTO(fd) const int spool = unnamed_file_create();
+    const struct worker_start start = {workers, ends[1], spool, slot.last_words};
     fflush(NULL);
-    const int kept[] = {ends[1], parcels_open(), workers->kept_fd};
-    const int r = sandbox_start(&workers->sandbox, kept, workers->kept_fd > 0 ? 3 : 2, worker_main,
-                                &start, &slot.keeper, err);
+    int kept[4] = {ends[1], parcels_open()};
+    size_t kept_count = 2;
+    if (spool >= 0)
+        kept[kept_count++] = spool;
+    if (workers->kept_fd > 0)
+        kept[kept_count++] = workers->kept_fd;
+    const int r =
+        sandbox_start(&workers->sandbox, kept, kept_count, worker_main, &start, &slot.keeper, err);
     close(ends[1]);
     if (r < 0) {
         close(ends[0]);

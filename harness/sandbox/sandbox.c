@@ -7,6 +7,7 @@
 #include "inject/base/file.h"
 
 #include <errno.h>
+#include <string.h>
 #include <sys/mount.h>
 
 enum sandbox_level sandbox_level(const struct sandbox *sandbox)
@@ -50,6 +51,14 @@ static const struct area *find_private_area(const struct sandbox *sandbox, const
 bool sandbox_is_private(const struct sandbox *sandbox, const char *path)
 {
     return find_private_area(sandbox, path) != NULL;
+}
+
+const char *sandbox_disk_root(const struct sandbox *sandbox, const char *path)
+{
+    const struct area *area = find_private_area(sandbox, path);
+    const bool is_memory = area && area->kind == AREA_TEMPORARY &&
+                           (strcmp(area->path, "/run") == 0 || strcmp(area->path, "/dev/shm") == 0);
+    return area && !is_memory ? area->path : NULL;
 }
 
 /* Returns whether it has a new mount. */

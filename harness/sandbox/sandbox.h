@@ -83,6 +83,9 @@ char *sandbox_show_host(const struct sandbox *sandbox);
 /* Whether an absolute, normal path, as a run sees it, is one that a run may change. */
 bool sandbox_is_private(const struct sandbox *sandbox, const char *path);
 
+/* The top of the private folder that holds a path; NULL if there is none, or it is in memory. */
+const char *sandbox_disk_root(const struct sandbox *sandbox, const char *path);
+
 /* Brings files and IPC objects back to how they started. No program may be running. */
 int sandbox_reset(struct sandbox *sandbox, struct error *err);
 

@@ -7,6 +7,7 @@
 #include <libgen.h>
 #include <stdint.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/sendfile.h>
 #include <sys/stat.h>
 
@@ -173,4 +174,23 @@ char *executable_find(const char *name, const char *search_path)
             return STEAL(path);
     }
     return NULL;
+}
+
+int unnamed_file_create(void)
+{
+    const char *const folders[] = {getenv("TMPDIR") ?: "", "/var/tmp", "/tmp"};
+    for (size_t i = 0; i < COUNT_OF(folders); i++) {
+        const int fd = open(folders[i], O_TMPFILE | O_RDWR | O_CLOEXEC, S_IRUSR | S_IWUSR);
+        if (fd >= 0)
+            return fd;
+        if (errno != EOPNOTSUPP)
+            continue;
+        AUTO(free) char *path = xformat("%s/mishap-XXXXXX", folders[i]);
+        const int named = mkostemp(path, O_CLOEXEC);
+        if (named >= 0) {
+            unlink(path);
+            return named;
+        }
+    }
+    return memfd_create("unnamed", MFD_CLOEXEC);
 }

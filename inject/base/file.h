@@ -14,6 +14,8 @@ int fd_copy(int from, int to);
 /* Copies to the same offsets of `to`. It is no error if `from` ends early. */
 int fd_copy_range(int from, int to, off_t start, off_t end);
 int file_read(const char *path, size_t limit, struct text *out, struct error *err);
+/* An empty file that is gone once closed: in $TMPDIR, /var/tmp or /tmp, or else in memory. */
+int unnamed_file_create(void);
 
 /* Whether `path` is `directory` or lies below it. Both are absolute and normal. */
 bool path_is_within(const char *path, const char *directory);

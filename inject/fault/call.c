@@ -177,6 +177,23 @@ int call_open_flags(const struct call *call)
     return (int)flags;
 }
 
+bool call_follows_links(const struct call *call)
+{
+    switch (call->number) {
+    case SYS_lchown:
+    case SYS_lsetxattr:
+    case SYS_lremovexattr:
+        return false;
+    case SYS_fchownat:
+        return !(call_arg(call, 5) & AT_SYMLINK_NOFOLLOW);
+    case SYS_fchmodat2:
+    case SYS_utimensat:
+        return !(call_arg(call, 4) & AT_SYMLINK_NOFOLLOW);
+    default:
+        return true;
+    }
+}
+
 static bool is_blocked(const struct thread *thread, int signal)
 {
     uint64_t mask = 0;

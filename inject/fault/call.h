@@ -48,6 +48,8 @@ const struct call_object *call_object(struct call *call);
 void call_resolve(const struct call *call, struct operand operand, struct call_object *out);
 unsigned call_facts(struct call *call);
 int call_open_flags(const struct call *call);
+/* Whether a call that changes attributes goes through a last symbolic link. */
+bool call_follows_links(const struct call *call);
 /* The value of `site=`: the stack's signature, the kind of object, and how the call may wait. */
 uint32_t call_site(struct call *call);
 /* From the stack alone, which costs less than the object. */

@@ -105,12 +105,19 @@ size_t procfs_children(pid_t *out, size_t capacity)
     return count;
 }
 
-int procfs_fd_flags(pid_t tid, int fd)
+struct fd_info procfs_fd_info(pid_t tid, int fd)
 {
     char name[NAME_BYTES];
     char info[256];
     snprintf(name, sizeof name, "fdinfo/%d", fd);
-    return procfs_read(tid, name, info, sizeof info) ? (int)field(info, "\nflags:", 8) : -1;
+    if (!procfs_read(tid, name, info, sizeof info))
+        return (struct fd_info){.flags = -1};
+    return (struct fd_info){(int)field(info, "\nflags:", 8), field(info, "pos:", 10)};
+}
+
+int procfs_fd_flags(pid_t tid, int fd)
+{
+    return procfs_fd_info(tid, fd).flags;
 }
 
 uint64_t procfs_memory(pid_t pid)

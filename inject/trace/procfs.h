@@ -29,7 +29,13 @@ bool procfs_is_exiting(pid_t tid);
 bool procfs_signal_is_default(pid_t tid, int signal);
 /* The children of the calling process, which has one thread. */
 size_t procfs_children(pid_t *out, size_t capacity);
-/* The flags that a descriptor was opened with, or -1. */
+
+struct fd_info {
+    int flags; /* that it was opened with, or -1 */
+    uint64_t position;
+};
+
+struct fd_info procfs_fd_info(pid_t tid, int fd);
 int procfs_fd_flags(pid_t tid, int fd);
 /* Private memory, resident or swapped. */
 uint64_t procfs_memory(pid_t pid);

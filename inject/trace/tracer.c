@@ -191,7 +191,7 @@ void thread_let_run(const struct tracer *tracer, struct thread *thread, int sign
 
 void tracer_resume(struct tracer *tracer, struct thread *thread, int signal)
 {
-    if (thread->unreported)
+    if (thread->unreported || thread->awaits_turn)
         return;
     if (thread->resume_at == 0 || tracer->halting) {
         thread->resume_at = 0;
@@ -269,6 +269,7 @@ static void note_exec(struct tracer *tracer, struct thread *thread)
     thread->interrupted.undecided = false;
     thread->effect = (struct effect_in_flight){0};
     thread->site = NULL;
+    thread->awaits_turn = 0;
 }
 
 /*

@@ -57,6 +57,7 @@ struct thread {
     int64_t resume_at; /* set before tracer_resume, to delay it */
     bool held;         /* until `resume_at` */
     int held_signal;
+    long awaits_turn; /* the number of its call, plus 1: tracer_resume leaves it stopped; or 0 */
     int unreported; /* the wait status of a stop that tracer_wait has yet to give, or 0 */
     struct {
         long call; /* or -1 */
