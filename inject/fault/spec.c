@@ -41,8 +41,8 @@ static bool parse_error(const char *value, struct fault_spec *spec)
     int64_t number = 0;
     if (strcasecmp(value, "EWOULDBLOCK") == 0 || strcasecmp(value, "ENOTSUP") == 0)
         number = strcasecmp(value, "ENOTSUP") == 0 ? ENOTSUP : EWOULDBLOCK;
-    for (int error = 1; error <= EHWPOISON; error++)
-        if (strcasecmp(value, errno_name(error).text) == 0)
+    for (int error = 1; number == 0 && error <= EHWPOISON; error++)
+        if (strerrorname_np(error) && strcasecmp(value, strerrorname_np(error)) == 0)
             number = error;
     if (number == 0)
         integer_parse(value, &number);
@@ -195,7 +195,6 @@ static int parse_field(char *field, struct fault_spec *spec, unsigned *seen, str
     struct suggestion suggestion = {.typed = strsep(&value, "=")};
     for (size_t i = 0; i < COUNT_OF(keys); i++) {
         const struct key *key = &keys[i];
-        suggestion_offer(&suggestion, key->name);
         if (strcmp(field, key->name) != 0)
             continue;
         if (*seen & 1U << i)
@@ -211,6 +210,8 @@ static int parse_field(char *field, struct fault_spec *spec, unsigned *seen, str
     if (starts_with(field, "poke_"))
         return error_set(err, -EINVAL, "%s= is not supported: no real fault rewrites memory",
                          field);
+    for (size_t i = 0; i < COUNT_OF(keys); i++)
+        suggestion_offer(&suggestion, keys[i].name);
     if (suggestion.best)
         return error_set(err, -EINVAL, "'%s' is unknown; did you mean '%s'?", field,
                          suggestion.best);
