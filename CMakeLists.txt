@@ -65,10 +65,9 @@ target_compile_options(mishap_objects PRIVATE ${MISHAP_WARNINGS} -fno-semantic-i
 target_compile_definitions(mishap_objects PUBLIC MISHAP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(mishap_objects PUBLIC
     PkgConfig::DEPENDENCIES mishap_sanitizers iberty pthread ${CMAKE_DL_LIBS})
-if(MISHAP_SANITIZE)
-    # Enough for the sanitizers' reports, and a third quicker to compile.
-    target_compile_options(mishap_objects PRIVATE -Og -g1)
-endif()
+# Lines without variables, and -Og under the sanitizers, each save a third of the compiler's time.
+target_compile_options(mishap_objects PRIVATE
+    $<$<CONFIG:RelWithDebInfo>:-g1> $<$<BOOL:${MISHAP_SANITIZE}>:-Og>)
 add_dependencies(mishap_objects mishap_agent)
 add_library(mishap_core STATIC)
 target_link_libraries(mishap_core PUBLIC mishap_objects)
