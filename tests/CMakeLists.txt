@@ -28,6 +28,7 @@ foreach(source ${test_sources})
 endforeach()
 target_link_libraries(pool_test PRIVATE pool)
 # The longest start first, so that none runs alone at the end.
-set_tests_properties(teardown_test servers_test reuse_test variable_test PROPERTIES COST 100)
+set_tests_properties(teardown_test reuse_test parallel_test sweep_files_test sweep_programs_test
+    PROPERTIES COST 100)
 
 add_subdirectory(fixtures)

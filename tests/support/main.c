@@ -5,6 +5,7 @@
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
 #include <unistd.h>
@@ -25,6 +26,11 @@ void test_skip(const char *reason)
     printf("skipped %s: %s\n", tcase_name(), reason);
     fflush(stdout);
     _exit(0);
+}
+
+int test_rounds(int usual, int when_long)
+{
+    return strcmp(getenv("MISHAP_TEST_LONG") ?: "", "1") == 0 ? when_long : usual;
 }
 
 static void enter_new_directory(void)

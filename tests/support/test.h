@@ -29,5 +29,8 @@ void test_register(const TTest *test, int loops);
 /* Ends the test without a verdict, and says why. */
 void test_skip(const char *reason) __attribute__((noreturn));
 
+/* `when_long` under MISHAP_TEST_LONG=1. */
+int test_rounds(int usual, int when_long);
+
 /* The folder that a test starts in: new, empty, open to every user, and removed afterwards. */
 const char *test_directory(void);

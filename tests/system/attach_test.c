@@ -19,11 +19,6 @@
 
 #define FULL_DISK "--fault write:error=ENOSPC:path=log"
 
-static int rounds(int usual, int when_long)
-{
-    return getenv("MISHAP_TEST_LONG") ? when_long : usual;
-}
-
 static struct background *start(const char *command)
 {
     struct background *target = background_start("%s", command);
@@ -440,7 +435,7 @@ TEST(a_busy_threaded_process_notices_no_visit)
     struct background *target = start("attachee busy");
     const uint64_t code = code_of(target->pid);
     int64_t fired = 0;
-    for (int i = 0; i < rounds(15, 1000) || fired == 0; i++)
+    for (int i = 0; i < test_rounds(15, 1000) || fired == 0; i++)
         fired += cycle(target, i, harmless[(size_t)i % COUNT_OF(harmless)]);
     assert_intact(target, code);
 }
@@ -450,7 +445,7 @@ TEST(killing_the_command_at_any_moment_does_no_harm)
     struct background *target = start("attachee busy");
     const uint64_t code = code_of(target->pid);
     struct random random = {1};
-    for (int i = 0; i < rounds(10, 200); i++) {
+    for (int i = 0; i < test_rounds(10, 200); i++) {
         struct background *command = background_start("mishap attach %d %s", target->pid,
                                                       harmless[(size_t)i % COUNT_OF(harmless)]);
         if (random_below(&random, 2))
@@ -485,7 +480,7 @@ TEST(redis_under_load_fails_no_request)
                                           "--fault epoll_wait:delay_enter=100us",
                                           "--fault fn/write:delay_exit=10us"};
     int64_t fired = 0;
-    for (int i = 0; i < rounds(4, 1000) || fired == 0; i++)
+    for (int i = 0; i < test_rounds(4, 1000) || fired == 0; i++)
         fired += cycle(server, i, options[(size_t)i % COUNT_OF(options)]);
 
     /* It exits at the first error. */

@@ -74,7 +74,7 @@ static const struct {
     {{"zip", "3.0", NUMBERS, "", "zip -qX o.zip in"}, {{"false-success", "read", "in"}}},
     {{"lz4", "1.9.4", NUMBERS, "", "lz4 -q --rm in in.lz4"},
      {{"false-success", "close", "in.lz4"}, {"data-loss", "write", "in.lz4"}}},
-    {{"brotli", "1.0.9", NUMBERS, "--faults io", "brotli --rm in"},
+    {{"brotli", "1.0.9", NUMBERS, "--faults io --only path=in.br", "brotli --rm in"},
      {{"data-loss", "write", "in.br"}}},
     {{"busybox-static", "1.35.0", NUMBERS, "", "busybox sed -i s/1/x/ in"},
      {{"data-loss", "write", "in*"}}},

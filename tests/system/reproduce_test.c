@@ -72,7 +72,13 @@ TEST(crash_that_no_fault_causes_is_no_finding_and_others_are_notes)
 TEST(budget_ends_the_search)
 {
     crash_in_production("never", "all");
-    ck_assert(json_is_false(at(reproduce("--budget 3s --core core", "all", 0), "complete")));
+    struct ran ran = {.status = 2};
+    /* On a busy machine, a budget may end before the runs without faults do. */
+    for (int budget = 400; budget < 60000 && ran.status == 2; budget *= 3)
+        ran = sh("mishap reproduce --json - --budget %dms --core core -- " CRASHING " all", budget);
+    ck_assert_status(ran, 0);
+    ck_assert_uint_eq(json_array_size(at(ran_json(ran), "findings")), 0);
+    ck_assert(json_is_false(at(ran_json(ran), "complete")));
 }
 
 TEST(unusable_evidence_is_named)

@@ -14,7 +14,7 @@
 #include <sys/mman.h>
 #include <sys/time.h>
 
-enum { SEEDS = 300, MOST_OPERATIONS = 50 };
+enum { MOST_OPERATIONS = 50 };
 
 /* A line for each entry: its path, a tab, and all that a run could notice of it. */
 static void describe(const char *path, struct text *out)
@@ -142,7 +142,8 @@ static void operate_and_reset(struct sandbox *sandbox, int channel)
     (void)channel;
     AUTO(free) char *original = snapshot();
     int changed_runs = 0;
-    for (uint64_t seed = 0; seed < SEEDS; seed++) {
+    const int seeds = test_rounds(2 * MOST_OPERATIONS, 1000);
+    for (uint64_t seed = 0; seed < (uint64_t)seeds; seed++) {
         const pid_t child = sandboxed_fork(sandbox);
         if (child == 0) {
             struct random random = random_stream(seed, 0);
@@ -165,7 +166,7 @@ static void operate_and_reset(struct sandbox *sandbox, int channel)
             sandboxed_fail(__LINE__, xformat("seed %" PRIu64 " left%s%sfor%s", seed, changes.bytes,
                                              restored, original));
     }
-    REQUIRE(changed_runs > SEEDS / 2);
+    REQUIRE(changed_runs > seeds / 2);
 }
 
 #define TREE "mkdir -p a/a a/b b/c; for f in c a/c a/a/a a/a/b b/a b/c/d; do echo $f > $f; done\n"

@@ -165,7 +165,7 @@ static const struct {
     {"--set cleanup=crash --set step=exit", "status 3", "the cleanup hook crashed"},
     {"--set cleanup=exit --set step=crash", "SIGSEGV", "the cleanup hook ended its process"},
     {"--set cleanup=deadlock --set result=wrong", "expected 0", "hook hung, and was cut off"},
-    {"--set cleanup=spin --set step=crash --timeout 100ms", "SIGSEGV",
+    {"--set cleanup=spin --set step=crash --timeout 100ms --shrink-time 1ms", "SIGSEGV",
      "hook hung, and was cut off"},
 };
 
