@@ -106,3 +106,16 @@ void help_for_model(const char *program, struct text *out)
         program, program, exit_statuses);
     options_describe(COMMAND_CHECK, out);
 }
+
+bool command_begin(struct options *options, enum command command, char *const *arguments,
+                   int *status)
+{
+    struct error err;
+    const int r = options_parse(options, command, arguments, &err);
+    if (r < 0 || options->help) {
+        *status = r < 0 ? console_error(&err) : help_print(command);
+        return false;
+    }
+    console_setup(options->json && strcmp(options->json, "-") == 0, options->brief);
+    return true;
+}

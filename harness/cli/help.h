@@ -10,6 +10,12 @@ struct command_help {
 /* Ends with a row that has no name. */
 extern const struct command_help command_helps[];
 
+/*
+ * Parses a command's arguments and sets up the console. False, with the exit status, where an error
+ * or the help has been shown and there is no more to do.
+ */
+bool command_begin(struct options *options, enum command command, char *const *arguments,
+                   int *status);
 /* Both return the exit status. */
 int help_print(enum command command);
 int help_print_overview(void);

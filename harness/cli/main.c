@@ -66,11 +66,9 @@ static int report_on(enum command command, char *const *arguments,
 {
     struct error err;
     AUTO(options) struct options options = {0};
-    if (options_parse(&options, command, arguments, &err) < 0)
-        return console_error(&err);
-    if (options.help)
-        return help_print(command);
-    console_setup(options.json && strcmp(options.json, "-") == 0, options.brief);
+    int status = 0;
+    if (!command_begin(&options, command, arguments, &status))
+        return status;
     AUTO(json) json_t *report = report_new((uint64_t)options.seed);
     return report_conclude(report, options.json, work(&options, report, &err), &err);
 }

@@ -109,11 +109,9 @@ int replay_cases(char *const *arguments, const char *model, replay_function *rep
 {
     struct error err;
     AUTO(options) struct options options = {0};
-    if (options_parse(&options, COMMAND_REPLAY, arguments, &err) < 0)
-        return console_error(&err);
-    if (options.help)
-        return help_print(COMMAND_REPLAY);
-    console_setup(options.json && strcmp(options.json, "-") == 0, options.brief);
+    int status = 0;
+    if (!command_begin(&options, COMMAND_REPLAY, arguments, &status))
+        return status;
     const size_t first =
         model && options.operands.count > 0 && strcmp(options.operands.items[0], "replay") == 0;
     if (options.operands.count == first) {
