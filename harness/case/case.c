@@ -138,6 +138,12 @@ void fault_list_remove(struct fault_list *list, size_t first, size_t count)
             (list->count - first) * sizeof *list->items);
 }
 
+struct fork_join case_span_at(const struct test_case *test, size_t position)
+{
+    return test->steps[position].branch ? case_branches(test)
+                                        : (struct fork_join){position, position + 1, 0};
+}
+
 size_t case_fault_count(const struct test_case *test)
 {
     size_t count = test->faults.count;

@@ -84,6 +84,8 @@ struct fork_join {
 };
 
 struct fork_join case_branches(const struct test_case *test);
+/* The branches, if the step is in one; otherwise the step alone. */
+struct fork_join case_span_at(const struct test_case *test, size_t position);
 size_t case_fault_count(const struct test_case *test);
 uint64_t case_hash(const struct test_case *test);
 

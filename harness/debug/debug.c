@@ -104,6 +104,22 @@ static int stop_at_step(struct stakeout *stakeout, const struct trial *trial,
     return 0;
 }
 
+/* Whether it failed in the last recovery or right after it, where the damaged files are. */
+static bool failed_at_restart(const struct trial *trial, const struct test_case *test)
+{
+    const struct cutter *cutter = &trial->cutter;
+    return cutter->recovery > 0 &&
+           trial->verdict.steps_needed <= case_span_at(test, cutter->restarted).end;
+}
+
+static int stop_at_recovery(struct stakeout *stakeout, const struct trial *trial)
+{
+    stakeout->kind = STOP_AT_STEP;
+    stakeout->step = (size_t)phase_of(trial->cutter.restarted, trial->cutter.recovery) + 1;
+    stakeout->step_hook = (uintptr_t)trial->campaign->model->hooks.recover;
+    return 0;
+}
+
 /* A fault in that step would not fire under GDB, so the stop is after it. */
 static int stop_at_failed_step(struct stakeout *stakeout, const struct trial *trial,
                                const struct test_case *test, struct error *err)
@@ -117,7 +133,7 @@ static int stop_at_failed_step(struct stakeout *stakeout, const struct trial *tr
                          "GDB was not started: the case fails before any step, to stop at");
     const struct injector *injector = &trial->worker->engine.injector;
     for (size_t i = 0; i < injector->firings.count; i++)
-        if (injector->firings.items[i].step + 1 >= (int)step)
+        if (injector->firings.items[i].step % RECOVERY_STRIDE + 1 >= (int)step)
             return stop_at_fault(stakeout, err);
     return stop_at_step(stakeout, trial, test, step, err);
 }
@@ -136,6 +152,8 @@ static int aim_at_model(struct stakeout *stakeout, const struct trial *trial,
         stakeout->crash = verdict->run.crashes.items[0];
     } else if (verdict->symptom.kind == VERDICT_HANG) {
         stakeout->kind = STOP_AT_HANG;
+    } else if (failed_at_restart(trial, test)) {
+        return stop_at_recovery(stakeout, trial);
     } else {
         return stop_at_failed_step(stakeout, trial, test, err);
     }
@@ -151,6 +169,7 @@ int debug_model(struct trial *trial, const struct test_case *test, const json_t 
     if (has_nothing_to_show(stakeout.options, finding))
         return 0;
     int r = aim_at_model(&stakeout, trial, test, err);
+    stakeout.cuts = cuts_struck(&trial->cutter) > 0;
     trial->plan.setup_timeout *= SLOWDOWN;
     if (stakeout.kind != STOP_AT_HANG)
         trial->plan.timeout *= SLOWDOWN;

@@ -1,5 +1,6 @@
 #include "harness/debug/handover.h"
 
+#include "harness/case/case_cuts.h"
 #include "harness/debug/gdb.h"
 #include "harness/debug/relay.h"
 #include "harness/report/console.h"
@@ -71,6 +72,7 @@ static struct run_plan without_watchdog(const struct run_plan *usual, struct run
 {
     struct run_plan plan = *usual;
     plan.observer = observer;
+    plan.recorder = NULL;
     plan.recording = plan.ends_at_crash = false;
     plan.uninterruptible = true;
     plan.timeout = plan.deadline = NEVER;
@@ -86,9 +88,13 @@ static void say_where(const struct stakeout *stakeout, struct thread *thread)
         [STOP_AT_HANG] = "where it waits or spins",
         [STOP_AT_FIRING] = "as the faulted call returns",
     };
+    const int phase = (int)stakeout->step - 1;
     AUTO(free)
-    char *place = stakeout->kind == STOP_AT_STEP ? xformat("just before step %zu", stakeout->step)
-                                                 : xstrdup(places[stakeout->kind]);
+    char *place =
+        stakeout->kind == STOP_AT_STEP
+            ? xformat("just before %sstep %zu", phase_recovery(phase) ? "the recovery after " : "",
+                      phase_position(phase) + 1)
+            : xstrdup(places[stakeout->kind]);
     console_warn("%s", stakeout->summary ?: "the case does not fail");
     console_warn("%s (pid %d) is stopped %s", process_program(thread->process),
                  thread->process->pid, place);
@@ -100,6 +106,8 @@ static void say_what_fires(const struct stakeout *stakeout, const struct engine 
     bool persists = false;
     for (size_t i = 0; i < engine->injector.rules.count; i++)
         persists |= engine->injector.rules.items[i].spec.persist;
+    if (stakeout->cuts)
+        console_warn("no further kill or power cut strikes under GDB");
     if (stakeout->kind == STOP_AT_STEP && fired < stakeout->firings)
         console_warn("no fault fires under GDB, and %" PRIu64 " of the case's %" PRIu64
                      " firings come later; --stop-at fault stops after them all",

@@ -155,6 +155,8 @@ static pid_t thread_of_hang(const struct engine *engine)
 
 int stakeout_on_end(struct engine *engine, struct error *err)
 {
+    if (engine->result.end == RUN_RESTING || engine->result.end == RUN_CUT)
+        return 0;
     struct stakeout *stakeout = STEAL(engine->stakeout);
     if (!stakeout)
         return 0;

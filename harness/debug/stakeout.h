@@ -14,8 +14,9 @@ struct stakeout {
     enum stop_kind kind;
     struct crash crash;
     uint64_t firings; /* of the ordinary run; the stop is at the last */
-    size_t step;      /* counting from 1 */
+    size_t step;      /* or a recovery's phase, counting from 1 */
     uint64_t step_hook;
+    bool cuts;           /* the case has kills or power cuts */
     const char *summary; /* of the finding, or NULL */
 
     pid_t tid;              /* the thread that matters, once it is known */

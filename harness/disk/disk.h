@@ -12,6 +12,7 @@
 #include "harness/case/json.h"
 #include "harness/disk/log.h"
 #include "harness/sandbox/sandbox.h"
+#include "inject/base/random.h"
 #include "inject/fault/spec.h"
 
 /* A log, with what its operations depend on and when each became safe. The log must not change. */
@@ -79,6 +80,8 @@ struct state_plan {
 int disk_plan(const struct disk *disk, struct state_choice choice, struct state_plan *out,
               struct error *err);
 void auto_state_plan(struct state_plan *plan);
+/* Fills the losses of one power cut that has its position. */
+void cut_draw_losses(const struct disk *disk, struct random *random, struct cut *cut);
 
 /* ---- Making a failure plain ---- */
 

@@ -160,3 +160,19 @@ bool recipe_apply(const struct disk *disk, enum recipe recipe, struct random *ra
     auto_indexes(&kitchen.unsynced);
     return cut->losses.count > 0;
 }
+
+void cut_draw_losses(const struct disk *disk, struct random *random, struct cut *cut)
+{
+    enum { RECIPE_TRIES = 6 };
+    for (int i = 0; i < RECIPE_TRIES; i++) {
+        const uint64_t roll = random_below(random, 100);
+        const enum recipe recipe =
+            roll < 20   ? LOSE_EVERYTHING
+            : roll < 35 ? TEAR_NEWEST_WRITE
+            : roll < 50 ? LOSE_AT_RANDOM
+                        : (enum recipe)(LOSE_DATA + random_below(random, RECIPE_COUNT - LOSE_DATA));
+        if (recipe_apply(disk, recipe, random, cut))
+            return;
+    }
+    losses_parse("all", &cut->losses);
+}

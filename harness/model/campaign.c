@@ -5,9 +5,11 @@
 #include "harness/case/portable.h"
 #include "harness/cli/session.h"
 #include "harness/model/coverage.h"
+#include "harness/model/cut_report.h"
 #include "harness/model/jobs.h"
 #include "harness/model/params.h"
 #include "harness/model/saved_failure.h"
+#include "harness/program/keep.h"
 #include "harness/report/console.h"
 #include "harness/report/cores.h"
 #include "harness/report/report.h"
@@ -62,6 +64,7 @@ static void auto_context(struct job_context *context)
     shared_unmap(context->campaign.last_wanted, sizeof *context->campaign.last_wanted);
     shared_unmap(context->campaign.next_case, sizeof *context->campaign.next_case);
     free(context->campaign.fault_specs.items);
+    free(context->campaign.cut_specs.items);
     json_decref(context->counts);
     json_decref(context->failure);
     auto_saved_case(&context->saved);
@@ -100,6 +103,11 @@ static int open_context(struct job_context *context, const struct model *model,
     return session_open(&context->workers, options, (const char *const *)programs, err);
 }
 
+static void add_fault_spec(struct campaign *campaign, const char *spec)
+{
+    word_list_add(fault_cut(spec) ? &campaign->cut_specs : &campaign->fault_specs, spec);
+}
+
 static int plan_campaign(struct campaign *campaign, struct error *err)
 {
     const struct options *options = campaign->options;
@@ -113,12 +121,14 @@ static int plan_campaign(struct campaign *campaign, struct error *err)
         AUTO(fault_spec) struct fault_spec spec = {0};
         if (fault_spec_parse(*text, &spec, err) < 0)
             return error_prefix(err, -EINVAL, "model \"%s\": .fault_specs", hooks->name);
-        word_list_add(&campaign->fault_specs, *text);
+        add_fault_spec(campaign, *text);
     }
     for (size_t i = 0; i < options->faults.count; i++)
-        word_list_add(&campaign->fault_specs, options->faults.items[i]);
+        add_fault_spec(campaign, options->faults.items[i]);
+    if (campaign_has_cuts(campaign) && model_check_recovery(campaign->model, err) < 0)
+        return -ENOTSUP;
 
-    const bool with_faults = campaign->classes || campaign->fault_specs.count > 0;
+    const bool with_faults = campaign_has_faults(campaign) || campaign_has_cuts(campaign);
     const int steps = options->steps ? (int)options->steps : hooks->max_steps;
     if (options->steps && options->min_steps > options->steps)
         return error_set(err, -EINVAL, "--min-steps is above --steps");
@@ -134,7 +144,8 @@ static int plan_campaign(struct campaign *campaign, struct error *err)
     };
     campaign->last_wanted = shared_map(sizeof *campaign->last_wanted);
     atomic_store(campaign->last_wanted, UINT64_MAX);
-    campaign->reuses = hooks->reset && !options->no_reuse && !campaign->finds_leaks;
+    campaign->reuses = hooks->reset && !options->no_reuse && !campaign->finds_leaks &&
+                       !campaign_has_cuts(campaign);
     campaign->next_case = shared_map(sizeof *campaign->next_case);
     return 0;
 }
@@ -285,11 +296,15 @@ static void print_pass(const struct job_context *context, int64_t started)
     if (json_object_get(report, "runs_overlapped"))
         console_print(", branches overlapped in %" PRId64 " of %" PRId64 " runs",
                       json_int_at(report, "runs_overlapped"), json_int_at(report, "runs"));
-    if (json_int_at(report, "faults_fired"))
-        console_print(", %" PRId64 " faults fired at %" PRId64 " sites",
-                      json_int_at(report, "faults_fired"), json_int_at(report, "sites"));
+    cuts_print(report);
+    const int64_t fired = json_int_at(context->counts, "calls_faulted");
+    if (fired)
+        console_print(", %" PRId64 " faults fired at %" PRId64 " sites", fired,
+                      json_int_at(report, "sites"));
     if (json_int_at(report, "faults_missed"))
-        console_print(" (%" PRId64 " planned ones did not)", json_int_at(report, "faults_missed"));
+        console_print(fired ? " (%" PRId64 " planned ones did not)"
+                            : ", %" PRId64 " planned cuts missed",
+                      json_int_at(report, "faults_missed"));
     console_print(", in %s\n", duration_rounded(clock_now() - started).text);
 }
 
@@ -453,6 +468,9 @@ int campaign_replay(const struct model *model, struct options *options, const ch
     r = recall_case(model, options, root, err);
     if (r == 0)
         r = open_context(&context, model, options, err);
+    if (r == 0)
+        r = keep_prepare(&context.workers, options->keep, err);
+    context.campaign.kept_fd = context.workers.kept_fd;
     if (r == 0)
         r = run_saved_case(&context, root, err);
     if (r < 0)

@@ -1,7 +1,7 @@
 #include "harness/model/coverage.h"
 
+#include "harness/model/cut_report.h"
 #include "harness/model/fault_choice.h"
-#include "harness/model/search.h"
 #include "harness/report/console.h"
 #include "harness/report/report.h"
 #include "inject/base/definitions.h"
@@ -141,9 +141,8 @@ static int check_something_was_tested(const struct campaign *campaign, json_t *c
             "no case had two branches, so no race was tested\n"
             "  a branch takes only commands that are not .sequential, have no .dynamic_pre,\n"
             "  and whose preconditions hold in every interleaving");
-    if ((campaign->classes || campaign->fault_specs.count) &&
-        json_int_at(counts, "faults_fired") == 0) {
-        AUTO(free) char *classes = classes_format(campaign->classes);
+    if (campaign_has_faults(campaign) && json_int_at(counts, "calls_faulted") == 0) {
+        AUTO(free) char *classes = classes_format(campaign->classes & ~(unsigned)CLASSES_OF_CUTS);
         return error_set(err, -ENODATA,
                          "no fault ever fired, so none was tested\n"
                          "  no step made a call that --faults %s%s can fail\n"
@@ -183,13 +182,15 @@ int coverage_assess(const struct campaign *campaign, json_t *counts, json_t *rep
                                   json_object_get(counts, "commands"), "skips",
                                   json_object_get(counts, "skips"), "labels", sorted(labels),
                                   "faults", sorted(json_object_get(counts, "faults"))));
+    cuts_summarize(campaign, counts, report);
     if (json_array_size(json_object_get(report, "findings")) > 0)
         return 0;
-    const int r = check_functions_exist(counts, err);
+    int r = check_functions_exist(counts, err);
     if (r < 0)
         return r;
     add_warnings(campaign, counts, report);
-    return check_something_was_tested(campaign, counts, err);
+    r = check_something_was_tested(campaign, counts, err);
+    return r < 0 ? r : cuts_assess(campaign, counts, report, err);
 }
 
 static void print_table(const char *title, json_t *counters, const json_t *skips)

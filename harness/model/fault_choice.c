@@ -73,6 +73,16 @@ static void add_wish(struct fault_options *out, const struct site *site,
     add_option(out, site, &aimed);
 }
 
+/* A new fault goes at the end of a step's list, which is in the recovery from its last cut. */
+static bool takes_faults(const struct test_case *test, int phase)
+{
+    if (phase < 0 || phase_position(phase) >= test->step_count)
+        return false;
+    const struct step *step = &test->steps[phase_position(phase)];
+    return phase_recovery(phase) == fault_list_cuts(&step->faults) &&
+           (phase_recovery(phase) > 0 || !step->command->no_faults);
+}
+
 void fault_options_gather(struct fault_options *out, const struct trial *trial,
                           const struct test_case *test, struct random *random)
 {
@@ -83,8 +93,7 @@ void fault_options_gather(struct fault_options *out, const struct trial *trial,
             fault_spec_parse(campaign->fault_specs.items[i - 1], &wish, NULL);
         for (const struct site *site = trial->worker->engine.sites.sites; site;
              site = site->hh.next) {
-            if (site->count == 0 || (size_t)site->key.step >= test->step_count ||
-                test->steps[site->key.step].command->no_faults)
+            if (site->count == 0 || !takes_faults(test, site->key.step))
                 continue;
             if (i > 0)
                 add_wish(out, site, &wish, random);
@@ -104,6 +113,20 @@ void auto_fault_options(struct fault_options *options)
     *options = (struct fault_options){0};
 }
 
+void fault_options_prefer(struct fault_options *options,
+                          bool (*is_preferred)(const struct fault_option *))
+{
+    struct fault_options kept = {0}, others = {0};
+    for (size_t i = 0; i < options->count; i++)
+        if (is_preferred(&options->items[i]))
+            ARRAY_PUSH(kept, options->items[i]);
+        else
+            ARRAY_PUSH(others, options->items[i]);
+    free(options->items);
+    *options = kept.count > 0 ? kept : others;
+    auto_fault_options(kept.count > 0 ? &others : &kept);
+}
+
 void fault_options_add_one(const struct fault_options *options, struct random *random,
                            struct test_case *test)
 {
@@ -120,6 +143,6 @@ void fault_options_add_one(const struct fault_options *options, struct random *r
             chosen = &options->items[i];
     }
     if (chosen)
-        case_add_fault(test, &test->steps[chosen->step].faults,
+        case_add_fault(test, &test->steps[phase_position(chosen->step)].faults,
                        (struct fault){.spec = chosen->spec});
 }

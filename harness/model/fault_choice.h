@@ -4,7 +4,7 @@
 #include "harness/model/trial.h"
 
 struct fault_option {
-    int step;
+    int step; /* a phase */
     uint32_t site;
     char *label; /* "write error=EIO" */
     char *spec;
@@ -18,6 +18,9 @@ struct fault_options {
 void fault_options_gather(struct fault_options *out, const struct trial *trial,
                           const struct test_case *test, struct random *random);
 void auto_fault_options(struct fault_options *options);
+/* Drops the others, unless none is preferred. */
+void fault_options_prefer(struct fault_options *options,
+                          bool (*is_preferred)(const struct fault_option *));
 /* Adds one of them to the case. A site that many steps reach is no likelier than a rare one. */
 void fault_options_add_one(const struct fault_options *options, struct random *random,
                            struct test_case *test);

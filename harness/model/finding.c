@@ -1,5 +1,6 @@
 /* A failed trial, in words and JSON. */
 #include "harness/case/case_json.h"
+#include "harness/model/cut_report.h"
 #include "harness/model/timeline.h"
 #include "harness/model/trial.h"
 #include "harness/report/describe.h"
@@ -21,6 +22,8 @@ static const char *const kind_names[] = {
 static char *describe_place(const struct verdict *verdict, const struct test_case *test)
 {
     const size_t position = verdict->position;
+    if (verdict->stage == STAGE_RECOVER)
+        return xformat("in the recovery after step %zu", position + 1);
     if (verdict->stage == STAGE_SETUP || verdict->stage >= STAGE_CLEANUP)
         return xstrdup(verdict->stage == STAGE_SETUP ? "in setup" : "in cleanup");
     if (verdict->stage == STAGE_RESET)
@@ -51,6 +54,8 @@ static json_t *describe_steps(const struct trial *trial, const struct test_case 
         json_object_del(step, "faults");
         if (record->outcome == STEP_SKIPPED)
             json_object_set_new(step, "skipped", json_true());
+        if (record->outcome == STEP_CUT_OFF)
+            json_object_set_new(step, "cut_off", json_true());
         if (record->outcome != STEP_RETURNED || record->result == RESULT_NONE)
             continue;
         AUTO(text) struct text result = {0};
@@ -124,20 +129,36 @@ static char *describe_hang(const struct trial *trial, json_t *finding, const cha
                    duration_exact(trial->campaign->timeout).text);
 }
 
+/* Where lost data shows is a matter of chance, so the missing sync names the bug. */
+static uint64_t identify(const struct trial *trial)
+{
+    const struct symptom *symptom = &trial->verdict.symptom;
+    uint64_t parts[] = {symptom->kind, symptom->place, symptom->identity};
+    const bool contradicts = symptom->kind == VERDICT_STATUS ||
+                             (symptom->kind == VERDICT_POSTCONDITION && !trial->verdict.by_system);
+    if (symptom->after_restart)
+        parts[1] = STAGE_RECOVER;
+    if (symptom->after_restart && contradicts && trial->cutter.lost_something) {
+        parts[0] = VERDICT_STATUS;
+        parts[2] = trial->cutter.identity;
+    }
+    return XXH3_64bits_withSeed(parts, sizeof parts,
+                                hash_text(0, trial->campaign->model->hooks.name));
+}
+
 json_t *trial_describe(struct trial *trial, const struct test_case *test)
 {
     const struct verdict *verdict = &trial->verdict;
     const struct symptom *symptom = &verdict->symptom;
     const struct engine *engine = &trial->worker->engine;
-    const uint64_t parts[] = {symptom->kind, symptom->place, symptom->identity};
-    const uint64_t identity =
-        XXH3_64bits_withSeed(parts, sizeof parts, hash_text(0, trial->campaign->model->hooks.name));
+    const uint64_t identity = identify(trial);
     json_t *finding =
         json_pack("{s:s,s:o,s:n,s:n,s:o,s:o,s:[]}", "kind", kind_names[symptom->kind], "id",
                   finding_id(identity), "summary", "case", "steps", describe_steps(trial, test),
                   "faults", describe_faults(&engine->injector, RUNNER_BOUNDARY), "stack");
 
     timeline_describe(&trial->history, test, finding);
+    cuts_describe(trial, finding);
     AUTO(free) char *place = describe_place(verdict, test);
     AUTO(free) char *summary = NULL;
     if (symptom->kind == VERDICT_STATUS) {
@@ -151,7 +172,9 @@ json_t *trial_describe(struct trial *trial, const struct test_case *test)
     } else if (symptom->kind == VERDICT_CRASH && verdict->run.death.happened) {
         summary = servers_describe_death(engine->wards, &verdict->run, finding, place);
     } else if (symptom->kind == VERDICT_LEAK) {
-        summary = leaks_describe(&trial->leaks.report, finding, RUNNER_BOUNDARY);
+        struct leak_report report = trial->leaks.report;
+        report.taken.step = phase_recovery(report.taken.step) ? NO_STEP : report.taken.step;
+        summary = leaks_describe(&report, finding, RUNNER_BOUNDARY);
     } else if (symptom->kind == VERDICT_CRASH) {
         summary = describe_death(&verdict->run, finding, place);
     } else {

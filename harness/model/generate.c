@@ -87,18 +87,53 @@ static void add_branches(struct planner *planner, const struct lengths *lengths,
     }
 }
 
+static void choose_menus(const struct model *model, struct random *random, struct menu *all,
+                         struct menu *chosen)
+{
+    static const int shares[] = {35, 50, 70, 100};
+    fill_menu(all, model, random, 100);
+    do
+        fill_menu(chosen, model, random, shares[random_below(random, COUNT_OF(shares))]);
+    while (chosen->count == 0 && all->count > 0);
+}
+
+/* Where none of the chosen commands is possible, another one may open the way. */
+static void add_steps(struct planner *planner, int count, const struct menu *chosen,
+                      const struct menu *all)
+{
+    for (int i = 0; i < count && planner->out->arena.used < CASE_MAX_DATA; i++)
+        if (!add_from(planner, chosen, true) && !add_from(planner, all, false))
+            break;
+}
+
+void plan_new_ending(struct planner *planner, const struct model *model,
+                     const struct test_case *given, size_t kept, int length, struct random *random,
+                     struct test_case *out)
+{
+    planner_begin(planner, model, PLAN_REPAIR, out);
+    for (int i = 0; i < given->ref_count; i++)
+        ARRAY_PUSH(planner->renumbered, -1);
+    for (size_t i = 0; i < kept; i++)
+        planner_add(planner, given->steps[i].command, &given->steps[i]);
+    if (given->steps[kept - 1].command == model->last)
+        return;
+    planner->mode = PLAN_GENERATE;
+    planner->random = random;
+    struct menu all;
+    struct menu chosen;
+    choose_menus(model, random, &all, &chosen);
+    add_steps(planner, length, random_percent(random, 50) ? &all : &chosen, &all);
+    planner_end(planner, NULL);
+}
+
 void plan_random(struct planner *planner, const struct model *model, const struct lengths *lengths,
                  uint64_t index, struct random *random, struct test_case *out)
 {
-    static const int shares[] = {35, 50, 70, 100};
     planner_begin(planner, model, PLAN_GENERATE, out);
     planner->random = random;
     struct menu all;
     struct menu chosen;
-    fill_menu(&all, model, random, 100);
-    do
-        fill_menu(&chosen, model, random, shares[random_below(random, COUNT_OF(shares))]);
-    while (chosen.count == 0 && all.count > 0);
+    choose_menus(model, random, &all, &chosen);
 
     const int length =
         MIN(choose_length(lengths, index, random), CASE_MAX_STEPS - 2 - 2 * MH_MAX_BRANCHES);
@@ -107,10 +142,7 @@ void plan_random(struct planner *planner, const struct model *model, const struc
             ? MAX((int)random_below(random, (uint64_t)length / PREFIX_DIVISOR + 1), lengths->min)
             : length;
     open_case(planner);
-    /* Where none of the chosen commands is possible, another one may open the way. */
-    for (int i = 0; i < prefix && out->arena.used < CASE_MAX_DATA; i++)
-        if (!add_from(planner, &chosen, true) && !add_from(planner, &all, false))
-            break;
+    add_steps(planner, prefix, &chosen, &all);
     if (lengths->branches)
         add_branches(planner, lengths, length, &chosen, &all);
     planner_end(planner, NULL);

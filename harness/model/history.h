@@ -22,17 +22,22 @@ enum stage {
     STAGE_MODEL,
     STAGE_RESET,
     STAGE_CLEANUP,
-    STAGE_DONE
+    STAGE_DONE,
+    STAGE_RECOVER, /* from a cut in or after the step; last, since findings' ids hold these */
 };
-enum outcome { STEP_NOT_REACHED, STEP_SKIPPED, STEP_STARTED, STEP_RETURNED };
+enum outcome { STEP_NOT_REACHED, STEP_SKIPPED, STEP_STARTED, STEP_RETURNED, STEP_CUT_OFF };
 enum result_kind { RESULT_NONE, RESULT_INT, RESULT_STRING, RESULT_BYTES, RESULT_ERROR };
 
 struct step_record {
     uint8_t outcome, result;
     uint8_t faulted;
-    uint8_t created;    /* how many references it returned */
-    struct span label;  /* the last one; each is a struct label_entry */
-    struct span status; /* before the step */
+    uint8_t created; /* how many references it returned */
+    /* These two are an enum mh_cut_kind. A restart follows all of the branches, if in one. */
+    uint8_t cut_off_by, restart;
+    uint8_t recovery_faulted;
+    uint8_t rests_after; /* set by the worker, which has a cut for that moment */
+    struct span label;   /* the last one; each is a struct label_entry */
+    struct span status;  /* before the step */
     struct span data;
     struct span foreign; /* an int64_t for each argument */
     int64_t number;
@@ -60,6 +65,11 @@ struct history_head {
     uint8_t stopped_on_mismatch;
     uint8_t in_fresh_process; /* set by the worker: only clean up */
     uint8_t aborted;          /* the reason is in the exchange */
+    /* Set by the worker. */
+    uint8_t recovers;           /* from a cut at `position` */
+    uint8_t rests_when_started; /* after `setup` or `recover` */
+    uint8_t recovery_takes_faults;
+    int32_t recovery_phase;
     struct system_failure failure;
 };
 

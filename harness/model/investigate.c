@@ -42,6 +42,10 @@ static bool is_alike(const struct symptom *a, const struct symptom *b, enum like
         return false;
     if (a->after_branches && !b->after_branches)
         return a->identity == b->identity;
+    /* What a cut lost shows at whichever step comes next. */
+    if (a->after_restart)
+        return a->kind == VERDICT_STATUS ? (a->fields & b->fields) != 0
+                                         : a->identity == b->identity && a->line == b->line;
     if (a->kind == VERDICT_STATUS)
         return a->place == b->place ? (a->fields & b->fields) != 0
                                     : likeness == SAME_SYMPTOM && a->fields == b->fields;
@@ -66,12 +70,17 @@ static void repair(struct shrink_subject *subject, const struct test_case *edite
 static void note_struck_files(const struct injector *injector, struct test_case *test)
 {
     size_t rule = 0;
-    for (size_t i = 0; i < test->step_count; i++)
-        for (size_t j = 0; j < test->steps[i].faults.count; j++, rule++)
+    for (size_t i = 0; i < test->step_count; i++) {
+        for (size_t j = 0; j < test->steps[i].faults.count; j++) {
+            struct fault *fault = &test->steps[i].faults.items[j];
+            if (fault_cut(fault->spec))
+                continue;
             for (size_t k = injector->firings.count; k-- > 0;)
                 if (injector->firings.items[k].rule == rule)
-                    test->steps[i].faults.items[j].struck =
-                        arena_string(&test->arena, injector->firings.items[k].name);
+                    fault->struck = arena_string(&test->arena, injector->firings.items[k].name);
+            rule++;
+        }
+    }
 }
 
 /* Takes the last run as the best failure. Steps that it never reached go. */
@@ -87,6 +96,7 @@ static void adopt(struct shrink_subject *subject, struct test_case *test)
         case_swap(test, &cut);
     }
     subject->symptom.place = trial->verdict.symptom.place;
+    subject->symptom.after_restart = trial->verdict.symptom.after_restart;
     if (subject->symptom.after_branches)
         subject->symptom = trial->verdict.symptom;
     json_decref(subject->failure);

@@ -56,7 +56,7 @@ void judge_start(struct judge *judge, const struct model *model, const struct te
     judge->expected.is_expected = true;
     judge->ever_faulted = false;
     judge->judgement = JUDGE_OK;
-    judge->position = 0;
+    judge->position = judge->restarts = 0;
 }
 
 void judge_release(struct judge *judge)
@@ -153,6 +153,7 @@ static mh_step view_of(struct judge *judge, size_t position, enum hook hook)
         .history = judge->history,
         .record = &judge->history->records[position],
         .judge = judge,
+        .cut = hook == HOOK_NEXT ? judge->history->records[position].cut_off_by : MH_NO_CUT,
         .ever_faulted = judge->ever_faulted,
     };
 }
@@ -243,14 +244,15 @@ static void take_transition(struct judge *judge, const struct mh_state *before, 
     const mh_command *command = view->step->command;
     struct mh_state *after = spare_state(judge, &judge->next);
     state_copy(judge->model, after, before);
-    view->transition = (struct transition){0};
+    const bool was_cut_off = view->record->outcome == STEP_CUT_OFF;
+    view->transition = (struct transition){.unknown = was_cut_off};
     view->hook = HOOK_POST;
-    if (command->post)
+    if (command->post && !was_cut_off)
         BLAMING("post", command->name, command->post(before, view));
     view->hook = HOOK_NEXT;
     if (command->next)
         BLAMING("next", command->name, command->next(after, view));
-    judge->checks += view->transition.checked;
+    judge->checks += view->transition.checked && !view->cut;
 
     if (view->record->result == RESULT_ERROR && !view->transition.error_handled &&
         !view->transition.unknown) {
@@ -344,6 +346,14 @@ struct successors judge_successors(struct judge *judge, const struct mh_state *b
     return ways.summary;
 }
 
+static void move_on(struct judge *judge)
+{
+    empty(judge, &judge->now);
+    const struct state_set emptied = judge->now;
+    judge->now = judge->next;
+    judge->next = emptied;
+}
+
 bool judge_step(struct judge *judge, size_t position)
 {
     empty(judge, &judge->next);
@@ -372,11 +382,51 @@ bool judge_step(struct judge *judge, size_t position)
     }
     update_refs(judge, &view, &ways);
     judge->ever_faulted |= view.record->faulted;
-    empty(judge, &judge->now);
-    const struct state_set emptied = judge->now;
-    judge->now = judge->next;
-    judge->next = emptied;
+    move_on(judge);
     return judge->judgement == JUDGE_OK;
+}
+
+bool judge_restart(struct judge *judge, size_t position)
+{
+    const struct step_record *cut = &judge->history->records[position];
+    struct step_record no_result = {0};
+    mh_step view = view_of(judge, position, HOOK_NEXT);
+    view.step = &judge->model->restart;
+    view.record = &no_result;
+    view.cut = cut->restart;
+    view.counts_labels = judge->labels != NULL;
+    empty(judge, &judge->next);
+    judge->forgotten.count = 0;
+    struct ways ways = {0};
+    for (size_t i = 0; i < judge->now.count && judge->next.count <= JUDGE_MAX_STATES; i++)
+        add_successors(judge, judge_state_in(judge, &judge->now, i), &view, &ways);
+    if (judge->next.count > JUDGE_MAX_STATES && judge->judgement == JUDGE_OK)
+        judge->judgement = JUDGE_TOO_MANY_STATES;
+    update_refs(judge, &view, &ways);
+    /* Not even as a stale reference may a pointer of the dead process come back. */
+    for (size_t i = 0; i < judge->refs.count; i++)
+        if (judge->refs.items[i].kind && !model_is_durable(judge->model, judge->refs.items[i].kind))
+            judge->refs.items[i].state = REF_UNBOUND;
+    if (ways.count > 0)
+        move_on(judge);
+    judge->ever_faulted |= cut->recovery_faulted;
+    if (judge->restarts++ == 0)
+        judge->checks_at_restart = judge->checks;
+    return judge->judgement == JUDGE_OK;
+}
+
+static bool judge_span(struct judge *judge, struct fork_join span)
+{
+    const enum outcome outcome = judge->history->records[span.first].outcome;
+    bool goes_on = span.branches ? judge_branches(judge, span)
+                   : outcome == STEP_RETURNED || outcome == STEP_CUT_OFF
+                       ? judge_step(judge, span.first)
+                       : outcome == STEP_SKIPPED;
+    /* Even after a failure, since cleanup runs in the restarted system. */
+    for (size_t i = span.first; i < span.end; i++)
+        if (judge->history->records[i].restart)
+            goes_on &= judge_restart(judge, i);
+    return goes_on;
 }
 
 void judge_history(struct judge *judge)
@@ -387,14 +437,9 @@ void judge_history(struct judge *judge)
             return;
         if (i == judge->test->step_count)
             return;
-        if (judge->test->steps[i].branch) {
-            const struct fork_join span = case_branches(judge->test);
-            if (!judge_branches(judge, span))
-                return;
-            i = span.end - 1;
-        } else if (record->outcome != STEP_SKIPPED &&
-                   (record->outcome != STEP_RETURNED || !judge_step(judge, i))) {
+        const struct fork_join span = case_span_at(judge->test, i);
+        if (!judge_span(judge, span))
             return;
-        }
+        i = span.end - 1;
     }
 }

@@ -46,7 +46,9 @@ struct judge {
     struct complaint complaint;
     ARRAY(size_t) order; /* of the branches' events: a valid one, or the longest valid start */
     uint64_t checks;     /* results and status reports compared, over all cases */
-    json_t *labels;      /* counts them, if set */
+    size_t restarts;
+    uint64_t checks_at_restart; /* the first */
+    json_t *labels;             /* counts them, if set */
 };
 
 void judge_start(struct judge *judge, const struct model *model, const struct test_case *test,
@@ -56,6 +58,8 @@ void judge_release(struct judge *judge);
 /* Each returns whether the case may go on. */
 bool judge_status(struct judge *judge, size_t position);
 bool judge_step(struct judge *judge, size_t position);
+/* Takes in the cut that this step's record holds, and the recovery from it. */
+bool judge_restart(struct judge *judge, size_t position);
 /* Whether the step can be taken now, with the real values. */
 bool judge_allows(struct judge *judge, size_t position);
 /* Takes in all that the branches did. See orders.c. */

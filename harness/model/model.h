@@ -12,6 +12,8 @@ struct model {
     size_t command_count;
     const mh_command *first, *last; /* or NULL */
     mh_command branch_end;
+    mh_command restart_command;
+    struct step restart;
     struct step branch_ends[MH_MAX_BRANCHES + 1]; /* by branch */
 };
 
@@ -19,6 +21,9 @@ int model_load(const mh_model *given, struct model *out, struct error *err);
 void auto_model(struct model *model);
 int domain_check(const struct model *model, const mh_arg *domain, struct error *err);
 bool model_has_branch_ends(const struct model *model);
+bool model_is_durable(const struct model *model, const char *kind);
+/* Fails unless the model can be restarted. */
+int model_check_recovery(const struct model *model, struct error *err);
 bool command_fits_a_branch(const mh_command *command);
 const mh_command *model_command(const struct model *model, const char *name);
 

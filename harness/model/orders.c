@@ -67,7 +67,7 @@ static void add_event(struct order_search *search, size_t position)
 {
     const struct step_record *record = &search->judge->history->records[position];
     search->judge->ever_faulted |= record->faulted;
-    if (record->outcome != STEP_STARTED && record->outcome != STEP_RETURNED)
+    if (record->outcome < STEP_STARTED)
         return;
     ARRAY_PUSH(search->positions, position);
     ARRAY_PUSH(search->times,
@@ -149,6 +149,18 @@ static void take_the_rest(const struct order_search *search)
     }
 }
 
+/* One order leaves such a step out, but in another it took its resources. */
+static void doubt_what_cuts_interrupted(const struct order_search *search)
+{
+    struct judge *judge = search->judge;
+    for (size_t i = 0; i < search->positions.count; i++) {
+        const size_t position = search->positions.items[i];
+        if (judge->history->records[position].outcome == STEP_CUT_OFF &&
+            !is_in_order(judge, position))
+            take_if_possible(judge, position);
+    }
+}
+
 static void conclude(struct order_search *search, enum linear_verdict verdict,
                      struct linear_order order)
 {
@@ -158,6 +170,7 @@ static void conclude(struct order_search *search, enum linear_verdict verdict,
         take_if_possible(judge, judge->order.items[i]);
     }
     take_the_rest(search);
+    doubt_what_cuts_interrupted(search);
     judge->judgement = JUDGE_OK;
     if (verdict == LINEAR_VALID && !search->precondition_failed &&
         search->ends.count <= JUDGE_MAX_STATES) {

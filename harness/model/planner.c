@@ -86,7 +86,7 @@ static void update_refs(struct planner *planner, struct step *step, bool succeed
     /* In another interleaving it may succeed. */
     step->ref_count = succeeds || step->branch ? step->command->creates_count : 0;
     for (int i = 0; i < step->ref_count; i++) {
-        ARRAY_PUSH(planner->refs, (struct planned_ref){step->command->creates, succeeds});
+        ARRAY_PUSH(planner->refs, (struct planned_ref){step->command->creates, .live = succeeds});
         if (given && i < given->ref_count)
             planner->renumbered.items[given->first_ref + i] = step->first_ref + i;
     }
@@ -146,6 +146,8 @@ bool planner_add(struct planner *planner, const mh_command *command, const struc
     if (command->next)
         BLAMING("next", command->name, command->next(planner->state, &view));
     update_refs(planner, step, !view.transition.expects_error);
+    if (!step->branch && step->faults.count > 0)
+        planner_restart_after(planner, case_span_at(out, out->step_count - 1));
     return true;
 }
 
@@ -242,6 +244,8 @@ int plan_given(struct planner *planner, const struct model *model, enum plan_mod
         return 0;
     }
     planner->err = err;
+    if (planner_check_cuts(model, given, err) < 0)
+        return -EINVAL;
     for (size_t i = 0; i < given->step_count; i++)
         if (add_strictly(planner, given, i) < 0)
             return error_prefix(err, -EINVAL, "step %zu (%s)", i + 1, given->steps[i].name);

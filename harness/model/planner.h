@@ -18,6 +18,7 @@ enum plan_mode {
 struct planned_ref {
     const char *kind;
     bool live;
+    bool lost; /* with the process that held it, so it is not even stale */
 };
 
 /* Starts as zeros, and can be used again and again. */
@@ -62,6 +63,11 @@ void planner_enter_branch(struct planner *planner, int branch);
 /* Whether the branches are possible in every interleaving, with the step just added. */
 enum interleavings planner_walk_branches(struct planner *planner, struct mh_state *final);
 
+/* The system is cut and recovers, if these steps say so. See planner_cuts.c. */
+void planner_restart_after(struct planner *planner, struct fork_join span);
+/* For a case from a file. */
+int planner_check_cuts(const struct model *model, const struct test_case *given, struct error *err);
+
 /* These give the step in hand one more argument, or reject it. */
 void planner_choose(struct planner *planner, const mh_arg *domain, bool drawn);
 void planner_choose_among(struct planner *planner, const char *name, const int64_t *values,
@@ -81,3 +87,10 @@ struct lengths {
 /* Case number `index` of a campaign. `out` is empty. */
 void plan_random(struct planner *planner, const struct model *model, const struct lengths *lengths,
                  uint64_t index, struct random *random, struct test_case *out);
+/*
+ * The first `kept` steps of a case, which has no branches, and then up to `length` new ones. The
+ * steps that followed a cut were planned for a system that had none. `out` is empty.
+ */
+void plan_new_ending(struct planner *planner, const struct model *model,
+                     const struct test_case *given, size_t kept, int length, struct random *random,
+                     struct test_case *out);

@@ -78,7 +78,8 @@ static bool is_candidate(const struct planner *planner, const mh_arg *domain, in
 {
     const struct planned_ref *planned = &planner->refs.items[ref];
     const char *kind = domain_ref_kind(domain);
-    if (planned->live != live || (planned->kind != kind && strcmp(planned->kind, kind) != 0))
+    if (planned->lost || planned->live != live ||
+        (planned->kind != kind && strcmp(planned->kind, kind) != 0))
         return false;
     /* One step cannot take a resource and use it too. */
     for (size_t i = 0; i < planner->draft.arg_count; i++) {
@@ -181,6 +182,8 @@ void planner_choose_among(struct planner *planner, const char *name, const int64
         if (ref < 0 && values[index] < placeholder_of(-STEP_MAX_ARGS))
             model_error("mh_draw_ref got a value that came from neither mh_created nor mh_ref");
     }
+    if (ref >= 0 && (size_t)ref < planner->refs.count && planner->refs.items[ref].lost)
+        ref = -1;
     if (ref < 0)
         reject(planner, name, "it is none of the references that the model holds by then");
     *arg = (struct argument){name, &domain, VALUE_REF, .number = ref < 0 ? 0 : ref};

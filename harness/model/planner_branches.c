@@ -22,7 +22,10 @@ enum interleavings planner_walk_branches(struct planner *planner, struct mh_stat
         history.refs[i] = placeholder_of(i);
     for (size_t i = 0; i < planner->prefix_refs.count; i++) {
         const struct planned_ref *ref = &planner->prefix_refs.items[i];
-        judge->refs.items[i] = (struct ref_entry){ref->live ? REF_LIVE : REF_GONE, ref->kind};
+        judge->refs.items[i] = (struct ref_entry){ref->lost   ? REF_UNBOUND
+                                                  : ref->live ? REF_LIVE
+                                                              : REF_GONE,
+                                                  ref->kind};
     }
     return judge_planned_branches(judge, case_branches(test), final);
 }
@@ -58,5 +61,6 @@ void planner_enter_branch(struct planner *planner, int branch)
     if (branch == 0) {
         planner_walk_branches(planner, planner->state);
         state_release(planner->model, planner->prefix_state);
+        planner_restart_after(planner, case_branches(planner->out));
     }
 }

@@ -2,7 +2,6 @@
 
 #include <string.h>
 #include <sys/param.h>
-#include <unistd.h>
 
 static uint32_t turn_number(struct queue_progress *progress)
 {
@@ -31,10 +30,8 @@ static bool archive(struct queue_progress *progress, const struct history_head *
 const struct test_case *queue_take(const struct case_queue *queue, struct queue_progress *progress,
                                    struct history_head *head)
 {
-    if (turn_number(progress) + 1 >= queue->count || !archive(progress, head)) {
-        atomic_store(&head->gate.resting, true);
-        syscall(GATE_REST_CALL, 0, NULL);
-    }
+    if (turn_number(progress) + 1 >= queue->count || !archive(progress, head))
+        gate_rest(&head->gate);
     return turn_number(progress) < queue->count ? queue->cases[turn_number(progress)] : NULL;
 }
 

@@ -1,6 +1,7 @@
 /* Runs a saved case. A case that no longer does what it says is stale, and never a pass. */
 #include "harness/debug/debug.h"
 #include "harness/model/jobs.h"
+#include "harness/program/keep.h"
 
 #include <errno.h>
 
@@ -17,6 +18,15 @@ static bool skipped_everything(const struct trial *trial, const struct test_case
     return skipped;
 }
 
+static int never_fired(const struct fault_spec *fault, struct error *err)
+{
+    AUTO(free) char *spec = fault_spec_format(fault);
+    return error_set(err, -ESTALE,
+                     "the case is stale: its fault never fired, so passing proves nothing\n"
+                     "  the fault is %s\n  check the model again to get a new case",
+                     spec);
+}
+
 static int check_case_was_exercised(const struct trial *trial, const struct test_case *test,
                                     struct error *err)
 {
@@ -25,19 +35,30 @@ static int check_case_was_exercised(const struct trial *trial, const struct test
                          "the case is stale: its steps were skipped, so passing proves nothing\n"
                          "  check the model again to get a new case");
     const struct injector *injector = &trial->worker->engine.injector;
+    const struct cutter *cutter = &trial->cutter;
+    if (cutter->planned.count > 0 && cuts_struck(cutter) == 0)
+        return never_fired(&cutter->planned.items[0].spec, err);
     for (size_t i = 0; i < injector->rules.count; i++) {
         /* With the first fault handled in another way, the run may never come to the others. */
         if (injector->rules.items[i].fired > 0)
             return 0;
     }
-    if (injector->rules.count > 0) {
-        AUTO(free) char *spec = fault_spec_format(&injector->rules.items[0].spec);
-        return error_set(err, -ESTALE,
-                         "the case is stale: its fault never fired, so passing proves nothing\n"
-                         "  the fault is %s\n  check the model again to get a new case",
-                         spec);
-    }
-    return 0;
+    return injector->rules.count > 0 ? never_fired(&injector->rules.items[0].spec, err) : 0;
+}
+
+/* Recovery repairs what a cut left, so that takes one more run. */
+static int keep_if_asked(struct trial *trial, const struct test_case *test, struct error *err)
+{
+    struct cutter *cutter = &trial->cutter;
+    const int kept_fd = trial->campaign->kept_fd;
+    if (kept_fd <= 0 || !cutter->described)
+        return keep_files(trial->worker->engine.sandbox, kept_fd, err);
+    cutter->keeps = cutter->described;
+    cutter->kept_fd = kept_fd;
+    const int r = trial_run(trial, test, err);
+    if (r == 0 && cutter->keeps)
+        return error_set(err, -EAGAIN, "--keep: run again, the case did not come to its cut");
+    return r;
 }
 
 static int debug_if_asked(struct trial *trial, const struct test_case *test, const json_t *job,
@@ -53,6 +74,8 @@ static int replay(struct trial *trial, json_t *job, json_t *reply, struct error 
 {
     AUTO(case) struct test_case test = {0};
     int r = case_accept(trial, json_object_get(job, "replay"), &test, err);
+    if (trial->campaign->options->disk)
+        case_set_disk(&test, trial->campaign->options->disk);
     /* A search can find a status that is wrong from the start. */
     if (r == 0 && test.step_count == 0 &&
         !json_object_get(json_object_get(job, "replay"), "finding"))
@@ -65,16 +88,19 @@ static int replay(struct trial *trial, json_t *job, json_t *reply, struct error 
             r = trial_run_patiently(trial, &test, err);
         if (r == 0 && trial->verdict.symptom.kind != VERDICT_PASS) {
             json_object_set_new(reply, "failure", failure_to_json(trial, &test));
-            return debug_if_asked(trial, &test, job, reply, err);
+            return keep_if_asked(trial, &test, err)
+                       ?: debug_if_asked(trial, &test, job, reply, err);
         }
         if (r == 0 && trial->verdict.undecided)
             r = error_set(err, -E2BIG, "more than %d model states are possible, so it is undecided",
                           JUDGE_MAX_STATES);
         exercised |= r == 0 && check_case_was_exercised(trial, &test, &staleness) == 0;
     }
-    json_set_int(reply, "faults_fired", (int64_t)trial->worker->engine.injector.firings.count);
+    json_set_int(
+        reply, "faults_fired",
+        (int64_t)(trial->worker->engine.injector.firings.count + cuts_struck(&trial->cutter)));
     if (r == 0 && exercised)
-        r = debug_if_asked(trial, &test, job, reply, err);
+        r = keep_if_asked(trial, &test, err) ?: debug_if_asked(trial, &test, job, reply, err);
     if (r == 0 && !exercised)
         json_object_set_new(reply, "stale", json_text(staleness.message));
     return r;

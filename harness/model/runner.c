@@ -233,24 +233,41 @@ static bool take_branches(const struct test_case *test, struct fork_join span)
     return judge_branches(&runner.judge, span);
 }
 
+static void finish_starting(void)
+{
+    struct history_head *head = runner.history.head;
+    refuse_forked_child();
+    gate_progress(&head->gate);
+    atomic_store(&head->gate.setting_up, false);
+    if (head->rests_when_started && may_go_on())
+        gate_rest(&head->gate);
+}
+
 static void set_up(void)
 {
     mh_run view = view_of(HOOK_SETUP);
     enter(STAGE_SETUP, 0);
     if (runner.hooks->setup)
         BLAMING("setup", NULL, runner.hooks->setup(&view));
-    gate_progress(&runner.history.head->gate);
-    atomic_store(&runner.history.head->gate.setting_up, false);
+    finish_starting();
 }
 
-static void take_steps(const struct test_case *test)
+static void await_a_cut_after(struct fork_join span)
 {
-    for (size_t i = 0; may_go_on() && status_fits(i) && i < test->step_count;) {
-        const struct fork_join span =
-            test->steps[i].branch ? case_branches(test) : (struct fork_join){i, i + 1, 0};
+    for (size_t i = span.first; i < span.end; i++)
+        if (runner.history.records[i].rests_after && may_go_on())
+            gate_rest(&runner.history.head->gate);
+}
+
+static void take_steps(const struct test_case *test, size_t first)
+{
+    for (size_t i = first; runner.judge.judgement == JUDGE_OK && may_go_on() && status_fits(i) &&
+                           i < test->step_count;) {
+        const struct fork_join span = case_span_at(test, i);
         if (is_asked_to_stop() ||
             !(span.branches ? take_branches(test, span) : take_step(&test->steps[i], i)))
             break;
+        await_a_cut_after(span);
         i = span.end;
     }
     runner.history.head->stopped_on_mismatch = runner.judge.judgement != JUDGE_OK;
@@ -291,16 +308,43 @@ static bool take_next_case(void)
     const struct test_case *test = queue_take(context->queue, context->progress, head);
     if (!test || !reset_for(test))
         return false;
-    take_steps(test);
+    take_steps(test, 0);
     return true;
 }
 
 static void take_cases(void)
 {
     set_up();
-    take_steps(runner.context->test);
+    take_steps(runner.context->test, 0);
     while (take_next_case())
         continue;
+}
+
+static void recover(size_t position)
+{
+    struct history_head *head = runner.history.head;
+    struct step_record *record = &runner.history.records[position];
+    mh_run view = view_of(HOOK_SETUP);
+    view.record = record;
+    view.cut = record->restart;
+    enter(STAGE_RECOVER, position);
+    servers_reclaim_ports();
+    const bool faulted = recovery_take(&runner.judge, &view);
+    /* The worker starts it again. */
+    if (faulted && head->failure.message.offset)
+        leave();
+    record->recovery_faulted |= faulted;
+    runner.judge.ever_faulted |= faulted;
+    finish_starting();
+}
+
+static void take_the_rest_after_a_cut(const struct test_case *test)
+{
+    const size_t position = runner.history.head->position;
+    enter(STAGE_MODEL, position);
+    judge_history(&runner.judge);
+    recover(position);
+    take_steps(test, case_span_at(test, position).end);
 }
 
 static void rebuild_state(void)
@@ -353,6 +397,8 @@ __attribute__((noinline, flatten)) void mishap_runner(const struct runner_contex
     judge_start(&runner.judge, context->model, context->test, &runner.history);
     if (runner.history.head->in_fresh_process)
         rebuild_state();
+    else if (runner.history.head->recovers)
+        take_the_rest_after_a_cut(context->test);
     else
         take_cases();
     clean_up();

@@ -2,7 +2,7 @@
 #include "harness/model/search.h"
 
 #include "harness/case/case_json.h"
-#include "harness/model/fault_choice.h"
+#include "harness/model/cut_report.h"
 #include "harness/model/timeline.h"
 #include "inject/base/clock.h"
 
@@ -44,7 +44,9 @@ void search_count_run(struct search *search, const struct test_case *test)
         char *label = fault_label(firing->call, &injector->rules.items[firing->rule].spec);
         json_count(counts_of(search, "faults"), label, 1);
         json_count(search->counts, "faults_fired", 1);
+        json_count(search->counts, "calls_faulted", 1);
     }
+    cuts_count(trial, search->counts);
     for (size_t i = 0; i < injector->rules.count; i++)
         json_count(search->counts, "faults_missed", injector->rules.items[i].fired == 0);
     if (trial->verdict.undecided)
@@ -82,8 +84,7 @@ int trial_run_patiently(struct trial *trial, const struct test_case *test, struc
     return r;
 }
 
-/* Returns 1 if the case failed. */
-static int try_case(struct search *search, const struct test_case *test, bool recording)
+int search_try(struct search *search, const struct test_case *test, bool recording)
 {
     struct trial *trial = search->trial;
     trial->plan.recording = recording;
@@ -122,11 +123,11 @@ static int repeat_case(struct search *search, const struct test_case *test, bool
     int r = 0;
     search->trial->jitter_runs = 0;
     while (r == 0 && left-- > 0)
-        r = try_case(search, test, recording && left == 0);
+        r = search_try(search, test, recording && left == 0);
     return r;
 }
 
-static void gather(struct search *search, const struct test_case *test, struct random *random,
+void search_gather(struct search *search, const struct test_case *test, struct random *random,
                    struct fault_options *out)
 {
     fault_options_gather(out, search->trial, test, random);
@@ -139,33 +140,26 @@ static void gather(struct search *search, const struct test_case *test, struct r
 }
 
 static int try_with_faults(struct search *search, const struct test_case *test,
-                           struct random *random)
+                           const struct fault_options *options, struct random *random)
 {
-    AUTO(fault_options) struct fault_options options = {0};
-    gather(search, test, random, &options);
     int r = 0;
-    for (int i = 0; r == 0 && i < FAULTED_RUNS && options.count > 0; i++) {
+    for (int i = 0; r == 0 && i < FAULTED_RUNS && options->count > 0; i++) {
         AUTO(case) struct test_case faulted = {0};
         case_copy(&faulted, test);
-        fault_options_add_one(&options, random, &faulted);
+        fault_options_add_one(options, random, &faulted);
         if (random_percent(random, SECOND_FAULT_PERCENT))
-            fault_options_add_one(&options, random, &faulted);
+            fault_options_add_one(options, random, &faulted);
         /* Only a run with a fault shows the sites of the recovery code. */
         const bool follow_up = random_percent(random, FOLLOW_UP_PERCENT);
-        r = try_case(search, &faulted, follow_up);
+        r = search_try(search, &faulted, follow_up);
         if (r != 0 || !follow_up)
             continue;
         AUTO(fault_options) struct fault_options later = {0};
-        gather(search, &faulted, random, &later);
+        search_gather(search, &faulted, random, &later);
         fault_options_add_one(&later, random, &faulted);
-        r = try_case(search, &faulted, false);
+        r = search_try(search, &faulted, false);
     }
     return r;
-}
-
-bool campaign_has_faults(const struct campaign *campaign)
-{
-    return campaign->classes || campaign->fault_specs.count > 0;
 }
 
 struct random search_generate(struct trial *trial, uint64_t index, struct test_case *out)
@@ -192,7 +186,7 @@ int search_report(struct search *search, json_t *failure, uint64_t index)
 
 int search_try_once(struct search *search, const struct test_case *test, uint64_t index)
 {
-    return number_failure(search, try_case(search, test, false), index);
+    return number_failure(search, search_try(search, test, false), index);
 }
 
 int search_try_fully(struct search *search, const struct test_case *test, uint64_t index,
@@ -200,8 +194,13 @@ int search_try_fully(struct search *search, const struct test_case *test, uint64
 {
     const bool with_faults = campaign_has_faults(search->trial->campaign);
     int r = repeat_case(search, test, with_faults);
+    AUTO(fault_options) struct fault_options options = {0};
     if (r == 0 && with_faults)
-        r = try_with_faults(search, test, random);
+        search_gather(search, test, random, &options);
+    if (r == 0 && campaign_has_cuts(search->trial->campaign))
+        r = search_with_cuts(search, test, random);
+    if (r == 0)
+        r = try_with_faults(search, test, &options, random);
     return number_failure(search, r, index);
 }
 

@@ -1,6 +1,7 @@
 /* What the search with a fresh system for each run shares with the one that reuses it. */
 #pragma once
 
+#include "harness/model/fault_choice.h"
 #include "harness/model/jobs.h"
 
 struct search {
@@ -11,7 +12,6 @@ struct search {
     struct error *err;
 };
 
-bool campaign_has_faults(const struct campaign *campaign);
 /* Replaces `out`, and returns what is left of the case's random numbers. */
 struct random search_generate(struct trial *trial, uint64_t index, struct test_case *out);
 int64_t search_repeats(const struct trial *trial, const struct test_case *test);
@@ -25,6 +25,14 @@ int search_try_once(struct search *search, const struct test_case *test, uint64_
 /* With its repeats and faults. */
 int search_try_fully(struct search *search, const struct test_case *test, uint64_t index,
                      struct random *random);
+
+/* Runs the case once; with `recording`, its sites are logged. The failure gets no number. */
+int search_try(struct search *search, const struct test_case *test, bool recording);
+/* The faults that the sites of the last run offer. */
+void search_gather(struct search *search, const struct test_case *test, struct random *random,
+                   struct fault_options *out);
+/* After a run of the case that recorded: tries it with kills and power cuts. See cut_search.c. */
+int search_with_cuts(struct search *search, const struct test_case *test, struct random *random);
 
 /* Takes cases from the campaign's counter until none is left. See reuse.c. */
 int search_reusing(struct search *search);

@@ -11,7 +11,7 @@ enum hook {
     HOOK_POST = 1 << 2,
     HOOK_NEXT = 1 << 3,
     HOOK_RUN = 1 << 4,
-    HOOK_SETUP = 1 << 5, /* and foreign */
+    HOOK_SETUP = 1 << 5, /* and foreign, reset and recover */
     HOOK_CLEANUP = 1 << 6,
 };
 
@@ -59,6 +59,11 @@ struct mh_step {
     struct choice_point *choices;
     struct complaint *complaint; /* takes the first */
 };
+
+static inline bool step_is_recovery(const mh_step *step)
+{
+    return step->hook == HOOK_SETUP && step->cut != MH_NO_CUT;
+}
 
 void step_require(const mh_step *step, unsigned hooks, const char *function);
 /* A reference's value: real or a placeholder. */

@@ -80,8 +80,9 @@ void mh_forget_all(mh_step *step, const char *kind)
 
 void mh_label(mh_step *step, const char *label)
 {
-    step_require(step, HOOKS_THAT_JUDGE | HOOK_RUN, __func__);
-    if (step->hook == HOOK_RUN) {
+    if (!step_is_recovery(step))
+        step_require(step, HOOKS_THAT_JUDGE | HOOK_RUN, __func__);
+    if (step->hook & HOOKS_OF_THE_SYSTEM) {
         const size_t length = strlen(label);
         const struct span span =
             history_add(step->history, NULL, sizeof(struct label_entry) + length);

@@ -234,8 +234,8 @@ void mh_fail_at(mh_step *step, const char *file, int line, const char *format, .
 
 bool mh_faulted(mh_step *step)
 {
-    if (step->hook == HOOK_RUN)
-        return gate_faulted(&step->history->head->gate, step->step->branch);
+    if (step->hook == HOOK_RUN || step_is_recovery(step))
+        return gate_faulted(&step->history->head->gate, mh_branch(step));
     return step->record && step->record->faulted;
 }
 

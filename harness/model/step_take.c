@@ -66,6 +66,7 @@ bool step_take(const struct judge *judge, size_t position)
     refuse_forked_child();
     runner_agent_close(step->branch);
     record->faulted = gate_close(&head->gate, step->branch);
+    gate_wait_while_halted(&head->gate);
     if (step->branch)
         record->responded = atomic_fetch_add(&head->clock, 1) + 1;
     if (head->failure.message.offset && !record->created)
@@ -74,4 +75,28 @@ bool step_take(const struct judge *judge, size_t position)
         check_created(step->command, record);
     record->outcome = STEP_RETURNED;
     return true;
+}
+
+static __attribute__((noinline)) void mishap_runner_recover(const mh_model *hooks, mh_run *view)
+{
+    UNWIND_ENDS_HERE();
+    BLAMING("recover", NULL, hooks->recover(view));
+}
+
+bool recovery_take(const struct judge *judge, mh_run *view)
+{
+    struct history_head *head = judge->history->head;
+    const int phase = head->recovery_phase;
+    if (head->recovery_takes_faults) {
+        gate_open(&head->gate, 0, phase);
+        runner_agent_open(0, (size_t)phase);
+    }
+    if (atomic_load(&head->gate.announced) == (uint32_t)phase + 1)
+        syscall(GATE_REST_CALL, GATE_ANNOUNCEMENT, NULL, 0, 0, 0);
+    mishap_runner_recover(&judge->model->hooks, view);
+    refuse_forked_child();
+    runner_agent_close(0);
+    const bool faulted = gate_close(&head->gate, 0);
+    gate_wait_while_halted(&head->gate);
+    return faulted;
 }

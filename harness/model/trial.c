@@ -74,7 +74,7 @@ static void choose_calls(struct trial *trial)
     call_set_merge(&plan->launch.traced, &plan->recorded);
     if (campaign->lengths.branches)
         trace_for_jitter(trial);
-    if (campaign->classes) {
+    if (campaign->classes & ~(unsigned)CLASSES_OF_CUTS) {
         const struct call_set facts = calls_that_set_facts();
         call_set_merge(&plan->launch.traced, &facts);
     }
@@ -145,12 +145,31 @@ uint64_t trial_choose_jitter(struct trial *trial, const struct test_case *test)
     return jitter_seed;
 }
 
+static int add_faults_of_step(struct trial *trial, const struct test_case *test, size_t position,
+                              struct error *err)
+{
+    const struct fault_list *faults = &test->steps[position].faults;
+    int recovery = 0;
+    int r = 0;
+    for (size_t i = 0; r == 0 && i < faults->count; i++) {
+        const char *spec = faults->items[i].spec;
+        if (fault_cut(spec))
+            cuts_add(trial, spec, phase_of(position, recovery++));
+        else
+            r = injector_add(&trial->worker->engine.injector, spec, phase_of(position, recovery),
+                             err);
+    }
+    return r;
+}
+
 int trial_stage(struct trial *trial, const struct test_case *test, struct error *err)
 {
     struct engine *engine = &trial->worker->engine;
     int r = engine_begin(engine, err);
     if (r == 0)
         r = trial_share_case(trial, test, err);
+    if (r == 0 && (campaign_has_cuts(trial->campaign) || case_has_cuts(test)))
+        r = cuts_enable(trial, err);
     if (trial->shared.queue)
         trial->shared.queue->count = 0;
     history_view(&trial->history, trial->shared.history, test);
@@ -159,9 +178,9 @@ int trial_stage(struct trial *trial, const struct test_case *test, struct error 
     atomic_store(&trial->plan.gate->setting_up, true);
     trial->history.head->jitter_seed = trial_choose_jitter(trial, test);
 
-    for (size_t i = 0; i < test->step_count; i++)
-        for (size_t j = 0; r == 0 && j < test->steps[i].faults.count; j++)
-            r = injector_add(&engine->injector, test->steps[i].faults.items[j].spec, (int)i, err);
+    cuts_begin(trial);
+    for (size_t i = 0; r == 0 && i < test->step_count; i++)
+        r = add_faults_of_step(trial, test, i, err);
     for (size_t i = 0; r == 0 && i < test->faults.count; i++)
         r = injector_add(&engine->injector, test->faults.items[i].spec, ANY_STEP, err);
     engine->injector.random = random_stream((uint64_t)trial->campaign->options->seed, 0);
@@ -198,9 +217,9 @@ static bool cleanup_is_owed(const struct trial *trial, const struct history_head
 {
     const enum run_end end = trial->verdict.run.end;
     const bool runner_lives = trial->worker->engine.runner != 0;
-    if (!trial->campaign->model->hooks.cleanup || head->stage > STAGE_CLEANUP)
+    if (!trial->campaign->model->hooks.cleanup || head->stage == STAGE_DONE)
         return false;
-    return head->stage < STAGE_CLEANUP ||
+    return head->stage != STAGE_CLEANUP ||
            (runner_lives && end != RUN_HUNG && end != RUN_OVER_LIMIT);
 }
 
@@ -227,7 +246,8 @@ static int run_cleanup_alone(struct trial *trial, struct error *err)
 static int run_cleanup_without(struct trial *trial, struct step_record *record, struct error *err)
 {
     const struct step_record kept = *record;
-    if (record->outcome == STEP_RETURNED)
+    record->restart = MH_NO_CUT;
+    if (record->outcome >= STEP_RETURNED)
         record->outcome = STEP_STARTED;
     else
         record->status = (struct span){0};
@@ -275,8 +295,8 @@ static void blame_stage(struct trial *trial, const struct test_case *test, enum 
     struct verdict *verdict = &trial->verdict;
     verdict->stage = stage;
     verdict->position = MIN(position, test->step_count);
-    verdict->steps_needed = stage >= STAGE_RESET    ? test->step_count
-                            : stage == STAGE_STATUS ? verdict->position
+    verdict->steps_needed = stage >= STAGE_RESET && stage != STAGE_RECOVER ? test->step_count
+                            : stage == STAGE_STATUS                        ? verdict->position
                                                     : MIN(position + 1, test->step_count);
     const struct fork_join span = case_branches(test);
     verdict->symptom.after_branches = verdict->steps_needed > span.first;
@@ -346,6 +366,7 @@ static void decide(struct trial *trial, const struct test_case *test,
         blame_stage(trial, test, VERDICT_LEAK, STAGE_CLEANUP, test->step_count);
         verdict->symptom.identity = leaks_identity(&trial->leaks.report);
     }
+    verdict->symptom.after_restart = trial->judge.restarts > 0;
 }
 
 int error_with_plain_text(struct error *err, const struct text *text)
@@ -461,7 +482,8 @@ int trial_run(struct trial *trial, const struct test_case *test, struct error *e
     for (bool again = true; r == 0 && again; again = trial->verdict.run.end == RUN_SPOILT) {
         r = trial_stage(trial, test, err);
         if (r == 0)
-            r = engine_run(&trial->worker->engine, &trial->plan, err);
+            r = trial->cutter.recorder ? cuts_run(trial, test, err)
+                                       : engine_run(&trial->worker->engine, &trial->plan, err);
         trial->runs += r == 0;
         if (r == 0)
             r = trial_conclude(trial, test, err);

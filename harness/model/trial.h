@@ -3,6 +3,7 @@
 
 #include "harness/cli/options.h"
 #include "harness/leak/leaks.h"
+#include "harness/model/cuts.h"
 #include "harness/model/judge.h"
 #include "harness/model/planner.h"
 #include "harness/model/runner.h"
@@ -14,12 +15,26 @@ struct campaign {
     const struct options *options;
     struct lengths lengths;
     unsigned classes;
-    struct word_list fault_specs;
+    struct word_list fault_specs, cut_specs;
     int64_t timeout, deadline;
     _Atomic uint64_t *last_wanted; /* cases past this one no longer matter */
     bool reuses, finds_leaks;
+    int kept_fd;                 /* the folder of --keep, if above 0 */
     _Atomic uint64_t *next_case; /* with reuse, the first that no worker has taken */
 };
+
+enum { CLASSES_OF_CUTS = CLASS_KILL | CLASS_POWER };
+
+static inline bool campaign_has_cuts(const struct campaign *campaign)
+{
+    return campaign->classes & CLASSES_OF_CUTS || campaign->cut_specs.count > 0;
+}
+
+/* Faults on calls, that is. */
+static inline bool campaign_has_faults(const struct campaign *campaign)
+{
+    return campaign->classes & ~(unsigned)CLASSES_OF_CUTS || campaign->fault_specs.count > 0;
+}
 
 enum verdict_kind {
     VERDICT_PASS,
@@ -39,6 +54,7 @@ struct symptom {
     uint64_t fields;   /* a bit for each status field that differs */
     int line;
     bool after_branches; /* it showed once they had begun */
+    bool after_restart;
 };
 
 struct verdict {
@@ -59,6 +75,7 @@ struct trial {
     struct history history;
     struct run_plan plan;
     struct leak_watch leaks;
+    struct cutter cutter;
     struct judge judge;
     struct planner planner;
     struct verdict verdict;

@@ -57,6 +57,8 @@ void text_add_step(struct text *out, const json_t *step)
     text_add(out, ")");
     if (json_true_at(step, "skipped"))
         text_add(out, DIM "  skipped" PLAIN);
+    else if (json_true_at(step, "cut_off"))
+        text_add(out, DIM "  cut off" PLAIN);
     else if (json_string_at(step, "result"))
         text_format(out, DIM "  -> %s" PLAIN, json_string_at(step, "result"));
 }
@@ -156,14 +158,22 @@ void text_add_faults(struct text *out, const json_t *faults, int64_t step, int i
         const json_t *fault = json_array_get(faults, i);
         if (json_int_at(fault, "step") != step)
             continue;
+        const char *cut = json_string_at(fault, "cut");
         text_format(out, "%*s" YELLOW "fault:  %s" PLAIN, indent, "",
                     string_or(fault, "spec", "?"));
+        if (json_int_at(fault, "recovery") || cut)
+            text_format(out, "  %s the %s", cut ?: "inside",
+                        json_int_at(fault, "recovery") ? "recovery" : "step");
+        if (cut && json_string_at(fault, "call"))
+            text_format(out, ", after %s", json_string_at(fault, "call"));
         if (json_string_at(fault, "path") && !strstr(string_or(fault, "spec", ""), ":path="))
-            text_format(out, "  on %s", json_string_at(fault, "path"));
+            text_format(out, "%s on %s", cut ? "" : " ", json_string_at(fault, "path"));
         if (json_int_at(fault, "fired") > 1)
             text_format(out, "  (fired %" PRId64 " times)", json_int_at(fault, "fired"));
         text_add(out, "\n");
         text_add_stack(out, json_object_get(fault, "stack"), indent + 8, FAULT_FRAMES);
+        if (cut)
+            text_format(out, "%*s" DIM "the system restarts" PLAIN "\n", indent, "");
     }
 }
 

@@ -433,7 +433,9 @@ int engine_continue(struct engine *engine, struct error *err)
     run_result_clear(&engine->result);
     allocations_continue_run(engine);
     tracer_resume_all(&engine->tracer);
-    const int r = follow(engine, err);
+    int r = follow(engine, err);
+    if (r == 0)
+        r = stakeout_on_end(engine, err);
     allocations_finish_run(engine);
     if (r == 0 && (engine->result.end == RUN_HUNG || engine->result.end == RUN_OVER_LIMIT))
         evidence_of_threads(&engine->result.threads, &engine->tracer);

@@ -64,6 +64,7 @@ enum run_end {
     RUN_SPOILT,  /* the sandbox would have changed its result; run it again */
     RUN_RESTING, /* the runner waits for engine_continue */
     RUN_HALTED,  /* after tracer_halt */
+    RUN_CUT,     /* a model's system is to be killed here, and restarted */
 };
 
 struct run_result {

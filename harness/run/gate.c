@@ -1,5 +1,8 @@
 #include "harness/run/gate.h"
 
+#include <sched.h>
+#include <unistd.h>
+
 void gate_close_all(struct gate *gate)
 {
     for (int lane = 0; lane < GATE_LANES; lane++)
@@ -25,6 +28,37 @@ int gate_step(struct gate *gate, int32_t thread)
         first_open = step == NO_STEP ? first_open : step;
     }
     return first_open;
+}
+
+/* The runner closes and then looks, and we halt and then look, so one of us sees the other. */
+bool gate_halt(struct gate *gate, int step)
+{
+    atomic_store(&gate->halted, true);
+    for (int lane = 0; lane < GATE_LANES; lane++)
+        if (step_in(gate, lane) == step)
+            return true;
+    atomic_store(&gate->halted, false);
+    return false;
+}
+
+void gate_wait_while_halted(struct gate *gate)
+{
+    while (atomic_load(&gate->halted))
+        sched_yield();
+}
+
+void gate_reopen(struct gate *gate)
+{
+    gate_close_all(gate);
+    atomic_store(&gate->halted, false);
+    atomic_store(&gate->resting, false);
+    atomic_store(&gate->setting_up, true);
+}
+
+void gate_rest(struct gate *gate)
+{
+    atomic_store(&gate->resting, true);
+    syscall(GATE_REST_CALL, 0, NULL);
 }
 
 static bool mark(struct gate *gate, int lane, int step)

@@ -28,6 +28,7 @@ struct gate {
     _Atomic bool stop; /* asks the runner to clean up and end */
     _Atomic bool setting_up;
     _Atomic bool resting;
+    _Atomic bool halted;      /* the system is about to be killed, and no step may end any more */
     _Atomic bool cleaning_up; /* so an interrupt has nothing left to ask for */
 };
 
@@ -54,6 +55,14 @@ static inline bool gate_close(struct gate *gate, int lane)
 }
 
 void gate_close_all(struct gate *gate);
+/* If the step is still open, keeps it from ever ending, and returns true. */
+bool gate_halt(struct gate *gate, int step);
+/* For the runner that follows a killed one. */
+void gate_reopen(struct gate *gate);
+/* In a runner, after gate_close. */
+void gate_wait_while_halted(struct gate *gate);
+/* In a runner: gives the turn to the tracer. */
+void gate_rest(struct gate *gate);
 /* The step that a thread works for. One that is no branch's works for the first that is open. */
 int gate_step(struct gate *gate, int32_t thread);
 /* Any other step in flight may share the harm, and is marked as faulted too. */

@@ -124,6 +124,23 @@ void wards_on_all_killed(struct wards *wards)
     echo_output(wards);
 }
 
+void wards_restart(struct wards *wards)
+{
+    struct registry *registry = wards->registry;
+    for (size_t i = 0; i < registry_count(registry); i++) {
+        struct mh_process *process = &registry->processes[i];
+        process->paused = process->awaited = false;
+        if (process->life == LIFE_UNBORN)
+            process->status = SIGKILL;
+        record_end(wards, i, LIFE_ENDED);
+    }
+    for (size_t i = 0; i < REGISTRY_EXEMPT; i++)
+        registry->exempt[i] = 0;
+    registry->exempt_count = 0;
+    registry->inspection.asker = 0;
+    registry->closing = false;
+}
+
 void wards_catch_up(struct engine *engine)
 {
     struct wards *wards = engine->wards;

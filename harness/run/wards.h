@@ -26,6 +26,8 @@ struct registry *wards_registry(const struct wards *wards);
 /* Empties the registry, once its processes are gone and their output has been looked at. */
 void wards_forget(struct wards *wards);
 void wards_on_all_killed(struct wards *wards);
+/* After that: undoes what the killed runner was in the middle of. Names and ports stay. */
+void wards_restart(struct wards *wards);
 /* Records the ends that the tracer took without an event. */
 void wards_catch_up(struct engine *engine);
 void wards_on_exec(struct wards *wards, struct process *process);

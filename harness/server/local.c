@@ -24,7 +24,7 @@ void servers_prepare(struct registry *shared)
 static void require_a_runner(const char *function)
 {
     if (!registry)
-        model_error("%s belongs in the system half: setup, run, status, reset or cleanup",
+        model_error("%s belongs in the system half: setup, run, status, reset, recover or cleanup",
                     function);
 }
 

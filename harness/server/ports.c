@@ -1,6 +1,7 @@
 /* Handing out TCP ports that no other job, and no other mishap, will take meanwhile. */
 #include "harness/model/blame.h"
 #include "harness/server/local.h"
+#include "harness/server/server.h"
 
 #include <netinet/in.h>
 #include <stdio.h>
@@ -20,12 +21,13 @@ static bool is_free(int port)
 }
 
 /* The claim is an abstract socket, which lasts as long as this runner and leaves nothing behind. */
-static bool claim(int port)
+static bool claim(int port, bool must_be_free)
 {
     struct sockaddr_un address = {.sun_family = AF_UNIX};
     snprintf(address.sun_path + 1, sizeof address.sun_path - 1, "mishap-port-%d", port);
     const int fd = socket(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0);
-    if (bind(fd, (const struct sockaddr *)&address, sizeof address) == 0 && is_free(port))
+    if (bind(fd, (const struct sockaddr *)&address, sizeof address) == 0 &&
+        (!must_be_free || is_free(port)))
         return true;
     auto_fd(&fd);
     return false;
@@ -36,11 +38,19 @@ static int claim_any(void)
     const int64_t start = registry->private_network ? registry->port_count : clock_now();
     for (int i = 0; i < PORT_COUNT; i++) {
         const int port = FIRST_PORT + (int)((start + i) % PORT_COUNT);
-        if (claim(port))
+        if (claim(port, true))
             return port;
     }
     model_error("mh_port: no port from %d to %d can be had", FIRST_PORT,
                 FIRST_PORT + PORT_COUNT - 1);
+}
+
+/* A connection of the killed system may linger on a port, as it would anywhere. */
+void servers_reclaim_ports(void)
+{
+    for (size_t i = 0; i < registry->port_count && i < REGISTRY_PORTS; i++)
+        if (!claim(registry->ports[i].number, false))
+            registry->ports[i].number = claim_any();
 }
 
 int mh_port(const char *name)

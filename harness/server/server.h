@@ -14,6 +14,8 @@ char **servers_gather_paths(const struct model *model);
 /* ---- In a runner ---- */
 
 void servers_prepare(struct registry *shared);
+/* After a cut: the ports that the killed runner held are this one's. */
+void servers_reclaim_ports(void);
 /*
  * After the steps: gives a process that is on its way out the time to get there, so that its end
  * is the finding, and not the failure that it caused. It does not return if one has died.

@@ -120,7 +120,7 @@ static bool simplify_fault(struct shrinker *shrinker, size_t list, size_t index)
 {
     const struct fault *fault = &list_at(shrinker->best, list)->items[index];
     AUTO(fault_spec) struct fault_spec spec = {0};
-    if (fault_spec_parse(fault->spec, &spec, NULL) < 0)
+    if (fault_spec_parse(fault->spec, &spec, NULL) < 0 || spec.cut)
         return false;
     struct fault_spec once = spec;
     once.persist = false;

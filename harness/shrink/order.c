@@ -46,6 +46,25 @@ static int compare_arguments(const struct argument *a, const struct argument *b)
     return order;
 }
 
+/* How many operations a power cut names, then how oddly it damages them, then how old they are. */
+struct loss_rank {
+    uint64_t count, damage, age;
+};
+
+static struct loss_rank rank_losses(const struct fault_spec *spec)
+{
+    struct loss_rank rank = {0};
+    AUTO(losses) loss_list losses = {0};
+    if (spec->cut == CUT_POWER)
+        losses_parse(spec->lose ?: "all", &losses);
+    for (size_t i = 0; i < losses.count; i++) {
+        rank.count += (uint64_t)losses.items[i].last - losses.items[i].first + 1;
+        rank.damage += losses.items[i].kind;
+        rank.age += losses.items[i].last;
+    }
+    return rank;
+}
+
 static int compare_faults(const struct fault *first, const struct fault *second)
 {
     if (strcmp(first->spec, second->spec) == 0)
@@ -54,12 +73,19 @@ static int compare_faults(const struct fault *first, const struct fault *second)
     AUTO(fault_spec) struct fault_spec b = {0};
     fault_spec_parse(first->spec, &a, NULL);
     fault_spec_parse(second->spec, &b, NULL);
+    const struct loss_rank lost[] = {rank_losses(&a), rank_losses(&b)};
     const uint64_t ranks[][2] = {
+        {a.cut, b.cut},
+        {a.disk == DISK_POSIX, b.disk == DISK_POSIX},
+        {a.cut && a.has_when, b.cut && b.has_when},
         {a.persist, b.persist},
         {a.when.last > a.when.first, b.when.last > b.when.first},
         {a.site != 0, b.site != 0},
         {a.when.first, b.when.first},
         {(uint64_t)a.short_count, (uint64_t)b.short_count},
+        {lost[0].count, lost[1].count},
+        {lost[0].damage, lost[1].damage},
+        {lost[0].age, lost[1].age},
     };
     for (size_t i = 0; i < COUNT_OF(ranks); i++)
         if (ranks[i][0] != ranks[i][1])

@@ -32,4 +32,7 @@ void pass_simplify_equal_arguments(struct shrinker *shrinker);
 void pass_shift_amounts(struct shrinker *shrinker);
 void pass_remove_faults(struct shrinker *shrinker);
 void pass_simplify_faults(struct shrinker *shrinker);
+void pass_simplify_cuts(struct shrinker *shrinker);
+void pass_remove_steps_before_cuts(struct shrinker *shrinker);
+void pass_remove_steps_and_move_cuts(struct shrinker *shrinker);
 void pass_undo_branches(struct shrinker *shrinker);

@@ -9,9 +9,11 @@ struct tried_case {
 
 /* The costlier passes run only when the cheaper ones are stuck. */
 static void (*const tiers[][4])(struct shrinker *) = {
-    {pass_undo_branches, pass_remove_runs_of_steps, pass_remove_faults},
-    {pass_simplify_equal_arguments, pass_simplify_arguments, pass_simplify_faults},
-    {pass_remove_step_and_adjust, pass_remove_pairs_of_steps},
+    {pass_undo_branches, pass_remove_runs_of_steps, pass_remove_faults,
+     pass_remove_steps_before_cuts},
+    {pass_simplify_equal_arguments, pass_simplify_arguments, pass_simplify_faults,
+     pass_simplify_cuts},
+    {pass_remove_step_and_adjust, pass_remove_pairs_of_steps, pass_remove_steps_and_move_cuts},
     {pass_shift_amounts, pass_reorder_steps, pass_replace_commands},
 };
 

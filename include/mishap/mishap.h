@@ -275,7 +275,7 @@ MH_API void mh_fail_at(mh_step *step, const char *file, int line, const char *fo
 /* The check cannot be done, because the system does not start, say. Ends it with exit status 2. */
 MH_API void mh_abort(mh_run *run, const char *format, ...) MH_PRINTF(2) __attribute__((noreturn));
 
-/* Counts something worth knowing about. Usable in `run`, `post` and `next`. */
+/* Counts something worth knowing about. Usable in `run`, `recover`, `post` and `next`. */
 MH_API void mh_label(mh_step *step, const char *label);
 
 /* ---- Checking results, in `post` and `next`. Expectations hold while generating. ---- */

@@ -13,7 +13,7 @@ static void run_nothing(mh_run *run)
 
 /* clang-format off */
 static const mh_model hooks = MH_MODEL(
-    .name = "random",
+    .name = "random", .recover = run_nothing,
     .commands = MH_LIST(
         {"put", run_nothing, .args = {MH_INT("amount", INT64_MIN, INT64_MAX), MH_BOOL("flag")}},
         {"name", run_nothing, .args = {MH_CHOICE("colour", "red", "gr\xc3\xbcn", "blue"),

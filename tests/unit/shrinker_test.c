@@ -1,3 +1,4 @@
+#include "harness/case/case_cuts.h"
 #include "harness/case/case_json.h"
 #include "harness/shrink/shrink.h"
 #include "tests/support/random_case.h"
@@ -137,6 +138,52 @@ LOOP_TEST(every_failing_case_ends_as_the_simplest, COUNT_OF(bugs))
         for (char *quote = text; (quote = strchr(quote, '"'));)
             *quote = '\'';
         ck_assert_str_eq(text, bugs[_i].simplest);
+    }
+}
+
+static bool loses_the_fifth(const struct test_case *test)
+{
+    bool loses = false;
+    for (size_t i = 0; i < test->step_count; i++) {
+        for (size_t j = 0; j < test->steps[i].faults.count; j++) {
+            AUTO(fault_spec) struct fault_spec spec = {0};
+            AUTO(losses) loss_list losses = {0};
+            ck_assert_int_eq(fault_spec_parse(test->steps[i].faults.items[j].spec, &spec, NULL), 0);
+            if (spec.cut == CUT_POWER)
+                losses_parse(spec.lose ?: "all", &losses);
+            for (size_t k = 0; k < losses.count; k++)
+                loses |= losses.items[k].first <= 5 && losses.items[k].last >= 5;
+        }
+    }
+    return loses;
+}
+
+TEST(any_cuts_end_as_the_one_loss_that_matters)
+{
+    static const char *const cuts[] = {"kill",
+                                       "kill:when=30",
+                                       "power",
+                                       "power:when=7:lose=1-40",
+                                       "power:disk=posix:lose=2,5/zeros,9/after512",
+                                       "power:when=2:disk=posix:lose=3"};
+    for (uint64_t seed = 0; seed < 40; seed++) {
+        struct random random = random_stream(seed, 0);
+        AUTO(case) struct test_case given = {0};
+        AUTO(case) struct test_case test = {0};
+        random_case(seed, 20, &given);
+        while (given.step_count > 0 && !loses_the_fifth(&test)) {
+            case_add_fault(&given, &given.steps[random_below(&random, given.step_count)].faults,
+                           (struct fault){.spec = cuts[random_below(&random, COUNT_OF(cuts))]});
+            case_clear(&test);
+            repair(NULL, &given, true, &test);
+        }
+        ck_assert_int_eq(shrink_for(&(struct shrink_subject){.bug = loses_the_fifth}, &test), 0);
+        ck_assert_uint_eq(test.step_count, 1);
+        ck_assert_uint_eq(case_fault_count(&test), 1);
+        const char *spec = test.steps[0].faults.items[0].spec;
+        ck_assert_msg(strcmp(spec, "power:lose=5") == 0 ||
+                          strcmp(spec, "power:disk=ordered:lose=5") == 0,
+                      "seed %d ends as %s", (int)seed, spec);
     }
 }
 
