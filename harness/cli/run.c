@@ -48,7 +48,7 @@ static void describe_run(const struct execution *execution, json_t *report)
     if (result->without_agent[0])
         report_note(report, "allocations in %s cannot be failed", result->without_agent);
     if (result->used_io_uring)
-        report_note(report, "io_uring was answered with ENOSYS, since its calls cannot be failed");
+        report_note_io_uring(report);
     if (result->end != RUN_EXITED) {
         AUTO(free) char *how = run_result_describe(result);
         json_object_set_new(report, "stopped", json_text(how));

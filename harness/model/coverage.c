@@ -112,8 +112,7 @@ static void add_warnings(const struct campaign *campaign, json_t *counts, json_t
     if (program && campaign_has_faults(campaign))
         report_note(report, "allocations in %s cannot be failed", program);
     if (json_int_at(counts, "io_uring"))
-        report_note(report,
-                    "io_uring_setup was answered with ENOSYS, since its calls cannot be traced");
+        report_note_io_uring(report);
 }
 
 static int check_something_was_tested(const struct campaign *campaign, json_t *counts,

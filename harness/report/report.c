@@ -37,6 +37,11 @@ void report_note(json_t *report, const char *format, ...)
     json_array_append(notes, note);
 }
 
+void report_note_io_uring(json_t *report)
+{
+    report_note(report, "io_uring was answered with ENOSYS, since its calls cannot be failed");
+}
+
 void report_add_notes(json_t *report, const json_t *notes)
 {
     for (size_t i = 0; i < json_array_size(notes); i++)

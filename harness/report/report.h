@@ -11,6 +11,7 @@ json_t *report_new(uint64_t seed);
 void report_add_finding(json_t *report, json_t *finding);
 /* A note that is there already is not repeated. */
 void report_note(json_t *report, const char *format, ...) __attribute__((format(printf, 2, 3)));
+void report_note_io_uring(json_t *report);
 void report_add_notes(json_t *report, const json_t *notes);
 
 void report_print(const json_t *report);

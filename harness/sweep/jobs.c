@@ -152,7 +152,7 @@ void sweep_note_limits(json_t *report, const json_t *reply)
                     "stripped static program and a Go program lack",
                     json_string_at(reply, "without_agent"));
     if (json_true_at(reply, "io_uring"))
-        report_note(report, "io_uring was answered with ENOSYS, since its calls cannot be failed");
+        report_note_io_uring(report);
     if (json_true_at(reply, "read_empty_input"))
         report_note(report,
                     "the program read standard input, which was empty; --stdin FILE fills it");
