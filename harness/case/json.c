@@ -29,14 +29,20 @@ json_t *json_text(const char *string)
     return string ? json_text_bytes(string, strlen(string)) : json_null();
 }
 
-json_t *json_textf(const char *format, ...)
+json_t *json_vtextf(const char *format, va_list args)
 {
     AUTO(text) struct text text = {0};
+    text_vformat(&text, format, args);
+    return json_text(text_string(&text));
+}
+
+json_t *json_textf(const char *format, ...)
+{
     va_list args;
     va_start(args, format);
-    text_vformat(&text, format, args);
+    json_t *text = json_vtextf(format, args);
     va_end(args);
-    return json_text(text_string(&text));
+    return text;
 }
 
 json_t *json_hex(const char *bytes, size_t length)

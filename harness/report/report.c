@@ -24,12 +24,10 @@ void report_add_finding(json_t *report, json_t *finding)
 
 void report_note(json_t *report, const char *format, ...)
 {
-    AUTO(text) struct text text = {0};
     va_list args;
     va_start(args, format);
-    text_vformat(&text, format, args);
+    AUTO(json) json_t *note = json_vtextf(format, args);
     va_end(args);
-    AUTO(json) json_t *note = json_text(text.bytes);
     json_t *notes = json_object_get(report, "notes");
     for (size_t i = 0; i < json_array_size(notes); i++)
         if (json_equal(json_array_get(notes, i), note))

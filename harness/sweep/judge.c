@@ -31,12 +31,10 @@ void ruling_clear(struct ruling *ruling)
 static void __attribute__((format(printf, 3, 4)))
 note(struct ruling *ruling, const char *example, const char *format, ...)
 {
-    AUTO(text) struct text topic = {0};
     va_list args;
     va_start(args, format);
-    text_vformat(&topic, format, args);
+    AUTO(json) json_t *key = json_vtextf(format, args);
     va_end(args);
-    AUTO(json) json_t *key = json_text(topic.bytes);
     ruling->notes = ruling->notes ?: json_object();
     json_object_set_new(ruling->notes, json_string_value(key), json_text(example ?: ""));
 }
