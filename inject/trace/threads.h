@@ -10,11 +10,28 @@ enum {
                         PTRACE_O_TRACEVFORK | PTRACE_O_TRACEEXEC
 };
 
+/* threads.c */
+
 struct thread *thread_add(struct tracer *tracer, pid_t tid, pid_t pid, pid_t parent_pid);
+/* For one that reports before its parent has. */
+struct thread *thread_adopt(struct tracer *tracer, pid_t tid);
 /* Returns whether that ended its process. */
 bool thread_remove(struct tracer *tracer, struct thread *thread);
 void thread_end_delay(struct tracer *tracer, struct thread *thread);
+void threads_release_ended(struct tracer *tracer);
+
+/* tracer.c */
+
 void thread_let_run(const struct tracer *tracer, struct thread *thread, int signal);
+
+/* restarts.c */
+
+/* At a signal or a stop. Returns whether it interrupted a call that may be restarted. */
+bool restart_note_interruption(struct thread *thread);
+void restart_await_decision(struct thread *thread);
+void restart_note_decision(struct thread *thread);
+/* At the entry of a call. */
+bool restart_is_this_call(struct thread *thread);
 
 /* filterless.c */
 

@@ -1,22 +1,15 @@
 #include "inject/trace/tracer.h"
 
-#include "inject/arch/unwind.h"
 #include "inject/base/clock.h"
-#include "inject/base/file.h"
 #include "inject/trace/filter.h"
 #include "inject/trace/procfs.h"
 #include "inject/trace/threads.h"
 
 #include <errno.h>
-#include <limits.h>
-#include <stdio.h>
 #include <sys/param.h>
 #include <sys/ptrace.h>
-#include <sys/syscall.h>
 #include <sys/time.h>
 #include <sys/wait.h>
-
-enum { ERESTARTSYS = 512, ERESTARTNOINTR, ERESTARTNOHAND, ERESTART_RESTARTBLOCK = 516 };
 
 static volatile sig_atomic_t ticked;
 
@@ -62,99 +55,11 @@ void tracer_init(struct tracer *tracer)
     sigprocmask(SIG_UNBLOCK, &alarm, NULL);
 }
 
-static void release_ended(struct tracer *tracer)
-{
-    if (tracer->ended) {
-        address_space_free(tracer->ended->space);
-        core_dump_close(&tracer->ended->core);
-    }
-    free(STEAL(tracer->ended));
-}
-
 void tracer_release(struct tracer *tracer)
 {
-    release_ended(tracer);
+    threads_release_ended(tracer);
     unwinder_free(tracer->unwinder);
     free(tracer->filterless.round.items);
-}
-
-struct process *tracer_process(const struct tracer *tracer, pid_t pid)
-{
-    struct process *process = NULL;
-    HASH_FIND_INT(tracer->processes, &pid, process);
-    return process;
-}
-
-struct thread *tracer_thread(const struct tracer *tracer, pid_t tid)
-{
-    struct thread *thread = NULL;
-    HASH_FIND_INT(tracer->threads, &tid, thread);
-    return thread;
-}
-
-const char *process_program(struct process *process)
-{
-    char path[PATH_MAX];
-    if (!process->program[0] && procfs_link(process->pid, "exe", path))
-        snprintf(process->program, sizeof process->program, "%.63s", path_base_name(path));
-    return process->program;
-}
-
-const struct stack *thread_stack(const struct thread *thread, size_t depth)
-{
-    return stack_capture(thread->process->space, thread->tid, &thread->registers, depth);
-}
-
-bool result_is_restart(int64_t result)
-{
-    return result == -ERESTARTSYS || result == -ERESTARTNOINTR || result == -ERESTARTNOHAND ||
-           result == -ERESTART_RESTARTBLOCK;
-}
-
-struct thread *thread_add(struct tracer *tracer, pid_t tid, pid_t pid, pid_t parent_pid)
-{
-    struct process *process = tracer_process(tracer, pid);
-    if (!process) {
-        process = xcalloc(1, sizeof *process);
-        const struct process *parent = tracer_process(tracer, parent_pid);
-        if (parent) {
-            memcpy(process->program, parent->program, sizeof process->program);
-            memcpy(process->handlers, parent->handlers, sizeof process->handlers);
-            process->edge_triggered = parent->edge_triggered;
-            process->family = parent->family;
-        }
-        process->pid = pid;
-        process->parent = parent_pid;
-        process->space = address_space_new(tracer->unwinder);
-        HASH_ADD_INT(tracer->processes, pid, process);
-        tracer->processes_seen++;
-    }
-    struct thread *thread = xcalloc(1, sizeof *thread);
-    *thread = (struct thread){.tid = tid, .process = process, .interrupted.call = -1};
-    process->threads++;
-    HASH_ADD_INT(tracer->threads, tid, thread);
-    return thread;
-}
-
-void thread_end_delay(struct tracer *tracer, struct thread *thread)
-{
-    tracer->delayed -= thread->held;
-    thread->held = false;
-    thread->resume_at = 0;
-}
-
-bool thread_remove(struct tracer *tracer, struct thread *thread)
-{
-    struct process *process = thread->process;
-    thread_end_delay(tracer, thread);
-    HASH_DEL(tracer->threads, thread);
-    free(thread);
-    if (--process->threads > 0)
-        return false;
-    release_ended(tracer);
-    HASH_DEL(tracer->processes, process);
-    tracer->ended = process;
-    return true;
 }
 
 int tracer_seize(struct tracer *tracer, pid_t pid)
@@ -241,13 +146,6 @@ static void note_child(struct tracer *tracer, const struct thread *parent)
     thread_add(tracer, tid, is_thread ? pid : tid, pid);
 }
 
-static struct thread *adopt(struct tracer *tracer, pid_t tid)
-{
-    struct task_identity identity = {.pid = tid};
-    procfs_identity(tid, &identity);
-    return thread_add(tracer, tid, identity.pid, identity.parent);
-}
-
 static void note_exec(struct tracer *tracer, struct thread *thread)
 {
     /* A thread other than the leader has taken over the leader's id, and reports no end. */
@@ -272,62 +170,6 @@ static void note_exec(struct tracer *tracer, struct thread *thread)
     thread->awaits_turn = 0;
 }
 
-/*
- * Being traced makes even an ignored signal wake epoll_wait and its like. ERESTARTNOHAND lets the
- * kernel decide again: EINTR if a handler runs, and a restart if none does.
- */
-static bool note_interruption(struct thread *thread)
-{
-    struct registers *registers = &thread->registers;
-    const long call = registers_call(registers);
-    if (call < 0)
-        return false;
-    if (registers_result(registers) == -EINTR && call != SYS_close && call != SYS_connect) {
-        registers_set_result(registers, -ERESTARTNOHAND);
-        registers_write(thread->tid, registers);
-    }
-    const int64_t result = registers_result(registers);
-    if (!result_is_restart(result))
-        return false;
-    thread->interrupted.call = result == -ERESTART_RESTARTBLOCK ? SYS_restart_syscall : call;
-    thread->interrupted.ip = registers_ip(registers);
-    thread->interrupted.sp = registers_sp(registers);
-    return true;
-}
-
-/*
- * A retry after EINTR looks just like a restart. What the kernel chose shows only in the handler's
- * frame, so ask for one more stop, which comes before the handler's first instruction.
- */
-static void await_decision(struct thread *thread)
-{
-    thread->interrupted.undecided = true;
-    ptrace(PTRACE_INTERRUPT, thread->tid, NULL, NULL);
-}
-
-static void note_decision(struct thread *thread)
-{
-    thread->interrupted.undecided = false;
-    if (registers_sp(&thread->registers) == thread->interrupted.sp ||
-        !handler_returns_to(thread->tid, &thread->registers, thread->interrupted.ip))
-        return;
-    thread->interrupted.call = -1;
-    thread->effect.unfinished = NULL;
-    thread->site = NULL;
-}
-
-static bool is_restart(struct thread *thread)
-{
-    const struct registers *registers = &thread->registers;
-    const bool same = thread->interrupted.call == registers_call(registers) &&
-                      thread->interrupted.ip == registers_ip(registers) &&
-                      thread->interrupted.sp == registers_sp(registers);
-    /* A handler's calls, deeper in the stack, come in between. */
-    if (same || registers_sp(registers) >= thread->interrupted.sp)
-        thread->interrupted.call = -1;
-    return same;
-}
-
 static bool is_foreign_call(const struct thread *thread)
 {
     if (registers_show_native_call(&thread->registers))
@@ -350,7 +192,7 @@ static bool decode_call_stop(struct tracer *tracer, struct thread *thread,
         event->kind = TRACE_RETURN;
     } else {
         event->kind = stop == STOP_AT_CALL ? TRACE_CALL : TRACE_FOREIGN_CALL;
-        event->restart = is_restart(thread);
+        event->restart = restart_is_this_call(thread);
     }
     return true;
 }
@@ -372,7 +214,7 @@ static bool decode_stop(struct tracer *tracer, struct thread *thread, int status
     switch (ptrace_event) {
     case PTRACE_EVENT_SECCOMP:
         event->kind = is_foreign_call(thread) ? TRACE_FOREIGN_CALL : TRACE_CALL;
-        event->restart = is_restart(thread);
+        event->restart = restart_is_this_call(thread);
         return true;
     case PTRACE_EVENT_EXEC:
         note_exec(tracer, thread);
@@ -380,8 +222,8 @@ static bool decode_stop(struct tracer *tracer, struct thread *thread, int status
         return true;
     case PTRACE_EVENT_STOP:
         if (thread->interrupted.undecided)
-            note_decision(thread);
-        note_interruption(thread);
+            restart_note_decision(thread);
+        restart_note_interruption(thread);
         thread->group_stopped = signal != SIGTRAP;
         if (!tracer->halting)
             break;
@@ -393,8 +235,8 @@ static bool decode_stop(struct tracer *tracer, struct thread *thread, int status
             event->kind = TRACE_RETURN;
             return true;
         }
-        if (note_interruption(thread))
-            await_decision(thread);
+        if (restart_note_interruption(thread))
+            restart_await_decision(thread);
         event->kind = TRACE_SIGNAL;
         return ptrace(PTRACE_GETSIGINFO, thread->tid, NULL, &event->signal) == 0;
     default:
@@ -437,7 +279,7 @@ void tracer_wait(struct tracer *tracer, struct trace_event *event)
         }
         struct thread *thread = tracer_thread(tracer, tid);
         if (WIFSTOPPED(status)) {
-            if (decode_stop(tracer, thread ? thread : adopt(tracer, tid), status, event))
+            if (decode_stop(tracer, thread ? thread : thread_adopt(tracer, tid), status, event))
                 return;
         } else if (!thread) {
             *event = (struct trace_event){.kind = TRACE_STRANGER_END, .pid = tid, .status = status};
@@ -468,61 +310,4 @@ bool tracer_freeze(struct thread *thread)
         usleep(100);
     }
     return false;
-}
-
-void tracer_kill(struct tracer *tracer, pid_t pid)
-{
-    const struct process *process = tracer_process(tracer, pid);
-    if (!process)
-        return;
-    kill(pid, SIGKILL);
-    while (tracer_process(tracer, pid)) {
-        int status = 0;
-        const pid_t tid = (pid_t)TEMP_FAILURE_RETRY(waitpid(-1, &status, __WALL));
-        if (tid < 0)
-            return;
-        struct thread *thread = tracer_thread(tracer, tid);
-        if (WIFSTOPPED(status)) {
-            /* To let it run would take its call past the sandbox's guard. */
-            (thread ? thread : adopt(tracer, tid))->unreported = status;
-            tracer->may_have_unreported = true;
-        } else if (thread) {
-            thread_remove(tracer, thread);
-        }
-    }
-}
-
-/* Orphans come to us. One that was forked as its parent died has not reported yet. */
-static bool kill_strays(const pid_t *spared, size_t spared_count)
-{
-    pid_t children[64];
-    const size_t count = procfs_children(children, COUNT_OF(children));
-    bool any = false;
-    for (size_t i = 0; i < count; i++) {
-        bool is_stray = true;
-        for (size_t j = 0; j < spared_count; j++)
-            is_stray &= children[i] != spared[j];
-        if (is_stray) {
-            kill(children[i], SIGKILL);
-            any = true;
-        }
-    }
-    return any;
-}
-
-void tracer_kill_all(struct tracer *tracer, const pid_t *spared, size_t spared_count)
-{
-    const bool may_have_strays = tracer->processes || tracer->processes_seen > 1;
-    for (const struct process *process = tracer->processes; process; process = process->hh.next)
-        kill(process->pid, SIGKILL);
-    while (tracer->threads || (may_have_strays && kill_strays(spared, spared_count))) {
-        int status = 0;
-        const pid_t tid = waitpid(-1, &status, __WALL);
-        struct thread *thread = tid > 0 ? tracer_thread(tracer, tid) : tracer->threads;
-        if (tid > 0 && WIFSTOPPED(status))
-            kill(tid, SIGKILL);
-        else if (thread && (tid > 0 || errno == ECHILD))
-            thread_remove(tracer, thread);
-    }
-    tracer->processes_seen = 0;
 }
