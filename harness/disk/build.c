@@ -10,6 +10,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <signal.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/param.h>
@@ -253,9 +254,26 @@ static int build_names(struct builder *builder)
     return r;
 }
 
+static sigset_t hold_ticks(void)
+{
+    sigset_t ticks;
+    sigset_t before;
+    sigemptyset(&ticks);
+    sigaddset(&ticks, SIGALRM);
+    sigprocmask(SIG_BLOCK, &ticks, &before);
+    return before;
+}
+
+static void auto_signal_mask(const sigset_t *before)
+{
+    sigprocmask(SIG_SETMASK, before, NULL);
+}
+
 int disk_build(const struct disk *disk, const struct cut *cut, struct node_finder *finder,
                struct error *err)
 {
+    /* Any call can make an overlay copy a file, and a signal would fail that with EINTR. */
+    AUTO(signal_mask) const sigset_t mask = hold_ticks();
     AUTO(builder)
     struct builder builder = {
         .disk = disk,

@@ -23,6 +23,7 @@ struct mapped_file {
     const struct stack *stack;
     ARRAY(uint64_t) hashes; /* of each page as the log has it; 0 for zeros */
     bool is_held;
+    bool is_being_mapped; /* by the call that the next scan is for */
 };
 
 static struct mapped_file *find_node(const struct recorder *recorder, node_id node)
@@ -152,10 +153,10 @@ static void scan_file(struct recorder *recorder, struct mapped_file *file, size_
         for (size_t i = 0; i < length; i += PAGE) {
             const size_t size = MIN(length - i, (size_t)PAGE);
             if (update_hash(file, at + i, recorder->buffer + i))
-                add_store(recorder, file, first,
-                          (struct disk_op){
-                              OP_WRITE, file->node, .offset = at + i, .length = size,
-                              .data = record_store(recorder, recorder->buffer + i, size)});
+                add_store(
+                    recorder, file, first,
+                    (struct disk_op){OP_WRITE, file->node, .offset = at + i, .length = size,
+                                     .data = record_store(recorder, recorder->buffer + i, size)});
         }
     }
 }
@@ -164,7 +165,7 @@ static void mark_held(const struct recorder *recorder)
 {
     AUTO(text) struct text listing = {0};
     for (size_t i = 0; i < recorder->mapped.count; i++)
-        recorder->mapped.items[i]->is_held = false;
+        recorder->mapped.items[i]->is_held = recorder->mapped.items[i]->is_being_mapped;
     /* By thread, since a leader that has ended lists nothing. */
     for (struct thread *thread = recorder->engine->tracer.threads; thread;
          thread = thread->hh.next) {
@@ -182,6 +183,7 @@ static void drop_unheld(struct recorder *recorder)
     size_t kept = 0;
     for (size_t i = 0; i < recorder->mapped.count; i++) {
         struct mapped_file *file = recorder->mapped.items[i];
+        file->is_being_mapped = false;
         if (file->is_held) {
             recorder->mapped.items[kept++] = file;
             continue;
@@ -228,7 +230,7 @@ enum turn before_mmap(struct recorder *recorder, struct call *call, struct pendi
         const int fd = handle_reopen(pending->fd);
         if (fd < 0) {
             record_note(recorder, pending,
-                           "maps a file that cannot be read: its stores are missing from every state");
+                        "maps a file that cannot be read: its stores are missing from every state");
             return TURN_NOT_NEEDED;
         }
         file = xmalloc(sizeof *file);
@@ -236,6 +238,7 @@ enum turn before_mmap(struct recorder *recorder, struct call *call, struct pendi
         ARRAY_PUSH(recorder->mapped, file);
     }
     file->stack = call_stack(call);
+    file->is_being_mapped = true;
     if (call_arg(call, 3) & PROT_WRITE)
         start_scanning(recorder, file);
     return TURN_HELD;
@@ -256,7 +259,8 @@ static void each_mapping(struct recorder *recorder, const struct pending *call,
         struct mapped_file *file = start < end ? find_mapping(recorder, &line) : NULL;
         if (file)
             visit(recorder, call, file,
-                  (struct disk_op){kind, file->node, .offset = line.file_offset + start - line.start,
+                  (struct disk_op){kind, file->node,
+                                   .offset = line.file_offset + start - line.start,
                                    .length = end - start, .data_only = true});
     }
 }

@@ -75,9 +75,9 @@ enum turn before_bind(struct recorder *recorder, struct call *call, struct pendi
     if (address.sun_family != AF_UNIX || !address.sun_path[0])
         return TURN_NOT_NEEDED;
     AUTO(free)
-    char *route = xformat("/proc/%d/%s/%.*s", pending->tid,
-                          address.sun_path[0] == '/' ? "root" : "cwd",
-                          (int)sizeof address.sun_path, address.sun_path);
+    char *route =
+        xformat("/proc/%d/%s/%.*s", pending->tid, address.sun_path[0] == '/' ? "root" : "cwd",
+                (int)sizeof address.sun_path, address.sun_path);
     pending->to_directory = find(recorder, route, false, &pending->to);
     return TURN_HELD;
 }
@@ -94,7 +94,7 @@ enum turn before_open(struct recorder *recorder, struct call *call, struct pendi
         return TURN_HELD;
     }
     /* Opening a pipe can wait for another open. */
-    if (!S_ISREG(status.st_mode))
+    if (S_ISFIFO(status.st_mode) || S_ISCHR(status.st_mode))
         return TURN_NOT_NEEDED;
     return pending->flags & O_TRUNC ? before_file_call(recorder, call, pending) : TURN_HELD;
 }
@@ -124,7 +124,7 @@ void after_open(struct recorder *recorder, const struct pending *call, int64_t r
 static void note_crossing(struct recorder *recorder, const struct pending *call)
 {
     record_note(recorder, call,
-                   "crosses the edge of the private folders, and is missing from every state");
+                "crosses the edge of the private folders, and is missing from every state");
 }
 
 enum turn before_link(struct recorder *recorder, struct call *call, struct pending *pending)

@@ -35,8 +35,8 @@ static unsigned below(struct actor *actor, unsigned limit)
 
 static const char *any_path(struct actor *actor)
 {
-    static const char *const paths[] = {"a",   "b",   "c",     "l",   "d",   "d/b",    "d/c",
-                                        "d/e", "f/",  "d/e/a", "f/b", "f/e", "d/../b", "./f/e/a"};
+    static const char *const paths[] = {"a",   "b",  "c",     "l",   "d",   "d/b",    "d/c",
+                                        "d/e", "f/", "d/e/a", "f/b", "f/e", "d/../b", "./f/e/a"};
     return paths[below(actor, COUNT_OF(paths))];
 }
 
@@ -64,8 +64,13 @@ static void replace_fd(struct actor *actor, int fd)
 
 static void open_one(struct actor *actor)
 {
-    static const int flags[] = {0,      O_CREAT,           O_CREAT | O_TRUNC, O_CREAT | O_EXCL,
-                                O_SYNC, O_CREAT | O_APPEND, O_CREAT | O_DSYNC};
+    static const int flags[] = {0,
+                                O_CREAT,
+                                O_CREAT | O_TRUNC,
+                                O_CREAT | O_EXCL,
+                                O_SYNC,
+                                O_CREAT | O_APPEND,
+                                O_CREAT | O_DSYNC};
     const int chosen = flags[below(actor, COUNT_OF(flags))];
     if (below(actor, 10) == 0)
         replace_fd(actor, open(".", O_TMPFILE | O_RDWR, 0644));
@@ -89,7 +94,8 @@ static void write_one(struct actor *actor)
         (void)!writev(fd, halves, 2);
         break;
     case 2:
-        (void)!pwritev2(fd, halves, 2, offset % 2 ? -1 : offset, offset % 3 ? RWF_DSYNC : RWF_APPEND);
+        (void)!pwritev2(fd, halves, 2, offset % 2 ? -1 : offset,
+                        offset % 3 ? RWF_DSYNC : RWF_APPEND);
         break;
     case 3:
         lseek(fd, offset, SEEK_SET);
@@ -111,7 +117,7 @@ static void copy_one(struct actor *actor)
         (void)!sendfile(to, from, &source, 3000);
     } else if (below(actor, 2) == 0) {
         (void)!copy_file_range(from, &source, to, at, 3000, 0);
-    } else if (pipe(ends) == 0) {
+    } else if (actor->sealed && pipe(ends) == 0) { /* alone: a splice takes no turn */
         const size_t length = fresh_bytes(actor);
         (void)!write(ends[1], actor->bytes, length);
         (void)!splice(ends[0], NULL, to, at, length, 0);
@@ -228,7 +234,8 @@ static void seal_one(struct actor *actor)
     AUTO(free) char *path = xformat("sealed/%" PRIu64, (uint64_t)sealed->count);
     const char *first_name = below(actor, 2) ? path : "d.new";
     AUTO(fd)
-    const int fd = open(first_name, O_RDWR | O_CREAT | O_TRUNC | (way == BY_FLAG ? O_SYNC : 0), 0644);
+    const int fd =
+        open(first_name, O_RDWR | O_CREAT | O_TRUNC | (way == BY_FLAG ? O_SYNC : 0), 0644);
     AUTO(fd) const int folder = open("sealed", O_RDONLY);
     const size_t length = fresh_bytes(actor);
     if (way == BY_MSYNC && ftruncate(fd, (off_t)length) == 0) {

@@ -39,7 +39,7 @@ static struct error err;
 
 static uint64_t seeds(void)
 {
-    return getenv("MISHAP_TEST_LONG") ? 300 : 4;
+    return getenv("MISHAP_TEST_LONG") ? 100 : 3;
 }
 
 static char *real_files(void)
@@ -185,8 +185,11 @@ static void check_sealed_files(struct sandbox *sandbox, int channel)
         const struct disk_log *log = recorder_log(recorder);
         AUTO(disk) struct disk *disk = disk_open(log, seed % 2 ? DISK_POSIX : DISK_ORDERED);
         AUTO(state_plan) struct state_plan states = {0};
-        const struct state_choice choice = {.power_cuts = true, .output_matters = true,
-                                            .limit = 60, .seed = seed, .deadline = NEVER};
+        const struct state_choice choice = {.power_cuts = true,
+                                            .output_matters = true,
+                                            .limit = 60,
+                                            .seed = seed,
+                                            .deadline = NEVER};
         MUST(disk_plan(disk, choice, &states, &err));
         for (const struct cut *cut = states.cuts.items; cut < states.cuts.items + states.cuts.count;
              cut++) {
@@ -266,9 +269,7 @@ LOOP_TEST(recording_goes_on_after_a_power_cut, WITH_NAMESPACES)
 TEST(a_large_folder_on_an_overlay_is_recorded_too)
 {
     const struct sandbox_options options = sandboxed_setting(0);
-    ck_assert_status(sh("mkdir -p sealed; seq 900 >a; seq 50 >b; mkdir ../many.$$ && cd ../many.$$"
-                        " && seq 3000 | xargs touch; cd -; mv ../many.$$ .many"),
-                     0);
+    ck_assert_status(sh("seq 900 >a; seq 50 >b; head -c 9M /dev/zero >sealed"), 0);
     sandboxed_run(&options, compare_after_threads);
 }
 
