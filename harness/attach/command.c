@@ -3,6 +3,7 @@
 #include "harness/attach/refusal.h"
 #include "harness/attach/show.h"
 #include "harness/attach/visit.h"
+#include "harness/program/transcript.h"
 #include "harness/report/console.h"
 #include "harness/run/interrupt.h"
 #include "inject/base/clock.h"
@@ -77,6 +78,12 @@ static bool listen_to(pid_t tracer, struct channel *channel, const struct option
 
 int attach_to_process(const struct options *options, json_t *report, struct error *err)
 {
+    for (size_t i = 0; i < options->faults.count; i++)
+        if (fault_is_cut(options->faults.items[i]))
+            return error_set(err, -EINVAL,
+                             "--fault %s needs a sandbox, and would destroy a live process's work\n"
+                             "  start the program with mishap run or mishap sweep instead",
+                             options->faults.items[i]);
     pid_t pid = 0;
     const int r = refusal_check(&options->operands, &pid, err);
     if (r < 0)

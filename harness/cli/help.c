@@ -11,6 +11,7 @@ const struct command_help command_helps[] = {
      "and processes left running. Your files do not change.\n",
      "  mishap sweep -- lz4 --rm in in.lz4\n"
      "  mishap sweep --faults io --stdin load.sql --check 'sqlite3 db .schema' -- sqlite3 db\n"
+     "  mishap sweep --faults kill,power -- gzip in\n"
      "  mishap sweep --only in=save_config --depth 2 -- ./app --save\n"},
     {COMMAND_SITES, "sites", "[OPTIONS] -- COMMAND...",
      "list the places where a program could fail",

@@ -11,6 +11,7 @@
 #include "harness/report/describe.h"
 #include "harness/report/report.h"
 #include "harness/report/text.h"
+#include "harness/report/text_cut.h"
 #include "harness/sweep/inputs.h"
 #include "inject/base/clock.h"
 
@@ -32,7 +33,13 @@ static void describe_run(const struct execution *execution, json_t *report)
     const struct run_result *result = &execution->result;
     const struct injector *injector = &execution->engine->injector;
     json_set_int(report, "wait_status", result->status);
-    describe_rules(report, injector, execution->program->options->faults.items);
+    const struct word_list *faults = &execution->program->options->faults;
+    struct word_list rules = {0};
+    for (size_t i = 0; i < faults->count; i++)
+        if (!fault_is_cut(faults->items[i]))
+            word_list_add(&rules, faults->items[i]);
+    describe_rules(report, injector, rules.items);
+    free((void *)rules.items);
     for (size_t i = 0; i < result->crashes.count; i++) {
         AUTO(free) char *summary = crash_summary(&result->crashes.items[i]);
         json_t *finding =
@@ -63,6 +70,9 @@ static json_t *describe_case(const struct execution *execution, const struct tes
         json_pack("{s:i,s:o}", "format", CASE_FORMAT, "command", json_words(program->argv));
     AUTO(case) struct test_case exact = {0};
     const bool is_exact = exact_faults_gather(&execution->engine->injector, &exact);
+    for (size_t i = 0; i < given->faults.count; i++)
+        if (fault_is_cut(given->faults.items[i].spec))
+            case_add_fault(&exact, &exact.faults, given->faults.items[i]);
     case_to_json(is_exact ? &exact : given, root);
     json_object_del(root, "steps");
     if (!is_exact) {
@@ -105,6 +115,32 @@ static int save_case(const struct options *options, json_t *report, struct error
     return 0;
 }
 
+/* The program ran on to its next operation, so that it has printed what a check would see. */
+static int make_cut(struct execution *execution, const struct fault_spec *spec, json_t *report,
+                    struct error *err)
+{
+    struct transcript *transcript = execution->manner.transcript;
+    const size_t count = transcript->log->ops.count;
+    AUTO(disk)
+    struct disk *disk =
+        disk_open(transcript->log, spec->disk ?: execution->program->options->disk ?: DISK_ORDERED);
+    AUTO(cut) struct cut cut = {0};
+    cut_from_spec(spec, transcript->log, &cut);
+    AUTO(json) json_t *notes = recorder_notes(transcript->recorder);
+    report_add_notes(report, notes);
+    if (count == 0)
+        report_note(report, "the program changed no file, so the cut had nothing to strike");
+    else if (spec->has_when && spec->when.first > count)
+        report_note(report,
+                    "the program made only %zu file operation%s, so the cut came at its end", count,
+                    plural(count));
+    json_count(report, count ? "faults_fired" : "faults_missed", 1);
+    json_object_set_new(report, "cut", cut_describe(disk, &cut, NULL));
+    if (count > 0)
+        json_array_append_new(json_object_get(report, "faults"), cut_as_fault(disk, &cut));
+    return transcript_build(transcript, disk, &cut, NULL, err);
+}
+
 static int run_job(struct worker *worker, struct job_context *context, json_t *job, json_t *reply,
                    struct error *err)
 {
@@ -113,10 +149,16 @@ static int run_job(struct worker *worker, struct job_context *context, json_t *j
     AUTO(case) struct test_case test = {0};
     for (size_t i = 0; i < options->faults.count; i++)
         case_add_fault(&test, &test.faults, (struct fault){.spec = options->faults.items[i]});
+    AUTO(fault_spec) struct fault_spec cut = {0};
+    if (case_find_cut(&test, &cut, err) < 0)
+        return -EINVAL;
     AUTO(execution) struct execution execution = {0};
+    AUTO(transcript)
+    struct transcript transcript = {.stops_after = cut.has_when ? cut.when.first : 0};
     const struct run_manner manner = {
         .with_ledger = context->saves_case,
         .takes_cores = context->saves_case,
+        .transcript = cut.cut ? &transcript : NULL,
         .timeout = options->timeout ?: NEVER,
         .linger = SECOND,
     };
@@ -134,10 +176,15 @@ static int run_job(struct worker *worker, struct job_context *context, json_t *j
     }
     if (r < 0)
         return r;
+    if (execution.result.end == RUN_HALTED) {
+        execution.result.end = RUN_EXITED;
+        execution.result.status = SIGKILL;
+    }
     describe_run(&execution, reply);
     if (context->saves_case && execution_faults_fired(&execution) > 0)
         json_object_set_new(reply, "case", describe_case(&execution, &test, reply));
-    return keep_files(worker->engine.sandbox, context->workers.kept_fd, err);
+    r = cut.cut ? make_cut(&execution, &cut, reply, err) : 0;
+    return r < 0 ? r : keep_files(worker->engine.sandbox, context->workers.kept_fd, err);
 }
 
 static int status_of_failed_exec(int error)
@@ -176,6 +223,7 @@ static void show_faults(const json_t *report)
 {
     AUTO(text) struct text text = {0};
     text_add_faults(&text, json_object_get(report, "faults"), 0, 0);
+    text_add_cut(&text, json_object_get(report, "cut"));
     console_print("%s", text_string(&text));
 }
 

@@ -104,5 +104,8 @@ int cut_shrink(const struct disk *disk, struct cut *cut, bool may_move, struct c
  * An OP is {"call", "path", "what", "step"?, "stack"}. "disks" are those that can leave the state.
  */
 json_t *cut_describe(const struct disk *disk, const struct cut *cut, const char *boundary);
+/* For a program: an entry of a finding's "faults", placed at the last operation before the cut. */
+json_t *cut_as_fault(const struct disk *disk, const struct cut *cut);
+json_t *disk_describe_op(const struct disk *disk, size_t index, const char *boundary);
 /* The same for the same missing sync in every run. Ask after cut_shrink. */
 uint64_t cut_identity(const struct disk *disk, const struct cut *cut);

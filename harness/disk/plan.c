@@ -65,7 +65,10 @@ static int offer(struct state_planner *planner, struct cut *cut)
     const int r = fingerprint(planner->fingerprinter, &outcome, &hash, planner->err);
     if (r < 0)
         return r;
-    hash += planner->choice.output_matters ? cut_printed(planner->disk->log, cut) : 0;
+    /* After the last operation, the exit status has been given out too. */
+    if (planner->choice.output_matters)
+        hash +=
+            cut_printed(planner->disk->log, cut) + (cut->position == planner->disk->log->ops.count);
     struct seen_state *seen = NULL;
     HASH_FIND(hh, planner->seen, &hash, sizeof hash, seen);
     planner->is_over = !seen && planner->plan->cuts.count == planner->choice.limit;

@@ -47,7 +47,7 @@ static char *op_in_words(const struct disk_op *op)
     return xstrdup("sync of all files");
 }
 
-static json_t *describe_op(const struct disk *disk, size_t index, const char *boundary)
+json_t *disk_describe_op(const struct disk *disk, size_t index, const char *boundary)
 {
     const struct disk_op *op = op_at(disk, index);
     AUTO(free) char *what = op_in_words(op);
@@ -155,7 +155,7 @@ json_t *cut_describe(const struct disk *disk, const struct cut *cut, const char 
     json_array_append_new(disks, json_string(disk_name(DISK_POSIX)));
     json_t *lost = json_array();
     for (size_t i = 0; i < outcome.damage.count && i < LOST_LISTED; i++) {
-        json_t *op = describe_op(disk, outcome.damage.items[i].op, boundary);
+        json_t *op = disk_describe_op(disk, outcome.damage.items[i].op, boundary);
         json_object_set_new(op, "fate", describe_fate(disk, &outcome.damage.items[i]));
         json_array_append_new(lost, op);
     }
@@ -163,12 +163,23 @@ json_t *cut_describe(const struct disk *disk, const struct cut *cut, const char 
                                disk_name(disk->kind), "disks", disks, "story", json_text(story),
                                "lost", lost, "lost_count", (json_int_t)outcome.damage.count);
     if (cut->position > 0)
-        json_object_set_new(object, "after", describe_op(disk, cut->position - 1, boundary));
+        json_object_set_new(object, "after", disk_describe_op(disk, cut->position - 1, boundary));
     const struct disk_op *ahead = overtaker(disk, &outcome);
     if (ahead)
-        json_object_set_new(object, "overtaken_by",
-                            describe_op(disk, (size_t)(ahead - disk->log->ops.items), boundary));
+        json_object_set_new(
+            object, "overtaken_by",
+            disk_describe_op(disk, (size_t)(ahead - disk->log->ops.items), boundary));
     return object;
+}
+
+json_t *cut_as_fault(const struct disk *disk, const struct cut *cut)
+{
+    const struct disk_op *last = cut->position ? op_at(disk, cut->position - 1) : NULL;
+    AUTO(free) char *spec = cut_to_spec(disk, cut);
+    return json_pack("{s:o,s:o,s:o,s:s,s:i,s:o}", "spec", json_text(spec), "call",
+                     json_text(last ? last->call : cut_name(cut->kind)), "path",
+                     json_text(last ? last->label : NULL), "effect", cut_name(cut->kind), "fired",
+                     1, "stack", describe_stack(last ? last->stack : NULL, NULL));
 }
 
 static uint64_t hash_place(uint64_t seed, const struct disk_op *op)

@@ -65,6 +65,8 @@ static void on_call(struct run_observer *observer, struct call *call, const stru
     if (execution->manner.with_ledger && !call->function) {
         ledger_add(&execution->ledger, call, struck ? &struck->spec : NULL);
         note_refusal(execution, call);
+        if (execution->manner.transcript)
+            transcript_add(execution->manner.transcript, call, struck != NULL);
     }
 }
 
@@ -214,10 +216,14 @@ static int run_once(struct execution *execution, const struct test_case *test, s
 {
     struct engine *engine = execution->engine;
     const struct program *program = execution->program;
+    struct transcript *transcript = execution->manner.transcript;
     forget_last_run(execution);
     int r = engine_begin(engine, err);
     for (size_t i = 0; r == 0 && i < test->faults.count; i++)
-        r = injector_add(&engine->injector, test->faults.items[i].spec, ANY_STEP, err);
+        if (!transcript || !fault_is_cut(test->faults.items[i].spec))
+            r = injector_add(&engine->injector, test->faults.items[i].spec, ANY_STEP, err);
+    if (r == 0 && transcript)
+        r = transcript_begin(transcript, engine, execution->streams, err);
     if (r < 0)
         return r;
     engine->injector.random = random_stream((uint64_t)program->options->seed, 0);
@@ -229,6 +235,7 @@ static int run_once(struct execution *execution, const struct test_case *test, s
         .asked_for = execution->asked_for,
         .allocations = program->allocations,
         .observer = &execution->observer,
+        .recorder = transcript ? transcript->recorder : NULL,
         .takes_cores = execution->manner.takes_cores,
         .timeout = execution->manner.timeout,
         .linger = execution->manner.linger,
@@ -245,7 +252,7 @@ static int run_once(struct execution *execution, const struct test_case *test, s
     engine->result = (struct run_result){0};
     engine_end(engine);
     execution->runs++;
-    return r;
+    return r == 0 && transcript ? transcript_finish(transcript, err) : r;
 }
 
 int run_result_error(const struct run_result *result)

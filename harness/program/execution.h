@@ -4,13 +4,15 @@
 #include "harness/case/case.h"
 #include "harness/program/files.h"
 #include "harness/program/launcher.h"
+#include "harness/program/transcript.h"
 
 struct run_manner {
     bool recording;   /* log the sites */
     bool with_ledger; /* it costs a stop at every call on a file */
     bool takes_cores;
-    int64_t timeout; /* without progress */
-    int64_t longest; /* with progress; 0 for no limit */
+    struct transcript *transcript; /* gets the file operations; or NULL */
+    int64_t timeout;               /* without progress */
+    int64_t longest;               /* with progress; 0 for no limit */
     int64_t linger;
     int64_t lift_after; /* a persistent fault that keeps firing ends by then; 0 for never */
 };
@@ -54,7 +56,10 @@ void auto_execution(struct execution *execution);
 void execution_record(struct execution *execution, unsigned classes,
                       const struct word_list *faults);
 
-/* -EINTR after an interrupt, and -ETIME once the budget is spent. No process is left. */
+/*
+ * -EINTR after an interrupt, and -ETIME once the budget is spent. No process is left. A cut among
+ * the faults is the caller's to make, from the transcript.
+ */
 int execution_run(struct execution *execution, const struct test_case *test,
                   struct run_manner manner, struct error *err);
 bool execution_succeeded(const struct execution *execution);

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/param.h>
+#include <sys/sendfile.h>
 
 struct change_reader {
     struct file_states *files;
@@ -17,24 +18,39 @@ bool content_equal(struct content a, struct content b)
 }
 
 /* Blocks of zeros are left out, so that holes cost nothing and hash like written zeros. */
-struct content content_of_fd(int fd)
+struct content content_of_start(int fd, uint64_t size)
 {
     static char block[64 << 10];
-    struct stat status = {0};
-    fstat(fd, &status);
-    struct content content = {A_FILE, (uint64_t)status.st_size, 0};
-    for (off_t at = 0; at < status.st_size; at += (off_t)sizeof block) {
+    struct content content = {A_FILE, size, 0};
+    for (off_t at = 0; at < (off_t)size; at += (off_t)sizeof block) {
         const off_t data = at > 0 ? lseek(fd, at, SEEK_DATA) : 0;
         if (data < 0 && errno == ENXIO)
             break;
         at = MAX(at, data - data % (off_t)sizeof block);
-        const ssize_t length = TEMP_FAILURE_RETRY(pread(fd, block, sizeof block, at));
+        const size_t wanted = MIN(sizeof block, size - MIN(size, (uint64_t)at));
+        const ssize_t length = TEMP_FAILURE_RETRY(pread(fd, block, wanted, at));
         if (length <= 0)
             break;
         if (block[0] || memcmp(block, block + 1, (size_t)length - 1) != 0)
             content.hash = XXH3_64bits_withSeed(block, (size_t)length, content.hash + (uint64_t)at);
     }
     return content;
+}
+
+struct content content_of_fd(int fd)
+{
+    struct stat status = {0};
+    fstat(fd, &status);
+    return content_of_start(fd, (uint64_t)status.st_size);
+}
+
+bool file_copy_range(int from, uint64_t source, int to, uint64_t target, uint64_t length)
+{
+    off_t at = (off_t)source;
+    ssize_t moved = lseek(to, (off_t)target, SEEK_SET) < 0 ? -1 : 1;
+    for (; length > 0 && moved > 0; length -= (uint64_t)MAX(moved, 0))
+        moved = TEMP_FAILURE_RETRY(sendfile(to, from, &at, length));
+    return length == 0;
 }
 
 static enum content_type type_of(const struct stat *status)

@@ -36,6 +36,10 @@ const struct file_state *files_find(const struct file_states *files, const char 
 
 bool content_equal(struct content a, struct content b);
 struct content content_of_fd(int fd);
+/* As if the file ended after `size` bytes. */
+struct content content_of_start(int fd, uint64_t size);
+/* Moves the offset of `to`, and not that of `from`. */
+bool file_copy_range(int from, uint64_t source, int to, uint64_t target, uint64_t length);
 
 /* Starts as zeros. An empty or unreadable file maps as no bytes. */
 struct mapped_file {

@@ -1,6 +1,8 @@
 /* A worker's share of a sweep: it tries each fault quickly, and then looks into the suspects. */
 #include "harness/case/case_json.h"
 #include "harness/sweep/confirm.h"
+#include "harness/sweep/cut_finding.h"
+#include "harness/sweep/cut_plan.h"
 #include "harness/sweep/finding.h"
 #include "harness/sweep/jobs.h"
 
@@ -211,6 +213,85 @@ static int look_into(const struct batch *batch, const struct attempt *attempt,
     return r;
 }
 
+/* Of the states that look alike, only the first is shrunk. */
+static int try_state(const struct batch *batch, const struct attempt *attempt,
+                     struct test_case *test, struct cut *cut)
+{
+    struct sweeper *sweeper = &batch->sweep->sweeper;
+    int r = sweeper_judge_cut(sweeper, cut, QUICK, batch->err);
+    if (r < 0)
+        return r;
+    json_count(batch->reply, "faults_fired", 1);
+    cut_put_in_case(&sweeper->footage, cut, test);
+    if (batch->sweep->program.options->verbose)
+        tell(batch, "log", attempt, test,
+             json_pack("{s:s,s:s}", "end", "built", "flaw", flaw_name(sweeper->ruling.flaw)));
+    tell_notes(batch, attempt, test, sweeper->ruling.notes);
+    if (!sweeper->ruling.flaw)
+        return 0;
+    AUTO(json) json_t *id = cut_ruling_id(sweeper, cut);
+    AUTO(json) json_t *look = json_textf("like %s", json_string_value(id));
+    if (json_object_get(batch->known, json_string_value(look)))
+        return json_array_append(list_in(batch, "similar"), look);
+    AUTO(json) json_t *finding = NULL;
+    r = cut_confirm(sweeper, cut, true, &finding, batch->err);
+    cut_put_in_case(&sweeper->footage, cut, test);
+    if (finding) {
+        json_t *saved = json_object();
+        case_to_json(test, saved);
+        json_object_set_new(batch->known, json_string_value(look), json_true());
+        tell(batch, "findings", attempt, test,
+             json_pack("{s:O,s:o,s:O}", "finding", finding, "case", saved, "look", look));
+    } else if (r == 0) {
+        tell(batch, "notes", attempt, test,
+             json_pack("{s:s,s:s}", "topic",
+                       "the check failed once on a state, and not when that was tried again",
+                       "example", ""));
+    }
+    return r;
+}
+
+/* Each worker records a run of its own, and the plan fits it only if the runs are alike. */
+static int try_cut(const struct batch *batch, const struct attempt *attempt, const json_t *target)
+{
+    struct footage *footage = &batch->sweep->sweeper.footage;
+    AUTO(case) struct test_case test = {0};
+    AUTO(fault_spec) struct fault_spec spec = {0};
+    AUTO(cut) struct cut cut = {0};
+    int r = fault_spec_parse(json_string_at(target, "cut"), &spec, batch->err);
+    if (r == 0)
+        r = sweeper_transcribe(&batch->sweep->sweeper, &test, batch->err);
+    if (r < 0)
+        return r;
+    if (footage->shape != (uint64_t)json_int_at(target, "shape"))
+        json_object_set_new(batch->reply, "operations_vary", json_true());
+    footage_use_disk(footage, spec.disk ?: footage->disk_kind);
+    cut_from_spec(&spec, footage->transcript.log, &cut);
+    r = try_state(batch, attempt, &test, &cut);
+    json_count(batch->reply, "states_checked", r == 0);
+    return r;
+}
+
+static int try_fault_with_cuts(const struct batch *batch, const struct attempt *attempt,
+                               enum disk_kind disk)
+{
+    struct sweeper *sweeper = &batch->sweep->sweeper;
+    AUTO(case) struct test_case test = {0};
+    AUTO(state_plan) struct state_plan plan = {0};
+    build_case(attempt, ONCE, &test);
+    int r = sweeper_transcribe(sweeper, &test, batch->err);
+    /* The same fault is tried without cuts too, which reports a hang or a miss. */
+    if (r < 0 || !sweeper->footage.is_usable)
+        return r;
+    footage_use_disk(&sweeper->footage, disk);
+    r = cuts_choose(sweeper, CLASS_POWER, &plan, batch->err);
+    for (size_t i = 0; r == 0 && i < plan.cuts.count; i++) {
+        r = try_state(batch, attempt, &test, &plan.cuts.items[i]);
+        json_count(batch->reply, "states_after_faults", r == 0);
+    }
+    return r;
+}
+
 int job_try(struct sweep *sweep, json_t *job, json_t *reply, struct error *err)
 {
     const struct batch batch = {sweep, json_object_get(job, "known"), reply, err};
@@ -222,8 +303,15 @@ int job_try(struct sweep *sweep, json_t *job, json_t *reply, struct error *err)
     /* The two durations stop different calls, and a change of filter costs about a run. */
     for (size_t i = 0; i < count; i++) {
         attempts[i] = (struct attempt){.given = json_array_get(given, i), .needs_once = true};
-        if (r == 0 && json_true_at(json_object_get(attempts[i].given, "target"), "persists"))
+        const json_t *target = json_object_get(attempts[i].given, "target");
+        const enum disk_kind disk = (enum disk_kind)json_int_at(target, "then_cuts");
+        if (r == 0 && (disk || json_string_at(target, "cut"))) {
+            attempts[i].needs_once = false;
+            r = disk ? try_fault_with_cuts(&batch, &attempts[i], disk)
+                     : try_cut(&batch, &attempts[i], target);
+        } else if (r == 0 && json_true_at(target, "persists")) {
             r = try_quickly(&batch, &attempts[i], PERSISTENT);
+        }
     }
     for (size_t i = 0; r == 0 && i < count; i++)
         if (attempts[i].needs_once)

@@ -1,7 +1,9 @@
 #include "harness/sweep/campaign.h"
 
 #include "harness/report/console.h"
+#include "harness/report/cores.h"
 #include "harness/report/report.h"
+#include "harness/sweep/cut_plan.h"
 #include "harness/sweep/harvest.h"
 #include "harness/sweep/jobs.h"
 #include "inject/base/clock.h"
@@ -136,19 +138,58 @@ static int survey(struct sweep_campaign *campaign, struct error *err)
     json_t *target = NULL;
     json_array_foreach(json_object_get(reply, "targets"), i, target)
         add_target(campaign, target);
+    json_object_set(campaign->harvest.report, "states", json_object_get(reply, "states"));
+    if (campaign->planned == 0 && sweep_makes_only_cuts(options))
+        return error_set(
+            err, -ENOENT,
+            "the command changes no file, so nothing was tested\n"
+            "  standard output is no file here; to write one, use sh -c 'COMMAND >FILE'");
     if (campaign->planned == 0)
         return error_set(
             err, -ENOENT,
             "the command makes no call that these faults aim at, so nothing was tested\n"
             "  give it data to work on, or widen the aim with --faults or --also");
-    if (!options->brief)
+    if (!options->brief && sweep_makes_only_cuts(options))
+        console_print("%" PRId64 " state%s to check\n\n", campaign->planned,
+                      plural((uint64_t)campaign->planned));
+    else if (!options->brief)
         console_print("%" PRId64 " site%s, %" PRId64 " fault%s to try\n\n", sites,
                       plural((uint64_t)sites), campaign->planned,
                       plural((uint64_t)campaign->planned));
     return 0;
 }
 
-static void print_summary(const json_t *report, int64_t started)
+static void settle_coverage(json_t *states)
+{
+    const int64_t checked = json_int_at(states, "checked");
+    const double possible = json_number_value(json_object_get(states, "possible"));
+    if (checked < json_int_at(states, "planned"))
+        json_object_set_new(states, "all", json_false());
+    if (possible > 0)
+        json_object_set_new(states, "share", json_real(MIN((double)checked / possible, 1.0)));
+}
+
+static void print_coverage(const json_t *report)
+{
+    const json_t *states = json_object_get(report, "states");
+    const int64_t checked = json_int_at(states, "checked");
+    const int64_t operations = json_int_at(states, "operations");
+    const double share = json_number_value(json_object_get(states, "share"));
+    const double possible = json_number_value(json_object_get(states, "possible"));
+    console_print("checked %s%" PRId64 " state%s of %" PRId64 " file operation%s",
+                  json_true_at(states, "all") && checked > 1 ? "all " : "", checked,
+                  plural((uint64_t)checked), operations, plural((uint64_t)operations));
+    if (json_string_at(states, "disk"))
+        console_print(" on the %s disk", json_string_at(states, "disk"));
+    if (!json_true_at(states, "all") && possible > 0)
+        console_print(possible < 1e9 ? " (%.3g%% of an estimated %.0f, seed %" PRId64 ")"
+                                     : " (%.1g%% of an estimated %.1g, seed %" PRId64 ")",
+                      100 * share, possible, json_int_at(report, "seed"));
+    if (json_int_at(states, "after_faults") > 0)
+        console_print(", and %" PRId64 " after failed syncs", json_int_at(states, "after_faults"));
+}
+
+static void print_summary(const json_t *report, bool only_cuts, int64_t started)
 {
     const size_t findings = json_array_size(json_object_get(report, "findings"));
     if (findings > 0)
@@ -157,8 +198,16 @@ static void print_summary(const json_t *report, int64_t started)
         console_print(GREEN "PASS" PLAIN "  nothing found");
     else
         console_print(YELLOW "UNFINISHED" PLAIN "  nothing found so far");
-    console_print(": faults fired in %" PRId64 " of %" PRId64 " runs, at %" PRId64
-                  " site%s, in %s\n",
+    console_print(": ");
+    if (json_int_at(json_object_get(report, "states"), "planned") > 0) {
+        print_coverage(report);
+        console_print("%s", only_cuts ? "" : ";\n  ");
+    }
+    if (only_cuts) {
+        console_print(", in %s\n", duration_rounded(clock_now() - started).text);
+        return;
+    }
+    console_print("faults fired in %" PRId64 " of %" PRId64 " runs, at %" PRId64 " site%s, in %s\n",
                   json_int_at(report, "faults_fired"), json_int_at(report, "runs"),
                   json_int_at(report, "sites"), plural((uint64_t)json_int_at(report, "sites")),
                   duration_rounded(clock_now() - started).text);
@@ -182,6 +231,30 @@ static void print_search(const struct sweep_campaign *campaign, int64_t started)
                       "--fault try more\n");
 }
 
+/* A replay of the worst finding leaves its files. */
+static int keep_first_finding(struct sweep_campaign *campaign, struct error *err)
+{
+    json_t *report = campaign->harvest.report;
+    const char *folder = campaign->sweep.program.options->keep;
+    if (campaign->harvest.groups.count == 0) {
+        report_note(report, "there is no finding, so %s is empty", folder);
+        return 0;
+    }
+    const struct group *first = &campaign->harvest.groups.items[0];
+    AUTO(json) json_t *reply = json_object();
+    const int r = workers_ask(
+        &campaign->sweep.workers,
+        json_pack("{s:s,s:O,s:i}", "do", "replay", "case", first->root, "attempts", 1), reply, err);
+    core_discard(json_object_get(reply, "finding"));
+    if (r == 0 && json_true_at(reply, "out_of_time"))
+        report_note(report, "the --budget left no time for --keep; replay a case with it");
+    else if (r == 0)
+        report_note(report, "%s holds the files of %s%s", folder,
+                    json_string_at(first->finding, "id"),
+                    json_object_get(reply, "finding") ? "" : ", from a run that did not fail");
+    return r;
+}
+
 int sweep_program(const struct options *options, json_t *report, struct error *err)
 {
     const int64_t started = clock_now();
@@ -200,6 +273,10 @@ int sweep_program(const struct options *options, json_t *report, struct error *e
         r = try_planned(&campaign, err);
     progress_end();
     harvest_finish(&campaign.harvest);
+    if (json_object_get(report, "states"))
+        settle_coverage(json_object_get(report, "states"));
+    if (r == 0 && options->keep)
+        r = keep_first_finding(&campaign, err);
     if (r == 0 && !json_true_at(report, "complete"))
         report_note(report, "the --budget ran out after %" PRId64 " of %" PRId64 " faults",
                     campaign.done, campaign.planned);
@@ -210,6 +287,6 @@ int sweep_program(const struct options *options, json_t *report, struct error *e
     if (r == 0 && campaign.sweep.known_crash)
         print_search(&campaign, started);
     else if (r == 0)
-        print_summary(report, started);
+        print_summary(report, sweep_makes_only_cuts(options), started);
     return r;
 }

@@ -12,21 +12,31 @@ enum { MISSED_LISTED = 100, MISSED_SHOWN = 3 };
 
 void harvest_init(struct harvest *harvest, const struct program *program, json_t *report)
 {
-    *harvest = (struct harvest){program, report, .known = json_object(), .notes = json_object(),
-                                .missed = json_array()};
+    *harvest = (struct harvest){program,
+                                report,
+                                .known = json_object(),
+                                .notes = json_object(),
+                                .missed = json_array(),
+                                .looks = json_object()};
     json_object_set_new(report, "command", json_words(program->argv));
     json_set_int(report, "faults_fired", 0);
     json_set_int(report, "faults_missed", 0);
 }
 
+static void auto_group(struct group *group)
+{
+    json_decref(group->finding);
+    json_decref(group->root);
+    auto_saved_case(&group->saved);
+}
+
 void auto_harvest(struct harvest *harvest)
 {
-    for (size_t i = 0; i < harvest->groups.count; i++) {
-        json_decref(harvest->groups.items[i].finding);
-        auto_saved_case(&harvest->groups.items[i].saved);
-    }
+    for (size_t i = 0; i < harvest->groups.count; i++)
+        auto_group(&harvest->groups.items[i]);
     free(harvest->groups.items);
-    json_t *const owned[] = {harvest->inputs, harvest->known, harvest->notes, harvest->missed};
+    json_t *const owned[] = {harvest->inputs, harvest->known, harvest->notes, harvest->missed,
+                             harvest->looks};
     for (size_t i = 0; i < COUNT_OF(owned); i++)
         json_decref(owned[i]);
     *harvest = (struct harvest){0};
@@ -44,7 +54,6 @@ static struct group *group_of(struct harvest *harvest, const char *id)
 static int add_finding(struct harvest *harvest, const json_t *entry, struct error *err)
 {
     json_t *finding = json_object_get(entry, "finding");
-    json_count(harvest->known, json_string_at(finding, "id"), 1);
     struct group *group = group_of(harvest, json_string_at(finding, "id"));
     if (group->rank <= json_int_at(entry, "index")) {
         core_discard(finding);
@@ -53,13 +62,63 @@ static int add_finding(struct harvest *harvest, const json_t *entry, struct erro
     json_decref(group->finding);
     group->finding = json_incref(finding);
     group->rank = json_int_at(entry, "index");
-    AUTO(json)
-    json_t *root = json_pack("{s:i,s:o,s:O}", "format", CASE_FORMAT, "command",
-                             json_words(harvest->program->argv), "faults",
-                             json_object_get(json_object_get(entry, "case"), "faults"));
+    json_decref(group->root);
+    json_t *root = group->root = json_pack(
+        "{s:i,s:o,s:O}", "format", CASE_FORMAT, "command", json_words(harvest->program->argv),
+        "faults", json_object_get(json_object_get(entry, "case"), "faults"));
     if (json_array_size(harvest->inputs) > 0)
         json_object_set(root, "inputs", harvest->inputs);
     return session_save_case(harvest->program->options, &group->saved, root, finding, err);
+}
+
+/* Workers may each shrink a state of one look, and to different ends. Only the first counts. */
+static int add_state_finding(struct harvest *harvest, json_t *entry, struct error *err)
+{
+    const char *look = json_string_at(entry, "look");
+    const json_t *rival = json_object_get(harvest->looks, look);
+    if (rival && json_int_at(rival, "index") <= json_int_at(entry, "index"))
+        return 0;
+    for (size_t i = 0; rival && i < harvest->groups.count; i++)
+        if (harvest->groups.items[i].finding == json_object_get(rival, "finding"))
+            harvest->groups.items[i].rank = INT64_MAX;
+    json_object_set(harvest->looks, look, entry);
+    int r = 0;
+    json_object_foreach(harvest->looks, look, entry)
+        r = r < 0 ? r : add_finding(harvest, entry, err);
+    return r;
+}
+
+static void settle_state_findings(struct harvest *harvest)
+{
+    const char *look = NULL;
+    json_t *entry = NULL;
+    json_object_foreach(harvest->looks, look, entry)
+        json_count(harvest->known, json_string_at(json_object_get(entry, "finding"), "id"),
+                   json_int_at(harvest->known, look));
+    for (size_t i = harvest->groups.count; i-- > 0;) {
+        struct group *group = &harvest->groups.items[i];
+        if (group->rank != INT64_MAX)
+            continue;
+        if (group->saved.ours)
+            unlink(group->saved.path);
+        auto_group(group);
+        *group = harvest->groups.items[--harvest->groups.count];
+    }
+}
+
+static void count_states(struct harvest *harvest, const json_t *reply)
+{
+    json_t *states = json_object_get(harvest->report, "states");
+    if (!states)
+        return;
+    json_count(states, "checked", json_int_at(reply, "states_checked"));
+    json_count(states, "after_faults", json_int_at(reply, "states_after_faults"));
+    if (!json_true_at(reply, "operations_vary"))
+        return;
+    json_object_set_new(states, "all", json_false());
+    report_note(harvest->report,
+                "the program's file operations vary from run to run, so the states come from "
+                "several runs\n--jobs 1 takes them all from one");
 }
 
 static void add_note(struct harvest *harvest, json_t *entry)
@@ -78,6 +137,7 @@ int harvest_add(struct harvest *harvest, const json_t *reply, struct error *err)
     json_count(report, "runs", json_int_at(reply, "runs"));
     json_count(report, "faults_fired", json_int_at(reply, "faults_fired"));
     sweep_note_limits(report, reply);
+    count_states(harvest, reply);
     if (json_true_at(reply, "out_of_time"))
         json_object_set_new(report, "complete", json_false());
     size_t i = 0;
@@ -98,8 +158,13 @@ int harvest_add(struct harvest *harvest, const json_t *reply, struct error *err)
             json_array_append(harvest->missed, json_object_get(entry, "faults"));
     }
     int r = 0;
-    json_array_foreach(json_object_get(reply, "findings"), i, entry)
-        r = r < 0 ? r : add_finding(harvest, entry, err);
+    json_array_foreach(json_object_get(reply, "findings"), i, entry) {
+        const char *look = json_string_at(entry, "look");
+        json_count(harvest->known, look ?: json_string_at(json_object_get(entry, "finding"), "id"),
+                   1);
+        if (r == 0)
+            r = look ? add_state_finding(harvest, entry, err) : add_finding(harvest, entry, err);
+    }
     return r;
 }
 
@@ -138,6 +203,7 @@ static void note_missed(const struct harvest *harvest)
 
 void harvest_finish(struct harvest *harvest)
 {
+    settle_state_findings(harvest);
     if (harvest->groups.count > 0)
         qsort(harvest->groups.items, harvest->groups.count, sizeof(struct group), compare_groups);
     for (size_t i = 0; i < harvest->groups.count; i++) {
@@ -145,9 +211,10 @@ void harvest_finish(struct harvest *harvest)
         const int64_t others = json_int_at(harvest->known, json_string_at(finding, "id")) - 1;
         json_set_int(finding, "similar", others);
         if (others > 0)
-            json_object_set_new(
-                finding, "context",
-                json_textf("like %" PRId64 " other fault%s", others, plural((uint64_t)others)));
+            json_object_set_new(finding, "context",
+                                json_textf("like %" PRId64 " other %s%s", others,
+                                           json_object_get(finding, "cut") ? "state" : "fault",
+                                           plural((uint64_t)others)));
         report_add_finding(harvest->report, json_incref(finding));
     }
     const char *topic = NULL;

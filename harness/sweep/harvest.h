@@ -8,8 +8,8 @@
 #include "harness/program/program.h"
 
 struct group {
-    json_t *finding;
-    int64_t rank; /* of its attempt */
+    json_t *finding, *root; /* `root` is its case */
+    int64_t rank;           /* of its attempt */
     struct saved_case saved;
 };
 
@@ -18,6 +18,7 @@ struct harvest {
     json_t *report;
     json_t *inputs; /* for the case files */
     json_t *known;  /* how many faults showed each id */
+    json_t *looks;  /* for each look of a failing state, the finding of the first that had it */
     json_t *notes;  /* by topic */
     json_t *missed; /* a few of them */
     ARRAY(struct group) groups;

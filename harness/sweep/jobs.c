@@ -7,6 +7,7 @@
 #include "harness/report/report.h"
 #include "harness/reproduce/known_crash.h"
 #include "harness/sweep/confirm.h"
+#include "harness/sweep/cut_plan.h"
 #include "harness/sweep/inputs.h"
 
 #include <errno.h>
@@ -45,7 +46,7 @@ static int job_survey(struct sweep *sweep, json_t *reply, struct error *err)
     if (!sweep->program.options->input &&
         ledger_name(&sweeper->expected.ledger, "<stdin>")->first_read)
         json_object_set_new(reply, "read_empty_input", json_true());
-    return 0;
+    return sweep_makes_cuts(sweep->program.options) ? cuts_survey(&sweep->sweeper, reply, err) : 0;
 }
 
 /* The table shows three frames; describing the others would take longer than most runs. */
@@ -76,7 +77,9 @@ static int job_sites(struct sweep *sweep, json_t *reply, struct error *err)
                                         (json_int_t)site->count, "faults", faults, "stack",
                                         describe_place(sweep->program.options, site->key.stack)));
     }
-    return r;
+    return r == 0 && sweep_makes_cuts(sweep->program.options)
+               ? cuts_list_operations(&sweep->sweeper, reply, err)
+               : r;
 }
 
 static int do_job(struct sweep *sweep, json_t *job, json_t *reply, struct error *err)
@@ -107,7 +110,8 @@ static int handle(struct worker *worker, struct job_context *context, json_t *jo
     if (r == 0)
         r = do_job(sweep, job, reply, err);
     json_set_int(reply, "runs", (int64_t)(run->runs - runs));
-    if (!options->check && !sweep->known_crash)
+    const bool only_cuts = json_true_at(reply, "is_cut") || sweep_makes_only_cuts(options);
+    if (!options->check && !sweep->known_crash && !only_cuts)
         json_object_set_new(reply, "unstable",
                             expectation_unstable_names(&sweep->sweeper.expected));
     if (run->result.without_agent[0])
@@ -122,6 +126,10 @@ static int handle(struct worker *worker, struct job_context *context, json_t *jo
 int sweep_open(struct sweep *sweep, const struct options *options, const char *const *argv,
                bool allocations, struct error *err)
 {
+    if (options->command == COMMAND_REPRODUCE && sweep_makes_cuts(options))
+        return error_set(err, -EINVAL,
+                         "a kill or a power cut ends the program, so it cannot cause a crash\n"
+                         "  to see what one leaves, use mishap sweep --faults kill,power");
     sweep->program.allocations = allocations;
     sweep->workers.handler = handle;
     sweep->workers.context = (struct job_context *)sweep;
@@ -141,6 +149,7 @@ void auto_sweep(struct sweep *sweep)
 
 void sweep_note_limits(json_t *report, const json_t *reply)
 {
+    report_add_notes(report, json_object_get(reply, "remarks"));
     const json_t *unstable = json_object_get(reply, "unstable");
     for (size_t i = 0; i < json_array_size(unstable) && i < 10; i++)
         report_note(report,

@@ -35,5 +35,9 @@ int job_try(struct sweep *sweep, json_t *job, json_t *reply, struct error *err);
  */
 int job_replay_program(struct sweep *sweep, json_t *job, json_t *reply, struct error *err);
 
+/* The same for a case with a cut. */
+int job_replay_cut(struct sweep *sweep, const json_t *job, struct test_case *test, json_t *reply,
+                   struct error *err);
+
 /* Notes on what a sweep cannot see or does not compare, from a worker's reply. */
 void sweep_note_limits(json_t *report, const json_t *reply);

@@ -6,9 +6,11 @@
 #include "harness/sweep/aborts.h"
 #include "harness/sweep/difference.h"
 #include "harness/sweep/loss.h"
+#include "harness/sweep/survival.h"
 #include "harness/sweep/sweeper.h"
 #include "inject/base/clock.h"
 
+#include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <sys/param.h>
@@ -223,6 +225,16 @@ static bool judge_doubt(struct sweeper *sweeper)
     return file && !excuse_dropped_failure(sweeper) && rule_on_doubt(sweeper, file);
 }
 
+static void rule_on_check(struct sweeper *sweeper)
+{
+    struct text *detail = &sweeper->ruling.detail;
+    AUTO(free) char *tail = output_tail(sweeper->checker.output);
+    AUTO(json) json_t *said = json_text(tail);
+    text_format(detail, "the check %s%s\n", sweeper->checker.failure, *tail ? ":" : "");
+    text_add_block(detail, json_string_value(said), 2, "| ");
+    rule(&sweeper->ruling, FLAW_CHECK, "the check fails");
+}
+
 /* The check sees the files as the disk may hold them: without what a failed flush left in doubt. */
 static int judge_by_check(struct sweeper *sweeper, struct error *err)
 {
@@ -246,11 +258,7 @@ static int judge_by_check(struct sweeper *sweeper, struct error *err)
         text_add(detail, " was cut back to its synced part, which is all that a failed close or "
                          "sync promises\n");
     }
-    AUTO(free) char *tail = output_tail(sweeper->checker.output);
-    AUTO(json) json_t *said = json_text(tail);
-    text_format(detail, "the check %s%s\n", sweeper->checker.failure, *tail ? ":" : "");
-    text_add_block(detail, json_string_value(said), 2, "| ");
-    rule(&sweeper->ruling, FLAW_CHECK, "the check fails");
+    rule_on_check(sweeper);
     return 0;
 }
 
@@ -304,4 +312,51 @@ int sweeper_judge(struct sweeper *sweeper, struct error *err)
     if (!judge_leak(sweeper))
         add_notes(sweeper);
     return 0;
+}
+
+static int judge_state_by_check(struct sweeper *sweeper, const struct cut *cut, enum pace pace,
+                                struct error *err)
+{
+    struct footage *footage = &sweeper->footage;
+    const int64_t timeout = sweeper->run.program->options->timeout ?: 10 * SECOND;
+    int r = transcript_build(&footage->transcript, footage->disk, cut, NULL, err);
+    if (r == 0)
+        r = footage_rewind(footage, cut, &sweeper->run, err);
+    if (r == 0)
+        r = checker_run(&sweeper->checker, &sweeper->run, pace == QUICK ? timeout : 3 * timeout,
+                        err);
+    if (r == 0 && sweeper->checker.failure)
+        rule_on_check(sweeper);
+    return r;
+}
+
+static int judge_survival(struct sweeper *sweeper, const struct cut *cut, struct error *err)
+{
+    struct footage *footage = &sweeper->footage;
+    AUTO(remains) struct remains remains = {0};
+    remains_init(&remains, &footage->lineage);
+    const int r = transcript_build(&footage->transcript, footage->disk, cut, &remains.finder, err);
+    if (r < 0)
+        return r;
+    struct survival_report report = {0};
+    survival_judge(&remains, &report);
+    sweeper->ruling.detail = report.detail;
+    if (report.survival == DOES_NOT_SURVIVE)
+        rule(&sweeper->ruling, FLAW_DATA_LOSS, "%s is lost", report.name);
+    else if (report.survival == SURVIVAL_UNKNOWN)
+        note(&sweeper->ruling, report.name, "only a --check can judge some states, since %s",
+             report.reason);
+    return 0;
+}
+
+int sweeper_judge_cut(struct sweeper *sweeper, const struct cut *cut, enum pace pace,
+                      struct error *err)
+{
+    const struct program *program = sweeper->run.program;
+    ruling_clear(&sweeper->ruling);
+    if (worker_interrupted || clock_now() >= program->deadline)
+        return worker_interrupted ? -EINTR : -ETIME;
+    sweeper->run.runs++;
+    return program->options->check ? judge_state_by_check(sweeper, cut, pace, err)
+                                   : judge_survival(sweeper, cut, err);
 }

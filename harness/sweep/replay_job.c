@@ -123,6 +123,9 @@ int job_replay_program(struct sweep *sweep, json_t *job, json_t *reply, struct e
     int r = case_from_json(json_object_get(job, "case"), &test, err);
     if (r == 0)
         r = sweep_prepare(sweep, false, err);
+    for (size_t i = 0; r == 0 && i < test.faults.count; i++)
+        if (fault_is_cut(test.faults.items[i].spec))
+            return job_replay_cut(sweep, job, &test, reply, err);
     sweeper->saved_id = json_object_get(saved, "id");
     size_t fired = 0;
     for (int64_t i = 0; r == 0 && !finding && i < json_int_at(job, "attempts"); i++) {

@@ -4,6 +4,7 @@
 #include "harness/report/report.h"
 #include "harness/report/text.h"
 #include "harness/sweep/campaign.h"
+#include "harness/sweep/cut_plan.h"
 #include "harness/sweep/jobs.h"
 
 #include <errno.h>
@@ -53,6 +54,26 @@ static void print_sites(const json_t *list)
         console_print("%s\n", text.bytes);
 }
 
+static void print_operations(const json_t *list)
+{
+    enum { WIDEST = 56 };
+    int width = (int)strlen("operation");
+    size_t i = 0;
+    json_t *op = NULL;
+    json_array_foreach(list, i, op)
+        width = MAX(width, MIN((int)strlen(json_string_at(op, "what")), WIDEST));
+    AUTO(text) struct text text = {0};
+    text_format(&text, DIM " when  %-*s  where" PLAIN "\n", width, "operation");
+    json_array_foreach(list, i, op) {
+        text_format(&text, "%5" PRId64 "  %-*s  ", json_int_at(op, "when"), width,
+                    json_string_at(op, "what"));
+        site_add_place(&text, json_object_get(op, "stack"));
+        text_add(&text, "\n");
+    }
+    if (json_array_size(list) > 0)
+        console_print("%s\n", text.bytes);
+}
+
 int sweep_list_sites(const struct options *options, json_t *report, struct error *err)
 {
     AUTO(sweep) struct sweep sweep = {0};
@@ -70,10 +91,23 @@ int sweep_list_sites(const struct options *options, json_t *report, struct error
     json_set_int(report, "runs", json_int_at(reply, "runs"));
     json_set_int(report, "sites", (int64_t)count);
     json_object_set(report, "site_list", list);
+    json_t *operations = json_object_get(reply, "operations");
+    json_object_set(report, "operations", operations);
     sweep_note_limits(report, reply);
-    if (!options->json || strcmp(options->json, "-") != 0)
+    if (!options->json || strcmp(options->json, "-") != 0) {
         print_sites(list);
+        print_operations(operations);
+    }
     report_print(report);
+    if (operations)
+        console_print(
+            "%zu file operation%s%s\n", json_array_size(operations),
+            plural(json_array_size(operations)),
+            json_array_size(operations)
+                ? "; to cut after the first: mishap run --fault power:when=1 --keep DIR -- ..."
+                : "");
+    if (sweep_makes_only_cuts(options))
+        return 0;
     console_print("%zu site%s", count, plural(count));
     if (count > 0)
         console_print("; to fail the first: mishap run --fault %s -- ...",

@@ -15,6 +15,7 @@ void auto_sweeper(struct sweeper *sweeper)
 {
     ruling_clear(&sweeper->ruling);
     auto_files(&sweeper->files);
+    auto_footage(&sweeper->footage);
     auto_checker(&sweeper->checker);
     auto_expectation(&sweeper->expected);
     auto_execution(&sweeper->run);
@@ -63,6 +64,7 @@ static int refuse_failing_program(struct sweeper *sweeper, struct error *err)
     if (!run->manner.with_ledger && run->result.end == RUN_EXITED) {
         struct run_manner manner = run->manner;
         manner.with_ledger = true;
+        manner.transcript = NULL;
         execution_run(run, &(const struct test_case){0}, manner, NULL);
     }
     add_remedy(&text, run);
@@ -159,4 +161,24 @@ int sweeper_try(struct sweeper *sweeper, const struct test_case *test, enum pace
         r = files_read(&sweeper->files, run->engine, run->streams[STDOUT_FILENO], &run->ledger,
                        err);
     return r < 0 ? r : sweeper_judge(sweeper, err);
+}
+
+int sweeper_transcribe(struct sweeper *sweeper, const struct test_case *test, struct error *err)
+{
+    struct footage *footage = &sweeper->footage;
+    const uint64_t key = footage_key(test);
+    if (footage->is_recorded && footage->key == key)
+        return 0;
+    const struct run_manner plain = {
+        .with_ledger = true,
+        .timeout = sweeper->run.program->options->timeout ?: control_timeout,
+        .linger = patient_linger,
+    };
+    struct run_manner manner = key ? manner_for(sweeper, PATIENT) : plain;
+    manner.transcript = &footage->transcript;
+    footage->is_recorded = false;
+    int r = execution_run(&sweeper->run, test, manner, err);
+    if (r == 0 && !key && !execution_succeeded(&sweeper->run))
+        r = refuse_failing_program(sweeper, err);
+    return r < 0 ? r : footage_adopt(footage, &sweeper->run, test, err);
 }

@@ -3,6 +3,7 @@
 
 #include "harness/sweep/check.h"
 #include "harness/sweep/expectation.h"
+#include "harness/sweep/footage.h"
 
 /* The worst come first. */
 enum flaw {
@@ -29,6 +30,7 @@ struct sweeper {
     struct execution run;
     struct expectation expected;
     struct checker checker;
+    struct footage footage;
     const json_t *known_crash; /* its stack, if no other flaw is of interest */
     const json_t *saved_id;    /* of a case's finding: that crash counts even if it is on purpose */
     struct file_states files;  /* of the last run */
@@ -50,6 +52,12 @@ int sweeper_record(struct sweeper *sweeper, struct error *err);
 /* Runs the case and leaves a ruling. */
 int sweeper_try(struct sweeper *sweeper, const struct test_case *test, enum pace pace,
                 bool recording, struct error *err);
+
+/* Leaves in `footage` a run with the case's faults but for its cut, unless it holds one already. */
+int sweeper_transcribe(struct sweeper *sweeper, const struct test_case *test, struct error *err);
+/* Builds the state that this cut leaves of that run, and rules on it. */
+int sweeper_judge_cut(struct sweeper *sweeper, const struct cut *cut, enum pace pace,
+                      struct error *err);
 
 /* Rules on the run just made. It may run the user's check. */
 int sweeper_judge(struct sweeper *sweeper, struct error *err);

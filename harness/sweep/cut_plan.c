@@ -1,0 +1,183 @@
+#include "harness/sweep/cut_plan.h"
+
+#include "harness/sweep/survival.h"
+#include "harness/sweep/targets.h"
+
+#include <sys/param.h>
+
+enum { STATES_AFTER_A_FAULT = 64, OPERATIONS_LISTED = 10000 };
+
+bool sweep_makes_cuts(const struct options *options)
+{
+    for (size_t i = 0; i < options->faults.count; i++)
+        if (fault_is_cut(options->faults.items[i]))
+            return true;
+    return sweep_classes(options) & (CLASS_KILL | CLASS_POWER);
+}
+
+bool sweep_makes_only_cuts(const struct options *options)
+{
+    for (size_t i = 0; i < options->faults.count; i++)
+        if (!fault_is_cut(options->faults.items[i]))
+            return false;
+    return sweep_makes_cuts(options) &&
+           !(sweep_classes(options) & ~(unsigned)(CLASS_KILL | CLASS_POWER));
+}
+
+int cuts_choose(struct sweeper *sweeper, unsigned classes, struct state_plan *out,
+                struct error *err)
+{
+    const struct program *program = sweeper->run.program;
+    const struct transcript *transcript = &sweeper->footage.transcript;
+    const bool is_struck = transcript->struck_at != SIZE_MAX;
+    const struct state_choice choice = {
+        .kills = classes & CLASS_KILL,
+        .power_cuts = classes & CLASS_POWER,
+        .output_matters = program->options->check != NULL,
+        .first = is_struck ? MIN(transcript->struck_at + 1, transcript->log->ops.count) : 1,
+        .limit = (size_t)program->options->cases
+                     ?: is_struck ? STATES_AFTER_A_FAULT
+                                  : 0,
+        .seed = (uint64_t)program->options->seed,
+        .deadline = program->deadline,
+    };
+    return disk_plan(sweeper->footage.disk, choice, out, err);
+}
+
+static void add_target(json_t *targets, const struct footage *footage, const struct cut *cut,
+                       enum disk_kind disk)
+{
+    AUTO(free) char *spec = cut_format(cut, disk ?: footage->disk_kind, cut->position);
+    json_array_append_new(targets, json_pack("{s:s,s:i,s:i,s:I}", "cut", spec, "from", 1, "to", 1,
+                                             "shape", (json_int_t)footage->shape));
+}
+
+/* A --fault that names one state gets a target. A bare one stands for its class. */
+static unsigned add_wishes(struct sweeper *sweeper, json_t *targets)
+{
+    const struct options *options = sweeper->run.program->options;
+    unsigned classes = sweep_classes(options) & (CLASS_KILL | CLASS_POWER);
+    for (size_t i = 0; i < options->faults.count; i++) {
+        AUTO(fault_spec) struct fault_spec wish = {0};
+        AUTO(cut) struct cut cut = {0};
+        if (fault_spec_parse(options->faults.items[i], &wish, NULL) < 0 || !wish.cut)
+            continue;
+        cut_from_spec(&wish, sweeper->footage.transcript.log, &cut);
+        if (wish.has_when || wish.lose) {
+            add_target(targets, &sweeper->footage, &cut, wish.disk ?: options->disk);
+            continue;
+        }
+        classes |= wish.cut == CUT_KILL ? CLASS_KILL : CLASS_POWER;
+        footage_use_disk(&sweeper->footage, wish.disk ?: sweeper->footage.disk_kind);
+    }
+    return classes;
+}
+
+static void add_failed_syncs(json_t *targets, enum disk_kind disk)
+{
+    const struct call_set syncs = calls_with_traits(CALL_SYNCS);
+    const size_t count = json_array_size(targets);
+    for (size_t i = 0; i < count; i++) {
+        json_t *target = json_array_get(targets, i);
+        AUTO(text) struct text text = {0};
+        AUTO(fault_spec) struct fault_spec spec = {0};
+        bool is_sync = false;
+        if (json_read_exact(json_object_get(target, "fault"), &text))
+            fault_spec_parse(text.bytes, &spec, NULL);
+        for (size_t word = 0; word < COUNT_OF(syncs.bits); word++)
+            is_sync |= (spec.calls.bits[word] & syncs.bits[word]) != 0;
+        if (!is_sync || !spec.error)
+            continue;
+        json_t *combined = json_copy(target);
+        json_set_int(combined, "then_cuts", disk);
+        json_array_append_new(targets, combined);
+    }
+}
+
+static size_t count_sites(const struct disk_log *log)
+{
+    AUTO(json) json_t *seen = json_object();
+    for (size_t i = 0; i < log->ops.count; i++) {
+        const struct disk_op *op = &log->ops.items[i];
+        AUTO(free) char *key = xformat("%s %zu", op->call, op->stack ? op->stack->index : 0);
+        json_object_set_new(seen, key, json_true());
+    }
+    return json_object_size(seen);
+}
+
+static int record_plainly(struct sweeper *sweeper, json_t *reply, struct error *err)
+{
+    const int r = sweeper_transcribe(sweeper, &(const struct test_case){0}, err);
+    if (r < 0)
+        return r;
+    footage_use_disk(&sweeper->footage, sweeper->run.program->options->disk);
+    AUTO(json) json_t *notes = recorder_notes(sweeper->footage.transcript.recorder);
+    json_object_set_new(reply, "remarks", notes ? json_copy(notes) : json_array());
+    return 0;
+}
+
+static void remark(json_t *reply, const char *text)
+{
+    json_array_append_new(json_object_get(reply, "remarks"), json_string(text));
+}
+
+int cuts_survey(struct sweeper *sweeper, json_t *reply, struct error *err)
+{
+    struct footage *footage = &sweeper->footage;
+    int r = record_plainly(sweeper, reply, err);
+    if (r < 0)
+        return r;
+    const struct disk_log *log = footage->transcript.log;
+    bool changes_files = false;
+    for (size_t i = 0; i < log->ops.count; i++)
+        changes_files |= !op_is_sync(&log->ops.items[i]);
+    AUTO(json) json_t *targets = json_array();
+    AUTO(state_plan) struct state_plan plan = {0};
+    const unsigned classes = changes_files ? add_wishes(sweeper, targets) : 0;
+    if (classes && (r = cuts_choose(sweeper, classes, &plan, err)) < 0)
+        return r;
+    for (size_t i = 0; i < plan.cuts.count; i++)
+        add_target(targets, footage, &plan.cuts.items[i], footage->disk_kind);
+
+    json_t *states =
+        json_pack("{s:I,s:I,s:i,s:b,s:I,s:I}", "operations", (json_int_t)log->ops.count, "planned",
+                  (json_int_t)json_array_size(targets), "checked", 0, "all", plan.is_all, "points",
+                  (json_int_t)plan.points, "points_planned", (json_int_t)plan.points_tried);
+    json_object_set_new(reply, "states", states);
+    if (classes)
+        json_object_set_new(states, "possible", json_real(MIN(plan.possible, 1e300)));
+    if (classes & CLASS_POWER)
+        json_object_set_new(states, "disk", json_string(disk_name(footage->disk_kind)));
+    if (!changes_files)
+        remark(reply, "warning: the command changes no file, so no kill or power cut was tried");
+    else if (!sweeper->run.program->options->check && !survival_is_at_stake(&footage->lineage))
+        remark(reply, "warning: the command puts no existing file at risk, so no state could fail\n"
+                      "--check 'COMMAND' says what else has to survive");
+
+    json_array_extend(targets, json_object_get(reply, "targets"));
+    if (classes & CLASS_POWER)
+        add_failed_syncs(targets, footage->disk_kind);
+    json_object_set(reply, "targets", targets);
+    json_set_int(reply, "sites", MAX(json_int_at(reply, "sites"), (int64_t)count_sites(log)));
+    return 0;
+}
+
+int cuts_list_operations(struct sweeper *sweeper, json_t *reply, struct error *err)
+{
+    const int r = record_plainly(sweeper, reply, err);
+    if (r < 0)
+        return r;
+    const size_t count = sweeper->footage.transcript.log->ops.count;
+    json_t *list = json_array();
+    json_object_set_new(reply, "operations", list);
+    for (size_t i = 0; i < count && i < OPERATIONS_LISTED; i++) {
+        json_t *operation = disk_describe_op(sweeper->footage.disk, i, NULL);
+        json_set_int(operation, "when", (int64_t)i + 1);
+        json_array_append_new(list, operation);
+    }
+    if (count > OPERATIONS_LISTED)
+        json_array_append_new(
+            json_object_get(reply, "remarks"),
+            json_textf("only the first %d of %zu operations are listed", OPERATIONS_LISTED, count));
+    return 0;
+}
