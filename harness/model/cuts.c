@@ -70,7 +70,7 @@ void cuts_begin(struct trial *trial)
     cutter->planned.count = cutter->first_new_op = cutter->described = 0;
     cutter->due = NULL;
     cutter->recovery = 0;
-    cutter->lost_something = false;
+    cutter->lost_something = cutter->names_the_bug = false;
     recorder_begin(cutter->recorder);
     trial->history.head->rests_when_started = true;
 }
@@ -162,6 +162,7 @@ static int damage_files(struct cutter *cutter, const struct planned_cut *planned
         cutter->description = cut_describe(disk, &cut, RUNNER_BOUNDARY);
         cutter->identity = cut_identity(disk, &cut);
         cutter->lost_something = loses;
+        cutter->names_the_bug = loses || planned->spec.has_when;
         cutter->described = cuts_struck(cutter);
     }
     return cut.kind == CUT_POWER ? recorder_cut_power(cutter->recorder, disk, &cut, err) : 0;

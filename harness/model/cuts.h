@@ -34,7 +34,8 @@ struct cutter {
     json_t *description;
     uint64_t identity;
     bool lost_something;
-    size_t described; /* its number among those that struck, from 1 */
+    bool names_the_bug; /* it lost something, or came at a place in the code */
+    size_t described;   /* its number among those that struck, from 1 */
 
     size_t keeps; /* if not 0, the files that this cut leaves go to `kept_fd` */
     int kept_fd;

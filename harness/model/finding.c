@@ -129,7 +129,8 @@ static char *describe_hang(const struct trial *trial, json_t *finding, const cha
                    duration_exact(trial->campaign->timeout).text);
 }
 
-/* Where lost data shows is a matter of chance, so the missing sync names the bug. */
+/* Where lost data shows is a matter of chance, so the missing sync or the cut's place names the
+ * bug. */
 static uint64_t identify(const struct trial *trial)
 {
     const struct symptom *symptom = &trial->verdict.symptom;
@@ -138,7 +139,7 @@ static uint64_t identify(const struct trial *trial)
                              (symptom->kind == VERDICT_POSTCONDITION && !trial->verdict.by_system);
     if (symptom->after_restart)
         parts[1] = STAGE_RECOVER;
-    if (symptom->after_restart && contradicts && trial->cutter.lost_something) {
+    if (symptom->after_restart && contradicts && trial->cutter.names_the_bug) {
         parts[0] = VERDICT_STATUS;
         parts[2] = trial->cutter.identity;
     }

@@ -42,10 +42,11 @@ static bool is_alike(const struct symptom *a, const struct symptom *b, enum like
         return false;
     if (a->after_branches && !b->after_branches)
         return a->identity == b->identity;
-    /* What a cut lost shows at whichever step comes next. */
+    /* What a cut lost shows at whichever step comes next, and in whichever field it was. */
+    if (a->after_restart && a->kind == VERDICT_STATUS)
+        return b->after_restart || (a->fields & b->fields) != 0;
     if (a->after_restart)
-        return a->kind == VERDICT_STATUS ? (a->fields & b->fields) != 0
-                                         : a->identity == b->identity && a->line == b->line;
+        return a->identity == b->identity && a->line == b->line;
     if (a->kind == VERDICT_STATUS)
         return a->place == b->place ? (a->fields & b->fields) != 0
                                     : likeness == SAME_SYMPTOM && a->fields == b->fields;
@@ -96,8 +97,7 @@ static void adopt(struct shrink_subject *subject, struct test_case *test)
         case_swap(test, &cut);
     }
     subject->symptom.place = trial->verdict.symptom.place;
-    subject->symptom.after_restart = trial->verdict.symptom.after_restart;
-    if (subject->symptom.after_branches)
+    if (subject->symptom.after_branches || subject->symptom.after_restart)
         subject->symptom = trial->verdict.symptom;
     json_decref(subject->failure);
     subject->failure = failure_to_json(trial, test);

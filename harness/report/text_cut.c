@@ -13,7 +13,9 @@ static void add_operation(struct text *out, const char *title, const json_t *op,
     const char *fate = json_string_at(op, "fate") ?: "lost";
     text_format(out, "  %-7s %s", title, json_string_at(op, "what") ?: "?");
     if (json_int_at(op, "step") > 0)
-        text_format(out, ", in step %" PRId64, json_int_at(op, "step"));
+        text_format(out, ", in %sstep %" PRId64,
+                    json_int_at(op, "recovery") ? "the recovery after " : "",
+                    json_int_at(op, "step"));
     if (strcmp(fate, "lost") != 0)
         text_format(out, " (%s)", fate);
     text_add(out, "\n");

@@ -95,14 +95,20 @@ static bool simplify_item(const struct cut_at *at, const loss_list *losses, size
     return false;
 }
 
+static bool offer_as_kill(const struct cut_at *at, struct fault_spec spec)
+{
+    spec.cut = CUT_KILL;
+    spec.subject = (char *)cut_name(CUT_KILL);
+    spec.disk = DISK_UNSPECIFIED;
+    spec.lose = NULL;
+    return offer(at, &spec);
+}
+
 static bool simplify_power_cut(const struct cut_at *at)
 {
-    struct fault_spec kill = at->spec, ordered = at->spec;
-    kill.subject = (char *)cut_name(kill.cut = CUT_KILL);
-    kill.disk = DISK_UNSPECIFIED;
-    kill.lose = NULL;
+    struct fault_spec ordered = at->spec;
     ordered.disk = DISK_ORDERED;
-    if (offer(at, &kill) || offer(at, &ordered))
+    if (offer_as_kill(at, at->spec) || offer(at, &ordered))
         return true;
     AUTO(losses) loss_list losses = {0};
     losses_parse(at->spec.lose ?: "all", &losses);
@@ -129,6 +135,8 @@ static bool offer_earlier(const struct cut_at *at)
     for (uint64_t when = 0; when < now;
          when = when < EARLIER_TRIED ? when + 1 : (when + now + 1) / 2) {
         struct fault_spec spec = moved_to(at->spec, when);
+        if (offer_as_kill(at, spec))
+            return true;
         for (size_t i = 0; i < count; i++) {
             spec.lose = lists[i];
             if (offer(at, &spec))

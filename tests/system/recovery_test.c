@@ -52,6 +52,7 @@ static const struct {
     {"rename-unsynced", "--faults power --disk posix", 2, 1, "reached the disk before the data", 1},
     {"rewrite-in-place", "--faults kill", 2, 1, "the kill comes after the truncation", 2},
     {"unsafe-recovery", "--faults kill", 1, 2, "the kill comes after the truncation", 2},
+    {"unsafe-recovery", "--faults power", 1, 2, "the kill comes after the truncation", 2},
     {"retried-sync", "--faults io,power", 1, 2, "a sync of store.log failed", 2},
     {"no-sync", "--faults power --set place=server", 1, 1, "nothing syncs store.log", 2},
 };
@@ -113,6 +114,14 @@ TEST(a_seed_gives_the_same_finding_at_any_jobs)
     ck_assert(json_equal(at(one, "steps"), at(three, "steps")));
     ck_assert(json_equal(at(one, "faults"), at(three, "faults")));
     ck_assert_int_eq(number_at(one, "shrunk_from"), number_at(three, "shrunk_from"));
+}
+
+TEST(other_seeds_give_the_same_bug_the_same_id)
+{
+    const char *check = CHECK "--set bug=rewrite-in-place --faults kill";
+    const json_t *first = finding_of(sh("%s", check));
+    const json_t *second = finding_of(sh("%s --seed 2", check));
+    ck_assert_str_eq(string_at(first, "id"), string_at(second, "id"));
 }
 
 TEST(a_finding_has_the_stacks_of_what_was_lost_and_what_was_kept)
