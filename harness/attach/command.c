@@ -5,7 +5,9 @@
 #include "harness/attach/visit.h"
 #include "harness/program/transcript.h"
 #include "harness/report/console.h"
+#include "harness/report/cores.h"
 #include "harness/run/interrupt.h"
+#include "harness/run/parcels.h"
 #include "inject/base/clock.h"
 #include "inject/stack/debug_file.h"
 
@@ -95,6 +97,7 @@ int attach_to_process(const struct options *options, json_t *report, struct erro
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0)
         return error_errno(err, "cannot create a channel to the tracer");
     AUTO(channel) struct channel channel = {.fd = ends[0]};
+    parcels_open();
     const pid_t tracer = fork();
     if (tracer == 0) {
         close(ends[0]);
@@ -115,6 +118,7 @@ int attach_to_process(const struct options *options, json_t *report, struct erro
             "the tracer was killed, and could not put process %d back as it was\n"
             "  restart that process if a function fault or a short transfer was in use",
             pid);
+    cores_store(report, options->out);
     if (json_int_at(report, "runs") > 0)
         show_summary(report);
     const char *error = json_string_at(report, "error");

@@ -236,7 +236,8 @@ static int prepare(struct visit *visit, struct error *err)
         .recording = options->faults.count == 0,
         .recorded = calls_of_classes(sweep_classes(options)),
         .observer = &visit->observer,
-        .limits.tasks = UINT64_MAX,
+        .takes_cores = true,
+        .limits = {.core = options->limits.core, .tasks = UINT64_MAX},
     };
     int r = engine_init(engine, NULL, err);
     engine->plan = &visit->plan;

@@ -94,8 +94,6 @@ static int save_case(const struct options *options, json_t *report, struct error
     AUTO(json) json_t *root = json_incref(json_object_get(report, "case"));
     json_object_del(report, "case");
     json_t *findings = json_object_get(report, "findings");
-    for (size_t i = 1; i < json_array_size(findings); i++)
-        core_store(json_array_get(findings, i), options->out);
     AUTO(saved_case) struct saved_case saved = {0};
     int r = 0;
     if (json_array_size(findings) > 0) {
@@ -157,7 +155,7 @@ static int run_job(struct worker *worker, struct job_context *context, json_t *j
     struct transcript transcript = {.stops_after = cut.has_when ? cut.when.first : 0};
     const struct run_manner manner = {
         .with_ledger = context->saves_case,
-        .takes_cores = context->saves_case,
+        .takes_cores = true,
         .transcript = cut.cut ? &transcript : NULL,
         .timeout = options->timeout ?: NEVER,
         .linger = SECOND,
@@ -210,9 +208,7 @@ static int run_in_worker(struct job_context *context, json_t *report, int *failu
     if (json_object_get(report, "case") &&
         save_case(context->program.options, report, &problem) < 0)
         console_error(&problem);
-    json_t *findings = json_object_get(report, "findings");
-    for (size_t i = 0; i < json_array_size(findings); i++)
-        core_discard(json_array_get(findings, i));
+    cores_store(report, context->program.options->out);
     if (r == 0 && json_string_at(report, "stopped"))
         return error_set(err, -ETIME, "the program %s, and was stopped",
                          json_string_at(report, "stopped"));

@@ -76,6 +76,13 @@ void core_store(json_t *finding, const char *folder)
     keep_own_executable(finding, path);
 }
 
+void cores_store(json_t *report, const char *folder)
+{
+    json_t *findings = json_object_get(report, "findings");
+    for (size_t i = 0; i < json_array_size(findings); i++)
+        core_store(json_array_get(findings, i), folder);
+}
+
 void core_discard(json_t *finding)
 {
     const int core = claim(finding);

@@ -11,4 +11,6 @@ void core_attach(json_t *finding, const struct core_dump *dump);
  * cannot be stored costs a warning, not the finding.
  */
 void core_store(json_t *finding, const char *folder);
+/* Those of all the findings that still have one on its way. */
+void cores_store(json_t *report, const char *folder);
 void core_discard(json_t *finding);

@@ -281,6 +281,15 @@ static int refuse_architecture(struct thread *thread, struct error *err)
                      process_program(thread->process));
 }
 
+static void take_core(struct engine *engine, const struct trace_event *event)
+{
+    const uint64_t limit = engine->plan->takes_cores ? engine->plan->limits.core : 0;
+    if (limit && engine->sandbox)
+        evidence_take_core(&engine->tracer, event->thread, &event->signal, &engine->naming, limit);
+    else if (limit)
+        evidence_take_last_core(&engine->tracer, event->thread, &event->signal, limit);
+}
+
 static int follow_events(struct engine *engine, struct error *err)
 {
     struct watchdog watchdog;
@@ -331,9 +340,7 @@ static int follow_events(struct engine *engine, struct error *err)
             if (function_faults_on_signal(engine, &event) || stakeout_on_signal(engine, &event))
                 break;
             on_last_words(engine, event.thread, event.signal.si_signo);
-            if (engine->plan->takes_cores && engine->plan->limits.core)
-                evidence_take_core(&engine->tracer, event.thread, &event.signal, &engine->naming,
-                                   engine->plan->limits.core);
+            take_core(engine, &event);
             signal = evidence_at_signal(event.thread, &event.signal, engine->sandbox != NULL);
             break;
         }

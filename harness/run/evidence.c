@@ -57,13 +57,10 @@ static const struct stack *new_fault_at(const struct thread *thread, const sigin
     return follows_first ? NULL : stack;
 }
 
-void evidence_take_core(struct tracer *tracer, struct thread *thread, const siginfo_t *signal,
-                        const struct file_naming *naming, uint64_t limit)
+static void take_core(struct tracer *tracer, struct thread *thread, const siginfo_t *signal,
+                      const struct file_naming *naming, uint64_t limit)
 {
     struct process *process = thread->process;
-    /* A runtime that lives on such signals would spend its time on cores. */
-    if (!new_fault_at(thread, signal) || process->cores_taken++ >= MOST_CORES)
-        return;
     core_dump_close(&process->core);
     process->core = core_write(tracer, thread, signal, limit);
     char path[PATH_MAX] = "";
@@ -71,6 +68,23 @@ void evidence_take_core(struct tracer *tracer, struct thread *thread, const sigi
     procfs_link(thread->tid, "exe", path);
     file_name(naming, path, name);
     snprintf(process->core.executable, sizeof process->core.executable, "%.255s", name);
+}
+
+void evidence_take_core(struct tracer *tracer, struct thread *thread, const siginfo_t *signal,
+                        const struct file_naming *naming, uint64_t limit)
+{
+    /* A runtime that lives on such signals would spend its time on cores. */
+    if (new_fault_at(thread, signal) && thread->process->cores_taken++ < MOST_CORES)
+        take_core(tracer, thread, signal, naming, limit);
+}
+
+void evidence_take_last_core(struct tracer *tracer, struct thread *thread, const siginfo_t *signal,
+                             uint64_t limit)
+{
+    if (is_crash_signal(signal->si_signo) &&
+        procfs_signal_is_default(thread->tid, signal->si_signo) &&
+        (thread->process->fault_at || new_fault_at(thread, signal)))
+        take_core(tracer, thread, signal, &(const struct file_naming){0}, limit);
 }
 
 int evidence_at_signal(struct thread *thread, const siginfo_t *signal, bool is_ours)

@@ -1,8 +1,10 @@
 /* What a crash finding comes with. */
-#include "tests/support/command.h"
+#include "tests/support/attached.h"
 #include "tests/support/test.h"
 
+#include <signal.h>
 #include <sys/stat.h>
+#include <sys/wait.h>
 
 #define CRASHING BUILD_DIR "/fixtures/crashing"
 
@@ -68,4 +70,45 @@ TEST(crash_of_a_model_has_a_core_too)
     const struct ran ran = sh("mishap check --json - model.c");
     ck_assert_status(ran, 1);
     ck_assert_contains(debug(at(ran_json(ran), "findings.0"), "-ex bt"), "in poke (");
+}
+
+#define FAILING_TABLE "--fault fn/malloc:error=ENOMEM:in=two_tables -- " CRASHING
+
+TEST(crash_under_run_has_a_core_unless_that_is_turned_off)
+{
+    write_file("in", "data\n");
+    ck_assert_status(sh("mishap run --max-core 0 " FAILING_TABLE), 128 + SIGSEGV);
+    ck_assert_int_ne(access("mishap-out", F_OK), 0);
+    const struct ran ran = sh("mishap run --json result " FAILING_TABLE);
+    ck_assert_status(ran, 128 + SIGSEGV);
+    ck_assert_contains(ran.err, "core:    gdb ");
+    const char *said = debug(at(ran_json(sh("cat result")), "findings.0"), "-ex bt");
+    ck_assert_contains(said, "two_tables");
+}
+
+TEST(crash_under_attach_has_a_core)
+{
+    struct background *target = attachee_start("attachee obey");
+    struct background *command = attach_to(target->pid, FULL_DISK " --out cores");
+    background_send(target, "c");
+    ck_assert_int_eq(background_finish(command), 1 << 8);
+    ck_assert_int_eq(WTERMSIG(background_finish(target)), SIGSEGV);
+    ck_assert_contains(command->printed.bytes, "core:    gdb ");
+    const json_t *finding = at(attach_result(), "findings.0");
+    ck_assert_contains(string_at(finding, "core"), "cores/");
+    const char *said = debug(finding, "-ex bt");
+    ck_assert_contains(said, "crash_on_failure");
+}
+
+LOOP_TEST(attach_takes_a_core_after_a_handler_only_if_the_signal_then_kills, 2)
+{
+    write_file("handler", _i ? "trap 'trap - SEGV; kill -SEGV $$' SEGV\n" : "trap 'exit 3' SEGV\n");
+    struct background *target =
+        attachee_start("sh -c '. ./handler; echo ready; read x; kill -SEGV $$'");
+    struct background *command = attach_to(target->pid, FULL_DISK);
+    background_send(target, "\n");
+    ck_assert_int_eq(background_finish(command), 1 << 8);
+    background_finish(target);
+    ck_assert_str_eq(string_at(attach_result(), "findings.0.kind"), "crash");
+    ck_assert_int_eq(access(string_at(attach_result(), "findings.0.core"), F_OK) == 0, _i);
 }
