@@ -148,7 +148,7 @@ static void append_extent(struct content *content, struct extent extent)
 {
     const size_t count = content->extents.count;
     struct extent *last = count ? &content->extents.items[count - 1] : NULL;
-    if (last && last->offset + last->length == extent.offset &&
+    if (count > 0 && last->offset + last->length == extent.offset &&
         (last->data == DATA_ZEROS ? DATA_ZEROS : last->data + last->length) == extent.data)
         last->length += extent.length;
     else

@@ -18,7 +18,7 @@
 /* A log, with what its operations depend on and when each became safe. The log must not change. */
 struct disk;
 struct disk *disk_open(const struct disk_log *log, enum disk_kind kind);
-void auto_disk(struct disk **disk);
+void auto_disk(struct disk **variable);
 
 struct cut {
     enum cut_kind kind;

@@ -3,7 +3,7 @@
 
 #include <sys/param.h>
 
-enum { MOST_QUESTIONS = 400, MOST_CANDIDATES = 5000, MOST_ITEMS = 100 };
+enum { MOST_QUESTIONS = 400, MOST_CANDIDATES = 5000, MOST_ITEMS = 100, FIRST_POINTS = 16 };
 
 struct reduction {
     const struct disk *disk;  /* of the cut */
@@ -95,6 +95,11 @@ static bool restore_operations(struct reduction *self)
 
 static bool cut_earlier(struct reduction *self)
 {
+    /* Halving steps over points that fail between others that pass, as in a loop. */
+    for (size_t at = 1;
+         self->best.damage.count == 0 && at < MIN(self->best.position, (size_t)FIRST_POINTS); at++)
+        if (try_variant(self, at, 0, 0))
+            return true;
     bool improved = false;
     for (size_t step = self->best.position - 1; step > 0; step /= 2)
         while (step < self->best.position && try_variant(self, self->best.position - step, 0, 0))

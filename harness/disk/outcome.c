@@ -127,7 +127,7 @@ void outcome_of_cut(const struct disk *disk, const struct cut *cut, struct outco
 static void name_loss(loss_list *losses, uint32_t number, enum loss_kind kind, uint64_t bytes)
 {
     struct loss_item *last = losses->count ? &losses->items[losses->count - 1] : NULL;
-    if (last && last->kind == kind && last->bytes == bytes && last->last + 1 == number)
+    if (losses->count > 0 && last->kind == kind && last->bytes == bytes && last->last + 1 == number)
         last->last = number;
     else
         ARRAY_PUSH(*losses, (struct loss_item){number, number, kind, bytes});

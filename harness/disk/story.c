@@ -1,6 +1,7 @@
 /* Says in words what a cut lost, what got ahead of it, and which sync is missing. */
 #include "harness/disk/fingerprint.h"
 #include "harness/report/describe.h"
+#include "inject/base/file.h"
 #include "inject/base/hash.h"
 
 #include <inttypes.h>
@@ -17,18 +18,31 @@ static const char *label_of(const struct disk_op *op)
     return op->label && *op->label ? op->label : "a file without a name";
 }
 
-static char *op_in_words(const struct disk_op *op)
+/* The name that a file had, with its folder as `label` would give it. */
+static char *old_name(const struct disk *disk, const struct disk_op *op)
 {
     const char *file = label_of(op);
+    if (op->from.directory == op->to.directory)
+        return xformat("%.*s%s", (int)(path_base_name(file) - file), file, op->from.name);
+    const char *folder = disk_log_node(disk->log, op->from.directory)->label;
+    return !folder || strcmp(folder, ".") == 0 ? xstrdup(op->from.name)
+                                               : xformat("%s/%s", folder, op->from.name);
+}
+
+static char *op_in_words(const struct disk *disk, const struct disk_op *op)
+{
+    const char *file = label_of(op);
+    AUTO(free)
+    char *from = op->kind == OP_RENAME || op->kind == OP_EXCHANGE ? old_name(disk, op) : NULL;
     switch (op->kind) {
     case OP_LINK:
         return xformat("%s of %s", starts_with(op->call, "link") ? "link" : "creation", file);
     case OP_UNLINK:
         return xformat("unlink of %s", file);
     case OP_RENAME:
-        return xformat("rename of %s to %s", op->from.name, file);
+        return xformat("rename of %s to %s", from, file);
     case OP_EXCHANGE:
-        return xformat("exchange of %s and %s", op->from.name, file);
+        return xformat("exchange of %s and %s", from, file);
     case OP_WRITE:
         return xformat("write of %" PRIu64 " byte%s at %" PRIu64 " to %s", op->length,
                        plural(op->length), op->offset, file);
@@ -47,13 +61,21 @@ static char *op_in_words(const struct disk_op *op)
     return xstrdup("sync of all files");
 }
 
+/* A file's name may hold a line break. */
+static json_t *json_line(const char *words)
+{
+    AUTO(text) struct text line = {0};
+    text_add_printable(&line, words, strlen(words));
+    return json_text(text_string(&line));
+}
+
 json_t *disk_describe_op(const struct disk *disk, size_t index, const char *boundary)
 {
     const struct disk_op *op = op_at(disk, index);
-    AUTO(free) char *what = op_in_words(op);
+    AUTO(free) char *what = op_in_words(disk, op);
     json_t *object =
         json_pack("{s:o,s:o,s:o,s:o}", "call", json_text(op->call), "path", json_text(op->label),
-                  "what", json_text(what), "stack", describe_stack(op->stack, boundary));
+                  "what", json_line(what), "stack", describe_stack(op->stack, boundary));
     if (op->step >= 0)
         json_set_int(object, "step", op->step + 1);
     return object;
@@ -80,6 +102,18 @@ static const struct disk_op *overtaker(const struct disk *disk, const struct out
     return NULL;
 }
 
+/* The loss to tell of: that of a file which was renamed ahead of its data, or else the oldest. */
+static size_t chief_loss(const struct disk *disk, const struct outcome *outcome)
+{
+    const struct disk_op *ahead = overtaker(disk, outcome);
+    for (size_t i = 0; ahead && ahead->kind == OP_RENAME && i < outcome->damage.count; i++) {
+        const struct disk_op *lost = op_at(disk, outcome->damage.items[i].op);
+        if (lost < ahead && lost->node == ahead->node)
+            return i;
+    }
+    return 0;
+}
+
 static void add_missing_sync(struct text *out, const struct disk *disk, uint32_t index,
                              size_t position)
 {
@@ -92,9 +126,15 @@ static void add_missing_sync(struct text *out, const struct disk *disk, uint32_t
     const node_id node = !op_changes_names(lost)   ? lost->node
                          : lost->kind == OP_UNLINK ? lost->from.directory
                                                    : lost->to.directory;
-    bool was_synced = false;
+    size_t last_sync = SIZE_MAX;
     for (size_t op = 0; op < position; op++)
-        was_synced |= op_at(disk, op)->kind == OP_SYNC && op_at(disk, op)->node == node;
+        if (op_at(disk, op)->kind == OP_SYNC && op_at(disk, op)->node == node)
+            last_sync = op;
+    const bool was_synced = last_sync != SIZE_MAX;
+    if (was_synced && last_sync > index) {
+        text_format(out, "the %s that follows does not cover it", op_at(disk, last_sync)->call);
+        return;
+    }
     text_format(out, "nothing syncs %s%s %sbefore this point",
                 op_changes_names(lost) ? "the directory of " : "", label_of(lost),
                 was_synced ? "again " : "");
@@ -105,23 +145,23 @@ static char *tell_story(const struct disk *disk, const struct cut *cut,
 {
     if (outcome->damage.count == 0) {
         AUTO(free)
-        char *last = cut->position ? op_in_words(op_at(disk, cut->position - 1)) : NULL;
+        char *last = cut->position ? op_in_words(disk, op_at(disk, cut->position - 1)) : NULL;
         return xformat("%s %s%s; every completed call survives",
                        cut->kind == CUT_KILL ? "the kill comes" : "the power fails",
                        last ? "after the " : "before any file has changed", last ?: "");
     }
-    const struct damage *damage = &outcome->damage.items[0];
+    const struct damage *damage = &outcome->damage.items[chief_loss(disk, outcome)];
     const struct disk_op *lost = op_at(disk, damage->op);
     const struct disk_op *ahead = overtaker(disk, outcome);
     const bool same_file = ahead && ahead->kind == OP_WRITE && ahead->node == lost->node;
     AUTO(free)
     char *behind =
         lost->kind != OP_WRITE || same_file
-            ? op_in_words(lost)
+            ? op_in_words(disk, lost)
             : xformat("%s of %s", damage->to ? "rest of the data" : "data", label_of(lost));
     struct text story = {0};
     if (ahead) {
-        AUTO(free) char *first = op_in_words(ahead);
+        AUTO(free) char *first = op_in_words(disk, ahead);
         text_format(&story, "%s reached the disk before the %s; ", first, behind);
     } else {
         text_format(&story, "the power failed before the %s reached the disk; ", behind);
@@ -154,13 +194,16 @@ json_t *cut_describe(const struct disk *disk, const struct cut *cut, const char 
         json_array_append_new(disks, json_string(disk_name(DISK_ORDERED)));
     json_array_append_new(disks, json_string(disk_name(DISK_POSIX)));
     json_t *lost = json_array();
+    const size_t chief = chief_loss(disk, &outcome);
     for (size_t i = 0; i < outcome.damage.count && i < LOST_LISTED; i++) {
-        json_t *op = disk_describe_op(disk, outcome.damage.items[i].op, boundary);
-        json_object_set_new(op, "fate", describe_fate(disk, &outcome.damage.items[i]));
+        /* The chief loss comes first, and the others in their order. */
+        const struct damage *damage = &outcome.damage.items[i == 0 ? chief : i - (i <= chief)];
+        json_t *op = disk_describe_op(disk, damage->op, boundary);
+        json_object_set_new(op, "fate", describe_fate(disk, damage));
         json_array_append_new(lost, op);
     }
     json_t *object = json_pack("{s:s,s:s,s:o,s:o,s:o,s:I}", "kind", cut_name(cut->kind), "disk",
-                               disk_name(disk->kind), "disks", disks, "story", json_text(story),
+                               disk_name(disk->kind), "disks", disks, "story", json_line(story),
                                "lost", lost, "lost_count", (json_int_t)outcome.damage.count);
     if (cut->position > 0)
         json_object_set_new(object, "after", disk_describe_op(disk, cut->position - 1, boundary));

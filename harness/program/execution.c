@@ -260,6 +260,14 @@ int run_result_error(const struct run_result *result)
     return result->end == RUN_INTERRUPTED ? -EINTR : result->end == RUN_OUT_OF_TIME ? -ETIME : 0;
 }
 
+static const char *why_not_found(const struct execution *execution)
+{
+    if (sandbox_level(execution->engine->sandbox) == SANDBOX_BASIC &&
+        starts_with(execution->program->executable, "../"))
+        return "\n  the basic sandbox runs in a copy of this folder, so give its absolute path";
+    return "\n  its interpreter or its loader is missing";
+}
+
 int execution_run(struct execution *execution, const struct test_case *test,
                   struct run_manner manner, struct error *err)
 {
@@ -278,8 +286,7 @@ int execution_run(struct execution *execution, const struct test_case *test,
     const int failure = execution->launcher.exchange->error;
     if (r == 0 && failure)
         return error_set(err, -ENOEXEC, "cannot run %s: %s%s", execution->program->executable,
-                         strerror(failure),
-                         failure == ENOENT ? "\n  its interpreter or its loader is missing" : "");
+                         strerror(failure), failure == ENOENT ? why_not_found(execution) : "");
     /* A fault may have ended the run before it loaded a library, so a sweep asks only without. */
     if (r == 0 && execution->result.end == RUN_EXITED &&
         (execution->inherits || execution_faults_fired(execution) == 0))

@@ -145,7 +145,7 @@ void transcript_add(struct transcript *transcript, struct call *call, bool is_st
     if (traits & CALL_READS ||
         (call->row && call->number == SYS_mmap && !(call_arg(call, 4) & MAP_ANONYMOUS)))
         note_access(transcript, call, call_object(call), ACCESS_READ);
-    if (!(traits & CALL_WRITES))
+    if (!call->row || !(traits & CALL_WRITES))
         return;
     if (call->row->source.fd) {
         struct call_object source;

@@ -64,9 +64,9 @@ static const struct recorded_call rows[] = {
     ROW(setxattr,        before_file_call, after_attributes),
     ROW(lsetxattr,       before_file_call, after_attributes),
     ROW(fsetxattr,       before_file_call, after_attributes),
-    ROW(removexattr,     before_file_call, after_attributes),
-    ROW(lremovexattr,    before_file_call, after_attributes),
-    ROW(fremovexattr,    before_file_call, after_attributes),
+    ROW(removexattr,     before_removexattr, after_attributes),
+    ROW(lremovexattr,    before_removexattr, after_attributes),
+    ROW(fremovexattr,    before_removexattr, after_attributes),
 };
 /* clang-format on */
 

@@ -1,5 +1,6 @@
 /* Records what calls do to a file's bytes, size and attributes, and their syncs. */
 #include "harness/record/parts.h"
+#include "inject/base/file.h"
 #include "inject/trace/remote.h"
 
 #include <errno.h>
@@ -13,23 +14,25 @@
 #define RWF_NOAPPEND 0x20
 #endif
 
-static bool hides_its_files(const struct call *call)
+static bool is_in_memory(const struct recorder *recorder, const struct pending *call)
 {
     char path[PATH_MAX];
-    return !procfs_link(call->thread->tid, "cwd", path) && errno == EACCES;
+    return S_ISREG(call->before.st_mode) && handle_path(call->fd, path) &&
+           (path_is_within(path, "/run") || path_is_within(path, "/dev/shm")) &&
+           !sandbox_disk_root(recorder->engine->sandbox, path);
 }
 
 enum turn before_file_call(struct recorder *recorder, struct call *call, struct pending *pending)
 {
     pending->fd = operand_open(call, call->row->object, call_follows_links(call));
-    if (pending->fd == -EACCES && hides_its_files(call))
-        record_note(recorder, pending,
-                       "is missing from every state: its process made itself undumpable, which "
-                       "hides its files from a tracer without root");
     /* A path that does not exist yet must not come to exist while the call is on its way. */
     if (pending->fd < 0 || fstat(pending->fd, &pending->before) < 0)
         return TURN_HELD;
     pending->node = node_of_descriptor(&recorder->index, pending->fd);
+    if (!pending->node && is_in_memory(recorder, pending))
+        record_note(
+            recorder, pending,
+            "uses a file in /run or /dev/shm, which are memory: it is missing from every state");
     return pending->node ? TURN_HELD : TURN_NOT_NEEDED;
 }
 
@@ -97,8 +100,8 @@ void after_write(struct recorder *recorder, const struct pending *call, int64_t 
     const uint64_t length = read_back(recorder, call, call->offset, most);
     if (length > 0 && call->syncs && result != UNKNOWN_RESULT)
         record_add(recorder, call,
-                      (struct disk_op){OP_SYNC, call->node, .offset = call->offset,
-                                       .length = length, .data_only = call->data_only});
+                   (struct disk_op){OP_SYNC, call->node, .offset = call->offset, .length = length,
+                                    .data_only = call->data_only});
 }
 
 void after_resize(struct recorder *recorder, const struct pending *call, int64_t result)
@@ -107,7 +110,7 @@ void after_resize(struct recorder *recorder, const struct pending *call, int64_t
     struct stat now;
     if (call->node && fstat(call->fd, &now) == 0 && now.st_size != call->before.st_size)
         record_add(recorder, call,
-                      (struct disk_op){OP_TRUNCATE, call->node, .length = (uint64_t)now.st_size});
+                   (struct disk_op){OP_TRUNCATE, call->node, .length = (uint64_t)now.st_size});
 }
 
 void after_clone(struct recorder *recorder, const struct pending *call, int64_t result)
@@ -134,8 +137,8 @@ void after_fallocate(struct recorder *recorder, const struct pending *call, int6
         read_back(recorder, call, offset, shifts ? UINT64_MAX : end - offset);
     else if (clears)
         record_add(recorder, call,
-                      (struct disk_op){OP_WRITE, call->node, .offset = offset,
-                                       .length = end - offset, .data = DATA_ZEROS});
+                   (struct disk_op){OP_WRITE, call->node, .offset = offset, .length = end - offset,
+                                    .data = DATA_ZEROS});
 }
 
 static bool syncs_everything(const struct pending *call)
@@ -158,10 +161,19 @@ void after_sync(struct recorder *recorder, const struct pending *call, int64_t r
         record_add(recorder, call, op);
 }
 
-static bool has_extended_attributes(int fd)
+static uint64_t attribute_name_bytes(int fd)
 {
     char path[PATH_MAX];
-    return handle_path(fd, path) && llistxattr(path, NULL, 0) > 0;
+    const ssize_t length = handle_path(fd, path) ? llistxattr(path, NULL, 0) : 0;
+    return length > 0 ? (uint64_t)length : 0;
+}
+
+/* Removing an access list succeeds even where there is none. */
+enum turn before_removexattr(struct recorder *recorder, struct call *call, struct pending *pending)
+{
+    const enum turn turn = before_file_call(recorder, call, pending);
+    pending->length = pending->node ? attribute_name_bytes(pending->fd) : 0;
+    return turn;
 }
 
 void after_attributes(struct recorder *recorder, const struct pending *call, int64_t result)
@@ -174,15 +186,17 @@ void after_attributes(struct recorder *recorder, const struct pending *call, int
         return;
     if (now.st_mode != before->st_mode)
         record_add(recorder, call,
-                      (struct disk_op){OP_ATTRIBUTES, call->node, .mode = now.st_mode});
+                   (struct disk_op){OP_ATTRIBUTES, call->node, .mode = now.st_mode});
     if (strstr(name, "utime"))
         record_add(
             recorder, call,
             (struct disk_op){OP_ATTRIBUTES, call->node, .sets_time = true, .time = now.st_mtim});
     if (now.st_uid != before->st_uid || now.st_gid != before->st_gid)
         record_note(recorder, call, "changes an owner, which the states do not show");
-    if (ends_with(name, "setxattr") && has_extended_attributes(call->fd))
+    if (ends_with(name, "setxattr") && attribute_name_bytes(call->fd) > 0)
         record_note(recorder, call, "sets an extended attribute, which the states do not show");
+    if (ends_with(name, "removexattr") && attribute_name_bytes(call->fd) < call->length)
+        record_note(recorder, call, "removes an extended attribute, which the states do not show");
 }
 
 enum turn before_submit(struct recorder *recorder, struct call *call, struct pending *pending)
@@ -195,6 +209,6 @@ void after_submit(struct recorder *recorder, const struct pending *call, int64_t
 {
     (void)result;
     record_note(recorder, call,
-                   "starts asynchronous I/O, whose writes and syncs are missing from every state; "
-                   "turn it off in the program");
+                "starts asynchronous I/O, whose writes and syncs are missing from every state; "
+                "turn it off in the program");
 }

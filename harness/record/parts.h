@@ -91,6 +91,7 @@ bool recorded_call_may_matter(const struct recorded_call *row, const struct call
 enum turn before_file_call(struct recorder *recorder, struct call *call, struct pending *pending);
 enum turn before_write(struct recorder *recorder, struct call *call, struct pending *pending);
 enum turn before_sync(struct recorder *recorder, struct call *call, struct pending *pending);
+enum turn before_removexattr(struct recorder *recorder, struct call *call, struct pending *pending);
 enum turn before_submit(struct recorder *recorder, struct call *call, struct pending *pending);
 void after_write(struct recorder *recorder, const struct pending *call, int64_t result);
 void after_clone(struct recorder *recorder, const struct pending *call, int64_t result);

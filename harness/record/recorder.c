@@ -1,6 +1,7 @@
 #include "harness/record/parts.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <sys/param.h>
 
 int recorder_new(struct engine *engine, struct recording_observer *observer, struct recorder **out,
@@ -117,7 +118,8 @@ json_t *recorder_notes(const struct recorder *recorder)
     json_t *notes = json_array();
     const char *what = NULL;
     json_t *note = NULL;
-    json_object_foreach(recorder->notes, what, note) json_array_append(notes, note);
+    json_object_foreach(recorder->notes, what, note)
+        json_array_append(notes, note);
     if (recorder->index.stranger)
         json_array_append_new(
             notes, json_textf("%s was made by no call that mishap records, so it and its changes "
@@ -127,6 +129,23 @@ json_t *recorder_notes(const struct recorder *recorder)
 }
 
 /* ---- Taking turns ---- */
+
+static bool has_memory(pid_t tid)
+{
+    AUTO(free) char *route = xformat("/proc/%d/statm", tid);
+    AUTO(fd) const int fd = open(route, O_RDONLY | O_CLOEXEC);
+    char digit = '0';
+    return fd >= 0 && read(fd, &digit, 1) == 1 && digit != '0';
+}
+
+/* In a user namespace its working directory stays in sight, and only its descriptors do not. */
+static bool hides_its_files(pid_t tid)
+{
+    AUTO(free) char *route = xformat("/proc/%d/fd/.", tid);
+    struct stat status;
+    /* A dying thread is shut off in the same way, once its memory is gone. */
+    return stat(route, &status) < 0 && errno == EACCES && has_memory(tid);
+}
 
 /* The call is stopped at its entry, and no other has the turn. */
 static void look_before(struct recorder *recorder, struct call *call,
@@ -140,6 +159,11 @@ static void look_before(struct recorder *recorder, struct call *call,
         pending->args[position] = call_arg(call, position);
     pending->flags = pending->args[row->flags];
     const enum turn turn = row->before(recorder, call, pending);
+    const bool found_no_file = !pending->node && !pending->to_directory;
+    if (found_no_file && row->before != before_mprotect && hides_its_files(pending->tid))
+        record_note(recorder, pending,
+                    "may be missing from every state: its process made itself undumpable, which "
+                    "hides its files from a tracer without root");
     if (turn == TURN_NOT_NEEDED)
         return;
     mappings_scan(recorder);

@@ -3,6 +3,7 @@
 #include "harness/sweep/survival.h"
 #include "harness/sweep/targets.h"
 
+#include <errno.h>
 #include <sys/param.h>
 
 enum { STATES_AFTER_A_FAULT = 64, OPERATIONS_LISTED = 10000 };
@@ -121,10 +122,35 @@ static void remark(json_t *reply, const char *text)
     json_array_append_new(json_object_get(reply, "remarks"), json_string(text));
 }
 
+/* Where the log lacks what the check looks for, a failing state would say nothing of the program.
+ */
+static int refuse_gaps_that_matter(struct sweeper *sweeper, const json_t *gaps, struct error *err)
+{
+    if (!sweeper->run.program->options->check || json_array_size(gaps) == 0)
+        return 0;
+    const struct cut lossless = {CUT_KILL, .position = sweeper->footage.transcript.log->ops.count};
+    const int r = sweeper_judge_cut(sweeper, &lossless, PATIENT, err);
+    if (r < 0 || !sweeper->ruling.flaw)
+        return r;
+    AUTO(text) struct text list = {0};
+    for (size_t i = 0; i < json_array_size(gaps); i++) {
+        const char *gap = json_string_value(json_array_get(gaps, i)) ?: "";
+        text_add(&list, "\n  ");
+        text_add_printable(&list, gap, strlen(gap));
+    }
+    return error_set(err, -ENOTSUP,
+                     "the --check fails even when nothing is lost, since mishap cannot record all "
+                     "that the command does%s\n"
+                     "  keep the command from doing that, or the check from depending on it",
+                     text_string(&list));
+}
+
 int cuts_survey(struct sweeper *sweeper, json_t *reply, struct error *err)
 {
     struct footage *footage = &sweeper->footage;
     int r = record_plainly(sweeper, reply, err);
+    if (r == 0)
+        r = refuse_gaps_that_matter(sweeper, json_object_get(reply, "remarks"), err);
     if (r < 0)
         return r;
     const struct disk_log *log = footage->transcript.log;

@@ -4,6 +4,7 @@
 #include "harness/report/console.h"
 #include "harness/report/cores.h"
 #include "harness/report/report.h"
+#include "harness/sweep/cut_plan.h"
 #include "harness/sweep/jobs.h"
 
 #include <inttypes.h>
@@ -222,9 +223,10 @@ void harvest_finish(struct harvest *harvest)
     json_object_foreach(harvest->notes, topic, entry) {
         const char *example = json_string_at(entry, "example");
         const int64_t count = json_int_at(entry, "count");
-        report_note(harvest->report, "%s%s%s\nafter %" PRId64 " fault%s %s", topic,
-                    *example ? ": " : "", example, count, count == 1 ? ":" : "s, such as",
-                    json_string_at(entry, "faults"));
+        const bool is_of_states = sweep_makes_only_cuts(harvest->program->options);
+        report_note(harvest->report, "%s%s%s\n%s %" PRId64 " %s%s %s", topic, *example ? ": " : "",
+                    example, is_of_states ? "in" : "after", count, is_of_states ? "state" : "fault",
+                    count == 1 ? ":" : "s, such as", json_string_at(entry, "faults"));
     }
     note_missed(harvest);
 }

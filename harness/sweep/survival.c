@@ -1,6 +1,5 @@
 #include "harness/sweep/survival.h"
 
-#include <fcntl.h>
 #include <inttypes.h>
 #include <sys/param.h>
 
@@ -28,89 +27,6 @@ struct inquest {
     size_t generations;
     int questions;
 };
-
-static void found(struct node_finder *finder, node_id node, const char *path)
-{
-    struct remains *remains = CONTAINER_OF(finder, struct remains, finder);
-    struct stat status;
-    if (S_ISREG(disk_log_node(remains->lineage->log, node)->mode) && lstat(path, &status) == 0)
-        remains->files[node] =
-            (struct surviving_file){xstrdup(path), .size = (uint64_t)status.st_size};
-}
-
-void remains_init(struct remains *remains, struct lineage *lineage)
-{
-    *remains = (struct remains){
-        {found}, lineage, xcalloc(lineage->log->nodes.count + 1, sizeof *remains->files)};
-}
-
-void auto_remains(struct remains *remains)
-{
-    for (size_t i = 0; remains->files && i <= remains->lineage->log->nodes.count; i++)
-        free(remains->files[i].path);
-    free(remains->files);
-}
-
-/* The state is thrown away afterwards, so a mode that shuts us out can go. */
-static int open_file(const struct surviving_file *file)
-{
-    const int fd = open(file->path, O_RDONLY | O_CLOEXEC);
-    return fd < 0 && chmod(file->path, S_IRUSR) == 0 ? open(file->path, O_RDONLY | O_CLOEXEC) : fd;
-}
-
-static bool file_holds(struct surviving_file *file, struct content content)
-{
-    if (!file->path || file->size != content.size)
-        return false;
-    if (!file->is_read) {
-        AUTO(fd) const int fd = open_file(file);
-        file->content = content_of_fd(fd);
-        file->is_read = true;
-    }
-    return content_equal(file->content, content);
-}
-
-static bool file_begins_with(const struct surviving_file *file, struct content content)
-{
-    if (!file->path || file->size < content.size)
-        return false;
-    AUTO(fd) const int fd = open_file(file);
-    return content_equal(content_of_start(fd, content.size), content);
-}
-
-static bool is_whole_somewhere(struct remains *remains, struct edition *edition)
-{
-    struct surviving_file *own = &remains->files[edition->node];
-    if (own->path && edition->changes.count == 0 && edition->ending != EMPTIED &&
-        edition->is_original)
-        return true;
-    if (own->path && own->size == edition->size &&
-        file_holds(own, edition_last_content(remains->lineage, edition)))
-        return true;
-    for (node_id node = 1; node <= remains->lineage->log->nodes.count; node++)
-        if (remains->files[node].path && remains->files[node].size == edition->size &&
-            file_holds(&remains->files[node], edition_last_content(remains->lineage, edition)))
-            return true;
-    return false;
-}
-
-/* Also within a larger file, such as an archive or the same file with more at its end. */
-static bool original_bytes_survive(const struct remains *remains, const struct edition *edition)
-{
-    const struct lineage *lineage = remains->lineage;
-    const struct disk_node *original = disk_log_node(lineage->log, edition->node);
-    AUTO(mapped_file)
-    struct mapped_file old = file_map(sandbox_open_original(lineage->sandbox, original->original));
-    for (node_id node = 1; old.bytes && node <= lineage->log->nodes.count; node++) {
-        const struct surviving_file *file = &remains->files[node];
-        if (!file->path || file->size < old.size)
-            continue;
-        AUTO(mapped_file) struct mapped_file other = file_map(open_file(file));
-        if (other.bytes && memmem(other.bytes, other.size, old.bytes, old.size))
-            return true;
-    }
-    return false;
-}
 
 static struct fate unknown(const char *reason)
 {
@@ -159,7 +75,7 @@ static struct fate fate_of_growing_heir(struct remains *remains, const struct ed
         return lost;
     const struct surviving_file *file = &remains->files[heir->node];
     const struct content then = edition_content(remains->lineage, heir, early);
-    if (file_begins_with(file, then))
+    if (surviving_file_begins_with(file, then))
         return is_other_data ? (struct fate){SURVIVES} : unknown(growing_result);
     return heir->is_edited && file->size >= MIN(then.size, heir->size) ? unknown(growing_result)
                                                                        : lost;
@@ -175,7 +91,7 @@ static struct fate better(struct fate a, struct fate b)
 static struct fate fate_of_heir(struct inquest *inquest, const struct edition *source,
                                 struct edition *heir)
 {
-    if (is_whole_somewhere(inquest->remains, heir))
+    if (remains_hold_whole(inquest->remains, heir))
         return (struct fate){SURVIVES};
     const struct fate own = fate_of_growing_heir(inquest->remains, source, heir);
     return own.survival == SURVIVES || heir->ending == LASTS
@@ -229,7 +145,7 @@ static struct fate fate_of_successors(struct inquest *inquest, struct edition *e
     struct edition *last = edition->successor;
     struct fate best = fate_of_growing_heir(inquest->remains, edition, last);
     for (; best.survival != SURVIVES; last = last->successor) {
-        if (is_whole_somewhere(inquest->remains, last))
+        if (remains_hold_whole(inquest->remains, last))
             return (struct fate){SURVIVES};
         if (!is_succeeded_at_once(last))
             break;
@@ -286,7 +202,7 @@ static struct fate fate_of_lasting(struct remains *remains, struct edition *orig
     if (remains->files[original->node].path)
         return unknown(edited_in_place);
     if (original->had_other_links ||
-        (original->displacer && is_whole_somewhere(remains, original->displacer)))
+        (original->displacer && remains_hold_whole(remains, original->displacer)))
         return (struct fate){SURVIVES};
     return (struct fate){DOES_NOT_SURVIVE, .lacking = original};
 }
@@ -303,12 +219,12 @@ static struct fate fate_of_original(struct remains *remains, struct edition *ori
     enum { MOST_QUESTIONS = 1000 };
     const struct surviving_file *own = &remains->files[original->node];
     const bool only_grows = !original->is_edited && original->ending != EMPTIED;
-    if ((own->path && only_grows) || is_whole_somewhere(remains, original))
+    if ((own->path && only_grows) || remains_hold_whole(remains, original))
         return (struct fate){SURVIVES};
     struct inquest inquest = {remains, .questions = MOST_QUESTIONS};
     const struct fate fate = original->ending == LASTS ? fate_of_lasting(remains, original)
                                                        : fate_of_legacy(&inquest, original);
-    if (fate.survival == SURVIVES || original_bytes_survive(remains, original))
+    if (fate.survival == SURVIVES || remains_hold_original(remains, original))
         return (struct fate){SURVIVES};
     if (original->is_edited && own->size > 0)
         return unknown(edited_in_place);

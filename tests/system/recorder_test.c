@@ -355,6 +355,7 @@ static void use_what_is_not_modelled(struct runner_context *context)
     syscall(SYS_io_setup, 1, &queue);
     syscall(SYS_io_submit, queue, 0, NULL);
     context->sealed.count = setxattr("a", "user.x", "y", 1, 0) == 0;
+    removexattr("a", "user.x");
     close(creat("/dev/shm/in-memory", 0644));
 }
 
@@ -367,6 +368,7 @@ static void expect_notes(struct sandbox *sandbox, int channel)
     AUTO(free) char *text = json_render(notes);
     REQUIRE(strstr(text, "io_submit starts asynchronous I/O"));
     REQUIRE(!shared->sealed.count || strstr(text, "setxattr on a sets an extended attribute"));
+    REQUIRE(!shared->sealed.count || strstr(text, "removexattr on a removes an extended"));
     REQUIRE(recorder_log(recorder)->ops.count == 0);
     finish();
 }

@@ -80,6 +80,7 @@ TEST(a_database_is_left_to_a_check)
     const json_t *result = swept(POSIX "-- sqlite3 db 'insert into t values(1)'");
     swept_expect(result, "");
     swept_expect_note(result, "only a --check can judge some states");
+    swept_expect_note(result, " states, such as --fault power:");
 }
 
 TEST(a_finding_is_shrunk_and_explains_itself)
@@ -99,6 +100,99 @@ TEST(a_finding_is_shrunk_and_explains_itself)
 
     finding = at(swept(POSIX "-- converting replace in"), "findings.0");
     ck_assert_str_eq(string_at(finding, "cut.disks.0"), "posix");
+}
+
+TEST(a_rename_is_told_with_both_folders)
+{
+    const struct ran ran = sh("mkdir d e; echo a >d/f; mishap sites " POWER
+                              "-- sh -c 'mv d/f d/g; mv d/g e/g; mv e/g g; mv g d/g'");
+    ck_assert_contains(ran.out, "rename of d/f to d/g");
+    ck_assert_contains(ran.out, "rename of d/g to e/g");
+    ck_assert_contains(ran.out, "rename of e/g to g");
+    ck_assert_contains(ran.out, "rename of g to d/g");
+}
+
+TEST(a_line_break_in_a_name_stays_within_the_story)
+{
+    const json_t *finding = at(swept(POWER "-- sh -c 'gzip <in >\"y\nz\"; rm in'"), "findings.0");
+    ck_assert_contains(string_at(finding, "cut.story"), "nothing syncs y\\nz before");
+    ck_assert_contains(string_at(finding, "cut.lost.0.what"), "to y\\nz");
+}
+
+TEST(a_program_above_a_copied_folder_gets_advice)
+{
+    const struct ran ran =
+        sh("cp /bin/true above; mkdir d; cd d; mishap sweep --sandbox basic " KILL "-- ../above");
+    ck_assert_status(ran, 2);
+    ck_assert_contains(ran.err, "give its absolute path");
+}
+
+TEST(a_renamed_file_comes_first_among_the_losses)
+{
+    const json_t *result = swept("--fault power:when=5:disk=posix:lose=2,4 -- "
+                                 "sh -c 'read l <in; echo $l >z; echo new >t; mv t in'");
+    ck_assert_str_eq(string_at(result, "findings.0.cut.story"),
+                     "rename of t to in reached the disk before the data of t; "
+                     "nothing syncs t before this point");
+    ck_assert_str_eq(string_at(result, "findings.0.cut.lost.0.path"), "t");
+    ck_assert_str_eq(string_at(result, "findings.0.cut.lost.1.path"), "z");
+}
+
+#define ACKNOWLEDGED "--check 'while read r; do grep -aq $r log || exit; done'"
+
+static const struct {
+    const char *manner;
+    const char *kill, *power;
+} logs[] = {
+    {"fsync", "", ""},
+    {"dsync", "", ""},
+    {"msync", "", ""},
+    {"none", "", "check"},
+    {"msync-first-page", "", "check"},
+    {"early", "check", "check"},
+};
+
+LOOP_TEST(a_log_is_held_to_what_it_acknowledged, COUNT_OF(logs))
+{
+    swept_expect(swept(KILL ACKNOWLEDGED " -- logging %s", logs[_i].manner), logs[_i].kill);
+    swept_expect(swept(POSIX "--cases 30 " ACKNOWLEDGED " -- logging %s", logs[_i].manner),
+                 logs[_i].power);
+}
+
+TEST(a_sync_of_the_wrong_range_is_named)
+{
+    const json_t *result = swept(POWER ACKNOWLEDGED " -- logging msync-first-page");
+    ck_assert_contains(string_at(result, "findings.0.cut.story"),
+                       "the msync that follows does not cover it");
+}
+
+TEST(a_kill_is_shrunk_past_points_that_pass)
+{
+    const json_t *result = swept("--fault kill:when=4 " ACKNOWLEDGED " -- logging early");
+    ck_assert_str_eq(string_at(result, "findings.0.faults.0.spec"), "kill:when=2");
+}
+
+TEST(a_check_that_needs_what_is_not_recorded_is_refused)
+{
+    const char *command = "sh -c 'echo a >/dev/shm/x; echo saved; echo b >z'";
+    const struct ran ran = sh("mishap sweep " KILL "--check '[ -s /dev/shm/x ]' -- %s", command);
+    ck_assert_status(ran, 2);
+    ck_assert_contains(ran.err, "fails even when nothing is lost");
+    ck_assert_contains(ran.err, "/dev/shm, which are memory");
+    const json_t *result = swept(KILL "--check true -- %s", command);
+    swept_expect(result, "");
+    swept_expect_note(result, "/dev/shm, which are memory");
+}
+
+LOOP_TEST(an_undumpable_process_raises_no_false_alarm, 4)
+{
+    user_copy_program(BUILD_DIR "/mishap");
+    user_copy_program(BUILD_DIR "/fixtures/logging");
+    user_become_ordinary();
+    const struct ran ran = sh("./mishap sweep %s %s " KILL "-- ./logging undumpable 2>&1",
+                              _i % 2 ? "--sandbox basic" : "", _i / 2 ? ACKNOWLEDGED : "");
+    ck_assert_lacks(ran.out, "FAIL");
+    ck_assert_contains(ran.out, "made itself undumpable");
 }
 
 TEST(the_check_sees_what_was_printed_and_the_status)
