@@ -70,7 +70,7 @@ static int report_on(enum command command, char *const *arguments,
     if (!command_begin(&options, command, arguments, &status))
         return status;
     AUTO(json) json_t *report = report_new((uint64_t)options.seed);
-    return report_conclude(report, options.json, work(&options, report, &err), &err);
+    return report_conclude(report, &options, work(&options, report, &err), &err);
 }
 
 static int run_command(enum command command, char *const *arguments)

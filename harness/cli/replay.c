@@ -126,7 +126,7 @@ int replay_cases(char *const *arguments, const char *model, replay_function *rep
     for (size_t i = first; i < options.operands.count && outcome == 0; i++)
         outcome = add_operand(&suite, options.operands.items[i], model, &err);
     if (outcome < 0)
-        return report_conclude(report, options.json, outcome, &err);
+        return report_conclude(report, &options, outcome, &err);
 
     json_t *replayed = json_array();
     json_object_set_new(report, "replayed", replayed);
@@ -152,5 +152,5 @@ int replay_cases(char *const *arguments, const char *model, replay_function *rep
     }
     if (outcome != -EINTR && (suite.has_folder || suite.paths.count > 1))
         print_summary(&suite);
-    return report_conclude(report, options.json, outcome, &err);
+    return report_conclude(report, &options, outcome, &err);
 }

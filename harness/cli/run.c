@@ -295,7 +295,7 @@ int command_run(char *const *arguments)
     if (options.verbose)
         show_faults(report);
     report_print(report);
-    if (report_conclude(report, options.json, r, &err) == EXIT_CANNOT_DO_THE_JOB)
+    if (report_conclude(report, &options, r, &err) == EXIT_CANNOT_DO_THE_JOB)
         return failure;
     return end_as_it_did(status);
 }

@@ -115,7 +115,7 @@ static int run_model(const mh_model *given, char *const *arguments)
     AUTO(json) json_t *origin = describe_origin(&model);
     AUTO(json) json_t *report = report_new((uint64_t)options.seed);
     const int r = campaign_check(&model, &options, origin, report, &err);
-    return report_conclude(report, options.json, r, &err);
+    return report_conclude(report, &options, r, &err);
 }
 
 int mh_main(const mh_model *model, int argc, char **argv)

@@ -75,7 +75,7 @@ static int write_json(const json_t *report, const char *path, struct error *err)
     return r < 0 ? r : text_file_write(path, text, true, err);
 }
 
-int report_conclude(json_t *report, const char *json_path, int r, struct error *err)
+int report_conclude(json_t *report, const struct options *options, int r, struct error *err)
 {
     progress_end();
     if (interrupt_signal() && interrupt_signal() != SIGPIPE)
@@ -87,7 +87,7 @@ int report_conclude(json_t *report, const char *json_path, int r, struct error *
     if (r < 0 && r != -EINTR)
         json_object_set_new(report, "error", json_text(err->message));
 
-    int written = json_path && report ? write_json(report, json_path, err) : 0;
+    int written = options->json && report ? write_json(report, options->json, err) : 0;
     if (written == 0)
         written = console_finish(err);
     interrupt_finish();

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "harness/case/json.h"
+#include "harness/cli/options.h"
 
 enum { RESULT_FORMAT = 1 };
 enum exit_status { EXIT_NOTHING_FOUND, EXIT_FINDINGS, EXIT_CANNOT_DO_THE_JOB };
@@ -16,7 +17,7 @@ void report_add_notes(json_t *report, const json_t *notes);
 
 void report_print(const json_t *report);
 /*
- * Ends a command whose work returned `r`: shows `err` if that is negative, writes the JSON if
- * `json_path` is set, and returns the exit status. After an interrupt it does not return.
+ * Ends a command whose work returned `r`: shows `err` if that is negative, writes the files that
+ * `options` ask for, and returns the exit status. After an interrupt it does not return.
  */
-int report_conclude(json_t *report, const char *json_path, int r, struct error *err);
+int report_conclude(json_t *report, const struct options *options, int r, struct error *err);
