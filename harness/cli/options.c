@@ -140,7 +140,8 @@ int options_parse(struct options *options, enum command command, char *const *ar
         argv += used;
     }
     uint32_t entropy = (uint32_t)clock_now();
-    if (!options->has_seed) {
+    /* Where nothing is random, the same input gives the same bytes. */
+    if (!options->has_seed && find_row_of(command, "seed", strlen("seed"))) {
         getentropy(&entropy, sizeof entropy);
         options->seed = entropy % 1000000000;
     }

@@ -18,9 +18,8 @@ static const struct {
     {"none", "^$"},
     {"file", "^(l?(get|list)xattr|getcwd|chroot|u?mount2?|inotify_add_watch)$"},
     {"desc", "^(pipe2?|p?poll|p?select6?|epoll_.*|eventfd2?|timerfd_.*|signalfd4?|memfd_create)$"},
-    {"net(work)?",
-     "^(socket(pair)?|bind|listen|accept4?|connect|shutdown|(send|recv)(to|from|m?msg)"
-     "|[gs]etsockopt|get(sock|peer)name|sendfile)$"},
+    {"network", "^(socket(pair)?|bind|listen|accept4?|connect|shutdown|(send|recv)(to|from|m?msg)"
+                "|[gs]etsockopt|get(sock|peer)name|sendfile)$"},
     {"process", "^(v?fork|clone3?|execve(at)?|exit(_group)?|wait(4|id)|(tg|t)?kill)$"},
     {"signal", "^(rt_sig.*|sigaltstack|signalfd4?|pause|(tg|t)?kill)$"},
     {"memory", "^(brk|m(un|re)?map|mprotect|madvise|msync|m(un)?lock(all|2)?|mincore|shm(at|dt))$"},
@@ -36,17 +35,6 @@ static const struct {
     {"clock", "^(clock_.*|[gs]ettimeofday|time|adjtimex)$"},
     {"creds", "^([gs]et(e|re|res|fs)?[ug]id|[gs]etgroups|cap[gs]et|prctl)$"},
 };
-
-static bool matches_whole(const char *pattern, const char *word)
-{
-    AUTO(free) char *anchored = xformat("^(%s)$", pattern);
-    regex_t regex;
-    if (regcomp(&regex, anchored, REG_EXTENDED | REG_NOSUB) != 0)
-        return false;
-    const bool matches = regexec(&regex, word, 0, NULL, 0) == 0;
-    regfree(&regex);
-    return matches;
-}
 
 /* Counted repeats, nested repeats and back-references can take regcomp for ever. */
 static bool is_plain(const char *pattern)
@@ -77,8 +65,10 @@ static int add_matching(const char *pattern, struct call_set *out, struct error 
 
 static bool add_group(const char *name, struct call_set *out)
 {
+    if (strcmp(name, "net") == 0)
+        name = "network";
     for (size_t i = 0; i < COUNT_OF(groups); i++) {
-        if (!matches_whole(groups[i].name, name))
+        if (strcmp(groups[i].name, name) != 0)
             continue;
         add_matching(groups[i].pattern, out, NULL);
         for (long call = 0; call < CALL_LIMIT; call++) {

@@ -83,7 +83,8 @@ bool image_parse(struct image *image)
         image->segments = elf64_getphdr(image->elf);
     /* A file of debug information alone may have no segments. */
     if (!is_elf || elf_getphdrnum(image->elf, &image->segment_count) < 0 ||
-        (image->segment_count > 0 && !image->segments)) {
+        (image->segment_count > 0 && !image->segments) ||
+        (uintptr_t)image->segments % _Alignof(Elf64_Phdr) != 0) {
         image_close(image);
         return false;
     }

@@ -1,0 +1,101 @@
+/* Recorded histories in every format and encoding, judged by each built-in model. */
+#include "harness/case/text_file.h"
+#include "harness/linear/datum.h"
+#include "harness/linear/explain.h"
+#include "tests/fuzz/fuzzer.h"
+
+#include <string.h>
+
+enum { SEARCH_MILLISECONDS = 200, SEARCH_BYTES = 16 << 20 };
+
+/* Values are compared by their canonical text, and pairs are split by reading it again. */
+static void check_canonical(const struct recording *recording, uint32_t value)
+{
+    if (value == VALUE_ABSENT)
+        return;
+    const struct interned *text = &recording->values.things.items[value];
+    for (size_t i = 0; i < text->length; i++)
+        REQUIRE((uint8_t)text->bytes[i] >= ' ', "a control character in %s", text->bytes);
+    struct cursor cursor = {.at = text->bytes, .end = text->bytes + text->length};
+    AUTO(text) struct text again = {0};
+    struct error err;
+    REQUIRE(datum_read(&cursor, &again, &err) == 0, "%s: %s", text->bytes, err.message);
+    REQUIRE(cursor.at == cursor.end && strcmp(text->bytes, again.bytes) == 0, "%s became %s",
+            text->bytes, again.bytes);
+}
+
+static void check_calls(const struct recording *recording)
+{
+    for (size_t i = 0; i < recording->calls.count; i++) {
+        const struct recorded_call *call = &recording->calls.items[i];
+        REQUIRE(call->outcome == EVENT_INVOKE ||
+                    (call->invoked < call->completed && call->line <= call->last_line),
+                "the call on line %u ends before it starts", call->line);
+        check_canonical(recording, call->key);
+        check_canonical(recording, call->argument);
+        check_canonical(recording, call->result);
+    }
+}
+
+/* The order that comes with either verdict has to respect the model and real time. */
+static void check_order(const mh_history *history, const mh_ordering *ordering)
+{
+    AUTO(free) struct mh_state *state = xcalloc(1, history->state_size);
+    int64_t latest_start = 0;
+    for (size_t i = 0; i < ordering->count; i++) {
+        const mh_operation *operation = &history->operations[ordering->order[i]];
+        if (i == 0 || operation->key != history->operations[ordering->order[i - 1]].key) {
+            history->init(state, operation->key);
+            latest_start = 0;
+        }
+        REQUIRE(history->apply(state, operation->call, NULL), "place %zu is impossible", i);
+        REQUIRE(operation->responded >= latest_start, "place %zu comes too late", i);
+        if (operation->invoked > latest_start)
+            latest_start = operation->invoked;
+    }
+}
+
+static void judge(const struct builtin_model *model, const struct recording *recording,
+                  struct prepared *prepared)
+{
+    prepared->history.timeout_ms = SEARCH_MILLISECONDS;
+    prepared->history.max_memory = SEARCH_BYTES;
+    AUTO(free) mh_ordering *ordering = NULL;
+    const enum mh_linearity verdict = mh_linearize(&prepared->history, &ordering);
+    REQUIRE(verdict != MH_BAD_HISTORY, "%s", ordering->message);
+    if (verdict == MH_LINEARIZABLE || verdict == MH_NOT_LINEARIZABLE)
+        check_order(&prepared->history, ordering);
+    if (verdict != MH_NOT_LINEARIZABLE)
+        return;
+    AUTO(json) json_t *finding = explain_history("history", model, recording, prepared, ordering);
+    REQUIRE(json_string_at(finding, "summary") && json_string_at(finding, "detail"), "no finding");
+}
+
+static int parse_for(const struct builtin_model *model, const struct text *text, struct error *err)
+{
+    AUTO(recording) struct recording recording;
+    AUTO(prepared) struct prepared prepared = {0};
+    recording_init(&recording);
+    int r = recording_read(&recording, text, err);
+    if (r == 0) {
+        check_calls(&recording);
+        r = builtin_prepare(model, &recording, &prepared, err);
+    }
+    REQUIRE(r == 0 || (recording.blamed_line >= 1 && recording.blamed_line <= text->length + 1),
+            "line %zu is blamed", recording.blamed_line);
+    if (r == 0 && prepared.history.count > 0)
+        judge(model, &recording, &prepared);
+    return r;
+}
+
+static int parse(const struct text *input, struct error *err)
+{
+    AUTO(text) struct text text = {xmalloc(input->capacity), input->length, input->capacity};
+    memcpy(text.bytes, input->bytes, input->capacity);
+    const int r = text_decode(&text);
+    if (r < 0)
+        return error_set(err, r, "not UTF-16");
+    return parse_for(&register_model, &text, err) == 0 ? 0 : parse_for(&kv_model, &text, err);
+}
+
+const struct fuzzer history_fuzzer = {"history", parse, NULL};

@@ -1,0 +1,46 @@
+/*
+ * libFuzzer's entry points. With MISHAP_FUZZER=NAME the program runs that fuzzer, and first puts
+ * its built seed, if it has one, at the path in MISHAP_FUZZ_SEED.
+ */
+#include "inject/base/file.h"
+#include "inject/base/memory.h"
+#include "tests/fuzz/fuzzer.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+
+int LLVMFuzzerInitialize(int *argc, char ***argv);
+int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size);
+
+static const struct fuzzer *chosen;
+
+static void write_seed(const char *path)
+{
+    AUTO(text) struct text seed = {0};
+    chosen->build_seed(&seed);
+    AUTO(fd) const int fd = open(path, O_WRONLY | O_CREAT | O_TRUNC | O_CLOEXEC, 0666);
+    REQUIRE(fd >= 0 && fd_write_all(fd, seed.bytes, seed.length) == 0, "%s: %m", path);
+}
+
+int LLVMFuzzerInitialize(int *argc, char ***argv)
+{
+    (void)argc, (void)argv;
+    for (const struct fuzzer *const *fuzzer = fuzzers; *fuzzer; fuzzer++)
+        if (same_string((*fuzzer)->name, getenv("MISHAP_FUZZER")))
+            chosen = *fuzzer;
+    if (!chosen) {
+        fputs("set MISHAP_FUZZER to the name of a fuzzer, or use ./dev fuzz\n", stderr);
+        exit(2);
+    }
+    const char *seed_path = getenv("MISHAP_FUZZ_SEED");
+    if (chosen->build_seed && seed_path)
+        write_seed(seed_path);
+    return 0;
+}
+
+int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
+{
+    struct error err;
+    fuzzer_run(chosen, (const char *)bytes, size, &err);
+    return 0;
+}
