@@ -3,6 +3,7 @@ project(mishap VERSION 0.1.0 LANGUAGES C DESCRIPTION "A fault-injecting test har
 
 string(COMPARE EQUAL "${CMAKE_SOURCE_DIR}" "${PROJECT_SOURCE_DIR}" top_level)
 option(MISHAP_TARGETS "Build the example targets and their models" ${top_level})
+option(MISHAP_INSTALL "Provide the install rules, the man pages and the package" ${top_level})
 option(MISHAP_TESTS "Build the tests" OFF)
 option(MISHAP_BENCH "Build the benchmarks" OFF)
 option(MISHAP_FUZZ "Build the fuzzer; needs clang and MISHAP_SANITIZE" OFF)
@@ -16,7 +17,9 @@ endif()
 
 set(CMAKE_C_STANDARD 11)
 set(CMAKE_C_EXTENSIONS ON)
-set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+if(top_level)
+    set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+endif()
 set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 set(CMAKE_LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
 add_compile_definitions(_GNU_SOURCE)
@@ -34,13 +37,7 @@ if(MISHAP_SANITIZE)
     target_link_options(mishap_sanitizers INTERFACE ${sanitize})
 endif()
 
-find_package(PkgConfig REQUIRED)
-pkg_check_modules(DEPENDENCIES REQUIRED IMPORTED_TARGET
-    libunwind-generic libelf libdw libseccomp jansson)
-# libunwind.so itself defines _Unwind_*: linked directly, it would take over C++ exceptions.
-get_target_property(libraries PkgConfig::DEPENDENCIES INTERFACE_LINK_LIBRARIES)
-list(FILTER libraries EXCLUDE REGEX "/libunwind\\.so$")
-set_target_properties(PkgConfig::DEPENDENCIES PROPERTIES INTERFACE_LINK_LIBRARIES "${libraries}")
+include(harness/packaging/dependencies.cmake)
 
 # Preloaded into other people's programs: it needs the C library alone, and relies on tail calls.
 file(GLOB agent_sources CONFIGURE_DEPENDS inject/agent/*.c)
@@ -55,9 +52,25 @@ set(agent_built ${PROJECT_BINARY_DIR}/mishap-agent.so)
 set_source_files_properties(harness/run/agent_files.c PROPERTIES
     OBJECT_DEPENDS ${agent_built} COMPILE_DEFINITIONS AGENT_BUILT="${agent_built}")
 
+# The installed command finds the headers and the library by their paths from its own folder.
+if(MISHAP_INSTALL)
+    include(GNUInstallDirs)
+    file(RELATIVE_PATH to_headers "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_INCLUDEDIR}")
+    file(RELATIVE_PATH to_library "${CMAKE_INSTALL_FULL_BINDIR}" "${CMAKE_INSTALL_FULL_LIBDIR}")
+else()
+    set(to_headers ../include)
+    set(to_library ../lib)
+endif()
+set_source_files_properties(harness/cli/install.c PROPERTIES
+    COMPILE_DEFINITIONS "INSTALLED_HEADERS=\"${to_headers}\";INSTALLED_LIBRARY=\"${to_library}\"")
+
+file(GLOB starter_files CONFIGURE_DEPENDS harness/starter/template/*)
+set_source_files_properties(harness/starter/new.c PROPERTIES OBJECT_DEPENDS "${starter_files}"
+    COMPILE_DEFINITIONS TEMPLATE_FOLDER="${PROJECT_SOURCE_DIR}/harness/starter/template")
+
 # Everything but main(), for the library, the command and the unit tests.
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS inject/*.c harness/*.c)
-list(FILTER core_sources EXCLUDE REGEX "/harness/cli/main\\.c$|/inject/agent/")
+list(FILTER core_sources EXCLUDE REGEX "/harness/cli/main\\.c$|/harness/manual/|/inject/agent/")
 add_library(mishap_objects OBJECT ${core_sources})
 set_target_properties(mishap_objects PROPERTIES
     POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden)
@@ -65,7 +78,7 @@ target_include_directories(mishap_objects PUBLIC ${PROJECT_SOURCE_DIR} include)
 target_compile_options(mishap_objects PRIVATE ${MISHAP_WARNINGS} -fno-semantic-interposition)
 target_compile_definitions(mishap_objects PUBLIC MISHAP_VERSION="${PROJECT_VERSION}")
 target_link_libraries(mishap_objects PUBLIC
-    PkgConfig::DEPENDENCIES mishap_sanitizers iberty pthread ${CMAKE_DL_LIBS})
+    PkgConfig::MISHAP_DEPENDENCIES mishap_sanitizers iberty pthread ${CMAKE_DL_LIBS})
 # Lines without variables, and -Og under the sanitizers, each save a third of the compiler's time.
 target_compile_options(mishap_objects PRIVATE
     $<$<CONFIG:RelWithDebInfo>:-g1> $<$<BOOL:${MISHAP_SANITIZE}>:-Og>)
@@ -77,13 +90,16 @@ target_link_libraries(mishap_core PUBLIC mishap_objects)
 add_library(mishap_shared SHARED)
 add_library(mishap::mishap ALIAS mishap_shared)
 set_target_properties(mishap_shared PROPERTIES OUTPUT_NAME mishap SOVERSION 0)
-target_include_directories(mishap_shared PUBLIC include)
-target_link_libraries(mishap_shared PRIVATE mishap_objects PUBLIC mishap_sanitizers)
+target_include_directories(mishap_shared PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>)
+target_link_libraries(mishap_shared PRIVATE mishap_objects
+    PUBLIC $<BUILD_INTERFACE:mishap_sanitizers>)
 # Binding lazily would be done again in every runner.
 target_link_options(mishap_shared PUBLIC LINKER:-z,now
     PRIVATE LINKER:-Bsymbolic LINKER:--exclude-libs,libiberty.a)
+include(harness/packaging/static.cmake)
 
 add_executable(mishap harness/cli/main.c)
+add_executable(mishap::command ALIAS mishap)
 target_compile_options(mishap PRIVATE ${MISHAP_WARNINGS})
 target_link_libraries(mishap PRIVATE mishap_core)
 add_dependencies(mishap mishap_shared)
@@ -93,14 +109,30 @@ foreach(header ${public_headers})
     configure_file(${header} ${header} COPYONLY)
 endforeach()
 
+if(MISHAP_INSTALL)
+    include(harness/packaging/install.cmake)
+elseif(NOT top_level)
+    # A project that embeds mishap builds only what it uses.
+    set_target_properties(mishap mishap_agent mishap_objects mishap_core mishap_shared mishap_static
+        PROPERTIES EXCLUDE_FROM_ALL ON)
+endif()
+if(MISHAP_INSTALL AND top_level)
+    include(harness/packaging/debian.cmake)
+endif()
+
 if(MISHAP_TARGETS OR MISHAP_TESTS)
     add_subdirectory(targets)
 endif()
-# All that is not a test, for the type check.
-add_custom_target(products DEPENDS mishap)
-if(TARGET pool_model)
-    get_property(examples DIRECTORY targets PROPERTY BUILDSYSTEM_TARGETS)
-    add_dependencies(products ${examples})
+if(top_level)
+    # All that is not a test, for the type check.
+    add_custom_target(products DEPENDS mishap)
+    if(MISHAP_INSTALL)
+        add_dependencies(products mishap_static mishap_manual)
+    endif()
+    if(TARGET pool_model)
+        get_property(examples DIRECTORY targets PROPERTY BUILDSYSTEM_TARGETS)
+        add_dependencies(products ${examples})
+    endif()
 endif()
 if(MISHAP_BENCH)
     add_subdirectory(tests/bench)

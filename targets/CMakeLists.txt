@@ -1,5 +1,4 @@
 find_package(Threads REQUIRED)
-pkg_check_modules(SQLITE REQUIRED IMPORTED_TARGET sqlite3)
 
 if(MISHAP_COVERAGE)
     add_compile_options(--coverage -fprofile-update=atomic -O0)
@@ -29,7 +28,12 @@ target_compile_definitions(pool_daemon_model PRIVATE POOL_DAEMON="$<TARGET_FILE:
 target_link_libraries(pool_daemon_model PRIVATE mishap::mishap pool)
 add_dependencies(pool_daemon_model pool_daemon)
 
-add_model(sqlite PkgConfig::SQLITE)
+pkg_check_modules(SQLITE QUIET IMPORTED_TARGET sqlite3)
+if(SQLITE_FOUND)
+    add_model(sqlite PkgConfig::SQLITE)
+else()
+    message(STATUS "SQLite is missing (libsqlite3-dev), so sqlite_model is not built")
+endif()
 
 pkg_check_modules(HIREDIS QUIET IMPORTED_TARGET hiredis)
 if(HIREDIS_FOUND)

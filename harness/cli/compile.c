@@ -51,10 +51,8 @@ static void add_user_words(struct word_list *command, char *const *words, bool c
 
 static int run_compiler(char *const *words, const char *output, struct error *err)
 {
-    AUTO(free)
-    char *headers = install_find("mishap/mishap.h", MH_WORDS("include", "../include"), err);
-    AUTO(free)
-    char *libraries = headers ? install_find("libmishap.so", install_library_folders, err) : NULL;
+    AUTO(free) char *headers = install_find_headers(err);
+    AUTO(free) char *libraries = headers ? install_find_library(err) : NULL;
     if (!libraries)
         return -ENOENT;
     bool cpp = false;

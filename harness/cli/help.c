@@ -61,8 +61,26 @@ const struct command_help command_helps[] = {
      "not.\n",
      "  mishap reproduce --core core.4711 -- ./app --import data\n"
      "  mishap reproduce --backtrace ticket.txt --budget 10m -- ./app --import data\n"},
+    {COMMAND_NEW, "new", "NAME", "start a model",
+     "Creates the folder NAME with a model that passes, a tiny system for it to check, and a\n"
+     "CMakeLists.txt. The folder may exist already; no file is ever overwritten.\n",
+     "  mishap new store && cd store && mishap check model.c\n"
+     "  mishap new tests/cache\n"},
+    {COMMAND_DOCTOR, "doctor", "[OPTIONS]", "say what this machine allows",
+     "Tries each thing that mishap needs, as the present user, and says how to enable what is\n"
+     "missing. Exits with 0 if faults can be injected in a sandbox, and with 1 if not.\n",
+     "  mishap doctor\n"
+     "  mishap doctor --json - | jq '.checks[] | select(.ok | not)'\n"},
     {0},
 };
+
+const char help_about[] =
+    "mishap makes things go wrong on purpose in a Linux program, and shows the shortest\n"
+    "case in which the program does not cope.\n";
+
+const char help_examples[] = "  mishap sweep -- lz4 --rm in in.lz4\n"
+                             "  mishap new store && cd store && mishap check model.c\n"
+                             "  mishap replay mishap-out\n";
 
 static const char exit_statuses[] =
     "Exit status: 0 nothing found, 1 findings, 2 could not do the job.\n";
@@ -89,23 +107,38 @@ int help_print(enum command command)
 int help_print_overview(void)
 {
     AUTO(text) struct text help = {0};
-    text_add(&help,
-             "mishap makes things go wrong on purpose in a Linux program, and shows the shortest\n"
-             "case in which the program does not cope.\n\nUsage: mishap COMMAND [OPTIONS] ...\n\n");
+    text_format(&help, "%s\nUsage: mishap COMMAND [OPTIONS] ...\n\n", help_about);
     for (const struct command_help *row = command_helps; row->name; row++)
         text_format(&help, "  %-10s %s\n", row->name, row->purpose);
-    text_format(&help, "\n`mishap COMMAND --help` gives options and examples.\n%s", exit_statuses);
+    text_format(&help,
+                "\nExamples:\n%s\n`mishap help COMMAND` gives options and examples, and `mishap "
+                "--version` the version.\n%s",
+                help_examples, exit_statuses);
     return print(&help);
 }
 
-void help_for_model(const char *program, struct text *out)
+int help_print_version(void)
 {
-    text_format(
-        out,
-        "Usage: %s [OPTIONS]\n       %s replay [OPTIONS] CASE|DIR...\n\n"
-        "Checks a system against its model, in a sandbox.\n%s\nOptions, with their defaults:\n",
-        program, program, exit_statuses);
-    options_describe(COMMAND_CHECK, out);
+    AUTO(text) struct text version = {0};
+    text_add(&version, "mishap " MISHAP_VERSION "\n");
+    return print(&version);
+}
+
+int help_print_for_model(const char *program, const char *parameters)
+{
+    AUTO(text) struct text help = {0};
+    text_format(&help,
+                "Usage: %s [OPTIONS]\n       %s replay [OPTIONS] CASE|DIR...\n\n"
+                "Checks a system against its model, in a sandbox.\n%s\nExamples:\n",
+                program, program, exit_statuses);
+    text_format(&help, "  %s --seed 7 --cases 2000\n", program);
+    text_format(&help, "  %s --faults io,alloc --budget 5m\n", program);
+    text_format(&help, "  %s replay " DEFAULT_OUT "\n", program);
+    text_add(&help, "\nOptions, with their defaults:\n");
+    options_describe(COMMAND_CHECK, &help);
+    if (*parameters)
+        text_format(&help, "\nParameters, with their defaults:%s\n", parameters);
+    return print(&help);
 }
 
 bool command_begin(struct options *options, enum command command, char *const *arguments,

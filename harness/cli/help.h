@@ -9,6 +9,8 @@ struct command_help {
 
 /* Ends with a row that has no name. */
 extern const struct command_help command_helps[];
+/* Of mishap as a whole. */
+extern const char help_about[], help_examples[];
 
 /*
  * Parses a command's arguments and sets up the console. False, with the exit status, where an error
@@ -16,7 +18,8 @@ extern const struct command_help command_helps[];
  */
 bool command_begin(struct options *options, enum command command, char *const *arguments,
                    int *status);
-/* Both return the exit status. */
+/* These return the exit status. */
 int help_print(enum command command);
 int help_print_overview(void);
-void help_for_model(const char *program, struct text *out);
+int help_print_version(void);
+int help_print_for_model(const char *program, const char *parameters);

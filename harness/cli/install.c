@@ -5,22 +5,33 @@
 #include <errno.h>
 #include <string.h>
 
-const char *const install_library_folders[] = {".", "../lib", "../lib/x86_64-linux-gnu", "../lib64",
-                                               NULL};
-
-char *install_find(const char *name, const char *const *folders, struct error *err)
+/* Both folders are relative to the command's, so an installation can be moved. */
+static char *find(const char *name, const char *built, const char *installed, struct error *err)
 {
     AUTO(free) char *home = realpath("/proc/self/exe", NULL);
     if (home)
         *strrchr(home, '/') = '\0';
-    for (; home && *folders; folders++) {
-        AUTO(free) char *folder = xformat("%s/%s", home, *folders);
+    const char *const folders[] = {built, installed};
+    for (size_t i = 0; home && i < COUNT_OF(folders); i++) {
+        AUTO(free) char *folder = xformat("%s/%s", home, folders[i]);
         AUTO(free) char *path = xformat("%s/%s", folder, name);
         if (access(path, R_OK) == 0)
             return realpath(folder, NULL);
     }
     error_set(err, -ENOENT,
-              "cannot find %s near %s\n  keep mishap with the other files of its build", name,
-              home ? home : "the mishap program");
+              "cannot find %s near %s\n"
+              "  keep mishap with the other files of its build or installation; a symbolic link "
+              "to it may lie anywhere",
+              name, home ? home : "the mishap program");
     return NULL;
+}
+
+char *install_find_headers(struct error *err)
+{
+    return find("mishap/mishap.h", "include", INSTALLED_HEADERS, err);
+}
+
+char *install_find_library(struct error *err)
+{
+    return find("libmishap.so", ".", INSTALLED_LIBRARY, err);
 }

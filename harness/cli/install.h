@@ -1,9 +1,8 @@
-/* Finds mishap's own files, in a build folder or an installation, from where its code lies. */
+/* Finds mishap's own files, in a build folder or an installation, from where the command lies. */
 #pragma once
 
 #include "inject/base/error.h"
 
-extern const char *const install_library_folders[];
-
-/* The first of the relative `folders` that holds `name`, as an absolute path; or NULL. */
-char *install_find(const char *name, const char *const *folders, struct error *err);
+/* The folders for the compiler's -I and -L, as absolute paths; or NULL. */
+char *install_find_headers(struct error *err);
+char *install_find_library(struct error *err);

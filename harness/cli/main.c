@@ -6,10 +6,12 @@
 #include "harness/cli/replay.h"
 #include "harness/cli/replay_model.h"
 #include "harness/cli/run.h"
+#include "harness/doctor/doctor.h"
 #include "harness/linear/command.h"
 #include "harness/report/console.h"
 #include "harness/report/report.h"
 #include "harness/run/interrupt.h"
+#include "harness/starter/new.h"
 #include "harness/sweep/campaign.h"
 #include "inject/base/file.h"
 
@@ -78,6 +80,10 @@ static int run_command(enum command command, char *const *arguments)
     switch (command) {
     case COMMAND_CHECK:
         return command_check(arguments);
+    case COMMAND_NEW:
+        return command_new(arguments);
+    case COMMAND_DOCTOR:
+        return command_doctor(arguments);
     case COMMAND_RUN:
         return command_run(arguments);
     case COMMAND_SWEEP:
@@ -95,31 +101,46 @@ static int run_command(enum command command, char *const *arguments)
     return replay_cases(arguments, NULL, replay_anywhere, NULL);
 }
 
+static bool is_help(const char *word)
+{
+    return strcmp(word, "help") == 0 || strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0;
+}
+
+static int refuse_command(const char *word)
+{
+    static const char *const others[] = {"help", "--help", "--version"};
+    struct suggestion suggestion = {.typed = word};
+    for (const struct command_help *row = command_helps; row->name; row++)
+        suggestion_offer(&suggestion, row->name);
+    for (size_t i = 0; i < COUNT_OF(others); i++)
+        suggestion_offer(&suggestion, others[i]);
+    if (starts_with(word, "--") && option_exists(word + 2))
+        console_warn("the command comes before its options: mishap COMMAND %s ...", word);
+    else if (suggestion.best)
+        console_warn("unknown command '%s'; did you mean '%s'?", word, suggestion.best);
+    else
+        console_warn("unknown command '%s'; see mishap --help", word);
+    return EXIT_CANNOT_DO_THE_JOB;
+}
+
 int main(int argc, char **argv)
 {
     standard_streams_ensure();
     json_setup();
     interrupt_catch();
-    const bool asks_help =
-        argc > 1 && (strcmp(argv[1], "help") == 0 || strcmp(argv[1], "--help") == 0 ||
-                     strcmp(argv[1], "-h") == 0);
-    if (argc < 2 + asks_help) {
-        console_setup(!asks_help, false);
-        return help_print_overview() ?: asks_help ? 0 : 2;
+    if (argc < 2) {
+        console_setup(true, false);
+        help_print_overview();
+        return EXIT_CANNOT_DO_THE_JOB;
     }
-    if (strcmp(argv[1], "--version") == 0) {
-        console_print("mishap " MISHAP_VERSION "\n");
-        return 0;
-    }
-    struct suggestion suggestion = {.typed = argv[1 + asks_help]};
-    for (const struct command_help *row = command_helps; row->name; row++) {
-        if (strcmp(row->name, suggestion.typed) == 0)
+    const bool asks_help = is_help(argv[1]);
+    const char *word = argv[1 + asks_help];
+    if (!word || is_help(word))
+        return help_print_overview();
+    if (strcmp(word, "--version") == 0)
+        return help_print_version();
+    for (const struct command_help *row = command_helps; row->name; row++)
+        if (strcmp(row->name, word) == 0)
             return asks_help ? help_print(row->command) : run_command(row->command, argv + 2);
-        suggestion_offer(&suggestion, row->name);
-    }
-    if (suggestion.best)
-        console_warn("unknown command '%s'; did you mean '%s'?", suggestion.typed, suggestion.best);
-    else
-        console_warn("unknown command '%s'; see mishap --help", suggestion.typed);
-    return 2;
+    return refuse_command(word);
 }

@@ -1,6 +1,8 @@
 #include "harness/cli/option_table.h"
 
 #include "harness/case/case.h"
+#include "harness/cli/hint.h"
+#include "harness/linear/builtin.h"
 #include "harness/program/scope.h"
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
@@ -31,9 +33,11 @@ int classes_parse(const char *list, unsigned *out, struct error *err)
             i++;
         if (i == COUNT_OF(class_names)) {
             AUTO(free) char *known = classes_format(~0U);
+            AUTO(free) char *all = xformat("%s,none", known);
             return error_set(err, -EINVAL, "'%s' is no class of faults; give some of %s, or none%s",
                              name, known,
-                             strchr(name, ':') ? "\n  a single fault goes after --fault" : "");
+                             strchr(name, ':') ? "\n  a single fault goes after --fault"
+                                               : hint_among(name, all).text);
         }
         classes |= class_names[i].fault_class;
     }
@@ -184,8 +188,8 @@ static int either_word(const struct option_row *row, const char *value, struct e
         return 1;
     if (strlen(value) == length && strncmp(value, row->value, length) == 0)
         return 0;
-    return error_set(err, -EINVAL, "expected %.*s or %s, not '%s'", (int)length, row->value,
-                     bar + 1, value);
+    return error_set(err, -EINVAL, "expected %.*s or %s, not '%s'%s", (int)length, row->value,
+                     bar + 1, value, hint_among(value, row->value).text);
 }
 
 PARSER(parse_sandbox)
@@ -209,18 +213,37 @@ PARSER(parse_net)
     return second;
 }
 
+static const char stop_points[] = "failure,fault,step:1";
+
 PARSER(parse_stop)
 {
     int64_t step = 0;
     const bool fault = strcmp(value, "fault") == 0;
     if (!fault && strcmp(value, "failure") != 0 &&
         !(starts_with(value, "step:") && integer_parse(value + strlen("step:"), &step) && step > 0))
-        return error_set(err, -EINVAL, "expected failure, fault or step:N with N from 1, not '%s'",
-                         value);
+        return error_set(err, -EINVAL,
+                         "expected failure, fault or step:N with N from 1, not '%s'%s", value,
+                         hint_among(value, stop_points).text);
     options->stop_at.is_given = true;
     options->stop_at.fault = fault;
     options->stop_at.step = step;
     return 0;
+}
+
+char *option_choices(const struct option_row *row)
+{
+    if (row->parse == parse_classes) {
+        AUTO(free) char *classes = classes_format(~0U);
+        return xformat("%s,none", classes);
+    }
+    if (row->parse == parse_stop)
+        return xstrdup(stop_points);
+    if (row->offset == offsetof(struct options, model))
+        return builtin_names();
+    char *choices = row->value && strchr(row->value, '|') ? xstrdup(row->value) : NULL;
+    for (char *bar = choices; bar && (bar = strchr(bar, '|'));)
+        *bar = ',';
+    return choices;
 }
 
 /* clang-format off */
@@ -331,7 +354,7 @@ const struct option_row option_table[] = {
     {"env", "KEY=VALUE", ALL, parse_env, FIELD(env),
      "set a variable for the program", .keeping = RECORDED_AS_LIST, .is_list = true},
     {"sandbox", "namespaces|basic", ALL, parse_sandbox, FIELD(sandbox),
-     "(the strongest that works here)", .min = 0},
+     "the kind of sandbox (the strongest that works here)", .min = 0},
     {"writable", "PATH", ALL, parse_text, FIELD(writable),
      "give runs a private copy of this too", .keeping = RECORDED_AS_LIST, .is_list = true},
     {"net", "loopback|host", ALL, parse_net, FIELD(host_network),
@@ -354,7 +377,9 @@ const struct option_row option_table[] = {
      "show each fault that is injected, on standard error", .min = 0},
     {"brief", NULL, LINEARIZE | JUDGING, parse_switch, FIELD(brief),
      "print only the verdict", .min = 0},
-    {"help", NULL, ATTACH | LINEARIZE | ALL, parse_switch, FIELD(help),
+    {"json", "FILE", COMMAND_DOCTOR, parse_result_file, FIELD(json),
+     "write the checks as JSON; - is standard output", .min = 0},
+    {"help", NULL, ~0U, parse_switch, FIELD(help),
      "print this help", .min = 0},
     {0},
 };

@@ -23,6 +23,9 @@ struct option_row {
 /* Ends with a row that has no name. */
 extern const struct option_row option_table[];
 
+/* The words that the option takes, joined by commas; NULL if it takes others too. */
+char *option_choices(const struct option_row *row);
+
 static inline void *option_field(const struct option_row *row, struct options *options)
 {
     return (char *)options + row->offset;

@@ -13,6 +13,8 @@ enum command {
     COMMAND_ATTACH = 1 << 5,
     COMMAND_LINEARIZE = 1 << 10,
     COMMAND_REPRODUCE = 1 << 11,
+    COMMAND_DOCTOR = 1 << 16,
+    COMMAND_NEW = 1 << 17,
 };
 
 /* Their first operand starts a command line, whose options are its own. */

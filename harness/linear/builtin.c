@@ -1,5 +1,6 @@
 #include "harness/linear/builtin.h"
 
+#include "harness/cli/hint.h"
 #include "harness/linear/datum.h"
 #include "harness/linear/prefixes.h"
 
@@ -31,6 +32,14 @@ void prepared_add(struct prepared *prepared, const struct recorded_call *source,
                               .kind = effect});
 }
 
+char *builtin_names(void)
+{
+    struct text names = {0};
+    for (size_t i = 0; i < COUNT_OF(models); i++)
+        text_format(&names, "%s%s", i ? "," : "", models[i]->name);
+    return text_take(&names);
+}
+
 int builtin_find(const char *name, const struct builtin_model **out, struct error *err)
 {
     AUTO(text) struct text choices = {0};
@@ -41,7 +50,9 @@ int builtin_find(const char *name, const struct builtin_model **out, struct erro
         }
         text_format(&choices, "%s--model %s", i ? " or " : "", models[i]->name);
     }
-    return name ? error_set(err, -EINVAL, "unknown model '%s'; give %s", name, choices.bytes)
+    AUTO(free) char *names = builtin_names();
+    return name ? error_set(err, -EINVAL, "unknown model '%s'; give %s%s", name, choices.bytes,
+                            hint_among(name, names).text)
                 : error_set(err, -EINVAL, "say what the histories are of: %s", choices.bytes);
 }
 

@@ -31,6 +31,8 @@ struct builtin_model {
 
 extern const struct builtin_model register_model, kv_model;
 
+/* Joined by commas. */
+char *builtin_names(void);
 /* `name` may be NULL, for which it lists the choices. */
 int builtin_find(const char *name, const struct builtin_model **out, struct error *err);
 int builtin_prepare(const struct builtin_model *model, struct recording *recording,

@@ -1,6 +1,7 @@
 /* The library's two ways in. */
 #include "harness/case/case_file.h"
 #include "harness/cli/help.h"
+#include "harness/cli/hint.h"
 #include "harness/cli/replay.h"
 #include "harness/model/assertion.h"
 #include "harness/model/campaign.h"
@@ -76,12 +77,9 @@ static int serve_replay(const struct model *model, json_t *request)
 
 static int print_help(const struct model *model)
 {
-    AUTO(text) struct text help = {0};
-    help_for_model(program_invocation_name, &help);
-    text_add(&help, model->hooks.params ? "\nParameters, with their defaults:" : "");
-    params_describe(model, &help);
-    console_print("%s\n", help.bytes);
-    return 0;
+    AUTO(text) struct text parameters = {0};
+    params_describe(model, &parameters);
+    return help_print_for_model(program_invocation_name, text_string(&parameters));
 }
 
 static int run_model(const mh_model *given, char *const *arguments)
@@ -96,6 +94,8 @@ static int run_model(const mh_model *given, char *const *arguments)
     AUTO(json) json_t *request = take_variable(REPLAY_VARIABLE);
     if (request)
         return serve_replay(&model, request);
+    if (*arguments && strcmp(*arguments, "--version") == 0)
+        return help_print_version();
     for (char *const *word = arguments; *word; word += 1 + (option_takes_value(*word) && word[1]))
         if (strcmp(*word, "replay") == 0)
             return replay_cases(arguments, model.hooks.name, replay_here,
@@ -107,8 +107,9 @@ static int run_model(const mh_model *given, char *const *arguments)
     if (options.help)
         return print_help(&model);
     if (options.operands.count > 0) {
-        error_set(&err, 0, "unexpected argument '%s'; to run a saved case, put `replay` before it",
-                  options.operands.items[0]);
+        error_set(
+            &err, 0, "unexpected argument '%s'; to run a saved case, put `replay` before it%s",
+            options.operands.items[0], hint_among(options.operands.items[0], "replay,--help").text);
         return console_error(&err);
     }
     console_setup(options.json && strcmp(options.json, "-") == 0, options.brief);

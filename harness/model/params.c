@@ -1,5 +1,6 @@
 #include "harness/model/params.h"
 
+#include "harness/cli/hint.h"
 #include "harness/model/blame.h"
 
 #include <errno.h>
@@ -31,23 +32,28 @@ static int check_setting(const struct model *model, const char *name, const char
 {
     AUTO(text) struct text known = {0};
     const mh_parameter *param = model->hooks.params;
-    while (param && param->name && strcmp(param->name, name) != 0)
-        param++;
+    struct suggestion near_name = {.typed = name};
+    for (; param && param->name && strcmp(param->name, name) != 0; param++)
+        suggestion_offer(&near_name, param->name);
     if (!param || !param->name) {
         params_describe(model, &known);
-        return error_set(err, -EINVAL, "--set %s: the model has no such parameter%s", name,
+        return error_set(err, -EINVAL, "--set %s: the model has no such parameter%s%s", name,
+                         hint_of(&near_name).text,
                          known.length ? known.bytes : "\n  it declares none in .params");
     }
     if (!value)
         return error_set(err, -EINVAL, "\"set\": the value of \"%s\" must be a string", name);
     if (!param->choices)
         return 0;
-    for (const char *const *choice = param->choices; *choice; choice++)
+    struct suggestion near_value = {.typed = value};
+    for (const char *const *choice = param->choices; *choice; choice++) {
         if (strcmp(*choice, value) == 0)
             return 0;
+        suggestion_offer(&near_value, *choice);
+    }
     add_choices(&known, param->choices);
-    return error_set(err, -EINVAL, "--set %s=%s: the value must be one of: %s", name, value,
-                     text_string(&known));
+    return error_set(err, -EINVAL, "--set %s=%s: the value must be one of: %s%s", name, value,
+                     text_string(&known), hint_of(&near_value).text);
 }
 
 int params_set(const struct model *model, json_t *settings, struct error *err)

@@ -1,0 +1,15 @@
+/* The pieces of a man page. Text goes in as it is, and is escaped here. */
+#pragma once
+
+#include "inject/base/text.h"
+
+/* The title and the NAME section. */
+void roff_begin(struct text *page, const char *name, int section, const char *summary);
+void roff_heading(struct text *page, const char *macro, const char *title);
+/* A line to be shown letter for letter, between .EX and .EE. */
+void roff_literal(struct text *page, const char *line, size_t length);
+/* A line of running text, in which `code`, *emphasis* and [links](page.md) are as in Markdown. */
+void roff_prose(struct text *page, const char *line, size_t length);
+/* Several lines of running text; an empty one starts a paragraph. */
+void roff_paragraphs(struct text *page, const char *lines);
+void roff_example(struct text *page, const char *lines);

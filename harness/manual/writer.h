@@ -1,0 +1,38 @@
+/*
+ * A program of the build. It writes the man pages and the shells' completion from the tables of
+ * commands and options, the public headers and docs/, so that none of them can drift.
+ */
+#pragma once
+
+#include "harness/cli/help.h"
+#include "harness/cli/option_table.h"
+
+/* Writes a file below the output folder, or ends the program. */
+void writer_save(const struct text *content, const char *path_format, ...)
+    __attribute__((format(printf, 2, 3)));
+
+/* The pages of docs/ that become mishap-NAME(7). */
+extern struct word_list topics;
+bool topic_exists(const char *name);
+
+void write_command_pages(void);
+void write_topic_page(const char *name, const char *markdown);
+void write_header_page(const char *name, const char *header);
+void write_bash_completion(void);
+void write_zsh_completion(void);
+
+/* What a shell should offer. */
+enum offer {
+    OFFER_NOTHING,
+    OFFER_FILES,
+    OFFER_FOLDERS,
+    OFFER_PIDS,
+    OFFER_PROGRAM,
+    OFFER_WORD,
+    OFFER_WORDS
+};
+
+enum offer offer_for_value(const struct option_row *row);
+enum offer offer_for_operands(const struct command_help *command);
+/* An option may have several rows for one command; the first counts. */
+bool option_applies(const struct option_row *row, const struct command_help *command);
