@@ -230,7 +230,7 @@ static int prepare(struct visit *visit, struct error *err)
     const struct options *options = visit->options;
     struct engine *engine = &visit->engine;
     visit->observer =
-        (struct run_observer){is_on_data, on_call, on_process_end, on_tick, on_last_words};
+        (struct run_observer){is_on_data, on_call, on_process_end, on_tick, on_last_words, NULL};
     visit->plan = (struct run_plan){
         .launch.streams = {-1, -1, -1},
         .recording = options->faults.count == 0,

@@ -170,11 +170,12 @@ int hand_over(struct stakeout *stakeout, struct engine *engine, struct error *er
 {
     const struct run_plan *usual = engine->plan;
     const pid_t runner = engine->runner;
-    struct handover handover = {.observer = {is_on_data, on_call, on_process_end, on_tick},
-                                .engine = engine,
-                                .plan = without_watchdog(usual, &handover.observer),
-                                .process = -1,
-                                .relay = -1};
+    struct handover handover = {
+        .observer = {is_on_data, on_call, on_process_end, on_tick, NULL, NULL},
+        .engine = engine,
+        .plan = without_watchdog(usual, &handover.observer),
+        .process = -1,
+        .relay = -1};
     engine->injector.lifted = true;
     tracer_halt(&engine->tracer);
     int r = 0;

@@ -25,6 +25,11 @@ static bool is_on_data(struct run_observer *observer, struct call *call)
     return scope_has_call(&execution->program->scope, execution->engine->sandbox, call);
 }
 
+static bool allows_site(struct run_observer *observer, const struct site *site)
+{
+    return scope_has_site(&execution_of(observer)->program->scope, site);
+}
+
 static void lift_if_retried(struct execution *execution)
 {
     struct injector *injector = &execution->engine->injector;
@@ -139,7 +144,7 @@ int execution_init(struct execution *execution, const struct program *program,
                    struct engine *engine, bool inherits, struct error *err)
 {
     *execution = (struct execution){
-        .observer = {is_on_data, on_call, on_process_end, on_tick, NULL},
+        .observer = {is_on_data, on_call, on_process_end, on_tick, NULL, allows_site},
         .program = program,
         .engine = engine,
         .inherits = inherits,

@@ -24,6 +24,17 @@ static int64_t greet(struct engine *engine, const struct call *call)
     return -ENOTSUP;
 }
 
+static bool observer_allows(const struct engine *engine, const struct origin *origin)
+{
+    struct run_observer *observer = engine->plan->observer;
+    const struct site site = {.key.stack = origin->key.stack,
+                              .id = origin->site,
+                              .name = "",
+                              .program = (char *)origin->key.program,
+                              .in_scope = true};
+    return !observer || !observer->allows_site || observer->allows_site(observer, &site);
+}
+
 static const struct origin *find_origin(struct engine *engine, struct thread *thread,
                                         enum allocator allocator, const struct stack *whole,
                                         const struct trail *trail)
@@ -43,7 +54,8 @@ static const struct origin *find_origin(struct engine *engine, struct thread *th
         return origin;
     origin = origins_add(origins, &key);
     origins->shared->table.origins[origin->index].in_scope =
-        key.stack->depth == 0 || allocation_in_scope(thread, key.stack, trail);
+        (key.stack->depth == 0 || allocation_in_scope(thread, key.stack, trail)) &&
+        observer_allows(engine, origin);
     origins->shared->table.origins[origin->index].is_ours =
         engine->plan->gate && allocation_is_ours(key.stack);
     allocation_rules_select(engine, origin);

@@ -31,6 +31,8 @@ struct run_observer {
     void (*on_tick)(struct run_observer *);
     /* At exit_group, with no signal, or at a signal that can end a process. May be NULL. */
     void (*on_last_words)(struct run_observer *, const struct thread *, int signal);
+    /* Whether a persistent fault may spread to this site of an allocation. May be NULL. */
+    bool (*allows_site)(struct run_observer *, const struct site *);
 };
 
 struct run_plan {
@@ -99,7 +101,7 @@ struct engine {
     struct file_naming naming;
     struct call_set guarded; /* calls that stop in every run */
     int output;              /* a file for runs to write to */
-    int spool; /* a file on a real disk, for a recorder; or -1 */
+    int spool;               /* a file on a real disk, for a recorder; or -1 */
     bool dirty;              /* the sandbox needs a reset */
     bool writes_counts;      /* a program built with --coverage has been seen to */
     bool timers_armed;       /* so a run in which every thread waits may yet go on */

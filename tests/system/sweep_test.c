@@ -64,6 +64,15 @@ TEST(skipped_site_is_not_failed)
     swept_expect(swept(IO "--skip in=put -- converting copy-ignoring-write in"), "");
 }
 
+LOOP_TEST(persistent_lack_of_memory_stays_within_the_scope, 2)
+{
+    /* The second program runs after the first has met the fault, and the status is its own. */
+    const json_t *result = swept(
+        "--faults alloc %s --check '[ $MISHAP_STATUS = 0 ]' -- sh -c 'cat in; sort b'",
+        _i ? "--only program=cat" : "--skip program=sort --skip program=sh --skip program=dash");
+    swept_expect(result, "");
+}
+
 TEST(call_in_the_middle_needs_every_call)
 {
     const json_t *ends = swept(ONE_WRITE "-- converting copy-ignoring-third-write in");
