@@ -8,5 +8,8 @@
 int text_file_read(const char *path, size_t limit, struct text *out, struct error *err);
 int text_decode(struct text *text);
 
-/* Writes all of it or nothing. Without `replace`, an existing file gives -EEXIST. */
+/*
+ * Writes all of it or nothing, and syncs it. Without `replace`, an existing file gives -EEXIST.
+ * With it, a file keeps its mode and a link its place; a pipe or a device is written through.
+ */
 int text_file_write(const char *path, const char *text, bool replace, struct error *err);

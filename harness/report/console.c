@@ -110,6 +110,10 @@ int console_error(const struct error *err)
 int console_finish(struct error *err)
 {
     clear_bar();
+    /* NFS reports a failed write only at the next close. */
+    const int copy = fcntl(console.result_fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
+    if (copy >= 0 && close(copy) < 0 && errno != EINTR)
+        console.lost = -errno;
     if (console.lost < 0)
         return error_set(err, console.lost, "cannot write to standard output: %s",
                          strerror(-console.lost));
