@@ -68,6 +68,8 @@ file(GLOB starter_files CONFIGURE_DEPENDS harness/starter/template/*)
 set_source_files_properties(harness/starter/new.c PROPERTIES OBJECT_DEPENDS "${starter_files}"
     COMPILE_DEFINITIONS TEMPLATE_FOLDER="${PROJECT_SOURCE_DIR}/harness/starter/template")
 
+include(harness/report/page/assets.cmake)
+
 # Everything but main(), for the library, the command and the unit tests.
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS inject/*.c harness/*.c)
 list(FILTER core_sources EXCLUDE REGEX "/harness/cli/main\\.c$|/harness/manual/|/inject/agent/")

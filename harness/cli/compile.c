@@ -6,6 +6,7 @@
 #include "harness/cli/install.h"
 #include "harness/model/handover.h"
 #include "harness/report/console.h"
+#include "harness/report/report.h"
 #include "harness/run/interrupt.h"
 #include "harness/sandbox/tree.h"
 #include "inject/base/file.h"
@@ -153,6 +154,18 @@ static void split_arguments(char *const *arguments, struct word_list *ours,
     }
 }
 
+/* Otherwise CI would read the reports of an earlier run. */
+static int conclude_unbuilt(const struct options *options, int r, struct error *err)
+{
+    struct error problem;
+    if (report_begin(options, &problem) < 0) {
+        console_error(err);
+        return console_error(&problem);
+    }
+    AUTO(json) json_t *report = report_new((uint64_t)options->seed);
+    return report_conclude(report, options, r, err);
+}
+
 static int start_model(const struct word_list *ours, const struct word_list *compiler,
                        struct error *err)
 {
@@ -167,7 +180,7 @@ static int start_model(const struct word_list *ours, const struct word_list *com
     AUTO(fd) const int program = compile_model(words, options.out, err);
     interrupt_finish();
     if (program < 0)
-        return program;
+        return conclude_unbuilt(&options, program, err);
 
     AUTO(json) json_t *origin = json_pack("{s:[]}", "compile");
     for (size_t i = 0; words[i]; i++) {

@@ -1,6 +1,7 @@
 #include "harness/cli/help.h"
 
 #include "harness/report/console.h"
+#include "harness/report/report.h"
 
 const struct command_help command_helps[] = {
     {COMMAND_SWEEP, "sweep", "[OPTIONS] -- COMMAND...",
@@ -145,11 +146,12 @@ bool command_begin(struct options *options, enum command command, char *const *a
                    int *status)
 {
     struct error err;
-    const int r = options_parse(options, command, arguments, &err);
+    int r = options_parse(options, command, arguments, &err);
+    if (r == 0 && !options->help)
+        r = report_begin(options, &err);
     if (r < 0 || options->help) {
         *status = r < 0 ? console_error(&err) : help_print(command);
         return false;
     }
-    console_setup(options->json && strcmp(options->json, "-") == 0, options->brief);
     return true;
 }

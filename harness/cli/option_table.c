@@ -253,6 +253,7 @@ enum {
     REPRODUCE = COMMAND_REPRODUCE, SWEEP = COMMAND_SWEEP | REPRODUCE,
     RUN = COMMAND_RUN, JUDGING = CHECK | REPLAY | SWEEP, ALL = JUDGING | SITES | RUN,
     LINEARIZE = COMMAND_LINEARIZE, ATTACH = COMMAND_ATTACH,
+    REPORTING = JUDGING | LINEARIZE,
 };
 
 const struct option_row option_table[] = {
@@ -351,6 +352,14 @@ const struct option_row option_table[] = {
      "where failing cases and core files go (mishap-out)", .min = 0},
     {"json", "FILE", ATTACH | LINEARIZE | ALL, parse_result_file, FIELD(json),
      "write the result as JSON; - is standard output", .min = 0},
+    {"junit", "FILE", REPORTING, parse_result_file, FIELD(junit),
+     "write it as JUnit XML, for CI", .min = 0},
+    {"sarif", "FILE", REPORTING, parse_result_file, FIELD(sarif),
+     "write it as SARIF, for code review", .min = 0},
+    {"html", "FILE", REPORTING, parse_result_file, FIELD(html),
+     "write it as one web page", .min = 0},
+    {"accept", "FILE", REPORTING, parse_text, FIELD(accept),
+     "ids of known findings, one a line; only others fail", .min = 0},
     {"env", "KEY=VALUE", ALL, parse_env, FIELD(env),
      "set a variable for the program", .keeping = RECORDED_AS_LIST, .is_list = true},
     {"sandbox", "namespaces|basic", ALL, parse_sandbox, FIELD(sandbox),

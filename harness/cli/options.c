@@ -35,6 +35,11 @@ bool option_exists(const char *name)
     return find_row(name, strcspn(name, "=")) != NULL;
 }
 
+bool option_applies(const char *name, enum command command)
+{
+    return find_row_of(command, name, strlen(name)) != NULL;
+}
+
 bool option_takes_value(const char *word)
 {
     const struct option_row *row =
@@ -141,7 +146,7 @@ int options_parse(struct options *options, enum command command, char *const *ar
     }
     uint32_t entropy = (uint32_t)clock_now();
     /* Where nothing is random, the same input gives the same bytes. */
-    if (!options->has_seed && find_row_of(command, "seed", strlen("seed"))) {
+    if (!options->has_seed && option_applies("seed", command)) {
         getentropy(&entropy, sizeof entropy);
         options->seed = entropy % 1000000000;
     }

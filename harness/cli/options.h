@@ -39,7 +39,7 @@ struct options {
     bool has_seed, has_classes;
     int64_t seed, jobs, cases, steps, min_steps, repeat, parallel;
     int64_t timeout, budget, shrink_time, duration;
-    const char *out, *json;
+    const char *out, *json, *junit, *sarif, *html, *accept;
     const char *model;
     json_t *set;
     unsigned classes;
@@ -73,6 +73,7 @@ void options_describe(enum command command, struct text *out);
 bool option_takes_value(const char *word);
 /* `name` has no dashes before it, and may have =VALUE after it. */
 bool option_exists(const char *name);
+bool option_applies(const char *name, enum command command);
 
 int classes_parse(const char *list, unsigned *out, struct error *err);
 char *classes_format(unsigned classes);

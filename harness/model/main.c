@@ -112,9 +112,11 @@ static int run_model(const mh_model *given, char *const *arguments)
             options.operands.items[0], hint_among(options.operands.items[0], "replay,--help").text);
         return console_error(&err);
     }
-    console_setup(options.json && strcmp(options.json, "-") == 0, options.brief);
+    if (report_begin(&options, &err) < 0)
+        return console_error(&err);
     AUTO(json) json_t *origin = describe_origin(&model);
     AUTO(json) json_t *report = report_new((uint64_t)options.seed);
+    json_object_set_new(report, "model", json_text(model.hooks.name));
     const int r = campaign_check(&model, &options, origin, report, &err);
     return report_conclude(report, &options, r, &err);
 }

@@ -64,7 +64,7 @@ static void put(int fd, const char *string)
     const bool coloured = is_terminal(fd) && !(no_colour && *no_colour);
     AUTO(text) struct text out = {0};
     while (*string) {
-        const size_t length = strcspn(string, "\n" BOLD RED GREEN YELLOW DIM PLAIN);
+        const size_t length = strcspn(string, "\n" STYLES);
         text_add_printable(&out, string, length);
         string += length;
         if (*string == '\n')

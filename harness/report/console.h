@@ -13,6 +13,7 @@
 #define YELLOW "\x04"
 #define DIM "\x05"
 #define PLAIN "\x06"
+#define STYLES BOLD RED GREEN YELLOW DIM PLAIN
 
 /* Reports go to standard output, unless that is taken. `brief` drops the progress. */
 void console_setup(bool stdout_is_taken, bool brief);

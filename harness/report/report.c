@@ -1,15 +1,32 @@
 #include "harness/report/report.h"
 
-#include "harness/case/text_file.h"
+#include "harness/report/accept.h"
 #include "harness/report/console.h"
+#include "harness/report/outputs.h"
+#include "harness/report/standing.h"
+#include "harness/report/tame.h"
 #include "harness/report/text.h"
 #include "harness/run/interrupt.h"
-#include "inject/base/file.h"
 
+#include <ctype.h>
 #include <errno.h>
-#include <libgen.h>
 #include <signal.h>
 #include <string.h>
+
+/* Whether this command takes --accept, and has yet to say so. */
+static bool owes_advice;
+
+int report_begin(const struct options *options, struct error *err)
+{
+    int r = outputs_check(options, err);
+    if (r == 0 && options->accept)
+        r = accept_load(options->accept, err);
+    if (r < 0)
+        return r;
+    owes_advice = !options->brief && option_applies("accept", options->command);
+    console_setup(outputs_take_stdout(options), options->brief);
+    return 0;
+}
 
 json_t *report_new(uint64_t seed)
 {
@@ -47,32 +64,56 @@ void report_add_notes(json_t *report, const json_t *notes)
             report_note(report, "%s", json_string_value(json_array_get(notes, i)));
 }
 
+static void add_advice(struct text *out, const json_t *findings)
+{
+    for (size_t i = 0; owes_advice && i < json_array_size(findings); i++) {
+        AUTO(json) json_t *finding = tame_copy(json_array_get(findings, i));
+        if (json_true_at(finding, "accepted"))
+            continue;
+        text_format(out, DIM "to accept a known finding, list its id (%s) in ", string_or(finding, "id", "?"));
+        if (accept_path())
+            text_add_shell_word(out, accept_path());
+        text_add(out, accept_path() ? PLAIN "\n" : "a file, and give that to --accept" PLAIN "\n");
+        owes_advice = false;
+    }
+}
+
 void report_print(const json_t *report)
 {
     AUTO(text) struct text text = {0};
     const json_t *findings = json_object_get(report, "findings");
+    accept_mark(findings);
     for (size_t i = 0; i < json_array_size(findings); i++)
         text_add_finding(&text, json_array_get(findings, i));
-    const json_t *notes = json_object_get(report, "notes");
-    for (size_t i = 0; i < json_array_size(notes); i++) {
-        const char *note = json_string_value(json_array_get(notes, i));
-        const char *rest = strchrnul(note, '\n');
-        const bool warns = starts_with(note, "warning: ");
-        text_format(&text, "%s%.*s%s\n", warns ? YELLOW : "note: ", (int)(rest - note), note,
-                    warns ? PLAIN : "");
-        text_add_block(&text, rest + (*rest != '\0'), 4, "");
-    }
+    text_add_notes(&text, json_object_get(report, "notes"));
+    add_advice(&text, findings);
     console_print("%s", text_string(&text));
 }
 
-static int write_json(const json_t *report, const char *path, struct error *err)
+static void add_late_note(json_t *report, const char *note)
 {
-    AUTO(free) char *text = json_render(report);
-    if (strcmp(path, "-") == 0)
-        return console_write_result(text, err);
-    AUTO(free) char *copy = xstrdup(path);
-    const int r = directory_create(dirname(copy), err);
-    return r < 0 ? r : text_file_write(path, text, true, err);
+    AUTO(json) json_t *notes = json_pack("[o]", json_text(note));
+    AUTO(text) struct text text = {0};
+    report_add_notes(report, notes);
+    text_add_notes(&text, notes);
+    console_print("%s", text.bytes);
+}
+
+static void settle_acceptance(json_t *report, bool succeeded)
+{
+    const json_t *findings = json_object_get(report, "findings");
+    accept_mark(findings);
+    /* A part of the work, or a replay, has no reason to meet every known bug. */
+    const bool saw_all = succeeded && json_true_at(report, "complete") &&
+                         !json_object_get(report, "replayed") && !json_object_get(report, "shard");
+    AUTO(free) char *absent = saw_all ? accept_describe_absent(findings) : NULL;
+    if (absent)
+        add_late_note(report, absent);
+    if (succeeded && standing_new_findings(report) < json_array_size(findings)) {
+        AUTO(free) char *headline = standing_headline(report);
+        console_print("%s%s" PLAIN "  %c%s\n", standing_new_findings(report) ? RED : YELLOW,
+                      standing_word(standing_of(report)), tolower(*headline), headline + 1);
+    }
 }
 
 int report_conclude(json_t *report, const struct options *options, int r, struct error *err)
@@ -86,8 +127,12 @@ int report_conclude(json_t *report, const struct options *options, int r, struct
         json_object_set_new(report, "complete", json_false());
     if (r < 0 && r != -EINTR)
         json_object_set_new(report, "error", json_text(err->message));
+    if (options->command == COMMAND_REPRODUCE)
+        json_object_set_new(report, "reproduced",
+                            json_boolean(json_array_size(json_object_get(report, "findings"))));
+    settle_acceptance(report, r >= 0);
 
-    int written = options->json && report ? write_json(report, options->json, err) : 0;
+    int written = report ? outputs_write(report, options, err) : 0;
     if (written == 0)
         written = console_finish(err);
     interrupt_finish();
@@ -95,6 +140,5 @@ int report_conclude(json_t *report, const struct options *options, int r, struct
         return console_error(err);
     if (r < 0)
         return EXIT_CANNOT_DO_THE_JOB;
-    return json_array_size(json_object_get(report, "findings")) > 0 ? EXIT_FINDINGS
-                                                                    : EXIT_NOTHING_FOUND;
+    return standing_new_findings(report) > 0 ? EXIT_FINDINGS : EXIT_NOTHING_FOUND;
 }

@@ -7,6 +7,9 @@
 enum { RESULT_FORMAT = 1 };
 enum exit_status { EXIT_NOTHING_FOUND, EXIT_FINDINGS, EXIT_CANNOT_DO_THE_JOB };
 
+/* Before the work: checks the outputs, reads the --accept file, and sets the console up. */
+int report_begin(const struct options *options, struct error *err);
+
 json_t *report_new(uint64_t seed);
 /* Takes the finding. */
 void report_add_finding(json_t *report, json_t *finding);
@@ -15,6 +18,7 @@ void report_note(json_t *report, const char *format, ...) __attribute__((format(
 void report_note_io_uring(json_t *report);
 void report_add_notes(json_t *report, const json_t *notes);
 
+/* Marks the findings that are accepted, too. */
 void report_print(const json_t *report);
 /*
  * Ends a command whose work returned `r`: shows `err` if that is negative, writes the files that

@@ -1,6 +1,7 @@
 #include "harness/report/text.h"
 
 #include "harness/report/console.h"
+#include "harness/report/tame.h"
 #include "harness/report/text_cut.h"
 #include "harness/report/text_timeline.h"
 #include "inject/base/file.h"
@@ -10,11 +11,6 @@
 #include <sys/param.h>
 
 enum { SHOWN_BYTES = 64, SHOWN_ITEMS = 32, FAULT_FRAMES = 6, CRASH_FRAMES = 16, OUTPUT_LINES = 20 };
-
-static const char *string_or(const json_t *object, const char *key, const char *fallback)
-{
-    return json_string_at(object, key) ? json_string_at(object, key) : fallback;
-}
 
 static void add_value(struct text *out, const json_t *value)
 {
@@ -39,11 +35,12 @@ static void add_value(struct text *out, const json_t *value)
     }
 }
 
-void text_add_step(struct text *out, const json_t *step)
+void text_add_step(struct text *out, const json_t *given)
 {
+    AUTO(json) json_t *step = tame_copy(given);
     const json_t *creates = json_object_get(step, "creates");
     for (size_t i = 0; i < json_array_size(creates); i++)
-        text_format(out, "%s%s", json_string_value(json_array_get(creates, i)),
+        text_format(out, "%s%s", json_string_value(json_array_get(creates, i)) ?: "?",
                     i + 1 < json_array_size(creates) ? ", " : " = ");
     text_format(out, "%s(", string_or(step, "command", "?"));
     const char *separator = "";
@@ -63,8 +60,7 @@ void text_add_step(struct text *out, const json_t *step)
         text_format(out, DIM "  -> %s" PLAIN, json_string_at(step, "result"));
 }
 
-/* Paths in debug information are the builder's; below here, the short form can be clicked. */
-static const char *short_path(const char *path)
+const char *text_short_path(const char *path)
 {
     static char here[4096];
     if (!here[0] && !getcwd(here, sizeof here))
@@ -74,15 +70,16 @@ static const char *short_path(const char *path)
                : path;
 }
 
-void text_add_frame(struct text *out, const json_t *frame)
+void text_add_frame(struct text *out, const json_t *given)
 {
+    AUTO(json) json_t *frame = tame_copy(given);
     const char *function = json_string_at(frame, "function");
     const char *module = json_string_at(frame, "module");
     if (json_true_at(frame, "signal_handler"))
         text_add(out, "<signal handler called>");
     else if (function && json_string_at(frame, "file") && !json_true_at(frame, "runtime"))
         text_format(out, "%s  %s:%" PRId64 "%s", function,
-                    short_path(json_string_at(frame, "file")), json_int_at(frame, "line"),
+                    text_short_path(json_string_at(frame, "file")), json_int_at(frame, "line"),
                     json_true_at(frame, "inlined") ? " (inlined)" : "");
     else if (function)
         text_format(out, "%s  (%s)", function, module ? module : "?");
@@ -152,27 +149,33 @@ void text_add_block(struct text *out, const char *lines, int indent, const char 
     }
 }
 
+void text_add_fault(struct text *out, const json_t *given)
+{
+    AUTO(json) json_t *fault = tame_copy(given);
+    const char *cut = json_string_at(fault, "cut");
+    text_format(out, YELLOW "fault:  %s" PLAIN, string_or(fault, "spec", "?"));
+    if (json_int_at(fault, "recovery") || cut)
+        text_format(out, "  %s the %s", cut ?: "inside",
+                    json_int_at(fault, "recovery") ? "recovery" : "step");
+    if (cut && json_string_at(fault, "call"))
+        text_format(out, ", after %s", json_string_at(fault, "call"));
+    if (json_string_at(fault, "path") && !strstr(string_or(fault, "spec", ""), ":path="))
+        text_format(out, "%s on %s", cut ? "" : " ", json_string_at(fault, "path"));
+    if (json_int_at(fault, "fired") > 1)
+        text_format(out, "  (fired %" PRId64 " times)", json_int_at(fault, "fired"));
+}
+
 void text_add_faults(struct text *out, const json_t *faults, int64_t step, int indent)
 {
     for (size_t i = 0; i < json_array_size(faults); i++) {
         const json_t *fault = json_array_get(faults, i);
         if (json_int_at(fault, "step") != step)
             continue;
-        const char *cut = json_string_at(fault, "cut");
-        text_format(out, "%*s" YELLOW "fault:  %s" PLAIN, indent, "",
-                    string_or(fault, "spec", "?"));
-        if (json_int_at(fault, "recovery") || cut)
-            text_format(out, "  %s the %s", cut ?: "inside",
-                        json_int_at(fault, "recovery") ? "recovery" : "step");
-        if (cut && json_string_at(fault, "call"))
-            text_format(out, ", after %s", json_string_at(fault, "call"));
-        if (json_string_at(fault, "path") && !strstr(string_or(fault, "spec", ""), ":path="))
-            text_format(out, "%s on %s", cut ? "" : " ", json_string_at(fault, "path"));
-        if (json_int_at(fault, "fired") > 1)
-            text_format(out, "  (fired %" PRId64 " times)", json_int_at(fault, "fired"));
+        text_format(out, "%*s", indent, "");
+        text_add_fault(out, fault);
         text_add(out, "\n");
         text_add_stack(out, json_object_get(fault, "stack"), indent + 8, FAULT_FRAMES);
-        if (cut)
+        if (json_string_at(fault, "cut"))
             text_format(out, "%*s" DIM "the system restarts" PLAIN "\n", indent, "");
     }
 }
@@ -196,7 +199,7 @@ static void add_steps(struct text *out, const json_t *finding)
         text_add(out, "\n");
 }
 
-static char *field_cell(const json_t *field, const char *key)
+char *text_field_cell(const json_t *field, const char *key)
 {
     const json_t *value = json_object_get(field, key);
     if (json_is_integer(value))
@@ -215,7 +218,7 @@ static void add_fields(struct text *out, const json_t *fields)
         return;
     size_t widths[] = {strlen("field"), strlen("model")};
     for (size_t i = 0; i < json_array_size(fields); i++) {
-        AUTO(free) char *model = field_cell(json_array_get(fields, i), "model");
+        AUTO(free) char *model = text_field_cell(json_array_get(fields, i), "model");
         widths[0] = MAX(widths[0], strlen(string_or(json_array_get(fields, i), "field", "")));
         widths[1] = MAX(widths[1], strlen(model));
     }
@@ -223,45 +226,58 @@ static void add_fields(struct text *out, const json_t *fields)
                 (int)widths[1], "model");
     for (size_t i = 0; i < json_array_size(fields); i++) {
         const json_t *field = json_array_get(fields, i);
-        AUTO(free) char *model = field_cell(field, "model");
-        AUTO(free) char *actual = field_cell(field, "actual");
+        AUTO(free) char *model = text_field_cell(field, "model");
+        AUTO(free) char *actual = text_field_cell(field, "actual");
         text_format(out, "     %-*s  %-*s  %s\n", (int)widths[0], string_or(field, "field", ""),
                     (int)widths[1], model, actual);
     }
     text_add(out, "\n");
 }
 
+const json_t *text_own_stack(const json_t *finding)
+{
+    const json_t *stack = json_object_get(finding, "stack");
+    const json_t *faults = json_object_get(finding, "faults");
+    const json_t *last_fault = json_array_get(faults, json_array_size(faults) - 1);
+    const bool is_shown_elsewhere = json_array_size(json_object_get(finding, "threads")) > 0 ||
+        (!json_object_get(finding, "leak") && json_equal(stack, json_object_get(last_fault, "stack")));
+    return json_array_size(stack) > 0 && !is_shown_elsewhere ? stack : NULL;
+}
+
+void text_add_stack_title(struct text *out, const json_t *finding)
+{
+    text_add(out, string_or(finding, "signal", json_object_get(finding, "leak") ? "taken at" : "backtrace"));
+    if (json_string_at(finding, "address"))
+        text_format(out, " at address %s", json_string_at(finding, "address"));
+    if (json_string_at(finding, "program"))
+        text_format(out, " in %s", json_string_at(finding, "program"));
+}
+
+void text_add_thread_title(struct text *out, const json_t *thread)
+{
+    text_format(out, "%s, pid %" PRId64 ", thread %" PRId64, string_or(thread, "program", "?"),
+                json_int_at(thread, "pid"), json_int_at(thread, "tid"));
+    if (json_int_at(thread, "branch"))
+        text_format(out, ", branch %" PRId64, json_int_at(thread, "branch"));
+}
+
 static void add_backtraces(struct text *out, const json_t *finding)
 {
     const json_t *threads = json_object_get(finding, "threads");
     for (size_t i = 0; i < json_array_size(threads); i++) {
-        const json_t *thread = json_array_get(threads, i);
-        text_format(out, "  %s, pid %" PRId64 ", thread %" PRId64,
-                    string_or(thread, "program", "?"), json_int_at(thread, "pid"),
-                    json_int_at(thread, "tid"));
-        if (json_int_at(thread, "branch"))
-            text_format(out, ", branch %" PRId64, json_int_at(thread, "branch"));
+        text_add(out, "  ");
+        text_add_thread_title(out, json_array_get(threads, i));
         text_add(out, ":\n");
-        text_add_stack(out, json_object_get(thread, "stack"), 6, CRASH_FRAMES);
+        text_add_stack(out, json_object_get(json_array_get(threads, i), "stack"), 6, CRASH_FRAMES);
     }
-    const json_t *stack = json_object_get(finding, "stack");
-    const json_t *faults = json_object_get(finding, "faults");
-    const bool is_leaked = json_object_get(finding, "leak") != NULL;
-    if (!is_leaked &&
-        json_equal(stack,
-                   json_object_get(json_array_get(faults, json_array_size(faults) - 1), "stack")))
-        stack = NULL;
-    if (json_array_size(threads) == 0 && json_array_size(stack) > 0) {
-        text_format(out, "  %s",
-                    string_or(finding, "signal", is_leaked ? "taken at" : "backtrace"));
-        if (json_string_at(finding, "address"))
-            text_format(out, " at address %s", json_string_at(finding, "address"));
-        if (json_string_at(finding, "program"))
-            text_format(out, " in %s", json_string_at(finding, "program"));
+    const json_t *stack = text_own_stack(finding);
+    if (stack) {
+        text_add(out, "  ");
+        text_add_stack_title(out, finding);
         text_add(out, ":\n");
         text_add_stack(out, stack, 6, CRASH_FRAMES);
     }
-    if (json_array_size(threads) + json_array_size(stack) > 0)
+    if (stack || json_array_size(threads) > 0)
         text_add(out, "\n");
 }
 
@@ -292,26 +308,50 @@ static void add_output(struct text *out, const char *output)
     text_add(out, "\n");
 }
 
-void text_add_finding(struct text *out, const json_t *finding)
+void text_add_rate(struct text *out, const json_t *finding)
 {
-    text_format(out, RED "FAIL" PLAIN "  " BOLD "%s" PLAIN "\n", string_or(finding, "summary", ""));
+    const json_t *rate = json_object_get(finding, "reproduces");
+    const int64_t runs = MIN(json_int_at(rate, "runs"), INT32_MAX);
+    const int64_t failed = MAX(MIN(json_int_at(rate, "failed"), runs), 0);
+    if (runs > 0 && json_object_get(finding, "timeline"))
+        text_format(out, "it depends on timing, and failed %" PRId64 " of %" PRId64 " runs", failed, runs);
+    else if (runs > 0 && json_true_at(finding, "flaky"))
+        text_format(out, "flaky: it failed %" PRId64 " of %" PRId64 " runs (%" PRId64 "%%)", failed,
+                    runs, MAX(100 * failed / runs, 1));
+}
+
+void text_add_core_command(struct text *out, const json_t *finding)
+{
+    if (!json_string_at(finding, "core"))
+        return;
+    text_add(out, "gdb ");
+    text_add_shell_word(out, string_or(finding, "executable", "PROGRAM"));
+    text_add(out, " ");
+    text_add_shell_word(out, json_string_at(finding, "core"));
+    text_add(out, json_true_at(finding, "core_is_partial") ? DIM "  # cut to --max-core" PLAIN : "");
+}
+
+void text_add_replay_command(struct text *out, const json_t *finding)
+{
+    if (!json_string_at(finding, "case"))
+        return;
+    text_add(out, "mishap replay ");
+    text_add_shell_word(out, json_string_at(finding, "case"));
+}
+
+void text_add_finding_body(struct text *out, const json_t *finding)
+{
     text_format(out, "      " DIM "%s %s", string_or(finding, "kind", ""),
                 string_or(finding, "id", ""));
     if (json_string_at(finding, "context"))
         text_format(out, ", %s", json_string_at(finding, "context"));
     text_add(out, PLAIN "\n");
-    const json_t *rate = json_object_get(finding, "reproduces");
-    if (json_object_get(finding, "timeline") && json_int_at(rate, "runs") > 0)
-        text_format(out,
-                    "      " YELLOW "it depends on timing, and failed %" PRId64 " of %" PRId64
-                    " runs" PLAIN "\n",
-                    json_int_at(rate, "failed"), json_int_at(rate, "runs"));
-    else if (json_true_at(finding, "flaky") && json_int_at(rate, "runs") > 0)
-        text_format(out,
-                    "      " YELLOW "flaky: it failed %" PRId64 " of %" PRId64 " runs (%" PRId64
-                    "%%)" PLAIN "\n",
-                    json_int_at(rate, "failed"), json_int_at(rate, "runs"),
-                    MAX(100 * json_int_at(rate, "failed") / json_int_at(rate, "runs"), 1));
+    if (json_string_at(finding, "accepted_because"))
+        text_format(out, "      accepted: %s\n", json_string_at(finding, "accepted_because"));
+    AUTO(text) struct text rate = {0};
+    text_add_rate(&rate, finding);
+    if (rate.length > 0)
+        text_format(out, "      " YELLOW "%s" PLAIN "\n", rate.bytes);
     text_add(out, "\n");
 
     add_steps(out, finding);
@@ -324,17 +364,35 @@ void text_add_finding(struct text *out, const json_t *finding)
     add_backtraces(out, finding);
     add_output(out, json_string_at(finding, "output"));
     if (json_string_at(finding, "core")) {
-        text_add(out, "  core:    gdb ");
-        text_add_shell_word(out, string_or(finding, "executable", "PROGRAM"));
-        text_add(out, " ");
-        text_add_shell_word(out, json_string_at(finding, "core"));
-        text_add(out, json_true_at(finding, "core_is_partial") ? DIM "  # cut to --max-core" PLAIN
-                                                                     "\n"
-                                                               : "\n");
+        text_add(out, "  core:    ");
+        text_add_core_command(out, finding);
+        text_add(out, "\n");
     }
     if (json_string_at(finding, "case")) {
-        text_add(out, "  replay:  mishap replay ");
-        text_add_shell_word(out, json_string_at(finding, "case"));
+        text_add(out, "  replay:  ");
+        text_add_replay_command(out, finding);
         text_add(out, "\n\n");
+    }
+}
+
+void text_add_finding(struct text *out, const json_t *given)
+{
+    AUTO(json) json_t *finding = tame_copy(given);
+    text_format(out, "%s" PLAIN "  " BOLD "%s" PLAIN "\n",
+                json_true_at(finding, "accepted") ? YELLOW "ACCEPTED" : RED "FAIL",
+                string_or(finding, "summary", ""));
+    text_add_finding_body(out, finding);
+}
+
+void text_add_notes(struct text *out, const json_t *notes)
+{
+    for (size_t i = 0; i < json_array_size(notes); i++) {
+        AUTO(json) json_t *tame = json_text(json_string_value(json_array_get(notes, i)) ?: "?");
+        const char *note = json_string_value(tame);
+        const char *rest = strchrnul(note, '\n');
+        const bool warns = starts_with(note, "warning: ");
+        text_format(out, "%s%.*s%s\n", warns ? YELLOW : "note: ", (int)(rest - note), note,
+                    warns ? PLAIN : "");
+        text_add_block(out, rest + (*rest != '\0'), 4, "");
     }
 }

@@ -8,19 +8,34 @@
 
 enum { FRAMES = 6, LOST_SHOWN = 4 };
 
-static void add_operation(struct text *out, const char *title, const json_t *op, bool with_stack)
+void text_add_operation(struct text *out, const json_t *op)
 {
     const char *fate = json_string_at(op, "fate") ?: "lost";
-    text_format(out, "  %-7s %s", title, json_string_at(op, "what") ?: "?");
+    text_add(out, json_string_at(op, "what") ?: "?");
     if (json_int_at(op, "step") > 0)
         text_format(out, ", in %sstep %" PRId64,
                     json_int_at(op, "recovery") ? "the recovery after " : "",
                     json_int_at(op, "step"));
     if (strcmp(fate, "lost") != 0)
         text_format(out, " (%s)", fate);
+}
+
+static void add_operation(struct text *out, const char *title, const json_t *op, bool with_stack)
+{
+    text_format(out, "  %-7s ", title);
+    text_add_operation(out, op);
     text_add(out, "\n");
     if (with_stack)
         text_add_stack(out, json_object_get(op, "stack"), 10, FRAMES);
+}
+
+const char *text_cut_disks(const json_t *cut)
+{
+    if (json_int_at(cut, "lost_count") <= 0)
+        return "it can happen on any disk";
+    return json_array_size(json_object_get(cut, "disks")) > 1
+               ? "it can happen on both disks, ordered (as ext4) and posix"
+               : "it can happen on the posix disk; the ordered one (as ext4) does not leave this state";
 }
 
 void text_add_cut(struct text *out, const json_t *cut)
@@ -30,14 +45,7 @@ void text_add_cut(struct text *out, const json_t *cut)
     text_format(out, "  " BOLD "%s" PLAIN "\n", json_string_at(cut, "story"));
     const int64_t count = json_int_at(cut, "lost_count");
     const json_t *lost = json_object_get(cut, "lost");
-    if (count > 0)
-        text_add(out, json_array_size(json_object_get(cut, "disks")) > 1
-                          ? "  it can happen on both disks, ordered (as ext4) and posix\n"
-                          : "  it can happen on the posix disk; the ordered one (as ext4) does not "
-                            "leave this state\n");
-    else
-        text_add(out, "  it can happen on any disk\n");
-    text_add(out, "\n");
+    text_format(out, "  %s\n\n", text_cut_disks(cut));
     size_t shown = 0;
     for (; shown < json_array_size(lost) && shown < LOST_SHOWN; shown++)
         add_operation(out, "lost:", json_array_get(lost, shown), shown == 0);

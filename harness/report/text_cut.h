@@ -5,3 +5,6 @@
 
 /* `cut` may be NULL. */
 void text_add_cut(struct text *out, const json_t *cut);
+/* On which disks it can happen, in words. */
+const char *text_cut_disks(const json_t *cut);
+void text_add_operation(struct text *out, const json_t *op);

@@ -26,10 +26,15 @@ static const json_t *find_event(const struct canvas *canvas, int64_t branch, int
     return NULL;
 }
 
+static int64_t time_at(const struct canvas *canvas, const json_t *event, const char *key)
+{
+    return MAX(MIN(json_int_at(event, key), canvas->last + 1), 0);
+}
+
 static void add_bar(const struct canvas *canvas, const json_t *event)
 {
-    const int64_t responded = json_int_at(event, "responded");
-    const int64_t from = event ? (json_int_at(event, "invoked") - 1) * canvas->tick : -1;
+    const int64_t responded = time_at(canvas, event, "responded");
+    const int64_t from = event ? (time_at(canvas, event, "invoked") - 1) * canvas->tick : -1;
     const int64_t to = event ? (responded ? responded - 1 : canvas->last) * canvas->tick : -1;
     for (int64_t column = 0; column <= canvas->last * canvas->tick; column++)
         text_add(canvas->out, column < from || column > to ? " "

@@ -113,7 +113,7 @@ static bool is_harmless(uint32_t point)
 {
     const bool control = point < 0x20 || (point >= 0x7f && point < 0xa0);
     const bool reorders =
-        (point >= 0x2028 && point <= 0x202e) || (point >= 0x2066 && point <= 0x2069);
+        point == 0x061c || point == 0x200e || point == 0x200f || (point >= 0x2028 && point <= 0x202e) || (point >= 0x2066 && point <= 0x2069);
     return !control && !reorders && point != 0xfffe && point != 0xffff;
 }
 

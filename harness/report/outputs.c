@@ -1,0 +1,107 @@
+#include "harness/report/outputs.h"
+
+#include "harness/case/text_file.h"
+#include "harness/report/console.h"
+#include "harness/report/html.h"
+#include "harness/report/junit.h"
+#include "harness/report/sarif.h"
+#include "inject/base/file.h"
+
+#include <errno.h>
+#include <libgen.h>
+#include <string.h>
+
+enum { FORMATS = 4 };
+
+struct outputs {
+    struct output {
+        const char *option, *path;
+        char *(*render)(const json_t *report);
+    } items[FORMATS];
+};
+
+static struct outputs outputs_of(const struct options *options)
+{
+    return (struct outputs){{{"json", options->json, json_render},
+                             {"junit", options->junit, junit_render},
+                             {"sarif", options->sarif, sarif_render},
+                             {"html", options->html, html_render}}};
+}
+
+static bool is_stdout(const char *path)
+{
+    return path && strcmp(path, "-") == 0;
+}
+
+static char *full_name(const char *path)
+{
+    char *real = realpath(path, NULL);
+    if (real)
+        return real;
+    AUTO(free) char *here = realpath(".", NULL);
+    char *full = xformat("%s/%s", path[0] == '/' ? "" : here ?: "", path);
+    path_normalise(full);
+    return full;
+}
+
+static bool are_one_place(const char *first, const char *second)
+{
+    if (!first || !second)
+        return false;
+    if (is_stdout(first) || is_stdout(second))
+        return is_stdout(first) && is_stdout(second);
+    AUTO(free) char *first_name = full_name(first);
+    AUTO(free) char *second_name = full_name(second);
+    return strcmp(first_name, second_name) == 0 && strcmp(first_name, "/dev/null") != 0;
+}
+
+int outputs_check(const struct options *options, struct error *err)
+{
+    const struct outputs outputs = outputs_of(options);
+    for (const struct output *output = outputs.items; output < outputs.items + FORMATS; output++) {
+        if (are_one_place(output->path, options->accept))
+            return error_set(err, -EINVAL, "--%s would replace %s, the file of --accept",
+                             output->option, output->path);
+        for (const struct output *earlier = outputs.items; earlier < output; earlier++)
+            if (are_one_place(earlier->path, output->path))
+                return error_set(err, -EINVAL,
+                                 "--%s and --%s both write to %s; give each a file of its own",
+                                 earlier->option, output->option,
+                                 is_stdout(output->path) ? "standard output" : output->path);
+    }
+    return 0;
+}
+
+bool outputs_take_stdout(const struct options *options)
+{
+    const struct outputs outputs = outputs_of(options);
+    for (size_t i = 0; i < FORMATS; i++)
+        if (is_stdout(outputs.items[i].path))
+            return true;
+    return false;
+}
+
+static int write_output(const struct output *output, const json_t *report, struct error *err)
+{
+    AUTO(free) char *text = output->render(report);
+    if (is_stdout(output->path))
+        return console_write_result(text, err);
+    AUTO(free) char *copy = xstrdup(output->path);
+    const int r = directory_create(dirname(copy), err);
+    return r < 0 ? r : text_file_write(output->path, text, true, err);
+}
+
+int outputs_write(const json_t *report, const struct options *options, struct error *err)
+{
+    const struct outputs outputs = outputs_of(options);
+    int outcome = 0;
+    for (size_t i = 0; i < FORMATS; i++) {
+        struct error problem;
+        const int r = outputs.items[i].path ? write_output(&outputs.items[i], report, &problem) : 0;
+        if (r < 0 && outcome < 0)
+            console_error(err);
+        if (r < 0)
+            outcome = r, *err = problem;
+    }
+    return outcome;
+}

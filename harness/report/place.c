@@ -1,0 +1,108 @@
+#include "harness/report/place.h"
+
+#include "inject/base/file.h"
+
+#include <ctype.h>
+#include <string.h>
+
+void auto_place(struct place *place)
+{
+    free(STEAL(place->path));
+}
+
+/* Undoes text_add_printable. */
+static char *unspelt(const char *spelt)
+{
+    struct text bytes = {0};
+    for (const char *at = spelt; *at; at++) {
+        char byte = *at;
+        if (starts_with(at, "\\x") && isxdigit((uint8_t)at[2]) && isxdigit((uint8_t)at[3])) {
+            byte = (char)strtol((const char[]){at[2], at[3], '\0'}, NULL, 16);
+            at += 3;
+        } else if (byte == '\\' && at[1] && strchr("ntr", at[1])) {
+            at++;
+            byte = (char)(*at == 'n' ? '\n' : *at == 't' ? '\t' : '\r');
+        }
+        text_add_bytes(&bytes, &byte, 1);
+    }
+    return text_take(&bytes);
+}
+
+static char *find_file(const char *path)
+{
+    AUTO(free) char *exact = unspelt(path);
+    return realpath(path, NULL) ?: realpath(exact, NULL);
+}
+
+/* Compilers name a file from the build folder, or from where the checkout was at the time. */
+static char *find_by_its_end(const char *root, const char *path)
+{
+    for (const char *end = path; root && end; end = strchr(end, '/')) {
+        end += strspn(end, "/");
+        AUTO(free) char *candidate = xformat("%s/%s", root, end);
+        AUTO(free) char *found = *end ? find_file(candidate) : NULL;
+        if (found && path_is_within(found, root))
+            return STEAL(found);
+    }
+    return NULL;
+}
+
+static struct place locate(const char *root, const char *path, int64_t line, bool is_source)
+{
+    struct place place = {.line = line > 0 && line <= INT32_MAX ? line : 0};
+    if (!path || !*path)
+        return place;
+    AUTO(free) char *real = find_file(path);
+    if (!real && is_source)
+        real = find_by_its_end(root, path);
+    place.is_ours = real && root && path_is_within(real, root) && strcmp(real, root) != 0;
+    place.path = xstrdup(place.is_ours ? real + strlen(root) + (root[1] != '\0') : real ?: path);
+    return place;
+}
+
+struct place place_of_frame(const char *root, const json_t *frame)
+{
+    struct place place = locate(root, json_string_at(frame, "file"), json_int_at(frame, "line"),
+                                !json_true_at(frame, "runtime"));
+    place.frame = frame;
+    return place;
+}
+
+/* The first that is offered stays, until one in the checkout comes. */
+static void offer(struct place *best, struct place candidate)
+{
+    if (candidate.path && (!best->path || (candidate.is_ours && !best->is_ours))) {
+        auto_place(best);
+        *best = candidate;
+    } else {
+        auto_place(&candidate);
+    }
+}
+
+static void offer_stack(struct place *best, const char *root, const json_t *holder)
+{
+    const json_t *stack = json_object_get(holder, "stack");
+    for (size_t i = 0; i < json_array_size(stack) && !best->is_ours; i++)
+        if (!json_true_at(json_array_get(stack, i), "runtime"))
+            offer(best, place_of_frame(root, json_array_get(stack, i)));
+}
+
+struct place place_of_finding(const char *root, const json_t *finding)
+{
+    const json_t *check = json_object_get(finding, "location");
+    const json_t *lost = json_object_get(json_object_get(finding, "cut"), "lost");
+    const json_t *faults = json_object_get(finding, "faults");
+    const json_t *history = json_object_get(finding, "history");
+    struct place best = {0};
+    /* What a power cut lost says more than where the power happened to fail. */
+    if (strcmp(json_string_at(finding, "kind") ?: "", "crash") != 0)
+        offer_stack(&best, root, json_array_get(lost, 0));
+    offer_stack(&best, root, finding);
+    offer(&best, locate(root, json_string_at(check, "file"), json_int_at(check, "line"), true));
+    for (size_t i = json_array_size(faults); i-- > 0;)
+        offer_stack(&best, root, json_array_get(faults, i));
+    offer(&best,
+          locate(root, json_string_at(history, "file"), json_int_at(history, "blocked"), false));
+    offer(&best, locate(root, json_string_at(finding, "case"), 0, false));
+    return best;
+}
