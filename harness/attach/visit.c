@@ -145,18 +145,45 @@ static struct thread *parked_thread(const struct visit *visit)
     return tracer_parked_thread(tracer, tracer_process(tracer, visit->pid));
 }
 
+static void run_for_a_tick(struct visit *visit)
+{
+    tracer_go_on(&visit->engine.tracer);
+    engine_follow(&visit->engine, &visit->plan, NULL);
+    halt(visit);
+}
+
+static bool is_ready(const struct visit *visit)
+{
+    /* Its only thread may wait for the disk, or for a vfork child that we have parked. */
+    return parked_thread(visit) && !(visit->engine.function_faults.functions &&
+                                     tracer_unseen_thread(&visit->engine.tracer));
+}
+
+static void await_readiness(struct visit *visit)
+{
+    int64_t warn_at = clock_now() + SECOND;
+    while (!visit->reason && !is_ready(visit)) {
+        const struct thread *late = tracer_unseen_thread(&visit->engine.tracer);
+        if (late && clock_now() > warn_at) {
+            AUTO(free) char *warning =
+                xformat("waiting for thread %d, which is held up in the kernel, as by a vfork "
+                        "child; no fault starts until it returns",
+                        late->tid);
+            channel_post(&visit->channel, json_pack("{s:s}", "warning", warning));
+            warn_at = NEVER;
+        }
+        run_for_a_tick(visit);
+    }
+}
+
 static int seize(struct visit *visit, struct error *err)
 {
     struct tracer *tracer = &visit->engine.tracer;
     int r = 0;
     while (!visit->reason && (r = tracer_attach(tracer, visit->pid)) > 0)
         halt(visit);
-    /* Its only thread may wait for the disk, or for a vfork child that we have parked. */
-    while (r == 0 && !visit->reason && !parked_thread(visit)) {
-        tracer_go_on(tracer);
-        engine_follow(&visit->engine, &visit->plan, NULL);
-        halt(visit);
-    }
+    if (r == 0)
+        await_readiness(visit);
     if (r < 0 || visit->has_exited)
         return refusal_explain(visit->pid, r < 0 ? r : -ESRCH, err);
     const struct thread *thread = parked_thread(visit);

@@ -41,7 +41,7 @@ static int seize(struct tracer *tracer, pid_t pid, pid_t tid)
     if (r < 0 && procfs_status_number(tid, "TracerPid") != getpid())
         return is_dead(tid) ? 0 : r;
     ptrace(PTRACE_INTERRUPT, tid, NULL, NULL);
-    thread_add(tracer, tid, pid, 0);
+    thread_add(tracer, tid, pid, 0)->is_unseen = true;
     tracer->filterless.meets_filters |= procfs_status_number(tid, "Seccomp") > 0;
     return 0;
 }
@@ -153,6 +153,14 @@ struct thread *tracer_parked_thread(const struct tracer *tracer, const struct pr
 {
     for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
         if (thread->process == process && thread->parked)
+            return thread;
+    return NULL;
+}
+
+const struct thread *tracer_unseen_thread(const struct tracer *tracer)
+{
+    for (const struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
+        if (thread->is_unseen && !is_dead(thread->tid))
             return thread;
     return NULL;
 }

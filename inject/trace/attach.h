@@ -30,6 +30,11 @@ void tracer_halt(struct tracer *tracer);
 void tracer_go_on(struct tracer *tracer);
 /* A parked thread of the process, through which to reach its memory; or NULL. */
 struct thread *tracer_parked_thread(const struct tracer *tracer, const struct process *process);
+/*
+ * A thread that has not left the kernel since it was seized; or NULL. If it is in a fork, the child
+ * is not traced, and may yet copy or share the code: a breakpoint would kill it.
+ */
+const struct thread *tracer_unseen_thread(const struct tracer *tracer);
 /* Call this on a parked thread that was made to run, and halt again. */
 void tracer_unpark(struct thread *thread);
 

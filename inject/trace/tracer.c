@@ -204,7 +204,7 @@ static bool decode_stop(struct tracer *tracer, struct thread *thread, int status
     const int signal = WSTOPSIG(status);
     const int ptrace_event = status >> 16;
     thread->stopped = true;
-    thread->parked = thread->group_stopped = false;
+    thread->parked = thread->group_stopped = thread->is_unseen = false;
     event->thread = thread;
     if (tracer->filterless.is_on && signal == (SIGTRAP | 0x80))
         return decode_call_stop(tracer, thread, event);

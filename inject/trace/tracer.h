@@ -47,6 +47,7 @@ struct thread {
     struct registers registers; /* as of the current event */
     bool stopped;
     bool parked;        /* by tracer_halt */
+    bool is_unseen;     /* seized, and not stopped since */
     bool group_stopped; /* by SIGSTOP or its like, so it stays stopped when we resume it */
     bool at_entry;      /* of a call, without a filter */
     struct {

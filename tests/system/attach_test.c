@@ -310,3 +310,19 @@ TEST(an_unknown_function_gets_near_matches_at_once_and_is_an_error_at_the_end)
     ck_assert_int_eq(background_finish(command), 2 << 8);
     assert_works_as_before(target);
 }
+
+TEST(a_vfork_child_from_before_the_visit_meets_no_breakpoint)
+{
+    ck_assert_status(sh("mkfifo go"), 0);
+    struct background *target = attachee_start("attachee obey");
+    ck_assert_str_eq(attachee_order(target, "V"), "0");
+    struct background *command =
+        background_start("mishap attach %d --json result.json " FUNCTIONS, target->pid);
+    background_await(command, "held up in the kernel");
+    ck_assert_status(sh(": >go"), 0);
+    ck_assert_str_eq(background_line(target), "3");
+    background_await(command, "attached to");
+    ck_assert_str_eq(attachee_order(target, "n"), "7");
+    attach_interrupt(command);
+    assert_works_as_before(target);
+}
