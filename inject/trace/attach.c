@@ -22,16 +22,21 @@ static bool is_dead(pid_t tid)
     return state == 'Z' || state == 'X' || state == '\0';
 }
 
+static bool has_children(pid_t pid, pid_t tid)
+{
+    char name[64];
+    char children[16];
+    snprintf(name, sizeof name, "task/%d/children", tid);
+    return procfs_read(pid, name, children, sizeof children) && children[0];
+}
+
 /*
  * An ignored signal is queued if the thread that it is addressed to is traced, and may then wake
  * one that is not, whose EINTR we cannot undo. So these are seized last, and let go first.
  */
 static bool is_addressed(pid_t pid, pid_t tid)
 {
-    char name[64];
-    char children[16];
-    snprintf(name, sizeof name, "task/%d/children", tid);
-    return tid == pid || (procfs_read(pid, name, children, sizeof children) && children[0]);
+    return tid == pid || has_children(pid, tid);
 }
 
 static int seize(struct tracer *tracer, pid_t pid, pid_t tid)
@@ -143,6 +148,9 @@ bool halt_is_complete(const struct tracer *tracer, bool look_closely)
 
 void tracer_go_on(struct tracer *tracer)
 {
+    for (const struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
+        if (has_children(thread->process->pid, thread->tid))
+            filterless_note_child(tracer, thread->process);
     tracer->halting = false;
     for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
         if (thread->parked)

@@ -9,6 +9,27 @@
 
 enum { WAITS_PER_ROUND = 16 };
 
+/*
+ * A traced process gets SIGCHLD even if it ignores it. That can wake one thread and be taken by
+ * another, and the first one's EINTR can be undone only at the end of its call.
+ */
+bool filterless_stops_calls(const struct tracer *tracer, const struct process *process)
+{
+    return tracer->filterless.is_on && !tracer->halting &&
+           (tracer->filterless.stops_calls || (process->has_had_children && process->threads > 1));
+}
+
+void filterless_note_child(const struct tracer *tracer, struct process *parent)
+{
+    const bool stopped_calls = filterless_stops_calls(tracer, parent);
+    parent->has_had_children = true;
+    if (stopped_calls || !filterless_stops_calls(tracer, parent))
+        return;
+    for (const struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
+        if (thread->process == parent && !thread->stopped)
+            ptrace(PTRACE_INTERRUPT, thread->tid, NULL, NULL);
+}
+
 static enum call_stop classify_entry(struct tracer *tracer,
                                      const struct __ptrace_syscall_info *info)
 {

@@ -48,8 +48,9 @@ struct thread *thread_add(struct tracer *tracer, pid_t tid, pid_t pid, pid_t par
     struct process *process = tracer_process(tracer, pid);
     if (!process) {
         process = xcalloc(1, sizeof *process);
-        const struct process *parent = tracer_process(tracer, parent_pid);
+        struct process *parent = tracer_process(tracer, parent_pid);
         if (parent) {
+            filterless_note_child(tracer, parent);
             memcpy(process->program, parent->program, sizeof process->program);
             memcpy(process->handlers, parent->handlers, sizeof process->handlers);
             process->edge_triggered = parent->edge_triggered;

@@ -39,6 +39,8 @@ enum call_stop { STOP_OF_NO_INTEREST, STOP_AT_CALL, STOP_AT_FOREIGN_CALL, STOP_A
 
 /* At a syscall stop. Reads the registers, unless it is of no interest. */
 enum call_stop filterless_classify(struct tracer *tracer, struct thread *thread);
+bool filterless_stops_calls(const struct tracer *tracer, const struct process *process);
+void filterless_note_child(const struct tracer *tracer, struct process *parent);
 void filterless_before_running(const struct tracer *tracer, struct thread *thread);
 /* As waitpid. */
 pid_t filterless_wait(struct tracer *tracer, int *status);

@@ -83,7 +83,7 @@ void thread_let_run(const struct tracer *tracer, struct thread *thread, int sign
     filterless_before_running(tracer, thread);
     const bool listens = thread->group_stopped;
     const bool stops_at_calls = thread->wants_return || thread->stand_in.is_running ||
-                                (tracer->filterless.stops_calls && !tracer->halting);
+                                filterless_stops_calls(tracer, thread->process);
     thread->stopped = thread->parked = thread->group_stopped = false;
     /* Any stop uses up the request for one. */
     if (tracer->halting)

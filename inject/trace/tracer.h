@@ -27,9 +27,10 @@ struct process {
         char name[64]; /* for process= in a fault */
     } family;          /* the caller's; children inherit it */
     size_t threads;
-    bool is_unsettled;            /* while detaching: one of them has yet to park */
-    uint64_t handlers[NSIG];      /* of those that let a slow call fail with EINTR, where watched */
-    bool edge_triggered;          /* it waits for edges with epoll, where watched */
+    bool is_unsettled;       /* while detaching: one of them has yet to park */
+    uint64_t handlers[NSIG]; /* of those that let a slow call fail with EINTR, where watched */
+    bool edge_triggered;     /* it waits for edges with epoll, where watched */
+    bool has_had_children;
     const struct stack *fault_at; /* where it last got a signal that would crash it */
     siginfo_t fault;
     bool traps_on_request; /* it also gets the breakpoints that not every process needs */
@@ -59,7 +60,7 @@ struct thread {
     bool held;         /* until `resume_at` */
     int held_signal;
     long awaits_turn; /* the number of its call, plus 1: tracer_resume leaves it stopped; or 0 */
-    int unreported; /* the wait status of a stop that tracer_wait has yet to give, or 0 */
+    int unreported;   /* the wait status of a stop that tracer_wait has yet to give, or 0 */
     struct {
         long call; /* or -1 */
         uint64_t ip, sp;
