@@ -7,9 +7,9 @@ enum treatment { AS_LINE, AS_BLOCK, AS_IT_IS };
 static const struct {
     const char *key;
     enum treatment treatment;
-} treatments[] = {{"output", AS_BLOCK},  {"detail", AS_BLOCK}, {"notes", AS_BLOCK},
-                  {"error", AS_BLOCK},   {"cleanup", AS_BLOCK}, {"case", AS_IT_IS},
-                  {"core", AS_IT_IS},    {"executable", AS_IT_IS}};
+} treatments[] = {{"output", AS_BLOCK}, {"detail", AS_BLOCK},    {"notes", AS_BLOCK},
+                  {"error", AS_BLOCK},  {"cleanup", AS_BLOCK},   {"case", AS_IT_IS},
+                  {"core", AS_IT_IS},   {"executable", AS_IT_IS}};
 
 static enum treatment treatment_of(const char *key)
 {
@@ -32,8 +32,33 @@ static json_t *tame_string(const json_t *string, enum treatment treatment)
     return json_string(text_string(&line));
 }
 
+static bool is_plain_ascii(const char *bytes, size_t length)
+{
+    for (size_t i = 0; i < length; i++)
+        if (bytes[i] < ' ' || bytes[i] > '~')
+            return false;
+    return true;
+}
+
+static bool is_plain(const json_t *value)
+{
+    for (size_t i = 0; i < json_array_size(value); i++)
+        if (!is_plain(json_array_get(value, i)))
+            return false;
+    const char *key = NULL;
+    json_t *member = NULL;
+    json_object_foreach((json_t *)value, key, member)
+        if (!is_plain_ascii(key, strlen(key)) || !is_plain(member))
+            return false;
+    return !json_is_string(value) ||
+           is_plain_ascii(json_string_value(value), json_string_length(value));
+}
+
 static json_t *tame(const json_t *value, enum treatment treatment, bool holds_arguments)
 {
+    /* Nearly all is, and the stacks of a large sweep take hundreds of megabytes. */
+    if (is_plain(value))
+        return json_incref((json_t *)value);
     if (json_is_string(value))
         return tame_string(value, treatment);
     if (json_is_array(value)) {
@@ -42,8 +67,6 @@ static json_t *tame(const json_t *value, enum treatment treatment, bool holds_ar
             json_array_append_new(array, tame(json_array_get(value, i), treatment, false));
         return array;
     }
-    if (!json_is_object(value))
-        return json_deep_copy(value);
     json_t *object = json_object();
     const char *key = NULL;
     json_t *member = NULL;

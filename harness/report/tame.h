@@ -4,8 +4,9 @@
 #include "harness/case/json.h"
 
 /*
- * A deep copy whose strings and keys are printable, and of one line unless their field is a block of
- * text. What is quoted where it is shown stays exact: arguments of steps, and paths in commands.
+ * A copy, only to be read, whose strings and keys are printable, and of one line unless their field
+ * is a block of text. What is quoted where it is shown stays exact: arguments of steps, and paths
+ * in commands.
  */
 json_t *tame_copy(const json_t *value);
 /* The member where it is a string, and otherwise `fallback`. */

@@ -123,11 +123,7 @@ int path_could_be_written(const char *path)
     if (ends_with(path, "/") || (stat(path, &status) == 0 && S_ISDIR(status.st_mode)))
         return -EISDIR;
     AUTO(free) char *copy = xstrdup(path);
-    /* A regular file is replaced by another, which is made in its folder. */
-    const bool is_replaced = lstat(path, &status) == 0 && S_ISREG(status.st_mode);
-    if (is_replaced && access(path, W_OK) < 0)
-        return -errno;
-    for (char *nearest = is_replaced ? dirname(copy) : copy; access(nearest, W_OK) < 0; nearest = dirname(nearest))
+    for (char *nearest = copy; access(nearest, W_OK) < 0; nearest = dirname(nearest))
         if (errno != ENOENT || strcmp(nearest, ".") == 0)
             return -errno;
     return 0;

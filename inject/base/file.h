@@ -22,7 +22,7 @@ bool path_is_within(const char *path, const char *directory);
 const char *path_base_name(const char *path);
 /* Removes ".", ".." and doubled slashes from an absolute path, without looking at the disk. */
 void path_normalise(char *path);
-/* 0 if the file, where it exists, is writable, and so is the nearest folder that exists above it. */
+/* 0 if the file exists and is writable, or the nearest folder above it that exists is. */
 int path_could_be_written(const char *path);
 bool can_execute(const char *path);
 /* As a shell would in `search_path`, which may be NULL. A name with a slash is taken as it is. */

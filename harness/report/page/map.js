@@ -14,6 +14,8 @@ const GROUPINGS = { function: "function", caller: "caller", source: "source file
 // A browser lays out only the blocks that are in view.
 const GROUPS_IN_A_BLOCK = 60;
 const CELLS_IN_A_NARROW_GROUP = 40;
+// Beyond this many, the sites that held are drawn small, so that the others stay in view.
+const CELLS_AT_FULL_SIZE = 1000;
 
 /** @type {(tag: string, attributes?: Object<string, string>, ...children: (Node|string)[]) => HTMLElement} */
 function element(tag, attributes = {}, ...children) {
@@ -153,6 +155,7 @@ class SiteMap {
         this.shown = this.groups.flatMap(group => group.sites);
         this.cells = this.shown.map(site => this.cell(site));
         this.map.replaceChildren();
+        this.map.classList.toggle("dense", shown.length > CELLS_AT_FULL_SIZE);
         for (let first = 0; first < this.groups.length; first += GROUPS_IN_A_BLOCK)
             this.map.append(element("div", { class: "block" },
                 ...this.groups.slice(first, first + GROUPS_IN_A_BLOCK).map(group => this.card(group))));

@@ -1,0 +1,161 @@
+/* --junit, --sarif, --html and --accept, through the commands. */
+#include "tests/support/command.h"
+#include "tests/support/results.h"
+#include "tests/support/test.h"
+#include "tests/support/user.h"
+
+#define ALL_FORMATS "--json r.json --junit r.xml --sarif r.sarif --html r.html"
+#define SWEEP "mishap sweep --jobs 1 --max-core 0 --fault write:error=ENOSPC "
+#define LINEARIZE "mishap linearize --model cas-register "
+
+static const json_t *load(const char *path)
+{
+    return ran_json(sh("cat %s", path));
+}
+
+static void write_histories(void)
+{
+    write_file("good.log", "0 :invoke :write 1\n0 :ok :write 1\n");
+    write_file("bad.log", "0 :invoke :write 1\n0 :ok :write 1\n2 :invoke :write 3\n"
+                          "1 :invoke :read nil\n1 :ok :read 2\n");
+}
+
+TEST(a_crash_is_reported_at_its_line_in_the_checkout)
+{
+    write_file("a b.c",
+               "#include <fcntl.h>\n#include <signal.h>\n#include <unistd.h>\nint main(void) {\n"
+               "    if (write(creat(\"out\", 0600), \"x\", 1) < 0)\n"
+               "        raise(SIGSEGV); /* planted */\n}\n");
+    ck_assert_status(sh("mkdir .git sub && cc -g -o sub/tool 'a b.c'"), 0);
+    ck_assert_int_eq(chdir("sub"), 0);
+    ck_assert_status(sh(SWEEP ALL_FORMATS " -- ./tool"), 1);
+    const char *id = string_at(load("r.json"), "findings.0.id");
+    ck_assert_str_eq(xpath("r.xml", "concat(//testcase/@file, \":\", //testcase/@line)"),
+                     "a b.c:6");
+    ck_assert_contains(xpath("r.xml", "//failure"), "mishap replay mishap-out/");
+    const json_t *log = load("r.sarif");
+    assert_sound_sarif(log);
+    const json_t *result = at(log, "runs.0.results.0");
+    ck_assert_str_eq(string_at(result, "ruleId"), "crash");
+    ck_assert_str_eq(string_at(result, "partialFingerprints.mishapId/v1"), id);
+    ck_assert_str_eq(string_at(result, "locations.0.physicalLocation.artifactLocation.uri"),
+                     "a%20b.c");
+    ck_assert_str_eq(string_at(result, "stacks.0.message.text"), "SIGSEGV");
+    ck_assert_contains(string_at(result, "stacks.1.message.text"), "fault: write:error=ENOSPC");
+
+    ck_assert_status(sh("mishap replay --junit again.xml mishap-out"), 1);
+    ck_assert_contains(xpath("again.xml", "//testcase[failure]/@name"), id);
+}
+
+TEST(a_hostile_sweep_stays_text_everywhere)
+{
+    const struct ran ran =
+        sh(SWEEP ALL_FORMATS
+           " -- unruly \"$(printf "
+           "'<hostile>&\"\\033[31m]]>\\377\\357\\277\\276\\342\\200\\217{0}[a](b)\\nFORGED')\"");
+    ck_assert_status(ran, 1);
+    ck_assert_contains(ran.out, "\\x1b[2J</script><hostile>]]>");
+    ck_assert_contains(xpath("r.xml", "//failure"), "\\x1b[2J</script><hostile>]]>");
+    assert_sound_sarif(load("r.sarif"));
+    const char *texts[] = {ran.out, ran.err, sh("cat r.xml").out, sh("cat r.html").out,
+                           sh("cat r.json r.sarif").out};
+    for (size_t i = 0; i < COUNT_OF(texts); i++) {
+        assert_harmless(texts[i]);
+        ck_assert_lacks(texts[i], "\nFORGED");
+        ck_assert_lacks(texts[i], " FORGED");
+    }
+    ck_assert_lacks(texts[2], "<hostile>");
+    ck_assert_lacks(texts[3], "<hostile>");
+}
+
+TEST(each_history_is_a_test_case_and_a_bad_one_has_a_timeline)
+{
+    write_histories();
+    ck_assert_status(sh(LINEARIZE ALL_FORMATS " good.log bad.log missing.log"), 2);
+    ck_assert_str_eq(xpath("r.xml", "//testcase[not(*)]/@name"), "good.log");
+    ck_assert_str_eq(xpath("r.xml", "concat(//testcase[failure]/@name, //testcase[failure]/@line)"),
+                     "bad.log4");
+    ck_assert_str_eq(xpath("r.xml", "//testcase[error]/@name"), "missing.log");
+    ck_assert_str_eq(sh("jq -c '.findings[0].history.timeline[] | [.line, .invoked, .responded, "
+                        ".blocked]' r.json")
+                         .out,
+                     "[1,1,2,null]\n[3,3,null,null]\n[4,4,5,true]\n");
+    ck_assert_contains(sh("cat r.html").out, "<tr class=\"blocked\"><th>process 1</th>");
+}
+
+TEST(a_model_that_passes_has_a_passing_test_case_on_standard_output)
+{
+    ck_assert_status(sh("pool_model --cases 5 --junit - > r.xml"), 0);
+    ck_assert_str_eq(xpath("r.xml", "//testcase[not(*)]/@name"), "pool");
+}
+
+TEST(a_model_that_does_not_compile_replaces_an_earlier_report)
+{
+    write_file("model.c", "no C\n");
+    write_file("r.xml", "<testsuites/>\n");
+    ck_assert_status(sh("mishap check --junit r.xml model.c"), 2);
+    ck_assert_str_eq(xpath("r.xml", "count(//error)"), "1");
+}
+
+static const char *const refusals[][2] = {
+    {"--json - --html -", "--json and --html both write to standard output"},
+    {"--junit r --sarif ./r", "--junit and --sarif both write to"},
+    {"--html known --accept known", "would replace known"},
+    {"--html .", "Is a directory"},
+    {"--sarif new/", "Is a directory"},
+    {"--junit known/r.xml", "Not a directory"},
+    {"--junit locked/r.xml", "Permission denied"},
+    {"--accept missing", "--accept: cannot"},
+};
+
+LOOP_TEST(outputs_that_cannot_work_are_refused_before_any_run, COUNT_OF(refusals))
+{
+    user_copy_program(BUILD_DIR "/mishap");
+    user_become_ordinary();
+    ck_assert_status(sh("mkdir locked && touch known && chmod -w locked"), 0);
+    const struct ran ran = sh("./mishap sweep %s -- no-such-program", refusals[_i][0]);
+    ck_assert_status(ran, 2);
+    ck_assert_contains(ran.err, refusals[_i][1]);
+    ck_assert_lacks(ran.err, "no-such-program");
+}
+
+TEST(a_failed_write_is_an_error_that_spares_the_old_file_and_the_other_formats)
+{
+    write_histories();
+    write_file("r.html", "old");
+    const struct ran ran = sh("trap '' XFSZ; ulimit -f 8; " LINEARIZE
+                              "--json /dev/full --junit r.xml --html r.html good.log");
+    ck_assert_status(ran, 2);
+    ck_assert_contains(ran.err, "cannot write /dev/full");
+    ck_assert_contains(ran.err, "cannot write r.html");
+    ck_assert_str_eq(sh("cat r.html; echo r.*").out, "oldr.html r.xml\n");
+}
+
+TEST(an_accepted_finding_is_shown_but_fails_nothing)
+{
+    const struct ran first = sh(SWEEP "--json r.json -- reacting segv");
+    ck_assert_status(first, 1);
+    const char *id = string_at(load("r.json"), "findings.0.id");
+    ck_assert_contains(first.out, "give that to --accept");
+
+    sh("printf '%s # a <known> bug\\n0000beef\\n' > known", id);
+    const struct ran ran = sh(SWEEP ALL_FORMATS " --accept known -- reacting segv");
+    ck_assert_status(ran, 0);
+    ck_assert_contains(ran.out, "ACCEPTED  SIGSEGV in planted_crash");
+    ck_assert_contains(ran.out, "known accepts 1 id that did not occur: 0000beef");
+    ck_assert_lacks(ran.out, "FAIL");
+    ck_assert(json_is_true(at(load("r.json"), "findings.0.accepted")));
+    ck_assert_str_eq(xpath("r.xml", "//skipped/@message"), "accepted: a <known> bug");
+    ck_assert_str_eq(xpath("r.xml", "count(//failure)"), "0");
+    ck_assert_str_eq(string_at(load("r.sarif"), "runs.0.results.0.suppressions.0.justification"),
+                     "a <known> bug");
+
+    const struct ran replayed =
+        sh("mkdir sub && cd sub && mishap replay --accept ../known ../mishap-out");
+    ck_assert_status(replayed, 0);
+    ck_assert_lacks(replayed.out, "did not occur");
+
+    const struct ran other = sh(SWEEP "--accept known -- reacting fpe");
+    ck_assert_status(other, 1);
+    ck_assert_contains(other.out, ") in known\n");
+}
