@@ -8,7 +8,8 @@ target_compile_definitions(fuzzers PRIVATE SMALL_LIBRARY="$<TARGET_FILE:mishap_a
 if(MISHAP_FUZZ)
     # Clang takes a variable that exists for its cleanup as unused, and warns of more initializers.
     set(quiet -Wno-unused-variable -Wno-missing-field-initializers)
-    target_compile_options(mishap_objects PRIVATE -fsanitize=fuzzer-no-link ${quiet})
+    target_compile_options(mishap_objects PRIVATE -fsanitize=fuzzer-no-link ${quiet}
+        -fsanitize-coverage-ignorelist=${CMAKE_CURRENT_SOURCE_DIR}/uninstrumented.txt)
     target_compile_options(fuzzers PRIVATE ${quiet})
     add_executable(fuzz libfuzzer.c)
     target_link_libraries(fuzz PRIVATE fuzzers)

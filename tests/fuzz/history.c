@@ -9,19 +9,32 @@
 enum { SEARCH_MILLISECONDS = 200, SEARCH_BYTES = 16 << 20 };
 
 /* Values are compared by their canonical text, and pairs are split by reading it again. */
-static void check_canonical(const struct recording *recording, uint32_t value)
+static void check_canonical(const char *bytes, size_t length)
 {
-    if (value == VALUE_ABSENT)
-        return;
-    const struct interned *text = &recording->values.things.items[value];
-    for (size_t i = 0; i < text->length; i++)
-        REQUIRE((uint8_t)text->bytes[i] >= ' ', "a control character in %s", text->bytes);
-    struct cursor cursor = {.at = text->bytes, .end = text->bytes + text->length};
+    for (size_t i = 0; i < length; i++)
+        REQUIRE((uint8_t)bytes[i] >= ' ', "a control character in %s", bytes);
+    struct cursor cursor = {.at = bytes, .end = bytes + length};
     AUTO(text) struct text again = {0};
     struct error err;
-    REQUIRE(datum_read(&cursor, &again, &err) == 0, "%s: %s", text->bytes, err.message);
-    REQUIRE(cursor.at == cursor.end && strcmp(text->bytes, again.bytes) == 0, "%s became %s",
-            text->bytes, again.bytes);
+    REQUIRE(datum_read(&cursor, &again, &err) == 0, "%s: %s", bytes, err.message);
+    REQUIRE(cursor.at == cursor.end && strcmp(bytes, again.bytes) == 0, "%s became %s", bytes,
+            again.bytes);
+}
+
+/* Few mutations leave a whole history sound, so the start of the text is read as a value too. */
+static void check_as_value(const struct text *text, bool is_json)
+{
+    struct cursor cursor = {text->bytes, text->bytes + text->length, 1, is_json};
+    AUTO(text) struct text value = {0};
+    if (datum_read(&cursor, &value, NULL) == 0)
+        check_canonical(value.bytes, value.length);
+}
+
+static void check_value(const struct recording *recording, uint32_t value)
+{
+    const struct interned *text = &recording->values.things.items[value];
+    if (value != VALUE_ABSENT)
+        check_canonical(text->bytes, text->length);
 }
 
 static void check_calls(const struct recording *recording)
@@ -31,9 +44,9 @@ static void check_calls(const struct recording *recording)
         REQUIRE(call->outcome == EVENT_INVOKE ||
                     (call->invoked < call->completed && call->line <= call->last_line),
                 "the call on line %u ends before it starts", call->line);
-        check_canonical(recording, call->key);
-        check_canonical(recording, call->argument);
-        check_canonical(recording, call->result);
+        check_value(recording, call->key);
+        check_value(recording, call->argument);
+        check_value(recording, call->result);
     }
 }
 
@@ -95,6 +108,8 @@ static int parse(const struct text *input, struct error *err)
     const int r = text_decode(&text);
     if (r < 0)
         return error_set(err, r, "not UTF-16");
+    check_as_value(&text, false);
+    check_as_value(&text, true);
     return parse_for(&register_model, &text, err) == 0 ? 0 : parse_for(&kv_model, &text, err);
 }
 

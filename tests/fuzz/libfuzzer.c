@@ -2,15 +2,20 @@
  * libFuzzer's entry points. With MISHAP_FUZZER=NAME the program runs that fuzzer, and first puts
  * its built seed, if it has one, at the path in MISHAP_FUZZ_SEED.
  */
+#include "harness/case/json.h"
 #include "inject/base/file.h"
 #include "inject/base/memory.h"
 #include "tests/fuzz/fuzzer.h"
+#include "tests/fuzz/json_mutation.h"
 
 #include <fcntl.h>
 #include <stdio.h>
+#include <string.h>
 
 int LLVMFuzzerInitialize(int *argc, char ***argv);
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size);
+size_t LLVMFuzzerCustomMutator(uint8_t *bytes, size_t size, size_t room, unsigned seed);
+size_t LLVMFuzzerMutate(uint8_t *bytes, size_t size, size_t room);
 
 static const struct fuzzer *chosen;
 
@@ -43,4 +48,20 @@ int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size)
     struct error err;
     fuzzer_run(chosen, (const char *)bytes, size, &err);
     return 0;
+}
+
+size_t LLVMFuzzerCustomMutator(uint8_t *bytes, size_t size, size_t room, unsigned seed)
+{
+    struct random random = {seed};
+    AUTO(json)
+    json_t *root = random_percent(&random, 70) ? json_loadb((char *)bytes, size, 0, NULL) : NULL;
+    if (!root)
+        return LLVMFuzzerMutate(bytes, size, room);
+    json_mutate(root, &random);
+    AUTO(free) char *text = json_dumps(root, JSON_COMPACT);
+    const size_t length = strlen(text);
+    if (length > room)
+        return LLVMFuzzerMutate(bytes, size, room);
+    memcpy(bytes, text, length);
+    return length;
 }
