@@ -24,7 +24,7 @@ static void add_commands(struct text *script)
         text_format(script, "    %s) operands=%s options='", command->name,
                     offer_names[offer_for_operands(command)]);
         for (const struct option_row *row = option_table; row->name; row++)
-            if (option_applies(row, command))
+            if (command_has_row(row, command))
                 text_format(script, " --%s", row->name);
         text_add(script, "' ;;\n");
     }
@@ -37,7 +37,7 @@ static void add_values(struct text *script)
                      "_mishap_value()\n{\n    case $1$2 in\n");
     for (const struct command_help *command = command_helps; command->name; command++) {
         for (const struct option_row *row = option_table; row->name; row++) {
-            if (!row->value || !option_applies(row, command))
+            if (!row->value || !command_has_row(row, command))
                 continue;
             AUTO(free) char *choices = option_choices(row);
             text_format(script, "    %s--%s) offer=%s choices='%s' ;;\n", command->name, row->name,

@@ -43,7 +43,7 @@ static void write_command_page(const struct command_help *command)
     roff_paragraphs(&page, command->about);
     text_add(&page, ".SH OPTIONS\nDefaults are in parentheses.\n");
     for (const struct option_row *row = option_table; row->name; row++)
-        if (option_applies(row, command))
+        if (command_has_row(row, command))
             add_option(&page, row);
     add_examples(&page, command->examples);
     text_add(&page, ".SH SEE ALSO\n");

@@ -22,7 +22,7 @@ enum offer offer_for_operands(const struct command_help *command)
     return strstr(command->usage, "DIR") ? OFFER_FOLDERS : OFFER_NOTHING;
 }
 
-bool option_applies(const struct option_row *row, const struct command_help *command)
+bool command_has_row(const struct option_row *row, const struct command_help *command)
 {
     for (const struct option_row *earlier = option_table; earlier < row; earlier++)
         if (earlier->commands & command->command && strcmp(earlier->name, row->name) == 0)

@@ -35,4 +35,4 @@ enum offer {
 enum offer offer_for_value(const struct option_row *row);
 enum offer offer_for_operands(const struct command_help *command);
 /* An option may have several rows for one command; the first counts. */
-bool option_applies(const struct option_row *row, const struct command_help *command);
+bool command_has_row(const struct option_row *row, const struct command_help *command);

@@ -50,7 +50,7 @@ static void add_command(struct text *script, const struct command_help *command)
     text_format(script, "    %s)\n        _arguments -S%s", command->name,
                 operands == OFFER_PROGRAM ? " -A '-*'" : "");
     for (const struct option_row *row = option_table; row->name; row++)
-        if (option_applies(row, command))
+        if (command_has_row(row, command))
             add_option(script, row);
     if (operands != OFFER_NOTHING) {
         text_add(script, operands == OFFER_PROGRAM ? " \\\n            '*:::command:"
