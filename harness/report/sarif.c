@@ -16,23 +16,23 @@
 
 /* The last stands for any other. */
 static const struct kind {
-    const char *id, *name, *title, *meaning;
+    const char *id, *title, *meaning;
 } kinds[] = {
-    {"crash", "Crash", "The program crashes", "It died by a signal, or ended in the middle of a step."},
-    {"hang", "Hang", "The program hangs", "It made no progress, or passed a limit on its resources."},
-    {"false-success", "FalseSuccess", "A failure is reported as success",
+    {"crash", "The program crashes", "It died by a signal, or ended in the middle of a step."},
+    {"hang", "The program hangs", "It made no progress, or passed a limit on its resources."},
+    {"false-success", "A failure is reported as success",
      "A call failed and the output is wrong or in doubt, but the exit status was 0."},
-    {"data-loss", "DataLoss", "Data is lost",
+    {"data-loss", "Data is lost",
      "After a fault, a kill or a power cut, data that existed before is nowhere to be found."},
-    {"leak", "Leak", "Something is left behind", "A process, memory or a descriptor outlived the work."},
-    {"check", "Check", "The check command fails", "The --check command refused what a run left."},
-    {"status", "Status", "The state differs from the model's",
+    {"leak", "Something is left behind", "A process, memory or a descriptor outlived the work."},
+    {"check", "The check command fails", "The --check command refused what a run left."},
+    {"status", "The state differs from the model's",
      "The system reported a status that the model does not allow after these steps."},
-    {"postcondition", "Postcondition", "A step's result differs from the model's",
+    {"postcondition", "A step's result differs from the model's",
      "A step returned what the model does not allow, or an assertion failed."},
-    {"not-linearizable", "NotLinearizable", "Concurrent operations fit no order",
+    {"not-linearizable", "Concurrent operations fit no order",
      "No order of the operations respects both real time and the model."},
-    {"finding", "Finding", "A finding of another kind", "This version of mishap does not know its kind."},
+    {"finding", "A finding of another kind", "This version of mishap does not know its kind."},
 };
 
 /* Braces would be placeholders, and [text](target) a link. */
@@ -52,7 +52,8 @@ static json_t *message(const char *styled)
 
 static json_t *uri_of(const char *path, const char *ending)
 {
-    static const char plain[] = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-._~/";
+    static const char plain[] =
+        "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-._~/";
     AUTO(text) struct text uri = {0};
     text_add(&uri, *path == '/' ? "file://" : "");
     for (; *path; path++)
@@ -93,8 +94,9 @@ static void add_stack(json_t *stacks, const char *root, const json_t *holder, co
         /* A library's relative path does not start at our checkout. */
         if (place.path && !place.is_ours && place.path[0] != '/')
             auto_place(&place);
-        json_array_append_new(frames, json_pack("{s:o,s:s*}", "location", location_of(&place, frame),
-                                                "module", json_string_at(frame, "module")));
+        json_array_append_new(frames,
+                              json_pack("{s:o,s:s*}", "location", location_of(&place, frame),
+                                        "module", json_string_at(frame, "module")));
     }
     AUTO(free) char *words = xformat("%s%s", title, name);
     AUTO(json) json_t *stack = json_pack("{s:o,s:O}", "message", message(words), "frames", frames);
@@ -136,7 +138,8 @@ static json_t *message_of(const json_t *finding)
 static json_t *result_of(const char *root, const json_t *finding)
 {
     size_t rule = 0;
-    while (rule + 1 < COUNT_OF(kinds) && strcmp(kinds[rule].id, string_or(finding, "kind", "")) != 0)
+    while (rule + 1 < COUNT_OF(kinds) &&
+           strcmp(kinds[rule].id, string_or(finding, "kind", "")) != 0)
         rule++;
     AUTO(place) struct place place = place_of_finding(root, finding);
     /* GitHub refuses a whole file for one result without a location. */
@@ -145,15 +148,16 @@ static json_t *result_of(const char *root, const json_t *finding)
     const bool accepted = json_true_at(finding, "accepted");
     json_t *suppressions = json_array();
     if (accepted)
-        json_array_append_new(suppressions,
-                              json_pack("{s:s,s:s,s:s*}", "kind", "external", "status", "accepted",
-                                        "justification", json_string_at(finding, "accepted_because")));
-    return json_pack("{s:s,s:I,s:s,s:o,s:[o],s:o,s:{s:s*},s:o}", "ruleId", kinds[rule].id,
-                     "ruleIndex", (json_int_t)rule, "level", accepted ? "note" : "error", "message",
-                     message_of(finding), "locations",
-                     location_of(&place, place.frame ?: stack_culprit(json_object_get(finding, "stack"))),
-                     "stacks", stacks_of(root, finding), "partialFingerprints", "mishapId/v1",
-                     json_string_at(finding, "id"), "suppressions", suppressions);
+        json_array_append_new(suppressions, json_pack("{s:s,s:s,s:s*}", "kind", "external",
+                                                      "status", "accepted", "justification",
+                                                      json_string_at(finding, "accepted_because")));
+    return json_pack(
+        "{s:s,s:I,s:s,s:o,s:[o],s:o,s:{s:s*},s:o}", "ruleId", kinds[rule].id, "ruleIndex",
+        (json_int_t)rule, "level", accepted ? "note" : "error", "message", message_of(finding),
+        "locations",
+        location_of(&place, place.frame ?: stack_culprit(json_object_get(finding, "stack"))),
+        "stacks", stacks_of(root, finding), "partialFingerprints", "mishapId/v1",
+        json_string_at(finding, "id"), "suppressions", suppressions);
 }
 
 static json_t *describe_tool(void)
@@ -161,12 +165,12 @@ static json_t *describe_tool(void)
     json_t *rules = json_array();
     for (const struct kind *kind = kinds; kind < kinds + COUNT_OF(kinds); kind++)
         json_array_append_new(
-            rules, json_pack("{s:s,s:s,s:o,s:o,s:o,s:{s:s}}", "id", kind->id, "name", kind->name,
-                             "shortDescription", message(kind->title), "fullDescription",
-                             message(kind->meaning), "help",
-                             message("Run `mishap replay CASE` to see it again, with --gdb to stop "
-                                     "there. To accept it, list its id in a file for --accept."),
-                             "defaultConfiguration", "level", "error"));
+            rules,
+            json_pack("{s:s,s:o,s:o,s:o,s:{s:s}}", "id", kind->id, "shortDescription",
+                      message(kind->title), "fullDescription", message(kind->meaning), "help",
+                      message("Run `mishap replay CASE` to see it again, with --gdb to stop "
+                              "there. To accept it, list its id in a file for --accept."),
+                      "defaultConfiguration", "level", "error"));
     return json_pack("{s:{s:s,s:s,s:s,s:o}}", "driver", "name", "mishap", "version", MISHAP_VERSION,
                      "semanticVersion", MISHAP_VERSION, "rules", rules);
 }
@@ -208,8 +212,8 @@ char *sarif_render(const json_t *result)
     for (size_t i = 0; i < json_array_size(findings); i++)
         json_array_append_new(results, result_of(root, json_array_get(findings, i)));
     AUTO(json)
-    json_t *log = json_pack("{s:s,s:s,s:[{s:o,s:[o],s:{s:{s:o*}},s:o}]}", "$schema", SCHEMA, "version",
-                            "2.1.0", "runs", "tool", describe_tool(), "invocations",
+    json_t *log = json_pack("{s:s,s:s,s:[{s:o,s:[o],s:{s:{s:o*}},s:o}]}", "$schema", SCHEMA,
+                            "version", "2.1.0", "runs", "tool", describe_tool(), "invocations",
                             describe_invocation(report), "originalUriBaseIds", ROOT_ID, "uri",
                             root ? uri_of(root, "/") : NULL, "results", results);
     return json_render(log);
