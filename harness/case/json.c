@@ -135,6 +135,20 @@ void json_set_int(json_t *object, const char *key, int64_t value)
     json_object_set_new(object, key, json_integer(value));
 }
 
+json_t *json_object_in(json_t *object, const char *key)
+{
+    if (!json_is_object(json_object_get(object, key)))
+        json_object_set_new(object, key, json_object());
+    return json_object_get(object, key);
+}
+
+json_t *json_array_in(json_t *object, const char *key)
+{
+    if (!json_is_array(json_object_get(object, key)))
+        json_object_set_new(object, key, json_array());
+    return json_object_get(object, key);
+}
+
 void json_count(json_t *object, const char *key, int64_t more)
 {
     json_set_int(object, key, json_int_at(object, key) + more);
@@ -149,9 +163,7 @@ void json_add_counts(json_t *totals, json_t *more)
             json_count(totals, key, json_integer_value(value));
             continue;
         }
-        if (!json_is_object(json_object_get(totals, key)))
-            json_object_set_new(totals, key, json_object());
-        json_add_counts(json_object_get(totals, key), value);
+        json_add_counts(json_object_in(totals, key), value);
     }
 }
 

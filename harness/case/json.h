@@ -39,6 +39,9 @@ const char *json_string_at(const json_t *object, const char *key);
 int64_t json_int_at(const json_t *object, const char *key);
 bool json_true_at(const json_t *object, const char *key);
 void json_set_int(json_t *object, const char *key, int64_t value);
+/* The member, which is made empty if it is absent or of another type. */
+json_t *json_object_in(json_t *object, const char *key);
+json_t *json_array_in(json_t *object, const char *key);
 /* Adds to a counter, or to each counter of a tree of objects. */
 void json_count(json_t *object, const char *key, int64_t more);
 void json_add_counts(json_t *totals, json_t *more);

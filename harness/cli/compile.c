@@ -4,6 +4,7 @@
 #include "harness/cli/child.h"
 #include "harness/cli/help.h"
 #include "harness/cli/install.h"
+#include "harness/cli/sources.h"
 #include "harness/model/handover.h"
 #include "harness/report/console.h"
 #include "harness/report/report.h"
@@ -50,7 +51,7 @@ static void add_user_words(struct word_list *command, char *const *words, bool c
     }
 }
 
-static int run_compiler(char *const *words, const char *output, struct error *err)
+static int run_compiler(char *const *words, const char *output, int listing, struct error *err)
 {
     AUTO(free) char *headers = install_find_headers(err);
     AUTO(free) char *libraries = headers ? install_find_library(err) : NULL;
@@ -83,11 +84,14 @@ static int run_compiler(char *const *words, const char *output, struct error *er
     /* The library was built with them, and their runtime must be loaded first. */
     word_list_add(&command, "-fsanitize=address,undefined");
 #endif
+    for (const char *const *word = MH_WORDS("-MMD", "-MF", "-", "-Wl,--trace");
+         listing >= 0 && *word; word++)
+        word_list_add(&command, *word);
     add_user_words(&command, words, cpp);
     for (size_t i = 0; i < COUNT_OF(tail); i++)
         word_list_add(&command, tail[i]);
     const int status = child_run(
-        &(const struct child){.argv = command.items, .program = -1, .output = STDERR_FILENO}, err);
+        &(const struct child){.argv = command.items, .program = -1, .output = listing >= 0 ? listing : STDERR_FILENO}, err);
     free(command.items);
     if (status > 0 && WIFEXITED(status) && WEXITSTATUS(status) == 127)
         return error_set(err, -ENOENT, "there is no compiler; install gcc, or name one in $CC");
@@ -104,7 +108,7 @@ static bool wants_coverage(char *const *words)
     return false;
 }
 
-int compile_model(char *const *words, const char *out, struct error *err)
+int compile_model(char *const *words, const char *out, json_t **sources, struct error *err)
 {
     const char *source = NULL;
     for (char *const *word = words; *word; word++) {
@@ -130,7 +134,10 @@ int compile_model(char *const *words, const char *out, struct error *err)
         return error_errno(err, "cannot create %s", folder);
     AUTO(free)
     char *program = xformat("%s/%.*s", folder, (int)(strrchr(source, '.') - source) ?: 1, source);
-    r = run_compiler(words, program, err);
+    AUTO(fd) const int listing = sources ? unnamed_file_create() : -1;
+    r = run_compiler(words, program, listing, err);
+    if (r == 0 && sources)
+        *sources = sources_fingerprint(listing, words);
     if (r == 0)
         r = open(program, O_RDONLY | O_CLOEXEC);
     if (r == -1)
@@ -177,12 +184,13 @@ static int start_model(const struct word_list *ours, const struct word_list *com
         return help_print(COMMAND_CHECK);
     char *const none[] = {NULL};
     char *const *words = compiler->items ? (char *const *)compiler->items : none;
-    AUTO(fd) const int program = compile_model(words, options.out, err);
+    AUTO(json) json_t *sources = NULL;
+    AUTO(fd) const int program = compile_model(words, options.out, &sources, err);
     interrupt_finish();
     if (program < 0)
         return conclude_unbuilt(&options, program, err);
 
-    AUTO(json) json_t *origin = json_pack("{s:[]}", "compile");
+    AUTO(json) json_t *origin = json_pack("{s:[],s:O}", "compile", "sources", sources);
     for (size_t i = 0; words[i]; i++) {
         const char *word = words[i];
         AUTO(free) char *kept = word[0] == '/' ? path_from_here(word) : xstrdup(word);

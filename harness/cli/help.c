@@ -62,6 +62,12 @@ const struct command_help command_helps[] = {
      "not.\n",
      "  mishap reproduce --core core.4711 -- ./app --import data\n"
      "  mishap reproduce --backtrace ticket.txt --budget 10m -- ./app --import data\n"},
+    {COMMAND_REPORT, "report", "[OPTIONS] DIR...", "merge the results of campaigns and shards",
+     "Reads the --out folders of a sweep or a check, or a folder that holds them, and gives the\n"
+     "findings of one whole run. It also takes case files and what --json wrote. It runs nothing.\n"
+     "Exits with 2 if a shard is missing, unfinished, there twice or from another campaign.\n",
+     "  mishap report mishap-out\n"
+     "  mishap report --json all.json shards/*\n"},
     {COMMAND_NEW, "new", "NAME", "start a model",
      "Creates the folder NAME with a model that passes, a tiny system for it to check, and a\n"
      "CMakeLists.txt. The folder may exist already; no file is ever overwritten.\n",

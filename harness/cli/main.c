@@ -1,4 +1,5 @@
 #include "harness/attach/command.h"
+#include "harness/campaign/command.h"
 #include "harness/case/case_file.h"
 #include "harness/case/portable.h"
 #include "harness/cli/compile.h"
@@ -95,6 +96,8 @@ static int run_command(enum command command, char *const *arguments)
         return report_on(command, arguments, attach_to_process);
     case COMMAND_LINEARIZE:
         return report_on(command, arguments, linearize_files);
+    case COMMAND_REPORT:
+        return report_on(command, arguments, report_on_folders);
     case COMMAND_REPLAY:
         break;
     }

@@ -118,6 +118,26 @@ PARSER(parse_text)
     return 0;
 }
 
+PARSER(parse_out)
+{
+    options->has_out = true;
+    return parse_text(row, value, options, err);
+}
+
+PARSER(parse_shard)
+{
+    struct shard *shard = &options->shard;
+    AUTO(free) char *number = xstrndup(value, strcspn(value, "/"));
+    const char *slash = strchr(value, '/');
+    options->has_shard = true;
+    if (!slash || !integer_parse(number, &shard->number) || !integer_parse(slash + 1, &shard->count) ||
+        shard->number < 1 || shard->number > shard->count || shard->count > MOST_SHARDS)
+        return error_set(err, -EINVAL,
+                         "expected K/N, such as 2/8, with K from 1 to N and N up to %d, not '%s'",
+                         MOST_SHARDS, value);
+    return 0;
+}
+
 /* Better to hear of it now than after a long campaign. */
 PARSER(parse_result_file)
 {
@@ -253,7 +273,7 @@ enum {
     REPRODUCE = COMMAND_REPRODUCE, SWEEP = COMMAND_SWEEP | REPRODUCE,
     RUN = COMMAND_RUN, JUDGING = CHECK | REPLAY | SWEEP, ALL = JUDGING | SITES | RUN,
     LINEARIZE = COMMAND_LINEARIZE, ATTACH = COMMAND_ATTACH,
-    REPORTING = JUDGING | LINEARIZE,
+    REPORTING = JUDGING | LINEARIZE | COMMAND_REPORT,
 };
 
 const struct option_row option_table[] = {
@@ -348,9 +368,13 @@ const struct option_row option_table[] = {
      "stop everything after this long", .min = 0},
     {"shrink-time", "TIME", CHECK | REPLAY, parse_time, FIELD(shrink_time),
      "stop shrinking after this long (1m)", .min = 0},
-    {"out", "DIR", ATTACH | ALL, parse_text, FIELD(out),
+    {"out", "DIR", ATTACH | ALL, parse_out, FIELD(out),
      "where failing cases and core files go (mishap-out)", .min = 0},
-    {"json", "FILE", ATTACH | LINEARIZE | ALL, parse_result_file, FIELD(json),
+    {"resume", NULL, CHECK | COMMAND_SWEEP, parse_switch, FIELD(resume),
+     "carry on with the campaign in --out, or start it if there is none", .min = 0},
+    {"shard", "K/N", CHECK | COMMAND_SWEEP, parse_shard, FIELD(shard),
+     "do only the Kth of N parts; mishap report merges them", .min = 0},
+    {"json", "FILE", COMMAND_REPORT | ATTACH | LINEARIZE | ALL, parse_result_file, FIELD(json),
      "write the result as JSON; - is standard output", .min = 0},
     {"junit", "FILE", REPORTING, parse_result_file, FIELD(junit),
      "write it as JUnit XML, for CI", .min = 0},
@@ -384,7 +408,7 @@ const struct option_row option_table[] = {
      "pass on what the runs print, to standard error", .min = 0},
     {"verbose", NULL, SWEEP | RUN, parse_switch, FIELD(verbose),
      "show each fault that is injected, on standard error", .min = 0},
-    {"brief", NULL, LINEARIZE | JUDGING, parse_switch, FIELD(brief),
+    {"brief", NULL, COMMAND_REPORT | LINEARIZE | JUDGING, parse_switch, FIELD(brief),
      "print only the verdict", .min = 0},
     {"json", "FILE", COMMAND_DOCTOR, parse_result_file, FIELD(json),
      "write the checks as JSON; - is standard output", .min = 0},

@@ -123,6 +123,7 @@ int options_parse(struct options *options, enum command command, char *const *ar
         .depth = command == COMMAND_REPRODUCE ? 2 : 1,
         .jobs = usable_processors(),
         .out = DEFAULT_OUT,
+        .shard = {1, 1},
         .limits = {.output = 64 << 20,
                    .memory = UINT64_C(2) << 30,
                    .disk = 1 << 30,

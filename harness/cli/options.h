@@ -1,6 +1,7 @@
 /* One table of options serves every command, so an option means the same wherever it applies. */
 #pragma once
 
+#include "harness/campaign/shard.h"
 #include "harness/case/json.h"
 #include "harness/run/engine.h"
 
@@ -13,6 +14,7 @@ enum command {
     COMMAND_ATTACH = 1 << 5,
     COMMAND_LINEARIZE = 1 << 10,
     COMMAND_REPRODUCE = 1 << 11,
+    COMMAND_REPORT = 1 << 12,
     COMMAND_DOCTOR = 1 << 16,
     COMMAND_NEW = 1 << 17,
 };
@@ -57,6 +59,9 @@ struct options {
     } stop_at;
     bool shrink, no_saved;
     int64_t depth;
+    struct shard shard;
+    bool resume, has_shard, has_out;
+    bool is_embedded; /* it runs under mh_check */
     enum sandbox_level sandbox;
     bool host_network;
     struct limits limits;

@@ -30,7 +30,7 @@ static int open_program(const json_t *root, const char *landmark, struct error *
     AUTO(words)
     char **words = json_read_words(json_object_get(json_object_get(root, "model"), "compile"));
     if (words)
-        return compile_model(words, DEFAULT_OUT, err);
+        return compile_model(words, DEFAULT_OUT, NULL, err);
     const int program = open(landmark, O_PATH | O_CLOEXEC);
     if (program < 0)
         return error_set(err, -ENOENT,

@@ -86,7 +86,7 @@ static bool builds_a_model(const char *file, struct diagnosis *out)
     struct error err;
     int program = text_file_write(file, source, false, &err);
     if (program == 0)
-        program = compile_model((char *const *)MH_WORDS(file), ".", &err);
+        program = compile_model((char *const *)MH_WORDS(file), ".", NULL, &err);
     if (program < 0)
         return says_output(out, false, err.message);
     if (!runs(MH_WORDS(file, "--version"), program, out)) {

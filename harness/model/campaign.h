@@ -8,3 +8,6 @@ int campaign_check(const struct model *model, const struct options *options, jso
                    json_t *report, struct error *err);
 int campaign_replay(const struct model *model, struct options *options, const char *path,
                     json_t *report, struct error *err);
+/* Runs the cases in --out up to the first that still fails, and leaves its finding in `saved`. */
+void campaign_try_saved(const struct model *model, const struct options *options, json_t *saved,
+                        json_t *report);

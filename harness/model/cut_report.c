@@ -62,13 +62,6 @@ void cuts_describe(const struct trial *trial, json_t *finding)
     json_object_set_new(finding, "cut", story);
 }
 
-static json_t *part_of(json_t *counts, const char *key)
-{
-    if (!json_object_get(counts, key))
-        json_object_set_new(counts, key, json_object());
-    return json_object_get(counts, key);
-}
-
 static bool steps_changed_files(const struct disk_log *log)
 {
     for (size_t i = 0; i < log->ops.count; i++)
@@ -82,11 +75,11 @@ void cuts_count(const struct trial *trial, json_t *counts)
     const struct cutter *cutter = &trial->cutter;
     if (!cutter->recorder)
         return;
-    json_t *cuts = part_of(counts, "cuts");
+    json_t *cuts = json_object_in(counts, "cuts");
     for (size_t i = 0; i < cutter->planned.count; i++) {
         const struct planned_cut *cut = &cutter->planned.items[i];
         json_count(counts, cut->struck ? "faults_fired" : "faults_missed", 1);
-        json_count(part_of(counts, "faults"), cut_name(cut->spec.cut), cut->struck);
+        json_count(json_object_in(counts, "faults"), cut_name(cut->spec.cut), cut->struck);
         if (!cut->struck)
             continue;
         json_count(cuts, cut->spec.cut == CUT_KILL ? "kills" : "power_cuts", 1);
@@ -98,16 +91,16 @@ void cuts_count(const struct trial *trial, json_t *counts)
                trial->judge.restarts > 0 && trial->judge.checks > trial->judge.checks_at_restart);
     AUTO(json) json_t *notes = recorder_notes(cutter->recorder);
     for (size_t i = 0; i < json_array_size(notes); i++)
-        label_count(part_of(counts, "disk_notes"), json_string_value(json_array_get(notes, i)));
+        label_count(json_object_in(counts, "disk_notes"), json_string_value(json_array_get(notes, i)));
 }
 
-void cuts_summarize(const struct campaign *campaign, json_t *counts, json_t *report)
+void cuts_summarize(const json_t *plan, json_t *counts, json_t *report)
 {
     static const char *const keys[] = {"kills", "power_cuts", "inside_steps", "in_recovery"};
-    if (!campaign_has_cuts(campaign))
+    if (!json_true_at(plan, "has_cuts"))
         return;
     for (size_t i = 0; i < COUNT_OF(keys); i++)
-        json_set_int(part_of(report, "cuts"), keys[i],
+        json_set_int(json_object_in(report, "cuts"), keys[i],
                      json_int_at(json_object_get(counts, "cuts"), keys[i]));
     const char *note = NULL;
     json_t *times = NULL;
@@ -115,19 +108,19 @@ void cuts_summarize(const struct campaign *campaign, json_t *counts, json_t *rep
         report_note(report, "%s", note);
 }
 
-int cuts_assess(const struct campaign *campaign, json_t *counts, json_t *report, struct error *err)
+int cuts_assess(const json_t *plan, json_t *counts, json_t *report, struct error *err)
 {
     const json_t *cuts = json_object_get(counts, "cuts");
-    if (!campaign_has_cuts(campaign))
+    if (!json_true_at(plan, "has_cuts"))
         return 0;
     const int64_t kills = json_int_at(cuts, "kills"), power_cuts = json_int_at(cuts, "power_cuts");
     if (kills + power_cuts == 0)
         return error_set(err, -ENODATA,
                          "no kill or power cut ever struck, so recovery was not tested\n"
                          "  a cut with when=N needs a step that makes N file operations");
-    if (campaign->classes & CLASS_KILL && kills == 0)
+    if (json_int_at(plan, "classes") & CLASS_KILL && kills == 0)
         report_note(report, "warning: no kill struck; try more --cases");
-    if (campaign->classes & CLASS_POWER && power_cuts == 0)
+    if (json_int_at(plan, "classes") & CLASS_POWER && power_cuts == 0)
         report_note(report, "warning: no power cut struck; try more --cases");
     if (json_int_at(cuts, "runs_with_changes") == 0)
         report_note(report, "warning: no step changed a file in the sandbox, so cuts struck only "

@@ -9,11 +9,11 @@
 void cuts_describe(const struct trial *trial, json_t *finding);
 void cuts_count(const struct trial *trial, json_t *counts);
 
-/* ---- In the supervisor, about all runs ---- */
+/* ---- In the supervisor, about all runs; `plan` is from coverage_plan ---- */
 
 /* Sets the report's "cuts". */
-void cuts_summarize(const struct campaign *campaign, json_t *counts, json_t *report);
+void cuts_summarize(const json_t *plan, json_t *counts, json_t *report);
 /* Adds warnings, and fails if a kind of cut that was asked for never struck. */
-int cuts_assess(const struct campaign *campaign, json_t *counts, json_t *report, struct error *err);
+int cuts_assess(const json_t *plan, json_t *counts, json_t *report, struct error *err);
 /* ", 3 kills and 5 power cuts struck (...)", for the line of a pass. */
 void cuts_print(const json_t *report);

@@ -158,11 +158,16 @@ static int find_earlier_cases(struct inquiry *inquiry, uint64_t *out)
     return r;
 }
 
+static uint64_t number_of(const struct inquiry *inquiry, uint64_t turn)
+{
+    return shard_item(inquiry->trial->campaign->options->shard, turn) + 1;
+}
+
 static void add_steps_of(struct inquiry *inquiry, uint64_t index, struct text *out)
 {
     const struct test_case *test = &inquiry->test;
     search_generate(inquiry->trial, index, &inquiry->test);
-    text_format(out, "  case %" PRIu64 ":", index + 1);
+    text_format(out, "  case %" PRIu64 ":", number_of(inquiry, index));
     for (size_t i = 0; i < MIN(test->step_count, (size_t)STEPS_NAMED); i++)
         text_format(out, "%s %s", i ? "," : "", test->steps[i].name);
     if (test->step_count > STEPS_NAMED)
@@ -193,17 +198,17 @@ static int blame_the_reset(struct inquiry *inquiry, uint64_t earlier)
     AUTO(text) struct text text = {0};
     text_add(&text, "mistake in the model: bad reset: ");
     if (inquiry->in_reset)
-        text_format(&text, "it fails after case %" PRIu64, inquiry->index + 1);
+        text_format(&text, "it fails after case %" PRIu64, number_of(inquiry, inquiry->index));
     else if (differs_right_after_reset(&inquiry->seen))
-        text_format(&text, "it does not undo case %" PRIu64, culprit + 1);
+        text_format(&text, "it does not undo case %" PRIu64, number_of(inquiry, culprit));
     else
         text_format(&text,
                     "case %" PRIu64 " passes on a fresh system, but fails after case %" PRIu64,
-                    inquiry->index + 1, culprit + 1);
+                    number_of(inquiry, inquiry->index), number_of(inquiry, culprit));
     if (earlier > 1 || (earlier > 0 && inquiry->in_reset))
         text_format(&text,
                     ", on a system that has run the %" PRIu64 " cases from case %" PRIu64 " on",
-                    earlier + inquiry->in_reset, culprit + 1);
+                    earlier + inquiry->in_reset, number_of(inquiry, culprit));
     text_format(&text, "\n  %.600s\n", json_string_at(finding, "summary"));
     add_fields(json_object_get(finding, "fields"), &text);
     text_add_stack(&text, json_object_get(finding, "stack"), 6, 8);

@@ -3,8 +3,10 @@
 #include "harness/model/jobs.h"
 #include "harness/shrink/shrink.h"
 #include "inject/base/clock.h"
+#include "inject/base/hash.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <sys/param.h>
 
 enum { STEADY_RUNS = 4, CONFIRMING_RUNS = 20, RATE_RUNS = 100, MOST_TRIES = 40, RACE_TRIES = 16 };
@@ -24,6 +26,9 @@ struct shrink_subject {
     int64_t tries;   /* before a case counts as passing */
     size_t longest;  /* if not 0, no candidate with more steps is run */
     int64_t told_at;
+    const json_t *passed_before; /* the check was resumed */
+    json_t *passed;              /* and not yet told */
+    int64_t passes_told_at;
     struct error *err;
 };
 
@@ -107,10 +112,38 @@ static void adopt(struct shrink_subject *subject, struct test_case *test)
     }
 }
 
+/* All that the answer depends on. */
+static char *question_key(const struct shrink_subject *subject, const struct test_case *candidate,
+                          enum likeness likeness)
+{
+    const struct symptom *symptom = &subject->symptom;
+    const uint64_t facts[] = {likeness,        (uint64_t)subject->tries,
+                              symptom->kind,   (uint64_t)subject->trial->plan.timeout,
+                              symptom->place,  symptom->identity,
+                              symptom->fields, subject->trial->plan.takes_cores};
+    return xformat("%" PRIx64,
+                   (uint64_t)XXH3_64bits_withSeed(facts, sizeof facts, case_hash(candidate)));
+}
+
+static void tell_of_pass(struct shrink_subject *subject, const char *key)
+{
+    json_object_set_new(subject->passed, key, json_true());
+    if (clock_now() - subject->passes_told_at < 50 * MILLISECOND)
+        return;
+    subject->passes_told_at = clock_now();
+    worker_tell(subject->trial->worker, json_pack("{s:O,s:I}", "passed", subject->passed, "runs",
+                                                  (json_int_t)subject->trial->runs));
+    subject->trial->runs = 0;
+    json_object_clear(subject->passed);
+}
+
 static int fails(struct shrink_subject *subject, struct test_case *candidate,
                  enum likeness likeness)
 {
     if (subject->longest && candidate->step_count > subject->longest)
+        return 0;
+    AUTO(free) char *key = question_key(subject, candidate, likeness);
+    if (json_object_get(subject->passed_before, key))
         return 0;
     int r = 0;
     /* Without two branches there is no timing to wait for, unless the case in hand had none either.
@@ -118,6 +151,8 @@ static int fails(struct shrink_subject *subject, struct test_case *candidate,
     const bool undone = subject->symptom.after_branches && case_branches(candidate).branches < 2;
     for (int64_t i = 0; r == 0 && i < (undone ? 2 : subject->tries); i++)
         r = fails_once(subject, candidate, likeness);
+    if (r == 0)
+        tell_of_pass(subject, key);
     if (r > 0)
         adopt(subject, candidate);
     if (r > 0 && subject->longest)
@@ -258,7 +293,7 @@ int job_shrink(struct trial *trial, json_t *job, json_t *reply, struct error *er
         return error_prefix(err, r,
                             "mistake in the model: it rejects a case that it generated, so its "
                             "hooks depend on more than its state");
-    struct shrink_subject subject = {trial, .failure = json_incref(failure), .tries = 1,
+    struct shrink_subject subject = {trial, .failure = json_incref(failure), .tries = 1, .passed_before = json_object_get(job, "passed"), .passed = json_object_in(reply, "passed"),
                                      .err = err};
     AUTO(text) struct text symptom = {0};
     json_read_exact(json_object_get(failure, "symptom"), &symptom);

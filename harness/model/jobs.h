@@ -8,7 +8,10 @@
  * takes its cases from the campaign's counter instead, so that a system never outlives a job.
  */
 int job_search(struct trial *trial, json_t *job, json_t *reply, struct error *err);
-/* {"shrink": FAILURE}: tells of each better {"failure": ...}, and replies with the best. */
+/*
+ * {"shrink": FAILURE}: tells of each better {"failure": ...}, and replies with the best. It also
+ * tells which candidates "passed", and does not run those that the job lists under that name.
+ */
 int job_shrink(struct trial *trial, json_t *job, json_t *reply, struct error *err);
 /* {"replay": CASE, "attempts": N}: the reply can have a "failure", or say why it is "stale". */
 int job_replay(struct trial *trial, json_t *job, json_t *reply, struct error *err);

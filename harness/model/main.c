@@ -82,7 +82,7 @@ static int print_help(const struct model *model)
     return help_print_for_model(program_invocation_name, text_string(&parameters));
 }
 
-static int run_model(const mh_model *given, char *const *arguments)
+static int run_model(const mh_model *given, char *const *arguments, bool is_embedded)
 {
     json_setup();
     assertions_divert(true);
@@ -114,6 +114,7 @@ static int run_model(const mh_model *given, char *const *arguments)
     }
     if (report_begin(&options, &err) < 0)
         return console_error(&err);
+    options.is_embedded = is_embedded;
     AUTO(json) json_t *origin = describe_origin(&model);
     AUTO(json) json_t *report = report_new((uint64_t)options.seed);
     json_object_set_new(report, "model", json_text(model.hooks.name));
@@ -124,7 +125,7 @@ static int run_model(const mh_model *given, char *const *arguments)
 int mh_main(const mh_model *model, int argc, char **argv)
 {
     standard_streams_ensure();
-    const int status = run_model(model, argc > 0 ? argv + 1 : argv);
+    const int status = run_model(model, argc > 0 ? argv + 1 : argv, false);
     assertions_divert(false);
     return status;
 }
@@ -146,7 +147,7 @@ int mh_check(const mh_model *model, const char *const *options, char **report)
             _exit(EXIT_CANNOT_DO_THE_JOB);
         const char *const none[] = {NULL};
         const char status =
-            (char)(getppid() == caller ? run_model(model, (char *const *)(options ?: none))
+            (char)(getppid() == caller ? run_model(model, (char *const *)(options ?: none), true)
                                        : EXIT_CANNOT_DO_THE_JOB);
         _exit(write(ends[1], &status, 1) == 1 ? 0 : 1);
     }

@@ -120,7 +120,20 @@ static int try_range(struct reuse *reuse, uint64_t first, uint64_t end)
     int r = 0;
     while (r == 0 && index < end && index <= atomic_load(campaign->last_wanted))
         r = one_by_one ? try_one(reuse, &index) : try_several(reuse, &index, end);
-    reuse->search->cases += index - first;
+    search_count_cases(reuse->search, (struct range){first, index});
+    return r;
+}
+
+/* What is told leaves out the last cases, so that --resume always comes to the cleanup. */
+static int try_share(struct reuse *reuse, struct range share)
+{
+    const struct ranges *done = reuse->search->trial->campaign->done;
+    int r = 0;
+    for (struct range gap; r == 0 && (gap = ranges_gap(done, share)).from < share.end;
+         share.from = gap.end) {
+        search_tell_progress(reuse->search);
+        r = try_range(reuse, gap.from, gap.end);
+    }
     return r;
 }
 
@@ -131,10 +144,10 @@ int search_reusing(struct search *search)
     int r = 0;
     for (uint64_t share = 1; r == 0;) {
         const uint64_t first = atomic_fetch_add(campaign->next_case, share);
-        if (first >= campaign->lengths.cases || first > atomic_load(campaign->last_wanted))
+        if (first >= campaign->turns || first > atomic_load(campaign->last_wanted))
             break;
         const int64_t started = clock_now();
-        r = try_range(&reuse, first, MIN(first + share, campaign->lengths.cases));
+        r = try_share(&reuse, (struct range){first, MIN(first + share, campaign->turns)});
         share = clock_now() - started < queue_time ? MIN(2 * share, (uint64_t)QUEUE_CASES)
                                                    : MAX(share / 2, UINT64_C(1));
     }

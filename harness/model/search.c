@@ -3,6 +3,7 @@
 
 #include "harness/case/case_json.h"
 #include "harness/model/cut_report.h"
+#include "harness/model/site_counts.h"
 #include "harness/model/timeline.h"
 #include "inject/base/clock.h"
 
@@ -10,6 +11,9 @@
 #include <sys/param.h>
 
 enum { PARALLEL_REPEATS = 5, FAULTED_RUNS = 3, FOLLOW_UP_PERCENT = 35, SECOND_FAULT_PERCENT = 20 };
+
+/* The most work that a kill costs, besides the case in hand. */
+static const int64_t telling_interval = 50 * MILLISECOND;
 
 static json_t *counts_of(const struct search *search, const char *key)
 {
@@ -47,6 +51,7 @@ void search_count_run(struct search *search, const struct test_case *test)
         json_count(search->counts, "calls_faulted", 1);
     }
     cuts_count(trial, search->counts);
+    sites_count_faults(trial, search->reply);
     for (size_t i = 0; i < injector->rules.count; i++)
         json_count(search->counts, "faults_missed", injector->rules.items[i].fired == 0);
     if (trial->verdict.undecided)
@@ -64,7 +69,7 @@ json_t *failure_to_json(struct trial *trial, const struct test_case *test)
     case_to_json(test, saved);
     if (case_needs_seed(test))
         json_set_int(saved, "seed", trial->campaign->options->seed);
-    return json_pack("{s:o,s:o,s:o,s:b}", "case", saved, "finding", trial_describe(trial, test),
+    return json_pack("{s:o,s:o,s:o,s:o,s:b}", "case", saved, "struck", sites_struck(trial), "finding", trial_describe(trial, test),
                      "symptom", json_hex((const char *)symptom, sizeof *symptom), "timed_out",
                      verdict_is_a_timeout(&trial->verdict));
 }
@@ -136,6 +141,8 @@ void search_gather(struct search *search, const struct test_case *test, struct r
         snprintf(site, sizeof site, "%08x", out->items[i].site);
         json_count(counts_of(search, "sites"), site, 0);
         json_count(counts_of(search, "faults"), out->items[i].label, 0);
+        if (i == 0 || out->items[i].place != out->items[i - 1].place)
+            sites_count_offer(search->trial, out->items[i].place, search->reply);
     }
 }
 
@@ -165,6 +172,7 @@ static int try_with_faults(struct search *search, const struct test_case *test,
 struct random search_generate(struct trial *trial, uint64_t index, struct test_case *out)
 {
     const struct campaign *campaign = trial->campaign;
+    index = shard_item(campaign->options->shard, index);
     struct random random = random_stream((uint64_t)campaign->options->seed, index);
     case_clear(out);
     plan_random(&trial->planner, campaign->model, &campaign->lengths, index, &random, out);
@@ -210,23 +218,12 @@ static int search_range(struct search *search, uint64_t first, uint64_t end)
     AUTO(case) struct test_case test = {0};
     int r = 0;
     for (uint64_t i = first; r == 0 && i < end && i <= atomic_load(campaign->last_wanted); i++) {
+        search_tell_progress(search);
         struct random random = search_generate(search->trial, i, &test);
         r = search_try_fully(search, &test, i, &random);
-        search->cases += r >= 0;
+        search_count_cases(search, (struct range){i, i + (r >= 0)});
     }
     return r;
-}
-
-static void finish_counts(struct search *search)
-{
-    const struct model *model = search->trial->campaign->model;
-    for (size_t i = 0; i < model->command_count; i++) {
-        json_count(counts_of(search, "commands"), model->commands[i].name,
-                   (int64_t)search->taken[i]);
-        json_count(counts_of(search, "skips"), model->commands[i].name,
-                   (int64_t)search->skipped[i]);
-    }
-    json_count(search->counts, "checks", (int64_t)search->trial->judge.checks);
 }
 
 /* Another worker may have met a library that this one has not, so the supervisor decides. */
@@ -248,22 +245,64 @@ static void count_functions(struct search *search)
     }
 }
 
+static void start_counts(struct search *search)
+{
+    search->counts = json_pack("{s:{},s:{},s:{},s:{},s:{},s:{}}", "commands", "skips", "labels",
+                               "faults", "sites", "without_agent");
+    json_object_set_new(search->reply, "counts", search->counts);
+    search->trial->judge.labels = counts_of(search, "labels");
+    search->trial->judge.checks = 0;
+    memset(search->taken, 0, sizeof search->taken);
+    memset(search->skipped, 0, sizeof search->skipped);
+    search->cases_told = search->cases;
+    search->done.count = 0;
+    search->told_at = clock_now();
+}
+
+static void finish_counts(struct search *search)
+{
+    const struct model *model = search->trial->campaign->model;
+    for (size_t i = 0; i < model->command_count; i++) {
+        json_count(counts_of(search, "commands"), model->commands[i].name,
+                   (int64_t)search->taken[i]);
+        json_count(counts_of(search, "skips"), model->commands[i].name,
+                   (int64_t)search->skipped[i]);
+    }
+    json_count(search->counts, "checks", (int64_t)search->trial->judge.checks);
+    json_count(search->counts, "cases", (int64_t)(search->cases - search->cases_told));
+    json_object_set_new(search->reply, "done", ranges_to_json(&search->done));
+    count_functions(search);
+}
+
+void search_count_cases(struct search *search, struct range turns)
+{
+    search->cases += turns.end - turns.from;
+    ranges_add(&search->done, turns);
+}
+
+void search_tell_progress(struct search *search)
+{
+    if (clock_now() - search->told_at < telling_interval)
+        return;
+    finish_counts(search);
+    json_set_int(search->reply, "runs", (int64_t)search->trial->runs);
+    search->trial->runs = 0;
+    worker_tell(search->trial->worker, json_copy(search->reply));
+    json_object_clear(search->reply);
+    start_counts(search);
+}
+
 int job_search(struct trial *trial, json_t *job, json_t *reply, struct error *err)
 {
     struct search search = {.trial = trial, .reply = reply, .err = err};
-    search.counts = json_pack("{s:{},s:{},s:{},s:{},s:{},s:{}}", "commands", "skips", "labels",
-                              "faults", "sites", "without_agent");
-    json_object_set_new(reply, "counts", search.counts);
-    trial->judge.labels = counts_of(&search, "labels");
-    trial->judge.checks = 0;
-
+    start_counts(&search);
     const int r = trial->campaign->reuses
                       ? search_reusing(&search)
                       : search_range(&search, (uint64_t)json_int_at(job, "from"),
                                      (uint64_t)json_int_at(job, "to"));
-    json_count(search.counts, "cases", (int64_t)search.cases);
     finish_counts(&search);
-    count_functions(&search);
+    json_set_int(reply, "cases_of_job", (int64_t)search.cases);
+    auto_ranges(&search.done);
     trial->judge.labels = NULL;
     trial->plan.recording = false;
     return MIN(r, 0);

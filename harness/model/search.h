@@ -8,7 +8,9 @@ struct search {
     struct trial *trial;
     json_t *reply, *counts;
     uint64_t taken[MODEL_MAX_COMMANDS], skipped[MODEL_MAX_COMMANDS];
-    uint64_t cases;
+    uint64_t cases, cases_told;
+    struct ranges done; /* since it last told of any */
+    int64_t told_at;
     struct error *err;
 };
 
@@ -17,6 +19,10 @@ struct random search_generate(struct trial *trial, uint64_t index, struct test_c
 int64_t search_repeats(const struct trial *trial, const struct test_case *test);
 /* Adds the last run to the counts. */
 void search_count_run(struct search *search, const struct test_case *test);
+/* Those cases need not run again. */
+void search_count_cases(struct search *search, struct range turns);
+/* Before it takes more cases: now and then, tells the supervisor how far it has come. */
+void search_tell_progress(struct search *search);
 /* Makes this the job's failure, which it takes. Returns 1. */
 int search_report(struct search *search, json_t *failure, uint64_t index);
 

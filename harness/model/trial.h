@@ -1,6 +1,7 @@
 /* In a worker: one run of one case of a model, with its cleanup, and the verdict on it. */
 #pragma once
 
+#include "harness/campaign/ranges.h"
 #include "harness/cli/options.h"
 #include "harness/leak/leaks.h"
 #include "harness/model/cuts.h"
@@ -17,6 +18,9 @@ struct campaign {
     unsigned classes;
     struct word_list fault_specs, cut_specs;
     int64_t timeout, deadline;
+    /* A worker knows a case by its turn in the shard, which for a whole check is its index. */
+    uint64_t turns;
+    const struct ranges *done;     /* before this worker started */
     _Atomic uint64_t *last_wanted; /* cases past this one no longer matter */
     bool reuses, finds_leaks;
     int kept_fd;                 /* the folder of --keep, if above 0 */
@@ -80,6 +84,7 @@ struct trial {
     struct planner planner;
     struct verdict verdict;
     uint64_t runs;
+    json_t *sites_told;
     uint64_t jitter_runs; /* gives each run of a parallel case other delays */
 };
 

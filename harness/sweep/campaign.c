@@ -1,11 +1,13 @@
 #include "harness/sweep/campaign.h"
 
+#include "harness/campaign/identity.h"
 #include "harness/report/console.h"
 #include "harness/report/cores.h"
 #include "harness/report/report.h"
 #include "harness/sweep/cut_plan.h"
 #include "harness/sweep/harvest.h"
 #include "harness/sweep/jobs.h"
+#include "harness/sweep/summary.h"
 #include "inject/base/clock.h"
 
 #include <errno.h>
@@ -16,214 +18,216 @@ enum { MOST_IN_A_BATCH = 32 };
 static const int64_t batch_time = 150 * MILLISECOND;
 
 struct sweep_campaign {
+    struct options options; /* as given, but for a seed that the folder decides */
     struct sweep sweep;
+    struct campaign_folder folder;
+    struct sweep_plan plan;
     struct harvest harvest;
     int64_t duration; /* of a run without faults */
-    json_t *follow_ups;
-
-    /* The plan, and how far it has been handed out */
-    json_t *targets;
-    size_t next_target;
-    int64_t next_offset;
-    int64_t planned, sent, done;
-    int64_t single; /* of the planned ones; the rest are pairs */
 };
 
 static void auto_sweep_campaign(struct sweep_campaign *campaign)
 {
     auto_harvest(&campaign->harvest);
     auto_sweep(&campaign->sweep);
-    json_decref(campaign->follow_ups);
-    json_decref(campaign->targets);
+    auto_sweep_plan(&campaign->plan);
+    auto_folder(&campaign->folder);
 }
 
-static void add_target(struct sweep_campaign *campaign, json_t *target)
+static void learn(struct sweep_campaign *campaign, const json_t *record)
 {
-    json_array_append(campaign->targets, target);
-    campaign->planned += json_int_at(target, "to") - json_int_at(target, "from") + 1;
+    campaign->duration = json_int_at(record, "duration") ?: campaign->duration;
+    plan_take(&campaign->plan, record);
+    harvest_add(&campaign->harvest, record);
 }
 
+static void show_log(const json_t *log)
+{
+    size_t i = 0;
+    json_t *entry = NULL;
+    json_array_foreach(log, i, entry) {
+        const char *flaw = json_string_at(entry, "flaw");
+        const bool suspect = strcmp(flaw, flaw_name(FLAW_NONE)) != 0;
+        console_warn("%s: %s%s%s", json_string_at(entry, "faults"), json_string_at(entry, "end"),
+                     suspect ? ", suspected: " : "", suspect ? flaw : "");
+    }
+}
+
+/* Cases are saved first, so that a finding in the journal always has its file. */
+static int take(struct sweep_campaign *campaign, const char *kind, json_t *record,
+                struct error *err)
+{
+    AUTO(json) json_t *log = json_incref(json_object_get(record, "log"));
+    json_object_del(record, "log");
+    if (json_true_at(record, "out_of_time"))
+        json_object_set_new(campaign->harvest.report, "complete", json_false());
+    learn(campaign, record);
+    int r = harvest_save(&campaign->harvest, &campaign->folder, &campaign->options, err);
+    if (r == 0)
+        r = folder_record(&campaign->folder, kind, record, err);
+    show_log(log);
+    return r;
+}
+
+/* NULL if nothing is left to hand out. */
 static json_t *next_batch(struct sweep_campaign *campaign)
 {
+    struct sweep_plan *plan = &campaign->plan;
     /* Smaller towards the end, so that the workers finish together. */
-    const int64_t share =
-        (campaign->planned - campaign->sent) / (2 * (int64_t)campaign->sweep.workers.limit);
+    const int64_t share = (plan->work - plan->sent) / (2 * (int64_t)campaign->sweep.workers.limit);
     int64_t size = MIN(MIN(batch_time / (campaign->duration + 1), share), (int64_t)MOST_IN_A_BATCH);
     /* The search for one crash is likely to end early. */
     if (campaign->sweep.known_crash)
-        size = MIN(size, campaign->sent / 8);
-    json_t *attempts = json_array();
-    do {
-        json_t *target = json_array_get(campaign->targets, campaign->next_target);
-        const int64_t when = json_int_at(target, "from") + campaign->next_offset++;
-        json_array_append_new(attempts,
-                              json_pack("{s:I,s:O,s:I}", "index", (json_int_t)campaign->sent++,
-                                        "target", target, "when", (json_int_t)when));
-        if (when == json_int_at(target, "to"))
-            campaign->next_target++, campaign->next_offset = 0;
-    } while ((int64_t)json_array_size(attempts) < size);
-    return json_pack("{s:s,s:o,s:O}", "do", "try", "attempts", attempts, "known",
-                     campaign->harvest.known);
+        size = MIN(size, plan->sent / 8);
+    AUTO(json) json_t *attempts = json_array();
+    for (json_t *attempt;
+         (int64_t)json_array_size(attempts) < MAX(size, 1) && (attempt = plan_next(plan));)
+        json_array_append_new(attempts, attempt);
+    return json_array_size(attempts) == 0 ? NULL
+                                          : json_pack("{s:s,s:O,s:O}", "do", "try", "attempts",
+                                                      attempts, "known", campaign->harvest.known);
 }
 
-static bool has_more(const struct sweep_campaign *campaign)
+static bool may_go_on(const struct sweep_campaign *campaign)
 {
     const bool found_it = campaign->sweep.known_crash && campaign->harvest.groups.count > 0;
-    return !found_it && campaign->sent < campaign->planned &&
-           json_true_at(campaign->harvest.report, "complete");
+    return !found_it && json_true_at(campaign->harvest.report, "complete");
 }
 
 static int try_planned(struct sweep_campaign *campaign, struct error *err)
 {
     struct workers *workers = &campaign->sweep.workers;
-    int r = 0;
-    while (r >= 0 && (has_more(campaign) || workers_busy(workers) > 0)) {
-        if (has_more(campaign) && workers_have_room(workers)) {
-            r = workers_send(workers, ANY_WORKER, next_batch(campaign), err);
+    for (int r = 0;;) {
+        json_t *batch =
+            r >= 0 && may_go_on(campaign) && workers_have_room(workers) ? next_batch(campaign) : NULL;
+        if (batch) {
+            r = workers_send(workers, ANY_WORKER, batch, err);
             continue;
         }
+        if (r < 0 || workers_busy(workers) == 0)
+            return MIN(r, 0);
         AUTO(worker_message) struct worker_message message = {0};
         r = workers_receive(workers, SECOND / 10, &message, err);
-        if (message.is_reply) {
-            r = harvest_add(&campaign->harvest, message.body, err);
-            campaign->done += json_int_at(message.body, "done");
-            json_array_extend(campaign->follow_ups, json_object_get(message.body, "follow_ups"));
-        }
-        progress_show("faults tried", (uint64_t)campaign->done, (uint64_t)campaign->planned);
+        if (message.body)
+            r = take(campaign, "tried", message.body, err);
+        progress_show("faults tried", (uint64_t)campaign->plan.work_done,
+                      (uint64_t)campaign->plan.work);
     }
-    return MIN(r, 0);
 }
 
-/* A site of recovery is tried once for each call, error and file that leads there. */
-static void plan_follow_ups(struct sweep_campaign *campaign)
+static int try_pairs(struct sweep_campaign *campaign, struct error *err)
 {
-    targets_sort(campaign->follow_ups, "index");
-    AUTO(json) json_t *pairs = json_array();
-    AUTO(json) json_t *seen = json_object();
-    for (size_t i = 0; i < json_array_size(campaign->follow_ups); i++) {
-        const json_t *first = json_array_get(campaign->follow_ups, i);
-        size_t j = 0;
-        json_t *target = NULL;
-        json_array_foreach(json_object_get(first, "targets"), j, target) {
-            AUTO(free) char *fault = target_fault(target, json_int_at(target, "from"), false);
-            AUTO(json)
-            json_t *key = json_textf("%s %s", json_string_at(first, "cause"), fault);
-            if (!json_object_get(seen, json_string_value(key)))
-                json_array_append(pairs, target);
-            json_object_set_new(seen, json_string_value(key), json_true());
-        }
+    if (!campaign->plan.wants_pairs || campaign->plan.has_pairs || !may_go_on(campaign))
+        return 0;
+    AUTO(json) json_t *record = json_pack("{s:o}", "pairs", plan_pairs(&campaign->plan));
+    const int r = take(campaign, "pairs", record, err);
+    return r < 0 ? r : try_planned(campaign, err);
+}
+
+static int record_files(struct sweep_campaign *campaign, const json_t *used, struct error *err)
+{
+    AUTO(json) json_t *record = json_pack("{s:{}}", "files");
+    AUTO(words) char **paths = campaign->folder.journal.path ? json_read_words(used) : NULL;
+    for (char **path = paths; path && *path; path++)
+        fingerprints_add(json_object_get(record, "files"), *path);
+    return folder_record(&campaign->folder, "files", record, err);
+}
+
+static int adopt_survey(struct sweep_campaign *campaign, json_t *reply, struct error *err)
+{
+    if (json_true_at(reply, "out_of_time")) {
+        json_count(campaign->harvest.report, "runs", json_int_at(reply, "runs"));
+        return error_set(err, -ETIME, "the --budget ran out during the runs without faults");
     }
-    targets_sort(pairs, "distance");
-    campaign->single = campaign->planned;
-    for (size_t i = 0; i < json_array_size(pairs); i++)
-        add_target(campaign, json_array_get(pairs, i));
+    json_object_set_new(reply, "wants_pairs", json_boolean(campaign->options.depth > 1));
+    json_object_set_new(reply, "only_cuts", json_boolean(sweep_makes_only_cuts(&campaign->options)));
+    return take(campaign, "plan", reply, err);
 }
 
 static int survey(struct sweep_campaign *campaign, struct error *err)
 {
-    const struct options *options = campaign->sweep.program.options;
-    AUTO(json) json_t *reply = json_object();
-    int r = workers_ask(&campaign->sweep.workers, json_pack("{s:s}", "do", "survey"), reply, err);
-    if (r == 0)
-        r = harvest_add(&campaign->harvest, reply, err);
-    if (r < 0)
-        return r;
-    if (json_true_at(reply, "out_of_time"))
-        return error_set(err, -ETIME, "the --budget ran out during the runs without faults");
-    const int64_t sites = json_int_at(reply, "sites");
-    json_set_int(campaign->harvest.report, "sites", sites);
-    campaign->duration = json_int_at(reply, "duration");
-    campaign->harvest.inputs = json_incref(json_object_get(reply, "inputs"));
-    size_t i = 0;
-    json_t *target = NULL;
-    json_array_foreach(json_object_get(reply, "targets"), i, target)
-        add_target(campaign, target);
-    json_object_set(campaign->harvest.report, "states", json_object_get(reply, "states"));
-    if (campaign->planned == 0 && sweep_makes_only_cuts(options))
+    struct workers *workers = &campaign->sweep.workers;
+    int r = workers_send(workers, ANY_WORKER, json_pack("{s:s}", "do", "survey"), err);
+    while (r >= 0 && workers_busy(workers) > 0) {
+        AUTO(worker_message) struct worker_message message = {0};
+        r = workers_receive(workers, NEVER, &message, err);
+        if (message.is_reply)
+            r = adopt_survey(campaign, message.body, err);
+        else if (json_object_get(message.body, "used"))
+            r = record_files(campaign, json_object_get(message.body, "used"), err);
+        else if (message.body)
+            r = take(campaign, "sites", message.body, err);
+    }
+    return MIN(r, 0);
+}
+
+static int announce(const struct sweep_campaign *campaign, struct error *err)
+{
+    const struct sweep_plan *plan = &campaign->plan;
+    if (plan->planned == 0 && campaign->harvest.only_cuts)
         return error_set(
             err, -ENOENT,
             "the command changes no file, so nothing was tested\n"
             "  standard output is no file here; to write one, use sh -c 'COMMAND >FILE'");
-    if (campaign->planned == 0)
+    if (plan->planned == 0)
         return error_set(
             err, -ENOENT,
             "the command makes no call that these faults aim at, so nothing was tested\n"
             "  give it data to work on, or widen the aim with --faults or --also");
-    if (!options->brief && sweep_makes_only_cuts(options))
-        console_print("%" PRId64 " state%s to check\n\n", campaign->planned,
-                      plural((uint64_t)campaign->planned));
-    else if (!options->brief)
-        console_print("%" PRId64 " site%s, %" PRId64 " fault%s to try\n\n", sites,
-                      plural((uint64_t)sites), campaign->planned,
-                      plural((uint64_t)campaign->planned));
+    if (campaign->options.brief)
+        return 0;
+    const int64_t sites = json_int_at(campaign->harvest.report, "sites");
+    if (campaign->harvest.only_cuts)
+        console_print("%" PRId64 " state%s to check", plan->planned, plural((uint64_t)plan->planned));
+    else
+        console_print("%" PRId64 " site%s, %" PRId64 " fault%s to try", sites,
+                      plural((uint64_t)sites), plan->planned, plural((uint64_t)plan->planned));
+    if (plan->shard.count > 1)
+        console_print(", %" PRId64 " of them in shard %" PRId64 "/%" PRId64, plan->own,
+                      plan->shard.number, plan->shard.count);
+    if (campaign->folder.is_resumed)
+        console_print("; resuming after %" PRId64, plan->own_done);
+    console_print("\n\n");
     return 0;
 }
 
-static void settle_coverage(json_t *states)
+static json_t *identify(const struct program *program)
 {
-    const int64_t checked = json_int_at(states, "checked");
-    const double possible = json_number_value(json_object_get(states, "possible"));
-    if (checked < json_int_at(states, "planned"))
-        json_object_set_new(states, "all", json_false());
-    if (possible > 0)
-        json_object_set_new(states, "share", json_real(MIN((double)checked / possible, 1.0)));
+    json_t *identity = identity_new("sweep", program->options, json_words(program->argv));
+    json_object_set_new(identity, "program", fingerprint_of(program->executable));
+    json_object_set_new(identity, "program_name", json_text(program->executable));
+    if (program->options->input)
+        json_object_set_new(identity, "stdin",
+                            json_textf("%016" PRIx64, (uint64_t)XXH3_64bits(program->input.bytes,
+                                                                            program->input.length)));
+    return identity;
 }
 
-static void print_coverage(const json_t *report)
+/* Gets the plan and all that is done from the journal, or else makes a plan. */
+static int begin(struct sweep_campaign *campaign, json_t *report, struct error *err)
 {
-    const json_t *states = json_object_get(report, "states");
-    const int64_t checked = json_int_at(states, "checked");
-    const int64_t operations = json_int_at(states, "operations");
-    const double share = json_number_value(json_object_get(states, "share"));
-    const double possible = json_number_value(json_object_get(states, "possible"));
-    console_print("checked %s%" PRId64 " state%s of %" PRId64 " file operation%s",
-                  json_true_at(states, "all") && checked > 1 ? "all " : "", checked,
-                  plural((uint64_t)checked), operations, plural((uint64_t)operations));
-    if (json_string_at(states, "disk"))
-        console_print(" on the %s disk", json_string_at(states, "disk"));
-    if (!json_true_at(states, "all") && possible > 0)
-        console_print(possible < 1e9 ? " (%.3g%% of an estimated %.0f, seed %" PRId64 ")"
-                                     : " (%.1g%% of an estimated %.1g, seed %" PRId64 ")",
-                      100 * share, possible, json_int_at(report, "seed"));
-    if (json_int_at(states, "after_faults") > 0)
-        console_print(", and %" PRId64 " after failed syncs", json_int_at(states, "after_faults"));
-}
-
-static void print_summary(const json_t *report, bool only_cuts, int64_t started)
-{
-    const size_t findings = json_array_size(json_object_get(report, "findings"));
-    if (findings > 0)
-        console_print(RED "%zu finding%s" PLAIN, findings, plural(findings));
-    else if (json_true_at(report, "complete"))
-        console_print(GREEN "PASS" PLAIN "  nothing found");
-    else
-        console_print(YELLOW "UNFINISHED" PLAIN "  nothing found so far");
-    console_print(": ");
-    if (json_int_at(json_object_get(report, "states"), "planned") > 0) {
-        print_coverage(report);
-        console_print("%s", only_cuts ? "" : ";\n  ");
-    }
-    if (only_cuts) {
-        console_print(", in %s\n", duration_rounded(clock_now() - started).text);
-        return;
-    }
-    console_print("faults fired in %" PRId64 " of %" PRId64 " runs, at %" PRId64 " site%s, in %s\n",
-                  json_int_at(report, "faults_fired"), json_int_at(report, "runs"),
-                  json_int_at(report, "sites"), plural((uint64_t)json_int_at(report, "sites")),
-                  duration_rounded(clock_now() - started).text);
+    AUTO(json) json_t *record = NULL;
+    int r = campaign->sweep.known_crash ? 0
+                                        : folder_open(&campaign->folder, &campaign->options,
+                                                      identify(&campaign->sweep.program), report, err);
+    while (r >= 0 && (r = folder_recall(&campaign->folder, &record, err)) > 0)
+        learn(campaign, record);
+    if (r == 0)
+        r = harvest_save(&campaign->harvest, &campaign->folder, &campaign->options, err);
+    return r < 0 || campaign->plan.is_made ? r : survey(campaign, err);
 }
 
 static void print_search(const struct sweep_campaign *campaign, int64_t started)
 {
     const json_t *report = campaign->harvest.report;
-    const int64_t singles = MIN(campaign->done, campaign->single);
+    const int64_t singles = MIN(campaign->plan.own_done, campaign->plan.single);
     console_print("%s: tried %" PRId64 " of %" PRId64 " faults at %" PRId64 " sites",
                   campaign->harvest.groups.count ? RED "REPRODUCED" PLAIN
                                                  : YELLOW "NOT REPRODUCED" PLAIN,
-                  singles, campaign->single, json_int_at(report, "sites"));
-    if (campaign->done > singles)
-        console_print(", and %" PRId64 " of %" PRId64 " pairs", campaign->done - singles,
-                      campaign->planned - singles);
+                  singles, campaign->plan.single, json_int_at(report, "sites"));
+    if (campaign->plan.own_done > singles)
+        console_print(", and %" PRId64 " of %" PRId64 " pairs", campaign->plan.own_done - singles,
+                      campaign->plan.planned - singles);
     console_print(", in %" PRId64 " runs and %s\n", json_int_at(report, "runs"),
                   duration_rounded(clock_now() - started).text);
     if (campaign->harvest.groups.count == 0)
@@ -250,43 +254,61 @@ static int keep_first_finding(struct sweep_campaign *campaign, struct error *err
         report_note(report, "the --budget left no time for --keep; replay a case with it");
     else if (r == 0)
         report_note(report, "%s holds the files of %s%s", folder,
-                    json_string_at(first->finding, "id"),
+                    json_string_at(json_object_get(first->entry, "finding"), "id"),
                     json_object_get(reply, "finding") ? "" : ", from a run that did not fail");
+    return r;
+}
+
+static int wind_up(struct sweep_campaign *campaign, int r, struct error *err)
+{
+    json_t *report = campaign->harvest.report;
+    const struct sweep_plan *plan = &campaign->plan;
+    if (r == 0) {
+        harvest_end_shard(&campaign->harvest, plan);
+        campaign->harvest.has_news = true;
+        r = harvest_save(&campaign->harvest, &campaign->folder, &campaign->options, err);
+    }
+    harvest_finish(&campaign->harvest);
+    if (campaign->sweep.known_crash)
+        json_object_del(report, "site_list");
+    if (r == 0 && campaign->options.keep)
+        r = keep_first_finding(campaign, err);
+    if (r == 0 && !json_true_at(report, "complete"))
+        report_note(report, "the --budget ran out after %" PRId64 " of %" PRId64 " faults%s",
+                    plan->own_done, plan->own,
+                    campaign->folder.journal.path ? "; --resume carries on" : "");
+    json_set_int(report, "tried", plan->own_done);
+    if (r == 0 && plan->own == 0)
+        report_note(report, "warning: no fault falls to this shard; use fewer shards");
+    else if (r == 0 && json_int_at(report, "faults_fired") == 0)
+        r = error_set(err, -ENODATA, "no fault fired, so nothing was tested");
     return r;
 }
 
 int sweep_program(const struct options *options, json_t *report, struct error *err)
 {
     const int64_t started = clock_now();
-    AUTO(sweep_campaign)
-    struct sweep_campaign campaign = {.follow_ups = json_array(), .targets = json_array()};
-    int r = sweep_open(&campaign.sweep, options, options->operands.items,
+    AUTO(sweep_campaign) struct sweep_campaign campaign = {.options = *options};
+    int r = sweep_open(&campaign.sweep, &campaign.options, options->operands.items,
                        sweep_fails_allocations(options), err);
     if (r < 0)
         return r;
-    harvest_init(&campaign.harvest, &campaign.sweep.program, report);
-    r = survey(&campaign, err);
-    if (r == 0)
-        r = try_planned(&campaign, err);
-    plan_follow_ups(&campaign);
-    if (r == 0)
-        r = try_planned(&campaign, err);
+    json_object_set_new(report, "command", json_words(options->operands.items));
+    harvest_init(&campaign.harvest, report);
+    plan_init(&campaign.plan, options->shard);
+    r = begin(&campaign, report, err);
+    if (r == -ESTALE)
+        return r;
+    r = r ?: announce(&campaign, err);
+    r = r ?: try_planned(&campaign, err);
+    r = r ?: try_pairs(&campaign, err);
     progress_end();
-    harvest_finish(&campaign.harvest);
-    if (json_object_get(report, "states"))
-        settle_coverage(json_object_get(report, "states"));
-    if (r == 0 && options->keep)
-        r = keep_first_finding(&campaign, err);
-    if (r == 0 && !json_true_at(report, "complete"))
-        report_note(report, "the --budget ran out after %" PRId64 " of %" PRId64 " faults",
-                    campaign.done, campaign.planned);
+    r = wind_up(&campaign, r, err);
+    r = folder_close(&campaign.folder, report, r, err);
     report_print(report);
-    if (r == 0 && json_int_at(report, "faults_fired") == 0)
-        return error_set(err, -ENODATA, "no fault fired, so nothing was tested");
-    json_set_int(report, "tried", campaign.done);
     if (r == 0 && campaign.sweep.known_crash)
         print_search(&campaign, started);
     else if (r == 0)
-        print_summary(report, sweep_makes_only_cuts(options), started);
+        sweep_print_summary(report, campaign.harvest.only_cuts, clock_now() - started);
     return r;
 }

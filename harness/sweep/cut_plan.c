@@ -1,7 +1,9 @@
 #include "harness/sweep/cut_plan.h"
 
+#include "harness/campaign/site_map.h"
 #include "harness/sweep/survival.h"
 #include "harness/sweep/targets.h"
+#include "inject/base/file.h"
 
 #include <errno.h>
 #include <sys/param.h>
@@ -45,12 +47,44 @@ int cuts_choose(struct sweeper *sweeper, unsigned classes, struct state_plan *ou
     return disk_plan(sweeper->footage.disk, choice, out, err);
 }
 
+static uint32_t site_of(const struct disk_op *op)
+{
+    return op->stack ? stack_signature(op->stack) : 0;
+}
+
+static json_t *key_of(const struct disk_op *op)
+{
+    return json_textf("%s %08x, then a cut", op->call, site_of(op));
+}
+
+json_t *cut_sites_describe(const struct sweeper *sweeper)
+{
+    const struct disk_log *log = sweeper->footage.transcript.log;
+    json_t *sites = json_object();
+    for (size_t i = 0; i < log->ops.count; i++) {
+        const struct disk_op *op = &log->ops.items[i];
+        AUTO(json) json_t *key = key_of(op);
+        if (!json_object_get(sites, json_string_value(key)))
+            json_object_set_new(
+                sites, json_string_value(key),
+                json_pack("{s:o,s:s,s:o,s:o,s:i,s:o}", "id", json_textf("%08x", site_of(op)), "call",
+                          op->call, "path", json_text(op->label), "program",
+                          json_text(path_base_name(sweeper->run.program->argv[0])), "count", 0,
+                          "stack", site_describe_place(op->stack, NULL)));
+        json_count(json_object_get(sites, json_string_value(key)), "count", 1);
+    }
+    return sites;
+}
+
+/* A cut counts at the site of the operation before it. */
 static void add_target(json_t *targets, const struct footage *footage, const struct cut *cut,
                        enum disk_kind disk)
 {
+    const struct disk_log *log = footage->transcript.log;
     AUTO(free) char *spec = cut_format(cut, disk ?: footage->disk_kind, cut->position);
-    json_array_append_new(targets, json_pack("{s:s,s:i,s:i,s:I}", "cut", spec, "from", 1, "to", 1,
-                                             "shape", (json_int_t)footage->shape));
+    json_t *site = key_of(&log->ops.items[MIN(MAX(cut->position, 1), log->ops.count) - 1]);
+    json_array_append_new(targets, json_pack("{s:s,s:i,s:i,s:I,s:o}", "cut", spec, "from", 1, "to", 1,
+                                             "shape", (json_int_t)footage->shape, "site", site));
 }
 
 /* A --fault that names one state gets a target. A bare one stands for its class. */

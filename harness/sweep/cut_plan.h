@@ -13,5 +13,7 @@ int cuts_choose(struct sweeper *sweeper, unsigned classes, struct state_plan *ou
  * after them. Sets "states", as docs/formats.md has it, and "remarks".
  */
 int cuts_survey(struct sweeper *sweeper, json_t *reply, struct error *err);
+/* After that: the sites of the operations, by the keys that those targets have. */
+json_t *cut_sites_describe(const struct sweeper *sweeper);
 /* Sets "operations" and "remarks". */
 int cuts_list_operations(struct sweeper *sweeper, json_t *reply, struct error *err);

@@ -1,6 +1,7 @@
 #include "harness/sweep/inputs.h"
 
 #include "harness/report/report.h"
+#include "harness/sandbox/tree.h"
 #include "inject/base/file.h"
 
 #include <fcntl.h>
@@ -44,6 +45,28 @@ json_t *inputs_list(const struct execution *run, const struct ledger *ledger)
     else if (input && input[0] != '/')
         add_input(inputs, input, run->streams[STDIN_FILENO]);
     return inputs;
+}
+
+json_t *files_used(const struct execution *run, const json_t *inputs)
+{
+    const char *directory = sandbox_directory(run->engine->sandbox);
+    json_t *paths = json_words(run->program->argv + 1);
+    for (size_t i = 0; i < json_array_size(inputs); i++)
+        json_array_append(paths, json_object_get(json_array_get(inputs, i), "path"));
+    AUTO(json) json_t *seen = json_object();
+    for (const struct site *site = run->engine->sites.sites; site; site = site->hh.next) {
+        for (size_t i = 0; i < site->key.stack->depth; i++) {
+            const struct module *module = site->key.stack->frames[i].module;
+            const char *path = module && !module_is_runtime(module) ? module_path(module) : NULL;
+            if (!path || json_object_get(seen, path))
+                continue;
+            json_object_set_new_nocheck(seen, path, json_true());
+            if (path_is_within(path, directory))
+                path = tree_relative(path, directory);
+            json_array_append_new(paths, json_exact_string(path));
+        }
+    }
+    return paths;
 }
 
 void inputs_note_changes(const json_t *inputs, json_t *report)

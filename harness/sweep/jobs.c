@@ -1,5 +1,6 @@
 #include "harness/sweep/jobs.h"
 
+#include "harness/campaign/site_map.h"
 #include "harness/case/case_json.h"
 #include "harness/cli/session.h"
 #include "harness/program/keep.h"
@@ -27,6 +28,12 @@ int sweep_prepare(struct sweep *sweep, bool recording, struct error *err)
     return r;
 }
 
+void sweep_count_runs(struct sweep *sweep, json_t *message)
+{
+    json_set_int(message, "runs", (int64_t)(sweep->sweeper.run.runs - sweep->runs_told));
+    sweep->runs_told = sweep->sweeper.run.runs;
+}
+
 static int job_survey(struct sweep *sweep, json_t *reply, struct error *err)
 {
     const struct sweeper *sweeper = &sweep->sweeper;
@@ -42,21 +49,21 @@ static int job_survey(struct sweep *sweep, json_t *reply, struct error *err)
     json_object_set_new(reply, "targets", targets);
     json_set_int(reply, "sites", (int64_t)sites);
     json_set_int(reply, "duration", sweeper->expected.duration);
-    json_object_set_new(reply, "inputs", inputs_list(&sweeper->run, &sweeper->expected.ledger));
+    json_t *inputs = inputs_list(&sweeper->run, &sweeper->expected.ledger);
+    json_object_set_new(reply, "inputs", inputs);
+    if (!sweep->known_crash) {
+        worker_tell(sweep->worker, json_pack("{s:o}", "used", files_used(&sweeper->run, inputs)));
+        sweep_tell_sites(sweep, targets);
+    }
     if (!sweep->program.options->input &&
         ledger_name(&sweeper->expected.ledger, "<stdin>")->first_read)
         json_object_set_new(reply, "read_empty_input", json_true());
-    return sweep_makes_cuts(sweep->program.options) ? cuts_survey(&sweep->sweeper, reply, err) : 0;
-}
-
-/* The table shows three frames; describing the others would take longer than most runs. */
-static json_t *describe_place(const struct options *options, const struct stack *stack)
-{
-    enum { OWN_FRAMES = 4 };
-    struct stack top = {.frames = stack->frames};
-    for (size_t own = 0; top.depth < stack->depth && own < OWN_FRAMES; top.depth++)
-        own += top.frames[top.depth].module && !module_is_runtime(top.frames[top.depth].module);
-    return describe_stack(options->json ? stack : &top, NULL);
+    if (!sweep_makes_cuts(sweep->program.options))
+        return 0;
+    r = cuts_survey(&sweep->sweeper, reply, err);
+    if (r == 0)
+        worker_tell(sweep->worker, json_pack("{s:o}", "sites", cut_sites_describe(sweeper)));
+    return r;
 }
 
 static int job_sites(struct sweep *sweep, json_t *reply, struct error *err)
@@ -69,13 +76,11 @@ static int job_sites(struct sweep *sweep, json_t *reply, struct error *err)
         AUTO(json) json_t *faults = json_array();
         if (!site_faults(&sweep->program, site, faults))
             continue;
-        json_array_append_new(list,
-                              json_pack("{s:o,s:o,s:o,s:o,s:I,s:O,s:o}", "id",
-                                        json_textf("%08x", site->id), "call", json_text(site->call),
-                                        "path", json_text(site->name[0] ? site->name : NULL),
-                                        "program", json_text(site->program), "count",
-                                        (json_int_t)site->count, "faults", faults, "stack",
-                                        describe_place(sweep->program.options, site->key.stack)));
+        json_t *entry = site_describe(site, NULL);
+        json_object_set(entry, "faults", faults);
+        if (sweep->program.options->json)
+            json_object_set_new(entry, "stack", describe_stack(site->key.stack, NULL));
+        json_array_append_new(list, entry);
     }
     return r == 0 && sweep_makes_cuts(sweep->program.options)
                ? cuts_list_operations(&sweep->sweeper, reply, err)
@@ -106,10 +111,10 @@ static int handle(struct worker *worker, struct job_context *context, json_t *jo
         sweep->sweeper.known_crash = json_object_get(sweep->known_crash, "stack");
         execution_record(run, sweep_classes(options), &options->faults);
     }
-    const uint64_t runs = run->runs;
+    sweep->worker = worker;
     if (r == 0)
         r = do_job(sweep, job, reply, err);
-    json_set_int(reply, "runs", (int64_t)(run->runs - runs));
+    sweep_count_runs(sweep, reply);
     const bool only_cuts = json_true_at(reply, "is_cut") || sweep_makes_only_cuts(options);
     if (!options->check && !sweep->known_crash && !only_cuts)
         json_object_set_new(reply, "unstable",

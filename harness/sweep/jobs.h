@@ -11,8 +11,12 @@ struct sweep {
     json_t *known_crash; /* for `reproduce`; see known_crash.h */
 
     /* In a worker */
+    struct worker *worker;
     struct sweeper sweeper;
     struct site_memory plain_sites;
+    json_t *sites_told; /* by key */
+    uint64_t runs_told;
+    int64_t told_at;
 };
 
 /* "survey", "sites", "try" or "replay". Every reply has "runs", and may have "out_of_time". */
@@ -23,9 +27,14 @@ void auto_sweep(struct sweep *sweep);
 /* In a worker: makes the runs without faults, unless it has already. */
 int sweep_prepare(struct sweep *sweep, bool recording, struct error *err);
 
+/* Sets the "runs" that no earlier message has counted. */
+void sweep_count_runs(struct sweep *sweep, json_t *message);
+/* Describes to the supervisor those sites of the last run that these targets aim at. */
+void sweep_tell_sites(struct sweep *sweep, const json_t *targets);
+
 /*
  * Tries "attempts", each {"index", "target", "when", "after"?}, and confirms what it finds, but for
- * the ids among "known".
+ * what is "known" from a lower index. It tells of those that are "done" as it goes.
  */
 int job_try(struct sweep *sweep, json_t *job, json_t *reply, struct error *err);
 

@@ -55,6 +55,20 @@ void auto_site_memory(struct site_memory *memory)
     json_decref(STEAL(memory->keys));
 }
 
+static bool has_steady_name(const struct site *site, const struct site_memory *earlier)
+{
+    AUTO(free) char *name = name_key(site);
+    return site->key.name_hash && site->name[0] && earlier && json_object_get(earlier->keys, name);
+}
+
+char *site_key(const struct site *site, const struct site_memory *earlier)
+{
+    AUTO(json)
+    json_t *key = json_textf("%s %08x %s", site->call, site->id,
+                             has_steady_name(site, earlier) ? site->name : "");
+    return xstrdup(json_string_value(key));
+}
+
 static bool is_in_scope(const struct program *program, const struct site *site)
 {
     return starts_with(site->call, "fn/") ? scope_has_site(&program->scope, site) : site->in_scope;
@@ -127,6 +141,7 @@ struct gathering {
     json_t *by_key;
     bool every_call;
     int64_t distance; /* of the site in hand */
+    json_t *site;     /* its key */
 };
 
 static void add_range(struct gathering *gathering, const struct aim *aim, uint64_t from,
@@ -146,6 +161,7 @@ static void add_range(struct gathering *gathering, const struct aim *aim, uint64
     target = json_pack("{s:o,s:I,s:I,s:b}", "fault", json_exact_string(fault), "from",
                        (json_int_t)from, "to", (json_int_t)to, "persists", aim->persists);
     json_set_int(target, "distance", gathering->distance);
+    json_object_set(target, "site", gathering->site);
     json_object_set_new(gathering->by_key, key, target);
     AUTO(free) char *effect = xformat("%s %d", aim->spec.subject, aim->spec.error);
     if (!json_object_get(gathering->by_effect, effect))
@@ -198,10 +214,11 @@ static bool add_site(struct gathering *gathering, const struct program *program,
 {
     const json_t *earlier = choice.earlier ? choice.earlier->keys : NULL;
     AUTO(free) char *place = place_key(site);
-    AUTO(free) char *name = name_key(site);
     if (choice.only_new && json_object_get(earlier, place))
         return false;
-    const bool by_name = site->key.name_hash && site->name[0] && json_object_get(earlier, name);
+    const bool by_name = has_steady_name(site, choice.earlier);
+    AUTO(free) char *key = site_key(site, choice.earlier);
+    AUTO(json) json_t *shared_key = gathering->site = json_string(key);
     AUTO(free) char *pattern = by_name ? glob_escape(site->name) : NULL;
     const uint64_t first = by_name ? site->first.on_name : site->first.at_site;
     const uint64_t last = by_name ? site->last.on_name : site->last.at_site;

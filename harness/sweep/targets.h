@@ -2,7 +2,7 @@
  * Turns the sites of a recording into faults to try. A target is one fault with a range of
  * occurrences, so a plan grows with the sites and not with the calls:
  *
- *   {"fault": SPEC, "from": 1, "to": 1, "persists": true}
+ *   {"fault": SPEC, "from": 1, "to": 1, "persists": true, "site": KEY}
  */
 #pragma once
 
@@ -23,6 +23,8 @@ struct target_choice {
         *known_crash; /* gives each target a "distance", and puts the nearest first; or NULL */
 };
 
+/* Tells it from the others in every run. See site_map.h. */
+char *site_key(const struct site *site, const struct site_memory *earlier);
 /* Whether any fault aims at the site. `faults` gets each, at the site's first call; or is NULL. */
 bool site_faults(const struct program *program, const struct site *site, json_t *faults);
 /* Returns how many sites got any. Those that stop the same calls lie together. */

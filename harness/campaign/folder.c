@@ -1,0 +1,299 @@
+#include "harness/campaign/folder.h"
+
+#include "harness/campaign/identity.h"
+#include "harness/cli/session.h"
+#include "harness/report/console.h"
+#include "harness/sandbox/tree.h"
+#include "inject/base/clock.h"
+#include "inject/base/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <fnmatch.h>
+#include <inttypes.h>
+#include <libgen.h>
+#include <signal.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/param.h>
+
+/* Shards have to agree on it without a word between them. */
+enum { SEED_OF_SHARDS = 1 };
+
+/* Hidden, so that a pattern for all that is in the folder still gives only cases and cores. */
+static const char whole_journal[] = ".journal";
+
+char *path_in(const char *folder, const char *name)
+{
+    return xformat("%s%s%s", folder, ends_with(folder, "/") ? "" : "/", name);
+}
+
+bool is_journal_name(const char *name)
+{
+    return strcmp(name, whole_journal) == 0 || fnmatch("shard-*-of-*.journal", name, 0) == 0;
+}
+
+/* A shard's has to survive a copy that leaves out hidden files, or pours all shards together. */
+static char *journal_name(struct shard shard)
+{
+    return shard.count == 1
+               ? xstrdup(whole_journal)
+               : xformat("shard-%" PRId64 "-of-%" PRId64 ".journal", shard.number, shard.count);
+}
+
+static int list_journals(const char *folder, name_list *out, struct error *err)
+{
+    AUTO(free) char *inside = path_in(folder, ".");
+    AUTO(names) name_list names = {0};
+    const int r = tree_list(AT_FDCWD, inside, &names);
+    if (r < 0)
+        return error_set(err, r, "cannot list %s: %s", folder, strerror(-r));
+    for (size_t i = 0; i < names.count; i++)
+        if (is_journal_name(names.items[i]))
+            ARRAY_PUSH(*out, xstrdup(names.items[i]));
+    return 0;
+}
+
+static int refuse_changes(const char *out, const struct text *changes, struct error *err)
+{
+    return error_set(err, -ESTALE,
+                     "cannot resume the campaign in %s, since this one is different%s\n"
+                     "  undo that, or leave out --resume to start afresh, or name another --out",
+                     out, text_string(changes));
+}
+
+/* A journal whose first record was cut short has nothing to resume. */
+static int resume(struct campaign_folder *folder, struct options *options, const char *name,
+                  struct error *err)
+{
+    AUTO(free) char *path = path_in(options->out, name);
+    AUTO(json) json_t *stored = NULL;
+    int r = journal_open(&folder->earlier, path, err);
+    if (r == 0)
+        r = journal_next(&folder->earlier, &stored, err);
+    if (r < 0 || (r == 0 && !folder->earlier.is_damaged))
+        return r;
+    r = identity_check(stored, path, err);
+    if (r < 0)
+        return r;
+    if (!options->has_seed)
+        options->seed = json_int_at(stored, "seed");
+    json_set_int(folder->identity, "seed", options->seed);
+    AUTO(text) struct text changes = {0};
+    identity_compare(stored, folder->identity, &changes);
+    const struct shard shard = identity_shard(stored);
+    if (shard.count == options->shard.count && shard.number != options->shard.number)
+        text_format(&changes,
+                    "\n  the K of --shard K/N has changed: it was %" PRId64 ", and is %" PRId64,
+                    shard.number, options->shard.number);
+    if (changes.length > 0)
+        return refuse_changes(options->out, &changes, err);
+    folder->is_resumed = folder->has_results = true;
+    return 0;
+}
+
+/* Whether it has results, and does not end with the record of a campaign that is complete. */
+static bool is_worth_resuming(const char *path)
+{
+    enum { LONGEST_TRIFLE = 64 << 10 };
+    static const char complete[] = "{\"record\":\"end\",\"complete\":true";
+    char tail[128] = "";
+    AUTO(fd) const int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
+    const off_t length = lseek(fd, 0, SEEK_END);
+    return length > LONGEST_TRIFLE &&
+           pread(fd, tail, sizeof tail - 1, length - (off_t)sizeof tail + 1) > 0 &&
+           !strstr(tail, complete);
+}
+
+/* To forget --resume must not cost a long campaign. */
+static int clear_away(const char *folder, const char *name, struct error *err)
+{
+    AUTO(free) char *path = path_in(folder, name);
+    AUTO(free) char *aside = xformat("%s.old", path);
+    const bool keeps = is_worth_resuming(path);
+    if ((keeps ? rename(path, aside) : unlink(path)) < 0)
+        return error_errno(err, "cannot replace %s", path);
+    if (keeps)
+        console_warn("starting afresh; to --resume the unfinished campaign that was here, move %s "
+                     "back to %s",
+                     aside, path);
+    return 0;
+}
+
+/* Shards can take turns in one folder, so the journals of the others stay. */
+static int start_afresh(struct campaign_folder *folder, const name_list *journals, const char *own,
+                        struct error *err)
+{
+    const struct options *options = folder->options;
+    AUTO(free) char *ending = xformat("-of-%" PRId64 ".journal", options->shard.count);
+    int r = 0;
+    for (size_t i = 0; r == 0 && i < journals->count; i++)
+        if (strcmp(journals->items[i], own) == 0 || !ends_with(journals->items[i], ending))
+            r = clear_away(options->out, journals->items[i], err);
+    AUTO(free) char *path = path_in(options->out, own);
+    if (r == 0)
+        r = journal_start(&folder->journal, path, 0, err);
+    return r < 0 ? r : journal_add(&folder->journal, folder->identity, err);
+}
+
+static int open_journal(struct campaign_folder *folder, struct options *options, struct error *err)
+{
+    AUTO(names) name_list journals = {0};
+    AUTO(free) char *own = journal_name(options->shard);
+    int r = list_journals(options->out, &journals, err);
+    const char *found = journals.count > 0 ? journals.items[0] : NULL;
+    for (size_t i = 0; i < journals.count; i++)
+        if (strcmp(journals.items[i], own) == 0)
+            found = own;
+    if (r == 0 && options->resume && found)
+        r = resume(folder, options, found, err);
+    if (r < 0 || folder->is_resumed)
+        return r;
+    auto_journal_reader(&folder->earlier);
+    return start_afresh(folder, &journals, own, err);
+}
+
+static size_t count_missing_folders(const char *path)
+{
+    AUTO(free) char *copy = xstrdup(path);
+    size_t count = 0;
+    for (char *part = copy; strcmp(part, ".") != 0 && access(part, F_OK) < 0 && errno == ENOENT;
+         part = dirname(part))
+        count++;
+    return count;
+}
+
+int folder_open(struct campaign_folder *folder, struct options *options, json_t *identity,
+                json_t *report, struct error *err)
+{
+    *folder = (struct campaign_folder){options, .identity = identity, .cases = json_object(),
+                                       .opened_at = clock_now()};
+    const bool needs_journal = options->resume || options->has_shard;
+    if (options->has_shard && !options->has_seed)
+        json_set_int(identity, "seed", options->seed = SEED_OF_SHARDS);
+    if (options->has_shard)
+        json_object_set(report, "shard", json_object_get(identity, "shard"));
+    /* The tests of one suite share a directory, and may run at once. */
+    if (options->is_embedded && !needs_journal)
+        return 0;
+    /* A limit on the size of files is then an error like a full disk. */
+    signal(SIGXFSZ, SIG_IGN);
+    folder->folders_made = count_missing_folders(options->out);
+    int r = folder_lock_take(&folder->lock, options->out, err);
+    if (r == 0)
+        r = open_journal(folder, options, err);
+    json_set_int(report, "seed", options->seed);
+    if (needs_journal || (r != -EACCES && r != -EPERM && r != -EROFS && r != -ENOTDIR))
+        return r;
+    /* A campaign that finds nothing can do without the folder. */
+    if (options->has_out)
+        console_warn("%s; going on without a journal", err->message);
+    auto_journal(&folder->journal);
+    auto_folder_lock(&folder->lock);
+    return 0;
+}
+
+static int check_files(const struct campaign_folder *folder, json_t *files, struct error *err)
+{
+    AUTO(json) json_t *present = fingerprints_renew(files);
+    AUTO(text) struct text changes = {0};
+    fingerprints_compare(files, present, &changes);
+    return changes.length > 0 ? refuse_changes(folder->options->out, &changes, err) : 0;
+}
+
+int folder_recall(struct campaign_folder *folder, json_t **record, struct error *err)
+{
+    struct journal_reader *earlier = &folder->earlier;
+    if (!earlier->path)
+        return 0;
+    int r = journal_next(earlier, record, err);
+    if (record_is(*record, "saved"))
+        json_object_set(folder->cases, json_string_at(*record, "key"), *record);
+    if (record_is(*record, "files"))
+        r = check_files(folder, json_object_get(*record, "files"), err) ?: 1;
+    if (r != 0)
+        return r;
+    if (earlier->is_damaged)
+        console_warn("%s is damaged after byte %jd; the work from there on is done again",
+                     earlier->path, (intmax_t)earlier->sound);
+    r = journal_start(&folder->journal, earlier->path, earlier->sound, err);
+    auto_journal_reader(earlier);
+    return r;
+}
+
+int folder_record(struct campaign_folder *folder, const char *kind, json_t *record,
+                  struct error *err)
+{
+    json_object_set_new(record, "record", json_string(kind));
+    folder->has_results |= json_object_get(record, "done") != NULL;
+    return folder->journal.path ? journal_add(&folder->journal, record, err) : 0;
+}
+
+int folder_condense(struct campaign_folder *folder, json_t *records, struct error *err)
+{
+    json_array_insert(records, 0, folder->identity);
+    return journal_replace(&folder->journal, records, err);
+}
+
+/* Nothing is left behind by a pass that nobody asked to keep, or by a campaign that never began. */
+static bool is_needless(const struct campaign_folder *folder, const json_t *report, int r)
+{
+    const struct options *options = folder->options;
+    if (json_array_size(json_object_get(report, "findings")) > 0 || options->has_shard)
+        return false;
+    if (r < 0 && !folder->has_results)
+        return true;
+    const bool is_over = json_true_at(report, "complete") && (r == 0 || r == -ENODATA);
+    return is_over && folder->folders_made > 0 && !options->has_out && !options->resume;
+}
+
+static void remove_traces(struct campaign_folder *folder)
+{
+    unlink(folder->journal.path);
+    auto_folder_lock(&folder->lock);
+    AUTO(free) char *copy = xstrdup(folder->options->out);
+    char *path = copy;
+    for (size_t i = 0; i < folder->folders_made && rmdir(path) == 0; i++)
+        path = dirname(path);
+}
+
+static int record_end(struct campaign_folder *folder, const json_t *report, int r,
+                      struct error *err)
+{
+    AUTO(json)
+    json_t *end = json_pack("{s:s,s:b,s:I}", "record", "end", "complete",
+                            r == 0 && json_true_at(report, "complete"), "time",
+                            (json_int_t)(clock_now() - folder->opened_at));
+    if (r < 0)
+        json_object_set_new(end, "error", json_text(r == -EINTR ? "interrupted" : err->message));
+    struct error *own = r < 0 ? NULL : err;
+    const int written = journal_add(&folder->journal, end, own);
+    const int closed = journal_close(&folder->journal, own);
+    return r < 0 ? r : written ?: closed;
+}
+
+int folder_close(struct campaign_folder *folder, const json_t *report, int r, struct error *err)
+{
+    const bool is_kept = folder->journal.path && !is_needless(folder, report, r);
+    if (is_kept)
+        r = record_end(folder, report, r, err);
+    else if (folder->journal.path)
+        remove_traces(folder);
+    if (folder->options && (r == -ENOSPC || r == -EDQUOT || r == -EFBIG)) {
+        AUTO(free) char *cause = xstrdup(err->message);
+        error_set(err, r, "%s\n  make room for %s, and then add --resume to carry on", cause,
+                  folder->options->out);
+    }
+    auto_folder(folder);
+    return r;
+}
+
+void auto_folder(struct campaign_folder *folder)
+{
+    auto_journal_reader(&folder->earlier);
+    auto_journal(&folder->journal);
+    auto_folder_lock(&folder->lock);
+    json_decref(folder->identity);
+    json_decref(folder->cases);
+    *folder = (struct campaign_folder){0};
+}
