@@ -91,8 +91,9 @@ static void judge_part(struct merger *merger, const struct reading *reading, boo
     }
     merger->is_sound = false;
     AUTO(free)
-    char *title = shard.count == 1 ? xstrdup("the campaign")
-                                   : xformat("shard %" PRId64 "/%" PRId64, shard.number, shard.count);
+    char *title = shard.count == 1
+                      ? xstrdup("the campaign")
+                      : xformat("shard %" PRId64 "/%" PRId64, shard.number, shard.count);
     finds_add_problem(merger->finds,
                       "%s in %s is unfinished, after %s: %s\n  run it again with --resume", title,
                       reading->part->folder, progress, why);
@@ -121,7 +122,8 @@ static void merge_sweep(struct merger *merger, struct reading *reading)
     json_count(merger->out->result, "tried", plan.own_done);
     if (plan_is_finished(&plan))
         json_array_append(merger->lots, plan.lots);
-    AUTO(free) char *progress = xformat("%" PRId64 " of %" PRId64 " faults", plan.own_done, plan.own);
+    AUTO(free)
+    char *progress = xformat("%" PRId64 " of %" PRId64 " faults", plan.own_done, plan.own);
     judge_part(merger, reading, plan_is_finished(&plan), progress);
 }
 
@@ -131,10 +133,13 @@ static void merge_check(struct merger *merger, struct reading *reading)
     tally_init(&tally, identity_shard(reading->part->identity));
     while (read_on(merger, reading))
         tally_take(&tally, reading->record);
-    relocate(reading, json_object_get(tally.best, "finding"), "failure");
-    relocate(reading,
-             tally_earlier_finding(&tally),
-             "earlier");
+    AUTO(free) char *key = set_aside_next_key(&tally.aside);
+    relocate(reading, json_object_get(tally.best, "finding"), key);
+    const char *id = NULL;
+    json_t *accepted = NULL;
+    json_object_foreach(tally.aside.failures, id, accepted)
+        finding_relocate(json_object_get(accepted, "finding"), reading->part->folder, NULL);
+    relocate(reading, tally_earlier_finding(&tally), "earlier");
     tally_merge(&merger->tally, &tally);
     AUTO(free)
     char *progress = xformat("%" PRId64 " of %" PRIu64 " cases", json_int_at(tally.counts, "cases"),
@@ -206,7 +211,8 @@ void merge_parts(struct finds *finds, const struct part *const *parts, size_t co
 {
     const json_t *identity = parts[0]->identity;
     const bool is_sweep = strcmp(json_string_at(identity, "kind"), "sweep") == 0;
-    *out = (struct merged){report_new((uint64_t)json_int_at(identity, "seed")), .unfinished = json_array()};
+    *out = (struct merged){report_new((uint64_t)json_int_at(identity, "seed")),
+                           .unfinished = json_array()};
     struct merger merger = {finds, out, .lots = json_array(),
                             .is_sound = (int64_t)count == identity_shard(identity).count};
     if (is_sweep) {

@@ -5,6 +5,7 @@
 #include "harness/model/identify.h"
 #include "harness/model/supervisor.h"
 #include "harness/model/tally.h"
+#include "harness/report/accept.h"
 #include "harness/report/console.h"
 #include "harness/report/report.h"
 #include "harness/run/interrupt.h"
@@ -90,7 +91,8 @@ static int plan_campaign(struct campaign *campaign, struct error *err)
 static int save_failure(struct check *check, struct error *err)
 {
     AUTO(json) json_t *root = failure_case(check->tally.best, check->origin, &check->options);
-    return folder_save_case(&check->folder, &check->options, "failure", &check->saved, root,
+    AUTO(free) char *key = set_aside_next_key(&check->tally.aside);
+    return folder_save_case(&check->folder, &check->options, key, &check->saved, root,
                             json_object_get(check->tally.best, "finding"), err);
 }
 
@@ -110,7 +112,8 @@ static int condense_journal(struct check *check, struct error *err)
     const struct tally *tally = &check->tally;
     if (tally->first || check->folder.journal.length < 2 * check->condensed + JOURNAL_SLACK)
         return 0;
-    AUTO(json) json_t *records = json_pack("[O,O,o]", tally->plan, tally->earlier, tally_total(tally));
+    AUTO(json)
+    json_t *records = json_pack("[O,O,o]", tally->plan, tally->earlier, tally_total(tally));
     const int r = folder_condense(&check->folder, records, err);
     check->condensed = check->folder.journal.length;
     return r;
@@ -132,7 +135,8 @@ static json_t *next_job(struct check *check, uint64_t *next, uint64_t size)
 {
     const struct campaign *campaign = &check->context.campaign;
     const uint64_t wanted = tally_wanted(&check->tally);
-    const struct range gap = ranges_gap(&check->tally.done, (struct range){MIN(*next, wanted), wanted});
+    const struct range gap =
+        ranges_gap(&check->tally.done, (struct range){MIN(*next, wanted), wanted});
     if (gap.from == gap.end || (campaign->reuses && check->context.workers.slots.count >
                                                         workers_busy(&check->context.workers)))
         return NULL;
@@ -147,6 +151,7 @@ static int search(struct check *check, struct error *err)
     struct workers *workers = &check->context.workers;
     const struct tally *tally = &check->tally;
     campaign->done = &tally->done;
+    campaign->aside = &tally->aside;
     atomic_store(campaign->last_wanted, tally_wanted(tally));
     atomic_store(campaign->next_case, ranges_gap(&tally->done, (struct range){0, UINT64_MAX}).from);
     uint64_t next = 0;
@@ -187,8 +192,9 @@ static int shrink_failure(struct check *check, struct error *err)
     if (!check->options.brief)
         console_print("case %" PRId64 " fails after %zu step%s, and is saved; shrinking it\n\n",
                       json_int_at(tally->first, "number"), steps, plural(steps));
-    int r = workers_send(workers, ANY_WORKER,
-                         json_pack("{s:O,s:O}", "shrink", tally->first, "passed", tally->passed), err);
+    int r =
+        workers_send(workers, ANY_WORKER,
+                     json_pack("{s:O,s:O}", "shrink", tally->first, "passed", tally->passed), err);
     while (r >= 0 && workers_busy(workers) > 0) {
         AUTO(worker_message) struct worker_message message = {0};
         r = workers_receive(workers, SECOND / 5, &message, err);
@@ -199,6 +205,39 @@ static int shrink_failure(struct check *check, struct error *err)
         progress_show("steps so far; shrinking", failure_steps(tally->best), 0);
     }
     return MIN(r, 0);
+}
+
+static int set_failure_aside(struct check *check, struct error *err)
+{
+    const bool is_repeat =
+        json_object_get(check->tally.aside.failures, failure_id(check->tally.best));
+    AUTO(json) json_t *record = tally_set_aside(&check->tally, check->options.seed);
+    int r = take(check, "accepted", record, err);
+    if (r == 0 && is_repeat && check->saved.ours)
+        unlink(check->saved.path);
+    auto_saved_case(&check->saved);
+    check->saved = (struct saved_case){0};
+    /* New workers learn what to pass over. */
+    auto_workers(&check->context.workers);
+    return r < 0 || !check->tally.best ? r : save_failure(check, err);
+}
+
+/* Ends at the first failure that is not accepted. */
+static int find_and_shrink(struct check *check, struct error *err)
+{
+    const struct tally *tally = &check->tally;
+    for (;;) {
+        int r = search(check, err);
+        progress_end();
+        if (r == 0 && tally->first && !tally_is_shrunk(tally))
+            r = shrink_failure(check, err);
+        progress_end();
+        if (r < 0 || !accept_covers(json_object_get(tally->best, "finding")))
+            return r;
+        r = set_failure_aside(check, err);
+        if (r < 0)
+            return r;
+    }
 }
 
 static int try_earlier_cases(struct check *check, struct error *err)
@@ -224,7 +263,8 @@ static void announce(const struct check *check, const struct model *model)
     if (options->has_shard)
         console_print(", shard %" PRId64 "/%" PRId64, options->shard.number, options->shard.count);
     if (check->folder.is_resumed)
-        console_print("; resuming after %" PRId64 " cases", json_int_at(check->tally.counts, "cases"));
+        console_print("; resuming after %" PRId64 " cases",
+                      json_int_at(check->tally.counts, "cases"));
     console_print("\n");
 }
 
@@ -278,11 +318,7 @@ int campaign_check(const struct model *model, const struct options *options, jso
     AUTO(check) struct check check = {*options, .origin = origin, .report = report};
     tally_init(&check.tally, options->shard);
     int r = begin(&check, model, err);
-    r = r ?: search(&check, err);
-    progress_end();
-    if (r == 0 && check.tally.first && !tally_is_shrunk(&check.tally))
-        r = shrink_failure(&check, err);
-    progress_end();
+    r = r ?: find_and_shrink(&check, err);
     r = wind_up(&check, r, err);
     r = folder_close(&check.folder, report, r, err);
     const bool passed = r == 0 && json_array_size(json_object_get(report, "findings")) == 0;

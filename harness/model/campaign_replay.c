@@ -7,6 +7,7 @@
 #include "harness/model/supervisor.h"
 #include "harness/model/tally.h"
 #include "harness/program/keep.h"
+#include "harness/report/accept.h"
 #include "harness/report/console.h"
 #include "harness/report/cores.h"
 #include "harness/report/report.h"
@@ -46,8 +47,20 @@ static int try_saved_case(const struct model *model, const struct options *given
     return 1;
 }
 
-void campaign_try_saved(const struct model *model, const struct options *options,
-                               json_t *saved, json_t *report)
+/* Into the "set_aside" of the record; see set_aside.h. */
+static bool move_if_accepted(json_t *findings, json_t *record)
+{
+    json_t *finding = json_array_get(findings, 0);
+    if (!accept_covers(finding))
+        return false;
+    json_object_set_new(json_object_in(json_object_in(record, "set_aside"), "failures"),
+                        json_string_at(finding, "id"), json_pack("{s:O}", "finding", finding));
+    json_array_clear(findings);
+    return true;
+}
+
+void campaign_try_saved(const struct model *model, const struct options *options, json_t *saved,
+                        json_t *report)
 {
     AUTO(names) name_list paths = {0};
     struct error problem;
@@ -56,6 +69,8 @@ void campaign_try_saved(const struct model *model, const struct options *options
     int r = 0;
     for (size_t i = 0; i < paths.count && r <= 0 && r != -EINTR && r != -ETIME; i++) {
         r = try_saved_case(model, options, paths.items[i], saved, &problem);
+        if (r > 0 && move_if_accepted(json_object_get(saved, "findings"), report))
+            r = 0;
         if (r < 0 && r != -EINTR)
             report_note(report, "a saved case was passed over: %.*s",
                         (int)strcspn(problem.message, "\n"), problem.message);
@@ -91,7 +106,8 @@ static int shrink_saved_case(struct job_context *context, json_t *failure, const
         if (json_object_get(message.body, "failure")) {
             json_decref(best);
             best = json_incref(json_object_get(message.body, "failure"));
-            AUTO(json) json_t *smaller = failure_case(best, json_object_get(root, "model"), options);
+            AUTO(json)
+            json_t *smaller = failure_case(best, json_object_get(root, "model"), options);
             r = session_save_case(options, &saved, smaller, json_object_get(best, "finding"), err);
         }
         progress_show("steps so far; shrinking", failure_steps(best), 0);

@@ -304,6 +304,6 @@ int inquire(struct search *search, struct life *life)
         r = decide(&inquiry, was_fresh);
     /* The end of the budget must not turn a failure into a pass. */
     if (r == -ETIME && inquiry.seen.run.end != RUN_OVER_LIMIT)
-        return report_unconfirmed(&inquiry);
-    return r == -EALREADY ? 0 : r;
+        r = report_unconfirmed(&inquiry);
+    return r == -EALREADY ? 0 : search_pass_over_accepted(search, r);
 }

@@ -5,6 +5,7 @@
 #include "harness/model/cut_report.h"
 #include "harness/model/site_counts.h"
 #include "harness/model/timeline.h"
+#include "harness/report/cores.h"
 #include "inject/base/clock.h"
 
 #include <stdio.h>
@@ -69,8 +70,9 @@ json_t *failure_to_json(struct trial *trial, const struct test_case *test)
     case_to_json(test, saved);
     if (case_needs_seed(test))
         json_set_int(saved, "seed", trial->campaign->options->seed);
-    return json_pack("{s:o,s:o,s:o,s:o,s:b}", "case", saved, "struck", sites_struck(trial), "finding", trial_describe(trial, test),
-                     "symptom", json_hex((const char *)symptom, sizeof *symptom), "timed_out",
+    return json_pack("{s:o,s:o,s:o,s:o,s:b}", "case", saved, "struck", sites_struck(trial),
+                     "finding", trial_describe(trial, test), "symptom",
+                     json_hex((const char *)symptom, sizeof *symptom), "timed_out",
                      verdict_is_a_timeout(&trial->verdict));
 }
 
@@ -197,6 +199,17 @@ int search_try_once(struct search *search, const struct test_case *test, uint64_
     return number_failure(search, search_try(search, test, false), index);
 }
 
+int search_pass_over_accepted(struct search *search, int r)
+{
+    json_t *failure = json_object_get(search->reply, "failure");
+    if (r <= 0 || !set_aside_knows(search->trial->campaign->aside, failure))
+        return r;
+    core_discard(json_object_get(failure, "finding"));
+    json_object_del(search->reply, "failure");
+    json_count(search->counts, "passed_over", 1);
+    return 0;
+}
+
 int search_try_fully(struct search *search, const struct test_case *test, uint64_t index,
                      struct random *random)
 {
@@ -209,7 +222,7 @@ int search_try_fully(struct search *search, const struct test_case *test, uint64
         r = search_with_cuts(search, test, random);
     if (r == 0)
         r = try_with_faults(search, test, &options, random);
-    return number_failure(search, r, index);
+    return search_pass_over_accepted(search, number_failure(search, r, index));
 }
 
 static int search_range(struct search *search, uint64_t first, uint64_t end)

@@ -42,3 +42,5 @@ int search_with_cuts(struct search *search, const struct test_case *test, struct
 
 /* Takes cases from the campaign's counter until none is left. See reuse.c. */
 int search_reusing(struct search *search);
+/* Turns the `r` of a failure into 0, if one like it was accepted. */
+int search_pass_over_accepted(struct search *search, int r);

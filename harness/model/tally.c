@@ -9,17 +9,19 @@
 
 void tally_init(struct tally *tally, struct shard shard)
 {
-    *tally = (struct tally){shard, .counts = json_object(), .passed = json_object()};
+    *tally = (struct tally){shard, .counts = json_object(), .passed = json_object(),
+                            .later = json_array()};
 }
 
 void auto_tally(struct tally *tally)
 {
     json_t *const owned[] = {tally->plan, tally->earlier, tally->counts, tally->first,
-                             tally->best, tally->passed,  tally->ending};
+                             tally->best, tally->passed,  tally->ending, tally->later};
     for (size_t i = 0; i < COUNT_OF(owned); i++)
         json_decref(owned[i]);
     auto_ranges(&tally->done);
     auto_site_map(&tally->sites);
+    auto_set_aside(&tally->aside);
     *tally = (struct tally){0};
 }
 
@@ -48,9 +50,35 @@ static bool offer_failure(struct tally *tally, const json_t *failure)
     return true;
 }
 
+static void meet_failure(struct tally *tally, json_t *failure)
+{
+    AUTO(json) json_t *former = json_incref(tally->first);
+    json_t *loser = offer_failure(tally, failure) ? former : failure;
+    if (loser)
+        json_array_append(tally->later, loser);
+}
+
+static void go_on_from_failure(struct tally *tally)
+{
+    const uint64_t turn = (uint64_t)json_int_at(tally->first, "index");
+    ranges_add(&tally->done, (struct range){turn, turn + 1});
+    hold(&tally->first, NULL);
+    hold(&tally->best, NULL);
+    hold(&tally->ending, NULL);
+    AUTO(json) json_t *later = tally->later;
+    tally->later = json_array();
+    for (size_t i = 0; i < json_array_size(later); i++) {
+        if (set_aside_knows(&tally->aside, json_array_get(later, i)))
+            json_count(tally->counts, "passed_over", 1);
+        else
+            meet_failure(tally, json_array_get(later, i));
+    }
+}
+
 void tally_take(struct tally *tally, const json_t *record)
 {
     tally->runs += json_int_at(record, "runs");
+    set_aside_take(&tally->aside, record);
     if (record_is(record, "plan")) {
         hold(&tally->plan, record);
     } else if (record_is(record, "earlier")) {
@@ -59,7 +87,9 @@ void tally_take(struct tally *tally, const json_t *record)
         json_add_counts(tally->counts, json_object_get(record, "counts"));
         ranges_add_json(&tally->done, json_object_get(record, "done"));
         site_map_add(&tally->sites, record);
-        offer_failure(tally, failure_in(record));
+        meet_failure(tally, failure_in(record));
+    } else if (record_is(record, "accepted") && tally->first) {
+        go_on_from_failure(tally);
     } else if (record_is(record, "shrinking") && tally->first) {
         json_object_update(tally->passed, json_object_get(record, "passed"));
         hold(&tally->best, failure_in(record) ?: tally->best);
@@ -69,10 +99,11 @@ void tally_take(struct tally *tally, const json_t *record)
 
 json_t *tally_total(const struct tally *tally)
 {
-    json_t *record = json_pack("{s:s,s:I,s:O,s:o}", "record", "cases", "runs",
-                               (json_int_t)tally->runs, "counts", tally->counts, "done",
-                               ranges_to_json(&tally->done));
+    json_t *record =
+        json_pack("{s:s,s:I,s:O,s:o}", "record", "cases", "runs", (json_int_t)tally->runs, "counts",
+                  tally->counts, "done", ranges_to_json(&tally->done));
     site_map_export(&tally->sites, record);
+    set_aside_export(&tally->aside, record);
     return record;
 }
 
@@ -92,7 +123,8 @@ void tally_merge(struct tally *tally, const struct tally *other)
 
 json_t *tally_earlier_finding(const struct tally *tally)
 {
-    return json_array_get(json_object_get(json_object_get(tally->earlier, "result"), "findings"), 0);
+    return json_array_get(json_object_get(json_object_get(tally->earlier, "result"), "findings"),
+                          0);
 }
 
 uint64_t tally_wanted(const struct tally *tally)
@@ -141,22 +173,48 @@ void shrinking_note_end(const json_t *ending, json_t *report)
         report_note(report, "shrinking stopped early: %s", json_string_at(ending, "stopped"));
 }
 
-static void report_failure(struct tally *tally, json_t *report)
+static char *describe_origin(struct tally *tally, int64_t seed)
 {
     json_t *finding = json_object_get(tally->best, "finding");
     const size_t original = failure_steps(tally->first);
-    shrinking_note_end(tally->ending, report);
     json_set_int(finding, "shrunk_from", (int64_t)original);
     json_set_int(finding, "case_number", json_int_at(tally->first, "number"));
-    AUTO(free)
-    char *where = xformat("%s, seed %" PRId64 ", %s from %zu step%s",
-                          json_string_at(tally->plan, "model") ?: "", json_int_at(report, "seed"),
-                          tally->ending ? "shrunk" : "not fully shrunk", original, plural(original));
-    failure_report(tally->best, where, report);
-    const json_t *struck = json_object_get(tally->best, "struck");
+    return xformat("%s, seed %" PRId64 ", %s from %zu step%s",
+                   json_string_at(tally->plan, "model") ?: "", seed,
+                   tally->ending ? "shrunk" : "not fully shrunk", original, plural(original));
+}
+
+json_t *tally_set_aside(struct tally *tally, int64_t seed)
+{
+    AUTO(free) char *where = describe_origin(tally, seed);
+    json_object_set_new(json_object_get(tally->best, "finding"), "context", json_text(where));
+    json_set_int(tally->best, "number", json_int_at(tally->first, "number"));
+    return set_aside_record(tally->first, tally->best);
+}
+
+static void report_failure(struct tally *tally, const json_t *failure, const char *where,
+                           json_t *report)
+{
+    failure_report(failure, where, report);
+    const json_t *struck = json_object_get(failure, "struck");
     for (size_t i = 0; i < json_array_size(struck); i++)
         site_map_blame(&tally->sites, json_string_value(json_array_get(struck, i)),
-                       json_string_at(finding, "id"));
+                       failure_id(failure));
+}
+
+static void report_set_aside(struct tally *tally, json_t *report)
+{
+    const char *id = NULL;
+    const json_t *failure = NULL;
+    json_object_foreach(tally->aside.failures, id, failure) {
+        AUTO(free)
+        char *where = xstrdup(json_string_at(json_object_get(failure, "finding"), "context") ?: "");
+        report_failure(tally, failure, where, report);
+    }
+    const int64_t ended = json_int_at(tally->counts, "passed_over");
+    if (ended > 0)
+        report_note(report, "%" PRId64 " more run%s ended early at an accepted failure", ended,
+                    plural((uint64_t)ended));
 }
 
 void tally_report(struct tally *tally, json_t *report)
@@ -165,12 +223,18 @@ void tally_report(struct tally *tally, json_t *report)
     json_count(report, "runs", tally->runs);
     report_add_notes(report, json_object_get(tally->earlier, "notes"));
     if (tally->first) {
-        report_failure(tally, report);
+        AUTO(free) char *where = describe_origin(tally, json_int_at(report, "seed"));
+        shrinking_note_end(tally->ending, report);
+        report_failure(tally, tally->best, where, report);
     } else if (tally_earlier_finding(tally)) {
-        json_array_extend(json_object_get(report, "findings"), json_object_get(earlier, "findings"));
+        json_array_extend(json_object_get(report, "findings"),
+                          json_object_get(earlier, "findings"));
         json_count(report, "runs", json_int_at(earlier, "runs"));
         report_add_notes(report, json_object_get(earlier, "notes"));
     }
+    json_object_set_new(json_array_get(json_object_get(report, "findings"), 0), "ended_search",
+                        json_true());
+    report_set_aside(tally, report);
     site_map_finish(&tally->sites, report);
 }
 

@@ -7,6 +7,7 @@
 #include "harness/campaign/ranges.h"
 #include "harness/campaign/shard.h"
 #include "harness/campaign/site_map.h"
+#include "harness/model/set_aside.h"
 
 struct tally {
     struct shard shard;
@@ -21,6 +22,8 @@ struct tally {
     json_t *best;   /* the same, as far as it is shrunk */
     json_t *passed; /* the shrinker's candidates that did not fail */
     json_t *ending; /* the record with which shrinking ended */
+    json_t *later;  /* failures with higher numbers, for when the first is set aside */
+    struct set_aside aside;
 };
 
 void tally_init(struct tally *tally, struct shard shard);
@@ -38,7 +41,10 @@ uint64_t tally_wanted(const struct tally *tally);
 bool tally_search_is_over(const struct tally *tally);
 bool tally_is_shrunk(const struct tally *tally);
 
-/* Adds the finding, the counts and the sites to the report. */
+/* Gives the failure in hand its context, and returns the record of kind "accepted" for it. */
+json_t *tally_set_aside(struct tally *tally, int64_t seed);
+
+/* Adds the findings, the counts and the sites to the report. */
 void tally_report(struct tally *tally, json_t *report);
 /* After that: fails if a pass would mean nothing. */
 int tally_assess(const struct tally *tally, json_t *report, struct error *err);

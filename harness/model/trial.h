@@ -8,6 +8,7 @@
 #include "harness/model/judge.h"
 #include "harness/model/planner.h"
 #include "harness/model/runner.h"
+#include "harness/model/set_aside.h"
 #include "harness/run/workers.h"
 
 /* What the supervisor decided. The workers inherit it. */
@@ -21,6 +22,7 @@ struct campaign {
     /* A worker knows a case by its turn in the shard, which for a whole check is its index. */
     uint64_t turns;
     const struct ranges *done;     /* before this worker started */
+    const struct set_aside *aside; /* the same */
     _Atomic uint64_t *last_wanted; /* cases past this one no longer matter */
     bool reuses, finds_leaks;
     int kept_fd;                 /* the folder of --keep, if above 0 */

@@ -70,7 +70,8 @@ static void add_advice(struct text *out, const json_t *findings)
         AUTO(json) json_t *finding = tame_copy(json_array_get(findings, i));
         if (json_true_at(finding, "accepted"))
             continue;
-        text_format(out, DIM "to accept a known finding, list its id (%s) in ", string_or(finding, "id", "?"));
+        text_format(out, DIM "to accept a known finding, list its id (%s) in ",
+                    string_or(finding, "id", "?"));
         if (accept_path())
             text_add_shell_word(out, accept_path());
         text_add(out, accept_path() ? PLAIN "\n" : "a file, and give that to --accept" PLAIN "\n");
@@ -99,10 +100,29 @@ static void add_late_note(json_t *report, const char *note)
     console_print("%s", text.bytes);
 }
 
+/* A stored check that ran without the list has not looked beyond its first failure. */
+static int refuse_hidden_bugs(const json_t *findings, struct error *err)
+{
+    for (size_t i = 0; i < json_array_size(findings); i++) {
+        const json_t *finding = json_array_get(findings, i);
+        if (json_true_at(finding, "accepted") && json_true_at(finding, "ended_search"))
+            return error_set(err, -ENODATA,
+                             "the check stopped at %s, so other bugs may lie behind it\n"
+                             "  run it with --accept too; --resume carries on from there",
+                             string_or(finding, "id", "?"));
+    }
+    return 0;
+}
+
 static void settle_acceptance(json_t *report, bool succeeded)
 {
     const json_t *findings = json_object_get(report, "findings");
-    accept_mark(findings);
+    for (size_t i = 0; i < json_array_size(findings); i++) {
+        const json_t *finding = json_array_get(findings, i);
+        if (json_true_at(finding, "accepted") && json_object_get(finding, "blocked"))
+            add_late_note(report, "warning: the not-linearizable findings of a model share an id, "
+                                  "so accepting one hides its other races");
+    }
     /* A part of the work, or a replay, has no reason to meet every known bug. */
     const bool saw_all = succeeded && json_true_at(report, "complete") &&
                          !json_object_get(report, "replayed") && !json_object_get(report, "shard");
@@ -119,6 +139,9 @@ static void settle_acceptance(json_t *report, bool succeeded)
 int report_conclude(json_t *report, const struct options *options, int r, struct error *err)
 {
     progress_end();
+    accept_mark(json_object_get(report, "findings"));
+    if (r >= 0)
+        r = refuse_hidden_bugs(json_object_get(report, "findings"), err);
     if (interrupt_signal() && interrupt_signal() != SIGPIPE)
         console_warn("interrupted; everything is torn down");
     else if (r < 0 && r != -EINTR)

@@ -4,7 +4,6 @@
 #include "harness/report/tame.h"
 #include "harness/report/text_cut.h"
 #include "harness/report/text_timeline.h"
-#include "inject/base/file.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -58,86 +57,6 @@ void text_add_step(struct text *out, const json_t *given)
         text_add(out, DIM "  cut off" PLAIN);
     else if (json_string_at(step, "result"))
         text_format(out, DIM "  -> %s" PLAIN, json_string_at(step, "result"));
-}
-
-const char *text_short_path(const char *path)
-{
-    static char here[4096];
-    if (!here[0] && !getcwd(here, sizeof here))
-        return path;
-    return path[0] == '/' && here[1] && path_is_within(path, here) && path[strlen(here)]
-               ? path + strlen(here) + 1
-               : path;
-}
-
-void text_add_frame(struct text *out, const json_t *given)
-{
-    AUTO(json) json_t *frame = tame_copy(given);
-    const char *function = json_string_at(frame, "function");
-    const char *module = json_string_at(frame, "module");
-    if (json_true_at(frame, "signal_handler"))
-        text_add(out, "<signal handler called>");
-    else if (function && json_string_at(frame, "file") && !json_true_at(frame, "runtime"))
-        text_format(out, "%s  %s:%" PRId64 "%s", function,
-                    text_short_path(json_string_at(frame, "file")), json_int_at(frame, "line"),
-                    json_true_at(frame, "inlined") ? " (inlined)" : "");
-    else if (function)
-        text_format(out, "%s  (%s)", function, module ? module : "?");
-    else if (module)
-        text_format(out, "%s+0x%" PRIx64, module, (uint64_t)json_int_at(frame, "offset"));
-    else
-        text_add(out, "(no code here)");
-}
-
-static bool is_runtime_at(const json_t *stack, size_t i)
-{
-    const json_t *frame = json_array_get(stack, i);
-    return json_true_at(frame, "runtime") && json_string_at(frame, "module") &&
-           !json_true_at(frame, "signal_handler");
-}
-
-static const char *function_at(const json_t *stack, size_t i)
-{
-    return string_or(json_array_get(stack, i), "function", "");
-}
-
-/* Leaves out what starts a program or a thread. */
-static size_t frames_worth_showing(const json_t *stack, bool *only_runtime)
-{
-    size_t end = json_array_size(stack);
-    for (size_t i = end; i-- > 1;)
-        if (starts_with(function_at(stack, i), "__libc_start_") ||
-            strcmp(function_at(stack, i), "_start") == 0)
-            end = i;
-    size_t own_end = end;
-    while (own_end > 0 && is_runtime_at(stack, own_end - 1))
-        own_end--;
-    *only_runtime = own_end == 0;
-    while (end > 1 && !*function_at(stack, end - 1))
-        end--;
-    return own_end ? own_end : end;
-}
-
-void text_add_stack(struct text *out, const json_t *stack, int indent, size_t limit)
-{
-    /*
-     * Of the runtime's frames, the one that the program called says enough. Where there are no
-     * others, as when exit flushes a stream, both ends are shown.
-     */
-    bool only_runtime = false;
-    const size_t end = frames_worth_showing(stack, &only_runtime);
-    for (size_t i = 0, shown = 0; i < end; i++) {
-        if (i + 1 < end && is_runtime_at(stack, i) && is_runtime_at(stack, i + 1) &&
-            !(only_runtime && i == 0))
-            continue;
-        if (shown++ == limit) {
-            text_format(out, "%*s" DIM "... %zu more" PLAIN "\n", indent, "", end - i);
-            break;
-        }
-        text_format(out, "%*s%s", indent, "", is_runtime_at(stack, i) ? DIM : "");
-        text_add_frame(out, json_array_get(stack, i));
-        text_add(out, is_runtime_at(stack, i) ? PLAIN "\n" : "\n");
-    }
 }
 
 void text_add_block(struct text *out, const char *lines, int indent, const char *prefix)
@@ -240,13 +159,15 @@ const json_t *text_own_stack(const json_t *finding)
     const json_t *faults = json_object_get(finding, "faults");
     const json_t *last_fault = json_array_get(faults, json_array_size(faults) - 1);
     const bool is_shown_elsewhere = json_array_size(json_object_get(finding, "threads")) > 0 ||
-        (!json_object_get(finding, "leak") && json_equal(stack, json_object_get(last_fault, "stack")));
+                                    (!json_object_get(finding, "leak") &&
+                                     json_equal(stack, json_object_get(last_fault, "stack")));
     return json_array_size(stack) > 0 && !is_shown_elsewhere ? stack : NULL;
 }
 
 void text_add_stack_title(struct text *out, const json_t *finding)
 {
-    text_add(out, string_or(finding, "signal", json_object_get(finding, "leak") ? "taken at" : "backtrace"));
+    text_add(out, string_or(finding, "signal",
+                            json_object_get(finding, "leak") ? "taken at" : "backtrace"));
     if (json_string_at(finding, "address"))
         text_format(out, " at address %s", json_string_at(finding, "address"));
     if (json_string_at(finding, "program"))
@@ -314,7 +235,8 @@ void text_add_rate(struct text *out, const json_t *finding)
     const int64_t runs = MIN(json_int_at(rate, "runs"), INT32_MAX);
     const int64_t failed = MAX(MIN(json_int_at(rate, "failed"), runs), 0);
     if (runs > 0 && json_object_get(finding, "timeline"))
-        text_format(out, "it depends on timing, and failed %" PRId64 " of %" PRId64 " runs", failed, runs);
+        text_format(out, "it depends on timing, and failed %" PRId64 " of %" PRId64 " runs", failed,
+                    runs);
     else if (runs > 0 && json_true_at(finding, "flaky"))
         text_format(out, "flaky: it failed %" PRId64 " of %" PRId64 " runs (%" PRId64 "%%)", failed,
                     runs, MAX(100 * failed / runs, 1));
@@ -328,7 +250,8 @@ void text_add_core_command(struct text *out, const json_t *finding)
     text_add_shell_word(out, string_or(finding, "executable", "PROGRAM"));
     text_add(out, " ");
     text_add_shell_word(out, json_string_at(finding, "core"));
-    text_add(out, json_true_at(finding, "core_is_partial") ? DIM "  # cut to --max-core" PLAIN : "");
+    text_add(out,
+             json_true_at(finding, "core_is_partial") ? DIM "  # cut to --max-core" PLAIN : "");
 }
 
 void text_add_replay_command(struct text *out, const json_t *finding)

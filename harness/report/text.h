@@ -3,14 +3,14 @@
 
 #include "harness/case/json.h"
 
-void text_add_finding(struct text *out, const json_t *finding);
+void text_add_finding(struct text *out, const json_t *given);
 void text_add_notes(struct text *out, const json_t *notes);
 void text_add_stack(struct text *out, const json_t *stack, int indent, size_t limit);
-void text_add_frame(struct text *out, const json_t *frame);
+void text_add_frame(struct text *out, const json_t *given);
 /* Those of `step`, which counts from 1; 0 is the whole run. */
 void text_add_faults(struct text *out, const json_t *faults, int64_t step, int indent);
-void text_add_fault(struct text *out, const json_t *fault);
-void text_add_step(struct text *out, const json_t *step);
+void text_add_fault(struct text *out, const json_t *given);
+void text_add_step(struct text *out, const json_t *given);
 /* Each line of `lines`, indented. */
 void text_add_block(struct text *out, const char *lines, int indent, const char *prefix);
 /* Paths in debug information are the builder's; below here, the short form can be clicked. */

@@ -159,3 +159,56 @@ TEST(an_accepted_finding_is_shown_but_fails_nothing)
     ck_assert_status(other, 1);
     ck_assert_contains(other.out, ") in known\n");
 }
+
+#define TWOFOLD "twofold --seed 1 --cases 300 --json r.json "
+
+static void accept_the_common_bug(const char *options)
+{
+    ck_assert_status(sh(TWOFOLD "--set rare=yes %s", options), 1);
+    ck_assert_str_eq(string_at(load("r.json"), "findings.0.kind"), "status");
+    write_file("known", string_at(load("r.json"), "findings.0.id"));
+}
+
+static const char *const searches[] = {"--jobs 1", "--jobs 3", "--jobs 1 --no-reuse",
+                                       "--jobs 3 --no-reuse"};
+
+LOOP_TEST(an_accepted_bug_of_a_model_hides_no_other, COUNT_OF(searches))
+{
+    accept_the_common_bug(searches[_i]);
+    ck_assert_status(sh(TWOFOLD "--set rare=yes --accept known %s", searches[_i]), 1);
+    ck_assert_str_eq(sh("jq -c '[.findings[] | [.kind, .accepted]]' r.json").out,
+                     "[[\"postcondition\",null],[\"status\",true]]\n");
+    ck_assert_str_eq(sh("ls mishap-out/*.case.json").out,
+                     sh("jq -r '.findings[].case' r.json | sort").out);
+
+    const struct ran ran = sh(TWOFOLD "--out other --accept known %s", searches[_i]);
+    ck_assert_status(ran, 0);
+    ck_assert_contains(ran.out, "ended early at an accepted failure");
+    ck_assert_int_eq(json_integer_value(at(load("r.json"), "cases")), 300);
+    ck_assert_status(sh("test $(ls other/*.case.json) = $(jq -r '.findings[].case' r.json)"), 0);
+}
+
+TEST(a_stored_check_that_stopped_at_an_accepted_bug_is_no_pass_until_it_is_resumed)
+{
+    accept_the_common_bug("");
+    const struct ran refused = sh("mishap report --accept known --junit r.xml mishap-out");
+    ck_assert_status(refused, 2);
+    ck_assert_contains(refused.err, "other bugs may lie behind it");
+    ck_assert_str_eq(xpath("r.xml", "count(//error)"), "1");
+    ck_assert_status(sh(TWOFOLD "--set rare=yes --accept known --resume"), 1);
+    ck_assert_str_eq(string_at(load("r.json"), "findings.0.kind"), "postcondition");
+    ck_assert_str_eq(sh("mishap report --accept known --json - mishap-out | jq -c .findings").out,
+                     sh("jq -c .findings r.json").out);
+}
+
+TEST(shards_that_go_on_from_an_accepted_bug_merge_into_one_finding)
+{
+    accept_the_common_bug("--out first");
+    ck_assert_status(sh(TWOFOLD "--accept known --shard 1/2 --out a && " TWOFOLD
+                                "--accept known --shard 2/2 --out b"),
+                     0);
+    ck_assert_status(sh("mishap report --accept known --json r.json a b"), 0);
+    ck_assert_str_eq(sh("jq -c '[.cases, .findings[].accepted]' r.json").out, "[300,true]\n");
+    ck_assert_status(sh("mishap replay $(jq -r '.findings[].case' r.json)"), 1);
+    ck_assert_status(sh("mishap report a b"), 1);
+}
