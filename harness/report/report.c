@@ -121,7 +121,7 @@ static void settle_acceptance(json_t *report, bool succeeded)
         const json_t *finding = json_array_get(findings, i);
         if (json_true_at(finding, "accepted") && json_object_get(finding, "blocked"))
             add_late_note(report, "warning: the not-linearizable findings of a model share an id, "
-                                  "so accepting one hides its other races");
+                                  "so accepting one accepts them all");
     }
     /* A part of the work, or a replay, has no reason to meet every known bug. */
     const bool saw_all = succeeded && json_true_at(report, "complete") &&
