@@ -31,8 +31,9 @@ static void auto_sum(struct sum *sum)
 /* One result stays as it is, with all its fields. */
 static void add_result(struct sum *sum, json_t *result)
 {
-    static const char *const of_one_only[] = {"command", "counts", "states", "cuts",
-                                              "model", "missed", "skips",  "shards", "runs_overlapped"};
+    static const char *const of_one_only[] = {"command", "counts", "states",
+                                              "cuts",    "model",  "missed",
+                                              "skips",   "shards", "runs_overlapped"};
     if (sum->sources++ == 0) {
         json_object_update(sum->report, result);
         json_array_in(sum->report, "notes");
@@ -99,7 +100,8 @@ static int refuse(const struct text *problems, struct error *err)
     enum { SHOWN_BYTES = ERROR_BYTES - 200 };
     AUTO(text) struct text lines = {0};
     text_add_block(&lines, problems->bytes, 2, "");
-    const char *end = memrchr(lines.bytes, '\n', lines.length < SHOWN_BYTES ? lines.length : SHOWN_BYTES);
+    const char *end =
+        memrchr(lines.bytes, '\n', lines.length < SHOWN_BYTES ? lines.length : SHOWN_BYTES);
     const int length = end ? (int)(end - lines.bytes) : SHOWN_BYTES;
     return error_set(err, -ENODATA, "the report is incomplete\n%.*s%s", length, lines.bytes,
                      (size_t)length + 1 < lines.length ? "\n  and more" : "");

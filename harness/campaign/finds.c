@@ -100,10 +100,11 @@ void finds_gather(struct finds *finds, const char *path)
     struct stat status;
     AUTO(free) char *copy = xstrdup(path);
     if (stat(path, &status) < 0)
-        finds_add_problem(finds, "cannot open %s: %s%s", path, strerror(errno),
-                          errno == ENOENT && strcmp(path_base_name(path), DEFAULT_OUT) == 0
-                              ? "\n  a campaign that passes leaves its results only if it gets --out"
-                              : "");
+        finds_add_problem(
+            finds, "cannot open %s: %s%s", path, strerror(errno),
+            errno == ENOENT && strcmp(path_base_name(path), DEFAULT_OUT) == 0
+                ? "\n  a campaign that passes leaves its results only if it gets --out"
+                : "");
     else if (!S_ISDIR(status.st_mode) && strstr(path_base_name(path), ".journal"))
         add_part(finds, dirname(copy), path, 0);
     else if (!S_ISDIR(status.st_mode))

@@ -12,8 +12,8 @@ struct part {
 
 struct finds {
     ARRAY(struct part) parts;
-    name_list cases;   /* of folders that have no journal */
-    name_list results; /* files that were named: results, or cases */
+    name_list cases;      /* of folders that have no journal */
+    name_list results;    /* files that were named: results, or cases */
     struct text problems; /* a line for each thing that keeps the report from being complete */
 };
 

@@ -41,16 +41,26 @@ static char *journal_name(struct shard shard)
                : xformat("shard-%" PRId64 "-of-%" PRId64 ".journal", shard.number, shard.count);
 }
 
-static int list_journals(const char *folder, name_list *out, struct error *err)
+/* What a kill leaves of a file that was being written. */
+static bool is_draft(const char *name)
 {
-    AUTO(free) char *inside = path_in(folder, ".");
+    return fnmatch("*.case.json.*.partial", name, 0) == 0 || ends_with(name, ".journal.partial");
+}
+
+static int list_journals(const struct options *options, name_list *out, struct error *err)
+{
+    AUTO(free) char *inside = path_in(options->out, ".");
     AUTO(names) name_list names = {0};
     const int r = tree_list(AT_FDCWD, inside, &names);
     if (r < 0)
-        return error_set(err, r, "cannot list %s: %s", folder, strerror(-r));
-    for (size_t i = 0; i < names.count; i++)
+        return error_set(err, r, "cannot list %s: %s", options->out, strerror(-r));
+    for (size_t i = 0; i < names.count; i++) {
+        AUTO(free) char *path = path_in(options->out, names.items[i]);
         if (is_journal_name(names.items[i]))
             ARRAY_PUSH(*out, xstrdup(names.items[i]));
+        else if (options->resume && is_draft(names.items[i]))
+            unlink(path);
+    }
     return 0;
 }
 
@@ -92,17 +102,15 @@ static int resume(struct campaign_folder *folder, struct options *options, const
     return 0;
 }
 
-/* Whether it has results, and does not end with the record of a campaign that is complete. */
-static bool is_worth_resuming(const char *path)
+/* The length of a journal that does not end with the record of a complete campaign, or else 0. */
+static off_t unfinished_length(const char *path)
 {
-    enum { LONGEST_TRIFLE = 64 << 10 };
     static const char complete[] = "{\"record\":\"end\",\"complete\":true";
     char tail[128] = "";
     AUTO(fd) const int fd = open(path, O_RDONLY | O_NONBLOCK | O_CLOEXEC);
     const off_t length = lseek(fd, 0, SEEK_END);
-    return length > LONGEST_TRIFLE &&
-           pread(fd, tail, sizeof tail - 1, length - (off_t)sizeof tail + 1) > 0 &&
-           !strstr(tail, complete);
+    const ssize_t got = pread(fd, tail, sizeof tail - 1, length - (off_t)sizeof tail + 1);
+    return got > 0 && !strstr(tail, complete) ? length : 0;
 }
 
 /* To forget --resume must not cost a long campaign. */
@@ -110,10 +118,11 @@ static int clear_away(const char *folder, const char *name, struct error *err)
 {
     AUTO(free) char *path = path_in(folder, name);
     AUTO(free) char *aside = xformat("%s.old", path);
-    const bool keeps = is_worth_resuming(path);
-    if ((keeps ? rename(path, aside) : unlink(path)) < 0)
+    enum { WORTH_A_WORD = 64 << 10 };
+    const off_t length = unfinished_length(path);
+    if ((length ? rename(path, aside) : unlink(path)) < 0)
         return error_errno(err, "cannot replace %s", path);
-    if (keeps)
+    if (length > WORTH_A_WORD)
         console_warn("starting afresh; to --resume the unfinished campaign that was here, move %s "
                      "back to %s",
                      aside, path);
@@ -140,7 +149,7 @@ static int open_journal(struct campaign_folder *folder, struct options *options,
 {
     AUTO(names) name_list journals = {0};
     AUTO(free) char *own = journal_name(options->shard);
-    int r = list_journals(options->out, &journals, err);
+    int r = list_journals(options, &journals, err);
     const char *found = journals.count > 0 ? journals.items[0] : NULL;
     for (size_t i = 0; i < journals.count; i++)
         if (strcmp(journals.items[i], own) == 0)

@@ -37,6 +37,5 @@ int folder_condense(struct campaign_folder *folder, json_t *records, struct erro
 int folder_close(struct campaign_folder *folder, const json_t *report, int r, struct error *err);
 void auto_folder(struct campaign_folder *folder);
 
-
 bool is_journal_name(const char *name);
 char *path_in(const char *folder, const char *name);

@@ -88,12 +88,11 @@ static json_t *options_that_matter(const struct options *options)
 json_t *identity_new(const char *kind, const struct options *options, json_t *command)
 {
     AUTO(json)
-    json_t *identity =
-        json_pack("{s:s,s:i,s:s,s:s,s:I,s:[I,I],s:o,s:o,s:{}}", "record", "campaign", "format",
-                  JOURNAL_FORMAT, "mishap", MISHAP_VERSION, "kind", kind, "seed",
-                  (json_int_t)options->seed, "shard", (json_int_t)options->shard.number,
-                  (json_int_t)options->shard.count, "command", command, "options",
-                  options_that_matter(options), "files");
+    json_t *identity = json_pack(
+        "{s:s,s:i,s:s,s:s,s:I,s:[I,I],s:o,s:o,s:{}}", "record", "campaign", "format",
+        JOURNAL_FORMAT, "mishap", MISHAP_VERSION, "kind", kind, "seed", (json_int_t)options->seed,
+        "shard", (json_int_t)options->shard.number, (json_int_t)options->shard.count, "command",
+        command, "options", options_that_matter(options), "files");
     return case_made_portable(identity);
 }
 
@@ -109,7 +108,8 @@ int identity_check(const json_t *identity, const char *path, struct error *err)
     const int64_t format = json_int_at(identity, "format");
     if (format > JOURNAL_FORMAT)
         return error_set(err, -ENOTSUP,
-                         "%s was written by a newer mishap (format %" PRId64 "); upgrade to read it",
+                         "%s was written by a newer mishap (format %" PRId64
+                         "); upgrade to read it",
                          path, format);
     const struct shard shard = identity_shard(identity);
     const char *kind = json_string_at(identity, "kind") ?: "";
@@ -117,9 +117,9 @@ int identity_check(const json_t *identity, const char *path, struct error *err)
         shard.number > shard.count || shard.count > MOST_SHARDS ||
         !json_is_object(json_object_get(identity, "files")) ||
         (strcmp(kind, "sweep") != 0 && strcmp(kind, "check") != 0))
-        return error_set(err, -EINVAL,
-                         "%s is damaged, or is no journal; run its campaign again, without --resume",
-                         path);
+        return error_set(
+            err, -EINVAL,
+            "%s is damaged, or is no journal; run its campaign again, without --resume", path);
     return 0;
 }
 
@@ -231,6 +231,7 @@ void identity_compare(json_t *was, json_t *is, struct text *out)
     compare_member(was, is, "seed", "the option --seed", out);
     compare_options(json_object_get(was, "options"), json_object_get(is, "options"), out);
     if (identity_shard(was).count != identity_shard(is).count)
-        text_format(out, "\n  the N of --shard K/N has changed: it was %" PRId64 ", and is %" PRId64,
+        text_format(out,
+                    "\n  the N of --shard K/N has changed: it was %" PRId64 ", and is %" PRId64,
                     identity_shard(was).count, identity_shard(is).count);
 }

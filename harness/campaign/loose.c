@@ -30,12 +30,11 @@ static void add_faults(json_t *out, const json_t *faults, size_t step)
 static json_t *finding_of_case(const json_t *root, const char *path)
 {
     const json_t *about = json_object_get(root, "finding");
-    json_t *finding =
-        json_pack("{s:o,s:o,s:o,s:o,s:[],s:[],s:[],s:s}", "kind",
-                  json_text(json_string_at(about, "kind")), "id",
-                  json_text(json_string_at(about, "id")), "summary",
-                  json_text(json_string_at(about, "summary") ?: ""), "case", json_text(path), "steps",
-                  "faults", "stack", "context", "from its case file");
+    json_t *finding = json_pack(
+        "{s:o,s:o,s:o,s:o,s:[],s:[],s:[],s:s}", "kind", json_text(json_string_at(about, "kind")),
+        "id", json_text(json_string_at(about, "id")), "summary",
+        json_text(json_string_at(about, "summary") ?: ""), "case", json_text(path), "steps",
+        "faults", "stack", "context", "from its case file");
     json_t *faults = json_object_get(finding, "faults");
     size_t i = 0;
     json_t *step = NULL;
@@ -83,15 +82,18 @@ static int check_result(const json_t *root, const char *path, struct error *err)
     const json_t *findings = json_object_get(root, "findings");
     if (format > RESULT_FORMAT)
         return error_set(err, -ENOTSUP,
-                         "%s was written by a newer mishap (format %" PRId64 "); upgrade to read it",
+                         "%s was written by a newer mishap (format %" PRId64
+                         "); upgrade to read it",
                          path, format);
-    bool is_sound = format > 0 && json_is_array(findings) &&
-                    json_is_boolean(json_object_get(root, "complete"));
+    bool is_sound =
+        format > 0 && json_is_array(findings) && json_is_boolean(json_object_get(root, "complete"));
     for (size_t i = 0; i < json_array_size(findings); i++)
         is_sound &= names_a_finding(json_array_get(findings, i));
     if (!is_sound)
-        return error_set(err, -EINVAL, "%s is no result: it needs \"format\", \"complete\" and "
-                                       "\"findings\", each with \"id\" and \"kind\"", path);
+        return error_set(err, -EINVAL,
+                         "%s is no result: it needs \"format\", \"complete\" and "
+                         "\"findings\", each with \"id\" and \"kind\"",
+                         path);
     if (json_integer_value(json_array_get(json_object_get(root, "shard"), 1)) > 1)
         return error_set(err, -EINVAL,
                          "%s is the result of one shard, which cannot be merged; name its --out",
@@ -122,7 +124,7 @@ static bool has_finding(const json_t *report, const char *id)
 
 void result_absorb(json_t *report, json_t *result)
 {
-    static const char *const sums[] = {"runs", "sites", "faults_fired", "faults_missed",
+    static const char *const sums[] = {"runs",  "sites", "faults_fired", "faults_missed",
                                        "tried", "cases", "steps"};
     size_t i = 0;
     json_t *finding = NULL;

@@ -72,7 +72,8 @@ void rosters_form(struct finds *finds, roster_list *out)
 
 static int compare_parts(const void *left, const void *right)
 {
-    const struct part *a = *(const struct part *const *)left, *b = *(const struct part *const *)right;
+    const struct part *a = *(const struct part *const *)left,
+                      *b = *(const struct part *const *)right;
     if (shard_of(a).number != shard_of(b).number)
         return shard_of(a).number < shard_of(b).number ? -1 : 1;
     return strcmp(a->journal, b->journal);

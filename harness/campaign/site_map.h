@@ -1,6 +1,6 @@
 /*
- * What became of each site, for a result's "site_list". Workers describe a site once, under "sites",
- * and from then on count what happens there by its key, under "at_sites".
+ * What became of each site, for a result's "site_list". Workers describe a site once, under
+ * "sites", and from then on count what happens there by its key, under "at_sites".
  */
 #pragma once
 

@@ -91,7 +91,9 @@ static int run_compiler(char *const *words, const char *output, int listing, str
     for (size_t i = 0; i < COUNT_OF(tail); i++)
         word_list_add(&command, tail[i]);
     const int status = child_run(
-        &(const struct child){.argv = command.items, .program = -1, .output = listing >= 0 ? listing : STDERR_FILENO}, err);
+        &(const struct child){
+            .argv = command.items, .program = -1, .output = listing >= 0 ? listing : STDERR_FILENO},
+        err);
     free(command.items);
     if (status > 0 && WIFEXITED(status) && WEXITSTATUS(status) == 127)
         return error_set(err, -ENOENT, "there is no compiler; install gcc, or name one in $CC");

@@ -130,8 +130,9 @@ PARSER(parse_shard)
     AUTO(free) char *number = xstrndup(value, strcspn(value, "/"));
     const char *slash = strchr(value, '/');
     options->has_shard = true;
-    if (!slash || !integer_parse(number, &shard->number) || !integer_parse(slash + 1, &shard->count) ||
-        shard->number < 1 || shard->number > shard->count || shard->count > MOST_SHARDS)
+    if (!slash || !integer_parse(number, &shard->number) ||
+        !integer_parse(slash + 1, &shard->count) || shard->number < 1 ||
+        shard->number > shard->count || shard->count > MOST_SHARDS)
         return error_set(err, -EINVAL,
                          "expected K/N, such as 2/8, with K from 1 to N and N up to %d, not '%s'",
                          MOST_SHARDS, value);

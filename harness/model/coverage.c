@@ -69,8 +69,7 @@ static void warn_of_unused_faults(const json_t *plan, json_t *faults, json_t *re
             fired += label ? json_int_at(faults, label) : 0;
         }
         if (fired == 0)
-            report_note(report, "warning: a fault that never fired: %s",
-                        specs[i]);
+            report_note(report, "warning: a fault that never fired: %s", specs[i]);
     }
 }
 
@@ -117,8 +116,7 @@ static void add_warnings(const json_t *plan, json_t *counts, json_t *report)
         report_note_io_uring(report);
 }
 
-static int check_something_was_tested(const json_t *plan, json_t *counts,
-                                      struct error *err)
+static int check_something_was_tested(const json_t *plan, json_t *counts, struct error *err)
 {
     const json_t *commands = json_object_get(plan, "main_commands");
     int64_t steps = 0;
@@ -140,12 +138,15 @@ static int check_something_was_tested(const json_t *plan, json_t *counts,
             "  a branch takes only commands that are not .sequential, have no .dynamic_pre,\n"
             "  and whose preconditions hold in every interleaving");
     if (json_true_at(plan, "has_faults") && json_int_at(counts, "calls_faulted") == 0) {
-        AUTO(free) char *classes = classes_format((unsigned)json_int_at(plan, "classes") & ~(unsigned)CLASSES_OF_CUTS);
-        return error_set(err, -ENODATA,
-                         "no fault ever fired, so none was tested\n"
-                         "  no step made a call that --faults %s%s can fail\n"
-                         "  choose other faults, or --faults none",
-                         classes, json_array_size(json_object_get(plan, "fault_specs")) ? " or a --fault" : "");
+        AUTO(free)
+        char *classes =
+            classes_format((unsigned)json_int_at(plan, "classes") & ~(unsigned)CLASSES_OF_CUTS);
+        return error_set(
+            err, -ENODATA,
+            "no fault ever fired, so none was tested\n"
+            "  no step made a call that --faults %s%s can fail\n"
+            "  choose other faults, or --faults none",
+            classes, json_array_size(json_object_get(plan, "fault_specs")) ? " or a --fault" : "");
     }
     return 0;
 }
@@ -156,7 +157,8 @@ static int check_functions_exist(json_t *counts, struct error *err)
     json_t *reasons = NULL;
     json_object_foreach(json_object_get(counts, "missing_functions"), name, reasons)
         if (!json_int_at(json_object_get(counts, "found_functions"), name))
-            return error_set(err, -ENOENT, "%s", json_object_iter_key(json_object_iter(reasons)) ?: name);
+            return error_set(err, -ENOENT, "%s",
+                             json_object_iter_key(json_object_iter(reasons)) ?: name);
     return 0;
 }
 
@@ -170,18 +172,17 @@ json_t *coverage_plan(const struct campaign *campaign)
     for (size_t i = 0; i < model->command_count; i++)
         if (!has_middle || model->commands[i].place == MH_ANYWHERE)
             json_array_append_new(commands, json_string(model->commands[i].name));
-    return json_pack("{s:o,s:I,s:i,s:i,s:b,s:b,s:b,s:o,s:o,s:o}", "model", json_text(model->hooks.name),
-                     "cases", (json_int_t)campaign->lengths.cases, "branches",
-                     campaign->lengths.branches, "classes", (int)campaign->classes, "has_faults",
-                     campaign_has_faults(campaign), "has_cuts", campaign_has_cuts(campaign),
-                     "keeps_its_malloc",
+    return json_pack("{s:o,s:I,s:i,s:i,s:b,s:b,s:b,s:o,s:o,s:o}", "model",
+                     json_text(model->hooks.name), "cases", (json_int_t)campaign->lengths.cases,
+                     "branches", campaign->lengths.branches, "classes", (int)campaign->classes,
+                     "has_faults", campaign_has_faults(campaign), "has_cuts",
+                     campaign_has_cuts(campaign), "keeps_its_malloc",
                      campaign->classes & CLASS_ALLOC && definition_is_the_programs("malloc"),
                      "fault_specs", json_words(campaign->fault_specs.items), "labels",
                      json_words(model->hooks.labels), "main_commands", commands);
 }
 
-int coverage_assess(const json_t *plan, json_t *counts, json_t *report,
-                    struct error *err)
+int coverage_assess(const json_t *plan, json_t *counts, json_t *report, struct error *err)
 {
     json_t *labels = json_object_get(counts, "labels");
     const json_t *declared = json_object_get(plan, "labels");
@@ -243,8 +244,8 @@ void coverage_print(json_t *report)
 void coverage_print_verdict(const json_t *report, const char *model, bool passes, int64_t duration)
 {
     console_print("%s  %s: %" PRId64 " cases, %" PRId64 " steps",
-                  passes ? GREEN "PASS" PLAIN : YELLOW "UNFINISHED" PLAIN, model, json_int_at(report, "cases"),
-                  json_int_at(report, "steps"));
+                  passes ? GREEN "PASS" PLAIN : YELLOW "UNFINISHED" PLAIN, model,
+                  json_int_at(report, "cases"), json_int_at(report, "steps"));
     if (json_int_at(report, "skips"))
         console_print(" (%" PRId64 " more skipped)", json_int_at(report, "skips"));
     if (json_object_get(report, "runs_overlapped"))

@@ -91,7 +91,8 @@ void cuts_count(const struct trial *trial, json_t *counts)
                trial->judge.restarts > 0 && trial->judge.checks > trial->judge.checks_at_restart);
     AUTO(json) json_t *notes = recorder_notes(cutter->recorder);
     for (size_t i = 0; i < json_array_size(notes); i++)
-        label_count(json_object_in(counts, "disk_notes"), json_string_value(json_array_get(notes, i)));
+        label_count(json_object_in(counts, "disk_notes"),
+                    json_string_value(json_array_get(notes, i)));
 }
 
 void cuts_summarize(const json_t *plan, json_t *counts, json_t *report)

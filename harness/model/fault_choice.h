@@ -7,7 +7,7 @@ struct fault_option {
     int step; /* a phase */
     uint32_t site;
     const struct site *place; /* until the next run */
-    char *label; /* "write error=EIO" */
+    char *label;              /* "write error=EIO" */
     char *spec;
 };
 

@@ -16,7 +16,8 @@ static bool is_asked_for(const char *name)
         if (entry->d_tag == DT_STRTAB)
             strings = entry->d_un.d_ptr;
     for (const ElfW(Dyn) *entry = program->l_ld; strings && entry->d_tag != DT_NULL; entry++)
-        if (entry->d_tag == DT_NEEDED && strcmp((const char *)strings + entry->d_un.d_val, name) == 0)
+        if (entry->d_tag == DT_NEEDED &&
+            strcmp((const char *)strings + entry->d_un.d_val, name) == 0)
             return true;
     return false;
 }

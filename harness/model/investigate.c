@@ -293,7 +293,11 @@ int job_shrink(struct trial *trial, json_t *job, json_t *reply, struct error *er
         return error_prefix(err, r,
                             "mistake in the model: it rejects a case that it generated, so its "
                             "hooks depend on more than its state");
-    struct shrink_subject subject = {trial, .failure = json_incref(failure), .tries = 1, .passed_before = json_object_get(job, "passed"), .passed = json_object_in(reply, "passed"),
+    struct shrink_subject subject = {trial,
+                                     .failure = json_incref(failure),
+                                     .tries = 1,
+                                     .passed_before = json_object_get(job, "passed"),
+                                     .passed = json_object_in(reply, "passed"),
                                      .err = err};
     AUTO(text) struct text symptom = {0};
     json_read_exact(json_object_get(failure, "symptom"), &symptom);

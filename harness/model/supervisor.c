@@ -54,7 +54,7 @@ static int plan_leak_check(struct campaign *campaign, struct error *err)
 }
 
 int context_open(struct job_context *context, const struct model *model,
-                        const struct options *options, struct error *err)
+                 const struct options *options, struct error *err)
 {
     context->campaign.model = model;
     context->campaign.options = options;
@@ -77,8 +77,9 @@ int context_run_saved_case(struct job_context *context, json_t *root, json_t *re
 {
     const json_int_t attempts = session_replay_attempts(context->campaign.options, root);
     AUTO(json) json_t *reply = json_object();
-    const int r = workers_ask(&context->workers,
-                              json_pack("{s:O,s:I}", "replay", root, "attempts", attempts), reply, err);
+    const int r =
+        workers_ask(&context->workers, json_pack("{s:O,s:I}", "replay", root, "attempts", attempts),
+                    reply, err);
     if (r < 0)
         return r;
     json_count(report, "runs", json_int_at(reply, "runs"));

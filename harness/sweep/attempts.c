@@ -18,7 +18,7 @@ enum duration { ONCE, PERSISTENT, DURATIONS };
 
 struct attempt {
     json_t *given;
-    json_t *shown; /* what it has shown so far; NULL once it is over */
+    json_t *shown;   /* what it has shown so far; NULL once it is over */
     bool needs_once; /* false where the persistent fault fired only once, and so stood for both */
     struct suspicion {
         json_t *id; /* or NULL */
@@ -86,8 +86,8 @@ static json_t *specs_of(const struct test_case *test)
     return json_text(text_string(&specs));
 }
 
-static void tell(const char *list, const struct attempt *attempt,
-                 const struct test_case *test, json_t *entry)
+static void tell(const char *list, const struct attempt *attempt, const struct test_case *test,
+                 json_t *entry)
 {
     json_object_set(entry, "index", json_object_get(attempt->given, "index"));
     json_object_set_new(entry, "faults", specs_of(test));
@@ -103,14 +103,12 @@ static void tell_finding(const struct batch *batch, const struct attempt *attemp
     tell("findings", attempt, test, entry);
 }
 
-static void tell_notes(const struct attempt *attempt,
-                       const struct test_case *test, json_t *notes)
+static void tell_notes(const struct attempt *attempt, const struct test_case *test, json_t *notes)
 {
     const char *topic = NULL;
     json_t *example = NULL;
     json_object_foreach(notes, topic, example)
-        tell("notes", attempt, test,
-             json_pack("{s:s,s:O}", "topic", topic, "example", example));
+        tell("notes", attempt, test, json_pack("{s:s,s:O}", "topic", topic, "example", example));
 }
 
 /* Two faults need not be cause and effect. Such pairs come last, the nearest two first. */
@@ -195,7 +193,8 @@ static int try_quickly(const struct batch *batch, struct attempt *attempt, enum 
     }
     if (options->verbose) {
         AUTO(free) char *end = run_result_describe(&sweeper->run.result);
-        tell("log", attempt, &test,
+        tell(
+            "log", attempt, &test,
             json_pack("{s:o,s:s}", "end", json_text(end), "flaw", flaw_name(sweeper->ruling.flaw)));
     }
     if (sweeper->ruling.flaw) {
@@ -244,7 +243,7 @@ static int look_into(const struct batch *batch, const struct attempt *attempt,
         r = shrink_pair(batch, &test, &finding);
     if (finding) {
         tell_finding(batch, attempt, &test,
-             json_pack("{s:O,s:O}", "finding", finding, "suspected", suspicion->id));
+                     json_pack("{s:O,s:O}", "finding", finding, "suspected", suspicion->id));
     } else if (r == 0) {
         if (crashed && revisions == batch->sweep->sweeper.expected.revisions)
             json_object_set_new(notes, "it crashed once, and not when that was tried again",
@@ -278,8 +277,9 @@ static int try_state(const struct batch *batch, const struct attempt *attempt,
     r = cut_confirm(sweeper, cut, true, &finding, batch->err);
     cut_put_in_case(&sweeper->footage, cut, test);
     if (finding) {
-        tell_finding(batch, attempt, test,
-             json_pack("{s:O,s:O,s:O}", "finding", finding, "suspected", look, "look", look));
+        tell_finding(
+            batch, attempt, test,
+            json_pack("{s:O,s:O,s:O}", "finding", finding, "suspected", look, "look", look));
     } else if (r == 0) {
         tell("notes", attempt, test,
              json_pack("{s:s,s:s}", "topic",

@@ -98,8 +98,9 @@ static int try_planned(struct sweep_campaign *campaign, struct error *err)
 {
     struct workers *workers = &campaign->sweep.workers;
     for (int r = 0;;) {
-        json_t *batch =
-            r >= 0 && may_go_on(campaign) && workers_have_room(workers) ? next_batch(campaign) : NULL;
+        json_t *batch = r >= 0 && may_go_on(campaign) && workers_have_room(workers)
+                            ? next_batch(campaign)
+                            : NULL;
         if (batch) {
             r = workers_send(workers, ANY_WORKER, batch, err);
             continue;
@@ -140,7 +141,8 @@ static int adopt_survey(struct sweep_campaign *campaign, json_t *reply, struct e
         return error_set(err, -ETIME, "the --budget ran out during the runs without faults");
     }
     json_object_set_new(reply, "wants_pairs", json_boolean(campaign->options.depth > 1));
-    json_object_set_new(reply, "only_cuts", json_boolean(sweep_makes_only_cuts(&campaign->options)));
+    json_object_set_new(reply, "only_cuts",
+                        json_boolean(sweep_makes_only_cuts(&campaign->options)));
     return take(campaign, "plan", reply, err);
 }
 
@@ -178,7 +180,8 @@ static int announce(const struct sweep_campaign *campaign, struct error *err)
         return 0;
     const int64_t sites = json_int_at(campaign->harvest.report, "sites");
     if (campaign->harvest.only_cuts)
-        console_print("%" PRId64 " state%s to check", plan->planned, plural((uint64_t)plan->planned));
+        console_print("%" PRId64 " state%s to check", plan->planned,
+                      plural((uint64_t)plan->planned));
     else
         console_print("%" PRId64 " site%s, %" PRId64 " fault%s to try", sites,
                       plural((uint64_t)sites), plan->planned, plural((uint64_t)plan->planned));
@@ -197,9 +200,10 @@ static json_t *identify(const struct program *program)
     json_object_set_new(identity, "program", fingerprint_of(program->executable));
     json_object_set_new(identity, "program_name", json_text(program->executable));
     if (program->options->input)
-        json_object_set_new(identity, "stdin",
-                            json_textf("%016" PRIx64, (uint64_t)XXH3_64bits(program->input.bytes,
-                                                                            program->input.length)));
+        json_object_set_new(
+            identity, "stdin",
+            json_textf("%016" PRIx64,
+                       (uint64_t)XXH3_64bits(program->input.bytes, program->input.length)));
     return identity;
 }
 
@@ -207,9 +211,10 @@ static json_t *identify(const struct program *program)
 static int begin(struct sweep_campaign *campaign, json_t *report, struct error *err)
 {
     AUTO(json) json_t *record = NULL;
-    int r = campaign->sweep.known_crash ? 0
-                                        : folder_open(&campaign->folder, &campaign->options,
-                                                      identify(&campaign->sweep.program), report, err);
+    int r = campaign->sweep.known_crash
+                ? 0
+                : folder_open(&campaign->folder, &campaign->options,
+                              identify(&campaign->sweep.program), report, err);
     while (r >= 0 && (r = folder_recall(&campaign->folder, &record, err)) > 0)
         learn(campaign, record);
     if (r == 0)

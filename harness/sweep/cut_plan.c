@@ -67,8 +67,8 @@ json_t *cut_sites_describe(const struct sweeper *sweeper)
         if (!json_object_get(sites, json_string_value(key)))
             json_object_set_new(
                 sites, json_string_value(key),
-                json_pack("{s:o,s:s,s:o,s:o,s:i,s:o}", "id", json_textf("%08x", site_of(op)), "call",
-                          op->call, "path", json_text(op->label), "program",
+                json_pack("{s:o,s:s,s:o,s:o,s:i,s:o}", "id", json_textf("%08x", site_of(op)),
+                          "call", op->call, "path", json_text(op->label), "program",
                           json_text(path_base_name(sweeper->run.program->argv[0])), "count", 0,
                           "stack", site_describe_place(op->stack, NULL)));
         json_count(json_object_get(sites, json_string_value(key)), "count", 1);
@@ -83,8 +83,8 @@ static void add_target(json_t *targets, const struct footage *footage, const str
     const struct disk_log *log = footage->transcript.log;
     AUTO(free) char *spec = cut_format(cut, disk ?: footage->disk_kind, cut->position);
     json_t *site = key_of(&log->ops.items[MIN(MAX(cut->position, 1), log->ops.count) - 1]);
-    json_array_append_new(targets, json_pack("{s:s,s:i,s:i,s:I,s:o}", "cut", spec, "from", 1, "to", 1,
-                                             "shape", (json_int_t)footage->shape, "site", site));
+    json_array_append_new(targets, json_pack("{s:s,s:i,s:i,s:I,s:o}", "cut", spec, "from", 1, "to",
+                                             1, "shape", (json_int_t)footage->shape, "site", site));
 }
 
 /* A --fault that names one state gets a target. A bare one stands for its class. */

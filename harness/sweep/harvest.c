@@ -35,8 +35,9 @@ void auto_harvest(struct harvest *harvest)
     for (size_t i = 0; i < harvest->groups.count; i++)
         auto_group(&harvest->groups.items[i]);
     free(harvest->groups.items);
-    json_t *const owned[] = {harvest->inputs, harvest->confirmed, harvest->similar,   harvest->known,
-                             harvest->notes,  harvest->missed,    harvest->unfinished};
+    json_t *const owned[] = {harvest->inputs,    harvest->confirmed, harvest->similar,
+                             harvest->known,     harvest->notes,     harvest->missed,
+                             harvest->unfinished};
     for (size_t i = 0; i < COUNT_OF(owned); i++)
         json_decref(owned[i]);
     auto_site_map(&harvest->sites);
@@ -264,8 +265,9 @@ static void report_notes(const struct harvest *harvest)
     json_array_foreach(notes, i, entry) {
         const char *example = json_string_at(entry, "example") ?: "";
         const int64_t count = json_int_at(entry, "count");
-        report_note(harvest->report, "%s%s%s\n%s %" PRId64 " %s%s %s", json_string_at(entry, "topic"),
-                    *example ? ": " : "", example, harvest->only_cuts ? "in" : "after", count,
+        report_note(harvest->report, "%s%s%s\n%s %" PRId64 " %s%s %s",
+                    json_string_at(entry, "topic"), *example ? ": " : "", example,
+                    harvest->only_cuts ? "in" : "after", count,
                     harvest->only_cuts ? "state" : "fault", count == 1 ? ":" : "s, such as",
                     json_string_at(entry, "faults") ?: "");
     }

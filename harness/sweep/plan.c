@@ -25,7 +25,8 @@ void auto_sweep_plan(struct sweep_plan *plan)
 
 static int64_t size_of(const json_t *target)
 {
-    const uint64_t span = (uint64_t)json_int_at(target, "to") - (uint64_t)json_int_at(target, "from");
+    const uint64_t span =
+        (uint64_t)json_int_at(target, "to") - (uint64_t)json_int_at(target, "from");
     return (int64_t)MIN(span, (uint64_t)most_attempts) + 1;
 }
 
@@ -170,9 +171,9 @@ json_t *plan_next(struct sweep_plan *plan)
             continue;
         plan->sent++;
         if (!plan_has_done(plan, place.index))
-            return json_pack("{s:I,s:O,s:I,s:b}", "index", (json_int_t)place.index, "target",
-                             target, "when", (json_int_t)(json_int_at(target, "from") + place.offset),
-                             "scout", !is_own);
+            return json_pack(
+                "{s:I,s:O,s:I,s:b}", "index", (json_int_t)place.index, "target", target, "when",
+                (json_int_t)(json_int_at(target, "from") + place.offset), "scout", !is_own);
     }
     return NULL;
 }

@@ -38,8 +38,8 @@ bool plan_is_finished(const struct sweep_plan *plan);
 json_t *plan_pairs(const struct sweep_plan *plan);
 
 /*
- * The next attempt that is neither done nor handed out, or NULL. Since the pairs follow from all the
- * single faults, a shard runs the others' as a "scout", only to see which sites they lead to.
+ * The next attempt that is neither done nor handed out, or NULL. Since the pairs follow from all
+ * the single faults, a shard runs the others' as a "scout", only to see which sites they lead to.
  */
 json_t *plan_next(struct sweep_plan *plan);
 

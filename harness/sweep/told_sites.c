@@ -14,7 +14,8 @@ static json_t *count_calls(const struct sweep *sweep, const json_t *targets)
         if (!json_object_get(sweep->sites_told, key))
             json_set_int(calls, key, 0);
     }
-    for (const struct site *site = json_object_size(calls) ? sweep->worker->engine.sites.sites : NULL;
+    for (const struct site *site = json_object_size(calls) ? sweep->worker->engine.sites.sites
+                                                           : NULL;
          site; site = site->hh.next) {
         AUTO(free) char *key = site_key(site, &sweep->plain_sites);
         if (json_object_get(calls, key) && site_faults(&sweep->program, site, NULL))
