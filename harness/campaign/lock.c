@@ -43,7 +43,7 @@ int folder_lock_take(struct folder_lock *lock, const char *folder, struct error 
             return r;
         const int fd = open(path, O_WRONLY | O_CREAT | O_NOFOLLOW | O_CLOEXEC, 0666);
         if (fd < 0 && (errno != ENOENT || is_late))
-            return error_errno(err, "cannot write to %s", folder);
+            return error_errno(err, "cannot write %s", path);
         /* Unlike flock, this is not inherited by the keepers, which outlive us by a moment. */
         r = fd < 0 || fcntl(fd, F_SETLK, &(struct flock){.l_type = F_WRLCK}) < 0 ? -errno : 0;
         const bool is_unsupported = r == -ENOLCK || r == -ENOSYS || r == -ENOTSUP;
