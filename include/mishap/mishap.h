@@ -379,6 +379,31 @@ template <typename Integer> void mh_report(mh_status *out, const char *field, In
 {
     mh_report_int(out, field, static_cast<int64_t>(value));
 }
+
+/* In C++ a compound literal dies with its expression, so each list is copied to a place of its own.
+ */
+template <int Place, typename Item, size_t Count>
+static const Item *mh_keep_list(const Item (&items)[Count])
+{
+    static Item kept[Count + 1];
+    for (size_t i = 0; i < Count; i++)
+        kept[i] = items[i];
+    return kept;
+}
+template <int Place, size_t Count>
+static const char *const *mh_keep_words(const char *const (&words)[Count])
+{
+    static thread_local const char *kept[Count + 1];
+    for (size_t i = 0; i < Count; i++)
+        kept[i] = words[i];
+    return kept;
+}
+#undef MH_WORDS
+#undef MH_LIST
+#undef MH_PARAMS
+#define MH_WORDS(...) (mh_keep_words<__COUNTER__>({__VA_ARGS__}))
+#define MH_LIST(...) (mh_keep_list<__COUNTER__, mh_command>({__VA_ARGS__}))
+#define MH_PARAMS(...) (mh_keep_list<__COUNTER__, mh_parameter>({__VA_ARGS__}))
 #else
 /* clang-format off */
 #define mh_report(out, field, value) \
