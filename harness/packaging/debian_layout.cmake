@@ -6,3 +6,6 @@ endif()
 file(RENAME "${share}/zsh/site-functions" "${share}/zsh/vendor-completions")
 file(GLOB pages "${share}/man/man?/*")
 execute_process(COMMAND gzip -9n ${pages} COMMAND_ERROR_IS_FATAL ANY)
+# The umask of whoever packs must not decide who can use the package.
+execute_process(COMMAND chmod -R u=rwX,go=rX "${CPACK_TEMPORARY_DIRECTORY}"
+    COMMAND_ERROR_IS_FATAL ANY)

@@ -6,8 +6,12 @@ set(generated ${PROJECT_BINARY_DIR}/packaging)
 set_target_properties(mishap PROPERTIES EXPORT_NAME command)
 set_target_properties(mishap_shared PROPERTIES EXPORT_NAME mishap)
 set_target_properties(mishap_static PROPERTIES EXPORT_NAME static)
-install(TARGETS mishap mishap_shared mishap_static EXPORT mishap
+install(TARGETS mishap EXPORT mishap)
+# --strip spares the libraries: a saved case names a site by its functions, and one of those is ours.
+install(CODE "set(mishap_strips \${CMAKE_INSTALL_DO_STRIP})\nset(CMAKE_INSTALL_DO_STRIP OFF)")
+install(TARGETS mishap_shared mishap_static EXPORT mishap
     INCLUDES DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+install(CODE "set(CMAKE_INSTALL_DO_STRIP \${mishap_strips})")
 install(DIRECTORY include/mishap DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
 
 set(package_folder ${CMAKE_INSTALL_LIBDIR}/cmake/mishap)

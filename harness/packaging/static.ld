@@ -1,9 +1,5 @@
-/* Keeps the static library's code in one piece, so that mishap can tell it from the program's. */
+/* By this section mishap tells the static library's code from the program's, even once stripped. */
 SECTIONS
 {
-    .text : {
-        static_code_start = .;
-        *(.text .text.*)
-        static_code_end = .;
-    }
+    mishap_text : { *(.text .text.*) }
 }

@@ -4,6 +4,7 @@
 #include "harness/run/allocations.h"
 #include "inject/base/text.h"
 #include "inject/function/lookup.h"
+#include "inject/stack/module.h"
 
 #include <fnmatch.h>
 
@@ -100,7 +101,7 @@ bool allocation_is_ours(const struct stack *stack)
     for (size_t i = 0; i < stack->depth; i++) {
         const struct frame *frame = &stack->frames[i];
         if (!is_runtime(frame))
-            return frame->module && starts_with(module_name(frame->module), "libmishap.so");
+            return frame_is_in_libmishap(frame);
     }
     return false;
 }

@@ -2,7 +2,7 @@
 
 #include "harness/run/allocation_traps.h"
 #include "harness/run/engine.h"
-#include "inject/function/lookup.h"
+#include "inject/stack/module.h"
 
 void function_faults_ask(struct engine *engine, const struct fault_spec *spec)
 {
@@ -100,7 +100,7 @@ static bool is_made_by_us(struct call *call)
     const struct stack *stack = call_stack(call);
     for (size_t i = 1; i < stack->depth && stack->frames[i].module; i++)
         if (!module_is_runtime(stack->frames[i].module))
-            return !module_is_searched(stack->frames[i].module);
+            return frame_is_in_libmishap(&stack->frames[i]);
     return false;
 }
 

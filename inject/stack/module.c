@@ -40,6 +40,24 @@ bool module_name_is_runtime(const char *name)
            matches_any(name, runtimes, COUNT_OF(runtimes));
 }
 
+static void locate_libmishap(struct module *module)
+{
+    GElf_Shdr section;
+    if (starts_with(module_name(module), "libmishap.so")) {
+        module->libmishap_end = UINT64_MAX;
+    } else if (image_section(&module->image, "mishap_text", &section)) {
+        module->libmishap_start = section.sh_addr;
+        module->libmishap_end = section.sh_addr + section.sh_size;
+    }
+}
+
+bool frame_is_in_libmishap(const struct frame *frame)
+{
+    const uint64_t offset = frame->offset - frame->is_return;
+    return frame->module && offset >= frame->module->libmishap_start &&
+           offset < frame->module->libmishap_end;
+}
+
 struct module *module_from_image(struct module_set *set, const char *path, struct image *image)
 {
     const char *name = path_base_name(path);
@@ -66,6 +84,7 @@ struct module *module_from_image(struct module_set *set, const char *path, struc
         .is_agent = strcmp(name, AGENT_NAME) == 0,
         .cfi = cfi_table_read(image),
     };
+    locate_libmishap(module);
     ARRAY_PUSH(set->modules, module);
     return module;
 }

@@ -16,6 +16,7 @@ struct module {
     uint64_t digest;
     uint64_t inode; /* as in a mapping, where the set `keeps_files`; or 0 */
     bool is_runtime, is_loader, is_agent;
+    uint64_t libmishap_start, libmishap_end; /* the offsets of our library's code in it, if any */
     struct cfi_table cfi;
     struct symbols *symbols; /* of the file itself; NULL until needed */
     struct places *places;   /* NULL until needed */
@@ -33,6 +34,9 @@ struct module *module_from_file(struct module_set *set, const char *path, const 
 /* Takes over the image. */
 struct module *module_from_image(struct module_set *set, const char *path, struct image *image);
 void module_set_clear(struct module_set *set);
+
+/* Whether the code is that of our library, shared or static. */
+bool frame_is_in_libmishap(const struct frame *frame);
 
 const struct symbols *module_symbols(struct module *module);
 struct places *module_places(struct module *module);

@@ -179,6 +179,23 @@ LOOP_TEST(leaks_are_found_however_the_model_is_built, 2)
     ck_assert_uint_eq(json_array_size(at(finding, "faults")), 1);
 }
 
+/* There mishap's code lies in the program itself, and its calls must still not be the system's. */
+LOOP_TEST(the_static_library_gives_the_same_results_as_the_shared_one, 4)
+{
+    static const char *const options[] = {
+        "--faults alloc --leaks", "--faults alloc --leaks --set bug=error-path",
+        "--fault fn/vsnprintf:retval=0 --fault fn/strlen:retval=0", "--fault fn/xstrdup:retval=0"};
+    const struct ran shared = sh(MEMORY "--cases 10 --out shared %s", options[_i]);
+    const struct ran linked = sh("strip -g -o linked \"$(command -v memory_static)\" && "
+                                 "./linked" OPTIONS "--cases 10 --out static %s",
+                                 options[_i]);
+    ck_assert_status(linked, shared.status);
+    ck_assert_int_eq(number_at(ran_json(linked), "faults_fired"),
+                     number_at(ran_json(shared), "faults_fired"));
+    ck_assert_str_eq(string_at(ran_json(linked), "findings.0.kind"),
+                     string_at(ran_json(shared), "findings.0.kind"));
+}
+
 TEST(a_model_with_its_own_allocator_is_refused_the_check)
 {
 #ifdef __SANITIZE_ADDRESS__
