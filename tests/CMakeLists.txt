@@ -29,7 +29,7 @@ endforeach()
 target_link_libraries(pool_test PRIVATE pool)
 target_link_libraries(fuzz_inputs_test PRIVATE fuzzers)
 # The longest start first, so that none runs alone at the end.
-set_tests_properties(teardown_test reuse_test parallel_test sweep_files_test sweep_programs_test
+set_tests_properties(install_test teardown_test reuse_test parallel_test sweep_files_test sweep_programs_test
     PROPERTIES COST 100)
 
 add_subdirectory(fixtures)

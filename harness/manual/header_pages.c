@@ -32,11 +32,11 @@ static const char *read_comment(const char *at, struct text *out)
 static void end_entry(struct header *header)
 {
     if (header->code.length > 0) {
-        text_add(&header->page, ".PP\n");
+        roff_new_paragraph(&header->page);
         roff_example(&header->page, header->code.bytes);
     }
     if (header->comment.length > 0) {
-        text_add(&header->page, ".RS 4\n");
+        text_add(&header->page, header->code.length > 0 ? ".RS 4\n" : ".PP\n.RS 0\n");
         roff_paragraphs(&header->page, header->comment.bytes);
         text_add(&header->page, ".RE\n");
     }
@@ -93,7 +93,12 @@ static void read_code(struct header *header, const char *line)
         if (is_function ||
             (starts_with(line, "#define ") && islower((unsigned char)line[strlen("#define ")])))
             link_name(header, line);
-        text_format(&header->code, "%s\n", line + (is_function ? strlen("MH_API ") : 0));
+        line += is_function ? strlen("MH_API ") : 0;
+        const bool goes_on = ends_with(line, "\\");
+        size_t length = strlen(line) - goes_on;
+        while (length > 0 && line[length - 1] == ' ')
+            length--;
+        text_format(&header->code, "%.*s%s\n", (int)length, line, goes_on ? " \\" : "");
     }
 }
 

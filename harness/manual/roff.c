@@ -34,7 +34,8 @@ void roff_begin(struct text *page, const char *name, int section, const char *su
     for (const char *letter = name; *letter; letter++)
         text_format(page, "%c", toupper((unsigned char)*letter));
     /* Hyphenation would put false dashes into options and names. */
-    text_format(page, " %d \"\" \"mishap " MISHAP_VERSION "\" \"mishap manual\"\n.nh\n.ad l\n",
+    text_format(page,
+                " %d \"\" \"mishap " MISHAP_VERSION "\" \"mishap manual\"\n.nr HY 0\n.nh\n.ad l\n",
                 section);
     text_add(page, ".SH NAME\n");
     add_escaped(page, name, strlen(name));
@@ -44,8 +45,19 @@ void roff_begin(struct text *page, const char *name, int section, const char *su
 
 void roff_heading(struct text *page, const char *macro, const char *title)
 {
+    AUTO(free) char *shown = xstrdup(title);
+    for (char *letter = shown; *letter && strcmp(macro, ".SH") == 0 && !strchr(title, '`');
+         letter++)
+        *letter = (char)toupper((unsigned char)*letter);
     text_format(page, "%s ", macro);
-    roff_prose(page, title, strlen(title));
+    roff_prose(page, shown, strlen(shown));
+}
+
+void roff_new_paragraph(struct text *page)
+{
+    const char *before = memrchr(page->bytes, '\n', page->length - 1);
+    if (!before || !starts_with(before, "\n.S"))
+        text_add(page, ".PP\n");
 }
 
 void roff_literal(struct text *page, const char *line, size_t length)

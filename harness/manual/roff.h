@@ -6,6 +6,8 @@
 /* The title and the NAME section. */
 void roff_begin(struct text *page, const char *name, int section, const char *summary);
 void roff_heading(struct text *page, const char *macro, const char *title);
+/* A heading starts one by itself. */
+void roff_new_paragraph(struct text *page);
 /* A line to be shown letter for letter, between .EX and .EE. */
 void roff_literal(struct text *page, const char *line, size_t length);
 /* A line of running text, in which `code`, *emphasis* and [links](page.md) are as in Markdown. */

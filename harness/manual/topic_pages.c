@@ -5,8 +5,6 @@
 #include "harness/manual/roff.h"
 #include "harness/manual/writer.h"
 
-#include <ctype.h>
-
 enum { CODE_INDENT = 4 };
 
 struct reader {
@@ -100,7 +98,7 @@ static void add_paragraph(struct reader *in)
 {
     const size_t marker = item_marker(*in->line);
     if (!marker)
-        text_add(in->page, ends_with(in->page->bytes, "\n.\n") ? "" : ".PP\n");
+        roff_new_paragraph(in->page);
     else if (**in->line == '-')
         text_add(in->page, ".IP \\(bu 2\n");
     else
@@ -121,13 +119,10 @@ static void add_heading(struct reader *in, const char *name)
     in->line++;
     if (level == 1) {
         AUTO(free) char *page_name = xformat("mishap-%s", name);
-        AUTO(free) char *summary = xstrdup(title);
-        *summary = (char)tolower((unsigned char)*summary);
+        AUTO(free) char *summary = xformat("%s, from the mishap manual", title);
         roff_begin(in->page, page_name, 7, summary);
     }
     roff_heading(in->page, level <= 2 ? ".SH" : ".SS", level == 1 ? "Description" : title);
-    /* An empty request, by which a paragraph knows that it is the first. */
-    text_add(in->page, ".\n");
 }
 
 void write_topic_page(const char *name, const char *markdown)
@@ -153,6 +148,6 @@ void write_topic_page(const char *name, const char *markdown)
         else
             add_paragraph(&in);
     }
-    text_add(&page, ".SH See also\n.BR mishap (1),\n.BR mishap (3)\n");
+    text_add(&page, ".SH SEE ALSO\n.BR mishap (1),\n.BR mishap (3)\n");
     writer_save(&page, "man/man7/mishap-%s.7", name);
 }

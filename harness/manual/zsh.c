@@ -66,7 +66,7 @@ void write_zsh_completion(void)
     AUTO(text) struct text script = {0};
     text_add(&script,
              "#compdef mishap\n"
-             "# Made from mishap's tables of commands and options.\n\nlocal -a commands=(\n");
+             "# Made from mishap's tables of commands and options.\n\nlocal -a purposes=(\n");
     for (const struct command_help *command = command_helps; command->name; command++) {
         text_format(&script, "    '%s:", command->name);
         add_quoted(&script, command->purpose, "");
@@ -78,7 +78,7 @@ void write_zsh_completion(void)
                       "    _arguments '--help[list the commands]' '--version[print the version]'\n"
                       "    return\n"
                       "elif ((CURRENT == 2)) || [[ $CURRENT == 3 && $words[2] == help ]]; then\n"
-                      "    _describe -t commands command commands\n"
+                      "    _describe -t commands command purposes\n"
                       "    return\n"
                       "fi\n\n"
                       "local curcontext=${curcontext%:*:*}:mishap-$words[2]:\n"

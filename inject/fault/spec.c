@@ -185,6 +185,17 @@ static const struct key {
     {"process", NULL, offsetof(struct fault_spec, process), "the name of a spawned process"},
 };
 
+static int refuse_value(const struct key *key, const char *value, struct error *err)
+{
+    struct suggestion suggestion = {.typed = value};
+    for (int number = 1; key->parse == parse_error && *value == 'E' && number <= EHWPOISON;
+         number++)
+        suggestion_offer(&suggestion, strerrorname_np(number) ?: "");
+    return error_set(err, -EINVAL, "%s= needs %s, not '%s'%s%s%s", key->name, key->expected, value,
+                     suggestion.best ? "\n  did you mean '" : "", suggestion.best ?: "",
+                     suggestion.best ? "'?" : "");
+}
+
 static int parse_field(char *field, struct fault_spec *spec, unsigned *seen, struct error *err)
 {
     if (strcmp(field, "persist") == 0) {
@@ -201,8 +212,7 @@ static int parse_field(char *field, struct fault_spec *spec, unsigned *seen, str
             return error_set(err, -EINVAL, "%s= is given twice", field);
         *seen |= 1U << i;
         if (!value || !*value || (key->parse && !key->parse(value, spec)))
-            return error_set(err, -EINVAL, "%s= needs %s, not '%s'", field, key->expected,
-                             value ? value : "");
+            return refuse_value(key, value ?: "", err);
         if (!key->parse)
             *(char **)((char *)spec + key->pattern_offset) = xstrdup(value);
         return 0;
