@@ -59,20 +59,15 @@ static const struct check {
     {"gdb", probe_gdb, false, "replay --gdb", "install gdb"},
 };
 
-/* What the next probe's process needs. */
-static struct {
-    probe_function *probe;
-    const char *folder;
-} next;
+static probe_function *next_probe;
 
-static bool probe_in_folder(struct diagnosis *out)
+static bool probe_quietly(struct diagnosis *out)
 {
     const int output = memfd_create("output", 0);
     const int nothing = open("/dev/null", O_RDONLY);
-    if (chdir(next.folder) < 0 || dup2(output, STDERR_FILENO) < 0 ||
-        dup2(nothing, STDIN_FILENO) < 0)
+    if (dup2(output, STDERR_FILENO) < 0 || dup2(nothing, STDIN_FILENO) < 0)
         return probe_says(out, false, "cannot prepare the attempt: %s", strerror(errno));
-    return next.probe(out);
+    return next_probe(out);
 }
 
 static json_t *examine(const struct check *check, struct diagnosis *shared, struct error *err)
@@ -83,10 +78,10 @@ static json_t *examine(const struct check *check, struct diagnosis *shared, stru
                   folder, strerror(errno));
         return NULL;
     }
-    *shared = (struct diagnosis){0};
-    next.probe = check->probe;
-    next.folder = folder;
-    const bool works = probe_in_child(probe_in_folder, shared);
+    AUTO(free) char *absolute = realpath(folder, NULL);
+    *shared = (struct diagnosis){.folder = absolute ?: folder};
+    next_probe = check->probe;
+    const bool works = probe_in_child(probe_quietly, shared);
     tree_remove(AT_FDCWD, folder);
     return json_pack("{s:s,s:b,s:b,s:s,s:o,s:s*}", "name", check->name, "ok", works, "required",
                      check->required, "needed_for", check->needed_for, "detail",

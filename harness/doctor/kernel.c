@@ -169,7 +169,8 @@ bool probe_landlock(struct diagnosis *out)
         return probe_says(out, false, "its version %ld is too old", version);
     if (confine_capabilities(&out->detail) < 0 || landlock_confine(NULL, 0, &out->detail) < 0)
         return false;
-    return mkdir("forbidden", 0700) < 0
+    AUTO(free) char *forbidden = xformat("%s/forbidden", out->folder);
+    return mkdir(forbidden, 0700) < 0
                ? probe_says(out, true, "version %ld refuses writes", version)
                : probe_says(out, false, "its rules apply, but have no effect");
 }

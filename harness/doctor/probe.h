@@ -1,6 +1,6 @@
 /*
- * A probe tries one thing for real. Each runs in a process of its own, in an empty folder, so it
- * may change its process for good, and may be killed by a filter.
+ * A probe tries one thing for real. Each runs in a process of its own, so it may change its process
+ * for good, and may be killed by a filter. Its standard error is a file that it can read back.
  */
 #pragma once
 
@@ -8,6 +8,7 @@
 #include "inject/base/text.h"
 
 struct diagnosis {
+    const char *folder;  /* empty and absolute, for the probe's files */
     struct error detail; /* what was seen */
     const char *remedy;  /* a string literal, if it knows better than the table of checks */
 };

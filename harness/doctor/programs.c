@@ -36,6 +36,9 @@ static bool runs(const char *const *argv, int program, struct diagnosis *out)
 /* The shell makes each of the calls that are failed here. */
 static bool fault_fires(const char *fault, struct diagnosis *out)
 {
+    AUTO(free) char *temporary = getenv("TMPDIR") ? realpath(getenv("TMPDIR"), NULL) : NULL;
+    if ((temporary && setenv("TMPDIR", temporary, true) < 0) || chdir(out->folder) < 0)
+        return probe_says(out, false, "cannot enter %s: %s", out->folder, strerror(errno));
     runs(MH_WORDS("/proc/self/exe", "run", "--json", "result.json", "--max-core", "0", "--fault",
                   fault, "--", "/bin/sh", "-c", "echo >file"),
          -1, out);
@@ -72,7 +75,7 @@ bool probe_library(struct diagnosis *out)
                    : probe_says(out, false, "%s", err.message);
 }
 
-static bool builds_a_model(const char *file, struct diagnosis *out)
+static bool builds_a_model(const char *name, struct diagnosis *out)
 {
     static const char source[] =
         "#include <mishap/mishap.h>\n"
@@ -84,11 +87,13 @@ static bool builds_a_model(const char *file, struct diagnosis *out)
         return probe_says(out, false, "it needs mishap's library and headers");
     }
     struct error err;
+    AUTO(free) char *file = xformat("%s/%s", out->folder, name);
     int program = text_file_write(file, source, false, &err);
     if (program == 0)
         program = compile_model((char *const *)MH_WORDS(file), ".", NULL, &err);
     if (program < 0)
-        return says_output(out, false, err.message);
+        return says_output(
+            out, false, program == -ENOEXEC ? "the compiler failed without a word" : err.message);
     if (!runs(MH_WORDS(file, "--version"), program, out)) {
         out->remedy = "set TMPDIR to a folder from which programs may be run";
         return false;

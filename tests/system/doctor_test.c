@@ -49,7 +49,8 @@ static const json_t *examined(const char *mishap)
 
 TEST(all_that_the_tests_use_is_found_and_nothing_is_left)
 {
-    const json_t *report = examined("TMPDIR=$PWD mishap");
+    const json_t *report =
+        examined("ln -sf \"$(command -v cc)\" my-cc; CC=./my-cc TMPDIR=. mishap");
     static const char *const names[] = {"ptrace",       "seccomp",         "syscall-faults",
                                         "alloc-faults", "function-faults", "library",
                                         "c-compiler"};
@@ -61,7 +62,7 @@ TEST(all_that_the_tests_use_is_found_and_nothing_is_left)
     ck_assert(works(report, "namespaces") ==
               (sh("mishap run --sandbox namespaces -- true").status == 0));
     ck_assert(works(report, "gdb") == (sh("command -v gdb").status == 0));
-    ck_assert_str_eq(sh("ls -A").out, "");
+    ck_assert_str_eq(sh("ls -A").out, "my-cc\n");
 }
 
 TEST(missing_tools_and_limits_are_named_but_are_no_failure)
