@@ -3,6 +3,7 @@
 #include "harness/attach/variables.h"
 #include "harness/report/console.h"
 #include "harness/report/report.h"
+#include "harness/report/tame.h"
 #include "harness/report/text.h"
 #include "harness/sweep/campaign.h"
 #include "inject/base/clock.h"
@@ -33,8 +34,9 @@ void show_variables(const char *label, const json_t *variables)
     console_print("%s", text_string(&text));
 }
 
-void show_firing(const json_t *firing)
+void show_firing(const json_t *given)
 {
+    AUTO(json) json_t *firing = tame_copy(given);
     AUTO(text) struct text text = {0};
     text_format(&text, "%8.3fs  " YELLOW "%s" PLAIN "  %s",
                 (double)json_int_at(firing, "time_ms") / 1000, json_string_at(firing, "spec"),
@@ -51,10 +53,11 @@ void show_firing(const json_t *firing)
 static void add_site(struct text *out, const json_t *site)
 {
     const int64_t count = json_int_at(site, "count");
-    text_format(out, BOLD "%s" PLAIN "%s%s, %" PRId64 " call%s, in ", json_string_at(site, "call"),
-                json_string_at(site, "path") ? " on " : "", json_string_at(site, "path") ?: "",
+    AUTO(json) json_t *tame = tame_copy(site);
+    text_format(out, BOLD "%s" PLAIN "%s%s, %" PRId64 " call%s, in ", json_string_at(tame, "call"),
+                json_string_at(tame, "path") ? " on " : "", json_string_at(tame, "path") ?: "",
                 count, plural((uint64_t)count));
-    site_add_place(out, json_object_get(site, "stack"));
+    site_add_place(out, json_object_get(tame, "stack"));
     text_add(out, "\n");
     const json_t *faults = json_object_get(site, "faults");
     for (size_t i = 0; i < json_array_size(faults); i++) {

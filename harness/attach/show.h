@@ -5,5 +5,5 @@
 
 void show_attached(const struct options *options, const json_t *attached);
 void show_variables(const char *label, const json_t *variables);
-void show_firing(const json_t *firing);
+void show_firing(const json_t *given);
 void show_summary(const json_t *report);

@@ -14,7 +14,9 @@ static void print_pass(const char *path, const json_t *result)
 {
     const int64_t runs = json_int_at(result, "runs");
     const int64_t faults = json_int_at(result, "faults_fired");
-    console_print(GREEN "PASS" PLAIN "  %s", path);
+    AUTO(text) struct text name = {0};
+    text_add_printable(&name, path, strlen(path));
+    console_print(GREEN "PASS" PLAIN "  %s", text_string(&name));
     if (runs > 1)
         console_print(", %" PRId64 " times", runs);
     if (faults > 0)

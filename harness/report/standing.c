@@ -57,7 +57,7 @@ const char *standing_job(const json_t *report)
     for (size_t i = 0; i < COUNT_OF(signs); i++)
         if (json_object_get(report, signs[i].field))
             return signs[i].job;
-    return "run";
+    return "result";
 }
 
 static char *name_files(const json_t *list, const char *key, const char *several)
@@ -74,15 +74,19 @@ char *standing_subject(const json_t *report)
     if (json_object_get(report, "replayed"))
         return name_files(json_object_get(report, "replayed"), "case", "cases");
     const json_t *command = json_object_get(report, "command");
-    if (json_array_size(command) == 0)
-        return xstrdup(string_or(report, "model", "mishap"));
+    const json_t *shard = json_object_get(report, "shard");
     struct text line = {0};
+    if (json_array_size(command) == 0)
+        text_add(&line, string_or(report, "model", "(whole job)"));
     for (size_t i = 0; i < json_array_size(command); i++) {
         AUTO(text) struct text word = {0};
         json_read_exact(json_array_get(command, i), &word);
         text_add(&line, i ? " " : "");
         text_add_shell_word(&line, text_string(&word));
     }
+    if (json_integer_value(json_array_get(shard, 1)) > 1)
+        text_format(&line, " (shard %lld/%lld)", json_integer_value(json_array_get(shard, 0)),
+                    json_integer_value(json_array_get(shard, 1)));
     return text_take(&line);
 }
 
@@ -121,7 +125,8 @@ json_t *standing_figures(const json_t *report)
     add_figure(figures, json_int_at(report, "cases"), "case", "cases");
     add_figure(figures, json_int_at(report, "steps"), "step", "steps");
     add_figure(figures, json_int_at(report, "runs"), "run", "runs");
-    add_figure(figures, json_int_at(report, "runs_overlapped"), "run overlapped", "runs overlapped");
+    add_figure(figures, json_int_at(report, "runs_overlapped"), "run overlapped",
+               "runs overlapped");
     add_figure(figures, json_int_at(report, "sites"), "site", "sites");
     add_figure(figures, json_int_at(report, "faults_fired"), "fault fired", "faults fired");
     add_figure(figures, json_int_at(report, "faults_missed"), "fault missed", "faults missed");

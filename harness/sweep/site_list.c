@@ -2,6 +2,7 @@
 #include "harness/report/console.h"
 #include "harness/report/describe.h"
 #include "harness/report/report.h"
+#include "harness/report/tame.h"
 #include "harness/report/text.h"
 #include "harness/sweep/campaign.h"
 #include "harness/sweep/cut_plan.h"
@@ -29,8 +30,9 @@ void site_add_place(struct text *out, const json_t *stack)
     }
 }
 
-static void print_sites(const json_t *list)
+static void print_sites(const json_t *given)
 {
+    AUTO(json) json_t *list = tame_copy(given);
     int call_width = (int)strlen("call");
     int path_width = (int)strlen("file");
     size_t i = 0;
@@ -54,8 +56,9 @@ static void print_sites(const json_t *list)
         console_print("%s\n", text.bytes);
 }
 
-static void print_operations(const json_t *list)
+static void print_operations(const json_t *given)
 {
+    AUTO(json) json_t *list = tame_copy(given);
     enum { WIDEST = 56 };
     int width = (int)strlen("operation");
     size_t i = 0;

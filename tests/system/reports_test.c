@@ -68,6 +68,14 @@ TEST(a_hostile_sweep_stays_text_everywhere)
     ck_assert_lacks(texts[3], "<hostile>");
 }
 
+TEST(a_line_break_in_a_name_starts_no_line_in_the_list_of_sites)
+{
+    const struct ran ran = sh("mishap sites --faults io,kill -- unruly 'a\nFORGED'");
+    ck_assert_status(ran, 0);
+    ck_assert_contains(ran.out, "a\\nFORGED");
+    ck_assert_lacks(ran.out, "\nFORGED");
+}
+
 TEST(each_history_is_a_test_case_and_a_bad_one_has_a_timeline)
 {
     write_histories();
@@ -205,10 +213,22 @@ TEST(shards_that_go_on_from_an_accepted_bug_merge_into_one_finding)
 {
     accept_the_common_bug("--out first");
     ck_assert_status(sh(TWOFOLD "--accept known --shard 1/2 --out a && " TWOFOLD
-                                "--accept known --shard 2/2 --out b"),
+                                "--accept known --shard 2/2 --out b --junit b.xml"),
                      0);
-    ck_assert_status(sh("mishap report --accept known --json r.json a b"), 0);
+    ck_assert_status(sh("mishap report --accept known --json r.json --junit r.xml a b"), 0);
+    ck_assert_str_eq(xpath("r.xml", "//testcase[not(*)]/@name"), "twofold");
     ck_assert_str_eq(sh("jq -c '[.cases, .findings[].accepted]' r.json").out, "[300,true]\n");
     ck_assert_status(sh("mishap replay $(jq -r '.findings[].case' r.json)"), 1);
     ck_assert_status(sh("mishap report a b"), 1);
+    ck_assert_str_eq(xpath("b.xml", "//testcase[not(*)]/@name"), "twofold (shard 2/2)");
+}
+
+TEST(accepting_a_race_warns_that_it_accepts_the_others)
+{
+    write_file("known", "00000002\n");
+    sh("jq '.findings |= [.[1]] | del(.replayed, .histories)' " SOURCE_DIR
+       "/tests/fixtures/reports/every-field.json > stored.json");
+    const struct ran ran = sh("mishap report --accept known stored.json");
+    ck_assert_status(ran, 0);
+    ck_assert_contains(ran.out, "accepting one accepts them all");
 }

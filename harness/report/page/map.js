@@ -140,11 +140,11 @@ class SiteMap {
         const cells = element("div", { class: "cells" });
         for (const site of group.sites)
             cells.append(this.cell(site));
-        const about = group.about.split("/").pop();
+        const calls = [...new Set(group.sites.map(site => site.call.replace(/^fn\//, "")))].sort().join(" ");
         return element("div",
             { class: `group${group.sites.length > CELLS_IN_A_NARROW_GROUP ? " wide" : ""}`, role: "group" },
             element("h3", { title: `${group.name} ${group.about}` }, group.name, " ",
-                element("span", { class: "dim" }, group.name.startsWith(`${about}+`) ? "" : about)),
+                element("span", { class: "dim" }, this.grouping.value === "call" ? "" : calls)),
             cells);
     }
 
