@@ -53,7 +53,7 @@ static bool read_on(struct merger *merger, struct reading *reading)
     json_decref(STEAL(reading->end));
     if (record_is(record, "end")) {
         reading->end = json_incref(record);
-        merger->out->time += json_int_at(record, "time");
+        merger->out->time = count_add(merger->out->time, json_int_at(record, "time"));
     }
     return true;
 }

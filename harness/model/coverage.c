@@ -17,7 +17,7 @@ static int64_t sum(json_t *counters)
     const char *key = NULL;
     json_t *value = NULL;
     json_object_foreach(counters, key, value)
-        total += json_integer_value(value);
+        total = count_add(total, json_integer_value(value));
     return total;
 }
 
@@ -121,8 +121,8 @@ static int check_something_was_tested(const json_t *plan, json_t *counts, struct
     const json_t *commands = json_object_get(plan, "main_commands");
     int64_t steps = 0;
     for (size_t i = 0; i < json_array_size(commands); i++)
-        steps += json_int_at(json_object_get(counts, "commands"),
-                             json_string_value(json_array_get(commands, i)));
+        steps = count_add(steps, json_int_at(json_object_get(counts, "commands"),
+                                             json_string_value(json_array_get(commands, i))));
     if (json_int_at(counts, "cases") == 0)
         return error_set(err, -ENODATA,
                          "nothing was tested: the --budget ran out before one case ended");

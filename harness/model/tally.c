@@ -77,7 +77,7 @@ static void go_on_from_failure(struct tally *tally)
 
 void tally_take(struct tally *tally, const json_t *record)
 {
-    tally->runs += json_int_at(record, "runs");
+    tally->runs = count_add(tally->runs, json_int_at(record, "runs"));
     set_aside_take(&tally->aside, record);
     if (record_is(record, "plan")) {
         hold(&tally->plan, record);

@@ -77,7 +77,7 @@ static void add_note(struct harvest *harvest, json_t *entry)
     if (!topic)
         return;
     json_t *earlier = json_object_get(harvest->notes, topic);
-    const int64_t count = json_int_at(earlier, "count") + 1;
+    const int64_t count = count_add(json_int_at(earlier, "count"), 1);
     if (!earlier || json_int_at(entry, "index") < json_int_at(earlier, "index"))
         json_object_set_new(harvest->notes, topic, json_copy(entry));
     json_set_int(json_object_get(harvest->notes, topic), "count", count);
@@ -239,7 +239,7 @@ int harvest_save(struct harvest *harvest, struct campaign_folder *folder,
 static void report_group(struct harvest *harvest, const struct group *group, const json_t *chosen)
 {
     json_t *finding = finding_of(group);
-    const int64_t others = json_int_at(chosen, "count") - 1;
+    const int64_t others = count_add(json_int_at(chosen, "count"), -1);
     json_set_int(finding, "similar", others);
     if (others > 0)
         json_object_set_new(finding, "context",

@@ -96,6 +96,15 @@ TEST(later_format_is_refused_by_name)
     ck_assert_contains(err.message, "a newer mishap");
 }
 
+TEST(absurd_counts_stop_at_the_limit)
+{
+    AUTO(json) json_t *counts = json_pack("{s:I,s:I}", "up", INT64_MAX - 1, "down", INT64_MIN + 1);
+    AUTO(json) json_t *more = json_pack("{s:i,s:i}", "up", 5, "down", -5);
+    json_add_counts(counts, more);
+    ck_assert_int_eq(json_int_at(counts, "up"), INT64_MAX);
+    ck_assert_int_eq(json_int_at(counts, "down"), INT64_MIN);
+}
+
 TEST(ranges_behave_as_a_set)
 {
     enum { SIZE = 60 };
