@@ -54,7 +54,7 @@ static char **cells_of(const char *row)
     struct text cell = {0};
     for (const char *at = row + 1; *at; at++) {
         if (*at == '|') {
-            while (ends_with(text_string(&cell), " "))
+            while (cell.length > 0 && cell.bytes[cell.length - 1] == ' ')
                 cell.bytes[--cell.length] = '\0';
             word_list_add(&cells, text_take(&cell));
         } else if (*at != ' ' || cell.length > 0) {
@@ -134,7 +134,7 @@ void write_topic_page(const char *name, const char *markdown)
     AUTO(free) char **lines = (char **)all.items;
     AUTO(text) struct text page = {0};
     text_format(&page, ".\\\" Made from docs/%s.md\n", name);
-    for (struct reader in = {lines, &page}; *in.line;) {
+    for (struct reader in = {lines, &page}; lines && *in.line;) {
         if (!**in.line)
             in.line++;
         else if (**in.line == '#')

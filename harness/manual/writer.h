@@ -17,7 +17,7 @@ bool topic_exists(const char *name);
 
 void write_command_pages(void);
 void write_topic_page(const char *name, const char *markdown);
-void write_header_page(const char *name, const char *header);
+void write_header_page(const char *name, const char *source);
 void write_bash_completion(void);
 void write_zsh_completion(void);
 
