@@ -80,14 +80,14 @@ int accept_load(const char *path, struct error *err)
 {
     AUTO(text) struct text text = {0};
     json_t *comments = NULL;
-    int r = text_file_read(path, ACCEPT_MAX_BYTES, &text, err);
-    if (r == 0)
+    int r = path ? text_file_read(path, ACCEPT_MAX_BYTES, &text, err) : 0;
+    if (r == 0 && path)
         r = accept_parse(&text, path, &comments, err);
     if (r < 0)
         return error_prefix(err, r, "--accept");
     free(accepted.path);
     json_decref(accepted.comments);
-    accepted.path = xstrdup(path);
+    accepted.path = path ? xstrdup(path) : NULL;
     accepted.comments = comments;
     return 0;
 }

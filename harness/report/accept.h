@@ -7,7 +7,7 @@ enum { ACCEPT_MAX_BYTES = 1 << 20 };
 
 /* Gives {ID: COMMENT}. `name` is for messages. */
 int accept_parse(const struct text *text, const char *name, json_t **out, struct error *err);
-/* Makes that file's ids the accepted ones of this process. */
+/* Makes that file's ids the accepted ones of this process; NULL leaves none. */
 int accept_load(const char *path, struct error *err);
 /* NULL without --accept. */
 const char *accept_path(void);

@@ -19,7 +19,7 @@ static bool owes_advice;
 int report_begin(const struct options *options, struct error *err)
 {
     int r = outputs_check(options, err);
-    if (r == 0 && options->accept)
+    if (r == 0)
         r = accept_load(options->accept, err);
     if (r < 0)
         return r;

@@ -1,4 +1,5 @@
 #include "harness/report/accept.h"
+#include "harness/report/report.h"
 #include "tests/support/command.h"
 #include "tests/support/results.h"
 #include "tests/support/test.h"
@@ -57,6 +58,17 @@ TEST(a_comment_never_changes_what_is_accepted)
         ck_assert_uint_eq(json_object_size(comments), r == 0);
         assert_harmless(string_at(comments, "3f9a1c02"));
     }
+}
+
+/* A test suite can run several checks in one process. */
+TEST(a_later_check_without_the_file_accepts_nothing)
+{
+    AUTO(json) json_t *finding = json_pack("{s:s}", "id", "00000001");
+    write_file("known", "00000001\n");
+    ck_assert_int_eq(report_begin(&(struct options){.accept = "known"}, NULL), 0);
+    ck_assert(accept_covers(finding));
+    ck_assert_int_eq(report_begin(&(struct options){0}, NULL), 0);
+    ck_assert(!accept_covers(finding));
 }
 
 TEST(the_file_decides_the_marks_and_stored_ones_stay_without_it)
