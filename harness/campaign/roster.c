@@ -52,6 +52,8 @@ void rosters_form(struct finds *finds, roster_list *out)
 {
     for (size_t i = 0; i < finds->parts.count; i++)
         enrol(out, &finds->parts.items[i]);
+    if (out->count == 0)
+        return;
     const struct roster *largest = NULL;
     for (const struct roster *roster = out->items; roster != out->items + out->count; roster++)
         if (shard_of(roster->parts.items[0]).count > 1 &&

@@ -146,11 +146,11 @@ static char *saving_directory(const json_t *root, const char *folder)
     AUTO(free) char *directory = xformat("%s/%s", folder, back.bytes);
     if (json_read_exact(json_object_get(root, "saved_in"), &there)) {
         AUTO(free) char *round_trip = xformat("%s/%s", directory, there.bytes);
-        AUTO(free) char *arrival = realpath(round_trip, NULL);
+        AUTO(free) char *arrival = path_resolve(round_trip);
         if (!arrival || strcmp(arrival, folder) != 0)
             return NULL;
     }
-    return realpath(directory, NULL);
+    return path_resolve(directory);
 }
 
 static bool find_below(const char *directory, const char *landmark, struct stat *status)
@@ -163,7 +163,7 @@ char *case_file_home(const json_t *root, const char *path, const char *landmark)
 {
     struct stat file;
     struct stat found;
-    AUTO(free) char *folder = realpath(path, NULL);
+    AUTO(free) char *folder = path_resolve(path);
     const bool anywhere = !landmark || landmark[0] == '/';
     if (!folder || stat(folder, &file) < 0 || (!anywhere && find_below(".", landmark, &found)))
         return NULL;
@@ -180,15 +180,15 @@ char *case_file_home(const json_t *root, const char *path, const char *landmark)
         for (size_t i = 0; i < COUNT_OF(choices); i++)
             if (find_below(choices[i], landmark, &found) &&
                 (found.st_uid == file.st_uid || found.st_uid == geteuid()))
-                return realpath(choices[i], NULL);
+                return path_resolve(choices[i]);
     }
     return STEAL(original);
 }
 
 char *path_between(const char *from, const char *to)
 {
-    AUTO(free) char *start = realpath(from, NULL);
-    AUTO(free) char *end = realpath(to, NULL);
+    AUTO(free) char *start = path_resolve(from);
+    AUTO(free) char *end = path_resolve(to);
     if (!start || !end)
         return xstrdup(to);
     struct text way = {0};
@@ -205,7 +205,7 @@ char *path_between(const char *from, const char *to)
 char *path_from_here(const char *path)
 {
     AUTO(free) char *project = project_root();
-    AUTO(free) char *target = realpath(path, NULL);
+    AUTO(free) char *target = path_resolve(path);
     if (project && project[1] && target && path_is_within(target, project))
         return path_between(".", target);
     return xstrdup(path);

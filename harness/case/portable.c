@@ -11,7 +11,7 @@ static const char separators[] = " \t\n'\"=:,;|&<>()@";
 
 char *project_root(void)
 {
-    AUTO(free) char *folder = realpath(".", NULL);
+    AUTO(free) char *folder = path_resolve(".");
     for (; folder && *folder; *strrchr(folder, '/') = '\0') {
         static const char *const marks[] = {".git", ".hg", ".svn", ".jj"};
         for (size_t i = 0; i < COUNT_OF(marks); i++) {
@@ -20,7 +20,7 @@ char *project_root(void)
                 return STEAL(folder);
         }
     }
-    return realpath(".", NULL);
+    return path_resolve(".");
 }
 
 /* Also after a flag such as -I, and in a URL such as file:///home. */
@@ -57,7 +57,7 @@ static char *abstract(const char *text, const char *here)
     AUTO(text) struct text way = {0};
     /* The shell's name for the directory can lead through links. */
     const char *alias = getenv("PWD") ?: "";
-    AUTO(free) char *aliased = root && alias[0] == '/' && alias[1] ? realpath(alias, NULL) : NULL;
+    AUTO(free) char *aliased = root && alias[0] == '/' && alias[1] ? path_resolve(alias) : NULL;
     char *result = aliased && strcmp(aliased, here) == 0 ? replace_folder(text, alias, placeholder)
                                                          : xstrdup(text);
     text_add(&way, placeholder);
@@ -115,7 +115,7 @@ static void rewrite_member(json_t *object, const char *key, rewriter *rewrite, c
 static void rewrite_case(json_t *root, rewriter *rewrite)
 {
     static const char *const keys[] = {"command", "model", "set", "options", "faults", "finding"};
-    AUTO(free) char *here = realpath(".", NULL);
+    AUTO(free) char *here = path_resolve(".");
     for (size_t i = 0; here && i < COUNT_OF(keys); i++)
         rewrite_member(root, keys[i], rewrite, here);
     const json_t *steps = json_object_get(root, "steps");

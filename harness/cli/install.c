@@ -1,5 +1,6 @@
 #include "harness/cli/install.h"
 
+#include "inject/base/file.h"
 #include "inject/base/memory.h"
 
 #include <errno.h>
@@ -8,7 +9,7 @@
 /* Both folders are relative to the command's, so an installation can be moved. */
 static char *find(const char *name, const char *built, const char *installed, struct error *err)
 {
-    AUTO(free) char *home = realpath("/proc/self/exe", NULL);
+    AUTO(free) char *home = path_resolve("/proc/self/exe");
     if (home)
         *strrchr(home, '/') = '\0';
     const char *const folders[] = {built, installed};
@@ -16,7 +17,7 @@ static char *find(const char *name, const char *built, const char *installed, st
         AUTO(free) char *folder = xformat("%s/%s", home, folders[i]);
         AUTO(free) char *path = xformat("%s/%s", folder, name);
         if (access(path, R_OK) == 0)
-            return realpath(folder, NULL);
+            return path_resolve(folder);
     }
     error_set(err, -ENOENT,
               "cannot find %s near %s\n"

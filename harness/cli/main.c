@@ -45,11 +45,11 @@ static int replay_anywhere(const struct replayer *replayer, const char *path,
     if (r < 0)
         return r;
     AUTO(fd) const int here = open(".", O_PATH | O_CLOEXEC);
-    AUTO(free) char *absolute = realpath(path, NULL);
+    AUTO(free) char *absolute = path_resolve(path);
     const bool of_a_program = json_object_get(root, "command");
     AUTO(free) char *landmark = of_a_program ? program_landmark(root) : model_landmark(root);
     AUTO(free) char *home = case_file_home(root, path, landmark);
-    AUTO(free) char *present = realpath(".", NULL);
+    AUTO(free) char *present = path_resolve(".");
     const bool moved = absolute && home && strcmp(home, present ?: "") != 0;
     AUTO(words) char **anchored = moved && present ? anchor_folders(arguments, present) : NULL;
     if (anchored)

@@ -4,6 +4,7 @@
 #include "harness/report/console.h"
 #include "harness/report/cores.h"
 #include "inject/base/clock.h"
+#include "inject/base/file.h"
 
 #include <errno.h>
 #include <link.h>
@@ -11,7 +12,7 @@
 
 static void add_visible(struct word_list *list, const char *path)
 {
-    char *real = realpath(path, NULL);
+    char *real = path_resolve(path);
     if (real)
         word_list_add(list, real);
 }

@@ -11,7 +11,7 @@ enum { MOST_NAMED = 300, LISTING_MAX_BYTES = 64 << 20 };
 
 static void add_source(json_t *files, const char *path)
 {
-    AUTO(free) char *real = realpath(path, NULL);
+    AUTO(free) char *real = path_resolve(path);
     if (real && !starts_with(real, "/usr/lib") && !starts_with(real, "/lib") &&
         !starts_with(path_base_name(path), "libmishap"))
         fingerprints_add(files, path);

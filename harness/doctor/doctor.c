@@ -6,6 +6,7 @@
 #include "harness/report/report.h"
 #include "harness/run/interrupt.h"
 #include "harness/sandbox/tree.h"
+#include "inject/base/file.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -78,7 +79,7 @@ static json_t *examine(const struct check *check, struct diagnosis *shared, stru
                   folder, strerror(errno));
         return NULL;
     }
-    AUTO(free) char *absolute = realpath(folder, NULL);
+    AUTO(free) char *absolute = path_resolve(folder);
     *shared = (struct diagnosis){.folder = absolute ?: folder};
     next_probe = check->probe;
     const bool works = probe_in_child(probe_quietly, shared);

@@ -36,7 +36,7 @@ static bool runs(const char *const *argv, int program, struct diagnosis *out)
 /* The shell makes each of the calls that are failed here. */
 static bool fault_fires(const char *fault, struct diagnosis *out)
 {
-    AUTO(free) char *temporary = getenv("TMPDIR") ? realpath(getenv("TMPDIR"), NULL) : NULL;
+    AUTO(free) char *temporary = getenv("TMPDIR") ? path_resolve(getenv("TMPDIR")) : NULL;
     if ((temporary && setenv("TMPDIR", temporary, true) < 0) || chdir(out->folder) < 0)
         return probe_says(out, false, "cannot enter %s: %s", out->folder, strerror(errno));
     runs(MH_WORDS("/proc/self/exe", "run", "--json", "result.json", "--max-core", "0", "--fault",

@@ -66,7 +66,7 @@ static void warn_of_unused_faults(const json_t *plan, json_t *faults, json_t *re
             AUTO(free)
             char *label =
                 call_set_has(&spec.calls, call) ? fault_label(call_name(call), &spec) : NULL;
-            fired += label ? json_int_at(faults, label) : 0;
+            fired = count_add(fired, label ? json_int_at(faults, label) : 0);
         }
         if (fired == 0)
             report_note(report, "warning: a fault that never fired: %s", specs[i]);

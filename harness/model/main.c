@@ -35,10 +35,10 @@ static json_t *describe_origin(const struct model *model)
     AUTO(json) json_t *compiled = take_variable(ORIGIN_VARIABLE);
     if (json_object_update(origin, compiled) == 0)
         return origin;
-    AUTO(free) char *program = realpath("/proc/self/exe", NULL);
+    AUTO(free) char *program = path_resolve("/proc/self/exe");
     /* A program that was started by a relative path lies there in other checkouts too. */
     const char *typed = program_invocation_name;
-    AUTO(free) char *reached = typed[0] != '/' ? realpath(typed, NULL) : NULL;
+    AUTO(free) char *reached = typed[0] != '/' ? path_resolve(typed) : NULL;
     AUTO(free)
     char *path = program && reached && strcmp(program, reached) == 0
                      ? path_between(".", program)

@@ -20,8 +20,8 @@ int keep_prepare(struct workers *workers, const char *path, struct error *err)
     if (tree_list(AT_FDCWD, path, &names) == 0 && names.count > 0)
         return error_set(err, -EEXIST, "--keep: %s is not empty; remove it, or name a new folder",
                          path);
-    AUTO(free) char *here = realpath(".", NULL);
-    AUTO(free) char *real = realpath(path, NULL);
+    AUTO(free) char *here = path_resolve(".");
+    AUTO(free) char *real = path_resolve(path);
     free(own_copy);
     own_copy =
         here && real && path_is_within(real, here) ? xstrdup(tree_relative(real, here)) : NULL;

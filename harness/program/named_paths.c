@@ -29,7 +29,7 @@ static void add_once(struct word_list *list, const char *path, size_t length)
 /* A program needs what lies beside it, so the whole tree that holds it is shown. */
 static void show_tree_of(struct program *program, const char *path)
 {
-    AUTO(free) char *real = realpath(path, NULL);
+    AUTO(free) char *real = path_resolve(path);
     const char *const spellings[] = {real, path};
     for (size_t i = 0; real && i < COUNT_OF(spellings); i++) {
         const char *spelling = spellings[i];
@@ -85,12 +85,12 @@ void named_paths_show_executable(struct word_list *visible, const char *path)
 /* Also of a file that is yet to be made, in a folder that exists. */
 static char *real_path_of(const char *word)
 {
-    char *real = realpath(word, NULL);
+    char *real = path_resolve(word);
     const char *name = path_base_name(word);
     if (real || name == word || !*name)
         return real;
     AUTO(free) char *given = xstrndup(word, (size_t)(name - word));
-    AUTO(free) char *folder = realpath(given, NULL);
+    AUTO(free) char *folder = path_resolve(given);
     return folder && folder[1] ? xformat("%s/%s", folder, name) : NULL;
 }
 
@@ -136,7 +136,7 @@ static void consider_parts(struct program *program, const char *here, const char
 void named_paths_gather(struct program *program)
 {
     const struct options *options = program->options;
-    AUTO(free) char *here = realpath(".", NULL);
+    AUTO(free) char *here = path_resolve(".");
     for (size_t i = 0; i < options->writable.count; i++)
         word_list_add(&program->writable, xstrdup(options->writable.items[i]));
     if (!here)

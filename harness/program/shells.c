@@ -4,7 +4,7 @@
 
 static void add_names(struct text *names, const char *path)
 {
-    AUTO(free) char *real = realpath(path, NULL);
+    AUTO(free) char *real = path_resolve(path);
     text_format(names, "/%s/%s/", path_base_name(path), path_base_name(real ?: path));
 }
 

@@ -35,10 +35,10 @@ static bool is_stdout(const char *path)
 
 static char *full_name(const char *path)
 {
-    char *real = realpath(path, NULL);
+    char *real = path_resolve(path);
     if (real)
         return real;
-    AUTO(free) char *here = realpath(".", NULL);
+    AUTO(free) char *here = path_resolve(".");
     char *full = xformat("%s/%s", path[0] == '/' ? "" : here ?: "", path);
     path_normalise(full);
     return full;
@@ -55,12 +55,26 @@ static bool are_one_place(const char *first, const char *second)
     return strcmp(first_name, second_name) == 0 && strcmp(first_name, "/dev/null") != 0;
 }
 
+static bool is_an_input(const struct options *options, const char *path)
+{
+    if (options->command & COMMANDS_WITH_A_PROGRAM || is_stdout(path))
+        return false;
+    for (size_t i = 0; i < options->operands.count; i++)
+        if (are_one_place(path, options->operands.items[i]))
+            return true;
+    return false;
+}
+
 int outputs_check(const struct options *options, struct error *err)
 {
     const struct outputs outputs = outputs_of(options);
     for (const struct output *output = outputs.items; output < outputs.items + FORMATS; output++) {
         if (are_one_place(output->path, options->accept))
             return error_set(err, -EINVAL, "--%s would replace %s, the file of --accept",
+                             output->option, output->path);
+        if (is_an_input(options, output->path))
+            return error_set(err, -EINVAL,
+                             "--%s would replace %s, which is an input; name another file",
                              output->option, output->path);
         for (const struct output *earlier = outputs.items; earlier < output; earlier++)
             if (are_one_place(earlier->path, output->path))

@@ -3,7 +3,7 @@
 
 #include "harness/cli/options.h"
 
-/* Refuses two outputs in one place, and an output in place of the --accept file. */
+/* Refuses two outputs in one place, and an output in place of a file that is read. */
 int outputs_check(const struct options *options, struct error *err);
 bool outputs_take_stdout(const struct options *options);
 /* One that cannot be written does not keep the others from it. */

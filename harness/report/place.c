@@ -31,7 +31,7 @@ static char *unspelt(const char *spelt)
 static char *find_file(const char *path)
 {
     AUTO(free) char *exact = unspelt(path);
-    return realpath(path, NULL) ?: realpath(exact, NULL);
+    return path_resolve(path) ?: path_resolve(exact);
 }
 
 /* Compilers name a file from the build folder, or from where the checkout was at the time. */

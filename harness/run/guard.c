@@ -1,5 +1,7 @@
 #include "harness/run/guard.h"
 
+#include "inject/base/file.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
@@ -30,7 +32,7 @@ static bool changes_only_private_files(const struct engine *engine, struct call 
                      : xstrdup(object->path);
     if (!call_follows_links(call))
         strrchr(path, '/')[1] = '\0';
-    AUTO(free) char *real = realpath(path, NULL);
+    AUTO(free) char *real = path_resolve(path);
     return !real || sandbox_is_private(engine->sandbox, real);
 }
 

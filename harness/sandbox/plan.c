@@ -16,7 +16,7 @@ static char *make_absolute(const struct plan *plan, const char *path)
 /* Resolves the links in as much of an absolute path as exists. */
 static char *resolve_existing(const char *path)
 {
-    char *resolved = realpath(path, NULL);
+    char *resolved = path_resolve(path);
     const char *name = path_base_name(path);
     if (resolved || name <= path + 1)
         return resolved ? resolved : xstrdup(path);
@@ -39,7 +39,7 @@ static bool belongs_to_kernel(const char *path)
 
 static int add_copied(struct plan *plan, const char *path, const char *remedy, struct error *err)
 {
-    AUTO(free) char *real = realpath(path, NULL);
+    AUTO(free) char *real = path_resolve(path);
     struct stat status;
     if (!real || stat(real, &status) < 0)
         return error_set(err, -errno, "cannot make a private copy of %s: %s\n%s", path,
@@ -59,7 +59,7 @@ static void add_temporaries(struct plan *plan)
         mode_t mode;
     } folders[] = {{"/tmp", 01777}, {"/var/tmp", 01777}, {"/run", 0755}};
     for (size_t i = 0; i < COUNT_OF(folders); i++) {
-        AUTO(free) char *real = realpath(folders[i].path, NULL);
+        AUTO(free) char *real = path_resolve(folders[i].path);
         if (real)
             add(plan, PLACE_TEMPORARY, real, real, S_IFDIR | folders[i].mode);
     }
@@ -81,7 +81,7 @@ static void show_at(struct plan *plan, const char *path, const char *real, mode_
 
 static void add_visible(struct plan *plan, const char *path)
 {
-    AUTO(free) char *real = realpath(path, NULL);
+    AUTO(free) char *real = path_resolve(path);
     struct stat status;
     if (!real || stat(real, &status) < 0 || !(S_ISDIR(status.st_mode) || S_ISREG(status.st_mode)))
         return;

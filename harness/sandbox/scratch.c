@@ -1,6 +1,7 @@
 #include "harness/sandbox/scratch.h"
 
 #include "harness/sandbox/tree.h"
+#include "inject/base/file.h"
 #include "inject/base/text.h"
 
 #include <errno.h>
@@ -77,7 +78,7 @@ static int lock_folder(const char *path)
 int scratch_choose(struct scratch **out, struct error *err)
 {
     const char *chosen = choose_parent();
-    AUTO(free) char *parent = realpath(chosen, NULL);
+    AUTO(free) char *parent = path_resolve(chosen);
     if (!parent)
         return error_errno(err, "set TMPDIR to a writable folder; cannot use %s", chosen);
     uint64_t number = 0;

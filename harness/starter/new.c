@@ -32,7 +32,7 @@ enum { LONGEST_NAME = 40 };
 /* The folder's name, reduced to what is safe in a C string, a CMake target and a file name. */
 static char *model_name(const char *folder)
 {
-    AUTO(free) char *real = realpath(folder, NULL);
+    AUTO(free) char *real = path_resolve(folder);
     struct text name = {0};
     bool has_gap = false;
     for (const char *at = path_base_name(real ?: folder); *at && name.length < LONGEST_NAME; at++) {

@@ -6,7 +6,7 @@
 #include <sys/param.h>
 
 /* No journal can make us spend more memory than a bit for each of these. */
-static const int64_t most_attempts = INT64_C(1) << 36;
+static const int64_t most_attempts = INT64_C(1) << 30;
 
 void plan_init(struct sweep_plan *plan, struct shard shard)
 {
@@ -165,7 +165,7 @@ json_t *plan_next(struct sweep_plan *plan)
         plan->next.index++;
         if (++plan->next.offset == size_of(target))
             plan->next.target++, plan->next.offset = 0;
-        const uint64_t ticket = (uint64_t)(json_int_at(target, "ticket") + place.offset);
+        const uint64_t ticket = (uint64_t)json_int_at(target, "ticket") + (uint64_t)place.offset;
         const bool is_own = shard_owner(plan->shard.count, ticket) == plan->shard.number;
         if (!is_own && !leads_to_pairs(plan, target))
             continue;

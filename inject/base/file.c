@@ -96,6 +96,14 @@ const char *path_base_name(const char *path)
     return slash ? slash + 1 : path;
 }
 
+char *path_resolve(const char *path)
+{
+    char *real = realpath(path, NULL);
+    if (!real && errno == ENOMEM)
+        out_of_memory();
+    return real;
+}
+
 void path_normalise(char *path)
 {
     char *end = path;

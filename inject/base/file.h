@@ -20,6 +20,8 @@ int unnamed_file_create(void);
 /* Whether `path` is `directory` or lies below it. Both are absolute and normal. */
 bool path_is_within(const char *path, const char *directory);
 const char *path_base_name(const char *path);
+/* realpath, except that a lack of memory ends the process, and is not taken for a missing file. */
+char *path_resolve(const char *path);
 /* Removes ".", ".." and doubled slashes from an absolute path, without looking at the disk. */
 void path_normalise(char *path);
 /* 0 if the file exists and is writable, or the nearest folder above it that exists is. */

@@ -79,7 +79,7 @@ static void try_source(const struct core_reader *reader, struct core_module *wan
     struct stat status;
     if (wanted->module || !source || stat(source, &status) < 0 || !S_ISREG(status.st_mode))
         return;
-    AUTO(free) char *real = realpath(source, NULL);
+    AUTO(free) char *real = path_resolve(source);
     struct module *module = module_from_file(reader->space->modules, real ?: source, source);
     const char *id = module ? module_build_id(module) : NULL;
     if (module && (!wanted->build_id || (id && strcmp(id, wanted->build_id) == 0)))

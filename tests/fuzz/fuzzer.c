@@ -8,8 +8,8 @@
 #include <sys/mman.h>
 
 const struct fuzzer *const fuzzers[] = {
-    &accept_fuzzer, &backtrace_fuzzer, &case_fuzzer,    &core_fuzzer, &expression_fuzzer,
-    &fault_fuzzer,     &history_fuzzer, &result_fuzzer, NULL,
+    &accept_fuzzer, &backtrace_fuzzer, &case_fuzzer,    &core_fuzzer,   &expression_fuzzer,
+    &fault_fuzzer,  &history_fuzzer,   &journal_fuzzer, &result_fuzzer, NULL,
 };
 
 int fuzzer_run(const struct fuzzer *fuzzer, const char *bytes, size_t size, struct error *err)

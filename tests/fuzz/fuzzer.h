@@ -12,8 +12,8 @@ struct fuzzer {
     void (*build_seed)(struct text *out);
 };
 
-extern const struct fuzzer accept_fuzzer, backtrace_fuzzer, case_fuzzer, core_fuzzer, expression_fuzzer,
-    fault_fuzzer, history_fuzzer, result_fuzzer;
+extern const struct fuzzer accept_fuzzer, backtrace_fuzzer, case_fuzzer, core_fuzzer,
+    expression_fuzzer, fault_fuzzer, history_fuzzer, journal_fuzzer, result_fuzzer;
 /* Ends with NULL. */
 extern const struct fuzzer *const fuzzers[];
 

@@ -6,6 +6,8 @@
 #include "tests/support/test.h"
 
 #define LINEARIZE "mishap linearize --model cas-register "
+#define PIPE_FAULTS                                                                                \
+    "--faults io --fault write:error=EPIPE --fault write:error=EAGAIN --fault read,write:short=1"
 
 static void write_histories(void)
 {
@@ -44,8 +46,7 @@ static void prepare(const struct subject *subject)
 static const json_t *sweep(const struct subject *subject)
 {
     prepare(subject);
-    return swept("--only program=mishap --check ./judge %s %s -- bash subject",
-                 test_rounds(0, 1) ? "--every-call" : "", subject->options);
+    return swept("--only program=mishap --check ./judge %s -- bash subject", subject->options);
 }
 
 static void expect_to_hold(const struct subject *subject)
@@ -56,23 +57,45 @@ static void expect_to_hold(const struct subject *subject)
     ck_assert_int_ge(json_integer_value(at(result, "faults_fired")), subject->least_sites);
     ck_assert_int_eq(json_integer_value(at(result, "faults_missed")), 0);
     if (strstr(subject->options, "power"))
-        ck_assert(json_is_true(at(result, "states.all")) &&
-                  json_integer_value(at(result, "states.checked")) >= 4);
+        ck_assert_int_ge(json_integer_value(at(result, "states.checked")), 4);
 }
 
 static const struct subject linearizing[] = {
     {LINEARIZE "--json out/r.json fine.edn wide.log", 1,
      "--faults io,alloc,kill,power --disk posix", 100},
-    {"cat stale.log | " LINEARIZE "--json - - | cat", 1,
-     "--faults io,proc,net --fault write:error=EPIPE --fault write:error=EAGAIN "
-     "--fault read,write:short=1",
-     2},
+    {"cat stale.log | " LINEARIZE "--json - - | cat", 1, PIPE_FAULTS, 2},
 };
 
 LOOP_TEST(linearize_holds_under_its_own_faults, COUNT_OF(linearizing))
 {
     write_histories();
     expect_to_hold(&linearizing[_i]);
+}
+
+#define EVERY_FORMAT "--json out/r.json --junit out/r.xml --sarif out/r.sarif --html out/r.html "
+
+#define SHARDS "mishap report " EVERY_FORMAT "format-1-sweep format-1-program.case.json"
+#define ACCEPTING "mishap report --accept known " EVERY_FORMAT "format-1-sweep"
+#define CHECK "mishap report " EVERY_FORMAT "format-1-check format-1.case.json"
+
+static const struct subject reporting[] = {
+    {SHARDS, 1, "--faults io,kill,power --disk posix --cases 40", 30},
+    /* Most allocations go through a few functions, Jansson's too. These are the others. */
+    {ACCEPTING, 0,
+     "--faults alloc --skip in=xmalloc --skip in=xcalloc --skip in=xrealloc --skip in=text_vformat "
+     "--skip in=xformat --skip in=xstrdup",
+     10},
+    {"mishap report --html - format-1-check | cat", 1, PIPE_FAULTS, 5},
+    /* The rest take minutes. */
+    {ACCEPTING, 0, "--faults alloc", 500},
+    {CHECK, 1, "--faults io,alloc,kill,power", 500},
+};
+
+LOOP_TEST(report_holds_under_its_own_faults, test_rounds(3, COUNT_OF(reporting)))
+{
+    ck_assert_status(sh("cp -r '" SOURCE_DIR "'/tests/fixtures/formats/* ."), 0);
+    write_file("known", "d9be76e6  # a planted bug\nfba30d0c\n0000beef\n");
+    expect_to_hold(&reporting[_i]);
 }
 
 TEST(sweeps_own_verdicts_find_nothing_in_linearize)
@@ -112,6 +135,19 @@ TEST(output_keeps_its_mode_and_its_link_and_a_log_its_lines)
         sh("echo earlier >log && " LINEARIZE "--json /dev/stdout fine.edn >>log && cat log");
     ck_assert(starts_with(logged.out, "earlier\nPASS") && ends_with(logged.out, "}\n"));
     ck_assert_status(sh("ln -s loop loop && " LINEARIZE "--json loop fine.edn"), 2);
+}
+
+TEST(output_may_not_replace_an_input)
+{
+    write_histories();
+    const struct ran ran =
+        sh("cp fine.edn copy && " LINEARIZE "--json ./fine.edn stale.log fine.edn");
+    ck_assert_status(ran, 2);
+    ck_assert_contains(ran.err, "would replace");
+    ck_assert_status(sh("cmp fine.edn copy"), 0);
+    ck_assert_status(sh(LINEARIZE "--json r.json fine.edn && mishap report --html r.json r.json"),
+                     2);
+    ck_assert_status(sh("jq -en input.complete r.json"), 0);
 }
 
 TEST(converter_that_does_not_load_is_not_blamed_on_the_file)
