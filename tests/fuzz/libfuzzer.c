@@ -10,7 +10,6 @@
 
 #include <fcntl.h>
 #include <stdio.h>
-#include <string.h>
 
 int LLVMFuzzerInitialize(int *argc, char ***argv);
 int LLVMFuzzerTestOneInput(const uint8_t *bytes, size_t size);
@@ -58,10 +57,7 @@ size_t LLVMFuzzerCustomMutator(uint8_t *bytes, size_t size, size_t room, unsigne
     if (!root)
         return LLVMFuzzerMutate(bytes, size, room);
     json_mutate(root, &random);
-    AUTO(free) char *text = json_dumps(root, JSON_COMPACT);
-    const size_t length = strlen(text);
-    if (length > room)
-        return LLVMFuzzerMutate(bytes, size, room);
-    memcpy(bytes, text, length);
-    return length;
+    const size_t length = json_dumpb(root, NULL, 0, JSON_COMPACT);
+    return length > room ? LLVMFuzzerMutate(bytes, size, room)
+                         : json_dumpb(root, (char *)bytes, room, JSON_COMPACT);
 }
