@@ -93,6 +93,10 @@ static const struct subject reporting[] = {
 
 LOOP_TEST(report_holds_under_its_own_faults, test_rounds(3, COUNT_OF(reporting)))
 {
+#ifdef __SANITIZE_ADDRESS__
+    if (strstr(reporting[_i].options, "--skip in=xmalloc"))
+        test_skip("AddressSanitizer makes the C library's allocations itself");
+#endif
     ck_assert_status(sh("cp -r '" SOURCE_DIR "'/tests/fixtures/formats/* ."), 0);
     write_file("known", "d9be76e6  # a planted bug\nfba30d0c\n0000beef\n");
     expect_to_hold(&reporting[_i]);
