@@ -169,7 +169,7 @@ json_t *plan_next(struct sweep_plan *plan)
         const bool is_own = shard_owner(plan->shard.count, ticket) == plan->shard.number;
         if (!is_own && !leads_to_pairs(plan, target))
             continue;
-        const json_int_t when = json_int_at(target, "from") + place.offset;
+        const json_int_t when = count_add(json_int_at(target, "from"), place.offset);
         plan->sent++;
         if (!plan_has_done(plan, place.index))
             return json_pack("{s:I,s:O,s:I,s:b}", "index", (json_int_t)place.index, "target",
