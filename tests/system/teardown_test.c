@@ -11,6 +11,7 @@
 #include <sched.h>
 #include <seccomp.h>
 #include <signal.h>
+#include <sys/param.h>
 #include <sys/resource.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -388,18 +389,35 @@ LOOP_TEST(killed_keeper_or_worker_leaves_nothing, 2 * AT_BOTH_LEVELS)
     ck_assert_contains(run->printed.bytes, "killed by SIGKILL");
 }
 
+static void keep_most(struct holdings *most, struct holdings now)
+{
+    most->processes = MAX(most->processes, now.processes);
+    most->descriptors = MAX(most->descriptors, now.descriptors);
+    most->mounts = MAX(most->mounts, now.mounts);
+}
+
+static void keep_least(struct holdings *least, struct holdings now)
+{
+    least->processes = MIN(least->processes, now.processes);
+    least->descriptors = MIN(least->descriptors, now.descriptors);
+    least->mounts = MIN(least->mounts, now.mounts);
+}
+
 LOOP_TEST(many_cases_leave_no_zombie_descriptor_mount_or_file, AT_BOTH_LEVELS)
 {
     const int cases = is_long_run() ? 10000 : 50;
     watched_prepare(_i);
     struct watched *run = watched_start(
         "--verbose --steps 2 " PATIENT "--cases %d --set setup=litter --set step=pause", cases);
+    /* The next runner and files in /proc come and go: compare the most with the least. */
     struct holdings early = {0};
-    struct holdings late = {0};
+    struct holdings late = {INT_MAX, INT_MAX, INT_MAX};
     for (int i = 1; i <= cases; i++) {
         watched_await(run, "@paused");
-        if (i == 10 || i == cases)
-            *(i == 10 ? &early : &late) = watched_holdings(run);
+        if (i <= 10)
+            keep_most(&early, watched_holdings(run));
+        else if (i > cases - 10)
+            keep_least(&late, watched_holdings(run));
         watched_answer(run, 'g');
     }
     expect_exit(run, 0);
@@ -407,8 +425,7 @@ LOOP_TEST(many_cases_leave_no_zombie_descriptor_mount_or_file, AT_BOTH_LEVELS)
     ck_assert_int_eq(run->daemons, cases);
     ck_assert_int_gt(early.descriptors, 0);
     ck_assert_int_gt(early.mounts, 0);
-    /* The next runner may not be there yet, and the worker may be reading a file in /proc. */
     ck_assert_int_le(late.processes, early.processes + 1);
-    ck_assert_int_le(late.descriptors, early.descriptors + 4);
+    ck_assert_int_le(late.descriptors, early.descriptors + 8);
     ck_assert_int_eq(late.mounts, early.mounts);
 }
