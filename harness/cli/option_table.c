@@ -410,7 +410,7 @@ const struct option_row option_table[] = {
     {"verbose", NULL, SWEEP | RUN, parse_switch, FIELD(verbose),
      "show each fault that is injected, on standard error", .min = 0},
     {"brief", NULL, COMMAND_REPORT | LINEARIZE | JUDGING, parse_switch, FIELD(brief),
-     "print only the verdict", .min = 0},
+     "print only the findings and the verdict", .min = 0},
     {"json", "FILE", COMMAND_DOCTOR, parse_result_file, FIELD(json),
      "write the checks as JSON; - is standard output", .min = 0},
     {"help", NULL, ~0U, parse_switch, FIELD(help),

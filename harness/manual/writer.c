@@ -59,6 +59,7 @@ int main(int argc, char **argv)
                                                                            text_string(&source));
     }
     write_command_pages();
+    write_command_reference();
     write_bash_completion();
     write_zsh_completion();
     return 0;

@@ -16,6 +16,7 @@ extern struct word_list topics;
 bool topic_exists(const char *name);
 
 void write_command_pages(void);
+void write_command_reference(void);
 void write_topic_page(const char *name, const char *markdown);
 void write_header_page(const char *name, const char *source);
 void write_bash_completion(void);
