@@ -4,6 +4,7 @@
 #include "harness/cli/child.h"
 #include "harness/cli/help.h"
 #include "harness/cli/install.h"
+#include "harness/cli/linkage.h"
 #include "harness/cli/sources.h"
 #include "harness/model/handover.h"
 #include "harness/report/console.h"
@@ -110,6 +111,21 @@ static bool wants_coverage(char *const *words)
     return false;
 }
 
+/* Any other program would run outside the sandbox, and its exit status would pass for a verdict. */
+static int open_model(const char *path, struct error *err)
+{
+    const int program = open(path, O_RDONLY | O_CLOEXEC);
+    if (program < 0)
+        return error_errno(err, "the compiler left no program");
+    if (linkage_starts_a_check(program))
+        return program;
+    close(program);
+    return error_set(err, -EINVAL,
+                     "these sources hold no model: none uses MH_MAIN, mh_main or mh_check\n"
+                     "  to start a model: mishap new NAME\n"
+                     "  to test a program as it is, build it, and: mishap sweep -- COMMAND");
+}
+
 int compile_model(char *const *words, const char *out, json_t **sources, struct error *err)
 {
     const char *source = NULL;
@@ -141,9 +157,7 @@ int compile_model(char *const *words, const char *out, json_t **sources, struct 
     if (r == 0 && sources)
         *sources = sources_fingerprint(listing, words);
     if (r == 0)
-        r = open(program, O_RDONLY | O_CLOEXEC);
-    if (r == -1)
-        r = error_errno(err, "the compiler left no program");
+        r = open_model(program, err);
     tree_remove(AT_FDCWD, keeps_notes ? program : folder);
     return r;
 }

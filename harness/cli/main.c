@@ -117,10 +117,15 @@ static int refuse_command(const char *word)
         suggestion_offer(&suggestion, row->name);
     for (size_t i = 0; i < COUNT_OF(others); i++)
         suggestion_offer(&suggestion, others[i]);
+    AUTO(free) char *found = executable_find(word, getenv("PATH"));
+    const bool is_program = found && can_execute(found);
     if (starts_with(word, "--") && option_exists(word + 2))
         console_warn("the command comes before its options: mishap COMMAND %s ...", word);
     else if (suggestion.best)
         console_warn("unknown command '%s'; did you mean '%s'?", word, suggestion.best);
+    else if (is_program)
+        console_warn("unknown command '%s'; to test that program: mishap sweep -- %s ...", word,
+                     word);
     else
         console_warn("unknown command '%s'; see mishap --help", word);
     return EXIT_CANNOT_DO_THE_JOB;

@@ -189,6 +189,10 @@ PARSER(parse_classes)
 PARSER(parse_fault)
 {
     AUTO(fault_spec) struct fault_spec spec = {0};
+    unsigned classes = 0;
+    if (option_applies("faults", options->command) && classes_parse(value, &classes, NULL) == 0)
+        return error_set(err, -EINVAL, "this takes one fault; for classes, write --faults %s",
+                         value);
     const int r = fault_spec_parse(value, &spec, err);
     return r < 0 ? r : parse_text(row, value, options, err);
 }

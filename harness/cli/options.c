@@ -51,12 +51,17 @@ static int unknown_option(const struct options *options, const char *word, struc
 {
     const char *name = word + strspn(word, "-");
     AUTO(free) char *typed = xstrndup(name, strcspn(name, "="));
-    if (starts_with(word, "--") && find_row(typed, strlen(typed)))
-        return error_set(err, -EINVAL, "--%s does not apply to this command; see --help", typed);
     struct suggestion suggestion = {.typed = typed};
     for (const struct option_row *row = option_table; row->name; row++)
         if (row->commands & options->command)
             suggestion_offer(&suggestion, row->name);
+    if (starts_with(word, "--") && find_row(typed, strlen(typed)))
+        return suggestion.best
+                   ? error_set(err, -EINVAL,
+                               "--%s does not apply to this command; did you mean --%s?", typed,
+                               suggestion.best)
+                   : error_set(err, -EINVAL, "--%s does not apply to this command; see --help",
+                               typed);
     if (suggestion.best)
         return error_set(err, -EINVAL, "unknown option %s; did you mean --%s?", word,
                          suggestion.best);

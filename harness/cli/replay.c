@@ -81,6 +81,19 @@ static int add_operand(struct suite *suite, const char *operand, const char *mod
                      operand);
 }
 
+/* For a finding's id, or its core file, given in place of its case. */
+static void suggest_case(const char *path, const char *out, struct error *err)
+{
+    AUTO(free)
+    char *meant = ends_with(path, ".core")
+                      ? xformat("%.*s.case.json", (int)(strlen(path) - strlen(".core")), path)
+                      : xformat("%s/%s.case.json", out, path);
+    if (access(meant, F_OK) < 0)
+        return;
+    const struct error cause = *err;
+    error_set(err, -EINVAL, "%s\n  did you mean %s?", cause.message, meant);
+}
+
 static const char *tally(struct suite *suite, int r, const json_t *result)
 {
     if (r == -ESTALE)
@@ -138,13 +151,15 @@ int replay_cases(char *const *arguments, const char *model, replay_function *rep
         struct error problem = {""};
         AUTO(json) json_t *result = report_new(0);
         const int r = replay(replayer, path, arguments, result, &problem);
+        if (r < 0)
+            suggest_case(path, options.out, &problem);
         if (r < 0 && outcome < 0)
             console_error(&err);
         if (r < 0)
             outcome = r, err = problem;
         if (r == 0 && options.shrink && json_array_size(json_object_get(result, "findings")) == 0)
             report_note(result, "%s does not fail, so there is nothing to shrink", path);
-        report_print(result);
+        report_print_part(result);
         if (r == 0 && json_array_size(json_object_get(result, "findings")) == 0)
             print_pass(path, result);
         merge(report, result);
@@ -152,6 +167,7 @@ int replay_cases(char *const *arguments, const char *model, replay_function *rep
                                                   "outcome", tally(&suite, r, result), "error",
                                                   r < 0 ? json_text(problem.message) : NULL));
     }
+    report_print_advice(report);
     if (outcome != -EINTR && (suite.has_folder || suite.paths.count > 1))
         print_summary(&suite);
     return report_conclude(report, &options, outcome, &err);

@@ -81,6 +81,9 @@ int accept_load(const char *path, struct error *err)
     AUTO(text) struct text text = {0};
     json_t *comments = NULL;
     int r = path ? text_file_read(path, ACCEPT_MAX_BYTES, &text, err) : 0;
+    if (r == -ENOENT && starts_with_id(path))
+        return error_set(err, r, "--accept takes a file that lists ids, and there is no file %s",
+                         path);
     if (r == 0 && path)
         r = accept_parse(&text, path, &comments, err);
     if (r < 0)

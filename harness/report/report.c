@@ -79,7 +79,14 @@ static void add_advice(struct text *out, const json_t *findings)
     }
 }
 
-void report_print(const json_t *report)
+void report_print_advice(const json_t *report)
+{
+    AUTO(text) struct text text = {0};
+    add_advice(&text, json_object_get(report, "findings"));
+    console_print("%s", text_string(&text));
+}
+
+void report_print_part(const json_t *report)
 {
     AUTO(text) struct text text = {0};
     const json_t *findings = json_object_get(report, "findings");
@@ -87,8 +94,13 @@ void report_print(const json_t *report)
     for (size_t i = 0; i < json_array_size(findings); i++)
         text_add_finding(&text, json_array_get(findings, i));
     text_add_notes(&text, json_object_get(report, "notes"));
-    add_advice(&text, findings);
     console_print("%s", text_string(&text));
+}
+
+void report_print(const json_t *report)
+{
+    report_print_part(report);
+    report_print_advice(report);
 }
 
 static void add_late_note(json_t *report, const char *note)

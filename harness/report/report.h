@@ -20,6 +20,9 @@ void report_add_notes(json_t *report, const json_t *notes);
 
 /* Marks the findings that are accepted, too. */
 void report_print(const json_t *report);
+/* The same in two halves, where several results are printed and the advice comes after them all. */
+void report_print_part(const json_t *report);
+void report_print_advice(const json_t *report);
 /*
  * Ends a command whose work returned `r`: shows `err` if that is negative, writes the files that
  * `options` ask for, and returns the exit status. After an interrupt it does not return.

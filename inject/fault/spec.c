@@ -220,6 +220,8 @@ static int parse_field(char *field, struct fault_spec *spec, unsigned *seen, str
     if (starts_with(field, "poke_"))
         return error_set(err, -EINVAL, "%s= is not supported: no real fault rewrites memory",
                          field);
+    if (*field == 'E' && parse_error(field, &(struct fault_spec){0}))
+        return error_set(err, -EINVAL, "'%s' is unknown; did you mean 'error=%s'?", field, field);
     for (size_t i = 0; i < COUNT_OF(keys); i++)
         suggestion_offer(&suggestion, keys[i].name);
     if (suggestion.best)

@@ -44,6 +44,21 @@ TEST(a_crash_has_its_line_and_replays_until_the_source_is_fixed)
     ck_assert_status(mishap("replay mishap-out/*.json"), 0);
 }
 
+TEST(a_program_that_is_no_model_is_neither_run_nor_passed)
+{
+    write_file("plain.c",
+               "#include <stdio.h>\nint main(void) { return !fopen(\"ran\", \"w\"); }\n");
+    write_file("a.case.json", "{\"format\": 1, \"steps\": [],"
+                              " \"model\": {\"name\": \"a\", \"compile\": [\"plain.c\"]}}");
+    static const char *const commands[] = {"check plain.c", "replay a.case.json"};
+    for (size_t i = 0; i < COUNT_OF(commands); i++) {
+        const struct ran ran = sh("mishap %s", commands[i]);
+        ck_assert_status(ran, 2);
+        ck_assert_contains(ran.err, "hold no model");
+        ck_assert_int_lt(access("ran", F_OK), 0);
+    }
+}
+
 TEST(compiler_warnings_stay_out_of_the_json)
 {
     copy_store();

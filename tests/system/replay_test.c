@@ -213,3 +213,11 @@ LOOP_TEST(malformed_case_is_refused_by_naming_the_place, COUNT_OF(malformed))
     assert_refused(ran, malformed[_i].place);
     ck_assert_contains(ran.err, "a.json");
 }
+
+TEST(the_advice_to_accept_follows_the_last_case)
+{
+    ck_assert_status(sh("pool_model --seed 1 --set bug=dead-idle-worker --out cases"), 1);
+    const struct ran ran = sh("cp cases/*.case.json copy.json && mishap replay cases copy.json");
+    ck_assert_status(ran, 1);
+    ck_assert_contains(ran.out, "--accept\n\n2 cases: 0 passed, 2 failed");
+}

@@ -1,0 +1,39 @@
+#include "harness/cli/linkage.h"
+
+#include <gelf.h>
+#include <mishap/mishap.h>
+#include <string.h>
+
+static bool is_entry_point(const char *name)
+{
+    for (const char *const *entry = MH_WORDS("mh_main", "mh_check", "mh_linearize"); *entry;
+         entry++)
+        if (strcmp(name, *entry) == 0)
+            return true;
+    return false;
+}
+
+static bool lists_entry_point(Elf *elf, Elf_Scn *section)
+{
+    GElf_Shdr header;
+    if (!gelf_getshdr(section, &header) ||
+        (header.sh_type != SHT_DYNSYM && header.sh_type != SHT_SYMTAB))
+        return false;
+    Elf_Data *symbols = elf_getdata(section, NULL);
+    GElf_Sym symbol;
+    for (int i = 0; gelf_getsym(symbols, i, &symbol); i++)
+        if (is_entry_point(elf_strptr(elf, header.sh_link, symbol.st_name) ?: ""))
+            return true;
+    return false;
+}
+
+bool linkage_starts_a_check(int program)
+{
+    elf_version(EV_CURRENT);
+    Elf *elf = elf_begin(program, ELF_C_READ, NULL);
+    bool found = false;
+    for (Elf_Scn *section = NULL; elf && !found && (section = elf_nextscn(elf, section));)
+        found = lists_entry_point(elf, section);
+    elf_end(elf);
+    return found;
+}
