@@ -79,6 +79,7 @@ typedef _Atomic uint32_t agent_link;
 struct agent_node {
     uint64_t word; /* that leads here from its parent */
     struct probe probe;
+    uint32_t parent;
     agent_link children;
     agent_link siblings[2]; /* a search tree, in which each level takes a bit of the word's hash */
 };
@@ -155,12 +156,18 @@ static inline uint64_t agent_root(uint32_t layout, enum allocator allocator)
     return (uint64_t)layout * ALLOCATORS + allocator;
 }
 
+/* Its high bits are the good ones. */
+static inline uint64_t agent_hash(uint64_t word)
+{
+    return word * UINT64_C(0x9e3779b97f4a7c15);
+}
+
 /* The child for that word, or 0; and the link that leads to it, or would. */
 static inline uint32_t agent_find_child(const struct agent_table *table, uint32_t parent,
                                         uint64_t word, const agent_link **link)
 {
     *link = &table->nodes[parent].children;
-    for (uint64_t hash = word * UINT64_C(0x9e3779b97f4a7c15);; hash <<= 1) {
+    for (uint64_t hash = agent_hash(word);; hash <<= 1) {
         const uint32_t node = atomic_load_explicit(*link, memory_order_acquire);
         if (node == 0 || table->nodes[node].word == word)
             return node;

@@ -84,12 +84,32 @@ bool watch_is_on(void)
     return connected && (table->recording || table->live_rules || table->persisting_rules);
 }
 
+/*
+ * The paths that were taken last, by where the frame lay. Following links makes each load wait for
+ * the one before, while guesses are checked side by side. Any guess is safe, as it is checked.
+ */
+enum { PATH_BITS = 3, PATH_LENGTH = 32 };
+static _Atomic uint32_t recent_paths[1 << PATH_BITS][PATH_LENGTH];
+
+static uint32_t child_of(uint32_t parent, uint64_t word, _Atomic uint32_t *guess)
+{
+    uint32_t node = atomic_load_explicit(guess, memory_order_acquire) % AGENT_NODES;
+    if (__builtin_expect(table->nodes[node].parent == parent && table->nodes[node].word == word, 1))
+        return node;
+    const agent_link *link = NULL;
+    node = agent_find_child(table, parent, word, &link);
+    atomic_store_explicit(guess, node, memory_order_release);
+    return node;
+}
+
 /* Each word that matches proves that the frame which holds the next one exists. */
 static bool recognise(enum allocator allocator, const uint64_t *frame, uint32_t *origin)
 {
     const agent_link *link = NULL;
     uint32_t node = agent_find_child(table, 0, agent_root(layout, allocator), &link);
-    for (uint64_t word = frame[1]; node && (node = agent_find_child(table, node, word, &link));) {
+    _Atomic uint32_t *path = recent_paths[agent_hash((uintptr_t)frame) >> (64 - PATH_BITS)];
+    uint64_t word = frame[1];
+    for (size_t depth = 0; node && (node = child_of(node, word, &path[depth++ % PATH_LENGTH]));) {
         const struct probe probe = table->nodes[node].probe;
         if (probe.kind == PROBE_LEAF) {
             *origin = probe.operand;

@@ -63,7 +63,7 @@ static uint32_t find_or_add_child(struct origins *origins, uint32_t parent, uint
     uint32_t node = agent_find_child(table, parent, word, &link);
     if (node == 0) {
         node = ++origins->last_node;
-        table->nodes[node] = (struct agent_node){.word = word, .probe = probe};
+        table->nodes[node] = (struct agent_node){.word = word, .probe = probe, .parent = parent};
         atomic_store((agent_link *)link, node);
     }
     const struct probe found = table->nodes[node].probe;
@@ -102,7 +102,8 @@ void origins_make_room(struct origins *origins)
     if (origins->all.count < AGENT_ORIGINS / 2 && origins->last_node < AGENT_NODES / 2)
         return;
     origins_clear_counts(origins);
-    origins->shared->table.nodes[0].children = 0;
+    struct agent_node *nodes = origins->shared->table.nodes;
+    memset(nodes, 0, (origins->last_node + 1) * sizeof *nodes);
     origins_release(origins);
 }
 

@@ -39,8 +39,8 @@ def cells(row: Row) -> list[str]:
         quantity(row.ours, row.unit),
         f"{quantity(row.peer, row.unit)} ({row.peer_name})",
         f"{ratio:.2f}x",
-        str(row.target),
-        "met" if row.target.is_met_by(ratio) else "missed",
+        str(row.target or ""),
+        "" if not row.target else "met" if row.target.is_met_by(ratio) else "missed",
     ]
 
 

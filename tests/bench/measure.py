@@ -47,7 +47,7 @@ class Row:
     ours: float
     peer: float
     peer_name: str
-    target: Target
+    target: Target | None  # None for a row that only explains another
 
 
 @dataclass(frozen=True)
