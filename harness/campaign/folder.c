@@ -41,10 +41,24 @@ static char *journal_name(struct shard shard)
                : xformat("shard-%" PRId64 "-of-%" PRId64 ".journal", shard.number, shard.count);
 }
 
-/* What a kill leaves of a file that was being written. */
-static bool is_draft(const char *name)
+/* A replay or a run writes here without the lock. Its drafts are named NAME.PID.partial. */
+static bool writer_is_gone(const char *name)
 {
-    return fnmatch("*.case.json.*.partial", name, 0) == 0 || ends_with(name, ".journal.partial");
+    AUTO(free) char *stem = xstrndup(name, strlen(name) - strlen(".partial"));
+    int64_t pid = 0;
+    return integer_parse(strrchr(stem, '.') + 1, &pid) && pid > 0 && pid <= INT32_MAX &&
+           (pid == getpid() || (getpgid((pid_t)pid) < 0 && errno == ESRCH));
+}
+
+/* What a kill leaves of a file that was being written. */
+static bool is_abandoned_draft(const char *name)
+{
+    static const char *const drafts[] = {"*.case.json.*.partial", "*.core.*.partial",
+                                         "*.program.*.partial"};
+    for (size_t i = 0; i < COUNT_OF(drafts); i++)
+        if (fnmatch(drafts[i], name, 0) == 0)
+            return writer_is_gone(name);
+    return ends_with(name, ".journal.partial");
 }
 
 static int list_journals(const struct options *options, name_list *out, struct error *err)
@@ -58,7 +72,7 @@ static int list_journals(const struct options *options, name_list *out, struct e
         AUTO(free) char *path = path_in(options->out, names.items[i]);
         if (is_journal_name(names.items[i]))
             ARRAY_PUSH(*out, xstrdup(names.items[i]));
-        else if (options->resume && is_draft(names.items[i]))
+        else if (is_abandoned_draft(names.items[i]))
             unlink(path);
     }
     return 0;

@@ -113,13 +113,20 @@ int loose_read(const char *path, json_t **out, struct error *err)
     return r;
 }
 
-static bool has_finding(const json_t *report, const char *id)
+/* Of two with one id the first stays, but the verdict must not depend on which that is. */
+static void absorb_finding(json_t *report, json_t *finding)
 {
-    const json_t *findings = json_object_get(report, "findings");
-    for (size_t i = 0; i < json_array_size(findings); i++)
-        if (strcmp(json_string_at(json_array_get(findings, i), "id") ?: "", id) == 0)
-            return true;
-    return false;
+    json_t *held = report_find_finding(report, json_string_at(finding, "id") ?: "");
+    if (!held) {
+        report_add_finding(report, json_incref(finding));
+        return;
+    }
+    if (json_true_at(finding, "ended_search"))
+        json_object_set_new(held, "ended_search", json_true());
+    if (!json_true_at(finding, "accepted")) {
+        json_object_del(held, "accepted");
+        json_object_del(held, "accepted_because");
+    }
 }
 
 void result_absorb(json_t *report, json_t *result)
@@ -129,8 +136,7 @@ void result_absorb(json_t *report, json_t *result)
     size_t i = 0;
     json_t *finding = NULL;
     json_array_foreach(json_object_get(result, "findings"), i, finding)
-        if (!has_finding(report, json_string_at(finding, "id") ?: ""))
-            report_add_finding(report, json_incref(finding));
+        absorb_finding(report, finding);
     for (i = 0; i < COUNT_OF(sums); i++)
         if (json_is_integer(json_object_get(result, sums[i])))
             json_count(report, sums[i], json_int_at(result, sums[i]));

@@ -138,7 +138,7 @@ static void merge_check(struct merger *merger, struct reading *reading)
     const char *id = NULL;
     json_t *accepted = NULL;
     json_object_foreach(tally.aside.failures, id, accepted)
-        finding_relocate(json_object_get(accepted, "finding"), reading->part->folder, NULL);
+        relocate(reading, json_object_get(accepted, "finding"), id);
     relocate(reading, tally_earlier_finding(&tally), "earlier");
     tally_merge(&merger->tally, &tally);
     AUTO(free)

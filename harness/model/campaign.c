@@ -14,6 +14,7 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <string.h>
 #include <sys/param.h>
 
 enum { CASES = 500, CASES_WITH_FAULTS = 200, STEPS = 50 };
@@ -209,8 +210,10 @@ static int shrink_failure(struct check *check, struct error *err)
 
 static int set_failure_aside(struct check *check, struct error *err)
 {
-    const bool is_repeat =
+    const json_t *held =
         json_object_get(check->tally.aside.failures, failure_id(check->tally.best));
+    const char *held_case = json_string_at(json_object_get(held, "finding"), "case");
+    const bool is_repeat = held_case && strcmp(held_case, check->saved.path) != 0;
     AUTO(json) json_t *record = tally_set_aside(&check->tally, check->options.seed);
     int r = take(check, "accepted", record, err);
     if (r == 0 && is_repeat && check->saved.ours)
@@ -268,6 +271,26 @@ static void announce(const struct check *check, const struct model *model)
     console_print("\n");
 }
 
+/* The folder may have moved since, or lost a file. */
+static int find_accepted_cases(struct check *check, struct error *err)
+{
+    const char *id = NULL;
+    json_t *failure = NULL;
+    json_object_foreach(check->tally.aside.failures, id, failure) {
+        json_t *finding = json_object_get(failure, "finding");
+        finding_relocate(finding, check->options.out, json_object_get(check->folder.cases, id));
+        if (json_object_get(finding, "case") || !json_object_get(failure, "case"))
+            continue;
+        AUTO(saved_case) struct saved_case saved = {0};
+        AUTO(json) json_t *root = failure_case(failure, check->origin, &check->options);
+        const int r =
+            folder_save_case(&check->folder, &check->options, id, &saved, root, finding, err);
+        if (r < 0)
+            return r;
+    }
+    return 0;
+}
+
 /* Gets all that is done from the journal. */
 static int begin(struct check *check, const struct model *model, struct error *err)
 {
@@ -284,11 +307,14 @@ static int begin(struct check *check, const struct model *model, struct error *e
         return r;
     announce(check, model);
     finding_relocate(tally_earlier_finding(tally), check->options.out, NULL);
-    if (tally->best)
+    r = find_accepted_cases(check, err);
+    if (r == 0 && tally->best)
         r = save_failure(check, err);
     if (r == 0 && !tally->plan)
         r = take(check, "plan", record = coverage_plan(&check->context.campaign), err);
-    return r < 0 || tally->earlier ? r : try_earlier_cases(check, err);
+    /* A saved failure that has been accepted since must no longer end the check. */
+    const bool has_tried = tally->earlier && !accept_covers(tally_earlier_finding(tally));
+    return r < 0 || has_tried ? r : try_earlier_cases(check, err);
 }
 
 static int wind_up(struct check *check, int r, struct error *err)

@@ -207,6 +207,9 @@ static void report_set_aside(struct tally *tally, json_t *report)
     const char *id = NULL;
     const json_t *failure = NULL;
     json_object_foreach(tally->aside.failures, id, failure) {
+        /* One shard may have stopped at what another went on from. */
+        if (report_find_finding(report, id))
+            continue;
         AUTO(free)
         char *where = xstrdup(json_string_at(json_object_get(failure, "finding"), "context") ?: "");
         report_failure(tally, failure, where, report);

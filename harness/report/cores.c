@@ -9,6 +9,7 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
+#include <sys/stat.h>
 
 static const char ticket_key[] = "core_ticket";
 
@@ -31,8 +32,10 @@ static int claim(json_t *finding)
 
 static int copy_into_place(int source, const char *path)
 {
-    AUTO(free) char *draft = xformat("%s.XXXXXX", path);
-    const int fd = mkostemp(draft, O_CLOEXEC);
+    /* The next campaign in the folder knows it by this name, should we be killed. */
+    AUTO(free) char *draft = xformat("%s.%d.partial", path, getpid());
+    unlink(draft);
+    const int fd = open(draft, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, S_IRUSR | S_IWUSR);
     if (fd < 0)
         return -errno;
     int r = fd_copy(source, fd);

@@ -39,6 +39,15 @@ void report_add_finding(json_t *report, json_t *finding)
     json_array_append_new(json_object_get(report, "findings"), finding);
 }
 
+json_t *report_find_finding(const json_t *report, const char *id)
+{
+    const json_t *findings = json_object_get(report, "findings");
+    for (size_t i = 0; i < json_array_size(findings); i++)
+        if (strcmp(string_or(json_array_get(findings, i), "id", ""), id) == 0)
+            return json_array_get(findings, i);
+    return NULL;
+}
+
 void report_note(json_t *report, const char *format, ...)
 {
     va_list args;

@@ -13,6 +13,8 @@ int report_begin(const struct options *options, struct error *err);
 json_t *report_new(uint64_t seed);
 /* Takes the finding. */
 void report_add_finding(json_t *report, json_t *finding);
+/* NULL if it has none with that id. */
+json_t *report_find_finding(const json_t *report, const char *id);
 /* A note that is there already is not repeated. */
 void report_note(json_t *report, const char *format, ...) __attribute__((format(printf, 2, 3)));
 void report_note_io_uring(json_t *report);

@@ -223,6 +223,46 @@ TEST(shards_that_go_on_from_an_accepted_bug_merge_into_one_finding)
     ck_assert_str_eq(xpath("b.xml", "//testcase[not(*)]/@name"), "twofold (shard 2/2)");
 }
 
+LOOP_TEST(a_check_that_stopped_at_a_saved_failure_resumes_once_that_is_accepted, 2)
+{
+    const char *check = _i ? TWOFOLD : "twofold --cases 300 --json r.json ";
+    accept_the_common_bug("--set rare=no");
+    ck_assert_status(sh("%s --set rare=no", check), 1);
+    ck_assert_status(sh("mishap report --accept known mishap-out"), 2);
+    ck_assert_status(sh("%s --set rare=no --accept known --resume", check), 0);
+    ck_assert_str_eq(sh("jq -c '[.cases, .findings[].accepted]' r.json").out, "[300,true]\n");
+    ck_assert_status(sh("mishap report --accept known mishap-out"), 0);
+}
+
+TEST(the_case_of_an_accepted_bug_follows_its_folder_and_is_written_again)
+{
+    accept_the_common_bug("--out first");
+    ck_assert_status(sh(TWOFOLD "--accept known --out a && mv a b"), 0);
+    for (int round = 0; round < 2; round++) {
+        ck_assert_status(sh(TWOFOLD "--accept known --out b --resume"), 0);
+        ck_assert_str_eq(sh("jq -r '.findings[].case' r.json").out, sh("ls b/*.case.json").out);
+        ck_assert_str_eq(sh("mishap report --json - b | jq -r '.findings[].case'").out,
+                         sh("ls b/*.case.json").out);
+        ck_assert_status(sh("mishap replay b"), 1);
+        sh("rm b/*.case.json");
+    }
+}
+
+TEST(a_check_that_went_on_does_not_vouch_for_one_that_stopped)
+{
+    accept_the_common_bug("--out stopped");
+    ck_assert_status(sh("mv r.json stopped.json; " TWOFOLD "--accept known --out on"), 0);
+    ck_assert_status(sh("mishap report --accept known on stopped"), 2);
+    ck_assert_status(sh("mishap report --accept known stopped on"), 2);
+    ck_assert_status(sh("mishap report r.json"), 0);
+    ck_assert_status(sh("mishap report r.json stopped.json"), 1);
+
+    ck_assert_status(sh(TWOFOLD "--shard 1/2 --out a --accept known"), 0);
+    ck_assert_status(sh(TWOFOLD "--shard 2/2 --out b"), 1);
+    ck_assert_status(sh("mishap report --accept known --json r.json a b"), 2);
+    ck_assert_uint_eq(json_array_size(at(load("r.json"), "findings")), 1);
+}
+
 TEST(accepting_a_race_warns_that_it_accepts_the_others)
 {
     write_file("known", "00000002\n");

@@ -95,6 +95,25 @@ LOOP_TEST(torn_journal_is_no_pass_and_costs_only_its_end, SAMPLE_CAMPAIGNS)
     }
 }
 
+#define TWOFOLD "twofold --seed 1 --cases 300 --set rare=yes "
+
+/* A journal that is cut after a line is what a kill at that moment leaves. */
+TEST(check_that_goes_on_from_an_accepted_bug_resumes_from_any_record)
+{
+    write_file("known", string_at(ran_json(sh(TWOFOLD "--json -")), "findings.0.id"));
+    const json_t *whole = ran_json(sh(TWOFOLD "--accept known --out whole --json -"));
+    ck_assert_uint_eq(json_array_size(at(whole, "findings")), 2);
+    const long lines = strtol(sh("wc -l <whole/.journal").out, NULL, 10);
+    const long stride = test_rounds((int)lines / 6 + 1, 1);
+    for (long kept = 1; kept < lines; kept += stride) {
+        sh("rm -rf out; mkdir out; head -n %ld whole/.journal >out/.journal", kept);
+        ck_assert_status(sh("mishap report --accept known out"), 2);
+        const struct ran resumed = sh(TWOFOLD "--accept known --out out --resume --json -");
+        ck_assert_status(resumed, 1);
+        campaign_assert_same(whole, ran_json(resumed));
+    }
+}
+
 static int faults_logged(struct ran ran)
 {
     int count = 0;
@@ -251,6 +270,29 @@ TEST(running_again_destroys_no_case_file)
     ck_assert_status(sh(SWEEP "-- converting move in"), 0);
     ck_assert_status(sh("md5sum -c sums"), 0);
     ck_assert_contains(sh("mishap report mishap-out").out, "also holds cases from other runs");
+}
+
+TEST(drafts_that_a_kill_left_go_with_the_next_campaign_and_others_stay)
+{
+    sh("mkdir out; cd out; dead=$(sh -c 'echo $$'); touch .journal.partial notes.$dead.partial "
+       "a.case.json.$dead.partial a.core.$dead.partial a.program.$dead.partial "
+       "b.core.%d.partial",
+       getpid());
+    ck_assert_status(sh("shelf --cases 5 --out out"), 0);
+    ck_assert_str_eq(sh("LC_ALL=C ls -A out | tr -d 0-9").out,
+                     ".journal\nb.core..partial\nnotes..partial\n");
+}
+
+TEST(core_that_a_kill_tore_goes_with_the_next_campaign)
+{
+    static const char crash[] = "--jobs 1 --fault write:error=ENOSPC -- reacting segv";
+    const struct ran killed =
+        sh("gdb -nx -batch -iex 'set debuginfod enabled off' -ex 'break core_store' -ex run "
+           "-ex 'break rename' -ex 'delete 1' -ex continue -ex kill --args mishap sweep %s",
+           crash);
+    ck_assert_msg(sh("ls mishap-out/*.core.*").status == 0, "%s%s", killed.out, killed.err);
+    ck_assert_status(sh("mishap sweep %s", crash), 1);
+    ck_assert_str_eq(sh("ls mishap-out | cut -d. -f2-").out, "case.json\ncore\n");
 }
 
 TEST(unfinished_campaign_is_set_aside_when_resume_is_forgotten)
