@@ -70,13 +70,14 @@ static void add_table_row(struct text *page, char *const *heads, char *const *ce
 {
     text_add(page, ".TP\n");
     roff_paragraphs(page, *cells[0] ? cells[0] : "-");
-    const bool has_many_columns = heads[1] && heads[2];
+    /* A heading of one word, such as "meaning", goes without saying; "not guaranteed" does not. */
+    const bool needs_headings = heads[1] && (heads[2] || strchr(heads[1], ' '));
     const char *separator = "";
     for (size_t i = 1; heads[i] && cells[i]; i++) {
         if (!*cells[i])
             continue;
         AUTO(free)
-        char *line = has_many_columns ? xformat("%s: %s", heads[i], cells[i]) : xstrdup(cells[i]);
+        char *line = needs_headings ? xformat("%s: %s", heads[i], cells[i]) : xstrdup(cells[i]);
         text_add(page, separator);
         roff_paragraphs(page, line);
         separator = ".br\n";

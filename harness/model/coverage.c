@@ -4,7 +4,6 @@
 #include "harness/model/fault_choice.h"
 #include "harness/report/console.h"
 #include "harness/report/report.h"
-#include "inject/base/clock.h"
 #include "inject/base/definitions.h"
 
 #include <errno.h>
@@ -260,5 +259,5 @@ void coverage_print_verdict(const json_t *report, const char *model, bool passes
         console_print(fired ? " (%" PRId64 " planned ones did not)"
                             : ", %" PRId64 " planned cuts missed",
                       json_int_at(report, "faults_missed"));
-    console_print(", in %s\n", duration_rounded(duration).text);
+    console_end_with_duration(duration);
 }

@@ -89,6 +89,13 @@ void console_print(const char *format, ...)
     put(console.fd, text_string(&text));
 }
 
+void console_end_with_duration(int64_t duration)
+{
+    if (duration > 0)
+        console_print(", in %s", duration_rounded(duration).text);
+    console_print("\n");
+}
+
 void console_warn(const char *format, ...)
 {
     AUTO(text) struct text text = {0};

@@ -22,6 +22,8 @@ int console_write_result(const char *text, struct error *err);
 /* For a command whose standard output is a program's. */
 void console_leave_stdout_alone(void);
 void console_print(const char *format, ...) __attribute__((format(printf, 1, 2)));
+/* Ends a summary's line. A duration of 0 is unknown, as after a kill, and is left out. */
+void console_end_with_duration(int64_t duration);
 void console_warn(const char *format, ...) __attribute__((format(printf, 1, 2)));
 /* Returns exit status 2. */
 int console_error(const struct error *err);

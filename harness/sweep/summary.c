@@ -1,7 +1,6 @@
 #include "harness/sweep/summary.h"
 
 #include "harness/report/console.h"
-#include "inject/base/clock.h"
 
 #include <inttypes.h>
 
@@ -39,12 +38,9 @@ void sweep_print_summary(const json_t *report, bool only_cuts, int64_t duration)
         print_coverage(report);
         console_print("%s", only_cuts ? "" : ";\n  ");
     }
-    if (only_cuts) {
-        console_print(", in %s\n", duration_rounded(duration).text);
-        return;
-    }
-    console_print("faults fired in %" PRId64 " of %" PRId64 " runs, at %" PRId64 " site%s, in %s\n",
-                  json_int_at(report, "faults_fired"), json_int_at(report, "runs"),
-                  json_int_at(report, "sites"), plural((uint64_t)json_int_at(report, "sites")),
-                  duration_rounded(duration).text);
+    if (!only_cuts)
+        console_print("faults fired in %" PRId64 " of %" PRId64 " runs, at %" PRId64 " site%s",
+                      json_int_at(report, "faults_fired"), json_int_at(report, "runs"),
+                      json_int_at(report, "sites"), plural((uint64_t)json_int_at(report, "sites")));
+    console_end_with_duration(duration);
 }

@@ -188,6 +188,7 @@ TEST(the_man_pages_are_well_formed_and_whole)
     ck_assert_contains(faults, "\\: is a colon");
     ck_assert_lacks(faults, "|---");
     ck_assert_lacks(faults, ".md");
+    ck_assert_contains(sh(SHOW_PAGE, "man7/mishap-", "guarantees", ".7").out, "not guaranteed: ");
 }
 
 /* What is typed, and the arguments that mishap then gets. */

@@ -170,3 +170,13 @@ TEST(stored_folders_of_format_1_still_open)
     ck_assert(json_is_true(at(ran_json(check), "complete")));
     ck_assert_int_eq(json_array_size(at(ran_json(check), "findings.0.steps")), 4);
 }
+
+TEST(a_campaign_that_never_ended_claims_no_duration)
+{
+    ck_assert_status(sh("pool_model --cases 5 --out night"), 0);
+    ck_assert_contains(sh("mishap report night").out, " steps, in ");
+    const struct ran ran = sh("sed -i '$d' night/.journal && mishap report night");
+    ck_assert_status(ran, 2);
+    ck_assert_contains(ran.out, "UNFINISHED");
+    ck_assert_lacks(ran.out, ", in ");
+}
