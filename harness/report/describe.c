@@ -4,7 +4,6 @@
 #include "harness/report/report.h"
 #include "inject/base/file.h"
 
-#include <fnmatch.h>
 #include <inttypes.h>
 
 enum { NAMED_FRAMES = 2 * BACKTRACE_DEPTH };
@@ -68,13 +67,8 @@ static const char *const runtime_sources[] = {
 
 bool source_is_runtime(const char *function, const char *file)
 {
-    for (size_t i = 0; function && i < COUNT_OF(runtime_functions); i++)
-        if (fnmatch(runtime_functions[i], function, 0) == 0)
-            return true;
-    for (size_t i = 0; file && i < COUNT_OF(runtime_sources); i++)
-        if (fnmatch(runtime_sources[i], file, 0) == 0)
-            return true;
-    return false;
+    return (function && matches_any(function, runtime_functions, COUNT_OF(runtime_functions))) ||
+           (file && matches_any(file, runtime_sources, COUNT_OF(runtime_sources)));
 }
 
 static bool is_runtime(const struct source_frame *frame)

@@ -6,8 +6,6 @@
 #include "inject/function/lookup.h"
 #include "inject/stack/module.h"
 
-#include <fnmatch.h>
-
 /* Without memory, these fall back on a default, and the program rightly carries on with that. */
 static const char *const optional_services[] = {
     /* locales and character sets */
@@ -28,14 +26,6 @@ static const char *const optional_services[] = {
 /* What those lead to, and what stands in for the loader, in a static program's C library. */
 static const char *const optional_internals[] = {
     "_dl_*", "_nl_*", "__tz*", "__wcsmbs_*", "__libc_dl*", "__libc_init_*", "__libc_setup_*"};
-
-static bool matches_any(const char *name, const char *const *patterns, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        if (fnmatch(patterns[i], name, 0) == 0)
-            return true;
-    return false;
-}
 
 static bool is_optional_service(const char *name)
 {

@@ -7,6 +7,7 @@
 #include "harness/report/describe.h"
 #include "harness/report/report.h"
 #include "harness/reproduce/known_crash.h"
+#include "harness/sweep/campaign.h"
 #include "harness/sweep/confirm.h"
 #include "harness/sweep/cut_plan.h"
 #include "harness/sweep/inputs.h"
@@ -66,6 +67,15 @@ static int job_survey(struct sweep *sweep, json_t *reply, struct error *err)
     return r;
 }
 
+/* The table shows a line for each stack, which is much cheaper to send than its frames. */
+static void reduce_stack_to_a_line(json_t *entry)
+{
+    AUTO(text) struct text line = {0};
+    site_add_place(&line, json_object_get(entry, "stack"));
+    json_object_set_new(entry, "where", json_text(text_string(&line)));
+    json_object_del(entry, "stack");
+}
+
 static int job_sites(struct sweep *sweep, json_t *reply, struct error *err)
 {
     const int r = sweeper_record(&sweep->sweeper, err);
@@ -80,6 +90,8 @@ static int job_sites(struct sweep *sweep, json_t *reply, struct error *err)
         json_object_set(entry, "faults", faults);
         if (sweep->program.options->json)
             json_object_set_new(entry, "stack", describe_stack(site->key.stack, NULL));
+        else
+            reduce_stack_to_a_line(entry);
         json_array_append_new(list, entry);
     }
     return r == 0 && sweep_makes_cuts(sweep->program.options)

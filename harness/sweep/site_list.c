@@ -49,6 +49,7 @@ static void print_sites(const json_t *given)
         text_format(&text, "%s  %-*s  %-*s  %7" PRId64 "  ", json_string_at(site, "id"), call_width,
                     json_string_at(site, "call"), path_width, json_string_at(site, "path") ?: "-",
                     json_int_at(site, "count"));
+        text_add(&text, json_string_at(site, "where") ?: "");
         site_add_place(&text, json_object_get(site, "stack"));
         text_add(&text, "\n");
     }

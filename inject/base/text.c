@@ -3,6 +3,7 @@
 #include "inject/base/memory.h"
 
 #include <errno.h>
+#include <fnmatch.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/param.h>
@@ -112,16 +113,27 @@ bool utf8_is_valid(const char *bytes, size_t length)
 static bool is_harmless(uint32_t point)
 {
     const bool control = point < 0x20 || (point >= 0x7f && point < 0xa0);
-    const bool reorders =
-        point == 0x061c || point == 0x200e || point == 0x200f || (point >= 0x2028 && point <= 0x202e) || (point >= 0x2066 && point <= 0x2069);
+    const bool reorders = point == 0x061c || point == 0x200e || point == 0x200f ||
+                          (point >= 0x2028 && point <= 0x202e) ||
+                          (point >= 0x2066 && point <= 0x2069);
     return !control && !reorders && point != 0xfffe && point != 0xffff;
 }
 
 /* `quote`, if not NUL, is escaped too, and so is the backslash. */
+static size_t plain_length(const char *bytes, size_t length, char quote)
+{
+    size_t plain = 0;
+    while (plain < length && bytes[plain] >= ' ' && bytes[plain] <= '~' && bytes[plain] != quote &&
+           bytes[plain] != '\\')
+        plain++;
+    return plain;
+}
+
 static void add_escaped(struct text *text, const char *bytes, size_t length, char quote)
 {
-    text_extend(text, 0);
-    for (size_t at = 0; at < length;) {
+    const size_t plain = plain_length(bytes, length, quote);
+    text_add_bytes(text, bytes, plain);
+    for (size_t at = plain; at < length;) {
         uint32_t point = 0;
         const size_t size = utf8_decode(bytes + at, length - at, &point);
         const char byte = bytes[at];
@@ -186,6 +198,18 @@ bool ends_with(const char *string, const char *suffix)
 {
     const size_t length = strlen(string);
     return length >= strlen(suffix) && strcmp(string + length - strlen(suffix), suffix) == 0;
+}
+
+bool matches_any(const char *name, const char *const *patterns, size_t count)
+{
+    for (size_t i = 0; i < count; i++) {
+        /* Most are ruled out by their first letter, and fnmatch is slow. */
+        const char first = patterns[i][0];
+        const bool is_literal = first != '*' && first != '?' && first != '[' && first != '\\';
+        if ((!is_literal || first == name[0]) && fnmatch(patterns[i], name, 0) == 0)
+            return true;
+    }
+    return false;
 }
 
 bool integer_parse(const char *string, int64_t *out)

@@ -122,6 +122,20 @@ static bool write_scratch(pid_t tid, uint64_t address, const union scratch *scra
     return written;
 }
 
+/* A trap behind the copy is much cheaper than a single step, above all in a virtual machine. */
+static enum excursion_end run_copy(struct excursion *excursion, const struct instruction *original)
+{
+    if (original->is_direct_jump || original->is_call || original->leaves_absolutely)
+        return excursion_go(excursion, LEG_SINGLE_STEP);
+    struct registers *registers = &excursion->thread->registers;
+    const enum excursion_end end = excursion_go(excursion, LEG_INSTRUCTION);
+    const uint64_t trap =
+        end == EXCURSION_TRAPPED ? breakpoint_behind(&excursion->signal, registers) : 0;
+    if (trap)
+        registers_set_ip(registers, trap);
+    return end;
+}
+
 static enum excursion_end step_copy(struct excursion *excursion,
                                     const struct breakpoint *breakpoint)
 {
@@ -132,20 +146,17 @@ static enum excursion_end step_copy(struct excursion *excursion,
     const uint64_t to = from - breakpoint->key.offset + scratch_offset(breakpoint->key);
     union scratch saved, copy;
     if (!instruction_move(original, from, to, copy.bytes) ||
-        remote_read(thread->tid, to, &saved, sizeof saved) != sizeof saved ||
-        !write_scratch(thread->tid, to, &copy, original->length))
+        remote_read(thread->tid, to, &saved, sizeof saved) != sizeof saved)
+        return EXCURSION_GIVEN_UP;
+    const size_t length = original->length + 1U;
+    copy.bytes[original->length] = BREAKPOINT_BYTE;
+    if (!write_scratch(thread->tid, to, &copy, length))
         return EXCURSION_GIVEN_UP;
 
-    /* A step does one round of a repeated instruction. */
-    const bool branches = original->is_direct_jump || original->is_call;
-    enum excursion_end end = EXCURSION_TRAPPED;
     registers_set_ip(registers, to);
-    do
-        end = excursion_go(excursion, true);
-    while (end == EXCURSION_TRAPPED && registers_ip(registers) == to && !branches);
-
+    const enum excursion_end end = run_copy(excursion, original);
     if (!thread->unreported)
-        write_scratch(thread->tid, to, &saved, original->length);
+        write_scratch(thread->tid, to, &saved, length);
     if (end == EXCURSION_TRAPPED)
         instruction_move_back(original, from, to, thread->tid, registers);
     else
@@ -178,7 +189,7 @@ static bool run_to_return(const struct breakpoints *table, struct excursion *exc
                           uint64_t trap, uint64_t final_sp)
 {
     struct thread *thread = excursion->thread;
-    while (excursion_go(excursion, false) == EXCURSION_TRAPPED) {
+    while (excursion_go(excursion, LEG_CALL) == EXCURSION_TRAPPED) {
         const uint64_t address = breakpoint_behind(&excursion->signal, &thread->registers);
         if (address == trap && registers_sp(&thread->registers) == final_sp)
             return true;

@@ -45,14 +45,15 @@ static int await_stop_until(const struct thread *thread, int64_t deadline)
     return stop;
 }
 
-enum excursion_end excursion_go(struct excursion *excursion, bool one_step)
+enum excursion_end excursion_go(struct excursion *excursion, enum excursion_leg leg)
 {
     struct thread *thread = excursion->thread;
-    const int64_t deadline = one_step ? NEVER : clock_now() + patience;
+    const int64_t deadline = leg == LEG_CALL ? clock_now() + patience : NEVER;
     if (thread->unreported || registers_write(thread->tid, &thread->registers) < 0)
         return EXCURSION_GIVEN_UP;
     for (long deliver = 0; clock_now() <= deadline;) {
-        ptrace(one_step ? PTRACE_SINGLESTEP : PTRACE_CONT, thread->tid, NULL, deliver);
+        ptrace(leg == LEG_SINGLE_STEP ? PTRACE_SINGLESTEP : PTRACE_CONT, thread->tid, NULL,
+               deliver);
         const int stop = await_stop_until(thread, deadline);
         if (stop < 0)
             break;

@@ -12,6 +12,12 @@ enum excursion_end {
     EXCURSION_GIVEN_UP,
 };
 
+enum excursion_leg {
+    LEG_SINGLE_STEP,
+    LEG_INSTRUCTION, /* a breakpoint instruction follows it */
+    LEG_CALL,        /* is given up if it takes long */
+};
+
 struct excursion {
     struct tracer *tracer;
     struct thread *thread;
@@ -22,7 +28,7 @@ struct excursion {
 
 struct excursion excursion_begin(struct tracer *tracer, struct thread *thread);
 /* Runs it from `thread->registers`, and updates them. */
-enum excursion_end excursion_go(struct excursion *excursion, bool one_step);
+enum excursion_end excursion_go(struct excursion *excursion, enum excursion_leg leg);
 /* Also gives the thread `thread->registers`. */
 void auto_excursion(struct excursion *excursion);
 

@@ -3,11 +3,11 @@
 #include "inject/agent/protocol.h"
 #include "inject/base/file.h"
 #include "inject/base/hash.h"
+#include "inject/base/text.h"
 #include "inject/stack/places.h"
 #include "inject/stack/symbols.h"
 
 #include <fcntl.h>
-#include <fnmatch.h>
 #include <sys/stat.h>
 
 enum { MOST_KNOWN_FILES = 4096 };
@@ -25,14 +25,6 @@ static const char *const runtimes[] = {
     "libpthread[.-]*so*", "libdl[.-]*so*", "librt[.-]*so*",  "libstdc++.so*",
     "libc++.so*",         "libc++abi.so*", "libgcc_s.so*",   "lib[altm]san.so*",
     "libubsan.so*",       "libhwasan.so*", "libclang_rt.*",  AGENT_NAME};
-
-static bool matches_any(const char *name, const char *const *patterns, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        if (fnmatch(patterns[i], name, 0) == 0)
-            return true;
-    return false;
-}
 
 bool module_name_is_runtime(const char *name)
 {

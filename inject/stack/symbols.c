@@ -7,11 +7,9 @@
 #define ORDER(a, b) (((a) > (b)) - ((a) < (b)))
 
 /* write comes before __write, and open before open64. Signatures depend on this order. */
-static int compare_symbols(const void *left, const void *right)
+static int compare_aliases(const void *left, const void *right)
 {
     const struct symbol *a = left, *b = right;
-    if (a->start != b->start)
-        return ORDER(a->start, b->start);
     const int orders[] = {
         ORDER(b->size, a->size),
         ORDER(strspn(a->name, "_"), strspn(b->name, "_")),
@@ -25,6 +23,37 @@ static int compare_symbols(const void *left, const void *right)
         if (orders[i] != 0)
             return orders[i];
     return strcmp(a->name, b->name);
+}
+
+/* A byte at a time, since every command sorts the C library's thousands. */
+static void sort_by_start(struct symbols *symbols)
+{
+    uint64_t differing = 0;
+    for (size_t i = 1; i < symbols->count; i++)
+        differing |= symbols->items[i].start ^ symbols->items[0].start;
+    AUTO(free) struct symbol *spare = xmalloc(symbols->count * sizeof *spare);
+    for (unsigned shift = 0; differing; differing >>= 8, shift += 8) {
+        struct symbol *from = symbols->items;
+        size_t next[UINT8_MAX + 2] = {0};
+        for (size_t i = 0; i < symbols->count; i++)
+            next[(uint8_t)(from[i].start >> shift) + 1]++;
+        for (size_t i = 1; i < COUNT_OF(next); i++)
+            next[i] += next[i - 1];
+        for (size_t i = 0; i < symbols->count; i++)
+            spare[next[(uint8_t)(from[i].start >> shift)]++] = from[i];
+        symbols->items = spare;
+        spare = from;
+    }
+}
+
+static void sort_aliases(struct symbols *symbols)
+{
+    for (size_t first = 0, end = 0; first < symbols->count; first = end) {
+        while (end < symbols->count && symbols->items[end].start == symbols->items[first].start)
+            end++;
+        if (end - first > 1)
+            qsort(symbols->items + first, end - first, sizeof *symbols->items, compare_aliases);
+    }
 }
 
 struct symbols *symbols_read(const struct image *image)
@@ -52,10 +81,10 @@ struct symbols *symbols_read(const struct image *image)
                                               GELF_ST_BIND(entry.st_info) == STB_LOCAL,
                                               type == STT_GNU_IFUNC});
     }
-    if (found.count > 0)
-        qsort(found.items, found.count, sizeof *found.items, compare_symbols);
     symbols->items = found.items;
     symbols->count = found.count;
+    sort_by_start(symbols);
+    sort_aliases(symbols);
     return symbols;
 }
 

@@ -52,9 +52,9 @@ LOOP_TEST(selectors_choose_the_calls, COUNT_OF(selections))
 
 TEST(any_first_instruction_is_passed_and_counted_once)
 {
-    static const char *const names[] = {"by_push",   "by_move",     "by_stack",
-                                        "by_marker", "by_relative", "by_immediate",
-                                        "by_jump",   "by_call",     "by_loop"};
+    static const char *const names[] = {"by_push",     "by_move",      "by_stack", "by_marker",
+                                        "by_relative", "by_immediate", "by_jump",  "by_call",
+                                        "by_loop",     "by_repeat"};
     AUTO(text) struct text faults = {0};
     for (size_t i = 0; i < COUNT_OF(names); i++)
         text_format(&faults, "--fault fn/%s" COUNTING " ", names[i]);

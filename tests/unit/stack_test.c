@@ -1,5 +1,7 @@
 #include "inject/base/file.h"
 #include "inject/base/memory.h"
+#include "inject/base/text.h"
+#include "inject/stack/symbols.h"
 #include "inject/stack/trail.h"
 #include "inject/stack/unwinder.h"
 #include "inject/trace/remote.h"
@@ -7,6 +9,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <fnmatch.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/personality.h>
@@ -370,4 +373,30 @@ TEST(trail_finds_the_callers_and_the_words_that_decide_them)
         remote_read(traced.tid, trail.words[i].slot, &word, sizeof word);
         ck_assert_uint_eq(word, trail.words[i].value);
     }
+}
+
+TEST(symbols_are_in_order_of_address_with_the_public_alias_first)
+{
+    struct image image = {0};
+    ck_assert(image_open(&image, FIXTURE("static")));
+    struct symbols *symbols = symbols_read(&image);
+    ck_assert_uint_gt(symbols->count, 500);
+    const char *first_alias = "";
+    for (size_t i = 1; i < symbols->count; i++) {
+        const struct symbol *symbol = &symbols->items[i];
+        ck_assert(symbol[-1].start <= symbol->start);
+        if (strcmp(symbol->name, "__getppid") == 0 && symbols_find(symbols, symbol->start, &symbol))
+            first_alias = symbol->name;
+    }
+    ck_assert_str_eq(first_alias, "getppid");
+    symbols_free(symbols);
+    image_close(&image);
+}
+
+TEST(lists_of_patterns_match_as_fnmatch_does)
+{
+    static const char *const words[] = {"", "a", "ab", "*b", "?b", "[ab]b", "\\[b", "[b", "b*"};
+    for (size_t i = 0; i < COUNT_OF(words); i++)
+        for (size_t j = 0; j < COUNT_OF(words); j++)
+            ck_assert(matches_any(words[i], &words[j], 1) == (fnmatch(words[j], words[i], 0) == 0));
 }

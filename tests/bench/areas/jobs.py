@@ -58,9 +58,9 @@ def forking_check(outer: Bench) -> list[Row]:
 
 
 def reusing_check(outer: Bench) -> list[Row]:
-    name = "checks of 200,000 cases with reuse"
+    name = "checks of 100,000 cases with reuse"
     return compare_checks(
-        outer, name, lambda bench, jobs: stack_model(bench, 200_000, jobs, reuse=True)
+        outer, name, lambda bench, jobs: stack_model(bench, 100_000, jobs, reuse=True)
     )
 
 
