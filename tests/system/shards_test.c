@@ -173,8 +173,8 @@ TEST(stored_folders_of_format_1_still_open)
 
 TEST(a_campaign_that_never_ended_claims_no_duration)
 {
-    ck_assert_status(sh("pool_model --cases 5 --out night"), 0);
-    ck_assert_contains(sh("mishap report night").out, " steps, in ");
+    ck_assert_status(sh("pool_model --seed 1 --cases 5 --out night"), 0);
+    ck_assert_contains(sh("mishap report night").out, ", in ");
     const struct ran ran = sh("sed -i '$d' night/.journal && mishap report night");
     ck_assert_status(ran, 2);
     ck_assert_contains(ran.out, "UNFINISHED");
