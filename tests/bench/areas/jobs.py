@@ -12,14 +12,15 @@ from measure import Bench, BenchError, Benchmark, Command, Row, at_least
 
 ROUNDS = 2  # All sides take turns, and the best round of each counts.
 
-# Makes the command for a number of jobs. It writes its result.json into the folder it is given.
+# Makes the command for a number of jobs. It runs in the folder that it is given.
 Workload = Callable[[Bench, int], Command]
 
 
 def seconds_together(runs: list[tuple[Bench, Command]]) -> float:
     start = time.perf_counter()
     with ThreadPoolExecutor(len(runs)) as pool:
-        list(pool.map(lambda run: run[0].run(run[1]), runs))
+        for running in [pool.submit(bench.run, command) for bench, command in runs]:
+            running.result()
     return time.perf_counter() - start
 
 

@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from measure import Bench, BenchError, Benchmark, Row, at_most
+from measure import Bench, BenchError, Benchmark, Command, Row, at_most
 
 ROUNDS = 3  # Both sides take turns, and the best round of each counts.
 PLAIN_CHECKS = 100
@@ -80,4 +80,15 @@ def growth_of_states(outer: Bench) -> list[Row]:
     return [Row(name, "states", many, few, "11 transactions", at_most(1.1))]
 
 
-BENCHMARKS: list[Benchmark] = [cost_of_a_state, growth_of_states]
+def memory(bench: Bench) -> list[Row]:
+    options = "--faults power --jobs 1 --seed 1 --cases 6 --check true".split()
+    peaks = []
+    for megabytes in 30, 300:
+        writer = f"dd if=/dev/urandom of=data bs=1M count={megabytes} conv=fsync".split()
+        command: Command = [bench.build / "mishap", "sweep", *options, "--", *writer]
+        peaks.append(bench.peak_megabytes(command))
+    few, many = peaks
+    return [Row("peak memory, 300 MB of recorded writes", "MB", many, few, "30 MB", at_most(1.2))]
+
+
+BENCHMARKS: list[Benchmark] = [cost_of_a_state, growth_of_states, memory]
