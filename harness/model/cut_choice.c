@@ -91,17 +91,11 @@ static void gather(const struct trial *trial, const struct test_case *test, bool
 /* A place that many steps reach is no likelier than a rare one. */
 static const struct moment *draw_moment(const moment_list *list, struct random *random)
 {
-    const uint64_t salt = random_next(random);
+    struct group_draw draw = group_draw_begin(random);
     const struct moment *chosen = NULL;
-    uint64_t lowest = UINT64_MAX;
-    uint64_t ties = 0;
-    for (size_t i = 0; i < list->count; i++) {
-        const uint64_t rank = random_stream(salt, list->items[i].place).state;
-        if (rank < lowest)
-            lowest = rank, ties = 0;
-        if (rank == lowest && random_below(random, ++ties) == 0)
+    for (size_t i = 0; i < list->count; i++)
+        if (group_draw_takes(&draw, list->items[i].place))
             chosen = &list->items[i];
-    }
     return chosen;
 }
 

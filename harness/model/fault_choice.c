@@ -131,18 +131,11 @@ void fault_options_prefer(struct fault_options *options,
 void fault_options_add_one(const struct fault_options *options, struct random *random,
                            struct test_case *test)
 {
-    /* The site with the lowest salted hash is a fair draw among the distinct ones. */
-    const uint64_t salt = random_next(random);
+    struct group_draw draw = group_draw_begin(random);
     const struct fault_option *chosen = NULL;
-    uint64_t lowest = UINT64_MAX;
-    uint64_t ties = 0;
-    for (size_t i = 0; i < options->count; i++) {
-        const uint64_t rank = random_stream(salt, options->items[i].site).state;
-        if (rank < lowest)
-            lowest = rank, ties = 0;
-        if (rank == lowest && random_below(random, ++ties) == 0)
+    for (size_t i = 0; i < options->count; i++)
+        if (group_draw_takes(&draw, options->items[i].site))
             chosen = &options->items[i];
-    }
     if (chosen)
         case_add_fault(test, &test->steps[phase_position(chosen->step)].faults,
                        (struct fault){.spec = chosen->spec});

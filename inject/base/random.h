@@ -34,3 +34,23 @@ static inline bool random_percent(struct random *random, int percent)
 {
     return (int)random_below(random, 100) < percent;
 }
+
+/* Draws a group, and then one of its members, in one pass: large groups are no likelier. */
+struct group_draw {
+    struct random *random;
+    uint64_t salt, lowest, members;
+};
+
+static inline struct group_draw group_draw_begin(struct random *random)
+{
+    return (struct group_draw){random, random_next(random), UINT64_MAX, 0};
+}
+
+/* Whether this member replaces the choice so far. The group with the lowest salted hash wins. */
+static inline bool group_draw_takes(struct group_draw *draw, uint64_t group)
+{
+    const uint64_t rank = random_stream(draw->salt, group).state;
+    if (rank < draw->lowest)
+        draw->lowest = rank, draw->members = 0;
+    return rank == draw->lowest && random_below(draw->random, ++draw->members) == 0;
+}
