@@ -165,7 +165,8 @@ static void await_readiness(struct visit *visit)
     while (!visit->reason && !is_ready(visit)) {
         const struct thread *late = tracer_unseen_thread(&visit->engine.tracer);
         if (late && clock_now() > warn_at) {
-            AUTO(free) char *warning =
+            AUTO(free)
+            char *warning =
                 xformat("waiting for thread %d, which is held up in the kernel, as by a vfork "
                         "child; no fault starts until it returns",
                         late->tid);

@@ -122,7 +122,8 @@ static json_t *describe_timeline(const struct story *story)
     const size_t count = story->ordering->count;
     const struct recorded_call *blocked = call_at(story, count);
     struct drawn drawn = {0};
-    for (size_t place = count > SHOWN_OPERATIONS ? count - SHOWN_OPERATIONS : 0; place <= count; place++)
+    for (size_t place = count > SHOWN_OPERATIONS ? count - SHOWN_OPERATIONS : 0; place <= count;
+         place++)
         draw(&drawn, call_at(story, place));
     for (size_t i = story->prepared->sources.count; i-- > 0;) {
         const struct recorded_call *call = story->prepared->sources.items[i];
@@ -138,10 +139,13 @@ static json_t *describe_timeline(const struct story *story)
         AUTO(text) struct text what = {0};
         text_add_datum(&process, recording_text(story->recording, call->process));
         add_call(&what, story, call);
-        json_array_append_new(events, json_pack("{s:I,s:o,s:o,s:o,s:o,s:o*,s:o*}", "line", (json_int_t)call->line,
-            "process", json_text(process.bytes), "what", json_text(what.bytes), "invoked", tick_of(&drawn, call->invoked),
-            "responded", is_answered(call) ? tick_of(&drawn, call->completed) : json_null(),
-            "place", place ? json_integer((json_int_t)place) : NULL, "blocked", call == blocked ? json_true() : NULL));
+        json_array_append_new(
+            events, json_pack("{s:I,s:o,s:o,s:o,s:o,s:o*,s:o*}", "line", (json_int_t)call->line,
+                              "process", json_text(process.bytes), "what", json_text(what.bytes),
+                              "invoked", tick_of(&drawn, call->invoked), "responded",
+                              is_answered(call) ? tick_of(&drawn, call->completed) : json_null(),
+                              "place", place ? json_integer((json_int_t)place) : NULL, "blocked",
+                              call == blocked ? json_true() : NULL));
     }
     return events;
 }
@@ -178,5 +182,6 @@ json_t *explain_history(const char *path, const struct builtin_model *model,
                      "not-linearizable", "id", finding_id(identity_of(&story)), "summary",
                      json_text(summary.bytes), "case", "steps", "faults", "stack", "context",
                      json_text(context.bytes), "detail", describe_detail(&story), "history", "file",
-                     json_text(path), "order", order, "blocked", (json_int_t)blocked->line, "timeline", describe_timeline(&story));
+                     json_text(path), "order", order, "blocked", (json_int_t)blocked->line,
+                     "timeline", describe_timeline(&story));
 }

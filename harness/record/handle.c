@@ -13,8 +13,8 @@ enum { MOST_LINKS = 40, OWN_ROUTE_BYTES = 32 };
 static const struct {
     const char *given, *in_proc;
 } own_paths[] = {
-    {"/proc/self", ""},       {"/proc/thread-self", ""}, {"/dev/fd", "/fd"},
-    {"/dev/stdin", "/fd/0"},  {"/dev/stdout", "/fd/1"},  {"/dev/stderr", "/fd/2"},
+    {"/proc/self", ""},      {"/proc/thread-self", ""}, {"/dev/fd", "/fd"},
+    {"/dev/stdin", "/fd/0"}, {"/dev/stdout", "/fd/1"},  {"/dev/stderr", "/fd/2"},
 };
 
 bool operand_route(const struct call *call, struct operand operand, char route[PATH_MAX])

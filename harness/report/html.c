@@ -106,7 +106,8 @@ static void add_count_table(struct text *out, json_t *counts, const char *title)
     json_int_t most = 1;
     json_object_foreach(counts, name, count)
         most = MAX(most, json_integer_value(count));
-    markup_add(out, "<div class=\"card\"><table>\n<tr><th>%s</th><th colspan=\"2\">times</th></tr>\n",
+    markup_add(out,
+               "<div class=\"card\"><table>\n<tr><th>%s</th><th colspan=\"2\">times</th></tr>\n",
                title);
     json_object_foreach(counts, name, count) {
         const int64_t times = MAX(json_integer_value(count), 0);

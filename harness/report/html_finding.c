@@ -32,7 +32,8 @@ static void add_faults(struct text *out, const json_t *faults, int64_t step)
         markup_add_styled(out, line.bytes);
         text_add(out, "</code>\n");
         add_stack(out, json_object_get(fault, "stack"));
-        text_add(out, json_string_at(fault, "cut") ? "<div class=\"dim\">the system restarts</div>" : "");
+        text_add(out, json_string_at(fault, "cut") ? "<div class=\"dim\">the system restarts</div>"
+                                                   : "");
         text_add(out, "</div>\n");
     }
 }
@@ -96,9 +97,10 @@ static void add_cut(struct text *out, const json_t *cut)
 {
     if (!json_string_at(cut, "story"))
         return;
-    markup_add(out,
-               "<h4>The cut</h4>\n<div class=\"cut\"><p class=\"bold\">%s</p><p class=\"dim\">%s</p>\n",
-               json_string_at(cut, "story"), text_cut_disks(cut));
+    markup_add(
+        out,
+        "<h4>The cut</h4>\n<div class=\"cut\"><p class=\"bold\">%s</p><p class=\"dim\">%s</p>\n",
+        json_string_at(cut, "story"), text_cut_disks(cut));
     const json_t *lost = json_object_get(cut, "lost");
     const int64_t shown = (int64_t)json_array_size(lost);
     for (size_t i = 0; i < json_array_size(lost); i++)
@@ -151,7 +153,8 @@ static void add_heading(struct text *out, const json_t *finding)
                string_or(finding, "id", ""));
     AUTO(text) struct text rate = {0};
     text_add_rate(&rate, finding);
-    markup_add(out, " <span>%s</span> <span class=\"warn\">%s</span> <span>%s</span></span></summary>\n",
+    markup_add(out,
+               " <span>%s</span> <span class=\"warn\">%s</span> <span>%s</span></span></summary>\n",
                string_or(finding, "context", ""), text_string(&rate),
                string_or(finding, "accepted_because", ""));
 }

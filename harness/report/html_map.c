@@ -72,15 +72,15 @@ static json_t *describe_site(struct texts *texts, const json_t *site)
     json_array_foreach(json_object_get(site, "findings"), i, id)
         if (json_is_string(id))
             json_array_append(ids, id);
-    return json_pack("[s,I,I,o,o,o,o,o,o,o,o,o]", string_or(site, "id", "?"),
-                     (json_int_t)json_int_at(site, "count"), (json_int_t)json_int_at(site, "tried"),
-                     ids, number_frames(texts, stack),
-                     number_of(texts, string_or(site, "outcome", "untried")),
-                     number_of(texts, string_or(site, "call", "?")),
-                     number_of(texts, string_or(site, "path", "")),
-                     number_of(texts, string_or(site, "program", "")), number_function(texts, frame),
-                     number_function(texts, own_frame(stack, 1)),
-                     number_of(texts, file ? text_short_path(file) : string_or(frame, "module", "")));
+    return json_pack(
+        "[s,I,I,o,o,o,o,o,o,o,o,o]", string_or(site, "id", "?"),
+        (json_int_t)json_int_at(site, "count"), (json_int_t)json_int_at(site, "tried"), ids,
+        number_frames(texts, stack), number_of(texts, string_or(site, "outcome", "untried")),
+        number_of(texts, string_or(site, "call", "?")),
+        number_of(texts, string_or(site, "path", "")),
+        number_of(texts, string_or(site, "program", "")), number_function(texts, frame),
+        number_function(texts, own_frame(stack, 1)),
+        number_of(texts, file ? text_short_path(file) : string_or(frame, "module", "")));
 }
 
 void html_add_map(struct text *out, const json_t *report)

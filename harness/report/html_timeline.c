@@ -60,11 +60,13 @@ static void add_step(struct text *out, const json_t *finding, const json_t *even
     AUTO(text) struct text label = {0};
     if (number > 0) {
         text_format(&label, "%" PRId64 ". ", number);
-        text_add_step(&label, json_array_get(json_object_get(finding, "steps"), (size_t)number - 1));
+        text_add_step(&label,
+                      json_array_get(json_object_get(finding, "steps"), (size_t)number - 1));
     } else {
         text_add(&label, "its end");
     }
-    struct bar bar = {lane, label.bytes, json_int_at(event, "invoked"), json_int_at(event, "responded"),
+    struct bar bar = {lane, label.bytes, json_int_at(event, "invoked"),
+                      json_int_at(event, "responded"),
                       .is_blocked = is_same_event(event, json_object_get(finding, "blocked"))};
     const json_t *order = json_object_get(finding, "order");
     for (size_t i = 0; i < json_array_size(order); i++)
@@ -78,8 +80,12 @@ static void add_call(struct text *out, const json_t *event, int64_t last)
     const int64_t line = json_int_at(event, "line");
     AUTO(free) char *lane = xformat("process %s", string_or(event, "process", "?"));
     AUTO(free) char *label = xformat("line %" PRId64 ": %s", line, string_or(event, "what", "?"));
-    const struct bar bar = {lane, label, json_int_at(event, "invoked"), json_int_at(event, "responded"),
-                            json_int_at(event, "place"), json_true_at(event, "blocked")};
+    const struct bar bar = {lane,
+                            label,
+                            json_int_at(event, "invoked"),
+                            json_int_at(event, "responded"),
+                            json_int_at(event, "place"),
+                            json_true_at(event, "blocked")};
     add_bar(out, &bar, last);
 }
 

@@ -111,7 +111,8 @@ static void add_files(struct test_suite *suite)
 static void add_whole_job(struct test_suite *suite)
 {
     const json_t *report = suite->report;
-    const bool has_files = json_object_get(report, "replayed") || json_object_get(report, "histories");
+    const bool has_files =
+        json_object_get(report, "replayed") || json_object_get(report, "histories");
     if (suite->errors > 0)
         return;
     if (standing_error(report))
@@ -137,7 +138,8 @@ static void add_properties(struct text *out, const json_t *report)
 char *junit_render(const json_t *result)
 {
     AUTO(json) json_t *report = tame_copy(result);
-    AUTO(test_suite) struct test_suite suite = {report, project_root(), .name = standing_subject(report)};
+    AUTO(test_suite)
+    struct test_suite suite = {report, project_root(), .name = standing_subject(report)};
     const json_t *findings = json_object_get(report, "findings");
     for (size_t i = 0; i < json_array_size(findings); i++)
         add_finding(&suite, json_array_get(findings, i));
@@ -146,9 +148,10 @@ char *junit_render(const json_t *result)
 
     struct text out = {0};
     text_add(&out, "<?xml version=\"1.0\" encoding=\"UTF-8\"?>\n");
-    markup_add(&out,
-               "<testsuites name=\"mishap\" tests=\"%zu\" failures=\"%zu\" errors=\"%zu\" time=\"0\">\n",
-               suite.tests, suite.failures, suite.errors);
+    markup_add(
+        &out,
+        "<testsuites name=\"mishap\" tests=\"%zu\" failures=\"%zu\" errors=\"%zu\" time=\"0\">\n",
+        suite.tests, suite.failures, suite.errors);
     markup_add(&out,
                "  <testsuite name=\"%s %s\" tests=\"%zu\" failures=\"%zu\" errors=\"%zu\" "
                "skipped=\"%zu\" time=\"0\">\n",

@@ -4,9 +4,9 @@
 #include "harness/case/json.h"
 
 struct place {
-    char *path;   /* NULL if there is none */
-    bool is_ours; /* it lies in the checkout, and `path` starts there */
-    int64_t line; /* 0 if unknown */
+    char *path;          /* NULL if there is none */
+    bool is_ours;        /* it lies in the checkout, and `path` starts there */
+    int64_t line;        /* 0 if unknown */
     const json_t *frame; /* that gave it, or NULL */
 };
 

@@ -35,7 +35,8 @@ const char *text_cut_disks(const json_t *cut)
         return "it can happen on any disk";
     return json_array_size(json_object_get(cut, "disks")) > 1
                ? "it can happen on both disks, ordered (as ext4) and posix"
-               : "it can happen on the posix disk; the ordered one (as ext4) does not leave this state";
+               : "it can happen on the posix disk; the ordered one (as ext4) does not leave this "
+                 "state";
 }
 
 void text_add_cut(struct text *out, const json_t *cut)

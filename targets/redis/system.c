@@ -92,7 +92,8 @@ static void report_contents(mh_status *out)
 {
     const char *const names[] = {KEY_NAMES};
     for (int key = 0; key < KEY_COUNT; key++)
-        redisAppendCommand(client_of(0), key < FIRST_LIST ? "GET %s" : "LRANGE %s 0 -1", names[key]);
+        redisAppendCommand(client_of(0), key < FIRST_LIST ? "GET %s" : "LRANGE %s 0 -1",
+                           names[key]);
     for (int key = 0; key < KEY_COUNT; key++) {
         AUTO_REPLY reply = next_reply();
         char items[ITEMS_BYTES];

@@ -1,4 +1,5 @@
-/* The file of --accept. It means the same with other line breaks, and accepts no id that it lacks. */
+/* The file of --accept. It means the same with other line breaks, and accepts no id that it lacks.
+ */
 #include "harness/report/accept.h"
 
 #include "tests/fuzz/fuzzer.h"

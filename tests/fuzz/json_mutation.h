@@ -1,4 +1,5 @@
-/* Changing bytes seldom leaves JSON valid, or gives a member another type. This changes the tree. */
+/* Changing bytes seldom leaves JSON valid, or gives a member another type. This changes the tree.
+ */
 #pragma once
 
 #include "inject/base/random.h"

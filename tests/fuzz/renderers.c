@@ -1,4 +1,5 @@
-/* Whatever a result holds, each format is well formed, keeps text as text, and tells its verdict. */
+/* Whatever a result holds, each format is well formed, keeps text as text, and tells its verdict.
+ */
 #include "tests/fuzz/renderers.h"
 
 #include "harness/report/html.h"
@@ -32,7 +33,8 @@ static const char *end_of_tag(const char *tag)
     const char *at = tag + 1;
     for (bool quoted = false; quoted || *at != '>'; at++) {
         REQUIRE(*at && *at != '<', "%.200s", tag);
-        REQUIRE(*at != '"' || (quoted ? strchr(" />?", at[1]) != NULL : at[-1] == '='), "%.200s", tag);
+        REQUIRE(*at != '"' || (quoted ? strchr(" />?", at[1]) != NULL : at[-1] == '='), "%.200s",
+                tag);
         quoted ^= *at == '"';
     }
     return at;

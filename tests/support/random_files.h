@@ -5,7 +5,8 @@
 
 enum { MOST_SEALED = 64 };
 
-/* Files that it has synced by the book, as sealed/0, sealed/1 and so on, and never touches again. */
+/* Files that it has synced by the book, as sealed/0, sealed/1 and so on, and never touches again.
+ */
 struct sealed_files {
     _Atomic uint64_t count;
     uint64_t hashes[MOST_SEALED];

@@ -192,7 +192,7 @@ LOOP_TEST(the_headers_serve_cpp, 2)
     output_of(
         sh("for standard in 11 20; do %s -std=c++$standard -Wall -Wextra -Werror -fsyntax-only "
            "-I'" SOURCE_DIR "/include' -include mishap/linearize.h -include mishap/check.h -x c++ "
-                            "/dev/null || exit; done",
+           "/dev/null || exit; done",
            compiler));
     const struct ran ran =
         sh("CXX=%s mishap check " CONSUMERS "/lists.cpp -O2 -Wall -Werror --set name=y" QUICKLY,
