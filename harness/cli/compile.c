@@ -112,12 +112,12 @@ static bool wants_coverage(char *const *words)
 }
 
 /* Any other program would run outside the sandbox, and its exit status would pass for a verdict. */
-static int open_model(const char *path, struct error *err)
+static int open_model(const char *path, int listing, struct error *err)
 {
     const int program = open(path, O_RDONLY | O_CLOEXEC);
     if (program < 0)
         return error_errno(err, "the compiler left no program");
-    if (linkage_starts_a_check(program))
+    if (linkage_starts_a_check(program, listing))
         return program;
     close(program);
     return error_set(err, -EINVAL,
@@ -152,12 +152,12 @@ int compile_model(char *const *words, const char *out, json_t **sources, struct 
         return error_errno(err, "cannot create %s", folder);
     AUTO(free)
     char *program = xformat("%s/%.*s", folder, (int)(strrchr(source, '.') - source) ?: 1, source);
-    AUTO(fd) const int listing = sources ? unnamed_file_create() : -1;
+    AUTO(fd) const int listing = unnamed_file_create();
     r = run_compiler(words, program, listing, err);
     if (r == 0 && sources)
         *sources = sources_fingerprint(listing, words);
     if (r == 0)
-        r = open_model(program, err);
+        r = open_model(program, listing, err);
     tree_remove(AT_FDCWD, keeps_notes ? program : folder);
     return r;
 }

@@ -1,8 +1,13 @@
 #include "harness/cli/linkage.h"
 
+#include "inject/base/file.h"
+
+#include <fcntl.h>
 #include <gelf.h>
 #include <mishap/mishap.h>
 #include <string.h>
+
+enum { LISTING_MAX_BYTES = 64 << 20 };
 
 static bool is_entry_point(const char *name)
 {
@@ -27,7 +32,7 @@ static bool lists_entry_point(Elf *elf, Elf_Scn *section)
     return false;
 }
 
-bool linkage_starts_a_check(int program)
+static bool names_entry_point(int program)
 {
     elf_version(EV_CURRENT);
     Elf *elf = elf_begin(program, ELF_C_READ, NULL);
@@ -36,4 +41,23 @@ bool linkage_starts_a_check(int program)
         found = lists_entry_point(elf, section);
     elf_end(elf);
     return found;
+}
+
+bool linkage_starts_a_check(int program, int listing)
+{
+    if (names_entry_point(program))
+        return true;
+    AUTO(text) struct text lines = {0};
+    if (lseek(listing, 0, SEEK_SET) == 0)
+        fd_read_all(listing, LISTING_MAX_BYTES, &lines);
+    for (char *rest = lines.bytes; rest;) {
+        const char *path = strsep(&rest, "\n");
+        const char *name = path_base_name(path);
+        if (!strstr(name, ".so") || starts_with(name, "libmishap.so"))
+            continue;
+        AUTO(fd) const int library = open(path, O_RDONLY | O_CLOEXEC);
+        if (library >= 0 && names_entry_point(library))
+            return true;
+    }
+    return false;
 }

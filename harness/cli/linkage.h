@@ -3,5 +3,8 @@
 
 #include <stdbool.h>
 
-/* Whether the executable names a function that runs a model or judges a history. */
-bool linkage_starts_a_check(int program);
+/*
+ * Whether the executable, or a library in the linker's `listing`, names a function that runs a
+ * model or judges a history.
+ */
+bool linkage_starts_a_check(int program, int listing);

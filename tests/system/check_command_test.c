@@ -59,6 +59,19 @@ TEST(a_program_that_is_no_model_is_neither_run_nor_passed)
     }
 }
 
+TEST(a_model_can_stand_in_a_library_of_its_own)
+{
+    copy_store();
+    write_file("work/start.c", "int start(int, char **);\n"
+                               "int main(int argc, char **argv) { return start(argc, argv); }\n");
+    ck_assert_status(sh("cd work && cc -shared -fPIC -Dmain=start -I../bin/include model.c store.c "
+                        "-o libmodel.so"),
+                     0);
+    const struct ran ran = mishap("check --cases 5 start.c $PWD/libmodel.so -lm");
+    ck_assert_status(ran, 0);
+    ck_assert_contains(ran.out, "PASS  store: 5 cases");
+}
+
 TEST(compiler_warnings_stay_out_of_the_json)
 {
     copy_store();
