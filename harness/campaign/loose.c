@@ -101,6 +101,18 @@ static int check_result(const json_t *root, const char *path, struct error *err)
     return 0;
 }
 
+/* A check from before "model" and "ended_search" were written always stopped at its finding. */
+static void mark_end_of_an_old_check(const json_t *root)
+{
+    json_t *finding = json_array_get(json_object_get(root, "findings"), 0);
+    const bool only_tried_saved_cases =
+        !json_object_get(root, "cases") &&
+        ends_with(json_string_at(finding, "context") ?: "", "saved by an earlier check");
+    if (!json_object_get(root, "model") &&
+        (json_object_get(root, "counts") || only_tried_saved_cases))
+        json_object_set_new(finding, "ended_search", json_true());
+}
+
 int loose_read(const char *path, json_t **out, struct error *err)
 {
     AUTO(json) json_t *root = NULL;
@@ -108,9 +120,11 @@ int loose_read(const char *path, json_t **out, struct error *err)
     if (r == 0 && !json_object_get(root, "findings"))
         return read_case(path, out, err);
     r = r ?: check_result(root, path, err);
-    if (r == 0)
-        *out = STEAL(root);
-    return r;
+    if (r < 0)
+        return r;
+    mark_end_of_an_old_check(root);
+    *out = STEAL(root);
+    return 0;
 }
 
 /* Of two with one id the first stays, but the verdict must not depend on which that is. */

@@ -125,6 +125,10 @@ static int check_something_was_tested(const json_t *plan, json_t *counts, struct
     if (json_int_at(counts, "cases") == 0)
         return error_set(err, -ENODATA,
                          "nothing was tested: the --budget ran out before one case ended");
+    if (steps == 0 && json_int_at(counts, "passed_over"))
+        return error_set(err, -ENODATA,
+                         "nothing was tested: an accepted failure came before the first step\n"
+                         "  that bug has to be fixed first");
     if (steps == 0)
         return error_set(err, -ENODATA, "nothing was tested: %s\n  look at the preconditions",
                          sum(json_object_get(counts, "skips"))
@@ -202,7 +206,8 @@ int coverage_assess(const json_t *plan, json_t *counts, json_t *report, struct e
                                   json_object_get(counts, "skips"), "labels", sorted(labels),
                                   "faults", sorted(json_object_get(counts, "faults"))));
     cuts_summarize(plan, counts, report);
-    if (json_array_size(json_object_get(report, "findings")) > 0)
+    /* An accepted finding lets the check pass, so it is no excuse for having tested nothing. */
+    if (json_true_at(json_array_get(json_object_get(report, "findings"), 0), "ended_search"))
         return 0;
     int r = check_functions_exist(counts, err);
     if (r < 0)

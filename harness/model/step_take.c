@@ -36,7 +36,10 @@ static void check_created(const mh_command *command, const struct step_record *r
                     plural((uint64_t)command->creates_count), record->created);
 }
 
-/* Stacks end here, so that a site is the same in the prefix and in a branch. */
+/*
+ * Stacks end here, so that a site is the same in the prefix and in a branch. The name goes into the
+ * id of each site, so to change it makes stored cases stale.
+ */
 static __attribute__((noinline)) void mishap_runner_step(mh_run *view)
 {
     UNWIND_ENDS_HERE();

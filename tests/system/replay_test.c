@@ -78,6 +78,14 @@ TEST(sample_of_format_1_replays_in_any_encoding)
                           "the header is torn in step 4");
 }
 
+/* A site's id is a hash of function names, and in a model the outermost of these is our own. */
+TEST(site_of_a_stored_case_keeps_its_id)
+{
+    assert_fails_with(
+        sh("shrinkable replay '" SOURCE_DIR "/tests/fixtures/formats/format-1-site.case.json'"),
+        "the header is torn in step 1");
+}
+
 /* The program is inside the project, outside it, or compiled by mishap. */
 LOOP_TEST(case_replays_from_another_directory, 3)
 {

@@ -263,6 +263,49 @@ TEST(a_check_that_went_on_does_not_vouch_for_one_that_stopped)
     ck_assert_uint_eq(json_array_size(at(load("r.json"), "findings")), 1);
 }
 
+LOOP_TEST(an_old_result_of_a_check_stopped_at_its_finding_too, 2)
+{
+    static const char *const filters[] = {
+        ".", "del(.cases, .counts) | .findings[0].context = \"pool, saved by an earlier check\""};
+    sh("jq '%s' '" SOURCE_DIR "/tests/fixtures/formats/format-1-check-result.json' >old.json",
+       filters[_i]);
+    write_file("known", string_at(load("old.json"), "findings.0.id"));
+    ck_assert_status(sh("mishap report old.json"), 1);
+    const struct ran ran = sh("mishap report --accept known old.json");
+    ck_assert_status(ran, 2);
+    ck_assert_contains(ran.err, "other bugs may lie behind it");
+}
+
+LOOP_TEST(standard_output_that_fails_only_when_closed_is_an_error, 2)
+{
+    write_histories();
+    const struct ran ran =
+        sh("mishap run --env ASAN_OPTIONS=detect_leaks=0 --fault close:error=EIO:in=console_finish "
+           "-- " LINEARIZE "%s good.log",
+           _i ? "--json -" : "");
+    ck_assert_status(ran, 2);
+    ck_assert_contains(ran.err, "cannot write to standard output: Input/output error");
+}
+
+static const struct {
+    const char *check, *reason;
+} idle_checks[] = {
+    {"twofold --set skewed=yes", "an accepted failure came before the first step"},
+    {"twofold --faults io", "no fault ever fired"},
+    {"twofold --fault fn/misspelt:retval=1", "misspelt"},
+};
+
+LOOP_TEST(an_accepted_bug_excuses_no_check_that_tested_nothing, COUNT_OF(idle_checks))
+{
+    const char *check = idle_checks[_i].check;
+    const struct ran first = sh("%s --seed 1 --cases 20 --out first --json -", check);
+    write_file("known", string_at(ran_json(first), "findings.0.id"));
+    const struct ran ran = sh("%s --seed 1 --cases 20 --out out --accept known", check);
+    ck_assert_status(ran, 2);
+    ck_assert_contains(ran.err, idle_checks[_i].reason);
+    ck_assert_status(sh("mishap report --accept known out"), 2);
+}
+
 TEST(accepting_a_race_warns_that_it_accepts_the_others)
 {
     write_file("known", "00000002\n");

@@ -1,6 +1,7 @@
 /* `mishap reproduce`, from cores and backtraces that were made without mishap. */
 #include "inject/base/memory.h"
 #include "tests/support/command.h"
+#include "tests/support/results.h"
 #include "tests/support/test.h"
 
 #define GDB "gdb -nx -batch -iex 'set debuginfod enabled off' "
@@ -49,6 +50,23 @@ LOOP_TEST(finds_that_crash_and_no_other, COUNT_OF(crashes))
                            crashes[_i].last_fault);
         ck_assert_status(sh("mishap replay %s", string_at(finding, "case")), 1);
     }
+}
+
+TEST(outcome_is_reported_in_every_format)
+{
+    crash_in_production("first", "");
+    reproduce("--backtrace trace --junit r.xml --sarif r.sarif --html r.html", "", 1);
+    ck_assert_str_eq(xpath("r.xml", "count(//failure)"), "1");
+    ck_assert_contains(xpath("r.xml", "//testsuite/@name"), "reproduce ");
+    const json_t *log = ran_json(sh("cat r.sarif"));
+    assert_sound_sarif(log);
+    ck_assert_uint_eq(json_array_size(at(log, "runs.0.results")), 1);
+    ck_assert_contains(sh("cat r.html").out, "SIGSEGV in fill");
+
+    reproduce("--backtrace trace --faults io --junit r.xml --sarif r.sarif --html r.html", "", 0);
+    ck_assert_str_eq(xpath("r.xml", "count(//failure)"), "0");
+    assert_sound_sarif(ran_json(sh("cat r.sarif")));
+    ck_assert_contains(sh("cat r.html").out, "Not reproduced");
 }
 
 TEST(nearest_of_500_sites_come_first)

@@ -253,6 +253,11 @@ TEST(folder_has_one_campaign_at_a_time_and_the_lock_dies_with_it)
     ck_assert_contains(second.err, "mishap-out is in use");
     ck_assert_contains(second.err, "a folder of its own with --out");
     ck_assert_contains(sh("mishap report mishap-out").err, "is still running");
+    /* What is no campaign takes no lock. */
+    ck_assert_status(sh("mishap sites -- reacting segv"), 0);
+    ck_assert_status(sh("mishap run --fault write:error=EIO:chance=1 -- reacting segv"),
+                     128 + SIGSEGV);
+    ck_assert_status(sh("mishap replay mishap-out"), 1);
     ck_assert(WIFSIGNALED(kill_hard(holder)));
     ck_assert_status(sh("shelf --cases 5"), 0);
 }
@@ -285,6 +290,8 @@ TEST(drafts_that_a_kill_left_go_with_the_next_campaign_and_others_stay)
 
 TEST(core_that_a_kill_tore_goes_with_the_next_campaign)
 {
+    if (sh("command -v gdb").status != 0)
+        test_skip("gdb is not installed");
     static const char crash[] = "--jobs 1 --fault write:error=ENOSPC -- reacting segv";
     const struct ran killed =
         sh("gdb -nx -batch -iex 'set debuginfod enabled off' -ex 'break core_store' -ex run "

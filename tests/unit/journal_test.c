@@ -105,6 +105,21 @@ TEST(absurd_counts_stop_at_the_limit)
     ck_assert_int_eq(json_int_at(counts, "down"), INT64_MIN);
 }
 
+TEST(absurd_plan_costs_no_memory_and_is_never_finished)
+{
+    AUTO(sweep_plan) struct sweep_plan plan;
+    plan_init(&plan, (struct shard){1, 1});
+    AUTO(json)
+    json_t *record =
+        json_pack("{s:[{s:I,s:I},{s:i,s:i}],s:[i,i,i,I,I]}", "targets", "from", INT64_MIN, "to",
+                  INT64_MAX, "from", 2, "to", 1, "done", 0, 0, -1, (json_int_t)1 << 30, INT64_MAX);
+    plan_take(&plan, record);
+    ck_assert_int_gt(plan.planned, 0);
+    ck_assert_int_eq(plan.own_done, 1);
+    ck_assert_uint_eq(plan.done.count, 1);
+    ck_assert(!plan_is_finished(&plan));
+}
+
 TEST(ranges_behave_as_a_set)
 {
     enum { SIZE = 60 };
