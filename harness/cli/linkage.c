@@ -1,6 +1,7 @@
 #include "harness/cli/linkage.h"
 
 #include "inject/base/file.h"
+#include "inject/base/memory.h"
 
 #include <fcntl.h>
 #include <gelf.h>
