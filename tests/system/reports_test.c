@@ -309,7 +309,7 @@ LOOP_TEST(an_accepted_bug_excuses_no_check_that_tested_nothing, COUNT_OF(idle_ch
 TEST(accepting_a_race_warns_that_it_accepts_the_others)
 {
     write_file("known", "00000002\n");
-    sh("jq '.findings |= [.[1]] | del(.replayed, .histories)' " SOURCE_DIR
+    sh("jq '.findings |= [.[1]] | del(.replayed, .histories, .counts)' " SOURCE_DIR
        "/tests/fixtures/reports/every-field.json > stored.json");
     const struct ran ran = sh("mishap report --accept known stored.json");
     ck_assert_status(ran, 0);
