@@ -18,6 +18,8 @@
 #include <mishap/mishap.h>
 #include <sys/wait.h>
 
+enum { LISTING_MAX_BYTES = 64 << 20 };
+
 static bool is_cpp(const char *word)
 {
     return ends_with(word, ".cc") || ends_with(word, ".cpp") || ends_with(word, ".cxx");
@@ -112,7 +114,7 @@ static bool wants_coverage(char *const *words)
 }
 
 /* Any other program would run outside the sandbox, and its exit status would pass for a verdict. */
-static int open_model(const char *path, int listing, struct error *err)
+static int open_model(const char *path, const char *listing, struct error *err)
 {
     const int program = open(path, O_RDONLY | O_CLOEXEC);
     if (program < 0)
@@ -154,10 +156,13 @@ int compile_model(char *const *words, const char *out, json_t **sources, struct 
     char *program = xformat("%s/%.*s", folder, (int)(strrchr(source, '.') - source) ?: 1, source);
     AUTO(fd) const int listing = unnamed_file_create();
     r = run_compiler(words, program, listing, err);
+    AUTO(text) struct text listed = {0};
+    if (r == 0 && lseek(listing, 0, SEEK_SET) == 0)
+        fd_read_all(listing, LISTING_MAX_BYTES, &listed);
     if (r == 0 && sources)
-        *sources = sources_fingerprint(listing, words);
+        *sources = sources_fingerprint(text_string(&listed), words);
     if (r == 0)
-        r = open_model(program, listing, err);
+        r = open_model(program, text_string(&listed), err);
     tree_remove(AT_FDCWD, keeps_notes ? program : folder);
     return r;
 }

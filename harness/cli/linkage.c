@@ -8,8 +8,6 @@
 #include <mishap/mishap.h>
 #include <string.h>
 
-enum { LISTING_MAX_BYTES = 64 << 20 };
-
 static bool is_entry_point(const char *name)
 {
     for (const char *const *entry = MH_WORDS("mh_main", "mh_check", "mh_linearize"); *entry;
@@ -44,14 +42,12 @@ static bool names_entry_point(int program)
     return found;
 }
 
-bool linkage_starts_a_check(int program, int listing)
+bool linkage_starts_a_check(int program, const char *listing)
 {
     if (names_entry_point(program))
         return true;
-    AUTO(text) struct text lines = {0};
-    if (lseek(listing, 0, SEEK_SET) == 0)
-        fd_read_all(listing, LISTING_MAX_BYTES, &lines);
-    for (char *rest = lines.bytes; rest;) {
+    AUTO(free) char *lines = xstrdup(listing);
+    for (char *rest = lines; rest;) {
         const char *path = strsep(&rest, "\n");
         const char *name = path_base_name(path);
         if (!strstr(name, ".so") || starts_with(name, "libmishap.so"))

@@ -7,4 +7,4 @@
  * Whether the executable, or a library in the linker's `listing`, names a function that runs a
  * model or judges a history.
  */
-bool linkage_starts_a_check(int program, int listing);
+bool linkage_starts_a_check(int program, const char *listing);

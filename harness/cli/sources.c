@@ -7,7 +7,7 @@
 #include <inttypes.h>
 
 /* The list has to fit into a variable of the environment. */
-enum { MOST_NAMED = 300, LISTING_MAX_BYTES = 64 << 20 };
+enum { MOST_NAMED = 300 };
 
 static void add_source(json_t *files, const char *path)
 {
@@ -39,16 +39,13 @@ static json_t *as_one(json_t *taken)
     return json_pack("{s:o}", "(one of the model's sources)", json_textf("%016" PRIx64, hash));
 }
 
-json_t *sources_fingerprint(int listing, char *const *words)
+json_t *sources_fingerprint(const char *listing, char *const *words)
 {
     json_t *files = json_object();
     for (; *words; words++)
         add_source(files, *words);
-    AUTO(text) struct text all = {0};
     AUTO(text) struct text word = {0};
-    if (lseek(listing, 0, SEEK_SET) == 0)
-        fd_read_all(listing, LISTING_MAX_BYTES, &all);
-    for (const char *at = text_string(&all); *at;) {
+    for (const char *at = listing; *at;) {
         at = read_word(at, &word);
         add_source(files, text_string(&word));
     }

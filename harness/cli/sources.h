@@ -4,7 +4,7 @@
 #include "harness/case/json.h"
 
 /*
- * The file `listing` holds what the compiler printed for -MMD, and the linker for --trace. Returns
+ * `listing` is what the compiler printed for -MMD, and the linker for --trace. Returns
  * the hash of each file that it or `words` name, but for the system's.
  */
-json_t *sources_fingerprint(int listing, char *const *words);
+json_t *sources_fingerprint(const char *listing, char *const *words);
