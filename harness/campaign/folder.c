@@ -55,9 +55,8 @@ static bool is_abandoned_draft(const char *name)
 {
     static const char *const drafts[] = {"*.case.json.*.partial", "*.core.*.partial",
                                          "*.program.*.partial"};
-    for (size_t i = 0; i < COUNT_OF(drafts); i++)
-        if (fnmatch(drafts[i], name, 0) == 0)
-            return writer_is_gone(name);
+    if (matches_any(name, drafts, COUNT_OF(drafts)))
+        return writer_is_gone(name);
     return ends_with(name, ".journal.partial");
 }
 

@@ -31,11 +31,6 @@ static void set_number(json_t *object, const char *name, int64_t number, const c
     set_word(object, name, word);
 }
 
-static int compare_words(const void *a, const void *b)
-{
-    return strcmp(*(const char *const *)a, *(const char *const *)b);
-}
-
 static void set_parameters(json_t *object, json_t *parameters)
 {
     struct word_list pairs = {0};
@@ -44,7 +39,7 @@ static void set_parameters(json_t *object, json_t *parameters)
     json_object_foreach(parameters, key, value)
         word_list_add(&pairs, xformat("%s=%s", key, json_string_value(value)));
     if (pairs.count > 1)
-        qsort(pairs.items, pairs.count, sizeof *pairs.items, compare_words);
+        qsort(pairs.items, pairs.count, sizeof *pairs.items, compare_strings);
     set_words(object, "set", &pairs);
     auto_words((char ***)&pairs.items);
 }

@@ -87,11 +87,6 @@ void site_map_blame(struct site_map *map, const char *key, const char *finding_i
         json_object_set_new(json_object_in(map->findings, key), finding_id, json_true());
 }
 
-static int compare_keys(const void *a, const void *b)
-{
-    return strcmp(*(const char *const *)a, *(const char *const *)b);
-}
-
 static json_t *entry_for(const struct site_map *map, const char *key)
 {
     json_t *site = json_object_get(map->sites, key);
@@ -121,7 +116,7 @@ void site_map_finish(struct site_map *map, json_t *report)
     json_t *site = NULL;
     json_object_foreach(map->sites, key, site)
         keys[count++] = key;
-    qsort(keys, count, sizeof *keys, compare_keys);
+    qsort(keys, count, sizeof *keys, compare_strings);
     json_t *list = json_array();
     for (size_t i = 0; i < count; i++)
         json_array_append(list, entry_for(map, keys[i]));

@@ -261,15 +261,10 @@ static void auto_members(struct members *members)
     free(members->texts.items);
 }
 
-static int compare_texts(const void *a, const void *b)
-{
-    return strcmp(*(char *const *)a, *(char *const *)b);
-}
-
 static void add_sorted(struct text *out, struct members *members)
 {
     if (members->texts.count > 1)
-        qsort(members->texts.items, members->texts.count, sizeof(char *), compare_texts);
+        qsort(members->texts.items, members->texts.count, sizeof(char *), compare_strings);
     for (size_t i = 0; i < members->texts.count; i++)
         text_format(out, "%s%s", i ? " " : "", members->texts.items[i]);
 }

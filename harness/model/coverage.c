@@ -20,11 +20,6 @@ static int64_t sum(json_t *counters)
     return total;
 }
 
-static int by_name(const void *a, const void *b)
-{
-    return strcmp(*(const char *const *)a, *(const char *const *)b);
-}
-
 /* Workers report in any order. */
 static json_t *sorted(json_t *counters)
 {
@@ -34,7 +29,7 @@ static json_t *sorted(json_t *counters)
     json_t *value = NULL;
     json_object_foreach(counters, key, value)
         names[count++] = key;
-    qsort(names, count, sizeof *names, by_name);
+    qsort(names, count, sizeof *names, compare_strings);
     json_t *result = json_object();
     for (size_t i = 0; i < count; i++)
         json_object_set(result, names[i], json_object_get(counters, names[i]));

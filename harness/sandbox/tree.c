@@ -1,5 +1,7 @@
 #include "harness/sandbox/tree.h"
 
+#include "inject/base/text.h"
+
 #include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
@@ -11,11 +13,6 @@ void auto_names(name_list *names)
     for (size_t i = 0; i < names->count; i++)
         free(names->items[i]);
     free(names->items);
-}
-
-static int compare_names(const void *a, const void *b)
-{
-    return strcmp(*(char *const *)a, *(char *const *)b);
 }
 
 char *tree_join(const char *folder, const char *name)
@@ -73,7 +70,7 @@ int tree_list(int top, const char *path, name_list *names)
     if (got < 0)
         return -errno;
     if (names->count > 1)
-        qsort(names->items, names->count, sizeof *names->items, compare_names);
+        qsort(names->items, names->count, sizeof *names->items, compare_strings);
     return 0;
 }
 

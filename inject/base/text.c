@@ -119,7 +119,6 @@ static bool is_harmless(uint32_t point)
     return !control && !reorders && point != 0xfffe && point != 0xffff;
 }
 
-/* `quote`, if not NUL, is escaped too, and so is the backslash. */
 static size_t plain_length(const char *bytes, size_t length, char quote)
 {
     size_t plain = 0;
@@ -129,6 +128,7 @@ static size_t plain_length(const char *bytes, size_t length, char quote)
     return plain;
 }
 
+/* `quote`, if not NUL, is escaped too, and so is the backslash. */
 static void add_escaped(struct text *text, const char *bytes, size_t length, char quote)
 {
     const size_t plain = plain_length(bytes, length, quote);
@@ -198,6 +198,11 @@ bool ends_with(const char *string, const char *suffix)
 {
     const size_t length = strlen(string);
     return length >= strlen(suffix) && strcmp(string + length - strlen(suffix), suffix) == 0;
+}
+
+int compare_strings(const void *a, const void *b)
+{
+    return strcmp(*(const char *const *)a, *(const char *const *)b);
 }
 
 bool matches_any(const char *name, const char *const *patterns, size_t count)

@@ -38,6 +38,8 @@ bool utf8_is_valid(const char *bytes, size_t length);
 
 bool starts_with(const char *string, const char *prefix);
 bool ends_with(const char *string, const char *suffix);
+/* For qsort, on an array of strings. */
+int compare_strings(const void *a, const void *b);
 /* Against patterns of the shell. */
 bool matches_any(const char *name, const char *const *patterns, size_t count);
 /* A whole decimal number, with nothing around it. */

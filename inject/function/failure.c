@@ -6,7 +6,6 @@
 #include "inject/trace/remote.h"
 
 #include <dwarf.h>
-#include <fnmatch.h>
 
 /* The C library seldom comes with debug information, and its types do not tell everything. */
 static const char *const returning_minus_one[] = {"mmap",  "mmap64",     "mremap", "sbrk",
@@ -32,14 +31,6 @@ static const char *const returning_zero[] = {
     "ctime*", "strptime", "setlocale", "newlocale", "duplocale", "dlopen", "dlmopen", "dlsym",
     "dlvsym"};
 
-static bool is_listed(const char *name, const char *const *patterns, size_t count)
-{
-    for (size_t i = 0; i < count; i++)
-        if (fnmatch(patterns[i], name, 0) == 0)
-            return true;
-    return false;
-}
-
 static bool is_pointer_or_boolean(Dwarf_Die *type)
 {
     Dwarf_Attribute attribute;
@@ -64,13 +55,13 @@ static bool read_type(struct breakpoint_key entry, bool *fails_with_zero)
 
 int64_t failure_value(struct breakpoint_key entry, const char *name, int error)
 {
-    if (is_listed(name, returning_minus_one, COUNT_OF(returning_minus_one)))
+    if (matches_any(name, returning_minus_one, COUNT_OF(returning_minus_one)))
         return -1;
-    if (is_listed(name, returning_the_error, COUNT_OF(returning_the_error)))
+    if (matches_any(name, returning_the_error, COUNT_OF(returning_the_error)))
         return error;
     bool fails_with_zero = false;
     if (!read_type(entry, &fails_with_zero))
-        fails_with_zero = is_listed(name, returning_zero, COUNT_OF(returning_zero));
+        fails_with_zero = matches_any(name, returning_zero, COUNT_OF(returning_zero));
     return fails_with_zero ? 0 : -1;
 }
 

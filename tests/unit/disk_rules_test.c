@@ -47,11 +47,6 @@ static char *sketch(const struct disk *disk, const struct outcome *outcome)
     return text_take(&out);
 }
 
-static int compare_strings(const void *a, const void *b)
-{
-    return strcmp(*(char *const *)a, *(char *const *)b);
-}
-
 static char *all_final_states(const struct disk_log *log, enum disk_kind kind)
 {
     AUTO(disk) struct disk *disk = disk_open(log, kind);
