@@ -37,7 +37,7 @@ if(MISHAP_SANITIZE)
     target_link_options(mishap_sanitizers INTERFACE ${sanitize})
 endif()
 
-include(harness/packaging/dependencies.cmake)
+include(harness/cli/packaging/dependencies.cmake)
 
 # Preloaded into other people's programs: it needs the C library alone, and relies on tail calls.
 file(GLOB agent_sources CONFIGURE_DEPENDS inject/agent/*.c)
@@ -49,7 +49,7 @@ target_compile_options(mishap_agent PRIVATE ${MISHAP_WARNINGS} -O2 -fno-builtin 
 target_link_options(mishap_agent PRIVATE -s -fno-sanitize=all LINKER:-z,now)
 target_link_libraries(mishap_agent PRIVATE ${CMAKE_DL_LIBS})
 set(agent_built ${PROJECT_BINARY_DIR}/mishap-agent.so)
-set_source_files_properties(harness/run/agent_files.c PROPERTIES
+set_source_files_properties(harness/probe/allocation/agent_files.c PROPERTIES
     OBJECT_DEPENDS ${agent_built} COMPILE_DEFINITIONS AGENT_BUILT="${agent_built}")
 
 # The installed command finds the headers and the library by their paths from its own folder.
@@ -64,15 +64,15 @@ endif()
 set_source_files_properties(harness/cli/install.c PROPERTIES
     COMPILE_DEFINITIONS "INSTALLED_HEADERS=\"${to_headers}\";INSTALLED_LIBRARY=\"${to_library}\"")
 
-file(GLOB starter_files CONFIGURE_DEPENDS harness/starter/template/*)
-set_source_files_properties(harness/starter/new.c PROPERTIES OBJECT_DEPENDS "${starter_files}"
-    COMPILE_DEFINITIONS TEMPLATE_FOLDER="${PROJECT_SOURCE_DIR}/harness/starter/template")
+file(GLOB starter_files CONFIGURE_DEPENDS harness/cli/starter/template/*)
+set_source_files_properties(harness/cli/starter/new.c PROPERTIES OBJECT_DEPENDS "${starter_files}"
+    COMPILE_DEFINITIONS TEMPLATE_FOLDER="${PROJECT_SOURCE_DIR}/harness/cli/starter/template")
 
 include(harness/report/page/assets.cmake)
 
 # Everything but main(), for the library, the command and the unit tests.
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS inject/*.c harness/*.c)
-list(FILTER core_sources EXCLUDE REGEX "/harness/cli/main\\.c$|/harness/manual/|/inject/agent/")
+list(FILTER core_sources EXCLUDE REGEX "/harness/cli/main\\.c$|/harness/cli/manual/|/inject/agent/")
 add_library(mishap_objects OBJECT ${core_sources})
 set_target_properties(mishap_objects PROPERTIES
     POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden)
@@ -98,7 +98,7 @@ target_link_libraries(mishap_shared PRIVATE mishap_objects
 # Binding lazily would be done again in every runner.
 target_link_options(mishap_shared PUBLIC LINKER:-z,now
     PRIVATE LINKER:-Bsymbolic LINKER:--exclude-libs,libiberty.a)
-include(harness/packaging/static.cmake)
+include(harness/cli/packaging/static.cmake)
 
 add_executable(mishap harness/cli/main.c)
 add_executable(mishap::command ALIAS mishap)
@@ -112,14 +112,14 @@ foreach(header ${public_headers})
 endforeach()
 
 if(MISHAP_INSTALL)
-    include(harness/packaging/install.cmake)
+    include(harness/cli/packaging/install.cmake)
 elseif(NOT top_level)
     # A project that embeds mishap builds only what it uses.
     set_target_properties(mishap mishap_agent mishap_objects mishap_core mishap_shared mishap_static
         PROPERTIES EXCLUDE_FROM_ALL ON)
 endif()
 if(MISHAP_INSTALL AND top_level)
-    include(harness/packaging/debian.cmake)
+    include(harness/cli/packaging/debian.cmake)
 endif()
 
 if(MISHAP_TARGETS OR MISHAP_TESTS)

@@ -1,9 +1,9 @@
 #include "harness/campaign/folder.h"
 
+#include "harness/base/console.h"
+#include "harness/base/tree.h"
 #include "harness/campaign/identity.h"
-#include "harness/cli/session.h"
-#include "harness/report/console.h"
-#include "harness/sandbox/tree.h"
+#include "harness/campaign/session.h"
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
 
@@ -60,15 +60,15 @@ static bool is_abandoned_draft(const char *name)
     return ends_with(name, ".journal.partial");
 }
 
-static int list_journals(const struct options *options, name_list *out, struct error *err)
+static int list_journals(const struct config *config, name_list *out, struct error *err)
 {
-    AUTO(free) char *inside = path_in(options->out, ".");
+    AUTO(free) char *inside = path_in(config->out, ".");
     AUTO(names) name_list names = {0};
     const int r = tree_list(AT_FDCWD, inside, &names);
     if (r < 0)
-        return error_set(err, r, "cannot list %s: %s", options->out, strerror(-r));
+        return error_set(err, r, "cannot list %s: %s", config->out, strerror(-r));
     for (size_t i = 0; i < names.count; i++) {
-        AUTO(free) char *path = path_in(options->out, names.items[i]);
+        AUTO(free) char *path = path_in(config->out, names.items[i]);
         if (is_journal_name(names.items[i]))
             ARRAY_PUSH(*out, xstrdup(names.items[i]));
         else if (is_abandoned_draft(names.items[i]))
@@ -86,10 +86,10 @@ static int refuse_changes(const char *out, const struct text *changes, struct er
 }
 
 /* A journal whose first record was cut short has nothing to resume. */
-static int resume(struct campaign_folder *folder, struct options *options, const char *name,
+static int resume(struct campaign_folder *folder, struct config *config, const char *name,
                   struct error *err)
 {
-    AUTO(free) char *path = path_in(options->out, name);
+    AUTO(free) char *path = path_in(config->out, name);
     AUTO(json) json_t *stored = NULL;
     int r = journal_open(&folder->earlier, path, err);
     if (r == 0)
@@ -99,18 +99,18 @@ static int resume(struct campaign_folder *folder, struct options *options, const
     r = identity_check(stored, path, err);
     if (r < 0)
         return r;
-    if (!options->has_seed)
-        options->seed = json_int_at(stored, "seed");
-    json_set_int(folder->identity, "seed", options->seed);
+    if (!config->has_seed)
+        config->seed = json_int_at(stored, "seed");
+    json_set_int(folder->identity, "seed", config->seed);
     AUTO(text) struct text changes = {0};
     identity_compare(stored, folder->identity, &changes);
     const struct shard shard = identity_shard(stored);
-    if (shard.count == options->shard.count && shard.number != options->shard.number)
+    if (shard.count == config->shard.count && shard.number != config->shard.number)
         text_format(&changes,
                     "\n  the K of --shard K/N has changed: it was %" PRId64 ", and is %" PRId64,
-                    shard.number, options->shard.number);
+                    shard.number, config->shard.number);
     if (changes.length > 0)
-        return refuse_changes(options->out, &changes, err);
+        return refuse_changes(config->out, &changes, err);
     folder->is_resumed = folder->has_results = true;
     return 0;
 }
@@ -146,29 +146,29 @@ static int clear_away(const char *folder, const char *name, struct error *err)
 static int start_afresh(struct campaign_folder *folder, const name_list *journals, const char *own,
                         struct error *err)
 {
-    const struct options *options = folder->options;
-    AUTO(free) char *ending = xformat("-of-%" PRId64 ".journal", options->shard.count);
+    const struct config *config = folder->config;
+    AUTO(free) char *ending = xformat("-of-%" PRId64 ".journal", config->shard.count);
     int r = 0;
     for (size_t i = 0; r == 0 && i < journals->count; i++)
         if (strcmp(journals->items[i], own) == 0 || !ends_with(journals->items[i], ending))
-            r = clear_away(options->out, journals->items[i], err);
-    AUTO(free) char *path = path_in(options->out, own);
+            r = clear_away(config->out, journals->items[i], err);
+    AUTO(free) char *path = path_in(config->out, own);
     if (r == 0)
         r = journal_start(&folder->journal, path, 0, err);
     return r < 0 ? r : journal_add(&folder->journal, folder->identity, err);
 }
 
-static int open_journal(struct campaign_folder *folder, struct options *options, struct error *err)
+static int open_journal(struct campaign_folder *folder, struct config *config, struct error *err)
 {
     AUTO(names) name_list journals = {0};
-    AUTO(free) char *own = journal_name(options->shard);
-    int r = list_journals(options, &journals, err);
+    AUTO(free) char *own = journal_name(config->shard);
+    int r = list_journals(config, &journals, err);
     const char *found = journals.count > 0 ? journals.items[0] : NULL;
     for (size_t i = 0; i < journals.count; i++)
         if (strcmp(journals.items[i], own) == 0)
             found = own;
-    if (r == 0 && options->resume && found)
-        r = resume(folder, options, found, err);
+    if (r == 0 && config->resume && found)
+        r = resume(folder, config, found, err);
     if (r < 0 || folder->is_resumed)
         return r;
     auto_journal_reader(&folder->earlier);
@@ -185,30 +185,30 @@ static size_t count_missing_folders(const char *path)
     return count;
 }
 
-int folder_open(struct campaign_folder *folder, struct options *options, json_t *identity,
+int folder_open(struct campaign_folder *folder, struct config *config, json_t *identity,
                 json_t *report, struct error *err)
 {
-    *folder = (struct campaign_folder){options, .identity = identity, .cases = json_object(),
+    *folder = (struct campaign_folder){config, .identity = identity, .cases = json_object(),
                                        .opened_at = clock_now()};
-    const bool needs_journal = options->resume || options->has_shard;
-    if (options->has_shard && !options->has_seed)
-        json_set_int(identity, "seed", options->seed = SEED_OF_SHARDS);
-    if (options->has_shard)
+    const bool needs_journal = config->resume || config->has_shard;
+    if (config->has_shard && !config->has_seed)
+        json_set_int(identity, "seed", config->seed = SEED_OF_SHARDS);
+    if (config->has_shard)
         json_object_set(report, "shard", json_object_get(identity, "shard"));
     /* The tests of one suite share a directory, and may run at once. */
-    if (options->is_embedded && !needs_journal)
+    if (config->is_embedded && !needs_journal)
         return 0;
     /* A limit on the size of files is then an error like a full disk. */
     signal(SIGXFSZ, SIG_IGN);
-    folder->folders_made = count_missing_folders(options->out);
-    int r = folder_lock_take(&folder->lock, options->out, err);
+    folder->folders_made = count_missing_folders(config->out);
+    int r = folder_lock_take(&folder->lock, config->out, err);
     if (r == 0)
-        r = open_journal(folder, options, err);
-    json_set_int(report, "seed", options->seed);
+        r = open_journal(folder, config, err);
+    json_set_int(report, "seed", config->seed);
     if (needs_journal || (r != -EACCES && r != -EPERM && r != -EROFS && r != -ENOTDIR))
         return r;
     /* A campaign that finds nothing can do without the folder. */
-    if (options->has_out)
+    if (config->has_out)
         console_warn("%s; going on without a journal", err->message);
     auto_journal(&folder->journal);
     auto_folder_lock(&folder->lock);
@@ -220,7 +220,7 @@ static int check_files(const struct campaign_folder *folder, json_t *files, stru
     AUTO(json) json_t *present = fingerprints_renew(files);
     AUTO(text) struct text changes = {0};
     fingerprints_compare(files, present, &changes);
-    return changes.length > 0 ? refuse_changes(folder->options->out, &changes, err) : 0;
+    return changes.length > 0 ? refuse_changes(folder->config->out, &changes, err) : 0;
 }
 
 int folder_recall(struct campaign_folder *folder, json_t **record, struct error *err)
@@ -260,20 +260,20 @@ int folder_condense(struct campaign_folder *folder, json_t *records, struct erro
 /* Nothing is left behind by a pass that nobody asked to keep, or by a campaign that never began. */
 static bool is_needless(const struct campaign_folder *folder, const json_t *report, int r)
 {
-    const struct options *options = folder->options;
-    if (json_array_size(json_object_get(report, "findings")) > 0 || options->has_shard)
+    const struct config *config = folder->config;
+    if (json_array_size(json_object_get(report, "findings")) > 0 || config->has_shard)
         return false;
     if (r < 0 && !folder->has_results)
         return true;
     const bool is_over = json_true_at(report, "complete") && (r == 0 || r == -ENODATA);
-    return is_over && folder->folders_made > 0 && !options->has_out && !options->resume;
+    return is_over && folder->folders_made > 0 && !config->has_out && !config->resume;
 }
 
 static void remove_traces(struct campaign_folder *folder)
 {
     unlink(folder->journal.path);
     auto_folder_lock(&folder->lock);
-    AUTO(free) char *copy = xstrdup(folder->options->out);
+    AUTO(free) char *copy = xstrdup(folder->config->out);
     char *path = copy;
     for (size_t i = 0; i < folder->folders_made && rmdir(path) == 0; i++)
         path = dirname(path);
@@ -301,10 +301,10 @@ int folder_close(struct campaign_folder *folder, const json_t *report, int r, st
         r = record_end(folder, report, r, err);
     else if (folder->journal.path)
         remove_traces(folder);
-    if (folder->options && (r == -ENOSPC || r == -EDQUOT || r == -EFBIG)) {
+    if (folder->config && (r == -ENOSPC || r == -EDQUOT || r == -EFBIG)) {
         AUTO(free) char *cause = xstrdup(err->message);
         error_set(err, r, "%s\n  make room for %s, and then add --resume to carry on", cause,
-                  folder->options->out);
+                  folder->config->out);
     }
     auto_folder(folder);
     return r;

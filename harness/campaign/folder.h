@@ -8,11 +8,11 @@
 #include "harness/campaign/journal.h"
 #include "harness/campaign/lock.h"
 #include "harness/case/case_file.h"
-#include "harness/cli/options.h"
+#include "harness/config/config.h"
 
 /* Starts as zeros, and then keeps no journal, but can save cases. */
 struct campaign_folder {
-    const struct options *options;
+    const struct config *config;
     struct folder_lock lock;
     struct journal journal;
     struct journal_reader earlier;
@@ -24,7 +24,7 @@ struct campaign_folder {
 };
 
 /* Takes the identity. Gives `options` and `report` the seed that the campaign runs with. */
-int folder_open(struct campaign_folder *folder, struct options *options, json_t *identity,
+int folder_open(struct campaign_folder *folder, struct config *config, json_t *identity,
                 json_t *report, struct error *err);
 /* With --resume: returns 1 with an earlier record in place of `*record`, or 0 after the last. */
 int folder_recall(struct campaign_folder *folder, json_t **record, struct error *err);

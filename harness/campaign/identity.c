@@ -1,15 +1,17 @@
 #include "harness/campaign/identity.h"
 
+#include "harness/base/content.h"
 #include "harness/campaign/journal.h"
 #include "harness/case/case_file.h"
 #include "harness/case/portable.h"
-#include "harness/program/files.h"
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
+#include <string.h>
+#include <sys/stat.h>
 
 enum { FILES_NAMED = 5, SHOWN_BYTES = 200 };
 
@@ -31,13 +33,12 @@ static void set_number(json_t *object, const char *name, int64_t number, const c
     set_word(object, name, word);
 }
 
-static void set_parameters(json_t *object, json_t *parameters)
+static void set_parameters(json_t *object, const setting_list *parameters)
 {
     struct word_list pairs = {0};
-    const char *key = NULL;
-    json_t *value = NULL;
-    json_object_foreach(parameters, key, value)
-        word_list_add(&pairs, xformat("%s=%s", key, json_string_value(value)));
+    for (size_t i = 0; i < parameters->count; i++)
+        word_list_add(&pairs,
+                      xformat("%s=%s", parameters->items[i].name, parameters->items[i].value));
     if (pairs.count > 1)
         qsort(pairs.items, pairs.count, sizeof *pairs.items, compare_strings);
     set_words(object, "set", &pairs);
@@ -45,49 +46,51 @@ static void set_parameters(json_t *object, json_t *parameters)
 }
 
 /* By their values and not as they were typed, so that 1s is 1000ms. Each is a list of words. */
-static json_t *options_that_matter(const struct options *options)
+static json_t *options_that_matter(const struct config *config)
 {
     json_t *all = json_object();
-    AUTO(free) char *classes = options->has_classes ? classes_format(options->classes) : NULL;
+    AUTO(free) char *classes = config->has_classes ? classes_format(config->classes) : NULL;
     set_word(all, "faults", classes);
-    set_words(all, "fault", &options->faults);
-    set_word(all, "disk", options->disk == DISK_POSIX ? "posix" : "ordered");
-    set_number(all, "cases", options->cases, "");
-    set_number(all, "steps", options->steps, "");
-    set_number(all, "min-steps", options->min_steps, "");
-    set_number(all, "repeat", options->repeat, "");
-    set_number(all, "parallel", options->parallel > 1 ? options->parallel : 0, "");
-    set_number(all, "depth", options->depth, "");
-    set_parameters(all, options->set);
-    set_word(all, "every-call", options->every_call ? "given" : NULL);
-    set_word(all, "no-reuse", options->no_reuse ? "given" : NULL);
-    set_word(all, "leaks", options->leaks ? "given" : NULL);
-    set_word(all, "check", options->check);
-    set_word(all, "stdin", options->input);
-    set_words(all, "only", &options->only);
-    set_words(all, "skip", &options->skip);
-    set_words(all, "also", &options->also);
-    set_words(all, "ignore", &options->ignore);
-    set_words(all, "env", &options->env);
-    set_words(all, "writable", &options->writable);
-    set_word(all, "timeout", options->timeout ? duration_exact(options->timeout).text : NULL);
-    set_word(all, "net", options->host_network ? "host" : "loopback");
-    set_word(all, "sandbox", options->sandbox == SANDBOX_BASIC ? "basic" : NULL);
-    set_number(all, "max-output", (int64_t)(options->limits.output >> 10), "K");
-    set_number(all, "max-memory", (int64_t)(options->limits.memory >> 10), "K");
-    set_number(all, "max-disk", (int64_t)(options->limits.disk >> 10), "K");
-    set_number(all, "max-tasks", (int64_t)options->limits.tasks, "");
+    for (size_t i = 0; i < config->faults.count; i++)
+        json_array_append_new(json_array_in(all, "fault"),
+                              json_exact_string(config->faults.items[i].text));
+    set_word(all, "disk", config->disk == DISK_POSIX ? "posix" : "ordered");
+    set_number(all, "cases", config->cases, "");
+    set_number(all, "steps", config->steps, "");
+    set_number(all, "min-steps", config->min_steps, "");
+    set_number(all, "repeat", config->repeat, "");
+    set_number(all, "parallel", config->parallel > 1 ? config->parallel : 0, "");
+    set_number(all, "depth", config->depth, "");
+    set_parameters(all, &config->set);
+    set_word(all, "every-call", config->every_call ? "given" : NULL);
+    set_word(all, "no-reuse", config->no_reuse ? "given" : NULL);
+    set_word(all, "leaks", config->leaks ? "given" : NULL);
+    set_word(all, "check", config->check);
+    set_word(all, "stdin", config->input);
+    set_words(all, "only", &config->only);
+    set_words(all, "skip", &config->skip);
+    set_words(all, "also", &config->also);
+    set_words(all, "ignore", &config->ignore);
+    set_words(all, "env", &config->env);
+    set_words(all, "writable", &config->writable);
+    set_word(all, "timeout", config->timeout ? duration_exact(config->timeout).text : NULL);
+    set_word(all, "net", config->host_network ? "host" : "loopback");
+    set_word(all, "sandbox", config->sandbox == SANDBOX_BASIC ? "basic" : NULL);
+    set_number(all, "max-output", (int64_t)(config->limits.output >> 10), "K");
+    set_number(all, "max-memory", (int64_t)(config->limits.memory >> 10), "K");
+    set_number(all, "max-disk", (int64_t)(config->limits.disk >> 10), "K");
+    set_number(all, "max-tasks", (int64_t)config->limits.tasks, "");
     return all;
 }
 
-json_t *identity_new(const char *kind, const struct options *options, json_t *command)
+json_t *identity_new(const char *kind, const struct config *config, json_t *command)
 {
     AUTO(json)
     json_t *identity = json_pack(
         "{s:s,s:i,s:s,s:s,s:I,s:[I,I],s:o,s:o,s:{}}", "record", "campaign", "format",
-        JOURNAL_FORMAT, "mishap", MISHAP_VERSION, "kind", kind, "seed", (json_int_t)options->seed,
-        "shard", (json_int_t)options->shard.number, (json_int_t)options->shard.count, "command",
-        command, "options", options_that_matter(options), "files");
+        JOURNAL_FORMAT, "mishap", MISHAP_VERSION, "kind", kind, "seed", (json_int_t)config->seed,
+        "shard", (json_int_t)config->shard.number, (json_int_t)config->shard.count, "command",
+        command, "options", options_that_matter(config), "files");
     return case_made_portable(identity);
 }
 

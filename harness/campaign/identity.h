@@ -4,12 +4,13 @@
  */
 #pragma once
 
-#include "harness/cli/options.h"
+#include "harness/base/json.h"
+#include "harness/config/config.h"
 
 enum { JOURNAL_FORMAT = 1 };
 
 /* `kind` is "sweep" or "check". It takes `command`: the program's words, or the compiler's. */
-json_t *identity_new(const char *kind, const struct options *options, json_t *command);
+json_t *identity_new(const char *kind, const struct config *config, json_t *command);
 /* Refuses what is no identity, or one of a later format. */
 int identity_check(const json_t *identity, const char *path, struct error *err);
 struct shard identity_shard(const json_t *identity);

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 
 #include <sys/types.h>
 

@@ -1,7 +1,7 @@
 #include "harness/campaign/lock.h"
 
-#include "harness/report/console.h"
-#include "harness/run/interrupt.h"
+#include "harness/base/console.h"
+#include "harness/base/interrupt.h"
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
 #include "inject/base/memory.h"

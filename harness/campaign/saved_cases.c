@@ -1,7 +1,7 @@
 #include "harness/campaign/saved_cases.h"
 
 #include "harness/campaign/identity.h"
-#include "harness/cli/session.h"
+#include "harness/campaign/session.h"
 #include "inject/base/file.h"
 
 #include <errno.h>
@@ -43,14 +43,14 @@ static void take_over(const json_t *record, const char *folder, struct saved_cas
         *saved = (struct saved_case){STEAL(path), true};
 }
 
-int folder_save_case(struct campaign_folder *folder, const struct options *options, const char *key,
+int folder_save_case(struct campaign_folder *folder, const struct config *config, const char *key,
                      struct saved_case *saved, json_t *root, json_t *finding, struct error *err)
 {
     const json_t *earlier = json_object_get(folder->cases, key);
     if (earlier && !saved->path)
-        take_over(earlier, options->out, saved);
-    relocate_core(finding, options->out);
-    const int r = session_save_case(options, saved, root, finding, err);
+        take_over(earlier, config->out, saved);
+    relocate_core(finding, config->out);
+    const int r = session_save_case(config, saved, root, finding, err);
     if (r < 0 || !folder->journal.path)
         return r;
     AUTO(json)

@@ -1,6 +1,6 @@
 #include "harness/campaign/site_map.h"
 
-#include "harness/report/describe.h"
+#include "harness/finding/describe.h"
 
 #include <inttypes.h>
 #include <string.h>

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 #include "inject/fault/sites.h"
 
 /* ---- In a worker ---- */

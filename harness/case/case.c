@@ -59,17 +59,6 @@ void argument_own(struct arena *arena, struct argument *arg)
         arg->bytes = arena_copy(arena, arg->bytes, argument_data_size(arg));
 }
 
-static struct fault_list copy_faults(struct arena *arena, struct fault_list from)
-{
-    if (from.count == 0)
-        return (struct fault_list){0};
-    struct fault_list list = {ARENA_ARRAY(arena, struct fault, from.count), from.count, from.count};
-    for (size_t i = 0; i < from.count; i++)
-        list.items[i] = (struct fault){arena_string(arena, from.items[i].spec),
-                                       arena_string(arena, from.items[i].struck)};
-    return list;
-}
-
 void case_copy(struct test_case *to, const struct test_case *from)
 {
     struct arena *arena = &to->arena;
@@ -84,7 +73,7 @@ void case_copy(struct test_case *to, const struct test_case *from)
             step.args[j] = from->steps[i].args[j];
             argument_own(arena, &step.args[j]);
         }
-        step.faults = copy_faults(arena, step.faults);
+        step.faults = fault_list_copy(arena, &step.faults);
         to->steps[i] = step;
     }
     to->ref_count = from->ref_count;
@@ -94,7 +83,7 @@ void case_copy(struct test_case *to, const struct test_case *from)
         for (int i = 0; i < from->ref_count; i++)
             to->ref_names[i] = arena_string(arena, from->ref_names[i]);
     }
-    to->faults = copy_faults(arena, from->faults);
+    to->faults = fault_list_copy(arena, &from->faults);
 }
 
 struct step *case_add_step(struct test_case *test)
@@ -118,24 +107,10 @@ void case_remove_steps(struct test_case *test, size_t first, size_t count)
                 (test->step_count - first) * sizeof *test->steps);
 }
 
-void case_add_fault(struct test_case *test, struct fault_list *list, struct fault fault)
+void case_add_fault(struct test_case *test, struct fault_list *list, const struct fault_spec *spec)
 {
-    if (list->count >= list->capacity) {
-        list->capacity = 2 * list->count + 1;
-        struct fault *items = ARENA_ARRAY(&test->arena, struct fault, list->capacity);
-        if (list->count)
-            memcpy(items, list->items, list->count * sizeof *items);
-        list->items = items;
-    }
-    list->items[list->count++] = (struct fault){arena_string(&test->arena, fault.spec),
-                                                arena_string(&test->arena, fault.struck)};
-}
-
-void fault_list_remove(struct fault_list *list, size_t first, size_t count)
-{
-    list->count -= count;
-    memmove(&list->items[first], &list->items[first + count],
-            (list->count - first) * sizeof *list->items);
+    const struct fault fault = fault_of_spec(&test->arena, spec);
+    fault_list_add(list, &test->arena, &fault);
 }
 
 struct fork_join case_span_at(const struct test_case *test, size_t position)
@@ -155,7 +130,7 @@ size_t case_fault_count(const struct test_case *test)
 static uint64_t hash_faults(uint64_t hash, const struct fault_list *list)
 {
     for (size_t i = 0; i < list->count; i++)
-        hash = hash_text(hash, list->items[i].spec);
+        hash = hash_text(hash, list->items[i].text);
     return hash;
 }
 

@@ -1,7 +1,7 @@
 /* The steps to take and the faults to inject: plain data, complete before anything runs. */
 #pragma once
 
-#include "harness/case/arena.h"
+#include "harness/case/fault.h"
 
 #include <mishap/mishap.h>
 
@@ -38,16 +38,6 @@ struct argument {
     };
 };
 
-struct fault {
-    const char *spec;
-    const char *struck; /* the file that it last struck, or NULL; a hint for the shrinker */
-};
-
-struct fault_list {
-    struct fault *items;
-    size_t count, capacity;
-};
-
 struct step {
     const char *name;
     const mh_command *command; /* NULL until a model has accepted the case */
@@ -75,8 +65,7 @@ void case_copy(struct test_case *to, const struct test_case *from);
 void case_swap(struct test_case *a, struct test_case *b);
 struct step *case_add_step(struct test_case *test);
 void case_remove_steps(struct test_case *test, size_t first, size_t count);
-void case_add_fault(struct test_case *test, struct fault_list *list, struct fault fault);
-void fault_list_remove(struct fault_list *list, size_t first, size_t count);
+void case_add_fault(struct test_case *test, struct fault_list *list, const struct fault_spec *spec);
 /* The steps that are in branches lie together, branch by branch. Both are step_count if none is. */
 struct fork_join {
     size_t first, end;

@@ -30,7 +30,6 @@ static inline int phase_recovery(int phase)
     return phase / RECOVERY_STRIDE;
 }
 
-enum cut_kind fault_cut(const char *spec);
 int fault_list_cuts(const struct fault_list *list);
 /* A power cut if there is one. */
 enum cut_kind fault_list_worst_cut(const struct fault_list *list);

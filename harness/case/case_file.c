@@ -1,8 +1,8 @@
 #include "harness/case/case_file.h"
 
+#include "harness/base/text_file.h"
 #include "harness/case/case_json.h"
 #include "harness/case/portable.h"
-#include "harness/case/text_file.h"
 #include "inject/base/file.h"
 
 #include <errno.h>

@@ -1,7 +1,7 @@
 /* Case files on disk. See docs/formats.md. */
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 
 enum { CASE_FORMAT = 1, CASE_FILE_MAX_BYTES = 64 << 20 };
 

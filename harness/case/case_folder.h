@@ -1,7 +1,7 @@
 /* Finds the case files in a folder. */
 #pragma once
 
-#include "harness/sandbox/tree.h"
+#include "harness/base/tree.h"
 
 /*
  * Adds, in order of name, each *.case.json, and each other *.json that holds a case. It passes over

@@ -1,8 +1,8 @@
 /* The "steps" and "faults" of a case file. See docs/formats.md. */
 #pragma once
 
+#include "harness/base/json.h"
 #include "harness/case/case.h"
-#include "harness/case/json.h"
 
 json_t *case_steps_to_json(const struct test_case *test);
 /* Sets the members of `root` that the case needs. */

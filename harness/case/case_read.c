@@ -97,13 +97,8 @@ static int read_fault(struct reader *reader, json_t *fault, struct fault_list *l
     if (!json_read_exact(json_is_string(fault) ? fault : json_object_get(fault, "spec"), &text) ||
         strlen(text.bytes) != text.length)
         return error_set(reader->err, -EINVAL, "expected such as {\"spec\": \"write:error=EIO\"}");
-    AUTO(fault_spec) struct fault_spec spec = {0};
-    int r = json_check_keys(fault, MH_WORDS("spec", "comment"), reader->err);
-    if (r == 0)
-        r = fault_spec_parse(text.bytes, &spec, reader->err);
-    if (r == 0)
-        case_add_fault(reader->test, list, (struct fault){.spec = text.bytes});
-    return r;
+    return json_check_keys(fault, MH_WORDS("spec", "comment"), reader->err)
+               ?: fault_list_parse(list, &reader->test->arena, text.bytes, reader->err);
 }
 
 static int read_faults(struct reader *reader, const json_t *faults, struct fault_list *list)

@@ -72,7 +72,7 @@ static void set_faults(json_t *object, const struct fault_list *list)
     json_t *faults = json_array();
     for (size_t i = 0; i < list->count; i++)
         json_array_append_new(faults,
-                              json_pack("{s:o}", "spec", json_exact_string(list->items[i].spec)));
+                              json_pack("{s:o}", "spec", json_exact_string(list->items[i].text)));
     json_object_set_new(object, "faults", faults);
 }
 
@@ -107,20 +107,10 @@ void case_to_json(const struct test_case *test, json_t *root)
     set_faults(root, &test->faults);
 }
 
-static bool has_chance(const struct fault_list *list)
-{
-    for (size_t i = 0; i < list->count; i++) {
-        AUTO(fault_spec) struct fault_spec spec = {0};
-        if (fault_spec_parse(list->items[i].spec, &spec, NULL) == 0 && spec.chance_ppm)
-            return true;
-    }
-    return false;
-}
-
 bool case_needs_seed(const struct test_case *test)
 {
     for (size_t i = 0; i < test->step_count; i++)
-        if (has_chance(&test->steps[i].faults))
+        if (fault_list_count(&test->steps[i].faults, fault_is_random) > 0)
             return true;
-    return has_chance(&test->faults);
+    return fault_list_count(&test->faults, fault_is_random) > 0;
 }

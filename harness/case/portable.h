@@ -1,7 +1,7 @@
 /* Keeps the place of a checkout out of its case files. */
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 
 /* The folder of the checkout that holds the working directory, or else that directory. Or NULL. */
 char *project_root(void);

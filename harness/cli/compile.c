@@ -1,21 +1,22 @@
 #include "harness/cli/compile.h"
 
+#include "harness/base/child.h"
+#include "harness/base/console.h"
+#include "harness/base/handover.h"
+#include "harness/base/interrupt.h"
+#include "harness/base/tree.h"
 #include "harness/case/case_file.h"
-#include "harness/cli/child.h"
 #include "harness/cli/help.h"
 #include "harness/cli/install.h"
 #include "harness/cli/linkage.h"
 #include "harness/cli/sources.h"
-#include "harness/model/handover.h"
-#include "harness/report/console.h"
 #include "harness/report/report.h"
-#include "harness/run/interrupt.h"
-#include "harness/sandbox/tree.h"
 #include "inject/base/file.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <mishap/mishap.h>
+#include <string.h>
 #include <sys/wait.h>
 
 enum { LISTING_MAX_BYTES = 64 << 20 };
@@ -183,33 +184,33 @@ static void split_arguments(char *const *arguments, struct word_list *ours,
 }
 
 /* Otherwise CI would read the reports of an earlier run. */
-static int conclude_unbuilt(const struct options *options, int r, struct error *err)
+static int conclude_unbuilt(const struct config *config, int r, struct error *err)
 {
     struct error problem;
-    if (report_begin(options, &problem) < 0) {
+    if (report_begin(config, &problem) < 0) {
         console_error(err);
         return console_error(&problem);
     }
-    AUTO(json) json_t *report = report_new((uint64_t)options->seed);
-    return report_conclude(report, options, r, err);
+    AUTO(json) json_t *report = report_new((uint64_t)config->seed);
+    return report_conclude(report, config, r, err);
 }
 
 static int start_model(const struct word_list *ours, const struct word_list *compiler,
                        struct error *err)
 {
-    AUTO(options) struct options options = {0};
-    const int r = options_parse(&options, COMMAND_CHECK, (char *const *)ours->items + 1, err);
+    AUTO(config) struct config config = {0};
+    const int r = options_parse(&config, COMMAND_CHECK, (char *const *)ours->items + 1, err);
     if (r < 0)
         return r;
-    if (options.help && compiler->count == 0)
+    if (config.help && compiler->count == 0)
         return help_print(COMMAND_CHECK);
     char *const none[] = {NULL};
     char *const *words = compiler->items ? (char *const *)compiler->items : none;
     AUTO(json) json_t *sources = NULL;
-    AUTO(fd) const int program = compile_model(words, options.out, &sources, err);
+    AUTO(fd) const int program = compile_model(words, config.out, &sources, err);
     interrupt_finish();
     if (program < 0)
-        return conclude_unbuilt(&options, program, err);
+        return conclude_unbuilt(&config, program, err);
 
     AUTO(json) json_t *origin = json_pack("{s:[],s:O}", "compile", "sources", sources);
     for (size_t i = 0; words[i]; i++) {

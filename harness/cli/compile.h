@@ -2,7 +2,7 @@
  */
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 
 /*
  * `words` are the sources and the compiler's options. Returns a descriptor to execute. With

@@ -1,6 +1,6 @@
 #include "harness/cli/help.h"
 
-#include "harness/report/console.h"
+#include "harness/base/console.h"
 #include "harness/report/report.h"
 
 const struct command_help command_helps[] = {
@@ -148,14 +148,13 @@ int help_print_for_model(const char *program, const char *parameters)
     return print(&help);
 }
 
-bool command_begin(struct options *options, enum command command, char *const *arguments,
-                   int *status)
+bool command_begin(struct config *config, enum command command, char *const *arguments, int *status)
 {
     struct error err;
-    int r = options_parse(options, command, arguments, &err);
-    if (r == 0 && !options->help)
-        r = report_begin(options, &err);
-    if (r < 0 || options->help) {
+    int r = options_parse(config, command, arguments, &err);
+    if (r == 0 && !config->help)
+        r = report_begin(config, &err);
+    if (r < 0 || config->help) {
         *status = r < 0 ? console_error(&err) : help_print(command);
         return false;
     }

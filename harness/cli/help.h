@@ -16,7 +16,7 @@ extern const char help_about[], help_examples[];
  * Parses a command's arguments and sets up the console. False, with the exit status, where an error
  * or the help has been shown and there is no more to do.
  */
-bool command_begin(struct options *options, enum command command, char *const *arguments,
+bool command_begin(struct config *config, enum command command, char *const *arguments,
                    int *status);
 /* These return the exit status. */
 int help_print(enum command command);

@@ -1,36 +1,37 @@
-#include "harness/attach/command.h"
-#include "harness/campaign/command.h"
+#include "harness/base/console.h"
+#include "harness/base/interrupt.h"
 #include "harness/case/case_file.h"
 #include "harness/case/portable.h"
+#include "harness/cli/attach/command.h"
 #include "harness/cli/compile.h"
+#include "harness/cli/doctor/doctor.h"
 #include "harness/cli/help.h"
+#include "harness/cli/linearize/command.h"
 #include "harness/cli/replay.h"
 #include "harness/cli/replay_model.h"
+#include "harness/cli/report/command.h"
 #include "harness/cli/run.h"
-#include "harness/doctor/doctor.h"
-#include "harness/linear/command.h"
-#include "harness/report/console.h"
+#include "harness/cli/starter/new.h"
 #include "harness/report/report.h"
-#include "harness/run/interrupt.h"
-#include "harness/starter/new.h"
 #include "harness/sweep/campaign.h"
 #include "inject/base/file.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <string.h>
 
 /* The folders that a replay writes to were named from here, not from the case's directory. */
 static char **anchor_folders(char *const *arguments, const char *present)
 {
-    AUTO(options) struct options options = {0};
-    options_parse(&options, COMMAND_REPLAY, arguments, NULL);
+    AUTO(config) struct config config = {0};
+    options_parse(&config, COMMAND_REPLAY, arguments, NULL);
     struct word_list words = {0};
     for (; *arguments && strcmp(*arguments, "--") != 0; arguments++)
         word_list_add(&words, xstrdup(*arguments));
-    if (options.out[0] != '/')
-        word_list_add(&words, xformat("--out=%s/%s", present, options.out));
-    if (options.keep && options.keep[0] != '/')
-        word_list_add(&words, xformat("--keep=%s/%s", present, options.keep));
+    if (config.out[0] != '/')
+        word_list_add(&words, xformat("--out=%s/%s", present, config.out));
+    if (config.keep && config.keep[0] != '/')
+        word_list_add(&words, xformat("--keep=%s/%s", present, config.keep));
     for (; *arguments; arguments++)
         word_list_add(&words, xstrdup(*arguments));
     return (char **)words.items;
@@ -65,15 +66,15 @@ static int replay_anywhere(const struct replayer *replayer, const char *path,
 }
 
 static int report_on(enum command command, char *const *arguments,
-                     int (*work)(const struct options *, json_t *report, struct error *))
+                     int (*work)(const struct config *, json_t *report, struct error *))
 {
     struct error err;
-    AUTO(options) struct options options = {0};
+    AUTO(config) struct config config = {0};
     int status = 0;
-    if (!command_begin(&options, command, arguments, &status))
+    if (!command_begin(&config, command, arguments, &status))
         return status;
-    AUTO(json) json_t *report = report_new((uint64_t)options.seed);
-    return report_conclude(report, &options, work(&options, report, &err), &err);
+    AUTO(json) json_t *report = report_new((uint64_t)config.seed);
+    return report_conclude(report, &config, work(&config, report, &err), &err);
 }
 
 static int run_command(enum command command, char *const *arguments)

@@ -1,7 +1,7 @@
 #include "harness/cli/option_table.h"
 
+#include "harness/base/hint.h"
 #include "harness/case/case.h"
-#include "harness/cli/hint.h"
 #include "harness/linear/builtin.h"
 #include "harness/program/scope.h"
 #include "inject/base/clock.h"
@@ -13,57 +13,18 @@
 
 #define PARSER(name)                                                                               \
     static int name(const struct option_row *row __attribute__((unused)),                          \
-                    const char *value __attribute__((unused)), struct options *options,            \
+                    const char *value __attribute__((unused)), struct config *config,              \
                     struct error *err __attribute__((unused)))
-
-static const struct {
-    const char *name;
-    enum fault_class fault_class;
-} class_names[] = {{"io", CLASS_IO},   {"alloc", CLASS_ALLOC}, {"proc", CLASS_PROC},
-                   {"net", CLASS_NET}, {"kill", CLASS_KILL},   {"power", CLASS_POWER}};
-
-int classes_parse(const char *list, unsigned *out, struct error *err)
-{
-    AUTO(free) char *copy = xstrdup(list);
-    unsigned classes = 0;
-    for (char *rest = strcmp(list, "none") == 0 ? NULL : copy; rest;) {
-        const char *name = strsep(&rest, ",");
-        size_t i = 0;
-        while (i < COUNT_OF(class_names) && strcmp(class_names[i].name, name) != 0)
-            i++;
-        if (i == COUNT_OF(class_names)) {
-            AUTO(free) char *known = classes_format(~0U);
-            AUTO(free) char *all = xformat("%s,none", known);
-            return error_set(err, -EINVAL, "'%s' is no class of faults; give some of %s, or none%s",
-                             name, known,
-                             strchr(name, ':') ? "\n  a single fault goes after --fault"
-                                               : hint_among(name, all).text);
-        }
-        classes |= class_names[i].fault_class;
-    }
-    *out = classes;
-    return 0;
-}
-
-char *classes_format(unsigned classes)
-{
-    struct text text = {0};
-    for (size_t i = 0; i < COUNT_OF(class_names); i++)
-        if (classes & class_names[i].fault_class)
-            text_format(&text, "%s%s", text.length ? "," : "", class_names[i].name);
-    text_add(&text, text.length ? "" : "none");
-    return text_take(&text);
-}
 
 PARSER(parse_switch)
 {
-    *(bool *)option_field(row, options) = true;
+    *(bool *)option_field(row, config) = true;
     return 0;
 }
 
 PARSER(parse_number)
 {
-    int64_t *number = option_field(row, options);
+    int64_t *number = option_field(row, config);
     if (!integer_parse(value, number) || *number < row->min || *number > row->max)
         return error_set(err, -EINVAL,
                          "expected a whole number from %" PRId64 " to %" PRId64 ", not '%s'",
@@ -73,13 +34,13 @@ PARSER(parse_number)
 
 PARSER(parse_seed)
 {
-    options->has_seed = true;
-    return parse_number(row, value, options, err);
+    config->has_seed = true;
+    return parse_number(row, value, config, err);
 }
 
 PARSER(parse_time)
 {
-    int64_t *time = option_field(row, options);
+    int64_t *time = option_field(row, config);
     if (!duration_parse(value, 0, time) || *time == 0)
         return error_set(err, -EINVAL,
                          "expected a time above zero, such as 500ms, 10s or 2m, not '%s'", value);
@@ -97,14 +58,14 @@ PARSER(parse_size)
         return error_set(err, -EINVAL,
                          "expected a size from 1M to %" PRId64 "G, such as 64M, not '%s'",
                          row->max >> 30, value);
-    *(uint64_t *)option_field(row, options) = number << shift;
+    *(uint64_t *)option_field(row, config) = number << shift;
     return 0;
 }
 
 PARSER(parse_core_size)
 {
-    options->limits.core = 0;
-    return strcmp(value, "0") == 0 ? 0 : parse_size(row, value, options, err);
+    config->limits.core = 0;
+    return strcmp(value, "0") == 0 ? 0 : parse_size(row, value, config, err);
 }
 
 PARSER(parse_text)
@@ -112,24 +73,24 @@ PARSER(parse_text)
     if (!*value)
         return error_set(err, -EINVAL, "its value is empty");
     if (row->is_list)
-        word_list_add(option_field(row, options), value);
+        word_list_add(option_field(row, config), value);
     else
-        *(const char **)option_field(row, options) = value;
+        *(const char **)option_field(row, config) = value;
     return 0;
 }
 
 PARSER(parse_out)
 {
-    options->has_out = true;
-    return parse_text(row, value, options, err);
+    config->has_out = true;
+    return parse_text(row, value, config, err);
 }
 
 PARSER(parse_shard)
 {
-    struct shard *shard = &options->shard;
+    struct shard *shard = &config->shard;
     AUTO(free) char *number = xstrndup(value, strcspn(value, "/"));
     const char *slash = strchr(value, '/');
-    options->has_shard = true;
+    config->has_shard = true;
     if (!slash || !integer_parse(number, &shard->number) ||
         !integer_parse(slash + 1, &shard->count) || shard->number < 1 ||
         shard->number > shard->count || shard->count > MOST_SHARDS)
@@ -147,7 +108,7 @@ PARSER(parse_result_file)
         if (r < 0)
             return error_set(err, r, "cannot write %s: %s", value, strerror(-r));
     }
-    return parse_text(row, value, options, err);
+    return parse_text(row, value, config, err);
 }
 
 static int check_pair(const char *value, struct error *err)
@@ -159,14 +120,14 @@ static int check_pair(const char *value, struct error *err)
 
 PARSER(parse_env)
 {
-    return check_pair(value, err) < 0 ? -EINVAL : parse_text(row, value, options, err);
+    return check_pair(value, err) < 0 ? -EINVAL : parse_text(row, value, config, err);
 }
 
 PARSER(parse_expression)
 {
     AUTO(expression) struct expression expression = {0};
     const int r = expression_parse(value, &expression, err);
-    return r < 0 ? r : parse_text(row, value, options, err);
+    return r < 0 ? r : parse_text(row, value, config, err);
 }
 
 PARSER(parse_set)
@@ -176,32 +137,31 @@ PARSER(parse_set)
     if (!utf8_is_valid(value, strlen(value)))
         return error_set(err, -EINVAL, "a setting must be UTF-8");
     const size_t length = strcspn(value, "=");
-    json_object_setn_new(options->set, value, length, json_string(value + length + 1));
+    setting_put(&config->set, (struct setting){arena_copy(&config->arena, value, length),
+                                               .value = value + length + 1});
     return 0;
 }
 
 PARSER(parse_classes)
 {
-    options->has_classes = true;
-    return classes_parse(value, &options->classes, err);
+    config->has_classes = true;
+    return classes_parse(value, &config->classes, err);
 }
 
 PARSER(parse_fault)
 {
-    AUTO(fault_spec) struct fault_spec spec = {0};
     unsigned classes = 0;
-    if (option_applies("faults", options->command) && classes_parse(value, &classes, NULL) == 0)
+    if (option_applies("faults", config->command) && classes_parse(value, &classes, NULL) == 0)
         return error_set(err, -EINVAL, "this takes one fault; for classes, write --faults %s",
                          value);
-    const int r = fault_spec_parse(value, &spec, err);
-    return r < 0 ? r : parse_text(row, value, options, err);
+    return fault_list_parse(&config->faults, &config->arena, value, err);
 }
 
 PARSER(parse_selector)
 {
     AUTO(fault_spec) struct fault_spec selector = {0};
     const int r = selector_parse(value, &selector, err);
-    return r < 0 ? r : parse_text(row, value, options, err);
+    return r < 0 ? r : parse_text(row, value, config, err);
 }
 
 /* The row's `value` reads "first|second". Returns whether it is the second. */
@@ -220,21 +180,21 @@ static int either_word(const struct option_row *row, const char *value, struct e
 PARSER(parse_sandbox)
 {
     const int second = either_word(row, value, err);
-    options->sandbox = second ? SANDBOX_BASIC : SANDBOX_NAMESPACES;
+    config->sandbox = second ? SANDBOX_BASIC : SANDBOX_NAMESPACES;
     return second;
 }
 
 PARSER(parse_disk)
 {
     const int second = either_word(row, value, err);
-    options->disk = second ? DISK_POSIX : DISK_ORDERED;
+    config->disk = second ? DISK_POSIX : DISK_ORDERED;
     return second;
 }
 
 PARSER(parse_net)
 {
     const int second = either_word(row, value, err);
-    options->host_network = second > 0;
+    config->host_network = second > 0;
     return second;
 }
 
@@ -249,9 +209,9 @@ PARSER(parse_stop)
         return error_set(err, -EINVAL,
                          "expected failure, fault or step:N with N from 1, not '%s'%s", value,
                          hint_among(value, stop_points).text);
-    options->stop_at.is_given = true;
-    options->stop_at.fault = fault;
-    options->stop_at.step = step;
+    config->stop_at.is_given = true;
+    config->stop_at.fault = fault;
+    config->stop_at.step = step;
     return 0;
 }
 
@@ -263,7 +223,7 @@ char *option_choices(const struct option_row *row)
     }
     if (row->parse == parse_stop)
         return xstrdup(stop_points);
-    if (row->offset == offsetof(struct options, model))
+    if (row->offset == offsetof(struct config, model))
         return builtin_names();
     char *choices = row->value && strchr(row->value, '|') ? xstrdup(row->value) : NULL;
     for (char *bar = choices; bar && (bar = strchr(bar, '|'));)
@@ -272,7 +232,7 @@ char *option_choices(const struct option_row *row)
 }
 
 /* clang-format off */
-#define FIELD(name) offsetof(struct options, name)
+#define FIELD(name) offsetof(struct config, name)
 enum {
     CHECK = COMMAND_CHECK, REPLAY = COMMAND_REPLAY, SITES = COMMAND_SITES,
     REPRODUCE = COMMAND_REPRODUCE, SWEEP = COMMAND_SWEEP | REPRODUCE,
@@ -305,13 +265,13 @@ const struct option_row option_table[] = {
     {"faults", "LIST", CHECK, parse_classes, FIELD(classes),
      "classes of faults: io, alloc, proc, net, kill, power, or none", .min = 0},
     {"fault", "SPEC", CHECK, parse_fault, FIELD(faults),
-     "one more fault to try, such as fsync:delay_enter=50ms", .is_list = true},
+     "one more fault to try, such as fsync:delay_enter=50ms", .min = 0},
     {"faults", "LIST", SWEEP | SITES, parse_classes, FIELD(classes),
      "classes of faults: io, alloc, proc, net, kill, power (the first four)", .min = 0},
     {"fault", "SPEC", SWEEP | SITES, parse_fault, FIELD(faults),
-     "try this at each site that it selects, in place of the classes", .is_list = true},
+     "try this at each site that it selects, in place of the classes", .min = 0},
     {"fault", "SPEC", RUN | ATTACH, parse_fault, FIELD(faults),
-     "a fault, such as write:error=ENOSPC:when=3+; may be repeated", .is_list = true},
+     "a fault, such as write:error=ENOSPC:when=3+; may be repeated", .min = 0},
     {"disk", "ordered|posix", CHECK | REPLAY | SWEEP | SITES | RUN, parse_disk, FIELD(disk),
      "what a power cut can lose: as on ext4, or all that was not synced (ordered)", .min = 0},
     {"status", "EXPR", ATTACH, parse_expression, FIELD(status),

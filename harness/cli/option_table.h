@@ -11,9 +11,9 @@ struct option_row {
     const char *name;
     const char *value; /* what the help calls it; NULL for a switch */
     unsigned commands;
-    int (*parse)(const struct option_row *row, const char *value, struct options *options,
+    int (*parse)(const struct option_row *row, const char *value, struct config *config,
                  struct error *err);
-    size_t offset; /* of its field in struct options */
+    size_t offset; /* of its field in struct config */
     const char *help;
     int64_t min, max;
     enum keeping keeping;
@@ -26,7 +26,7 @@ extern const struct option_row option_table[];
 /* The words that the option takes, joined by commas; NULL if it takes others too. */
 char *option_choices(const struct option_row *row);
 
-static inline void *option_field(const struct option_row *row, struct options *options)
+static inline void *option_field(const struct option_row *row, struct config *config)
 {
-    return (char *)options + row->offset;
+    return (char *)config + row->offset;
 }

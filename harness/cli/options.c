@@ -5,15 +5,9 @@
 
 #include <errno.h>
 #include <sched.h>
+#include <string.h>
 #include <sys/param.h>
 #include <sys/random.h>
-
-void word_list_add(struct word_list *list, const char *word)
-{
-    list->items = xrealloc(list->items, (list->count + 2) * sizeof *list->items);
-    list->items[list->count++] = word;
-    list->items[list->count] = NULL;
-}
 
 /* An option has several rows where its help differs between commands. */
 static const struct option_row *find_row_of(unsigned commands, const char *name, size_t length)
@@ -47,13 +41,13 @@ bool option_takes_value(const char *word)
     return row && row->value;
 }
 
-static int unknown_option(const struct options *options, const char *word, struct error *err)
+static int unknown_option(const struct config *config, const char *word, struct error *err)
 {
     const char *name = word + strspn(word, "-");
     AUTO(free) char *typed = xstrndup(name, strcspn(name, "="));
     struct suggestion suggestion = {.typed = typed};
     for (const struct option_row *row = option_table; row->name; row++)
-        if (row->commands & options->command)
+        if (row->commands & config->command)
             suggestion_offer(&suggestion, row->name);
     if (starts_with(word, "--") && find_row(typed, strlen(typed)))
         return suggestion.best
@@ -68,45 +62,34 @@ static int unknown_option(const struct options *options, const char *word, struc
     return error_set(err, -EINVAL, "unknown option %s; see --help", word);
 }
 
-static void record(struct options *options, const struct option_row *row, const char *value)
-{
-    json_t *entry = value ? json_exact_string(value) : json_true();
-    if (row->keeping != RECORDED_AS_LIST) {
-        json_object_set_new(options->recorded, row->name, entry);
-        return;
-    }
-    if (!json_object_get(options->recorded, row->name))
-        json_object_set_new(options->recorded, row->name, json_array());
-    json_array_append_new(json_object_get(options->recorded, row->name), entry);
-}
-
-static int apply(struct options *options, const struct option_row *row, const char *value,
+static int apply(struct config *config, const struct option_row *row, const char *value,
                  struct error *err)
 {
-    const int r = row->parse(row, value, options, err);
+    const int r = row->parse(row, value, config, err);
     if (r < 0)
         return error_prefix(err, r, "--%s", row->name);
     if (row->keeping != NOT_RECORDED)
-        record(options, row, value);
+        setting_put(&config->recorded,
+                    (struct setting){row->name, value, row->keeping == RECORDED_AS_LIST});
     return 0;
 }
 
 /* Returns how many words it used. */
-static int parse_option(struct options *options, char *const *words, struct error *err)
+static int parse_option(struct config *config, char *const *words, struct error *err)
 {
     const char *word = strcmp(words[0], "-h") == 0 ? "--help" : words[0];
     const char *equals = strchr(word, '=');
     const struct option_row *row =
-        starts_with(word, "--") ? find_row_of(options->command, word + 2, strcspn(word + 2, "="))
+        starts_with(word, "--") ? find_row_of(config->command, word + 2, strcspn(word + 2, "="))
                                 : NULL;
     if (!row)
-        return unknown_option(options, word, err);
+        return unknown_option(config, word, err);
     if (!row->value && equals)
         return error_set(err, -EINVAL, "--%s takes no value", row->name);
     if (row->value && !equals && (!words[1] || strcmp(words[1], "--") == 0))
         return error_set(err, -EINVAL, "--%s needs a value: --%s %s", row->name, row->name,
                          row->value);
-    const int r = apply(options, row, equals ? equals + 1 : row->value ? words[1] : NULL, err);
+    const int r = apply(config, row, equals ? equals + 1 : row->value ? words[1] : NULL, err);
     return r < 0 ? r : 1 + (row->value && !equals);
 }
 
@@ -117,13 +100,11 @@ static int64_t usable_processors(void)
                                                                : 1;
 }
 
-int options_parse(struct options *options, enum command command, char *const *argv,
-                  struct error *err)
+int options_parse(struct config *config, enum command command, char *const *argv, struct error *err)
 {
-    *options = (struct options){
+    *config = (struct config){
         .command = command,
-        .recorded = json_object(),
-        .set = json_object(),
+        .takes_accept = option_applies("accept", command),
         .budget = command == COMMAND_REPRODUCE ? 120 * SECOND : 0,
         .depth = command == COMMAND_REPRODUCE ? 2 : 1,
         .jobs = usable_processors(),
@@ -139,12 +120,12 @@ int options_parse(struct options *options, enum command command, char *const *ar
     while (*argv) {
         int used = 1;
         if (only_operands || argv[0][0] != '-' || !argv[0][1]) {
-            word_list_add(&options->operands, *argv);
+            word_list_add(&config->operands, *argv);
             only_operands |= (command & COMMANDS_WITH_A_PROGRAM) != 0;
         } else if (strcmp(*argv, "--") == 0) {
             only_operands = true;
         } else {
-            used = parse_option(options, argv, err);
+            used = parse_option(config, argv, err);
         }
         if (used < 0)
             return used;
@@ -152,14 +133,14 @@ int options_parse(struct options *options, enum command command, char *const *ar
     }
     uint32_t entropy = (uint32_t)clock_now();
     /* Where nothing is random, the same input gives the same bytes. */
-    if (!options->has_seed && option_applies("seed", command)) {
+    if (!config->has_seed && option_applies("seed", command)) {
         getentropy(&entropy, sizeof entropy);
-        options->seed = entropy % 1000000000;
+        config->seed = entropy % 1000000000;
     }
     return 0;
 }
 
-static int recall_value(struct options *options, const struct option_row *row, const json_t *value,
+static int recall_value(struct config *config, const struct option_row *row, const json_t *value,
                         struct error *err)
 {
     AUTO(text) struct text text = {0};
@@ -167,59 +148,61 @@ static int recall_value(struct options *options, const struct option_row *row, c
         return error_set(err, -EINVAL, "\"%s\" must be %s", row->name,
                          row->value ? "a string" : "true");
     if (!row->value)
-        return apply(options, row, NULL, err);
-    ARRAY_PUSH(options->owned, text_take(&text));
-    return apply(options, row, options->owned.items[options->owned.count - 1], err);
+        return apply(config, row, NULL, err);
+    return apply(config, row, arena_string(&config->arena, text.bytes), err);
 }
 
-static int recall_option(struct options *options, const char *name, json_t *value,
-                         struct error *err)
+static int recall_option(struct config *config, const char *name, json_t *value, struct error *err)
 {
     const struct option_row *row = find_row(name, strlen(name));
     if (!row || row->keeping == NOT_RECORDED)
         return error_set(err, -EINVAL, "\"%s\" is no option that a case can hold", name);
-    AUTO(json) json_t *given = json_incref(json_object_get(options->recorded, name));
+    const bool given = setting_find(&config->recorded, name);
     if (row->keeping == RECORDED)
-        return given ? 0 : recall_value(options, row, value, err);
+        return given ? 0 : recall_value(config, row, value, err);
     if (!json_is_array(value))
         return error_set(err, -EINVAL, "\"%s\" must be a list", name);
 
     /* The command line's come last, and so win. */
     AUTO(json) json_t *all = json_copy(value);
-    if (given)
-        json_array_extend(all, given);
-    json_object_del(options->recorded, name);
-    ((struct word_list *)option_field(row, options))->count = 0;
+    setting_list *recorded = &config->recorded;
+    size_t kept = 0;
+    for (size_t i = 0; i < recorded->count; i++) {
+        if (strcmp(recorded->items[i].name, name) == 0)
+            json_array_append_new(all, json_exact_string(recorded->items[i].value));
+        else
+            recorded->items[kept++] = recorded->items[i];
+    }
+    recorded->count = kept;
+    ((struct word_list *)option_field(row, config))->count = 0;
     int r = 0;
     for (size_t i = 0; r == 0 && i < json_array_size(all); i++)
-        r = recall_value(options, row, json_array_get(all, i), err);
+        r = recall_value(config, row, json_array_get(all, i), err);
     return r;
 }
 
-int options_recall(struct options *options, json_t *recorded, struct error *err)
+int options_recall(struct config *config, json_t *recorded, struct error *err)
 {
     if (recorded && !json_is_object(recorded))
         return error_set(err, -EINVAL, "\"options\" must be an object");
     const char *name = NULL;
     json_t *value = NULL;
     json_object_foreach(recorded, name, value)
-        if (recall_option(options, name, value, err) < 0)
+        if (recall_option(config, name, value, err) < 0)
             return error_prefix(err, -EINVAL, "\"options\"");
     return 0;
 }
 
-void auto_options(struct options *options)
+void auto_config(struct config *config)
 {
     for (const struct option_row *row = option_table; row->name; row++)
         if (row->is_list)
-            free(STEAL(((struct word_list *)option_field(row, options))->items));
-    for (size_t i = 0; i < options->owned.count; i++)
-        free(options->owned.items[i]);
-    free(options->owned.items);
-    free(options->operands.items);
-    json_decref(options->recorded);
-    json_decref(options->set);
-    *options = (struct options){0};
+            free(STEAL(((struct word_list *)option_field(row, config))->items));
+    arena_release(&config->arena);
+    free(config->operands.items);
+    free(config->recorded.items);
+    free(config->set.items);
+    *config = (struct config){0};
 }
 
 void options_describe(enum command command, struct text *out)

@@ -1,14 +1,15 @@
 #include "harness/cli/replay.h"
 
+#include "harness/base/console.h"
 #include "harness/case/case_file.h"
 #include "harness/case/case_folder.h"
 #include "harness/cli/help.h"
 #include "harness/cli/options.h"
-#include "harness/report/console.h"
 #include "harness/report/report.h"
 
 #include <errno.h>
 #include <inttypes.h>
+#include <string.h>
 
 static void print_pass(const char *path, const json_t *result)
 {
@@ -123,25 +124,25 @@ int replay_cases(char *const *arguments, const char *model, replay_function *rep
                  const struct replayer *replayer)
 {
     struct error err;
-    AUTO(options) struct options options = {0};
+    AUTO(config) struct config config = {0};
     int status = 0;
-    if (!command_begin(&options, COMMAND_REPLAY, arguments, &status))
+    if (!command_begin(&config, COMMAND_REPLAY, arguments, &status))
         return status;
     const size_t first =
-        model && options.operands.count > 0 && strcmp(options.operands.items[0], "replay") == 0;
-    if (options.operands.count == first) {
+        model && config.operands.count > 0 && strcmp(config.operands.items[0], "replay") == 0;
+    if (config.operands.count == first) {
         error_set(&err, 0,
                   "replay needs a case file or a folder, such as mishap-out/3f9a1c02.case.json");
         return console_error(&err);
     }
 
-    AUTO(json) json_t *report = report_new((uint64_t)options.seed);
+    AUTO(json) json_t *report = report_new((uint64_t)config.seed);
     AUTO(suite) struct suite suite = {0};
     int outcome = 0;
-    for (size_t i = first; i < options.operands.count && outcome == 0; i++)
-        outcome = add_operand(&suite, options.operands.items[i], model, &err);
+    for (size_t i = first; i < config.operands.count && outcome == 0; i++)
+        outcome = add_operand(&suite, config.operands.items[i], model, &err);
     if (outcome < 0)
-        return report_conclude(report, &options, outcome, &err);
+        return report_conclude(report, &config, outcome, &err);
 
     json_t *replayed = json_array();
     json_object_set_new(report, "replayed", replayed);
@@ -152,12 +153,12 @@ int replay_cases(char *const *arguments, const char *model, replay_function *rep
         AUTO(json) json_t *result = report_new(0);
         const int r = replay(replayer, path, arguments, result, &problem);
         if (r < 0)
-            suggest_case(path, options.out, &problem);
+            suggest_case(path, config.out, &problem);
         if (r < 0 && outcome < 0)
             console_error(&err);
         if (r < 0)
             outcome = r, err = problem;
-        if (r == 0 && options.shrink && json_array_size(json_object_get(result, "findings")) == 0)
+        if (r == 0 && config.shrink && json_array_size(json_object_get(result, "findings")) == 0)
             report_note(result, "%s does not fail, so there is nothing to shrink", path);
         report_print_part(result);
         if (r == 0 && json_array_size(json_object_get(result, "findings")) == 0)
@@ -170,5 +171,5 @@ int replay_cases(char *const *arguments, const char *model, replay_function *rep
     report_print_advice(report);
     if (outcome != -EINTR && (suite.has_folder || suite.paths.count > 1))
         print_summary(&suite);
-    return report_conclude(report, &options, outcome, &err);
+    return report_conclude(report, &config, outcome, &err);
 }

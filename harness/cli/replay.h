@@ -1,7 +1,7 @@
 /* `mishap replay`, and the same word after a model program. */
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 
 struct replayer; /* the caller's */
 

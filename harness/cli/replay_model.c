@@ -1,9 +1,9 @@
 #include "harness/cli/replay_model.h"
 
-#include "harness/cli/child.h"
+#include "harness/base/child.h"
+#include "harness/base/handover.h"
 #include "harness/cli/compile.h"
 #include "harness/cli/options.h"
-#include "harness/model/handover.h"
 #include "harness/run/engine.h"
 #include "inject/fault/spec.h"
 
@@ -82,9 +82,9 @@ int replay_model(json_t *root, const char *path, char *const *arguments, json_t 
                   json_words((const char *const *)arguments), "result", result);
     AUTO(free) char *text = json_dumps(request, 0);
     AUTO(free) char *variable = xformat(REPLAY_VARIABLE "=%s", text);
-    AUTO(options) struct options options = {0};
-    options_parse(&options, COMMAND_REPLAY, arguments, NULL);
-    const int output = options.gdb ? STDOUT_FILENO : nowhere;
+    AUTO(config) struct config config = {0};
+    options_parse(&config, COMMAND_REPLAY, arguments, NULL);
+    const int output = config.gdb ? STDOUT_FILENO : nowhere;
     const struct child child = {MH_WORDS(landmark), program, output, MH_WORDS(variable)};
     const int r = child_run(&child, err);
     if (r < 0)

@@ -1,7 +1,7 @@
 /* Replays a model's case by starting the program that holds the model. */
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 
 /* `path` is absolute or relative to the working directory, which is the case's own by now. */
 int replay_model(json_t *root, const char *path, char *const *arguments, json_t *report,

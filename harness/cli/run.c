@@ -1,14 +1,14 @@
 #include "harness/cli/run.h"
 
+#include "harness/base/console.h"
+#include "harness/campaign/session.h"
 #include "harness/case/case_json.h"
 #include "harness/cli/help.h"
-#include "harness/cli/session.h"
+#include "harness/finding/cores.h"
+#include "harness/finding/describe.h"
 #include "harness/program/exact_faults.h"
 #include "harness/program/execution.h"
 #include "harness/program/keep.h"
-#include "harness/report/console.h"
-#include "harness/report/cores.h"
-#include "harness/report/describe.h"
 #include "harness/report/report.h"
 #include "harness/report/text.h"
 #include "harness/report/text_cut.h"
@@ -33,13 +33,7 @@ static void describe_run(const struct execution *execution, json_t *report)
     const struct run_result *result = &execution->result;
     const struct injector *injector = &execution->engine->injector;
     json_set_int(report, "wait_status", result->status);
-    const struct word_list *faults = &execution->program->options->faults;
-    struct word_list rules = {0};
-    for (size_t i = 0; i < faults->count; i++)
-        if (!fault_is_cut(faults->items[i]))
-            word_list_add(&rules, faults->items[i]);
-    describe_rules(report, injector, rules.items);
-    free((void *)rules.items);
+    describe_rules(report, injector, &execution->program->config->faults);
     for (size_t i = 0; i < result->crashes.count; i++) {
         AUTO(free) char *summary = crash_summary(&result->crashes.items[i]);
         json_t *finding =
@@ -71,25 +65,25 @@ static json_t *describe_case(const struct execution *execution, const struct tes
     AUTO(case) struct test_case exact = {0};
     const bool is_exact = exact_faults_gather(&execution->engine->injector, &exact);
     for (size_t i = 0; i < given->faults.count; i++)
-        if (fault_is_cut(given->faults.items[i].spec))
-            case_add_fault(&exact, &exact.faults, given->faults.items[i]);
+        if (given->faults.items[i].spec.cut)
+            fault_list_add(&exact.faults, &exact.arena, &given->faults.items[i]);
     case_to_json(is_exact ? &exact : given, root);
     json_object_del(root, "steps");
     if (!is_exact) {
-        json_set_int(root, "seed", program->options->seed);
+        json_set_int(root, "seed", program->config->seed);
         report_note(report, "too many faults fired to list them, so the case holds the seed");
     }
     AUTO(json) json_t *inputs = inputs_list(execution, &execution->ledger);
     if (json_array_size(inputs) > 0)
         json_object_set(root, "inputs", inputs);
-    if (!program->options->input && ledger_name(&execution->ledger, "<stdin>")->first_read)
+    if (!program->config->input && ledger_name(&execution->ledger, "<stdin>")->first_read)
         report_note(report, "the program read standard input, which a replay leaves empty; "
                             "--stdin FILE puts it in the case");
     return root;
 }
 
 /* The case is named for its first crash. Without one, a replay's verdict is that of a sweep. */
-static int save_case(const struct options *options, json_t *report, struct error *err)
+static int save_case(const struct config *config, json_t *report, struct error *err)
 {
     AUTO(json) json_t *root = json_incref(json_object_get(report, "case"));
     json_object_del(report, "case");
@@ -97,13 +91,13 @@ static int save_case(const struct options *options, json_t *report, struct error
     AUTO(saved_case) struct saved_case saved = {0};
     int r = 0;
     if (json_array_size(findings) > 0) {
-        r = session_save_case(options, &saved, root, json_array_get(findings, 0), err);
+        r = session_save_case(config, &saved, root, json_array_get(findings, 0), err);
     } else {
-        if (json_object_size(options->recorded) > 0)
-            json_object_set(root, "options", options->recorded);
+        if (config->recorded.count > 0)
+            json_object_set_new(root, "options", json_settings(&config->recorded));
         AUTO(free) char *content = json_dumps(root, 0);
         AUTO(json) json_t *id = finding_id(hash_text(0, content));
-        r = case_file_save(&saved, options->out, json_string_value(id), root, err);
+        r = case_file_save(&saved, config->out, json_string_value(id), root, err);
     }
     if (r < 0)
         return error_prefix(err, r, "the case is not saved");
@@ -121,7 +115,7 @@ static int make_cut(struct execution *execution, const struct fault_spec *spec, 
     const size_t count = transcript->log->ops.count;
     AUTO(disk)
     struct disk *disk =
-        disk_open(transcript->log, spec->disk ?: execution->program->options->disk ?: DISK_ORDERED);
+        disk_open(transcript->log, spec->disk ?: execution->program->config->disk ?: DISK_ORDERED);
     AUTO(cut) struct cut cut = {0};
     cut_from_spec(spec, transcript->log, &cut);
     AUTO(json) json_t *notes = recorder_notes(transcript->recorder);
@@ -142,12 +136,10 @@ static int make_cut(struct execution *execution, const struct fault_spec *spec, 
 static int run_job(struct worker *worker, struct job_context *context, json_t *job, json_t *reply,
                    struct error *err)
 {
-    const struct options *options = context->program.options;
+    const struct config *config = context->program.config;
     json_object_update(reply, job);
-    AUTO(case) struct test_case test = {0};
-    for (size_t i = 0; i < options->faults.count; i++)
-        case_add_fault(&test, &test.faults, (struct fault){.spec = options->faults.items[i]});
-    AUTO(fault_spec) struct fault_spec cut = {0};
+    const struct test_case test = {.faults = config->faults};
+    struct fault_spec cut = {0};
     if (case_find_cut(&test, &cut, err) < 0)
         return -EINVAL;
     AUTO(execution) struct execution execution = {0};
@@ -157,7 +149,7 @@ static int run_job(struct worker *worker, struct job_context *context, json_t *j
         .with_ledger = context->saves_case,
         .takes_cores = true,
         .transcript = cut.cut ? &transcript : NULL,
-        .timeout = options->timeout ?: NEVER,
+        .timeout = config->timeout ?: NEVER,
         .linger = SECOND,
     };
     worker->engine.injector.counts_places = context->saves_case;
@@ -194,7 +186,7 @@ static int status_of_failed_exec(int error)
 static int run_in_worker(struct job_context *context, json_t *report, int *failure,
                          struct error *err)
 {
-    int r = keep_prepare(&context->workers, context->program.options->keep, err);
+    int r = keep_prepare(&context->workers, context->program.config->keep, err);
     if (r == 0)
         r = workers_ask(&context->workers, json_incref(report), report, err);
     if (r == 0 && json_int_at(report, "exec_error")) {
@@ -205,10 +197,9 @@ static int run_in_worker(struct job_context *context, json_t *report, int *failu
     json_set_int(report, "runs", r == 0);
     /* The program has run, so its exit status stands. */
     struct error problem;
-    if (json_object_get(report, "case") &&
-        save_case(context->program.options, report, &problem) < 0)
+    if (json_object_get(report, "case") && save_case(context->program.config, report, &problem) < 0)
         console_error(&problem);
-    cores_store(report, context->program.options->out);
+    cores_store(report, context->program.config->out);
     if (r == 0 && json_string_at(report, "stopped"))
         return error_set(err, -ETIME, "the program %s, and was stopped",
                          json_string_at(report, "stopped"));
@@ -221,26 +212,6 @@ static void show_faults(const json_t *report)
     text_add_faults(&text, json_object_get(report, "faults"), 0, 0);
     text_add_cut(&text, json_object_get(report, "cut"));
     console_print("%s", text_string(&text));
-}
-
-static bool any_fault(const struct options *options, bool (*test)(const struct fault_spec *))
-{
-    for (size_t i = 0; i < options->faults.count; i++) {
-        AUTO(fault_spec) struct fault_spec spec = {0};
-        if (fault_spec_parse(options->faults.items[i], &spec, NULL) == 0 && test(&spec))
-            return true;
-    }
-    return false;
-}
-
-static bool is_random(const struct fault_spec *spec)
-{
-    return spec->chance_ppm != 0;
-}
-
-static bool is_of_an_allocator(const struct fault_spec *spec)
-{
-    return spec->function && allocations_cover(spec->function);
 }
 
 static int end_as_it_did(int status)
@@ -259,27 +230,27 @@ static int end_as_it_did(int status)
 int command_run(char *const *arguments)
 {
     struct error err;
-    AUTO(options) struct options options = {0};
-    int r = options_parse(&options, COMMAND_RUN, arguments, &err);
-    if (r == 0 && options.json && strcmp(options.json, "-") == 0)
+    AUTO(config) struct config config = {0};
+    int r = options_parse(&config, COMMAND_RUN, arguments, &err);
+    if (r == 0 && config.json && strcmp(config.json, "-") == 0)
         r = error_set(&err, -EINVAL, "standard output is the program's; give --json a file");
     if (r < 0) {
         console_error(&err);
         return EXIT_OWN_ERROR;
     }
-    if (options.help)
+    if (config.help)
         return help_print(COMMAND_RUN);
     console_leave_stdout_alone();
-    if (any_fault(&options, is_random) && !options.has_seed)
-        console_warn("seed %" PRId64, options.seed);
+    if (fault_list_count(&config.faults, fault_is_random) > 0 && !config.has_seed)
+        console_warn("seed %" PRId64, config.seed);
 
-    AUTO(json) json_t *report = report_new((uint64_t)options.seed);
+    AUTO(json) json_t *report = report_new((uint64_t)config.seed);
     struct job_context context = {
-        .program = {.allocations = any_fault(&options, is_of_an_allocator)},
+        .program = {.allocations = fault_list_count(&config.faults, fault_is_of_an_allocator) > 0},
         .workers = {.handler = run_job, .context = &context},
-        .saves_case = any_fault(&options, is_random),
+        .saves_case = fault_list_count(&config.faults, fault_is_random) > 0,
     };
-    r = program_open(&context.program, &options, options.operands.items, &context.workers, &err);
+    r = program_open(&context.program, &config, config.operands.items, &context.workers, &err);
     const bool cannot_exec =
         r == -ENOENT || r == -EACCES || r == -ENOTDIR || r == -ELOOP || r == -ENAMETOOLONG;
     int failure = cannot_exec ? status_of_failed_exec(-r) : EXIT_OWN_ERROR;
@@ -292,10 +263,10 @@ int command_run(char *const *arguments)
     const int status = (int)json_int_at(report, "wait_status");
     if (json_object_del(report, "wait_status") == 0)
         json_set_int(report, "status", status_number(status));
-    if (options.verbose)
+    if (config.verbose)
         show_faults(report);
     report_print(report);
-    if (report_conclude(report, &options, r, &err) == EXIT_CANNOT_DO_THE_JOB)
+    if (report_conclude(report, &config, r, &err) == EXIT_CANNOT_DO_THE_JOB)
         return failure;
     return end_as_it_did(status);
 }

@@ -1,7 +1,7 @@
 /* The files that went into a compiled model. */
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 
 /*
  * `listing` is what the compiler printed for -MMD, and the linker for --trace. Returns

@@ -3,9 +3,9 @@
  * holds and not the operations that led there. Originals that change names wait under a temporary
  * name at the top of their folder, so that no order of renames has to be found.
  */
+#include "harness/base/tree.h"
 #include "harness/disk/content.h"
 #include "harness/disk/layout.h"
-#include "harness/sandbox/tree.h"
 #include "inject/base/file.h"
 
 #include <errno.h>

@@ -9,7 +9,7 @@
  */
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 #include "harness/disk/log.h"
 #include "harness/sandbox/sandbox.h"
 #include "inject/base/random.h"

@@ -5,7 +5,7 @@
  */
 #include "harness/disk/census.h"
 #include "harness/disk/fingerprint.h"
-#include "harness/disk/recipes.h"
+#include "harness/disk/loss_patterns.h"
 #include "inject/base/clock.h"
 #include "inject/base/hash.h"
 

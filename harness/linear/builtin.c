@@ -1,6 +1,6 @@
 #include "harness/linear/builtin.h"
 
-#include "harness/cli/hint.h"
+#include "harness/base/hint.h"
 #include "harness/linear/datum.h"
 #include "harness/linear/prefixes.h"
 

@@ -1,7 +1,7 @@
 /* Gives equal things equal numbers, counting from 0. */
 #pragma once
 
-#include "harness/case/arena.h"
+#include "harness/base/arena.h"
 #include "inject/base/memory.h"
 
 #include <stdbool.h>

@@ -2,12 +2,6 @@
 
 #include "inject/base/memory.h"
 
-static void add_spec(struct test_case *out, const struct fault_spec *spec)
-{
-    AUTO(free) char *text = fault_spec_format(spec);
-    case_add_fault(out, &out->faults, (struct fault){.spec = arena_string(&out->arena, text)});
-}
-
 /* Counted at its site, a fault stays put when those at other sites are removed. */
 static void add_firing(struct test_case *out, const struct firing *firing, struct fault_spec spec)
 {
@@ -18,7 +12,7 @@ static void add_firing(struct test_case *out, const struct firing *firing, struc
     spec.path = firing->place.site ? NULL : firing->name;
     spec.has_when = true;
     spec.when = (struct occurrences){firing->place.occurrence, firing->place.occurrence, 1};
-    add_spec(out, &spec);
+    case_add_fault(out, &out->faults, &spec);
 }
 
 bool exact_faults_gather(const struct injector *injector, struct test_case *out)
@@ -34,7 +28,7 @@ bool exact_faults_gather(const struct injector *injector, struct test_case *out)
     for (size_t i = 0; i < injector->rules.count; i++) {
         const struct rule *rule = &injector->rules.items[i];
         if (!rule->spec.chance_ppm && rule->fired > 0)
-            add_spec(out, &rule->spec);
+            case_add_fault(out, &out->faults, &rule->spec);
     }
     return true;
 }

@@ -1,8 +1,8 @@
 #include "harness/program/execution.h"
 
+#include "harness/base/interrupt.h"
+#include "harness/base/tree.h"
 #include "harness/program/shells.h"
-#include "harness/run/interrupt.h"
-#include "harness/sandbox/tree.h"
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
 
@@ -108,7 +108,7 @@ static void on_tick(struct run_observer *observer)
 
 static int open_input(const struct program *program, struct error *err)
 {
-    if (!program->options->input) {
+    if (!program->config->input) {
         const int fd = open("/dev/null", O_RDONLY | O_CLOEXEC);
         return fd < 0 ? error_errno(err, "cannot open /dev/null") : fd;
     }
@@ -148,7 +148,7 @@ int execution_init(struct execution *execution, const struct program *program,
         .program = program,
         .engine = engine,
         .inherits = inherits,
-        .streams = {inherits && !program->options->input ? STDIN_FILENO : open_input(program, err),
+        .streams = {inherits && !program->config->input ? STDIN_FILENO : open_input(program, err),
                     inherits ? STDOUT_FILENO : output_file_create("stdout", err),
                     inherits ? STDERR_FILENO : output_file_create("stderr", err)},
     };
@@ -170,13 +170,12 @@ void auto_execution(struct execution *execution)
     *execution = (struct execution){0};
 }
 
-void execution_record(struct execution *execution, unsigned classes, const struct word_list *faults)
+void execution_record(struct execution *execution, unsigned classes,
+                      const struct fault_list *faults)
 {
     for (size_t i = 0; i < faults->count; i++) {
-        AUTO(fault_spec) struct fault_spec spec = {0};
-        if (fault_spec_parse(faults->items[i], &spec, NULL) == 0)
-            call_set_merge(&execution->asked_for, &spec.calls);
-        function_faults_ask(execution->engine, &spec);
+        call_set_merge(&execution->asked_for, &faults->items[i].spec.calls);
+        function_faults_ask(execution->engine, &faults->items[i].spec);
     }
     execution->recorded = calls_of_classes(classes);
     call_set_merge(&execution->recorded, &execution->asked_for);
@@ -225,13 +224,13 @@ static int run_once(struct execution *execution, const struct test_case *test, s
     forget_last_run(execution);
     int r = engine_begin(engine, err);
     for (size_t i = 0; r == 0 && i < test->faults.count; i++)
-        if (!transcript || !fault_is_cut(test->faults.items[i].spec))
-            r = injector_add(&engine->injector, test->faults.items[i].spec, ANY_STEP, err);
+        if (!transcript || !test->faults.items[i].spec.cut)
+            injector_add(&engine->injector, &test->faults.items[i].spec, ANY_STEP);
     if (r == 0 && transcript)
         r = transcript_begin(transcript, engine, execution->streams, err);
     if (r < 0)
         return r;
-    engine->injector.random = random_stream((uint64_t)program->options->seed, 0);
+    engine->injector.random = random_stream((uint64_t)program->config->seed, 0);
     engine->dirty = true;
     execution->plan = (struct run_plan){
         .launch = launcher_launch(&execution->launcher, execution->streams),
@@ -245,7 +244,7 @@ static int run_once(struct execution *execution, const struct test_case *test, s
         .timeout = execution->manner.timeout,
         .linger = execution->manner.linger,
         .deadline = program->deadline,
-        .limits = program->options->limits,
+        .limits = program->config->limits,
     };
     execution->plan.launch.traced = calls_to_trace(execution);
     execution->plan.launch.ignored_signals =

@@ -54,7 +54,7 @@ int execution_init(struct execution *execution, const struct program *program,
 void auto_execution(struct execution *execution);
 /* What a recording logs: the classes' calls, and those that `faults` name. */
 void execution_record(struct execution *execution, unsigned classes,
-                      const struct word_list *faults);
+                      const struct fault_list *faults);
 
 /*
  * -EINTR after an interrupt, and -ETIME once the budget is spent. No process is left. A cut among

@@ -1,6 +1,6 @@
 #include "harness/program/keep.h"
 
-#include "harness/sandbox/tree.h"
+#include "harness/base/tree.h"
 #include "inject/base/file.h"
 
 #include <errno.h>

@@ -1,8 +1,8 @@
 #include "harness/program/launcher.h"
 
-#include "harness/program/sanitizers.h"
-#include "harness/run/allocations.h"
-#include "harness/run/shared.h"
+#include "harness/base/shared_memory.h"
+#include "harness/probe/allocation/allocations.h"
+#include "harness/role/sanitizers.h"
 #include "inject/base/file.h"
 
 #include <errno.h>
@@ -32,14 +32,14 @@ char *check_stream_path(const struct sandbox *sandbox, int fd)
 static void prepare(const struct runner_context *context)
 {
     const struct launcher *launcher = (const struct launcher *)context;
-    const struct options *options = launcher->program->options;
-    for (size_t i = 0; i < options->env.count; i++)
-        putenv(xstrdup(options->env.items[i]));
+    const struct config *config = launcher->program->config;
+    for (size_t i = 0; i < config->env.count; i++)
+        putenv(xstrdup(config->env.items[i]));
     sanitizer_options_set();
     word_list_add(&through_shell, "sh");
     if (launcher->is_check) {
         word_list_add(&through_shell, "-c");
-        word_list_add(&through_shell, options->check);
+        word_list_add(&through_shell, config->check);
         putenv(launcher->exchange->status_variable);
         setenv("MISHAP_STDOUT", check_stream_path(launcher->engine->sandbox, STDOUT_FILENO), true);
         setenv("MISHAP_STDERR", check_stream_path(launcher->engine->sandbox, STDERR_FILENO), true);

@@ -135,18 +135,18 @@ static void consider_parts(struct program *program, const char *here, const char
 
 void named_paths_gather(struct program *program)
 {
-    const struct options *options = program->options;
+    const struct config *config = program->config;
     AUTO(free) char *here = path_resolve(".");
-    for (size_t i = 0; i < options->writable.count; i++)
-        word_list_add(&program->writable, xstrdup(options->writable.items[i]));
+    for (size_t i = 0; i < config->writable.count; i++)
+        word_list_add(&program->writable, xstrdup(config->writable.items[i]));
     if (!here)
         return;
     show_executable(program, program->executable);
     for (const char *const *word = program->argv + 1; *word; word++)
         consider_parts(program, here, *word, true);
-    show_each(program, options->check);
-    for (size_t i = 0; i < options->env.count; i++)
-        consider_parts(program, here, strchr(options->env.items[i], '=') + 1, false);
+    show_each(program, config->check);
+    for (size_t i = 0; i < config->env.count; i++)
+        consider_parts(program, here, strchr(config->env.items[i], '=') + 1, false);
     static const char *const searched[] = {"PATH", "LD_LIBRARY_PATH", "LD_PRELOAD"};
     for (size_t i = 0; i < COUNT_OF(searched); i++)
         show_each(program, program_variable(program, searched[i]));

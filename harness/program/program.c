@@ -1,6 +1,6 @@
 #include "harness/program/program.h"
 
-#include "harness/cli/session.h"
+#include "harness/campaign/session.h"
 #include "harness/program/named_paths.h"
 #include "inject/base/file.h"
 
@@ -10,7 +10,7 @@
 
 const char *program_variable(const struct program *program, const char *name)
 {
-    const struct word_list *env = &program->options->env;
+    const struct word_list *env = &program->config->env;
     for (size_t i = env->count; i-- > 0;)
         if (starts_with(env->items[i], name) && env->items[i][strlen(name)] == '=')
             return env->items[i] + strlen(name) + 1;
@@ -61,18 +61,18 @@ static int check_architecture(const char *executable, struct error *err)
 
 static int read_input(struct program *program, struct error *err)
 {
-    const char *path = program->options->input;
+    const char *path = program->config->input;
     const int r = path ? file_read(path, STDIN_MAX_BYTES, &program->input, err) : 0;
     return r < 0 ? error_prefix(err, -EINVAL, "--stdin") : 0;
 }
 
-int program_open(struct program *program, const struct options *options, const char *const *argv,
+int program_open(struct program *program, const struct config *config, const char *const *argv,
                  struct workers *workers, struct error *err)
 {
-    program->options = options;
+    program->config = config;
     program->argv = argv;
-    program->deadline = session_deadline(options);
-    scope_init(&program->scope, options);
+    program->deadline = session_deadline(config);
+    scope_init(&program->scope, config);
     if (!argv)
         return error_set(err, -EINVAL, "give a command to run, after --; see --help");
     int r = find_executable(program, err);
@@ -83,7 +83,7 @@ int program_open(struct program *program, const struct options *options, const c
     if (r < 0)
         return r;
     named_paths_gather(program);
-    if (session_open(workers, options, program->visible.items, err) < 0)
+    if (session_open(workers, config, program->visible.items, err) < 0)
         return -ENOTSUP;
     if (workers->sandbox.level == SANDBOX_NAMESPACES)
         workers->sandbox.writable = program->writable.items;

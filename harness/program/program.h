@@ -1,13 +1,13 @@
 /* A command line to run in the sandbox, checked and made ready by the supervisor. */
 #pragma once
 
+#include "harness/pool/workers.h"
 #include "harness/program/scope.h"
-#include "harness/run/workers.h"
 
 enum { STDIN_MAX_BYTES = 256 << 20 };
 
 struct program {
-    const struct options *options;
+    const struct config *config;
     const char *const *argv;
     char *executable;
     struct text input; /* of --stdin */
@@ -18,7 +18,7 @@ struct program {
 };
 
 /* Sets up `workers` with a sandbox that suits the command. -ENOENT if there is no such command. */
-int program_open(struct program *program, const struct options *options, const char *const *argv,
+int program_open(struct program *program, const struct config *config, const char *const *argv,
                  struct workers *workers, struct error *err);
 void auto_program(struct program *program);
 

@@ -1,6 +1,7 @@
 #include "harness/program/scope.h"
 
 #include "inject/base/file.h"
+#include "inject/fault/injector.h"
 
 #include <errno.h>
 
@@ -26,11 +27,11 @@ static void parse_all(selector_list *out, const struct word_list *texts)
     }
 }
 
-void scope_init(struct scope *scope, const struct options *options)
+void scope_init(struct scope *scope, const struct config *config)
 {
-    parse_all(&scope->only, &options->only);
-    parse_all(&scope->skip, &options->skip);
-    parse_all(&scope->also, &options->also);
+    parse_all(&scope->only, &config->only);
+    parse_all(&scope->skip, &config->skip);
+    parse_all(&scope->also, &config->also);
 }
 
 void auto_scope(struct scope *scope)

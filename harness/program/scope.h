@@ -1,7 +1,9 @@
 /* Which of a program's calls a sweep aims at: its own data, widened and narrowed by options. */
 #pragma once
 
-#include "harness/cli/options.h"
+#include "harness/config/config.h"
+#include "inject/fault/call.h"
+#include "inject/fault/sites.h"
 
 typedef ARRAY(struct fault_spec) selector_list;
 
@@ -13,7 +15,7 @@ struct scope {
 /* "path=*.log", or several joined by colons. */
 int selector_parse(const char *text, struct fault_spec *out, struct error *err);
 
-void scope_init(struct scope *scope, const struct options *options);
+void scope_init(struct scope *scope, const struct config *config);
 void auto_scope(struct scope *scope);
 
 bool scope_names(const struct scope *scope, const char *path);

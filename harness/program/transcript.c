@@ -184,22 +184,16 @@ int transcript_build(struct transcript *transcript, const struct disk *disk, con
     return r < 0 ? r : disk_build(disk, cut, finder, err);
 }
 
-bool fault_is_cut(const char *spec)
-{
-    AUTO(fault_spec) struct fault_spec parsed = {0};
-    return fault_spec_parse(spec, &parsed, NULL) == 0 && parsed.cut;
-}
-
 int case_find_cut(const struct test_case *test, struct fault_spec *out, struct error *err)
 {
-    int r = 0;
-    for (size_t i = 0; r == 0 && i < test->faults.count; i++) {
-        const char *spec = test->faults.items[i].spec;
-        if (fault_is_cut(spec))
-            r = out->cut
-                    ? error_set(err, -EINVAL,
-                                "a program ends at its first kill or power cut; leave out %s", spec)
-                    : fault_spec_parse(spec, out, err);
+    for (size_t i = 0; i < test->faults.count; i++) {
+        const struct fault *fault = &test->faults.items[i];
+        if (fault->spec.cut && out->cut)
+            return error_set(err, -EINVAL,
+                             "a program ends at its first kill or power cut; leave out %s",
+                             fault->text);
+        if (fault->spec.cut)
+            *out = fault->spec;
     }
-    return r;
+    return 0;
 }

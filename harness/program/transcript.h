@@ -2,8 +2,8 @@
 #pragma once
 
 #include "harness/case/case.h"
+#include "harness/probe/record/recorder.h"
 #include "harness/program/ledger.h"
-#include "harness/record/recorder.h"
 
 enum access_kind { ACCESS_READ, ACCESS_WRITE, ACCESS_OPEN_TO_WRITE };
 
@@ -48,8 +48,7 @@ int transcript_build(struct transcript *transcript, const struct disk *disk, con
                      struct node_finder *finder, struct error *err);
 
 /*
- * Parses the cut among a case's faults. `out->cut` stays CUT_NONE if there is none. A program does
+ * Finds the cut among a case's faults. `out->cut` stays CUT_NONE if there is none. A program does
  * not restart, so a second cut is an error.
  */
 int case_find_cut(const struct test_case *test, struct fault_spec *out, struct error *err);
-bool fault_is_cut(const char *spec);

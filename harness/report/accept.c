@@ -1,7 +1,7 @@
 #include "harness/report/accept.h"
 
-#include "harness/case/text_file.h"
-#include "harness/report/tame.h"
+#include "harness/base/text_file.h"
+#include "harness/report/sanitize.h"
 
 #include <ctype.h>
 #include <errno.h>

@@ -1,7 +1,7 @@
 /* Known findings, by id, from the file of --accept. Forked workers inherit the list. */
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 
 enum { ACCEPT_MAX_BYTES = 1 << 20 };
 

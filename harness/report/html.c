@@ -2,8 +2,8 @@
 
 #include "harness/report/markup.h"
 #include "harness/report/page/assets.h"
-#include "harness/report/standing.h"
-#include "harness/report/tame.h"
+#include "harness/report/result_summary.h"
+#include "harness/report/sanitize.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -137,7 +137,7 @@ static void add_counts(struct text *out, const json_t *counts)
 
 char *html_render(const json_t *result)
 {
-    AUTO(json) json_t *report = tame_copy(result);
+    AUTO(json) json_t *report = sanitized_copy(result);
     AUTO(free) char *subject = standing_subject(report);
     struct text out = {0};
     add_head(&out, report, subject);

@@ -1,7 +1,7 @@
 /* One page that needs nothing else. Only the map of sites needs its script; the rest is plain. */
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 
 char *html_render(const json_t *result);
 

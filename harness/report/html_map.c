@@ -1,6 +1,6 @@
-#include "harness/report/console.h"
+#include "harness/base/console.h"
 #include "harness/report/html.h"
-#include "harness/report/tame.h"
+#include "harness/report/sanitize.h"
 #include "harness/report/text.h"
 
 #include <string.h>

@@ -1,6 +1,6 @@
 #include "harness/report/html.h"
 #include "harness/report/markup.h"
-#include "harness/report/tame.h"
+#include "harness/report/sanitize.h"
 #include "harness/report/text.h"
 
 #include <inttypes.h>

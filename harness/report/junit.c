@@ -3,8 +3,8 @@
 #include "harness/case/portable.h"
 #include "harness/report/markup.h"
 #include "harness/report/place.h"
-#include "harness/report/standing.h"
-#include "harness/report/tame.h"
+#include "harness/report/result_summary.h"
+#include "harness/report/sanitize.h"
 #include "harness/report/text.h"
 
 #include <inttypes.h>
@@ -137,7 +137,7 @@ static void add_properties(struct text *out, const json_t *report)
 
 char *junit_render(const json_t *result)
 {
-    AUTO(json) json_t *report = tame_copy(result);
+    AUTO(json) json_t *report = sanitized_copy(result);
     AUTO(test_suite)
     struct test_suite suite = {report, project_root(), .name = standing_subject(report)};
     const json_t *findings = json_object_get(report, "findings");

@@ -1,5 +1,5 @@
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 
 char *junit_render(const json_t *result);

@@ -1,6 +1,6 @@
 #include "harness/report/markup.h"
 
-#include "harness/report/console.h"
+#include "harness/base/console.h"
 
 #include <stdlib.h>
 #include <string.h>

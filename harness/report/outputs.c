@@ -1,7 +1,7 @@
 #include "harness/report/outputs.h"
 
-#include "harness/case/text_file.h"
-#include "harness/report/console.h"
+#include "harness/base/console.h"
+#include "harness/base/text_file.h"
 #include "harness/report/html.h"
 #include "harness/report/junit.h"
 #include "harness/report/sarif.h"
@@ -20,12 +20,12 @@ struct outputs {
     } items[FORMATS];
 };
 
-static struct outputs outputs_of(const struct options *options)
+static struct outputs outputs_of(const struct config *config)
 {
-    return (struct outputs){{{"json", options->json, json_render},
-                             {"junit", options->junit, junit_render},
-                             {"sarif", options->sarif, sarif_render},
-                             {"html", options->html, html_render}}};
+    return (struct outputs){{{"json", config->json, json_render},
+                             {"junit", config->junit, junit_render},
+                             {"sarif", config->sarif, sarif_render},
+                             {"html", config->html, html_render}}};
 }
 
 static bool is_stdout(const char *path)
@@ -55,24 +55,24 @@ static bool are_one_place(const char *first, const char *second)
     return strcmp(first_name, second_name) == 0 && strcmp(first_name, "/dev/null") != 0;
 }
 
-static bool is_an_input(const struct options *options, const char *path)
+static bool is_an_input(const struct config *config, const char *path)
 {
-    if (options->command & COMMANDS_WITH_A_PROGRAM || is_stdout(path))
+    if (config->command & COMMANDS_WITH_A_PROGRAM || is_stdout(path))
         return false;
-    for (size_t i = 0; i < options->operands.count; i++)
-        if (are_one_place(path, options->operands.items[i]))
+    for (size_t i = 0; i < config->operands.count; i++)
+        if (are_one_place(path, config->operands.items[i]))
             return true;
     return false;
 }
 
-int outputs_check(const struct options *options, struct error *err)
+int outputs_check(const struct config *config, struct error *err)
 {
-    const struct outputs outputs = outputs_of(options);
+    const struct outputs outputs = outputs_of(config);
     for (const struct output *output = outputs.items; output < outputs.items + FORMATS; output++) {
-        if (are_one_place(output->path, options->accept))
+        if (are_one_place(output->path, config->accept))
             return error_set(err, -EINVAL, "--%s would replace %s, the file of --accept",
                              output->option, output->path);
-        if (is_an_input(options, output->path))
+        if (is_an_input(config, output->path))
             return error_set(err, -EINVAL,
                              "--%s would replace %s, which is an input; name another file",
                              output->option, output->path);
@@ -86,9 +86,9 @@ int outputs_check(const struct options *options, struct error *err)
     return 0;
 }
 
-bool outputs_take_stdout(const struct options *options)
+bool outputs_take_stdout(const struct config *config)
 {
-    const struct outputs outputs = outputs_of(options);
+    const struct outputs outputs = outputs_of(config);
     for (size_t i = 0; i < FORMATS; i++)
         if (is_stdout(outputs.items[i].path))
             return true;
@@ -105,9 +105,9 @@ static int write_output(const struct output *output, const json_t *report, struc
     return r < 0 ? r : text_file_write(output->path, text, true, err);
 }
 
-int outputs_write(const json_t *report, const struct options *options, struct error *err)
+int outputs_write(const json_t *report, const struct config *config, struct error *err)
 {
-    const struct outputs outputs = outputs_of(options);
+    const struct outputs outputs = outputs_of(config);
     int outcome = 0;
     for (size_t i = 0; i < FORMATS; i++) {
         struct error problem;

@@ -1,7 +1,7 @@
 /* Where in the user's checkout a finding belongs. */
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 
 struct place {
     char *path;          /* NULL if there is none */

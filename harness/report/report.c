@@ -1,12 +1,12 @@
 #include "harness/report/report.h"
 
+#include "harness/base/console.h"
+#include "harness/base/interrupt.h"
 #include "harness/report/accept.h"
-#include "harness/report/console.h"
 #include "harness/report/outputs.h"
-#include "harness/report/standing.h"
-#include "harness/report/tame.h"
+#include "harness/report/result_summary.h"
+#include "harness/report/sanitize.h"
 #include "harness/report/text.h"
-#include "harness/run/interrupt.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -16,15 +16,15 @@
 /* Whether this command takes --accept, and has yet to say so. */
 static bool owes_advice;
 
-int report_begin(const struct options *options, struct error *err)
+int report_begin(const struct config *config, struct error *err)
 {
-    int r = outputs_check(options, err);
+    int r = outputs_check(config, err);
     if (r == 0)
-        r = accept_load(options->accept, err);
+        r = accept_load(config->accept, err);
     if (r < 0)
         return r;
-    owes_advice = !options->brief && option_applies("accept", options->command);
-    console_setup(outputs_take_stdout(options), options->brief);
+    owes_advice = !config->brief && config->takes_accept;
+    console_setup(outputs_take_stdout(config), config->brief);
     return 0;
 }
 
@@ -76,7 +76,7 @@ void report_add_notes(json_t *report, const json_t *notes)
 static void add_advice(struct text *out, const json_t *findings)
 {
     for (size_t i = 0; owes_advice && i < json_array_size(findings); i++) {
-        AUTO(json) json_t *finding = tame_copy(json_array_get(findings, i));
+        AUTO(json) json_t *finding = sanitized_copy(json_array_get(findings, i));
         if (json_true_at(finding, "accepted"))
             continue;
         text_format(out, DIM "to accept a known finding, list its id (%s) in ",
@@ -157,7 +157,7 @@ static void settle_acceptance(json_t *report, bool succeeded)
     }
 }
 
-int report_conclude(json_t *report, const struct options *options, int r, struct error *err)
+int report_conclude(json_t *report, const struct config *config, int r, struct error *err)
 {
     progress_end();
     accept_mark(json_object_get(report, "findings"));
@@ -171,12 +171,12 @@ int report_conclude(json_t *report, const struct options *options, int r, struct
         json_object_set_new(report, "complete", json_false());
     if (r < 0 && r != -EINTR)
         json_object_set_new(report, "error", json_text(err->message));
-    if (options->command == COMMAND_REPRODUCE)
+    if (config->command == COMMAND_REPRODUCE)
         json_object_set_new(report, "reproduced",
                             json_boolean(json_array_size(json_object_get(report, "findings"))));
     settle_acceptance(report, r >= 0);
 
-    int written = report ? outputs_write(report, options, err) : 0;
+    int written = report ? outputs_write(report, config, err) : 0;
     if (written == 0)
         written = console_finish(err);
     interrupt_finish();

@@ -1,14 +1,14 @@
 /* The result of a command: the JSON of docs/formats.md, and the one way to show and write it. */
 #pragma once
 
-#include "harness/case/json.h"
-#include "harness/cli/options.h"
+#include "harness/base/json.h"
+#include "harness/config/config.h"
 
 enum { RESULT_FORMAT = 1 };
 enum exit_status { EXIT_NOTHING_FOUND, EXIT_FINDINGS, EXIT_CANNOT_DO_THE_JOB };
 
 /* Before the work: checks the outputs, reads the --accept file, and sets the console up. */
-int report_begin(const struct options *options, struct error *err);
+int report_begin(const struct config *config, struct error *err);
 
 json_t *report_new(uint64_t seed);
 /* Takes the finding. */
@@ -29,4 +29,4 @@ void report_print_advice(const json_t *report);
  * Ends a command whose work returned `r`: shows `err` if that is negative, writes the files that
  * `options` ask for, and returns the exit status. After an interrupt it does not return.
  */
-int report_conclude(json_t *report, const struct options *options, int r, struct error *err);
+int report_conclude(json_t *report, const struct config *config, int r, struct error *err);

@@ -1,11 +1,11 @@
 #include "harness/report/sarif.h"
 
+#include "harness/base/console.h"
 #include "harness/case/portable.h"
-#include "harness/report/console.h"
-#include "harness/report/describe.h"
+#include "harness/finding/describe.h"
 #include "harness/report/place.h"
-#include "harness/report/standing.h"
-#include "harness/report/tame.h"
+#include "harness/report/result_summary.h"
+#include "harness/report/sanitize.h"
 #include "harness/report/text.h"
 
 #include <string.h>
@@ -205,7 +205,7 @@ static json_t *describe_invocation(const json_t *report)
 
 char *sarif_render(const json_t *result)
 {
-    AUTO(json) json_t *report = tame_copy(result);
+    AUTO(json) json_t *report = sanitized_copy(result);
     AUTO(free) char *root = project_root();
     const json_t *findings = json_object_get(report, "findings");
     json_t *results = json_array();

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 
 /* SARIF 2.1.0. */
 char *sarif_render(const json_t *result);

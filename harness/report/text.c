@@ -1,7 +1,7 @@
 #include "harness/report/text.h"
 
-#include "harness/report/console.h"
-#include "harness/report/tame.h"
+#include "harness/base/console.h"
+#include "harness/report/sanitize.h"
 #include "harness/report/text_cut.h"
 #include "harness/report/text_timeline.h"
 
@@ -36,7 +36,7 @@ static void add_value(struct text *out, const json_t *value)
 
 void text_add_step(struct text *out, const json_t *given)
 {
-    AUTO(json) json_t *step = tame_copy(given);
+    AUTO(json) json_t *step = sanitized_copy(given);
     const json_t *creates = json_object_get(step, "creates");
     for (size_t i = 0; i < json_array_size(creates); i++)
         text_format(out, "%s%s", json_string_value(json_array_get(creates, i)) ?: "?",
@@ -70,7 +70,7 @@ void text_add_block(struct text *out, const char *lines, int indent, const char 
 
 void text_add_fault(struct text *out, const json_t *given)
 {
-    AUTO(json) json_t *fault = tame_copy(given);
+    AUTO(json) json_t *fault = sanitized_copy(given);
     const char *cut = json_string_at(fault, "cut");
     text_format(out, YELLOW "fault:  %s" PLAIN, string_or(fault, "spec", "?"));
     if (json_int_at(fault, "recovery") || cut)
@@ -300,7 +300,7 @@ void text_add_finding_body(struct text *out, const json_t *finding)
 
 void text_add_finding(struct text *out, const json_t *given)
 {
-    AUTO(json) json_t *finding = tame_copy(given);
+    AUTO(json) json_t *finding = sanitized_copy(given);
     text_format(out, "%s" PLAIN "  " BOLD "%s" PLAIN "\n",
                 json_true_at(finding, "accepted") ? YELLOW "ACCEPTED" : RED "FAIL",
                 string_or(finding, "summary", ""));

@@ -1,7 +1,7 @@
 /* A finding as people read it, from its JSON. The result holds the console's styles. */
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 
 void text_add_finding(struct text *out, const json_t *given);
 void text_add_notes(struct text *out, const json_t *notes);

@@ -1,5 +1,5 @@
-#include "harness/report/console.h"
-#include "harness/report/tame.h"
+#include "harness/base/console.h"
+#include "harness/report/sanitize.h"
 #include "harness/report/text.h"
 #include "inject/base/file.h"
 
@@ -18,7 +18,7 @@ const char *text_short_path(const char *path)
 
 void text_add_frame(struct text *out, const json_t *given)
 {
-    AUTO(json) json_t *frame = tame_copy(given);
+    AUTO(json) json_t *frame = sanitized_copy(given);
     const char *function = json_string_at(frame, "function");
     const char *module = json_string_at(frame, "module");
     if (json_true_at(frame, "signal_handler"))

@@ -1,6 +1,6 @@
 #include "harness/report/text_timeline.h"
 
-#include "harness/report/console.h"
+#include "harness/base/console.h"
 #include "harness/report/text.h"
 
 #include <inttypes.h>

@@ -1,13 +1,14 @@
 #include "harness/run/engine.h"
 
-#include "harness/debug/stakeout.h"
-#include "harness/gcov/counts.h"
-#include "harness/leak/leaks.h"
-#include "harness/record/recorder.h"
+#include "harness/probe/coverage/counts.h"
+#include "harness/probe/gdb/gdb_trigger.h"
+#include "harness/probe/leak/leaks.h"
+#include "harness/probe/record/recorder.h"
 #include "harness/run/guard.h"
 #include "harness/run/watchdog.h"
 #include "inject/agent/protocol.h"
 #include "inject/base/clock.h"
+#include "inject/fault/effect.h"
 #include "inject/trace/attach.h"
 #include "inject/variable/inspector.h"
 
@@ -123,7 +124,7 @@ int engine_begin(struct engine *engine, struct error *err)
     site_log_clear(&engine->sites);
     allocations_reset(engine->allocations);
     output_file_clear(engine->output);
-    wards_forget(engine->wards);
+    child_monitor_forget(engine->child_monitor);
     engine->timers_armed = false;
     const int r = engine->dirty ? sandbox_reset(engine->sandbox, err) : 0;
     engine->dirty = r < 0;
@@ -136,7 +137,7 @@ void engine_end(struct engine *engine)
     for (size_t i = 0; i < SPAWNERS_KEPT; i++)
         spared[i] = engine->spawners.items[i].pid;
     tracer_kill_all(&engine->tracer, spared, SPAWNERS_KEPT);
-    wards_on_all_killed(engine->wards);
+    child_monitor_on_all_killed(engine->child_monitor);
 }
 
 static enum site_interest interest_in(const struct engine *engine, struct call *call)
@@ -149,15 +150,16 @@ static enum site_interest interest_in(const struct engine *engine, struct call *
 static void offer_to_faults(struct engine *engine, struct call *call)
 {
     const struct run_plan *plan = engine->plan;
-    const int step = plan->gate ? gate_step(plan->gate, call->thread->tid) : ANY_STEP;
-    if (step == NO_STEP || wards_exempt(engine->wards, call->thread->tid))
+    const int step =
+        plan->step_sync ? step_sync_step(plan->step_sync, call->thread->tid) : ANY_STEP;
+    if (step == NO_STEP || child_monitor_exempt(engine->child_monitor, call->thread->tid))
         return;
     struct rule *rule = injector_match(&engine->injector, call, step);
     if (plan->recording && call_set_has(&plan->recorded, call->number))
         site_log_enter(&engine->sites, call, step, rule ? SITE_IGNORED : interest_in(engine, call));
     if (plan->observer)
         plan->observer->on_call(plan->observer, call, rule);
-    if (rule && (!plan->gate || gate_claim(plan->gate, step))) {
+    if (rule && (!plan->step_sync || step_sync_claim(plan->step_sync, step))) {
         injector_record(&engine->injector, rule, call, step);
         effect_begin(&rule->spec, call);
     }
@@ -192,7 +194,7 @@ static void on_last_words(struct engine *engine, const struct thread *thread, in
     struct run_observer *observer = engine->plan->observer;
     if (!can_end_a_process(signal))
         return;
-    wards_on_last_words(engine, thread, signal);
+    child_monitor_on_last_words(engine, thread, signal);
     if (observer && observer->on_last_words)
         observer->on_last_words(observer, thread, signal);
 }
@@ -204,8 +206,8 @@ static void on_call(struct engine *engine, const struct trace_event *event)
     if (leaks_on_call(engine, &call) || allocations_on_call(engine, &call) ||
         inspection_on_call(engine, &call))
         return;
-    if (call.number == GATE_REST_CALL && event->thread->tid == engine->runner &&
-        engine->plan->gate && atomic_load(&engine->plan->gate->resting)) {
+    if (call.number == STEP_SYNC_REST_CALL && event->thread->tid == engine->runner &&
+        engine->plan->step_sync && atomic_load(&engine->plan->step_sync->resting)) {
         engine->result.end = RUN_RESTING;
         return;
     }
@@ -225,7 +227,7 @@ static void on_call(struct engine *engine, const struct trace_event *event)
         offer_to_faults(engine, &call);
     if (engine->plan->recorder && engine->result.end == RUN_EXITED)
         recorder_on_call(engine->plan->recorder, &call);
-    if (engine->plan->gate && atomic_load(&engine->plan->gate->in_branches) &&
+    if (engine->plan->step_sync && atomic_load(&engine->plan->step_sync->in_branches) &&
         !event->thread->resume_at) {
         const int64_t delay = jitter_next(&engine->jitter);
         event->thread->resume_at = delay ? clock_now() + delay : 0;
@@ -239,7 +241,7 @@ static bool on_process_end(struct engine *engine, const struct trace_event *even
     int status = event->status;
     const bool crashed = evidence_at_end(&result->crashes, event->process, &status);
     allocations_on_end(engine, event->process, status);
-    wards_on_end(engine, event->process, status, crashed);
+    child_monitor_on_end(engine, event->process, status, crashed);
     if (event->pid == engine->runner) {
         engine->runner = 0;
         result->status = status;
@@ -324,7 +326,7 @@ static int follow_events(struct engine *engine, struct error *err)
                 return refuse_architecture(event.thread, err);
             allocations_on_exec(engine, event.thread);
             function_faults_plant(engine, event.thread, false);
-            wards_on_exec(engine->wards, event.thread->process);
+            child_monitor_on_exec(engine->child_monitor, event.thread->process);
             break;
         case TRACE_CALL:
             on_call(engine, &event);
@@ -337,14 +339,14 @@ static int follow_events(struct engine *engine, struct error *err)
                 recorder_on_return(recorder, event.thread);
             break;
         case TRACE_SIGNAL:
-            if (function_faults_on_signal(engine, &event) || stakeout_on_signal(engine, &event))
+            if (function_faults_on_signal(engine, &event) || gdb_trigger_on_signal(engine, &event))
                 break;
             on_last_words(engine, event.thread, event.signal.si_signo);
             take_core(engine, &event);
             signal = evidence_at_signal(event.thread, &event.signal, engine->sandbox != NULL);
             break;
         }
-        stakeout_after_event(engine, &event);
+        gdb_trigger_after_event(engine, &event);
         watchdog_count_tasks(engine);
         if (engine->result.end == RUN_EXITED)
             tracer_resume(&engine->tracer, event.thread, signal);
@@ -356,12 +358,13 @@ static int follow_events(struct engine *engine, struct error *err)
 static int follow(struct engine *engine, struct error *err)
 {
     struct run_result *result = &engine->result;
-    wards_catch_up(engine);
+    child_monitor_catch_up(engine);
     int r = follow_events(engine, err);
     const enum run_end end = result->end;
     for (const int64_t deadline = clock_now() + SECOND;
          r == 0 && !engine->runner && (end == RUN_EXITED || end == RUN_CRASHED) &&
-         !result->death.happened && wards_are_dying(engine->wards) && clock_now() < deadline;) {
+         !result->death.happened && child_monitor_are_dying(engine->child_monitor) &&
+         clock_now() < deadline;) {
         result->end = RUN_EXITED;
         r = follow_events(engine, err);
         result->end = result->death.happened ? RUN_CRASHED : end;
@@ -409,7 +412,7 @@ int engine_run(struct engine *engine, const struct run_plan *plan, struct error 
     launch.unfiltered = engine->tracer.filterless.is_on;
     if (launch.unfiltered)
         tracer_go_filterless(&engine->tracer, &launch.traced);
-    stakeout_on_start(engine);
+    gdb_trigger_on_start(engine);
     const struct spawner *last = &engine->spawners.items[0];
     if (!last->control || memcmp(launch.streams, last->launch.streams, sizeof launch.streams) != 0)
         note_streams(engine, &launch);
@@ -420,7 +423,7 @@ int engine_run(struct engine *engine, const struct run_plan *plan, struct error 
     if (r == 0)
         r = follow(engine, err);
     if (r == 0)
-        r = stakeout_on_end(engine, err);
+        r = gdb_trigger_on_end(engine, err);
     allocations_finish_run(engine);
     if (r == 0 && (engine->result.end == RUN_HUNG || engine->result.end == RUN_OVER_LIMIT))
         evidence_of_threads(&engine->result.threads, &engine->tracer);
@@ -442,7 +445,7 @@ int engine_continue(struct engine *engine, struct error *err)
     tracer_resume_all(&engine->tracer);
     int r = follow(engine, err);
     if (r == 0)
-        r = stakeout_on_end(engine, err);
+        r = gdb_trigger_on_end(engine, err);
     allocations_finish_run(engine);
     if (r == 0 && (engine->result.end == RUN_HUNG || engine->result.end == RUN_OVER_LIMIT))
         evidence_of_threads(&engine->result.threads, &engine->tracer);

@@ -6,20 +6,16 @@
  */
 #pragma once
 
-#include "harness/run/allocations.h"
+#include "harness/config/config.h"
+#include "harness/probe/allocation/allocations.h"
+#include "harness/probe/child/child_monitor.h"
+#include "harness/probe/function/function_faults.h"
+#include "harness/probe/jitter/jitter.h"
 #include "harness/run/evidence.h"
-#include "harness/run/function_faults.h"
-#include "harness/run/gate.h"
-#include "harness/run/jitter.h"
 #include "harness/run/spawner.h"
-#include "harness/run/wards.h"
+#include "harness/run/step_sync.h"
 #include "inject/fault/injector.h"
 #include "inject/fault/sites.h"
-
-struct limits {
-    uint64_t output, memory, disk, core; /* bytes */
-    uint64_t tasks;                      /* processes and threads at once */
-};
 
 /* Sees a run as it goes. The caller embeds it in a struct of its own. */
 struct run_observer {
@@ -40,7 +36,7 @@ struct run_plan {
     bool recording;       /* log the sites of `recorded` calls */
     struct call_set recorded;
     struct call_set asked_for;     /* recorded even out of scope */
-    struct gate *gate;             /* NULL where the whole run is one step */
+    struct step_sync *step_sync;   /* NULL where the whole run is one step */
     bool allocations;              /* executed programs get the agent; see allocations.h */
     struct leak_watch *leaks;      /* or NULL; it needs `allocations` and `gate` */
     struct run_observer *observer; /* or NULL */
@@ -92,12 +88,12 @@ struct engine {
     struct injector injector;
     struct site_log sites;
     struct spawners spawners;
-    struct jitter jitter;            /* delays calls while branches run */
-    struct allocations *allocations; /* NULL until a plan asks for them */
-    struct wards *wards;             /* NULL unless the runner is a model's */
+    struct jitter jitter;                /* delays calls while branches run */
+    struct allocations *allocations;     /* NULL until a plan asks for them */
+    struct child_monitor *child_monitor; /* NULL unless the runner is a model's */
     struct function_faults function_faults;
-    struct inspector *inspector; /* NULL until a variable is read */
-    struct stakeout *stakeout;   /* NULL unless the next run is for GDB */
+    struct inspector *inspector;     /* NULL until a variable is read */
+    struct gdb_trigger *gdb_trigger; /* NULL unless the next run is for GDB */
     struct file_naming naming;
     struct call_set guarded; /* calls that stop in every run */
     int output;              /* a file for runs to write to */

@@ -1,6 +1,7 @@
 #include "harness/run/guard.h"
 
 #include "inject/base/file.h"
+#include "inject/fault/effect.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -1,10 +1,11 @@
 #include "harness/run/spawner.h"
 
-#include "harness/gcov/counts.h"
-#include "harness/run/shared.h"
+#include "harness/base/shared_memory.h"
+#include "harness/probe/coverage/counts.h"
+#include "inject/arch/raw_call.h"
 #include "inject/arch/unwind.h"
 #include "inject/base/clock.h"
-#include "inject/function/excursion.h"
+#include "inject/function/remote_step.h"
 
 #include <errno.h>
 #include <fcntl.h>

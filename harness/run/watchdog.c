@@ -68,8 +68,8 @@ static uint64_t mebibytes(uint64_t bytes)
 static void check_limits(const struct watchdog *watchdog, struct engine *engine)
 {
     const struct limits *limits = &engine->plan->limits;
-    const uint64_t output =
-        measure_output(watchdog, &engine->plan->launch) + wards_output_size(engine->wards);
+    const uint64_t output = measure_output(watchdog, &engine->plan->launch) +
+                            child_monitor_output_size(engine->child_monitor);
     const uint64_t memory = usage_memory(&engine->tracer, limits->memory);
     check_limit(engine, mebibytes(output), mebibytes(limits->output), "MiB of output",
                 "--max-output");
@@ -120,8 +120,8 @@ static bool is_deadlocked(const struct engine *engine)
 
 static uint64_t measure_progress(const struct engine *engine)
 {
-    if (engine->plan->gate)
-        return atomic_load(&engine->plan->gate->progress);
+    if (engine->plan->step_sync)
+        return atomic_load(&engine->plan->step_sync->progress);
     uint64_t progress = engine->tracer.processes_seen;
     for (const struct process *process = engine->tracer.processes; process;
          process = process->hh.next)
@@ -131,9 +131,9 @@ static uint64_t measure_progress(const struct engine *engine)
 
 static int64_t timeout_now(const struct run_plan *plan)
 {
-    if (plan->gate && atomic_load(&plan->gate->cleaning_up))
+    if (plan->step_sync && atomic_load(&plan->step_sync->cleaning_up))
         return MAX(plan->timeout, plan->cleanup_timeout);
-    if (plan->gate && atomic_load(&plan->gate->setting_up))
+    if (plan->step_sync && atomic_load(&plan->step_sync->setting_up))
         return MAX(plan->timeout, plan->setup_timeout);
     return plan->timeout;
 }
@@ -209,10 +209,10 @@ static void check_still_wanted(struct watchdog *watchdog, struct engine *engine,
         return;
     if (!watchdog->interrupted_at)
         watchdog->interrupted_at = now;
-    if (plan->gate)
-        atomic_store(&plan->gate->stop, true);
-    if (plan->gate &&
-        (now - watchdog->interrupted_at < grace || atomic_load(&plan->gate->cleaning_up)))
+    if (plan->step_sync)
+        atomic_store(&plan->step_sync->stop, true);
+    if (plan->step_sync &&
+        (now - watchdog->interrupted_at < grace || atomic_load(&plan->step_sync->cleaning_up)))
         return;
     engine->result.end = worker_interrupted ? RUN_INTERRUPTED : RUN_OUT_OF_TIME;
 }

@@ -1,6 +1,7 @@
 /* A private copy of a folder. A reset costs one stat for each entry, plus what the run changed. */
 #pragma once
 
+#include "harness/sandbox/changes.h"
 #include "harness/sandbox/manifest.h"
 
 struct copy {

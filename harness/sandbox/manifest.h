@@ -1,7 +1,7 @@
 /* The record of a folder as it was when the sandbox started, from which a copy is made again. */
 #pragma once
 
-#include "harness/sandbox/tree.h"
+#include "harness/base/tree.h"
 
 struct manifest_entry {
     char *path;

@@ -1,6 +1,6 @@
 #include "harness/sandbox/mounts.h"
 
-#include "harness/sandbox/tree.h"
+#include "harness/base/tree.h"
 #include "inject/base/file.h"
 
 #include <errno.h>

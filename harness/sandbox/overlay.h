@@ -1,7 +1,8 @@
 /* A private view of a large folder, which costs only what a run changes. */
 #pragma once
 
-#include "harness/sandbox/tree.h"
+#include "harness/base/tree.h"
+#include "harness/sandbox/changes.h"
 
 struct overlay {
     const char *folder; /* where it is mounted */

@@ -1,6 +1,6 @@
 #include "harness/sandbox/plan.h"
 
-#include "harness/sandbox/tree.h"
+#include "harness/base/tree.h"
 #include "inject/base/file.h"
 
 #include <errno.h>

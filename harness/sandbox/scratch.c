@@ -1,6 +1,7 @@
 #include "harness/sandbox/scratch.h"
 
-#include "harness/sandbox/tree.h"
+#include "harness/base/tree.h"
+#include "harness/sandbox/sandbox.h"
 #include "inject/base/file.h"
 #include "inject/base/text.h"
 

@@ -148,12 +148,10 @@ static bool offer_earlier(const struct cut_at *at)
 
 static bool simplify_cut(struct shrinker *shrinker, size_t step, size_t index)
 {
-    struct cut_at at = {shrinker, step, .index = index};
-    fault_spec_parse(shrinker->best->steps[step].faults.items[index].spec, &at.spec, NULL);
-    const bool improved = at.spec.cut && (offer_earlier(&at) ||
-                                          (at.spec.cut == CUT_POWER && simplify_power_cut(&at)));
-    auto_fault_spec(&at.spec);
-    return improved;
+    const struct cut_at at = {shrinker, step, index,
+                              shrinker->best->steps[step].faults.items[index].spec};
+    return at.spec.cut &&
+           (offer_earlier(&at) || (at.spec.cut == CUT_POWER && simplify_power_cut(&at)));
 }
 
 void pass_simplify_cuts(struct shrinker *shrinker)
@@ -169,7 +167,7 @@ void pass_simplify_cuts(struct shrinker *shrinker)
 static struct fault *first_cut(const struct test_case *test, size_t step)
 {
     for (size_t i = 0; step < test->step_count && i < test->steps[step].faults.count; i++)
-        if (fault_cut(test->steps[step].faults.items[i].spec))
+        if (test->steps[step].faults.items[i].spec.cut)
             return &test->steps[step].faults.items[i];
     return NULL;
 }
@@ -181,7 +179,7 @@ static struct test_case *draft_without(struct shrinker *shrinker, size_t step)
     const struct fault_list faults = draft->steps[step].faults;
     case_remove_steps(draft, step, 1);
     for (size_t i = 0; i < faults.count && draft->step_count > 0; i++)
-        case_add_fault(draft, &draft->steps[step - (step > 0)].faults, faults.items[i]);
+        fault_list_add(&draft->steps[step - (step > 0)].faults, &draft->arena, &faults.items[i]);
     return draft;
 }
 
@@ -193,10 +191,10 @@ static bool remove_and_aim(struct shrinker *shrinker, size_t step, int shift, si
     while (carrier < draft->step_count && !first_cut(draft, carrier))
         carrier++;
     struct fault *cut = first_cut(draft, carrier);
-    AUTO(fault_spec) struct fault_spec spec = {0};
     char *lists[3];
-    if (!cut || fault_spec_parse(cut->spec, &spec, NULL) < 0 || list >= losses_to_try(&spec, lists))
+    if (!cut || list >= losses_to_try(&cut->spec, lists))
         return false;
+    const struct fault_spec spec = cut->spec;
     const int64_t when = spec.has_when ? (int64_t)spec.when.first + shift : 0;
     struct fault_spec aimed = moved_to(spec, (uint64_t)MAX(when, 0));
     aimed.lose = lists[list];

@@ -1,6 +1,7 @@
 /* Passes that remove faults and make them plainer. */
 #include "harness/shrink/pass.h"
 
+#include "harness/case/case_cuts.h"
 #include "inject/base/memory.h"
 #include "inject/fault/spec.h"
 
@@ -48,23 +49,17 @@ static int calls_added(enum aftermath aftermath, const struct fault_spec *cause,
 static void move_later_faults(struct test_case *test, size_t at, size_t count,
                               enum aftermath aftermath)
 {
-    struct fault_list *faults = &test->faults;
-    AUTO(free) struct fault_spec *specs = xcalloc(faults->count, sizeof *specs);
-    for (size_t i = at; i < faults->count; i++)
-        fault_spec_parse(faults->items[i].spec, &specs[i], NULL);
-    for (size_t i = at + count; i < faults->count; i++) {
-        struct occurrences *when = &specs[i].when;
-        int64_t moved = (int64_t)when->first;
+    struct fault *faults = test->faults.items;
+    for (size_t i = at + count; i < test->faults.count; i++) {
+        struct fault_spec spec = faults[i].spec;
+        int64_t moved = (int64_t)spec.when.first;
         for (size_t cause = at; cause < at + count; cause++)
-            moved -= calls_added(aftermath, &specs[cause], &specs[i]);
-        if (when->first != when->last || moved < 1 || (uint64_t)moved == when->first)
+            moved -= calls_added(aftermath, &faults[cause].spec, &spec);
+        if (spec.when.first != spec.when.last || moved < 1 || (uint64_t)moved == spec.when.first)
             continue;
-        when->first = when->last = (uint64_t)moved;
-        AUTO(free) char *text = fault_spec_format(&specs[i]);
-        faults->items[i].spec = arena_string(&test->arena, text);
+        spec.when.first = spec.when.last = (uint64_t)moved;
+        fault_replace(test, &faults[i], &spec);
     }
-    for (size_t i = at; i < faults->count; i++)
-        auto_fault_spec(&specs[i]);
 }
 
 static bool offer_removal(struct shrinker *shrinker, size_t list, size_t at, size_t most)
@@ -97,9 +92,9 @@ void pass_remove_faults(struct shrinker *shrinker)
 static bool offer_spec(struct shrinker *shrinker, size_t list, size_t index,
                        const struct fault_spec *spec)
 {
-    AUTO(free) char *text = fault_spec_format(spec);
+
     struct test_case *draft = shrinker_draft(shrinker);
-    list_at(draft, list)->items[index].spec = arena_string(&draft->arena, text);
+    fault_replace(draft, &list_at(draft, list)->items[index], spec);
     return shrinker_offer(shrinker);
 }
 
@@ -119,8 +114,8 @@ static bool offer_earlier(struct shrinker *shrinker, size_t list, size_t index,
 static bool simplify_fault(struct shrinker *shrinker, size_t list, size_t index)
 {
     const struct fault *fault = &list_at(shrinker->best, list)->items[index];
-    AUTO(fault_spec) struct fault_spec spec = {0};
-    if (fault_spec_parse(fault->spec, &spec, NULL) < 0 || spec.cut)
+    const struct fault_spec spec = fault->spec;
+    if (spec.cut)
         return false;
     struct fault_spec once = spec;
     once.persist = false;

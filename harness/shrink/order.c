@@ -67,12 +67,9 @@ static struct loss_rank rank_losses(const struct fault_spec *spec)
 
 static int compare_faults(const struct fault *first, const struct fault *second)
 {
-    if (strcmp(first->spec, second->spec) == 0)
+    if (strcmp(first->text, second->text) == 0)
         return 0;
-    AUTO(fault_spec) struct fault_spec a = {0};
-    AUTO(fault_spec) struct fault_spec b = {0};
-    fault_spec_parse(first->spec, &a, NULL);
-    fault_spec_parse(second->spec, &b, NULL);
+    const struct fault_spec a = first->spec, b = second->spec;
     const struct loss_rank lost[] = {rank_losses(&a), rank_losses(&b)};
     const uint64_t ranks[][2] = {
         {a.cut, b.cut},
@@ -90,7 +87,7 @@ static int compare_faults(const struct fault *first, const struct fault *second)
     for (size_t i = 0; i < COUNT_OF(ranks); i++)
         if (ranks[i][0] != ranks[i][1])
             return COMPARE(ranks[i][0], ranks[i][1]);
-    return strcmp(first->spec, second->spec);
+    return strcmp(first->text, second->text);
 }
 
 static int compare_fault_lists(const struct fault_list *a, const struct fault_list *b)

@@ -71,9 +71,9 @@ static void build_case(const struct attempt *attempt, enum duration duration, st
     const json_t *target = json_object_get(attempt->given, "target");
     AUTO(text) struct text first = {0};
     if (json_read_exact(json_object_get(target, "after"), &first))
-        case_add_fault(out, &out->faults, (struct fault){.spec = first.bytes});
+        fault_list_parse(&out->faults, &out->arena, first.bytes, NULL);
     AUTO(free) char *spec = target_fault(target, json_int_at(attempt->given, "when"), duration);
-    case_add_fault(out, &out->faults, (struct fault){.spec = spec});
+    fault_list_parse(&out->faults, &out->arena, spec, NULL);
 }
 
 static json_t *specs_of(const struct test_case *test)
@@ -81,7 +81,7 @@ static json_t *specs_of(const struct test_case *test)
     AUTO(text) struct text specs = {0};
     for (size_t i = 0; i < test->faults.count; i++) {
         text_add(&specs, i ? " --fault " : "--fault ");
-        text_add_shell_word(&specs, test->faults.items[i].spec);
+        text_add_shell_word(&specs, test->faults.items[i].text);
     }
     return json_text(text_string(&specs));
 }
@@ -143,13 +143,13 @@ static void tell_follow_ups(const struct batch *batch, const struct attempt *att
         sweep_tell_sites(batch->sweep, targets);
     for (size_t i = 0; i < json_array_size(targets); i++)
         json_object_set_new(json_array_get(targets, i), "after",
-                            json_exact_string(test->faults.items[0].spec));
+                            json_exact_string(test->faults.items[0].text));
     const struct fault_spec *spec = &run->engine->injector.rules.items[0].spec;
     if (json_array_size(targets) > 0)
         tell("follow_ups", attempt, test,
              json_pack("{s:O,s:o}", "targets", targets, "cause",
                        batch->sweep->known_crash
-                           ? json_text(test->faults.items[0].spec)
+                           ? json_text(test->faults.items[0].text)
                            : json_textf("%s %d %s", firing->call, spec->error, spec->path ?: "")));
 }
 
@@ -158,16 +158,16 @@ static bool struck_as_planned(const struct sweep *sweep)
     const struct execution *run = &sweep->sweeper.run;
     /* The user's own fault may aim outside the scope on purpose. */
     return execution_faults_fired(run) == run->engine->injector.rules.count &&
-           (!run->strayed || sweep->program.options->faults.count > 0);
+           (!run->strayed || sweep->program.config->faults.count > 0);
 }
 
 static int try_quickly(const struct batch *batch, struct attempt *attempt, enum duration duration)
 {
     struct sweeper *sweeper = &batch->sweep->sweeper;
-    const struct options *options = batch->sweep->program.options;
+    const struct config *config = batch->sweep->program.config;
     AUTO(case) struct test_case test = {0};
     build_case(attempt, duration, &test);
-    const bool recording = options->depth > 1 && test.faults.count == 1 && duration == ONCE;
+    const bool recording = config->depth > 1 && test.faults.count == 1 && duration == ONCE;
     int r = sweeper_try(sweeper, &test, QUICK, recording, batch->err);
     /* Threads may take another course the next time. */
     const bool is_a_guess = batch->sweep->known_crash && test.faults.count > 1;
@@ -185,13 +185,13 @@ static int try_quickly(const struct batch *batch, struct attempt *attempt, enum 
     }
     count_firing(attempt);
     const struct injector *injector = &sweeper->run.engine->injector;
-    if (injector->rules.items[test.faults.count - 1].fired == 1 && options->depth < 2) {
+    if (injector->rules.items[test.faults.count - 1].fired == 1 && config->depth < 2) {
         attempt->needs_once = false;
         duration = ONCE;
         case_clear(&test);
         build_case(attempt, duration, &test);
     }
-    if (options->verbose) {
+    if (config->verbose) {
         AUTO(free) char *end = run_result_describe(&sweeper->run.result);
         tell(
             "log", attempt, &test,
@@ -262,8 +262,8 @@ static int try_state(const struct batch *batch, const struct attempt *attempt,
     if (r < 0)
         return r;
     count_firing(attempt);
-    cut_put_in_case(&sweeper->footage, cut, test);
-    if (batch->sweep->program.options->verbose)
+    cut_put_in_case(&sweeper->recorded_run, cut, test);
+    if (batch->sweep->program.config->verbose)
         tell("log", attempt, test,
              json_pack("{s:s,s:s}", "end", "built", "flaw", flaw_name(sweeper->ruling.flaw)));
     tell_notes(attempt, test, sweeper->ruling.notes);
@@ -275,7 +275,7 @@ static int try_state(const struct batch *batch, const struct attempt *attempt,
         return 0;
     AUTO(json) json_t *finding = NULL;
     r = cut_confirm(sweeper, cut, true, &finding, batch->err);
-    cut_put_in_case(&sweeper->footage, cut, test);
+    cut_put_in_case(&sweeper->recorded_run, cut, test);
     if (finding) {
         tell_finding(
             batch, attempt, test,
@@ -292,7 +292,7 @@ static int try_state(const struct batch *batch, const struct attempt *attempt,
 /* Each worker records a run of its own, and the plan fits it only if the runs are alike. */
 static int try_cut(const struct batch *batch, const struct attempt *attempt, const json_t *target)
 {
-    struct footage *footage = &batch->sweep->sweeper.footage;
+    struct recorded_run *recorded_run = &batch->sweep->sweeper.recorded_run;
     AUTO(case) struct test_case test = {0};
     AUTO(fault_spec) struct fault_spec spec = {0};
     AUTO(cut) struct cut cut = {0};
@@ -301,10 +301,10 @@ static int try_cut(const struct batch *batch, const struct attempt *attempt, con
         r = sweeper_transcribe(&batch->sweep->sweeper, &test, batch->err);
     if (r < 0)
         return r;
-    if (footage->shape != (uint64_t)json_int_at(target, "shape"))
+    if (recorded_run->shape != (uint64_t)json_int_at(target, "shape"))
         json_object_set_new(attempt->shown, "operations_vary", json_true());
-    footage_use_disk(footage, spec.disk ?: footage->disk_kind);
-    cut_from_spec(&spec, footage->transcript.log, &cut);
+    recorded_run_use_disk(recorded_run, spec.disk ?: recorded_run->disk_kind);
+    cut_from_spec(&spec, recorded_run->transcript.log, &cut);
     r = try_state(batch, attempt, &test, &cut);
     json_count(attempt->shown, "states_checked", r == 0);
     return r;
@@ -319,9 +319,9 @@ static int try_fault_with_cuts(const struct batch *batch, const struct attempt *
     build_case(attempt, ONCE, &test);
     int r = sweeper_transcribe(sweeper, &test, batch->err);
     /* The same fault is tried without cuts too, which reports a hang or a miss. */
-    if (r < 0 || !sweeper->footage.is_usable)
+    if (r < 0 || !sweeper->recorded_run.is_usable)
         return r;
-    footage_use_disk(&sweeper->footage, disk);
+    recorded_run_use_disk(&sweeper->recorded_run, disk);
     r = cuts_choose(sweeper, CLASS_POWER, &plan, batch->err);
     for (size_t i = 0; r == 0 && i < plan.cuts.count; i++) {
         r = try_state(batch, attempt, &test, &plan.cuts.items[i]);
@@ -419,7 +419,7 @@ int job_try(struct sweep *sweep, json_t *job, json_t *reply, struct error *err)
     AUTO(free) struct attempt *attempts = xcalloc(count, sizeof *attempts);
     for (size_t i = 0; i < count; i++)
         attempts[i] = (struct attempt){.given = json_array_get(given, i), .shown = json_object()};
-    int r = sweep_prepare(sweep, sweep->program.options->depth > 1, err);
+    int r = sweep_prepare(sweep, sweep->program.config->depth > 1, err);
 
     /* The two durations stop different calls, and a change of filter costs about a run. */
     for (size_t i = 0; r == 0 && i < count; i++)

@@ -1,13 +1,13 @@
 #include "harness/sweep/campaign.h"
 
+#include "harness/base/console.h"
 #include "harness/campaign/identity.h"
-#include "harness/report/console.h"
-#include "harness/report/cores.h"
+#include "harness/finding/cores.h"
 #include "harness/report/report.h"
 #include "harness/sweep/cut_plan.h"
-#include "harness/sweep/harvest.h"
 #include "harness/sweep/jobs.h"
 #include "harness/sweep/summary.h"
+#include "harness/sweep/sweep_results.h"
 #include "inject/base/clock.h"
 
 #include <errno.h>
@@ -18,17 +18,17 @@ enum { MOST_IN_A_BATCH = 32 };
 static const int64_t batch_time = 150 * MILLISECOND;
 
 struct sweep_campaign {
-    struct options options; /* as given, but for a seed that the folder decides */
+    struct config config; /* as given, but for a seed that the folder decides */
     struct sweep sweep;
     struct campaign_folder folder;
     struct sweep_plan plan;
-    struct harvest harvest;
+    struct sweep_results sweep_results;
     int64_t duration; /* of a run without faults */
 };
 
 static void auto_sweep_campaign(struct sweep_campaign *campaign)
 {
-    auto_harvest(&campaign->harvest);
+    auto_sweep_results(&campaign->sweep_results);
     auto_sweep(&campaign->sweep);
     auto_sweep_plan(&campaign->plan);
     auto_folder(&campaign->folder);
@@ -38,7 +38,7 @@ static void learn(struct sweep_campaign *campaign, const json_t *record)
 {
     campaign->duration = json_int_at(record, "duration") ?: campaign->duration;
     plan_take(&campaign->plan, record);
-    harvest_add(&campaign->harvest, record);
+    sweep_results_add(&campaign->sweep_results, record);
 }
 
 static void show_log(const json_t *log)
@@ -60,9 +60,9 @@ static int take(struct sweep_campaign *campaign, const char *kind, json_t *recor
     AUTO(json) json_t *log = json_incref(json_object_get(record, "log"));
     json_object_del(record, "log");
     if (json_true_at(record, "out_of_time"))
-        json_object_set_new(campaign->harvest.report, "complete", json_false());
+        json_object_set_new(campaign->sweep_results.report, "complete", json_false());
     learn(campaign, record);
-    int r = harvest_save(&campaign->harvest, &campaign->folder, &campaign->options, err);
+    int r = sweep_results_save(&campaign->sweep_results, &campaign->folder, &campaign->config, err);
     if (r == 0)
         r = folder_record(&campaign->folder, kind, record, err);
     show_log(log);
@@ -83,15 +83,16 @@ static json_t *next_batch(struct sweep_campaign *campaign)
     for (json_t *attempt;
          (int64_t)json_array_size(attempts) < MAX(size, 1) && (attempt = plan_next(plan));)
         json_array_append_new(attempts, attempt);
-    return json_array_size(attempts) == 0 ? NULL
-                                          : json_pack("{s:s,s:O,s:O}", "do", "try", "attempts",
-                                                      attempts, "known", campaign->harvest.known);
+    return json_array_size(attempts) == 0
+               ? NULL
+               : json_pack("{s:s,s:O,s:O}", "do", "try", "attempts", attempts, "known",
+                           campaign->sweep_results.known);
 }
 
 static bool may_go_on(const struct sweep_campaign *campaign)
 {
-    const bool found_it = campaign->sweep.known_crash && campaign->harvest.groups.count > 0;
-    return !found_it && json_true_at(campaign->harvest.report, "complete");
+    const bool found_it = campaign->sweep.known_crash && campaign->sweep_results.groups.count > 0;
+    return !found_it && json_true_at(campaign->sweep_results.report, "complete");
 }
 
 static int try_planned(struct sweep_campaign *campaign, struct error *err)
@@ -137,12 +138,11 @@ static int record_files(struct sweep_campaign *campaign, const json_t *used, str
 static int adopt_survey(struct sweep_campaign *campaign, json_t *reply, struct error *err)
 {
     if (json_true_at(reply, "out_of_time")) {
-        json_count(campaign->harvest.report, "runs", json_int_at(reply, "runs"));
+        json_count(campaign->sweep_results.report, "runs", json_int_at(reply, "runs"));
         return error_set(err, -ETIME, "the --budget ran out during the runs without faults");
     }
-    json_object_set_new(reply, "wants_pairs", json_boolean(campaign->options.depth > 1));
-    json_object_set_new(reply, "only_cuts",
-                        json_boolean(sweep_makes_only_cuts(&campaign->options)));
+    json_object_set_new(reply, "wants_pairs", json_boolean(campaign->config.depth > 1));
+    json_object_set_new(reply, "only_cuts", json_boolean(sweep_makes_only_cuts(&campaign->config)));
     return take(campaign, "plan", reply, err);
 }
 
@@ -166,7 +166,7 @@ static int survey(struct sweep_campaign *campaign, struct error *err)
 static int announce(const struct sweep_campaign *campaign, struct error *err)
 {
     const struct sweep_plan *plan = &campaign->plan;
-    if (plan->planned == 0 && campaign->harvest.only_cuts)
+    if (plan->planned == 0 && campaign->sweep_results.only_cuts)
         return error_set(
             err, -ENOENT,
             "the command changes no file, so nothing was tested\n"
@@ -176,10 +176,10 @@ static int announce(const struct sweep_campaign *campaign, struct error *err)
             err, -ENOENT,
             "the command makes no call that these faults aim at, so nothing was tested\n"
             "  give it data to work on, or widen the aim with --faults or --also");
-    if (campaign->options.brief)
+    if (campaign->config.brief)
         return 0;
-    const int64_t sites = json_int_at(campaign->harvest.report, "sites");
-    if (campaign->harvest.only_cuts)
+    const int64_t sites = json_int_at(campaign->sweep_results.report, "sites");
+    if (campaign->sweep_results.only_cuts)
         console_print("%" PRId64 " state%s to check", plan->planned,
                       plural((uint64_t)plan->planned));
     else
@@ -196,10 +196,10 @@ static int announce(const struct sweep_campaign *campaign, struct error *err)
 
 static json_t *identify(const struct program *program)
 {
-    json_t *identity = identity_new("sweep", program->options, json_words(program->argv));
+    json_t *identity = identity_new("sweep", program->config, json_words(program->argv));
     json_object_set_new(identity, "program", fingerprint_of(program->executable));
     json_object_set_new(identity, "program_name", json_text(program->executable));
-    if (program->options->input)
+    if (program->config->input)
         json_object_set_new(
             identity, "stdin",
             json_textf("%016" PRIx64,
@@ -213,29 +213,29 @@ static int begin(struct sweep_campaign *campaign, json_t *report, struct error *
     AUTO(json) json_t *record = NULL;
     int r = campaign->sweep.known_crash
                 ? 0
-                : folder_open(&campaign->folder, &campaign->options,
+                : folder_open(&campaign->folder, &campaign->config,
                               identify(&campaign->sweep.program), report, err);
     while (r >= 0 && (r = folder_recall(&campaign->folder, &record, err)) > 0)
         learn(campaign, record);
     if (r == 0)
-        r = harvest_save(&campaign->harvest, &campaign->folder, &campaign->options, err);
+        r = sweep_results_save(&campaign->sweep_results, &campaign->folder, &campaign->config, err);
     return r < 0 || campaign->plan.is_made ? r : survey(campaign, err);
 }
 
 static void print_search(const struct sweep_campaign *campaign, int64_t started)
 {
-    const json_t *report = campaign->harvest.report;
+    const json_t *report = campaign->sweep_results.report;
     const int64_t singles = MIN(campaign->plan.own_done, campaign->plan.single);
     console_print("%s: tried %" PRId64 " of %" PRId64 " faults at %" PRId64 " sites",
-                  campaign->harvest.groups.count ? RED "REPRODUCED" PLAIN
-                                                 : YELLOW "NOT REPRODUCED" PLAIN,
+                  campaign->sweep_results.groups.count ? RED "REPRODUCED" PLAIN
+                                                       : YELLOW "NOT REPRODUCED" PLAIN,
                   singles, campaign->plan.single, json_int_at(report, "sites"));
     if (campaign->plan.own_done > singles)
         console_print(", and %" PRId64 " of %" PRId64 " pairs", campaign->plan.own_done - singles,
                       campaign->plan.planned - singles);
     console_print(", in %" PRId64 " runs and %s\n", json_int_at(report, "runs"),
                   duration_rounded(clock_now() - started).text);
-    if (campaign->harvest.groups.count == 0)
+    if (campaign->sweep_results.groups.count == 0)
         console_print("  the command has to reach the code that crashed; --every-call, --also and "
                       "--fault try more\n");
 }
@@ -243,13 +243,13 @@ static void print_search(const struct sweep_campaign *campaign, int64_t started)
 /* A replay of the worst finding leaves its files. */
 static int keep_first_finding(struct sweep_campaign *campaign, struct error *err)
 {
-    json_t *report = campaign->harvest.report;
-    const char *folder = campaign->sweep.program.options->keep;
-    if (campaign->harvest.groups.count == 0) {
+    json_t *report = campaign->sweep_results.report;
+    const char *folder = campaign->sweep.program.config->keep;
+    if (campaign->sweep_results.groups.count == 0) {
         report_note(report, "there is no finding, so %s is empty", folder);
         return 0;
     }
-    const struct group *first = &campaign->harvest.groups.items[0];
+    const struct group *first = &campaign->sweep_results.groups.items[0];
     AUTO(json) json_t *reply = json_object();
     const int r = workers_ask(
         &campaign->sweep.workers,
@@ -266,17 +266,17 @@ static int keep_first_finding(struct sweep_campaign *campaign, struct error *err
 
 static int wind_up(struct sweep_campaign *campaign, int r, struct error *err)
 {
-    json_t *report = campaign->harvest.report;
+    json_t *report = campaign->sweep_results.report;
     const struct sweep_plan *plan = &campaign->plan;
     if (r == 0) {
-        harvest_end_shard(&campaign->harvest, plan);
-        campaign->harvest.has_news = true;
-        r = harvest_save(&campaign->harvest, &campaign->folder, &campaign->options, err);
+        sweep_results_end_shard(&campaign->sweep_results, plan);
+        campaign->sweep_results.has_news = true;
+        r = sweep_results_save(&campaign->sweep_results, &campaign->folder, &campaign->config, err);
     }
-    harvest_finish(&campaign->harvest);
+    sweep_results_finish(&campaign->sweep_results);
     if (campaign->sweep.known_crash)
         json_object_del(report, "site_list");
-    if (r == 0 && campaign->options.keep)
+    if (r == 0 && campaign->config.keep)
         r = keep_first_finding(campaign, err);
     if (r == 0 && !json_true_at(report, "complete"))
         report_note(report, "the --budget ran out after %" PRId64 " of %" PRId64 " faults%s",
@@ -290,17 +290,17 @@ static int wind_up(struct sweep_campaign *campaign, int r, struct error *err)
     return r;
 }
 
-int sweep_program(const struct options *options, json_t *report, struct error *err)
+int sweep_program(const struct config *config, json_t *report, struct error *err)
 {
     const int64_t started = clock_now();
-    AUTO(sweep_campaign) struct sweep_campaign campaign = {.options = *options};
-    int r = sweep_open(&campaign.sweep, &campaign.options, options->operands.items,
-                       sweep_fails_allocations(options), err);
+    AUTO(sweep_campaign) struct sweep_campaign campaign = {.config = *config};
+    int r = sweep_open(&campaign.sweep, &campaign.config, config->operands.items,
+                       sweep_fails_allocations(config), err);
     if (r < 0)
         return r;
-    json_object_set_new(report, "command", json_words(options->operands.items));
-    harvest_init(&campaign.harvest, report);
-    plan_init(&campaign.plan, options->shard);
+    json_object_set_new(report, "command", json_words(config->operands.items));
+    sweep_results_init(&campaign.sweep_results, report);
+    plan_init(&campaign.plan, config->shard);
     r = begin(&campaign, report, err);
     if (r == -ESTALE)
         return r;
@@ -314,6 +314,6 @@ int sweep_program(const struct options *options, json_t *report, struct error *e
     if (r == 0 && campaign.sweep.known_crash)
         print_search(&campaign, started);
     else if (r == 0)
-        sweep_print_summary(report, campaign.harvest.only_cuts, clock_now() - started);
+        sweep_print_summary(report, campaign.sweep_results.only_cuts, clock_now() - started);
     return r;
 }

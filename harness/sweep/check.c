@@ -46,7 +46,7 @@ int checker_run(struct checker *checker, struct execution *run, int64_t timeout,
                                   (const int[]){checker->input, checker->output, checker->output}),
         .timeout = timeout,
         .deadline = run->program->deadline,
-        .limits = run->program->options->limits,
+        .limits = run->program->config->limits,
     };
     engine->injector.lifted = true;
     r = engine_run(engine, &checker->plan, err);

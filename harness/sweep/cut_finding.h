@@ -12,4 +12,5 @@ json_t *cut_ruling_id(const struct sweeper *sweeper, const struct cut *cut);
 int cut_confirm(struct sweeper *sweeper, struct cut *cut, bool shrinks, json_t **finding,
                 struct error *err);
 /* Makes this cut the last of the case's faults, in place of any other. */
-void cut_put_in_case(const struct footage *footage, const struct cut *cut, struct test_case *test);
+void cut_put_in_case(const struct recorded_run *recorded_run, const struct cut *cut,
+                     struct test_case *test);

@@ -10,41 +10,37 @@
 
 enum { STATES_AFTER_A_FAULT = 64, OPERATIONS_LISTED = 10000 };
 
-bool sweep_makes_cuts(const struct options *options)
+bool sweep_makes_cuts(const struct config *config)
 {
-    for (size_t i = 0; i < options->faults.count; i++)
-        if (fault_is_cut(options->faults.items[i]))
-            return true;
-    return sweep_classes(options) & (CLASS_KILL | CLASS_POWER);
+    return fault_list_count(&config->faults, fault_is_cut) > 0 ||
+           sweep_classes(config) & (CLASS_KILL | CLASS_POWER);
 }
 
-bool sweep_makes_only_cuts(const struct options *options)
+bool sweep_makes_only_cuts(const struct config *config)
 {
-    for (size_t i = 0; i < options->faults.count; i++)
-        if (!fault_is_cut(options->faults.items[i]))
-            return false;
-    return sweep_makes_cuts(options) &&
-           !(sweep_classes(options) & ~(unsigned)(CLASS_KILL | CLASS_POWER));
+    return fault_list_count(&config->faults, fault_is_cut) == config->faults.count &&
+           sweep_makes_cuts(config) &&
+           !(sweep_classes(config) & ~(unsigned)(CLASS_KILL | CLASS_POWER));
 }
 
 int cuts_choose(struct sweeper *sweeper, unsigned classes, struct state_plan *out,
                 struct error *err)
 {
     const struct program *program = sweeper->run.program;
-    const struct transcript *transcript = &sweeper->footage.transcript;
+    const struct transcript *transcript = &sweeper->recorded_run.transcript;
     const bool is_struck = transcript->struck_at != SIZE_MAX;
     const struct state_choice choice = {
         .kills = classes & CLASS_KILL,
         .power_cuts = classes & CLASS_POWER,
-        .output_matters = program->options->check != NULL,
+        .output_matters = program->config->check != NULL,
         .first = is_struck ? MIN(transcript->struck_at + 1, transcript->log->ops.count) : 1,
-        .limit = (size_t)program->options->cases
+        .limit = (size_t)program->config->cases
                      ?: is_struck ? STATES_AFTER_A_FAULT
                                   : 0,
-        .seed = (uint64_t)program->options->seed,
+        .seed = (uint64_t)program->config->seed,
         .deadline = program->deadline,
     };
-    return disk_plan(sweeper->footage.disk, choice, out, err);
+    return disk_plan(sweeper->recorded_run.disk, choice, out, err);
 }
 
 static uint32_t site_of(const struct disk_op *op)
@@ -59,7 +55,7 @@ static json_t *key_of(const struct disk_op *op)
 
 json_t *cut_sites_describe(const struct sweeper *sweeper)
 {
-    const struct disk_log *log = sweeper->footage.transcript.log;
+    const struct disk_log *log = sweeper->recorded_run.transcript.log;
     json_t *sites = json_object();
     for (size_t i = 0; i < log->ops.count; i++) {
         const struct disk_op *op = &log->ops.items[i];
@@ -77,33 +73,34 @@ json_t *cut_sites_describe(const struct sweeper *sweeper)
 }
 
 /* A cut counts at the site of the operation before it. */
-static void add_target(json_t *targets, const struct footage *footage, const struct cut *cut,
-                       enum disk_kind disk)
+static void add_target(json_t *targets, const struct recorded_run *recorded_run,
+                       const struct cut *cut, enum disk_kind disk)
 {
-    const struct disk_log *log = footage->transcript.log;
-    AUTO(free) char *spec = cut_format(cut, disk ?: footage->disk_kind, cut->position);
+    const struct disk_log *log = recorded_run->transcript.log;
+    AUTO(free) char *spec = cut_format(cut, disk ?: recorded_run->disk_kind, cut->position);
     json_t *site = key_of(&log->ops.items[MIN(MAX(cut->position, 1), log->ops.count) - 1]);
-    json_array_append_new(targets, json_pack("{s:s,s:i,s:i,s:I,s:o}", "cut", spec, "from", 1, "to",
-                                             1, "shape", (json_int_t)footage->shape, "site", site));
+    json_array_append_new(targets,
+                          json_pack("{s:s,s:i,s:i,s:I,s:o}", "cut", spec, "from", 1, "to", 1,
+                                    "shape", (json_int_t)recorded_run->shape, "site", site));
 }
 
 /* A --fault that names one state gets a target. A bare one stands for its class. */
 static unsigned add_wishes(struct sweeper *sweeper, json_t *targets)
 {
-    const struct options *options = sweeper->run.program->options;
-    unsigned classes = sweep_classes(options) & (CLASS_KILL | CLASS_POWER);
-    for (size_t i = 0; i < options->faults.count; i++) {
-        AUTO(fault_spec) struct fault_spec wish = {0};
+    const struct config *config = sweeper->run.program->config;
+    unsigned classes = sweep_classes(config) & (CLASS_KILL | CLASS_POWER);
+    for (size_t i = 0; i < config->faults.count; i++) {
+        const struct fault_spec wish = config->faults.items[i].spec;
         AUTO(cut) struct cut cut = {0};
-        if (fault_spec_parse(options->faults.items[i], &wish, NULL) < 0 || !wish.cut)
+        if (!wish.cut)
             continue;
-        cut_from_spec(&wish, sweeper->footage.transcript.log, &cut);
+        cut_from_spec(&wish, sweeper->recorded_run.transcript.log, &cut);
         if (wish.has_when || wish.lose) {
-            add_target(targets, &sweeper->footage, &cut, wish.disk ?: options->disk);
+            add_target(targets, &sweeper->recorded_run, &cut, wish.disk ?: config->disk);
             continue;
         }
         classes |= wish.cut == CUT_KILL ? CLASS_KILL : CLASS_POWER;
-        footage_use_disk(&sweeper->footage, wish.disk ?: sweeper->footage.disk_kind);
+        recorded_run_use_disk(&sweeper->recorded_run, wish.disk ?: sweeper->recorded_run.disk_kind);
     }
     return classes;
 }
@@ -116,12 +113,10 @@ static void add_failed_syncs(json_t *targets, enum disk_kind disk)
         json_t *target = json_array_get(targets, i);
         AUTO(text) struct text text = {0};
         AUTO(fault_spec) struct fault_spec spec = {0};
-        bool is_sync = false;
+
         if (json_read_exact(json_object_get(target, "fault"), &text))
             fault_spec_parse(text.bytes, &spec, NULL);
-        for (size_t word = 0; word < COUNT_OF(syncs.bits); word++)
-            is_sync |= (spec.calls.bits[word] & syncs.bits[word]) != 0;
-        if (!is_sync || !spec.error)
+        if (!call_sets_meet(&spec.calls, &syncs) || !spec.error)
             continue;
         json_t *combined = json_copy(target);
         json_set_int(combined, "then_cuts", disk);
@@ -145,8 +140,8 @@ static int record_plainly(struct sweeper *sweeper, json_t *reply, struct error *
     const int r = sweeper_transcribe(sweeper, &(const struct test_case){0}, err);
     if (r < 0)
         return r;
-    footage_use_disk(&sweeper->footage, sweeper->run.program->options->disk);
-    AUTO(json) json_t *notes = recorder_notes(sweeper->footage.transcript.recorder);
+    recorded_run_use_disk(&sweeper->recorded_run, sweeper->run.program->config->disk);
+    AUTO(json) json_t *notes = recorder_notes(sweeper->recorded_run.transcript.recorder);
     json_object_set_new(reply, "remarks", notes ? json_copy(notes) : json_array());
     return 0;
 }
@@ -160,9 +155,10 @@ static void remark(json_t *reply, const char *text)
  */
 static int refuse_gaps_that_matter(struct sweeper *sweeper, const json_t *gaps, struct error *err)
 {
-    if (!sweeper->run.program->options->check || json_array_size(gaps) == 0)
+    if (!sweeper->run.program->config->check || json_array_size(gaps) == 0)
         return 0;
-    const struct cut lossless = {CUT_KILL, .position = sweeper->footage.transcript.log->ops.count};
+    const struct cut lossless = {CUT_KILL,
+                                 .position = sweeper->recorded_run.transcript.log->ops.count};
     const int r = sweeper_judge_cut(sweeper, &lossless, PATIENT, err);
     if (r < 0 || !sweeper->ruling.flaw)
         return r;
@@ -181,13 +177,13 @@ static int refuse_gaps_that_matter(struct sweeper *sweeper, const json_t *gaps, 
 
 int cuts_survey(struct sweeper *sweeper, json_t *reply, struct error *err)
 {
-    struct footage *footage = &sweeper->footage;
+    struct recorded_run *recorded_run = &sweeper->recorded_run;
     int r = record_plainly(sweeper, reply, err);
     if (r == 0)
         r = refuse_gaps_that_matter(sweeper, json_object_get(reply, "remarks"), err);
     if (r < 0)
         return r;
-    const struct disk_log *log = footage->transcript.log;
+    const struct disk_log *log = recorded_run->transcript.log;
     bool changes_files = false;
     for (size_t i = 0; i < log->ops.count; i++)
         changes_files |= !op_is_sync(&log->ops.items[i]);
@@ -197,7 +193,7 @@ int cuts_survey(struct sweeper *sweeper, json_t *reply, struct error *err)
     if (classes && (r = cuts_choose(sweeper, classes, &plan, err)) < 0)
         return r;
     for (size_t i = 0; i < plan.cuts.count; i++)
-        add_target(targets, footage, &plan.cuts.items[i], footage->disk_kind);
+        add_target(targets, recorded_run, &plan.cuts.items[i], recorded_run->disk_kind);
 
     json_t *states =
         json_pack("{s:I,s:I,s:i,s:b,s:I,s:I}", "operations", (json_int_t)log->ops.count, "planned",
@@ -207,16 +203,17 @@ int cuts_survey(struct sweeper *sweeper, json_t *reply, struct error *err)
     if (classes)
         json_object_set_new(states, "possible", json_real(MIN(plan.possible, 1e300)));
     if (classes & CLASS_POWER)
-        json_object_set_new(states, "disk", json_string(disk_name(footage->disk_kind)));
+        json_object_set_new(states, "disk", json_string(disk_name(recorded_run->disk_kind)));
     if (!changes_files)
         remark(reply, "warning: the command changes no file, so no kill or power cut was tried");
-    else if (!sweeper->run.program->options->check && !survival_is_at_stake(&footage->lineage))
+    else if (!sweeper->run.program->config->check &&
+             !survival_is_at_stake(&recorded_run->data_flow))
         remark(reply, "warning: the command puts no existing file at risk, so no state could fail\n"
                       "--check 'COMMAND' says what else has to survive");
 
     json_array_extend(targets, json_object_get(reply, "targets"));
     if (classes & CLASS_POWER)
-        add_failed_syncs(targets, footage->disk_kind);
+        add_failed_syncs(targets, recorded_run->disk_kind);
     json_object_set(reply, "targets", targets);
     json_set_int(reply, "sites", MAX(json_int_at(reply, "sites"), (int64_t)count_sites(log)));
     return 0;
@@ -227,11 +224,11 @@ int cuts_list_operations(struct sweeper *sweeper, json_t *reply, struct error *e
     const int r = record_plainly(sweeper, reply, err);
     if (r < 0)
         return r;
-    const size_t count = sweeper->footage.transcript.log->ops.count;
+    const size_t count = sweeper->recorded_run.transcript.log->ops.count;
     json_t *list = json_array();
     json_object_set_new(reply, "operations", list);
     for (size_t i = 0; i < count && i < OPERATIONS_LISTED; i++) {
-        json_t *operation = disk_describe_op(sweeper->footage.disk, i, NULL);
+        json_t *operation = disk_describe_op(sweeper->recorded_run.disk, i, NULL);
         json_set_int(operation, "when", (int64_t)i + 1);
         json_array_append_new(list, operation);
     }

@@ -3,8 +3,8 @@
 
 #include "harness/sweep/sweeper.h"
 
-bool sweep_makes_cuts(const struct options *options);
-bool sweep_makes_only_cuts(const struct options *options);
+bool sweep_makes_cuts(const struct config *config);
+bool sweep_makes_only_cuts(const struct config *config);
 /* The states of the latest recording that the options and `classes` ask for, from its fault on. */
 int cuts_choose(struct sweeper *sweeper, unsigned classes, struct state_plan *out,
                 struct error *err);

@@ -1,6 +1,6 @@
 #include "harness/sweep/expectation.h"
 
-#include "harness/report/describe.h"
+#include "harness/finding/describe.h"
 #include "inject/base/file.h"
 
 #include <inttypes.h>
@@ -85,7 +85,7 @@ static void learn_habits(struct expectation *expected, const struct execution *r
 
 bool file_is_compared(const struct program *program, const struct file_state *file)
 {
-    const struct word_list *ignored = &program->options->ignore;
+    const struct word_list *ignored = &program->config->ignore;
     for (size_t i = 0; i < ignored->count; i++) {
         /* A pattern that names a folder covers what lies below it. */
         AUTO(free) char *below = xformat("%s/*", ignored->items[i]);

@@ -1,6 +1,6 @@
 #include "harness/sweep/finding.h"
 
-#include "harness/report/describe.h"
+#include "harness/finding/describe.h"
 #include "inject/base/file.h"
 
 static const struct firing *last_first_firing(const struct injector *injector)

@@ -5,7 +5,7 @@
  */
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 
 /*
  * `confirmed` lists {"index", "suspected", "site", "finding", "look"?}, and is sorted here.

@@ -1,7 +1,7 @@
 #include "harness/sweep/inputs.h"
 
+#include "harness/base/tree.h"
 #include "harness/report/report.h"
-#include "harness/sandbox/tree.h"
 #include "inject/base/file.h"
 
 #include <fcntl.h>
@@ -39,7 +39,7 @@ json_t *inputs_list(const struct execution *run, const struct ledger *ledger)
          name && json_array_size(inputs) < INPUTS_LISTED; name = name->hh.next)
         if (name->first_read && !strchr("/<", name->name[0]))
             add_original(inputs, sandbox, name->name);
-    const char *input = run->program->options->input;
+    const char *input = run->program->config->input;
     if (input && input[0] == '/' && path_is_within(input, sandbox_directory(sandbox)))
         add_original(inputs, sandbox, input + strlen(sandbox_directory(sandbox)) + 1);
     else if (input && input[0] != '/')

@@ -1,16 +1,16 @@
 #include "harness/sweep/jobs.h"
 
+#include "harness/campaign/session.h"
 #include "harness/campaign/site_map.h"
 #include "harness/case/case_json.h"
-#include "harness/cli/session.h"
+#include "harness/finding/describe.h"
 #include "harness/program/keep.h"
-#include "harness/report/describe.h"
 #include "harness/report/report.h"
-#include "harness/reproduce/known_crash.h"
 #include "harness/sweep/campaign.h"
 #include "harness/sweep/confirm.h"
 #include "harness/sweep/cut_plan.h"
 #include "harness/sweep/inputs.h"
+#include "harness/sweep/reproduce/known_crash.h"
 
 #include <errno.h>
 #include <inttypes.h>
@@ -56,10 +56,10 @@ static int job_survey(struct sweep *sweep, json_t *reply, struct error *err)
         worker_tell(sweep->worker, json_pack("{s:o}", "used", files_used(&sweeper->run, inputs)));
         sweep_tell_sites(sweep, targets);
     }
-    if (!sweep->program.options->input &&
+    if (!sweep->program.config->input &&
         ledger_name(&sweeper->expected.ledger, "<stdin>")->first_read)
         json_object_set_new(reply, "read_empty_input", json_true());
-    if (!sweep_makes_cuts(sweep->program.options))
+    if (!sweep_makes_cuts(sweep->program.config))
         return 0;
     r = cuts_survey(&sweep->sweeper, reply, err);
     if (r == 0)
@@ -88,13 +88,13 @@ static int job_sites(struct sweep *sweep, json_t *reply, struct error *err)
             continue;
         json_t *entry = site_describe(site, NULL);
         json_object_set(entry, "faults", faults);
-        if (sweep->program.options->json)
+        if (sweep->program.config->json)
             json_object_set_new(entry, "stack", describe_stack(site->key.stack, NULL));
         else
             reduce_stack_to_a_line(entry);
         json_array_append_new(list, entry);
     }
-    return r == 0 && sweep_makes_cuts(sweep->program.options)
+    return r == 0 && sweep_makes_cuts(sweep->program.config)
                ? cuts_list_operations(&sweep->sweeper, reply, err)
                : r;
 }
@@ -116,19 +116,19 @@ static int handle(struct worker *worker, struct job_context *context, json_t *jo
 {
     struct sweep *sweep = (struct sweep *)context;
     struct execution *run = &sweep->sweeper.run;
-    const struct options *options = sweep->program.options;
+    const struct config *config = sweep->program.config;
     int r = 0;
     if (!run->program) {
         r = execution_init(run, &sweep->program, &worker->engine, false, err);
         sweep->sweeper.known_crash = json_object_get(sweep->known_crash, "stack");
-        execution_record(run, sweep_classes(options), &options->faults);
+        execution_record(run, sweep_classes(config), &config->faults);
     }
     sweep->worker = worker;
     if (r == 0)
         r = do_job(sweep, job, reply, err);
     sweep_count_runs(sweep, reply);
-    const bool only_cuts = json_true_at(reply, "is_cut") || sweep_makes_only_cuts(options);
-    if (!options->check && !sweep->known_crash && !only_cuts)
+    const bool only_cuts = json_true_at(reply, "is_cut") || sweep_makes_only_cuts(config);
+    if (!config->check && !sweep->known_crash && !only_cuts)
         json_object_set_new(reply, "unstable",
                             expectation_unstable_names(&sweep->sweeper.expected));
     if (run->result.without_agent[0])
@@ -140,20 +140,20 @@ static int handle(struct worker *worker, struct job_context *context, json_t *jo
     return r == -ETIME ? 0 : r;
 }
 
-int sweep_open(struct sweep *sweep, const struct options *options, const char *const *argv,
+int sweep_open(struct sweep *sweep, const struct config *config, const char *const *argv,
                bool allocations, struct error *err)
 {
-    if (options->command == COMMAND_REPRODUCE && sweep_makes_cuts(options))
+    if (config->command == COMMAND_REPRODUCE && sweep_makes_cuts(config))
         return error_set(err, -EINVAL,
                          "a kill or a power cut ends the program, so it cannot cause a crash\n"
                          "  to see what one leaves, use mishap sweep --faults kill,power");
     sweep->program.allocations = allocations;
     sweep->workers.handler = handle;
     sweep->workers.context = (struct job_context *)sweep;
-    int r = program_open(&sweep->program, options, argv, &sweep->workers, err);
-    if (r == 0 && options->command == COMMAND_REPRODUCE)
+    int r = program_open(&sweep->program, config, argv, &sweep->workers, err);
+    if (r == 0 && config->command == COMMAND_REPRODUCE)
         r = known_crash_load(&sweep->program, &sweep->known_crash, err);
-    return r < 0 ? r : keep_prepare(&sweep->workers, options->keep, err);
+    return r < 0 ? r : keep_prepare(&sweep->workers, config->keep, err);
 }
 
 void auto_sweep(struct sweep *sweep)

@@ -20,7 +20,7 @@ struct sweep {
 };
 
 /* "survey", "sites", "try" or "replay". Every reply has "runs", and may have "out_of_time". */
-int sweep_open(struct sweep *sweep, const struct options *options, const char *const *argv,
+int sweep_open(struct sweep *sweep, const struct config *config, const char *const *argv,
                bool allocations, struct error *err);
 void auto_sweep(struct sweep *sweep);
 

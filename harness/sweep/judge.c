@@ -1,11 +1,11 @@
 /* The verdicts of docs/sweep.md. Each function rules on one, and the first that applies stands. */
+#include "harness/finding/describe.h"
 #include "harness/program/shells.h"
-#include "harness/report/describe.h"
 #include "harness/report/text.h"
-#include "harness/reproduce/likeness.h"
 #include "harness/sweep/aborts.h"
 #include "harness/sweep/difference.h"
 #include "harness/sweep/loss.h"
+#include "harness/sweep/reproduce/likeness.h"
 #include "harness/sweep/survival.h"
 #include "harness/sweep/sweeper.h"
 #include "inject/base/clock.h"
@@ -302,7 +302,7 @@ int sweeper_judge(struct sweeper *sweeper, struct error *err)
     }
     if (judge_crashes(sweeper) || judge_hang(sweeper))
         return 0;
-    if (sweeper->run.program->options->check) {
+    if (sweeper->run.program->config->check) {
         const int r = judge_by_check(sweeper, err);
         if (r < 0 || sweeper->ruling.flaw)
             return r;
@@ -317,11 +317,11 @@ int sweeper_judge(struct sweeper *sweeper, struct error *err)
 static int judge_state_by_check(struct sweeper *sweeper, const struct cut *cut, enum pace pace,
                                 struct error *err)
 {
-    struct footage *footage = &sweeper->footage;
-    const int64_t timeout = sweeper->run.program->options->timeout ?: 10 * SECOND;
-    int r = transcript_build(&footage->transcript, footage->disk, cut, NULL, err);
+    struct recorded_run *recorded_run = &sweeper->recorded_run;
+    const int64_t timeout = sweeper->run.program->config->timeout ?: 10 * SECOND;
+    int r = transcript_build(&recorded_run->transcript, recorded_run->disk, cut, NULL, err);
     if (r == 0)
-        r = footage_rewind(footage, cut, &sweeper->run, err);
+        r = recorded_run_rewind(recorded_run, cut, &sweeper->run, err);
     if (r == 0)
         r = checker_run(&sweeper->checker, &sweeper->run, pace == QUICK ? timeout : 3 * timeout,
                         err);
@@ -332,14 +332,15 @@ static int judge_state_by_check(struct sweeper *sweeper, const struct cut *cut, 
 
 static int judge_survival(struct sweeper *sweeper, const struct cut *cut, struct error *err)
 {
-    struct footage *footage = &sweeper->footage;
-    AUTO(remains) struct remains remains = {0};
-    remains_init(&remains, &footage->lineage);
-    const int r = transcript_build(&footage->transcript, footage->disk, cut, &remains.finder, err);
+    struct recorded_run *recorded_run = &sweeper->recorded_run;
+    AUTO(surviving_files) struct surviving_files surviving_files = {0};
+    surviving_files_init(&surviving_files, &recorded_run->data_flow);
+    const int r = transcript_build(&recorded_run->transcript, recorded_run->disk, cut,
+                                   &surviving_files.finder, err);
     if (r < 0)
         return r;
     struct survival_report report = {0};
-    survival_judge(&remains, &report);
+    survival_judge(&surviving_files, &report);
     sweeper->ruling.detail = report.detail;
     if (report.survival == DOES_NOT_SURVIVE)
         rule(&sweeper->ruling, FLAW_DATA_LOSS, "%s is lost", report.name);
@@ -357,6 +358,6 @@ int sweeper_judge_cut(struct sweeper *sweeper, const struct cut *cut, enum pace 
     if (worker_interrupted || clock_now() >= program->deadline)
         return worker_interrupted ? -EINTR : -ETIME;
     sweeper->run.runs++;
-    return program->options->check ? judge_state_by_check(sweeper, cut, pace, err)
-                                   : judge_survival(sweeper, cut, err);
+    return program->config->check ? judge_state_by_check(sweeper, cut, pace, err)
+                                  : judge_survival(sweeper, cut, err);
 }

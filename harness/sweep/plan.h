@@ -7,8 +7,8 @@
  */
 #pragma once
 
-#include "harness/campaign/shard.h"
-#include "harness/case/json.h"
+#include "harness/base/json.h"
+#include "harness/base/shard.h"
 
 struct plan_place {
     size_t target;

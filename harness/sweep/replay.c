@@ -1,8 +1,9 @@
 /* Runs a program's saved case. A case whose fault no longer fires is stale, and never a pass. */
+#include "harness/campaign/session.h"
 #include "harness/case/case_json.h"
-#include "harness/cli/session.h"
+#include "harness/cli/options.h"
+#include "harness/probe/allocation/allocations.h"
 #include "harness/report/report.h"
-#include "harness/run/allocations.h"
 #include "harness/sweep/campaign.h"
 #include "harness/sweep/inputs.h"
 #include "harness/sweep/jobs.h"
@@ -26,15 +27,10 @@ char *program_landmark(const json_t *root)
 /* Returns whether any is of an allocator. */
 static int check_faults(const struct test_case *test, struct error *err)
 {
-    bool allocations = false;
+
     if (test->faults.count == 0)
         return error_set(err, -EINVAL, "it has no \"faults\", so it would test nothing");
-    for (size_t i = 0; i < test->faults.count; i++) {
-        AUTO(fault_spec) struct fault_spec spec = {0};
-        fault_spec_parse(test->faults.items[i].spec, &spec, NULL);
-        allocations |= spec.function && allocations_cover(spec.function);
-    }
-    return allocations;
+    return fault_list_count(&test->faults, fault_is_of_an_allocator) > 0;
 }
 
 static int explain_staleness(const json_t *reply, const struct test_case *test, struct error *err)
@@ -47,7 +43,7 @@ static int explain_staleness(const json_t *reply, const struct test_case *test, 
     else
         text_format(&text, "only %" PRId64 " of its %zu faults fired", fired, test->faults.count);
     text_format(&text, ", so passing proves nothing\n  the fault is %s\n",
-                test->faults.items[json_int_at(missed, "index")].spec);
+                test->faults.items[json_int_at(missed, "index")].text);
     if (fired > 0)
         text_format(&text,
                     "  the command %s; if a fix makes it stop or turn off before that fault,\n"
@@ -64,7 +60,7 @@ static int explain_staleness(const json_t *reply, const struct test_case *test, 
                      text.bytes);
 }
 
-static int save_shrunk(const struct options *options, const json_t *reply, const json_t *root,
+static int save_shrunk(const struct config *config, const json_t *reply, const json_t *root,
                        const char *path, json_t *report, struct error *err)
 {
     json_t *finding = json_object_get(reply, "finding");
@@ -84,13 +80,13 @@ static int save_shrunk(const struct options *options, const json_t *reply, const
         json_object_get(root, "comment"), "inputs",
         json_array_size(json_object_get(reply, "inputs")) ? json_object_get(reply, "inputs")
                                                           : NULL);
-    if (json_object_get(root, "seed") || options->has_seed)
-        json_set_int(shrunk, "seed", options->seed);
+    if (json_object_get(root, "seed") || config->has_seed)
+        json_set_int(shrunk, "seed", config->seed);
     AUTO(saved_case) struct saved_case saved = {0};
-    return session_save_case(options, &saved, shrunk, finding, err);
+    return session_save_case(config, &saved, shrunk, finding, err);
 }
 
-static int take_reply(const struct options *options, const json_t *reply, const json_t *root,
+static int take_reply(const struct config *config, const json_t *reply, const json_t *root,
                       const char *path, const struct test_case *test, json_t *report,
                       struct error *err)
 {
@@ -105,9 +101,9 @@ static int take_reply(const struct options *options, const json_t *reply, const 
         if (json_true_at(reply, "moved"))
             report_note(report, "the site of a fault has changed, and the same bug showed at "
                                 "another; --shrink saves the case with that one");
-        if (options->shrink)
-            return save_shrunk(options, reply, root, path, report, err);
-        session_mark_replayed(options, finding, root, path);
+        if (config->shrink)
+            return save_shrunk(config, reply, root, path, report, err);
+        session_mark_replayed(config, finding, root, path);
         return 0;
     }
     const char *topic = NULL;
@@ -123,36 +119,36 @@ static int take_reply(const struct options *options, const json_t *reply, const 
 static int replay(json_t *root, const char *path, char *const *arguments, json_t *report,
                   struct error *err)
 {
-    AUTO(options) struct options options = {0};
+    AUTO(config) struct config config = {0};
     AUTO(case) struct test_case test = {0};
     AUTO(words) char **argv = json_read_words(json_object_get(root, "command"));
     if (!argv || !argv[0])
         return error_set(err, -EINVAL,
                          "\"command\" must be a list of words, such as [\"gzip\", \"in\"]");
-    int r = options_parse(&options, COMMAND_REPLAY, arguments, err);
-    if (r == 0 && json_object_size(options.set) > 0)
+    int r = options_parse(&config, COMMAND_REPLAY, arguments, err);
+    if (r == 0 && config.set.count > 0)
         r = error_set(err, -EINVAL, "--set is for a model's case, and this is a program's");
     if (r == 0)
-        r = options_recall(&options, json_object_get(root, "options"), err);
+        r = options_recall(&config, json_object_get(root, "options"), err);
     if (r == 0)
         r = case_from_json(root, &test, err);
     if (r == 0)
         r = check_faults(&test, err);
     if (r < 0)
         return r;
-    if (!options.has_seed && json_object_get(root, "seed"))
-        options.seed = json_int_at(root, "seed");
+    if (!config.has_seed && json_object_get(root, "seed"))
+        config.seed = json_int_at(root, "seed");
 
     inputs_note_changes(json_object_get(root, "inputs"), report);
     AUTO(sweep) struct sweep sweep = {0};
     AUTO(json) json_t *reply = json_object();
-    r = sweep_open(&sweep, &options, (const char *const *)argv, r > 0, err);
+    r = sweep_open(&sweep, &config, (const char *const *)argv, r > 0, err);
     if (r == 0)
         r = workers_ask(&sweep.workers,
                         json_pack("{s:s,s:O,s:I}", "do", "replay", "case", root, "attempts",
-                                  (json_int_t)session_replay_attempts(&options, root)),
+                                  (json_int_t)session_replay_attempts(&config, root)),
                         reply, err);
-    return r < 0 ? r : take_reply(&options, reply, root, path, &test, report, err);
+    return r < 0 ? r : take_reply(&config, reply, root, path, &test, report, err);
 }
 
 int sweep_replay(json_t *root, const char *path, char *const *arguments, json_t *report,

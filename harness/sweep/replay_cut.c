@@ -40,17 +40,17 @@ static int search_states(struct sweeper *sweeper, const char *kind, struct cut *
 static int replay_once(struct sweeper *sweeper, const struct fault_spec *spec, const char *kind,
                        struct cut *cut, json_t **finding, json_t *reply, struct error *err)
 {
-    const struct options *options = sweeper->run.program->options;
-    struct footage *footage = &sweeper->footage;
-    AUTO(json) json_t *notes = recorder_notes(footage->transcript.recorder);
+    const struct config *config = sweeper->run.program->config;
+    struct recorded_run *recorded_run = &sweeper->recorded_run;
+    AUTO(json) json_t *notes = recorder_notes(recorded_run->transcript.recorder);
     json_object_set_new(reply, "remarks", notes ? json_copy(notes) : json_array());
-    footage_use_disk(footage, options->disk ?: spec->disk);
+    recorded_run_use_disk(recorded_run, config->disk ?: spec->disk);
     auto_cut(cut);
-    cut_from_spec(spec, footage->transcript.log, cut);
+    cut_from_spec(spec, recorded_run->transcript.log, cut);
     int r = sweeper_judge_cut(sweeper, cut, QUICK, err);
     json_object_set(reply, "notes", sweeper->ruling.notes);
     if (r == 0 && sweeper->ruling.flaw)
-        r = cut_confirm(sweeper, cut, options->shrink, finding, err);
+        r = cut_confirm(sweeper, cut, config->shrink, finding, err);
     return r == 0 && !*finding && kind ? search_states(sweeper, kind, cut, finding, reply, err) : r;
 }
 
@@ -78,32 +78,32 @@ int job_replay_cut(struct sweep *sweep, const json_t *job, struct test_case *tes
                    struct error *err)
 {
     struct sweeper *sweeper = &sweep->sweeper;
-    struct footage *footage = &sweeper->footage;
+    struct recorded_run *recorded_run = &sweeper->recorded_run;
     const json_t *saved = json_object_get(json_object_get(job, "case"), "finding");
-    AUTO(fault_spec) struct fault_spec spec = {0};
+    struct fault_spec spec = {0};
     AUTO(cut) struct cut cut = {0};
     AUTO(json) json_t *finding = NULL;
     int r = case_find_cut(test, &spec, err);
-    if (r == 0 && sweep->program.options->gdb)
+    if (r == 0 && sweep->program.config->gdb)
         r = error_set(err, -EINVAL,
                       "a kill or a power cut leaves no process for --gdb to stop\n"
                       "  --keep DIR gives the files that it leaves");
     for (int64_t i = 0; r == 0 && !finding && i < json_int_at(job, "attempts"); i++) {
-        footage->is_recorded &= i == 0;
+        recorded_run->is_recorded &= i == 0;
         r = sweeper_transcribe(sweeper, test, err);
-        if (r == 0 && (!footage->is_usable || footage->transcript.log->ops.count == 0))
-            r = refuse_recording(&sweeper->run, &footage->transcript, err);
+        if (r == 0 && (!recorded_run->is_usable || recorded_run->transcript.log->ops.count == 0))
+            r = refuse_recording(&sweeper->run, &recorded_run->transcript, err);
         if (r == 0)
             r = replay_once(sweeper, &spec, json_string_at(saved, "kind"), &cut, &finding, reply,
                             err);
     }
     if (r == 0 && sweep->workers.kept_fd > 0)
-        r = transcript_build(&footage->transcript, footage->disk, &cut, NULL, err);
+        r = transcript_build(&recorded_run->transcript, recorded_run->disk, &cut, NULL, err);
     if (r == 0)
         r = keep_files(sweeper->run.engine->sandbox, sweep->workers.kept_fd, err);
     if (r < 0)
         return r;
-    cut_put_in_case(footage, &cut, test);
+    cut_put_in_case(recorded_run, &cut, test);
     case_to_json(test, reply);
     json_object_set(reply, "finding", finding);
     json_object_set_new(reply, "is_cut", json_true());

@@ -1,9 +1,9 @@
 /* A worker's side of replaying a program's case. */
+#include "harness/base/tree.h"
 #include "harness/case/case_json.h"
-#include "harness/debug/debug.h"
+#include "harness/finding/cores.h"
+#include "harness/model/search/debug.h"
 #include "harness/program/keep.h"
-#include "harness/report/cores.h"
-#include "harness/sandbox/tree.h"
 #include "harness/sweep/confirm.h"
 #include "harness/sweep/inputs.h"
 #include "harness/sweep/jobs.h"
@@ -41,19 +41,17 @@ static void describe_miss(const struct execution *run, json_t *reply)
 
 /* The sites of the fault's call and file, in a run with the case's other faults. */
 static int list_other_sites(struct sweeper *sweeper, const struct test_case *test, size_t index,
-                            name_list *faults, struct error *err)
+                            struct test_case *others, struct error *err)
 {
     struct execution *run = &sweeper->run;
-    const char *text = test->faults.items[index].spec;
-    AUTO(fault_spec) struct fault_spec spec = {0};
-    fault_spec_parse(text, &spec, NULL);
-    execution_record(run, 0, &(const struct word_list){&text, 1});
+    struct fault_spec spec = test->faults.items[index].spec;
+    execution_record(run, 0, &(const struct fault_list){&test->faults.items[index], 1, 1});
     const int r = sweeper_try(sweeper, test, QUICK, true, err);
     for (const struct site *site = run->engine->sites.sites;
-         r == 0 && site && faults->count < OTHER_SITES_TRIED; site = site->hh.next) {
+         r == 0 && site && others->faults.count < OTHER_SITES_TRIED; site = site->hh.next) {
         spec.site = site->id;
         if (site_is_named_by(site, &spec) && site_matches(site, &spec) && site->in_scope)
-            ARRAY_PUSH(*faults, fault_spec_format(&spec));
+            case_add_fault(others, &others->faults, &spec);
     }
     return r;
 }
@@ -65,12 +63,12 @@ static int list_other_sites(struct sweeper *sweeper, const struct test_case *tes
 static int follow_moved_site(struct sweeper *sweeper, struct test_case *test, size_t index,
                              const json_t *saved, json_t **finding, struct error *err)
 {
-    AUTO(names) name_list faults = {0};
+    AUTO(case) struct test_case others = {0};
     AUTO(json) json_t *notes = json_object();
-    const char *original = test->faults.items[index].spec;
-    int r = list_other_sites(sweeper, test, index, &faults, err);
-    for (size_t i = 0; r == 0 && !*finding && i < faults.count; i++) {
-        test->faults.items[index].spec = arena_string(&test->arena, faults.items[i]);
+    const struct fault original = test->faults.items[index];
+    int r = list_other_sites(sweeper, test, index, &others, err);
+    for (size_t i = 0; r == 0 && !*finding && i < others.faults.count; i++) {
+        test->faults.items[index] = fault_of_spec(&test->arena, &others.faults.items[i].spec);
         r = sweeper_try(sweeper, test, QUICK, false, err);
         if (r == 0 && strcmp(flaw_name(sweeper->ruling.flaw), json_string_at(saved, "kind")) == 0)
             r = sweeper_confirm(sweeper, test, true, finding, notes, err);
@@ -82,7 +80,7 @@ static int follow_moved_site(struct sweeper *sweeper, struct test_case *test, si
         }
     }
     if (!*finding)
-        test->faults.items[index].spec = original;
+        test->faults.items[index] = original;
     return r;
 }
 
@@ -93,7 +91,7 @@ static int shrink_case(struct sweeper *sweeper, struct test_case *test, json_t *
     AUTO(json) json_t *notes = json_object();
     json_t *confirmed = NULL;
     case_copy(&smaller, test);
-    const int64_t allowed = sweeper->run.program->options->shrink_time ?: 60 * SECOND;
+    const int64_t allowed = sweeper->run.program->config->shrink_time ?: 60 * SECOND;
     int r = sweeper_shrink_until(sweeper, &smaller, *finding, clock_now() + allowed, err);
     if (r == -ETIME)
         json_object_set_new(reply, "unfinished", json_true());
@@ -123,9 +121,8 @@ int job_replay_program(struct sweep *sweep, json_t *job, json_t *reply, struct e
     int r = case_from_json(json_object_get(job, "case"), &test, err);
     if (r == 0)
         r = sweep_prepare(sweep, false, err);
-    for (size_t i = 0; r == 0 && i < test.faults.count; i++)
-        if (fault_is_cut(test.faults.items[i].spec))
-            return job_replay_cut(sweep, job, &test, reply, err);
+    if (r == 0 && fault_list_count(&test.faults, fault_is_cut) > 0)
+        return job_replay_cut(sweep, job, &test, reply, err);
     sweeper->saved_id = json_object_get(saved, "id");
     size_t fired = 0;
     for (int64_t i = 0; r == 0 && !finding && i < json_int_at(job, "attempts"); i++) {
@@ -147,9 +144,9 @@ int job_replay_program(struct sweep *sweep, json_t *job, json_t *reply, struct e
         json_object_set_new(reply, "moved", json_boolean(finding));
         fired += finding != NULL;
     }
-    if (r == 0 && finding && sweep->program.options->shrink)
+    if (r == 0 && finding && sweep->program.config->shrink)
         r = shrink_case(sweeper, &test, &finding, reply, err);
-    if (r == 0 && sweep->program.options->gdb)
+    if (r == 0 && sweep->program.config->gdb)
         r = debug_program(sweeper, &test, finding, json_int_at(job, "attempts"), err);
     sweeper->saved_id = NULL;
     if (r < 0)

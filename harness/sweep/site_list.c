@@ -1,8 +1,8 @@
 /* `mishap sites`. */
-#include "harness/report/console.h"
-#include "harness/report/describe.h"
+#include "harness/base/console.h"
+#include "harness/finding/describe.h"
 #include "harness/report/report.h"
-#include "harness/report/tame.h"
+#include "harness/report/sanitize.h"
 #include "harness/report/text.h"
 #include "harness/sweep/campaign.h"
 #include "harness/sweep/cut_plan.h"
@@ -32,7 +32,7 @@ void site_add_place(struct text *out, const json_t *stack)
 
 static void print_sites(const json_t *given)
 {
-    AUTO(json) json_t *list = tame_copy(given);
+    AUTO(json) json_t *list = sanitized_copy(given);
     int call_width = (int)strlen("call");
     int path_width = (int)strlen("file");
     size_t i = 0;
@@ -59,7 +59,7 @@ static void print_sites(const json_t *given)
 
 static void print_operations(const json_t *given)
 {
-    AUTO(json) json_t *list = tame_copy(given);
+    AUTO(json) json_t *list = sanitized_copy(given);
     enum { WIDEST = 56 };
     int width = (int)strlen("operation");
     size_t i = 0;
@@ -78,12 +78,12 @@ static void print_operations(const json_t *given)
         console_print("%s\n", text.bytes);
 }
 
-int sweep_list_sites(const struct options *options, json_t *report, struct error *err)
+int sweep_list_sites(const struct config *config, json_t *report, struct error *err)
 {
     AUTO(sweep) struct sweep sweep = {0};
     AUTO(json) json_t *reply = json_object();
     int r =
-        sweep_open(&sweep, options, options->operands.items, sweep_fails_allocations(options), err);
+        sweep_open(&sweep, config, config->operands.items, sweep_fails_allocations(config), err);
     if (r == 0)
         r = workers_ask(&sweep.workers, json_pack("{s:s}", "do", "sites"), reply, err);
     if (r == 0 && json_true_at(reply, "out_of_time"))
@@ -98,7 +98,7 @@ int sweep_list_sites(const struct options *options, json_t *report, struct error
     json_t *operations = json_object_get(reply, "operations");
     json_object_set(report, "operations", operations);
     sweep_note_limits(report, reply);
-    if (!options->json || strcmp(options->json, "-") != 0) {
+    if (!config->json || strcmp(config->json, "-") != 0) {
         print_sites(list);
         print_operations(operations);
     }
@@ -110,7 +110,7 @@ int sweep_list_sites(const struct options *options, json_t *report, struct error
             json_array_size(operations)
                 ? "; to cut after the first: mishap run --fault power:when=1 --keep DIR -- ..."
                 : "");
-    if (sweep_makes_only_cuts(options))
+    if (sweep_makes_only_cuts(config))
         return 0;
     console_print("%zu site%s", count, plural(count));
     if (count > 0)

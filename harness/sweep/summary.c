@@ -1,6 +1,6 @@
 #include "harness/sweep/summary.h"
 
-#include "harness/report/console.h"
+#include "harness/base/console.h"
 
 #include <inttypes.h>
 

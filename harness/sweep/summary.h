@@ -1,6 +1,6 @@
 /* The last lines that a sweep prints. */
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 
 void sweep_print_summary(const json_t *report, bool only_cuts, int64_t duration);

@@ -15,7 +15,7 @@ void auto_sweeper(struct sweeper *sweeper)
 {
     ruling_clear(&sweeper->ruling);
     auto_files(&sweeper->files);
-    auto_footage(&sweeper->footage);
+    auto_recorded_run(&sweeper->recorded_run);
     auto_checker(&sweeper->checker);
     auto_expectation(&sweeper->expected);
     auto_execution(&sweeper->run);
@@ -48,7 +48,7 @@ static void add_remedy(struct text *out, const struct execution *run)
         text_add(out, " to give it a private copy\n");
     } else if (run->result.end == RUN_HUNG) {
         text_add(out, "  the command has to end by itself; if it is only slow, raise --timeout\n");
-    } else if (!run->program->options->input && ledger_name(&run->ledger, "<stdin>")->first_read) {
+    } else if (!run->program->config->input && ledger_name(&run->ledger, "<stdin>")->first_read) {
         text_add(out, "  it read standard input, which is empty; give it some with --stdin FILE\n");
     }
 }
@@ -76,7 +76,7 @@ static int run_plainly(struct sweeper *sweeper, bool recording, bool with_ledger
     const struct run_manner manner = {
         .recording = recording,
         .with_ledger = with_ledger,
-        .timeout = sweeper->run.program->options->timeout ?: control_timeout,
+        .timeout = sweeper->run.program->config->timeout ?: control_timeout,
         .linger = patient_linger,
     };
     const int r = execution_run(&sweeper->run, &(const struct test_case){0}, manner, err);
@@ -98,7 +98,7 @@ int sweeper_control(struct sweeper *sweeper, bool recording, struct error *err)
     if (r < 0)
         return r;
     expectation_learn(&sweeper->expected, run, &sweeper->files);
-    if (run->program->options->check)
+    if (run->program->config->check)
         r = checker_run(&sweeper->checker, run, run->manner.timeout, err);
     if (r < 0 || !sweeper->checker.failure)
         return r;
@@ -113,20 +113,16 @@ int sweeper_control(struct sweeper *sweeper, bool recording, struct error *err)
 static bool fails_a_flush(const struct test_case *test)
 {
     const struct call_set flushes = calls_with_traits(CALL_CLOSES | CALL_SYNCS);
-    for (size_t i = 0; i < test->faults.count; i++) {
-        AUTO(fault_spec) struct fault_spec spec = {0};
-        fault_spec_parse(test->faults.items[i].spec, &spec, NULL);
-        for (size_t word = 0; word < COUNT_OF(flushes.bits); word++)
-            if (spec.calls.bits[word] & flushes.bits[word])
-                return true;
-    }
+    for (size_t i = 0; i < test->faults.count; i++)
+        if (call_sets_meet(&test->faults.items[i].spec.calls, &flushes))
+            return true;
     return false;
 }
 
 static struct run_manner manner_for(const struct sweeper *sweeper, enum pace pace)
 {
     const struct expectation *expected = &sweeper->expected;
-    const int64_t given = sweeper->run.program->options->timeout;
+    const int64_t given = sweeper->run.program->config->timeout;
     const int64_t usual = expected->duration - (expected->leaves_processes ? patient_linger : 0);
     const int64_t window = given ?: MAX(SECOND, 5 * usual);
     const int64_t lift_after = MAX(window / 2, 3 * usual);
@@ -165,20 +161,20 @@ int sweeper_try(struct sweeper *sweeper, const struct test_case *test, enum pace
 
 int sweeper_transcribe(struct sweeper *sweeper, const struct test_case *test, struct error *err)
 {
-    struct footage *footage = &sweeper->footage;
-    const uint64_t key = footage_key(test);
-    if (footage->is_recorded && footage->key == key)
+    struct recorded_run *recorded_run = &sweeper->recorded_run;
+    const uint64_t key = recorded_run_key(test);
+    if (recorded_run->is_recorded && recorded_run->key == key)
         return 0;
     const struct run_manner plain = {
         .with_ledger = true,
-        .timeout = sweeper->run.program->options->timeout ?: control_timeout,
+        .timeout = sweeper->run.program->config->timeout ?: control_timeout,
         .linger = patient_linger,
     };
     struct run_manner manner = key ? manner_for(sweeper, PATIENT) : plain;
-    manner.transcript = &footage->transcript;
-    footage->is_recorded = false;
+    manner.transcript = &recorded_run->transcript;
+    recorded_run->is_recorded = false;
     int r = execution_run(&sweeper->run, test, manner, err);
     if (r == 0 && !key && !execution_succeeded(&sweeper->run))
         r = refuse_failing_program(sweeper, err);
-    return r < 0 ? r : footage_adopt(footage, &sweeper->run, test, err);
+    return r < 0 ? r : recorded_run_adopt(recorded_run, &sweeper->run, test, err);
 }

@@ -3,7 +3,7 @@
 
 #include "harness/sweep/check.h"
 #include "harness/sweep/expectation.h"
-#include "harness/sweep/footage.h"
+#include "harness/sweep/recorded_run.h"
 
 /* The worst come first. */
 enum flaw {
@@ -30,7 +30,7 @@ struct sweeper {
     struct execution run;
     struct expectation expected;
     struct checker checker;
-    struct footage footage;
+    struct recorded_run recorded_run;
     const json_t *known_crash; /* its stack, if no other flaw is of interest */
     const json_t *saved_id;    /* of a case's finding: that crash counts even if it is on purpose */
     struct file_states files;  /* of the last run */

@@ -1,7 +1,7 @@
 #include "harness/sweep/targets.h"
 
-#include "harness/report/describe.h"
-#include "harness/reproduce/likeness.h"
+#include "harness/finding/describe.h"
+#include "harness/sweep/reproduce/likeness.h"
 
 #include <inttypes.h>
 #include <sys/param.h>
@@ -11,22 +11,17 @@ typedef ARRAY(struct aim {
     bool persists;
 }) aim_list;
 
-unsigned sweep_classes(const struct options *options)
+unsigned sweep_classes(const struct config *config)
 {
-    if (options->has_classes || options->faults.count > 0)
-        return options->classes;
+    if (config->has_classes || config->faults.count > 0)
+        return config->classes;
     return CLASS_IO | CLASS_ALLOC | CLASS_PROC | CLASS_NET;
 }
 
-bool sweep_fails_allocations(const struct options *options)
+bool sweep_fails_allocations(const struct config *config)
 {
-    for (size_t i = 0; i < options->faults.count; i++) {
-        AUTO(fault_spec) struct fault_spec spec = {0};
-        fault_spec_parse(options->faults.items[i], &spec, NULL);
-        if (spec.function && allocations_cover(spec.function))
-            return true;
-    }
-    return sweep_classes(options) & CLASS_ALLOC;
+    return fault_list_count(&config->faults, fault_is_of_an_allocator) > 0 ||
+           sweep_classes(config) & CLASS_ALLOC;
 }
 
 static char *place_key(const struct site *site)
@@ -76,7 +71,7 @@ static bool is_in_scope(const struct program *program, const struct site *site)
 
 static void aim_hazards(aim_list *out, const struct program *program, const struct site *site)
 {
-    const unsigned classes = sweep_classes(program->options);
+    const unsigned classes = sweep_classes(program->config);
     for (const struct hazard *hazard = site->hazards; hazard && hazard->fault_class; hazard++)
         if (hazard->fault_class & classes && !(hazard->needs & ~site->key.facts) &&
             (hazard->error || MAX(site->first.transferred, site->last.transferred) > 1))
@@ -86,11 +81,10 @@ static void aim_hazards(aim_list *out, const struct program *program, const stru
 
 /* A fault that names a path reaches it wherever it is; the others keep to the scope. */
 static void aim_wish(aim_list *out, const struct program *program, const struct site *site,
-                     const char *text)
+                     struct fault_spec wish)
 {
-    AUTO(fault_spec) struct fault_spec wish = {0};
-    if (fault_spec_parse(text, &wish, NULL) < 0 || !site_is_named_by(site, &wish) ||
-        !site_matches(site, &wish) || !(is_in_scope(program, site) || wish.path || wish.site))
+    if (!site_is_named_by(site, &wish) || !site_matches(site, &wish) ||
+        !(is_in_scope(program, site) || wish.path || wish.site))
         return;
     const struct hazard *hazard = hazard_find(site->hazards, wish.error, site->key.facts);
     ARRAY_PUSH(*out, (struct aim){{.error = wish.error,
@@ -108,8 +102,8 @@ static aim_list aims_at(const struct program *program, const struct site *site)
     aim_list aims = {0};
     if (site->count > 0 && is_in_scope(program, site))
         aim_hazards(&aims, program, site);
-    for (size_t i = 0; site->count > 0 && i < program->options->faults.count; i++)
-        aim_wish(&aims, program, site, program->options->faults.items[i]);
+    for (size_t i = 0; site->count > 0 && i < program->config->faults.count; i++)
+        aim_wish(&aims, program, site, program->config->faults.items[i].spec);
     for (size_t i = 0; i < aims.count; i++) {
         aims.items[i].spec.subject = site->call;
         aims.items[i].spec.site = site->id;
@@ -245,7 +239,7 @@ size_t targets_gather(json_t *targets, const struct execution *run, struct targe
     AUTO(json) json_t *by_effect = json_object();
     AUTO(json) json_t *by_key = json_object();
     struct gathering gathering = {by_effect, by_key,
-                                  .every_call = run->program->options->every_call};
+                                  .every_call = run->program->config->every_call};
     size_t sites = 0;
     /* Functions come last: they have the most sites, and a --budget should not go to them alone. */
     for (int functions = 0; functions < 2; functions++)

@@ -32,7 +32,7 @@ size_t targets_gather(json_t *targets, const struct execution *run, struct targe
 /* By a number that each holds. Equal ones keep their order. */
 void targets_sort(json_t *targets, const char *key);
 /* The classes that a sweep uses. */
-unsigned sweep_classes(const struct options *options);
-bool sweep_fails_allocations(const struct options *options);
+unsigned sweep_classes(const struct config *config);
+bool sweep_fails_allocations(const struct config *config);
 /* The target's fault at one occurrence. */
 char *target_fault(const json_t *target, int64_t when, bool persist);

@@ -1,7 +1,6 @@
 #include "inject/agent/ledger.h"
 
 #include "inject/arch/raw_call.h"
-#include "inject/trace/filter.h"
 
 #include <sys/mman.h>
 #include <sys/syscall.h>

@@ -2,7 +2,6 @@
 
 #include "inject/agent/counting.h"
 #include "inject/arch/raw_call.h"
-#include "inject/trace/filter.h"
 
 #include <fcntl.h>
 #include <limits.h>

@@ -5,6 +5,9 @@
 #error "mishap supports x86-64 only; docs/architecture.md says how to add an architecture"
 #endif
 
+/* No filter of ours stops a call with this fifth argument. It is for the harness's own code. */
+enum { UNTRACED_MARK = 0x6d697368 };
+
 /* Returns a negative errno, and leaves no trace of `fifth` in a register. */
 static inline long raw_call(long call, long first, long second, long third, long fourth, long fifth,
                             long sixth)

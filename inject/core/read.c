@@ -2,8 +2,8 @@
 
 #include "inject/base/file.h"
 #include "inject/core/contents.h"
+#include "inject/process/remote.h"
 #include "inject/stack/space.h"
-#include "inject/trace/remote.h"
 
 #include <errno.h>
 #include <fcntl.h>

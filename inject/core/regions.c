@@ -1,7 +1,7 @@
 #include "inject/core/regions.h"
 
 #include "inject/base/file.h"
-#include "inject/trace/procfs.h"
+#include "inject/process/procfs.h"
 
 #include <elf.h>
 #include <fcntl.h>

@@ -2,7 +2,7 @@
 
 #include "inject/base/file.h"
 #include "inject/core/regions.h"
-#include "inject/trace/remote.h"
+#include "inject/process/remote.h"
 
 #include <elf.h>
 #include <sys/mman.h>
@@ -158,11 +158,4 @@ struct core_dump core_write(struct tracer *tracer, struct thread *thread, const 
     if (dump.fd < 0 || plan.regions.count == 0 || !write_file(dump.fd, thread->tid, &plan, &notes))
         core_dump_close(&dump);
     return dump;
-}
-
-void core_dump_close(struct core_dump *dump)
-{
-    if (dump->fd > 0)
-        close(dump->fd);
-    *dump = (struct core_dump){0};
 }

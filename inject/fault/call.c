@@ -1,8 +1,8 @@
 #include "inject/fault/call.h"
 
 #include "inject/base/file.h"
-#include "inject/trace/procfs.h"
-#include "inject/trace/remote.h"
+#include "inject/process/procfs.h"
+#include "inject/process/remote.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -3,7 +3,7 @@
 #include "inject/base/clock.h"
 #include "inject/fault/call.h"
 #include "inject/fault/spec.h"
-#include "inject/trace/remote.h"
+#include "inject/process/remote.h"
 
 #include <errno.h>
 #include <sys/socket.h>

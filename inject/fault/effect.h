@@ -8,18 +8,6 @@ struct call;
 struct fault_spec;
 struct thread;
 
-/* What is left to do when the call returns. */
-struct effect_in_flight {
-    const struct fault_spec *spec;
-    const struct fault_spec *unfinished; /* of a call that a signal interrupted */
-    bool fails_on_return;
-    int changed_arg; /* counting from 1, or 0 */
-    uint64_t original_arg;
-    struct {
-        uint64_t address, original;
-    } changed_words[2];
-};
-
 /* False for a short transfer that would be no shorter. */
 bool effect_applies(const struct fault_spec *spec, const struct call *call);
 void effect_begin(const struct fault_spec *spec, struct call *call);

@@ -3,6 +3,7 @@
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
 #include "inject/base/hash.h"
+#include "inject/fault/effect.h"
 
 #include <errno.h>
 #include <fnmatch.h>
@@ -13,14 +14,9 @@ struct place_count {
     UT_hash_handle hh;
 };
 
-int injector_add(struct injector *injector, const char *spec, int step, struct error *err)
+void injector_add(struct injector *injector, const struct fault_spec *spec, int step)
 {
-    struct rule rule = {.step = step};
-    const int r = fault_spec_parse(spec, &rule.spec, err);
-    if (r < 0)
-        return r;
-    ARRAY_PUSH(injector->rules, rule);
-    return 0;
+    ARRAY_PUSH(injector->rules, (struct rule){.spec = fault_spec_copy(spec), .step = step});
 }
 
 void injector_clear(struct injector *injector)

@@ -59,7 +59,7 @@ struct injector {
     void (*on_firing)(struct injector *, const struct firing *);
 };
 
-int injector_add(struct injector *injector, const char *spec, int step, struct error *err);
+void injector_add(struct injector *injector, const struct fault_spec *spec, int step);
 /* Forgets the rules and the firings. */
 void injector_clear(struct injector *injector);
 void injector_release(struct injector *injector);

@@ -317,8 +317,7 @@ static int parse_fields(char *rest, struct fault_spec *spec, struct error *err)
     if (fails_by_default || starts_with(rest, "inject="))
         rest = strchr(rest, '=') + 1;
     spec->subject = xstrdup(next_field(&rest));
-    if (starts_with(spec->subject, "fn/"))
-        spec->function = spec->subject + strlen("fn/");
+    fault_spec_find_function(spec);
     if (strcmp(spec->subject, cut_name(CUT_POWER)) == 0)
         spec->cut = CUT_POWER;
     int r = spec->function || spec->cut ? 0 : call_list_parse(spec->subject, &spec->calls, err);
@@ -350,15 +349,32 @@ int fault_spec_parse(const char *text, struct fault_spec *out, struct error *err
     return 0;
 }
 
+struct spec_strings fault_spec_strings(struct fault_spec *spec)
+{
+    return (struct spec_strings){{&spec->subject, &spec->path, &spec->in, &spec->module,
+                                  &spec->program, &spec->process, &spec->lose}};
+}
+
+void fault_spec_find_function(struct fault_spec *spec)
+{
+    spec->function = starts_with(spec->subject, "fn/") ? spec->subject + strlen("fn/") : NULL;
+}
+
+struct fault_spec fault_spec_copy(const struct fault_spec *from)
+{
+    struct fault_spec spec = *from;
+    const struct spec_strings strings = fault_spec_strings(&spec);
+    for (size_t i = 0; i < COUNT_OF(strings.items); i++)
+        *strings.items[i] = *strings.items[i] ? xstrdup(*strings.items[i]) : NULL;
+    fault_spec_find_function(&spec);
+    return spec;
+}
+
 void auto_fault_spec(struct fault_spec *spec)
 {
-    free(spec->subject);
-    free(spec->path);
-    free(spec->in);
-    free(spec->module);
-    free(spec->program);
-    free(spec->process);
-    free(spec->lose);
+    const struct spec_strings strings = fault_spec_strings(spec);
+    for (size_t i = 0; i < COUNT_OF(strings.items); i++)
+        free(*strings.items[i]);
     *spec = (struct fault_spec){0};
 }
 

@@ -40,7 +40,16 @@ struct fault_spec {
 };
 
 int fault_spec_parse(const char *text, struct fault_spec *out, struct error *err);
+struct fault_spec fault_spec_copy(const struct fault_spec *from);
 void auto_fault_spec(struct fault_spec *spec);
+
+/* For a copy with another owner: replace each of these, and then find the function again. */
+struct spec_strings {
+    char **items[7];
+};
+struct spec_strings fault_spec_strings(struct fault_spec *spec);
+void fault_spec_find_function(struct fault_spec *spec);
+
 /* Parses back to the same fault. */
 char *fault_spec_format(const struct fault_spec *spec);
 /* "error=ENOSPC", say. */

@@ -1,7 +1,7 @@
 #include "inject/function/breakpoints.h"
 
-#include "inject/function/excursion.h"
-#include "inject/trace/remote.h"
+#include "inject/function/remote_step.h"
+#include "inject/process/remote.h"
 
 #include <sys/param.h>
 #include <sys/ptrace.h>

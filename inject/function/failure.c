@@ -1,9 +1,9 @@
 #include "inject/function/failure.h"
 
 #include "inject/function/lookup.h"
+#include "inject/process/remote.h"
 #include "inject/stack/places.h"
 #include "inject/stack/trail.h"
-#include "inject/trace/remote.h"
 
 #include <dwarf.h>
 

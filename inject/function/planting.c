@@ -1,8 +1,8 @@
 /* Finds where the wanted functions are in a process, and puts breakpoints there. */
 #include "inject/function/lookup.h"
 #include "inject/function/state.h"
+#include "inject/process/remote.h"
 #include "inject/stack/trail.h"
-#include "inject/trace/remote.h"
 
 #include <sys/param.h>
 

@@ -1,9 +1,9 @@
 #include "inject/stack/space.h"
 
 #include "inject/base/hash.h"
+#include "inject/process/procfs.h"
+#include "inject/process/remote.h"
 #include "inject/stack/trail.h"
-#include "inject/trace/procfs.h"
-#include "inject/trace/remote.h"
 
 #include <inttypes.h>
 #include <limits.h>

@@ -1,6 +1,6 @@
 #include "inject/stack/walk.h"
 
-#include "inject/trace/remote.h"
+#include "inject/process/remote.h"
 
 #include <string.h>
 

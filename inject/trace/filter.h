@@ -32,12 +32,19 @@ static inline void call_set_merge(struct call_set *set, const struct call_set *m
         set->bits[i] |= more->bits[i];
 }
 
+static inline bool call_sets_meet(const struct call_set *a, const struct call_set *b)
+{
+    for (int i = 0; i < CALL_LIMIT / 64; i++)
+        if (a->bits[i] & b->bits[i])
+            return true;
+    return false;
+}
+
 /* Why a call stopped. */
 enum filter_reason { FILTER_CHOSEN, FILTER_FOREIGN };
 
 /* For the caller and its descendants, for good. Until traced, they get ENOSYS from these calls. */
 int filter_load(const struct call_set *traced, struct error *err);
 
-/* No filter of ours stops a call with this fifth argument. It is for the harness's own code. */
-enum { UNTRACED_MARK = 0x6d697368 };
+/* Makes the call with UNTRACED_MARK. */
 long untraced_call(long call, long first, long second, long third, long fourth);

@@ -1,5 +1,6 @@
 /* Without a filter every call stops, at both ends. This picks the stops that a filter would give.
  */
+#include "inject/arch/raw_call.h"
 #include "inject/trace/threads.h"
 
 #include <errno.h>

@@ -1,5 +1,5 @@
 /* Ends traced processes, and waits until they are gone. */
-#include "inject/trace/procfs.h"
+#include "inject/process/procfs.h"
 #include "inject/trace/threads.h"
 
 #include <errno.h>

@@ -3,7 +3,7 @@
 #include "inject/arch/remote_call.h"
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
-#include "inject/trace/remote.h"
+#include "inject/process/remote.h"
 #include "inject/trace/threads.h"
 
 #include <elf.h>

@@ -2,7 +2,7 @@
 #include "inject/trace/threads.h"
 
 #include "inject/base/file.h"
-#include "inject/trace/procfs.h"
+#include "inject/process/procfs.h"
 
 #include <limits.h>
 #include <stdio.h>

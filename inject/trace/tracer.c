@@ -1,8 +1,8 @@
 #include "inject/trace/tracer.h"
 
 #include "inject/base/clock.h"
+#include "inject/process/procfs.h"
 #include "inject/trace/filter.h"
-#include "inject/trace/procfs.h"
 #include "inject/trace/threads.h"
 
 #include <errno.h>

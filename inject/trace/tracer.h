@@ -9,11 +9,10 @@
 #include "inject/arch/registers.h"
 #include "inject/base/hash.h"
 #include "inject/base/memory.h"
-#include "inject/core/dump.h"
-#include "inject/fault/effect.h"
+#include "inject/process/core_dump.h"
+#include "inject/process/procfs.h"
 #include "inject/stack/stack.h"
 #include "inject/trace/filter.h"
-#include "inject/trace/procfs.h"
 
 #include <signal.h>
 
@@ -40,7 +39,20 @@ struct process {
     UT_hash_handle hh;
 };
 
+struct fault_spec;
 struct site;
+
+/* What is left to do of a fault when its call returns. */
+struct effect_in_flight {
+    const struct fault_spec *spec;
+    const struct fault_spec *unfinished; /* of a call that a signal interrupted */
+    bool fails_on_return;
+    int changed_arg; /* counting from 1, or 0 */
+    uint64_t original_arg;
+    struct {
+        uint64_t address, original;
+    } changed_words[2];
+};
 
 struct thread {
     pid_t tid;

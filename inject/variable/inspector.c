@@ -1,7 +1,7 @@
 #include "inject/variable/inspector.h"
 
+#include "inject/process/remote.h"
 #include "inject/stack/space.h"
-#include "inject/trace/remote.h"
 #include "inject/variable/route.h"
 #include "inject/variable/still.h"
 

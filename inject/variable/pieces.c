@@ -1,6 +1,6 @@
 #include "inject/variable/pieces.h"
 
-#include "inject/trace/remote.h"
+#include "inject/process/remote.h"
 
 #include <dwarf.h>
 #include <string.h>

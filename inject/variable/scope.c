@@ -1,8 +1,8 @@
 #include "inject/variable/scope.h"
 
+#include "inject/process/procfs.h"
 #include "inject/stack/space.h"
 #include "inject/stack/trail.h"
-#include "inject/trace/procfs.h"
 #include "inject/variable/type.h"
 
 #include <errno.h>

@@ -1,6 +1,6 @@
 #include "inject/variable/value.h"
 
-#include "inject/trace/remote.h"
+#include "inject/process/remote.h"
 
 #include <float.h>
 #include <limits.h>

@@ -1,10 +1,10 @@
 /* Backtraces from GDB, sanitizers and coredumpctl, and all that `reproduce` does with their frames.
  */
-#include "harness/reproduce/backtrace.h"
+#include "harness/sweep/reproduce/backtrace.h"
 
-#include "harness/report/describe.h"
+#include "harness/finding/describe.h"
 #include "harness/report/text.h"
-#include "harness/reproduce/likeness.h"
+#include "harness/sweep/reproduce/likeness.h"
 #include "tests/fuzz/fuzzer.h"
 
 #include <errno.h>

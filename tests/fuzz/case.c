@@ -1,9 +1,10 @@
 /* Case files, with their options, and their steps as a model takes them. Nothing is run. */
+#include "harness/campaign/session.h"
 #include "harness/case/case_file.h"
 #include "harness/case/case_json.h"
 #include "harness/case/portable.h"
-#include "harness/cli/session.h"
-#include "harness/model/planner.h"
+#include "harness/cli/options.h"
+#include "harness/model/plan/planner.h"
 #include "tests/fuzz/fuzzer.h"
 
 #include <string.h>
@@ -77,11 +78,11 @@ static int give_to_model(const struct test_case *given, const json_t *root, stru
 
 static int recall_options(json_t *root, struct error *err)
 {
-    AUTO(options) struct options options = {0};
-    REQUIRE(options_parse(&options, COMMAND_REPLAY, (char *const[]){NULL}, err) == 0, "%s",
+    AUTO(config) struct config config = {0};
+    REQUIRE(options_parse(&config, COMMAND_REPLAY, (char *const[]){NULL}, err) == 0, "%s",
             err->message);
-    REQUIRE(session_replay_attempts(&options, root) >= 1, "a replay would run nothing");
-    return options_recall(&options, json_object_get(root, "options"), err);
+    REQUIRE(session_replay_attempts(&config, root) >= 1, "a replay would run nothing");
+    return options_recall(&config, json_object_get(root, "options"), err);
 }
 
 static int parse(const struct text *input, struct error *err)

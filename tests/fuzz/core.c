@@ -1,5 +1,5 @@
 /* Core files: their notes and segments, and then unwinding through the memory that they hold. */
-#include "harness/report/describe.h"
+#include "harness/finding/describe.h"
 #include "inject/base/file.h"
 #include "inject/core/contents.h"
 #include "inject/core/read.h"

@@ -1,6 +1,6 @@
 #include "tests/fuzz/fuzzer.h"
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 #include "inject/base/file.h"
 
 #include <stdio.h>

@@ -1,7 +1,7 @@
 /* Recorded histories in every format and encoding, judged by each built-in model. */
-#include "harness/case/text_file.h"
+#include "harness/base/text_file.h"
+#include "harness/cli/linearize/explain.h"
 #include "harness/linear/datum.h"
-#include "harness/linear/explain.h"
 #include "tests/fuzz/fuzzer.h"
 
 #include <string.h>

@@ -5,8 +5,8 @@
  */
 #include "harness/campaign/journal.h"
 
-#include "harness/campaign/command.h"
 #include "harness/campaign/identity.h"
+#include "harness/cli/report/command.h"
 #include "harness/report/report.h"
 #include "harness/sweep/plan.h"
 #include "inject/base/file.h"
@@ -75,12 +75,12 @@ static char *write_file(const char *folder, size_t number, const json_t *file)
     return path;
 }
 
-static int report_silently(const struct options *options, json_t *report, struct error *err)
+static int report_silently(const struct config *config, json_t *report, struct error *err)
 {
     AUTO(fd) const int usual = dup(STDOUT_FILENO);
     AUTO(fd) const int nowhere = open("/dev/null", O_WRONLY | O_CLOEXEC);
     dup2(nowhere, STDOUT_FILENO);
-    const int r = report_on_folders(options, report, err);
+    const int r = report_on_folders(config, report, err);
     dup2(usual, STDOUT_FILENO);
     return r;
 }
@@ -93,22 +93,22 @@ static int parse(const struct text *input, struct error *err)
     char folder[] = "journals-XXXXXX";
     REQUIRE(mkdtemp(folder), "%m");
     AUTO(words) char **paths = xcalloc(MOST_FILES + 1, sizeof *paths);
-    AUTO(options) struct options options = {0};
-    REQUIRE(options_parse(&options, COMMAND_REPORT, (char *const[]){NULL}, err) == 0, "%s",
+    AUTO(config) struct config config = {0};
+    REQUIRE(options_parse(&config, COMMAND_REPORT, (char *const[]){NULL}, err) == 0, "%s",
             err->message);
     bool has_journal = false;
     for (size_t i = 0; i < json_array_size(files); i++) {
         paths[i] = write_file(folder, i + 1, json_array_get(files, i));
         if (json_is_object(json_array_get(files, i)))
-            word_list_add(&options.operands, paths[i]);
+            word_list_add(&config.operands, paths[i]);
         else
             has_journal = true;
     }
     if (has_journal)
-        word_list_add(&options.operands, folder);
+        word_list_add(&config.operands, folder);
 
     AUTO(json) json_t *report = report_new(0);
-    const int r = report_silently(&options, report, err);
+    const int r = report_silently(&config, report, err);
     for (char **path = paths; *path; path++)
         unlink(*path);
     rmdir(folder);

@@ -1,6 +1,6 @@
 #include "tests/fuzz/json_mutation.h"
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 
 static const char *const awkward[] = {
     "null",

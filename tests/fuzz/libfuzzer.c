@@ -2,7 +2,7 @@
  * libFuzzer's entry points. With MISHAP_FUZZER=NAME the program runs that fuzzer, and first puts
  * its built seed, if it has one, at the path in MISHAP_FUZZ_SEED.
  */
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 #include "inject/base/file.h"
 #include "inject/base/memory.h"
 #include "tests/fuzz/fuzzer.h"

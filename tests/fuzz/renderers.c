@@ -4,8 +4,8 @@
 
 #include "harness/report/html.h"
 #include "harness/report/junit.h"
+#include "harness/report/result_summary.h"
 #include "harness/report/sarif.h"
-#include "harness/report/standing.h"
 #include "harness/report/text.h"
 #include "tests/fuzz/fuzzer.h"
 

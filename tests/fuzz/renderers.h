@@ -1,6 +1,6 @@
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 
 /* Markup that no renderer writes by itself, as it is spelt inside a JSON string. */
 #define HOSTILE_IN_JSON "</script><zq a=\\\"&zq;\\u001b"

@@ -2,7 +2,7 @@
 
 #include "inject/base/hash.h"
 #include "inject/base/memory.h"
-#include "inject/trace/procfs.h"
+#include "inject/process/procfs.h"
 #include "tests/support/test.h"
 
 #include <fcntl.h>

@@ -1,6 +1,6 @@
 #include "tests/support/campaigns.h"
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 #include "tests/support/test.h"
 
 const struct sample_campaign sample_campaigns[SAMPLE_CAMPAIGNS] = {

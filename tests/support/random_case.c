@@ -49,6 +49,6 @@ void random_case(uint64_t seed, int steps, struct test_case *out)
     plan_random(random_case_planner(), random_case_model(), &lengths, 0, &random, out);
     for (size_t i = 0; i <= out->step_count; i++)
         while (random_percent(&random, 15))
-            case_add_fault(out, i < out->step_count ? &out->steps[i].faults : &out->faults,
-                           (struct fault){.spec = specs[random_below(&random, COUNT_OF(specs))]});
+            fault_list_parse(i < out->step_count ? &out->steps[i].faults : &out->faults,
+                             &out->arena, specs[random_below(&random, COUNT_OF(specs))], NULL);
 }

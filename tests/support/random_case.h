@@ -1,8 +1,8 @@
 /* Cases of a model that has every kind of argument, made without running anything. */
 #pragma once
 
-#include "harness/model/model.h"
-#include "harness/model/planner.h"
+#include "harness/model/plan/planner.h"
+#include "harness/model/state/model.h"
 
 /*
  * put(amount, flag), name(colour, text), blob(data, items), a = open(), a1 = dial(), close(a).

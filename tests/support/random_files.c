@@ -1,6 +1,6 @@
 #include "tests/support/random_files.h"
 
-#include "harness/sandbox/tree.h"
+#include "harness/base/tree.h"
 #include "inject/base/file.h"
 #include "inject/base/hash.h"
 #include "inject/base/random.h"

@@ -1,7 +1,7 @@
 /* Results to render, and real parsers for what comes out. */
 #pragma once
 
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 #include "inject/base/random.h"
 
 /* fixtures/reports/every-field.json, with these bytes for each @. They must be UTF-8. */

@@ -1,6 +1,6 @@
 #include "tests/support/sandboxed.h"
 
-#include "harness/sandbox/tree.h"
+#include "harness/base/tree.h"
 #include "inject/base/file.h"
 #include "tests/support/test.h"
 #include "tests/support/user.h"

@@ -1,6 +1,6 @@
 #include "tests/support/watched.h"
 
-#include "harness/sandbox/tree.h"
+#include "harness/base/tree.h"
 #include "inject/base/file.h"
 #include "tests/support/sandboxed.h"
 #include "tests/support/test.h"

@@ -58,8 +58,11 @@ static int try_run(const char *script, const char *const *faults, bool lifted, s
         .deadline = NEVER,
         .limits = {.output = 1 << 30, .memory = 1 << 30, .disk = 1 << 30, .tasks = 100},
     };
-    for (; *faults; faults++)
-        REQUIRE(injector_add(&engine.injector, *faults, ANY_STEP, err) == 0);
+    for (; *faults; faults++) {
+        AUTO(fault_spec) struct fault_spec spec = {0};
+        REQUIRE(fault_spec_parse(*faults, &spec, err) == 0);
+        injector_add(&engine.injector, &spec, ANY_STEP);
+    }
     engine.injector.lifted = lifted;
     const int r = engine_run(&engine, &plan, err);
     engine_end(&engine);

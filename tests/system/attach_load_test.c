@@ -1,7 +1,7 @@
 /* `mishap attach` on busy processes. MISHAP_TEST_LONG=1 runs 1,000 cycles, and 200 kills. */
 #include "inject/base/memory.h"
 #include "inject/base/random.h"
-#include "inject/trace/procfs.h"
+#include "inject/process/procfs.h"
 #include "tests/support/attached.h"
 #include "tests/support/test.h"
 

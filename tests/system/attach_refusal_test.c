@@ -1,6 +1,6 @@
 /* What `mishap attach` refuses, and the remedy that it names. */
 #include "inject/base/memory.h"
-#include "inject/trace/procfs.h"
+#include "inject/process/procfs.h"
 #include "tests/support/attached.h"
 #include "tests/support/test.h"
 #include "tests/support/user.h"

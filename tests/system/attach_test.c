@@ -1,6 +1,6 @@
 /* `mishap attach`: its faults, and how it leaves the process. */
 #include "inject/base/memory.h"
-#include "inject/trace/procfs.h"
+#include "inject/process/procfs.h"
 #include "tests/support/attached.h"
 #include "tests/support/test.h"
 

@@ -49,9 +49,9 @@ static void expect_example_to_parse(const struct command_help *command, const ch
         for (size_t i = 2; i < words.we_wordc; i++)
             if (!starts_with(words.we_wordv[i], "-l"))
                 word_list_add(&ours, words.we_wordv[i]);
-        AUTO(options) struct options options = {0};
+        AUTO(config) struct config config = {0};
         struct error err;
-        const int r = options_parse(&options, command->command, (char *const *)ours.items, &err);
+        const int r = options_parse(&config, command->command, (char *const *)ours.items, &err);
         ck_assert_msg(r == 0, "%s: %s", line, err.message);
         free(ours.items);
     }
@@ -86,10 +86,10 @@ TEST(every_mistyped_command_gets_a_suggestion)
 
 static void expect_hint(const struct command_help *command, const char *word, const char *hint)
 {
-    AUTO(options) struct options options = {0};
+    AUTO(config) struct config config = {0};
     struct error err;
     char *const words[] = {(char *)word, NULL};
-    ck_assert_msg(options_parse(&options, command->command, words, &err) < 0, "%s", word);
+    ck_assert_msg(options_parse(&config, command->command, words, &err) < 0, "%s", word);
     ck_assert_contains(err.message, hint);
 }
 

@@ -1,8 +1,8 @@
 /* The recorder and the states built from its log, against the real files of seeded programs. */
-#include "harness/record/recorder.h"
+#include "harness/base/shared_memory.h"
+#include "harness/base/tree.h"
+#include "harness/probe/record/recorder.h"
 #include "harness/run/engine.h"
-#include "harness/run/shared.h"
-#include "harness/sandbox/tree.h"
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
 #include "tests/support/command.h"
@@ -110,8 +110,11 @@ static void record(void (*program)(struct runner_context *), uint64_t seed, cons
             free(snapshots.items[--snapshots.count].files);
         engine.dirty = true;
         MUST(engine_begin(&engine, &err));
-        if (fault)
-            MUST(injector_add(&engine.injector, fault, ANY_STEP, &err));
+        if (fault) {
+            AUTO(fault_spec) struct fault_spec spec = {0};
+            MUST(fault_spec_parse(fault, &spec, &err));
+            injector_add(&engine.injector, &spec, ANY_STEP);
+        }
         recorder_begin(recorder);
         shared->sealed.count = 0;
         record_more(program, seed);

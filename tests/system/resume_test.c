@@ -1,5 +1,5 @@
 /* --resume, the journal that it reads, and the lock on the folder. */
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 #include "inject/base/file.h"
 #include "inject/base/random.h"
 #include "tests/support/background.h"

@@ -1,5 +1,5 @@
 /* After any file operations, every difference is reported, and a reset undoes them all. */
-#include "harness/sandbox/tree.h"
+#include "harness/base/tree.h"
 #include "inject/base/file.h"
 #include "inject/base/hash.h"
 #include "inject/base/random.h"

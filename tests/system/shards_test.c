@@ -1,5 +1,5 @@
 /* --shard, and `mishap report`. */
-#include "harness/case/json.h"
+#include "harness/base/json.h"
 #include "tests/support/campaigns.h"
 #include "tests/support/test.h"
 

@@ -65,9 +65,9 @@ TEST(a_later_check_without_the_file_accepts_nothing)
 {
     AUTO(json) json_t *finding = json_pack("{s:s}", "id", "00000001");
     write_file("known", "00000001\n");
-    ck_assert_int_eq(report_begin(&(struct options){.accept = "known"}, NULL), 0);
+    ck_assert_int_eq(report_begin(&(struct config){.accept = "known"}, NULL), 0);
     ck_assert(accept_covers(finding));
-    ck_assert_int_eq(report_begin(&(struct options){0}, NULL), 0);
+    ck_assert_int_eq(report_begin(&(struct config){0}, NULL), 0);
     ck_assert(!accept_covers(finding));
 }
 

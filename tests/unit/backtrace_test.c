@@ -1,6 +1,6 @@
 /* Reading pasted backtraces and core files, and telling one crash from another. */
-#include "harness/reproduce/backtrace.h"
-#include "harness/reproduce/likeness.h"
+#include "harness/sweep/reproduce/backtrace.h"
+#include "harness/sweep/reproduce/likeness.h"
 #include "inject/base/random.h"
 #include "inject/core/contents.h"
 #include "tests/support/test.h"

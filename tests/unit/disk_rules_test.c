@@ -1,9 +1,9 @@
 /* What each disk can leave, and what a state holds. */
+#include "harness/base/tree.h"
 #include "harness/disk/census.h"
 #include "harness/disk/fingerprint.h"
 #include "harness/disk/layout.h"
-#include "harness/disk/recipes.h"
-#include "harness/sandbox/tree.h"
+#include "harness/disk/loss_patterns.h"
 #include "tests/support/scripted_log.h"
 #include "tests/support/test.h"
 

@@ -1,5 +1,5 @@
 /* Adding up files of counts, on random ones in both layouts. */
-#include "harness/gcov/gcda.h"
+#include "harness/probe/coverage/gcda.h"
 #include "inject/base/memory.h"
 #include "inject/base/random.h"
 #include "tests/support/test.h"

@@ -1,5 +1,5 @@
 /* Generated cases, for a door that has at most one key at a time. */
-#include "harness/model/planner.h"
+#include "harness/model/plan/planner.h"
 #include "tests/support/test.h"
 
 enum { CASES = 400, LONGEST = 40, STALE_PERCENT = 20, FOREIGN_PERCENT = 10 };

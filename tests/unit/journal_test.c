@@ -1,7 +1,7 @@
 /* The parts of a long campaign that need no sandbox. */
+#include "harness/base/ranges.h"
 #include "harness/campaign/identity.h"
 #include "harness/campaign/journal.h"
-#include "harness/campaign/ranges.h"
 #include "harness/sweep/groups.h"
 #include "harness/sweep/plan.h"
 #include "inject/base/file.h"

@@ -1,6 +1,6 @@
 /* The judge of parallel branches, against a search through every order. */
-#include "harness/model/judge.h"
-#include "harness/run/shared.h"
+#include "harness/base/shared_memory.h"
+#include "harness/model/judge/judge.h"
 #include "inject/base/random.h"
 #include "tests/support/test.h"
 

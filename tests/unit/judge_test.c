@@ -1,6 +1,6 @@
 /* The judge's sets of states, against a search through every way that a history could have gone. */
-#include "harness/model/judge.h"
-#include "harness/run/shared.h"
+#include "harness/base/shared_memory.h"
+#include "harness/model/judge/judge.h"
 #include "inject/base/random.h"
 #include "tests/support/test.h"
 

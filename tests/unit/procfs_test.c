@@ -1,4 +1,4 @@
-#include "inject/trace/procfs.h"
+#include "inject/process/procfs.h"
 
 #include "inject/base/memory.h"
 #include "tests/support/test.h"

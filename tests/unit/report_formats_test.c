@@ -1,4 +1,4 @@
-#include "harness/report/console.h"
+#include "harness/base/console.h"
 #include "harness/report/html.h"
 #include "harness/report/junit.h"
 #include "harness/report/sarif.h"

@@ -93,7 +93,7 @@ static bool faulted_step(const struct test_case *test)
 {
     for (size_t i = 0; i < test->step_count; i++)
         for (size_t j = 0; j < test->steps[i].faults.count; j++)
-            if (starts_with(test->steps[i].faults.items[j].spec, "write"))
+            if (starts_with(test->steps[i].faults.items[j].text, "write"))
                 return true;
     return false;
 }
@@ -148,7 +148,7 @@ static bool loses_the_fifth(const struct test_case *test)
         for (size_t j = 0; j < test->steps[i].faults.count; j++) {
             AUTO(fault_spec) struct fault_spec spec = {0};
             AUTO(losses) loss_list losses = {0};
-            ck_assert_int_eq(fault_spec_parse(test->steps[i].faults.items[j].spec, &spec, NULL), 0);
+            ck_assert_int_eq(fault_spec_parse(test->steps[i].faults.items[j].text, &spec, NULL), 0);
             if (spec.cut == CUT_POWER)
                 losses_parse(spec.lose ?: "all", &losses);
             for (size_t k = 0; k < losses.count; k++)
@@ -172,15 +172,16 @@ TEST(any_cuts_end_as_the_one_loss_that_matters)
         AUTO(case) struct test_case test = {0};
         random_case(seed, 20, &given);
         while (given.step_count > 0 && !loses_the_fifth(&test)) {
-            case_add_fault(&given, &given.steps[random_below(&random, given.step_count)].faults,
-                           (struct fault){.spec = cuts[random_below(&random, COUNT_OF(cuts))]});
+            const char *cut = cuts[random_below(&random, COUNT_OF(cuts))];
+            fault_list_parse(&given.steps[random_below(&random, given.step_count)].faults,
+                             &given.arena, cut, NULL);
             case_clear(&test);
             repair(NULL, &given, true, &test);
         }
         ck_assert_int_eq(shrink_for(&(struct shrink_subject){.bug = loses_the_fifth}, &test), 0);
         ck_assert_uint_eq(test.step_count, 1);
         ck_assert_uint_eq(case_fault_count(&test), 1);
-        const char *spec = test.steps[0].faults.items[0].spec;
+        const char *spec = test.steps[0].faults.items[0].text;
         ck_assert_msg(strcmp(spec, "power:lose=5") == 0 ||
                           strcmp(spec, "power:disk=ordered:lose=5") == 0,
                       "seed %d ends as %s", (int)seed, spec);

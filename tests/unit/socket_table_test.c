@@ -1,4 +1,4 @@
-#include "harness/server/socket_table.h"
+#include "harness/role/socket_table.h"
 
 #include "inject/base/memory.h"
 #include "tests/support/test.h"

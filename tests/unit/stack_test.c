@@ -1,10 +1,10 @@
 #include "inject/base/file.h"
 #include "inject/base/memory.h"
 #include "inject/base/text.h"
+#include "inject/process/remote.h"
 #include "inject/stack/symbols.h"
 #include "inject/stack/trail.h"
 #include "inject/stack/unwinder.h"
-#include "inject/trace/remote.h"
 #include "tests/support/test.h"
 
 #include <errno.h>

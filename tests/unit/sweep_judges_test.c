@@ -15,8 +15,8 @@ struct world {
     struct content inputs[MOST_INPUTS], outputs[MOST_INPUTS];
 };
 
-static const struct options options;
-static const struct program program = {.options = &options};
+static const struct config config;
+static const struct program program = {.config = &config};
 static struct sandbox sandbox;
 static struct engine engine = {.sandbox = &sandbox};
 

@@ -1,7 +1,7 @@
 #include "inject/arch/instruction.h"
 
 #include "inject/base/memory.h"
-#include "inject/trace/remote.h"
+#include "inject/process/remote.h"
 
 #include <Zydis/Decoder.h>
 #include <Zydis/Zydis.h>

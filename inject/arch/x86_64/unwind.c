@@ -1,6 +1,6 @@
 #include "inject/arch/unwind.h"
 
-#include "inject/trace/remote.h"
+#include "inject/process/remote.h"
 
 #include <string.h>
 #include <ucontext.h>

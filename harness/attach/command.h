@@ -1,6 +1,0 @@
-/* `mishap attach`. */
-#pragma once
-
-#include "harness/cli/options.h"
-
-int attach_to_process(const struct options *options, json_t *report, struct error *err);

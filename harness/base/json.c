@@ -1,0 +1,259 @@
+#include "harness/base/json.h"
+
+#include "harness/base/text_file.h"
+
+#include <ctype.h>
+#include <errno.h>
+#include <string.h>
+
+void json_setup(void)
+{
+    json_set_alloc_funcs(xmalloc, free);
+}
+
+json_t *json_text_bytes(const char *bytes, size_t length)
+{
+    AUTO(text) struct text text = {0};
+    for (const char *end = bytes + length; bytes < end;) {
+        const char *line_end = memchr(bytes, '\n', (size_t)(end - bytes));
+        text_add_printable(&text, bytes, (size_t)((line_end ? line_end : end) - bytes));
+        if (line_end)
+            text_add(&text, "\n");
+        bytes = line_end ? line_end + 1 : end;
+    }
+    return json_string(text_string(&text));
+}
+
+json_t *json_text(const char *string)
+{
+    return string ? json_text_bytes(string, strlen(string)) : json_null();
+}
+
+json_t *json_vtextf(const char *format, va_list args)
+{
+    AUTO(text) struct text text = {0};
+    text_vformat(&text, format, args);
+    return json_text(text_string(&text));
+}
+
+json_t *json_textf(const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    json_t *text = json_vtextf(format, args);
+    va_end(args);
+    return text;
+}
+
+json_t *json_hex(const char *bytes, size_t length)
+{
+    static const char digits[] = "0123456789abcdef";
+    AUTO(free) char *hex = xmalloc(2 * length);
+    for (size_t i = 0; i < length; i++) {
+        hex[2 * i] = digits[(uint8_t)bytes[i] >> 4];
+        hex[2 * i + 1] = digits[bytes[i] & 0xf];
+    }
+    return json_pack("{s:s%}", "hex", hex, 2 * length);
+}
+
+json_t *json_exact(const char *bytes, size_t length)
+{
+    if (utf8_is_valid(bytes, length) && !memchr(bytes, '\0', length))
+        return json_stringn(bytes, length);
+    return json_hex(bytes, length);
+}
+
+json_t *json_exact_string(const char *string)
+{
+    return json_exact(string, strlen(string));
+}
+
+bool json_read_exact(const json_t *value, struct text *out)
+{
+    text_clear(out);
+    text_add(out, "");
+    if (json_is_string(value)) {
+        text_add_bytes(out, json_string_value(value), json_string_length(value));
+        return true;
+    }
+    const char *hex = json_string_at(value, "hex");
+    if (!hex || json_object_size(value) != 1)
+        return false;
+    for (; isxdigit((uint8_t)hex[0]) && isxdigit((uint8_t)hex[1]); hex += 2) {
+        const char byte = (char)strtol((const char[]){hex[0], hex[1], '\0'}, NULL, 16);
+        text_add_bytes(out, &byte, 1);
+    }
+    return *hex == '\0';
+}
+
+void auto_words(char ***words)
+{
+    for (char **word = *words; word && *word; word++)
+        free(*word);
+    free(STEAL(*words));
+}
+
+char **json_read_words(const json_t *array)
+{
+    if (!json_is_array(array))
+        return NULL;
+    AUTO(words) char **words = xcalloc(json_array_size(array) + 1, sizeof *words);
+    for (size_t i = 0; i < json_array_size(array); i++) {
+        AUTO(text) struct text word = {0};
+        if (!json_read_exact(json_array_get(array, i), &word) || strlen(word.bytes) != word.length)
+            return NULL;
+        words[i] = text_take(&word);
+    }
+    return STEAL(words);
+}
+
+json_t *json_words(const char *const *words)
+{
+    json_t *array = json_array();
+    for (; words && *words; words++)
+        json_array_append_new(array, json_exact_string(*words));
+    return array;
+}
+
+const char *json_string_at(const json_t *object, const char *key)
+{
+    return json_string_value(json_object_get(object, key));
+}
+
+int64_t json_int_at(const json_t *object, const char *key)
+{
+    return json_integer_value(json_object_get(object, key));
+}
+
+bool json_true_at(const json_t *object, const char *key)
+{
+    return json_is_true(json_object_get(object, key));
+}
+
+void json_set_int(json_t *object, const char *key, int64_t value)
+{
+    json_object_set_new(object, key, json_integer(value));
+}
+
+json_t *json_object_in(json_t *object, const char *key)
+{
+    if (!json_is_object(json_object_get(object, key)))
+        json_object_set_new(object, key, json_object());
+    return json_object_get(object, key);
+}
+
+json_t *json_array_in(json_t *object, const char *key)
+{
+    if (!json_is_array(json_object_get(object, key)))
+        json_object_set_new(object, key, json_array());
+    return json_object_get(object, key);
+}
+
+int64_t count_add(int64_t count, int64_t more)
+{
+    int64_t sum = 0;
+    return !__builtin_add_overflow(count, more, &sum) ? sum : more < 0 ? INT64_MIN : INT64_MAX;
+}
+
+void json_count(json_t *object, const char *key, int64_t more)
+{
+    json_set_int(object, key, count_add(json_int_at(object, key), more));
+}
+
+void json_add_counts(json_t *totals, json_t *more)
+{
+    const char *key = NULL;
+    json_t *value = NULL;
+    json_object_foreach(more, key, value) {
+        if (!json_is_object(value)) {
+            json_count(totals, key, json_integer_value(value));
+            continue;
+        }
+        json_add_counts(json_object_in(totals, key), value);
+    }
+}
+
+int json_check_keys(json_t *object, const char *const *known, struct error *err)
+{
+    const char *key = NULL;
+    json_t *value = NULL;
+    json_object_foreach(object, key, value) {
+        struct suggestion suggestion = {.typed = key};
+        for (const char *const *name = known; *name; name++)
+            suggestion_offer(&suggestion, *name);
+        if (!suggestion.best)
+            return error_set(err, -EINVAL, "\"%s\" is no known field; remove it", key);
+        if (suggestion.distance > 0)
+            return error_set(err, -EINVAL, "\"%s\" is no known field; did you mean \"%s\"?", key,
+                             suggestion.best);
+    }
+    return 0;
+}
+
+static bool nests_deeper(json_t *value, int levels)
+{
+    if (levels < 0)
+        return true;
+    for (size_t i = 0; i < json_array_size(value); i++)
+        if (nests_deeper(json_array_get(value, i), levels - 1))
+            return true;
+    for (void *at = json_object_iter(value); at; at = json_object_iter_next(value, at))
+        if (nests_deeper(json_object_iter_value(at), levels - 1))
+            return true;
+    return false;
+}
+
+static const char *remedy_for(const json_error_t *problem)
+{
+    switch (json_error_code(problem)) {
+    case json_error_invalid_utf8:
+        return "\n  save the file as UTF-8";
+    case json_error_null_character:
+        return "\n  write such bytes as {\"hex\": \"00\"}";
+    default:
+        return "";
+    }
+}
+
+int json_read_file(const char *path, size_t limit, json_t **out, struct error *err)
+{
+    AUTO(text) struct text text = {0};
+    const int r = text_file_read(path, limit, &text, err);
+    if (r < 0)
+        return r;
+    if (strspn(text.bytes, " \t\r\n") == text.length)
+        return error_set(err, -EINVAL, "%s is empty", path);
+    json_error_t problem;
+    AUTO(json)
+    json_t *root = json_loadb(text.bytes, text.length, JSON_REJECT_DUPLICATES, &problem);
+    if (!root)
+        return error_set(err, -EINVAL, "%s:%d:%d: not valid JSON: %s%s", path, problem.line,
+                         problem.column, problem.text, remedy_for(&problem));
+    if (nests_deeper(root, JSON_MAX_DEPTH))
+        return error_set(err, -EINVAL, "%s nests deeper than the limit of %d levels", path,
+                         JSON_MAX_DEPTH);
+    *out = STEAL(root);
+    return 0;
+}
+
+char *json_render(const json_t *value)
+{
+    AUTO(free) char *text = json_dumps(value, JSON_INDENT(2));
+    if (!text)
+        out_of_memory();
+    return xformat("%s\n", text);
+}
+
+json_t *json_settings(const setting_list *list)
+{
+    json_t *object = json_object();
+    for (size_t i = 0; i < list->count; i++) {
+        const struct setting *setting = &list->items[i];
+        json_t *value = setting->value ? json_exact_string(setting->value) : json_true();
+        if (setting->repeats)
+            json_array_append_new(json_array_in(object, setting->name), value);
+        else
+            json_object_set_new(object, setting->name, value);
+    }
+    return object;
+}

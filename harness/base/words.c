@@ -1,0 +1,27 @@
+#include "harness/base/words.h"
+
+#include <string.h>
+
+void word_list_add(struct word_list *list, const char *word)
+{
+    list->items = xrealloc(list->items, (list->count + 2) * sizeof *list->items);
+    list->items[list->count++] = word;
+    list->items[list->count] = NULL;
+}
+
+struct setting *setting_find(const setting_list *list, const char *name)
+{
+    for (size_t i = 0; i < list->count; i++)
+        if (strcmp(list->items[i].name, name) == 0)
+            return &list->items[i];
+    return NULL;
+}
+
+void setting_put(setting_list *list, struct setting setting)
+{
+    struct setting *earlier = setting.repeats ? NULL : setting_find(list, setting.name);
+    if (earlier)
+        *earlier = setting;
+    else
+        ARRAY_PUSH(*list, setting);
+}

@@ -1,7 +1,0 @@
-/* `mishap report`. */
-#pragma once
-
-#include "harness/cli/options.h"
-
-/* Fills `report` and prints it. Anything that is missing or unfinished is an error. */
-int report_on_folders(const struct options *options, json_t *report, struct error *err);

@@ -1,0 +1,41 @@
+/*
+ * The tracer of `mishap attach`: a process in a session of its own, so that it can put everything
+ * back however the command ends. Its messages, in order:
+ *
+ *   {"warning": "..."}...
+ *   {"attached": {"pid", "program", "threads"}, "variables"}
+ *   {"fired": {...}}...
+ *   {"report": {...}}
+ */
+#pragma once
+
+#include "harness/cli/attach/channel.h"
+#include "harness/cli/attach/stack_relay.h"
+#include "harness/cli/options.h"
+#include "harness/run/engine.h"
+#include "harness/run/evidence.h"
+
+#include <limits.h>
+
+struct visit {
+    const struct config *config;
+    pid_t pid;
+    struct channel channel;
+    struct stack_relay relay;
+    struct engine engine;
+    struct run_plan plan;
+    struct run_observer observer;
+    char directory[PATH_MAX], program[64]; /* these three are from the survey */
+    bool edge_triggered;
+
+    int64_t began, ended; /* faults were let in between these; 0 until then */
+    const char *reason;   /* for the end, as the JSON has it */
+    bool has_exited;
+    int status;                          /* as wait gives it */
+    size_t firings_before[CRASHES_KEPT]; /* each crash */
+    size_t crashes_seen;
+    json_t *variables_at_start, *variables_at_end; /* or NULL */
+};
+
+/* The whole life of that process. */
+void visit_run(const struct config *config, pid_t pid, int channel) __attribute__((noreturn));

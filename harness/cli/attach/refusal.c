@@ -1,0 +1,140 @@
+#include "harness/cli/attach/refusal.h"
+
+#include "inject/base/file.h"
+#include "inject/process/procfs.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <limits.h>
+#include <linux/capability.h>
+#include <stdio.h>
+#include <string.h>
+#include <sys/syscall.h>
+
+#define YAMA_SCOPE "/proc/sys/kernel/yama/ptrace_scope"
+
+static int refuse_missing(pid_t pid, struct error *err)
+{
+    return error_set(
+        err, -ESRCH,
+        "there is no process %d\n"
+        "  find its id with ps or pgrep; in a container it has another id than outside",
+        pid);
+}
+
+static bool is_kernel_thread(pid_t pid)
+{
+    enum { FLAGS_FIELD = 7, KERNEL_THREAD = 0x200000 };
+    char stat[512];
+    procfs_read(pid, "stat", stat, sizeof stat);
+    const char *at = strrchr(stat, ')');
+    for (int field = 0; at && field < FLAGS_FIELD; field++)
+        at = strchr(at + 1, ' ');
+    return at && strtoul(at, NULL, 10) & KERNEL_THREAD;
+}
+
+int refusal_check(const struct word_list *operands, pid_t *out, struct error *err)
+{
+    int64_t number = 0;
+    if (operands->count != 1)
+        return error_set(err, -EINVAL, "give the id of one process: mishap attach PID");
+    if (!integer_parse(operands->items[0], &number) || number <= 0 || number > INT_MAX)
+        return error_set(err, -EINVAL, "'%s' is no process id\n  find one with ps or pgrep",
+                         operands->items[0]);
+    const pid_t pid = (pid_t)number;
+    struct task_identity identity;
+    /* With hidepid, another user's process is not in /proc. */
+    if (!procfs_identity(pid, &identity))
+        return refusal_explain(pid, getpgid(pid) < 0 ? -ESRCH : -EPERM, err);
+    if (pid == getpid())
+        return error_set(err, -EINVAL, "%d is this command itself\n  give another process", pid);
+    if (identity.pid != pid)
+        return error_set(err, -EINVAL,
+                         "%d is a thread of process %d\n"
+                         "  attach to %d, which takes all its threads; in= selects by the stack",
+                         pid, identity.pid, identity.pid);
+    if (is_kernel_thread(pid))
+        return error_set(err, -EINVAL,
+                         "%d is a kernel thread, which cannot be traced\n"
+                         "  give the process of a program",
+                         pid);
+    if (procfs_state(pid) == 'Z' && procfs_status_number(pid, "Threads") <= 1)
+        return error_set(err, -ESRCH,
+                         "process %d has ended, and is a zombie until its parent %d waits for it\n"
+                         "  start it again, and attach to the new process",
+                         pid, identity.parent);
+    *out = pid;
+    return 0;
+}
+
+/* A debugger may hold only some of the threads. */
+static pid_t other_tracer(pid_t pid)
+{
+    AUTO(free) char *path = xformat("/proc/%d/task", pid);
+    DIR *tasks = opendir(path);
+    int64_t tracer = 0;
+    for (const struct dirent *entry; tasks && tracer <= 0 && (entry = readdir(tasks));) {
+        tracer = procfs_status_number((pid_t)strtol(entry->d_name, NULL, 10), "TracerPid");
+        tracer = tracer == getpid() ? 0 : tracer;
+    }
+    if (tasks)
+        closedir(tasks);
+    return tracer > 0 ? (pid_t)tracer : 0;
+}
+
+static int refuse_traced(pid_t pid, pid_t tracer, struct error *err)
+{
+    char name[64];
+    procfs_read(tracer, "comm", name, sizeof name);
+    return error_set(err, -EBUSY,
+                     "process %d is already traced, by %.*s (process %d)\n"
+                     "  a process has one tracer at a time: detach that one first",
+                     pid, (int)strcspn(name, "\n"), name, tracer);
+}
+
+static bool may_trace_anyone(void)
+{
+    struct __user_cap_header_struct header = {.version = _LINUX_CAPABILITY_VERSION_3};
+    struct __user_cap_data_struct held[_LINUX_CAPABILITY_U32S_3] = {0};
+    syscall(SYS_capget, &header, held);
+    return held[CAP_TO_INDEX(CAP_SYS_PTRACE)].effective & CAP_TO_MASK(CAP_SYS_PTRACE);
+}
+
+static long yama_scope(void)
+{
+    AUTO(text) struct text scope = {0};
+    file_read(YAMA_SCOPE, PATH_MAX, &scope, NULL);
+    return strtol(text_string(&scope), NULL, 10);
+}
+
+int refusal_explain(pid_t pid, int code, struct error *err)
+{
+    enum { YAMA_FORBIDS_ALL = 3 };
+    if (code == -ESRCH)
+        return refuse_missing(pid, err);
+    const pid_t tracer = other_tracer(pid);
+    if (tracer)
+        return refuse_traced(pid, tracer, err);
+    const long scope = yama_scope();
+    if (scope >= YAMA_FORBIDS_ALL)
+        return error_set(err, code,
+                         "Yama forbids all attaching on this machine (" YAMA_SCOPE " is 3)\n"
+                         "  lower kernel.yama.ptrace_scope in the sysctl files, and reboot");
+    if (!may_trace_anyone() && procfs_status_number(pid, "Uid") != getuid())
+        return error_set(err, code,
+                         "process %d belongs to another user\n"
+                         "  run mishap as that user, or as root with CAP_SYS_PTRACE",
+                         pid);
+    if (!may_trace_anyone() && scope > 0)
+        return error_set(err, code,
+                         "Yama forbids attaching to process %d (" YAMA_SCOPE " is %ld)\n"
+                         "  run mishap with sudo, or allow it: sudo sysctl "
+                         "kernel.yama.ptrace_scope=0",
+                         pid, scope);
+    return error_set(err, code,
+                     "cannot attach to process %d: %s\n"
+                     "  it has changed its user or made itself undumpable, or a policy forbids "
+                     "ptrace\n"
+                     "  run mishap as root; in a container, add --cap-add SYS_PTRACE",
+                     pid, strerror(-code));
+}

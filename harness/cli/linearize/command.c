@@ -1,0 +1,219 @@
+#include "harness/cli/linearize/command.h"
+
+#include "harness/base/console.h"
+#include "harness/base/interrupt.h"
+#include "harness/base/text_file.h"
+#include "harness/campaign/session.h"
+#include "harness/cli/linearize/explain.h"
+#include "harness/report/report.h"
+#include "inject/base/clock.h"
+
+#include <errno.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/param.h>
+
+#define DEFAULT_TIMEOUT (60 * SECOND)
+
+struct history_file {
+    const char *path;
+    json_t *entry; /* in the report */
+    struct recording recording;
+    struct prepared prepared;
+    enum mh_linearity verdict;
+    int64_t allowed; /* the time that its last search had */
+};
+
+struct job {
+    const struct config *config;
+    const struct builtin_model *model;
+    json_t *report;
+    int64_t deadline, timeout;
+};
+
+static void release(struct history_file *file)
+{
+    auto_prepared(&file->prepared);
+    auto_recording(&file->recording);
+}
+
+static bool has_answer(const struct prepared *prepared)
+{
+    for (size_t i = 0; i < prepared->operations.count; i++)
+        if (prepared->operations.items[i].responded != MH_NO_RESPONSE)
+            return true;
+    return false;
+}
+
+/* A pipe or a terminal can keep us waiting for ever, and there is nothing to tear down. */
+static int read_history(const char *path, struct text *out, struct error *err)
+{
+    static const int signals[] = {SIGINT, SIGTERM, SIGHUP};
+    struct sigaction usual[COUNT_OF(signals)];
+    for (size_t i = 0; i < COUNT_OF(signals); i++)
+        if (sigaction(signals[i], NULL, &usual[i]) == 0 && usual[i].sa_handler != SIG_IGN)
+            signal(signals[i], SIG_DFL);
+    interrupt_finish();
+    const int r =
+        text_file_read(strcmp(path, "-") == 0 ? "/dev/stdin" : path, RECORDING_MAX_BYTES, out, err);
+    for (size_t i = 0; i < COUNT_OF(signals); i++)
+        sigaction(signals[i], &usual[i], NULL);
+    return r;
+}
+
+static int load(const struct job *job, struct history_file *file, struct error *err)
+{
+    struct recording *recording = &file->recording;
+    AUTO(text) struct text text = {0};
+    int r = read_history(file->path, &text, err);
+    if (r < 0)
+        return r;
+    recording_init(recording);
+    r = recording_read(recording, &text, err);
+    if (r == 0)
+        r = builtin_prepare(job->model, recording, &file->prepared, err);
+    if (r < 0)
+        return error_prefix(err, r, "%s:%zu", file->path, recording->blamed_line);
+
+    json_set_int(file->entry, "operations", (int64_t)recording->calls.count);
+    if (recording->skipped_lines)
+        report_note(job->report,
+                    "%s: skipped %zu line%s without an operation, the first at line %zu",
+                    file->path, recording->skipped_lines, plural(recording->skipped_lines),
+                    recording->first_skipped_line);
+    if (!has_answer(&file->prepared))
+        report_note(job->report, "warning: no call in %s succeeded, so it says nothing",
+                    file->path);
+    return 0;
+}
+
+static bool is_interrupted(void)
+{
+    return interrupt_signal() != 0;
+}
+
+static void search(const struct job *job, struct history_file *file, int64_t allowed)
+{
+    mh_history *history = &file->prepared.history;
+    history->timeout_ms = (allowed - 1) / MILLISECOND + 1;
+    history->max_memory = job->config->limits.memory;
+    history->should_stop = is_interrupted;
+    AUTO(free) mh_ordering *ordering = NULL;
+    file->allowed = allowed;
+    file->verdict = history->count ? mh_linearize(history, &ordering) : MH_LINEARIZABLE;
+    if (file->verdict == MH_LINEARIZABLE || file->verdict == MH_NOT_LINEARIZABLE)
+        json_object_set_new(file->entry, "linearizable",
+                            json_boolean(file->verdict == MH_LINEARIZABLE));
+    if (file->verdict == MH_NOT_LINEARIZABLE)
+        report_add_finding(job->report, explain_history(file->path, job->model, &file->recording,
+                                                        &file->prepared, ordering));
+}
+
+static bool wants_more_time(const struct job *job, const struct history_file *file)
+{
+    return file->verdict == MH_OUT_OF_TIME && file->allowed < job->timeout;
+}
+
+static void judge(const struct job *job, struct history_file *file, size_t files_left)
+{
+    if (clock_now() >= job->deadline)
+        return;
+    struct error err;
+    if (!file->recording.calls.count && load(job, file, &err) < 0) {
+        file->verdict = MH_BAD_HISTORY;
+        json_object_set_new(file->entry, "error", json_text(err.message));
+        if (!is_interrupted())
+            console_error(&err);
+    } else {
+        const int64_t share = (job->deadline - clock_now()) / (int64_t)files_left;
+        if (share > file->allowed)
+            search(job, file, MIN(share, job->timeout));
+    }
+    if (!wants_more_time(job, file))
+        release(file);
+}
+
+/* Each file gets its share of the budget; a second round hands out what the quick ones left. */
+static void judge_all(const struct job *job, struct history_file *files, size_t count)
+{
+    for (int round = 0; round < 2; round++) {
+        size_t left = 0;
+        for (size_t i = 0; i < count; i++)
+            left += wants_more_time(job, &files[i]);
+        for (size_t i = 0; i < count && left > 0 && !is_interrupted(); i++) {
+            progress_show("histories", count - left, count);
+            if (wants_more_time(job, &files[i]))
+                judge(job, &files[i], left--);
+        }
+    }
+    progress_end();
+}
+
+static void note_undecided(const struct job *job, const struct history_file *file)
+{
+    const bool of_memory = file->verdict == MH_OUT_OF_MEMORY;
+    const char *limit = of_memory                    ? "max-memory"
+                        : wants_more_time(job, file) ? "budget"
+                                                     : "timeout";
+    json_object_set_new(file->entry, "limit", json_string(limit));
+    report_note(job->report, "warning: %s is undecided: the search ran out of %s; raise --%s",
+                file->path, of_memory ? "memory" : "time", limit);
+}
+
+static int conclude(const struct job *job, const struct history_file *files, size_t count,
+                    struct error *err)
+{
+    size_t passed = 0, failed = 0, unread = 0, undecided = 0;
+    for (const struct history_file *file = files; file < files + count; file++) {
+        passed += file->verdict == MH_LINEARIZABLE;
+        failed += file->verdict == MH_NOT_LINEARIZABLE;
+        unread += file->verdict == MH_BAD_HISTORY;
+        if (file->verdict == MH_OUT_OF_TIME || file->verdict == MH_OUT_OF_MEMORY) {
+            undecided++;
+            note_undecided(job, file);
+        }
+    }
+    if (undecided)
+        json_object_set_new(job->report, "complete", json_false());
+    if (!job->config->brief)
+        report_print(job->report);
+    const char *noun = count == 1 ? "history" : "histories";
+    if (passed == count)
+        console_print(GREEN "PASS" PLAIN "  %zu %s linearizable\n", count, noun);
+    else if (unread < count && (count > 1 || job->config->brief))
+        console_print("%s" PLAIN "  %zu %s: %zu linearizable, %zu not, %zu undecided, %zu unread\n",
+                      failed ? RED "FAIL" : YELLOW "OPEN", count, noun, passed, failed, undecided,
+                      unread);
+    if (unread || (undecided && !failed))
+        return error_set(err, -EINVAL, "no verdict for %zu of %zu %s", unread + undecided, count,
+                         noun);
+    return 0;
+}
+
+int linearize_files(const struct config *config, json_t *report, struct error *err)
+{
+    struct job job = {config, NULL, report, session_deadline(config),
+                      config->timeout ?: DEFAULT_TIMEOUT};
+    json_t *entries = json_array();
+    json_object_set_new(report, "histories", entries);
+    if (builtin_find(config->model, &job.model, err) < 0)
+        return -EINVAL;
+    const size_t count = config->operands.count;
+    if (count == 0)
+        return error_set(err, -EINVAL, "name the files to judge; - is standard input");
+
+    AUTO(free) struct history_file *files = xcalloc(count, sizeof *files);
+    for (size_t i = 0; i < count; i++) {
+        const char *path = config->operands.items[i];
+        files[i] = (struct history_file){
+            .path = path,
+            .entry = json_pack("{s:o,s:n}", "file", json_text(path), "linearizable"),
+            .verdict = MH_OUT_OF_TIME,
+        };
+        json_array_append_new(entries, files[i].entry);
+    }
+    judge_all(&job, files, count);
+    for (size_t i = 0; i < count; i++)
+        release(&files[i]);
+    return is_interrupted() ? -EINTR : conclude(&job, files, count, err);
+}

@@ -1,0 +1,58 @@
+/* The tables become two lookup functions; completion.bash, which uses them, follows. */
+#include "harness/cli/manual/writer.h"
+
+__asm__(".pushsection .rodata\n"
+        "bash_logic: .incbin \"" BASH_LOGIC "\"\n"
+        ".byte 0\n"
+        ".popsection");
+extern const char bash_logic[] __attribute__((visibility("hidden")));
+
+static const char *const offer_names[] = {
+    [OFFER_NOTHING] = "nothing", [OFFER_FILES] = "files",     [OFFER_FOLDERS] = "folders",
+    [OFFER_PIDS] = "pids",       [OFFER_PROGRAM] = "program", [OFFER_WORD] = "word",
+    [OFFER_WORDS] = "words",
+};
+
+static void add_commands(struct text *script)
+{
+    text_add(script, "_mishap_commands()\n{\n    echo");
+    for (const struct command_help *command = command_helps; command->name; command++)
+        text_format(script, " %s", command->name);
+    text_add(script, "\n}\n\n# Sets what the command's operands are, and its options.\n"
+                     "_mishap_command()\n{\n    case $1 in\n");
+    for (const struct command_help *command = command_helps; command->name; command++) {
+        text_format(script, "    %s) operands=%s options='", command->name,
+                    offer_names[offer_for_operands(command)]);
+        for (const struct option_row *row = option_table; row->name; row++)
+            if (command_has_row(row, command))
+                text_format(script, " --%s", row->name);
+        text_add(script, "' ;;\n");
+    }
+    text_add(script, "    *) return 1 ;;\n    esac\n}\n\n");
+}
+
+static void add_values(struct text *script)
+{
+    text_add(script, "# Sets what a command's option takes; fails for a switch.\n"
+                     "_mishap_value()\n{\n    case $1$2 in\n");
+    for (const struct command_help *command = command_helps; command->name; command++) {
+        for (const struct option_row *row = option_table; row->name; row++) {
+            if (!row->value || !command_has_row(row, command))
+                continue;
+            AUTO(free) char *choices = option_choices(row);
+            text_format(script, "    %s--%s) offer=%s choices='%s' ;;\n", command->name, row->name,
+                        offer_names[offer_for_value(row)], choices ?: "");
+        }
+    }
+    text_add(script, "    *) return 1 ;;\n    esac\n}\n\n");
+}
+
+void write_bash_completion(void)
+{
+    AUTO(text) struct text script = {0};
+    text_add(&script, "# Completion for mishap, made from its tables of commands and options.\n\n");
+    add_commands(&script);
+    add_values(&script);
+    text_add(&script, bash_logic);
+    writer_save(&script, "bash-completion/completions/mishap");
+}

@@ -1,0 +1,169 @@
+/* The library's two ways in. */
+#include "harness/base/console.h"
+#include "harness/base/handover.h"
+#include "harness/base/hint.h"
+#include "harness/base/interrupt.h"
+#include "harness/case/case_file.h"
+#include "harness/cli/help.h"
+#include "harness/cli/replay.h"
+#include "harness/model/api/assertion.h"
+#include "harness/model/search/campaign.h"
+#include "harness/model/state/params.h"
+#include "harness/report/report.h"
+#include "inject/base/file.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/prctl.h>
+#include <sys/wait.h>
+
+struct replayer {
+    const struct model *model;
+};
+
+static json_t *take_variable(const char *name)
+{
+    json_t *value = getenv(name) ? json_loads(getenv(name), 0, NULL) : NULL;
+    unsetenv(name);
+    return value;
+}
+
+static json_t *describe_origin(const struct model *model)
+{
+    json_t *origin = json_pack("{s:s}", "name", model->hooks.name);
+    AUTO(json) json_t *compiled = take_variable(ORIGIN_VARIABLE);
+    if (json_object_update(origin, compiled) == 0)
+        return origin;
+    AUTO(free) char *program = path_resolve("/proc/self/exe");
+    /* A program that was started by a relative path lies there in other checkouts too. */
+    const char *typed = program_invocation_name;
+    AUTO(free) char *reached = typed[0] != '/' ? path_resolve(typed) : NULL;
+    AUTO(free)
+    char *path = program && reached && strcmp(program, reached) == 0
+                     ? path_between(".", program)
+                     : path_from_here(program ? program : typed);
+    json_object_set_new(origin, "program", json_exact_string(path));
+    return origin;
+}
+
+static int replay_here(const struct replayer *replayer, const char *path, char *const *arguments,
+                       json_t *report, struct error *err)
+{
+    AUTO(config) struct config config = {0};
+    const int r = options_parse(&config, COMMAND_REPLAY, arguments, err);
+    return r < 0 ? r : campaign_replay(replayer->model, &config, path, report, err);
+}
+
+static int serve_replay(const struct model *model, json_t *request)
+{
+    if (strcmp(json_string_at(request, "model") ?: "", model->hooks.name) != 0)
+        return 0;
+    AUTO(words) char **arguments = json_read_words(json_object_get(request, "arguments"));
+    AUTO(text) struct text path = {0};
+    AUTO(json) json_t *report = report_new(0);
+    struct error err = {"the request to replay is malformed"};
+    int r = -EINVAL;
+    if (arguments && json_read_exact(json_object_get(request, "case"), &path))
+        r = replay_here(&(const struct replayer){model}, path.bytes, arguments, report, &err);
+    if (r < 0)
+        json_object_set_new(report, "error", json_text(err.message));
+    if (r == -ESTALE)
+        json_object_set_new(report, "stale", json_true());
+    json_dumpfd(report, (int)json_int_at(request, "result"), 0);
+    interrupt_finish();
+    return 0;
+}
+
+static int print_help(const struct model *model)
+{
+    AUTO(text) struct text parameters = {0};
+    params_describe(model, &parameters);
+    return help_print_for_model(program_invocation_name, text_string(&parameters));
+}
+
+static int run_model(const mh_model *given, char *const *arguments, bool is_embedded)
+{
+    json_setup();
+    assertions_divert(true);
+    interrupt_catch();
+    struct error err;
+    AUTO(model) struct model model = {0};
+    if (model_load(given, &model, &err) < 0)
+        return console_error(&err);
+    AUTO(json) json_t *request = take_variable(REPLAY_VARIABLE);
+    if (request)
+        return serve_replay(&model, request);
+    if (*arguments && strcmp(*arguments, "--version") == 0)
+        return help_print_version();
+    for (char *const *word = arguments; *word; word += 1 + (option_takes_value(*word) && word[1]))
+        if (strcmp(*word, "replay") == 0)
+            return replay_cases(arguments, model.hooks.name, replay_here,
+                                &(const struct replayer){&model});
+
+    AUTO(config) struct config config = {0};
+    if (options_parse(&config, COMMAND_CHECK, arguments, &err) < 0)
+        return console_error(&err);
+    if (config.help)
+        return print_help(&model);
+    if (config.operands.count > 0) {
+        error_set(
+            &err, 0, "unexpected argument '%s'; to run a saved case, put `replay` before it%s",
+            config.operands.items[0], hint_among(config.operands.items[0], "replay,--help").text);
+        return console_error(&err);
+    }
+    if (report_begin(&config, &err) < 0)
+        return console_error(&err);
+    config.is_embedded = is_embedded;
+    AUTO(json) json_t *origin = describe_origin(&model);
+    AUTO(json) json_t *report = report_new((uint64_t)config.seed);
+    json_object_set_new(report, "model", json_text(model.hooks.name));
+    const int r = campaign_check(&model, &config, origin, report, &err);
+    return report_conclude(report, &config, r, &err);
+}
+
+int mh_main(const mh_model *model, int argc, char **argv)
+{
+    standard_streams_ensure();
+    const int status = run_model(model, argc > 0 ? argv + 1 : argv, false);
+    assertions_divert(false);
+    return status;
+}
+
+/* The caller keeps its signal handlers, timers and children: a fork does the supervising. */
+int mh_check(const mh_model *model, const char *const *options, char **report)
+{
+    standard_streams_ensure();
+    struct error err;
+    AUTO(fd) const int output = output_file_create("report", &err);
+    int ends[2] = {-1, -1};
+    const pid_t caller = getpid();
+    fflush(NULL);
+    const pid_t supervisor = output < 0 || pipe2(ends, O_CLOEXEC) < 0 ? -1 : fork();
+    if (supervisor == 0) {
+        prctl(PR_SET_PDEATHSIG, SIGTERM);
+        fcntl(output, F_SETFL, O_APPEND);
+        if (report && (dup2(output, STDOUT_FILENO) < 0 || dup2(output, STDERR_FILENO) < 0))
+            _exit(EXIT_CANNOT_DO_THE_JOB);
+        const char *const none[] = {NULL};
+        const char status =
+            (char)(getppid() == caller ? run_model(model, (char *const *)(options ?: none), true)
+                                       : EXIT_CANNOT_DO_THE_JOB);
+        _exit(write(ends[1], &status, 1) == 1 ? 0 : 1);
+    }
+    /* The status comes through a pipe, since the caller may ignore SIGCHLD or reap on its own. */
+    char status = EXIT_CANNOT_DO_THE_JOB;
+    auto_fd(&ends[1]);
+    AUTO(fd) const int verdict = ends[0];
+    const bool answered = supervisor > 0 && TEMP_FAILURE_RETRY(read(verdict, &status, 1)) == 1;
+    if (supervisor > 0)
+        TEMP_FAILURE_RETRY(waitpid(supervisor, NULL, 0));
+    if (report) {
+        struct text text = {0};
+        lseek(output, 0, SEEK_SET);
+        fd_read_all(output, CASE_FILE_MAX_BYTES, &text);
+        text_add(&text, answered ? "" : "mishap: the check did not come to an end\n");
+        *report = text_take(&text);
+    }
+    return status;
+}

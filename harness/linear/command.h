@@ -1,6 +1,0 @@
-#pragma once
-
-#include "harness/cli/options.h"
-
-/* mishap linearize: judges each file, and adds "histories" to the report. */
-int linearize_files(const struct options *options, json_t *report, struct error *err);

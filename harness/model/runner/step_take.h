@@ -1,0 +1,13 @@
+/* In a runner: one call of a command's `run` hook, in any thread. */
+#pragma once
+
+#include "harness/model/judge/judge.h"
+
+/* Records the step. Returns false if the system half failed before the step had a result. */
+bool step_take(const struct judge *judge, size_t position);
+/* Calls `recover` with the gate open, as for a step. Returns whether a fault fired. */
+bool recovery_take(const struct judge *judge, mh_run *view);
+
+/* A hook may fork, but only the runner may return from it. */
+void watch_for_forks(void);
+void refuse_forked_child(void);

@@ -1,0 +1,175 @@
+#include "harness/model/search/cut_choice.h"
+
+#include "inject/base/hash.h"
+
+#include <sys/param.h>
+
+enum {
+    BETWEEN_PERCENT = 40,
+    RECOVERY_PERCENT = 60,
+    KILL_PERCENT = 30,
+    CONTENDERS = 3, /* moments of which the one with the most unsynced wins */
+};
+
+struct moment {
+    int phase;
+    uint64_t when;   /* 0 is after the phase */
+    size_t position; /* in the log */
+    uint64_t place;  /* equal for the same site in the same command */
+};
+
+typedef ARRAY(struct moment) moment_list;
+
+struct moments {
+    moment_list inside, between, in_recovery;
+};
+
+static void auto_moments(struct moments *moments)
+{
+    free(moments->inside.items);
+    free(moments->between.items);
+    free(moments->in_recovery.items);
+}
+
+/* A new cut goes at the end of a step's faults, and so into the last phase that they make. */
+static bool is_open(const struct test_case *test, size_t last_faulted, int phase)
+{
+    const size_t position = phase_position(phase);
+    if (phase < 0 || position < last_faulted || position >= test->step_count)
+        return false;
+    const int cuts = position == last_faulted ? fault_list_cuts(&test->steps[position].faults) : 0;
+    return phase_recovery(phase) == cuts && cuts < STEP_MAX_CUTS;
+}
+
+/* A cut right after a sync leaves nothing that one right before it could not. */
+static bool is_worth_a_cut(const struct disk_op *op)
+{
+    return !op_is_sync(op) || op->kind == OP_SYNC_FAILED;
+}
+
+static void gather(const struct trial *trial, const struct test_case *test, bool with_syncs,
+                   struct moments *out)
+{
+    const struct disk_log *log = recorder_log(trial->cutter.recorder);
+    const size_t first = case_last_faulted(test);
+    /* By position, since only one phase of each step is open. */
+    AUTO(free) uint64_t *made = xcalloc(test->step_count + 1, sizeof *made);
+    AUTO(free) size_t *ends = xcalloc(test->step_count + 1, sizeof *ends);
+    size_t end = trial->cutter.first_new_op;
+    for (size_t i = end; i < log->ops.count; i++) {
+        const struct disk_op *op = &log->ops.items[i];
+        if (!is_open(test, first, op->step)) {
+            const bool is_earlier = op->step >= 0 || op->kind == OP_SYNC_ALL;
+            end = is_earlier && !out->inside.count && !out->in_recovery.count ? i + 1 : end;
+            continue;
+        }
+        const size_t position = phase_position(op->step);
+        const struct step *step = &test->steps[position];
+        const uint64_t site =
+            (uint64_t)op->kind << 32 | (op->stack ? stack_signature(op->stack) : 0);
+        const struct moment moment = {op->step, ++made[position], i + 1,
+                                      hash_text(site, step->name)};
+        ends[position] = i + 1;
+        if (!with_syncs && !is_worth_a_cut(op))
+            continue;
+        if (phase_recovery(op->step))
+            ARRAY_PUSH(out->in_recovery, moment);
+        else if (!step->command->no_faults)
+            ARRAY_PUSH(out->inside, moment);
+    }
+    for (size_t i = first; i < test->step_count; i++) {
+        const struct step *step = &test->steps[i];
+        const int phase = phase_of(i, fault_list_cuts(&step->faults));
+        end = MAX(end, ends[i]);
+        const bool is_amid_branches = step->branch && i + 1 < case_branches(test).end;
+        if (is_open(test, first, phase) && !is_amid_branches &&
+            trial->history.records[i].outcome >= STEP_STARTED)
+            ARRAY_PUSH(out->between, (struct moment){phase, 0, end, hash_text(0, step->name)});
+    }
+}
+
+/* A place that many steps reach is no likelier than a rare one. */
+static const struct moment *draw_moment(const moment_list *list, struct random *random)
+{
+    struct group_draw draw = group_draw_begin(random);
+    const struct moment *chosen = NULL;
+    for (size_t i = 0; i < list->count; i++)
+        if (group_draw_takes(&draw, list->items[i].place))
+            chosen = &list->items[i];
+    return chosen;
+}
+
+static const struct moment *choose_moment(const struct moments *moments, const struct disk *disk,
+                                          enum cut_kind kind, struct random *random)
+{
+    const moment_list *list = &moments->inside;
+    if (moments->in_recovery.count && random_percent(random, RECOVERY_PERCENT))
+        list = &moments->in_recovery;
+    else if (!list->count || (moments->between.count && random_percent(random, BETWEEN_PERCENT)))
+        list = &moments->between;
+    const struct moment *best = draw_moment(list, random);
+    /* In half of the draws, a little that is unsynced is as good as much. */
+    const size_t enough = random_percent(random, 50) ? 1 : SIZE_MAX;
+    for (int i = 1; best && kind == CUT_POWER && i < CONTENDERS; i++) {
+        const struct moment *other = draw_moment(list, random);
+        const size_t unsynced = disk_unsynced(disk, best->position);
+        if (unsynced < enough && disk_unsynced(disk, other->position) > unsynced)
+            best = other;
+    }
+    return best;
+}
+
+/* What a class leaves open, or what a --fault says. */
+static void choose_wish(const struct campaign *campaign, struct random *random,
+                        struct fault_spec *out)
+{
+    const unsigned classes = campaign->classes & CLASSES_OF_CUTS;
+    const size_t index = random_below(random, campaign->cut_specs.count + (classes != 0));
+    if (index < campaign->cut_specs.count) {
+        *out = campaign->cut_specs.items[index].spec;
+        return;
+    }
+    const bool kills =
+        classes == CLASSES_OF_CUTS ? random_percent(random, KILL_PERCENT) : classes == CLASS_KILL;
+    out->cut = kills ? CUT_KILL : CUT_POWER;
+}
+
+static void keep_those_at(moment_list *list, uint64_t when)
+{
+    size_t kept = 0;
+    for (size_t i = 0; i < list->count; i++)
+        if (list->items[i].when == when)
+            list->items[kept++] = list->items[i];
+    list->count = kept;
+}
+
+bool cut_choose(const struct trial *trial, const struct test_case *test, struct random *random,
+                struct chosen_cut *out)
+{
+    struct fault_spec wish = {0};
+    choose_wish(trial->campaign, random, &wish);
+    AUTO(moments) struct moments moments = {0};
+    gather(trial, test, wish.has_when, &moments);
+    if (wish.has_when) {
+        keep_those_at(&moments.inside, wish.when.first);
+        keep_those_at(&moments.in_recovery, wish.when.first);
+        moments.between.count = 0;
+    }
+    const enum disk_kind kind = wish.disk ?: trial->campaign->config->disk ?: DISK_ORDERED;
+    AUTO(disk) struct disk *disk = disk_open(recorder_log(trial->cutter.recorder), kind);
+    const struct moment *moment = choose_moment(&moments, disk, wish.cut, random);
+    if (!moment)
+        return false;
+    AUTO(cut) struct cut cut = {wish.cut, .position = moment->position};
+    if (wish.lose)
+        losses_parse(wish.lose, &cut.losses);
+    else if (wish.cut == CUT_POWER)
+        cut_draw_losses(disk, random, &cut);
+    *out = (struct chosen_cut){phase_position(moment->phase), cut_format(&cut, kind, moment->when)};
+    return true;
+}
+
+void auto_chosen_cut(struct chosen_cut *chosen)
+{
+    free(STEAL(chosen->spec));
+}

@@ -1,0 +1,138 @@
+#include "harness/model/search/fault_choice.h"
+
+enum { PERSIST_PERCENT = 25 };
+
+char *fault_label(const char *call, const struct fault_spec *spec)
+{
+    struct text label = {0};
+    text_format(&label, "%s ", call);
+    if (spec->short_count)
+        text_add(&label, "short");
+    else
+        fault_spec_add_effect(&label, spec);
+    return text_take(&label);
+}
+
+/* Between its first and its last, the site's calls may be on files that are out of scope. */
+static uint64_t choose_occurrence(const struct site *site, struct random *random)
+{
+    const uint64_t span = site->last.at_site - site->first.at_site + 1;
+    if (span == site->count)
+        return site->first.at_site + random_below(random, span);
+    return random_percent(random, 50) ? site->first.at_site : site->last.at_site;
+}
+
+static void add_option(struct fault_options *out, const struct site *site,
+                       const struct fault_spec *spec)
+{
+    AUTO(free) char *process = site->process && spec->site ? glob_escape(site->process) : NULL;
+    struct fault_spec aimed = *spec;
+    aimed.process = process ?: spec->process;
+    ARRAY_PUSH(*out, (struct fault_option){site->key.step, site->id, site,
+                                           fault_label(site->call, spec), fault_spec_copy(&aimed)});
+}
+
+static void add_hazards(struct fault_options *out, const struct site *site, unsigned classes,
+                        struct random *random)
+{
+    for (const struct hazard *hazard = site->hazards; hazard && hazard->fault_class; hazard++) {
+        const int64_t moved = site->first.transferred;
+        if (!(hazard->fault_class & classes) || hazard->needs & ~site->key.facts ||
+            (!hazard->error && moved < 2))
+            continue;
+        const uint64_t when = choose_occurrence(site, random);
+        const struct fault_spec spec = {
+            .subject = site->call,
+            .error = hazard->error,
+            .short_count =
+                hazard->error ? 0 : 1 + (int64_t)random_below(random, (uint64_t)moved - 1),
+            .when = {when, when, 1},
+            .site = site->id,
+            .persist = hazard->reach != NEVER_PERSISTS && random_percent(random, PERSIST_PERCENT),
+        };
+        add_option(out, site, &spec);
+    }
+}
+
+/* A fault that says when to strike goes into a step as it is. The others get a call chosen. */
+static void add_wish(struct fault_options *out, const struct site *site,
+                     const struct fault_spec *wish, struct random *random)
+{
+    if (!site_is_named_by(site, wish) || !site_matches(site, wish))
+        return;
+    if (wish->has_when || wish->chance_ppm) {
+        add_option(out, site, wish);
+        return;
+    }
+    struct fault_spec aimed = *wish;
+    const uint64_t when = choose_occurrence(site, random);
+    aimed.subject = site->call;
+    aimed.when = (struct occurrences){when, when, 1};
+    aimed.site = site->id;
+    aimed.path = aimed.in = aimed.module = aimed.program = NULL;
+    add_option(out, site, &aimed);
+}
+
+/* A new fault goes at the end of a step's list, which is in the recovery from its last cut. */
+static bool takes_faults(const struct test_case *test, int phase)
+{
+    if (phase < 0 || phase_position(phase) >= test->step_count)
+        return false;
+    const struct step *step = &test->steps[phase_position(phase)];
+    return phase_recovery(phase) == fault_list_cuts(&step->faults) &&
+           (phase_recovery(phase) > 0 || !step->command->no_faults);
+}
+
+void fault_options_gather(struct fault_options *out, const struct trial *trial,
+                          const struct test_case *test, struct random *random)
+{
+    const struct campaign *campaign = trial->campaign;
+    for (size_t i = 0; i <= campaign->fault_specs.count; i++) {
+
+        for (const struct site *site = trial->worker->engine.sites.sites; site;
+             site = site->hh.next) {
+            if (site->count == 0 || !takes_faults(test, site->key.step))
+                continue;
+            if (i > 0)
+                add_wish(out, site, &campaign->fault_specs.items[i - 1].spec, random);
+            else if (site->in_scope)
+                add_hazards(out, site, campaign->classes, random);
+        }
+    }
+}
+
+void auto_fault_options(struct fault_options *offered)
+{
+    for (size_t i = 0; i < offered->count; i++) {
+        free(offered->items[i].label);
+        auto_fault_spec(&offered->items[i].spec);
+    }
+    free(offered->items);
+    *offered = (struct fault_options){0};
+}
+
+void fault_options_prefer(struct fault_options *offered,
+                          bool (*is_preferred)(const struct fault_option *))
+{
+    struct fault_options kept = {0}, others = {0};
+    for (size_t i = 0; i < offered->count; i++)
+        if (is_preferred(&offered->items[i]))
+            ARRAY_PUSH(kept, offered->items[i]);
+        else
+            ARRAY_PUSH(others, offered->items[i]);
+    free(offered->items);
+    *offered = kept.count > 0 ? kept : others;
+    auto_fault_options(kept.count > 0 ? &others : &kept);
+}
+
+void fault_options_add_one(const struct fault_options *offered, struct random *random,
+                           struct test_case *test)
+{
+    struct group_draw draw = group_draw_begin(random);
+    const struct fault_option *chosen = NULL;
+    for (size_t i = 0; i < offered->count; i++)
+        if (group_draw_takes(&draw, offered->items[i].site))
+            chosen = &offered->items[i];
+    if (chosen)
+        case_add_fault(test, &test->steps[phase_position(chosen->step)].faults, &chosen->spec);
+}

@@ -1,0 +1,62 @@
+#include "harness/model/search/identify.h"
+
+#include "harness/campaign/identity.h"
+#include "harness/model/process/server.h"
+#include "inject/base/file.h"
+
+#include <errno.h>
+#include <link.h>
+
+/* Whether the program was linked against it, and does not just get it through mishap. */
+static bool is_asked_for(const char *name)
+{
+    const struct link_map *program = _r_debug.r_map;
+    uintptr_t strings = 0;
+    for (const ElfW(Dyn) *entry = program->l_ld; entry && entry->d_tag != DT_NULL; entry++)
+        if (entry->d_tag == DT_STRTAB)
+            strings = entry->d_un.d_ptr;
+    for (const ElfW(Dyn) *entry = program->l_ld; strings && entry->d_tag != DT_NULL; entry++)
+        if (entry->d_tag == DT_NEEDED &&
+            strcmp((const char *)strings + entry->d_un.d_val, name) == 0)
+            return true;
+    return false;
+}
+
+/* By its name alone, since another machine may keep it elsewhere. */
+static void add_file(json_t *files, const char *path)
+{
+    json_t *hash = fingerprint_of(path);
+    if (hash)
+        json_object_set_new(files, path_base_name(path), hash);
+}
+
+static void add_libraries(json_t *files)
+{
+    for (const struct link_map *object = _r_debug.r_map; object; object = object->l_next) {
+        const char *path = object->l_name;
+        const char *name = path_base_name(path);
+        const bool is_the_systems = starts_with(path, "/lib") || starts_with(path, "/usr/lib");
+        if (*name && !module_name_is_runtime(name) && !starts_with(name, "libmishap") &&
+            (!is_the_systems || is_asked_for(name)))
+            add_file(files, path);
+    }
+}
+
+json_t *model_identify(const struct model *model, const struct config *config, json_t *origin)
+{
+    json_t *words = json_object_get(origin, "compile");
+    json_t *identity = identity_new("check", config, words ? json_incref(words) : json_array());
+    json_t *files = json_object_get(identity, "files");
+    json_object_set_new(identity, "model", json_text(model->hooks.name));
+    json_object_update(files, json_object_get(origin, "sources"));
+    json_object_del(origin, "sources");
+    if (!words) {
+        json_object_set_new(identity, "program", fingerprint_of("/proc/self/exe"));
+        json_object_set_new(identity, "program_name", json_text(program_invocation_short_name));
+    }
+    add_libraries(files);
+    AUTO(words) char **programs = servers_gather_paths(model);
+    for (char **path = programs; path && *path; path++)
+        add_file(files, *path);
+    return identity;
+}

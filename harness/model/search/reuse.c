@@ -1,0 +1,161 @@
+/* The search on a system that is reset between cases. One job lasts until no case is left. */
+#include "harness/model/search/reset_diagnosis.h"
+#include "inject/base/clock.h"
+
+#include <sys/param.h>
+
+/* Long enough to hide the cost of a wake-up. */
+static const int64_t queue_time = 2 * MILLISECOND;
+
+struct reuse {
+    struct search *search;
+    struct life life;
+    struct test_case test;
+    bool reached_sites; /* the last case did */
+};
+
+static bool has_failed(const struct trial *trial)
+{
+    return trial->verdict.symptom.kind != VERDICT_PASS;
+}
+
+static int retire(struct reuse *reuse)
+{
+    const int r = life_end(&reuse->life, reuse->search->err);
+    return r == 0 && has_failed(reuse->life.trial) ? inquire(reuse->search, &reuse->life) : r;
+}
+
+/* Runs what was added. `done` rises for each that needs no further run. */
+static int run_queue(struct reuse *reuse, uint64_t *done)
+{
+    struct search *search = reuse->search;
+    struct life *life = &reuse->life;
+    int r = life_run(life, search->err);
+    while (r == 0 && life_has_verdicts(life)) {
+        r = life_judge_next(life, search->err);
+        if (r < 0 || search->trial->verdict.run.end == RUN_SPOILT)
+            return r;
+        if (!life_ended_in_reset(life)) {
+            search_count_run(search, life->last);
+            ++*done;
+        }
+        if (has_failed(search->trial))
+            return inquire(search, life);
+    }
+    return r;
+}
+
+static int retire_if_worn(struct reuse *reuse)
+{
+    if (!life_nears_a_limit(&reuse->life))
+        return 0;
+    json_count(reuse->search->counts, "worn", 1);
+    return retire(reuse);
+}
+
+static int repeat_case(struct reuse *reuse, uint64_t index, bool recording)
+{
+    struct trial *trial = reuse->search->trial;
+    const uint64_t repeats = (uint64_t)search_repeats(trial, &reuse->test);
+    int r = 0;
+    trial->jitter_runs = 0;
+    for (uint64_t done = 0; r == 0 && done < repeats;) {
+        r = retire_if_worn(reuse);
+        trial->plan.recording = recording && done + 1 == repeats;
+        if (r == 0)
+            r = life_add(&reuse->life, &reuse->test, index, reuse->search->err);
+        if (r == 0)
+            r = run_queue(reuse, &done);
+    }
+    return r;
+}
+
+/*
+ * The calls that a step makes can depend on what ran before it, as when a file is opened at its
+ * first use. So faults are chosen and tried on fresh systems alone, and are the same at any --jobs.
+ */
+static int try_with_faults(struct reuse *reuse, uint64_t index, struct random *random)
+{
+    struct trial *trial = reuse->search->trial;
+    int r = 0;
+    if (!reuse->reached_sites) {
+        r = repeat_case(reuse, index, true);
+        if (r != 0 || (reuse->life.phase == LIFE_RESTING && !trial->worker->engine.sites.sites))
+            return r;
+        r = retire(reuse);
+    }
+    if (r == 0)
+        r = search_try_fully(reuse->search, &reuse->test, index, random);
+    reuse->reached_sites = trial->worker->engine.injector.rules.count > 0;
+    return r;
+}
+
+/* For cases that need the worker between their runs. */
+static int try_one(struct reuse *reuse, uint64_t *index)
+{
+    struct trial *trial = reuse->search->trial;
+    struct random random = search_generate(trial, *index, &reuse->test);
+    const int r = campaign_has_faults(trial->campaign) ? try_with_faults(reuse, *index, &random)
+                                                       : repeat_case(reuse, *index, false);
+    *index += r >= 0;
+    return r;
+}
+
+static int try_several(struct reuse *reuse, uint64_t *index, uint64_t end)
+{
+    int r = retire_if_worn(reuse);
+    for (uint64_t i = *index; r == 0 && i < end && life_has_room(&reuse->life); i++) {
+        search_generate(reuse->search->trial, i, &reuse->test);
+        r = life_add(&reuse->life, &reuse->test, i, reuse->search->err);
+    }
+    return r == 0 ? run_queue(reuse, index) : r;
+}
+
+static int try_range(struct reuse *reuse, uint64_t first, uint64_t end)
+{
+    const struct campaign *campaign = reuse->search->trial->campaign;
+    const bool one_by_one =
+        campaign_has_faults(campaign) || campaign->lengths.branches || campaign->config->repeat > 1;
+    uint64_t index = first;
+    int r = 0;
+    while (r == 0 && index < end && index <= atomic_load(campaign->last_wanted))
+        r = one_by_one ? try_one(reuse, &index) : try_several(reuse, &index, end);
+    search_count_cases(reuse->search, (struct range){first, index});
+    return r;
+}
+
+/* What is told leaves out the last cases, so that --resume always comes to the cleanup. */
+static int try_share(struct reuse *reuse, struct range share)
+{
+    const struct ranges *done = reuse->search->trial->campaign->done;
+    int r = 0;
+    for (struct range gap; r == 0 && (gap = ranges_gap(done, share)).from < share.end;
+         share.from = gap.end) {
+        search_tell_progress(reuse->search);
+        r = try_range(reuse, gap.from, gap.end);
+    }
+    return r;
+}
+
+int search_reusing(struct search *search)
+{
+    const struct campaign *campaign = search->trial->campaign;
+    struct reuse reuse = {search, .life = {search->trial}};
+    int r = 0;
+    for (uint64_t share = 1; r == 0;) {
+        const uint64_t first = atomic_fetch_add(campaign->next_case, share);
+        if (first >= campaign->turns || first > atomic_load(campaign->last_wanted))
+            break;
+        const int64_t started = clock_now();
+        r = try_share(&reuse, (struct range){first, MIN(first + share, campaign->turns)});
+        share = clock_now() - started < queue_time ? MIN(2 * share, (uint64_t)QUEUE_CASES)
+                                                   : MAX(share / 2, UINT64_C(1));
+    }
+    if (r == 0)
+        r = retire(&reuse);
+    /* Whatever stopped the search is the news, not what the cleanup then does. */
+    life_end(&reuse.life, &(struct error){""});
+    auto_life(&reuse.life);
+    auto_case(&reuse.test);
+    return r;
+}

@@ -1,0 +1,301 @@
+#include "harness/pool/workers.h"
+
+#include "harness/base/console.h"
+#include "harness/base/fd_transfer.h"
+#include "harness/base/interrupt.h"
+#include "harness/base/shared_memory.h"
+#include "harness/probe/coverage/counts.h"
+#include "inject/base/clock.h"
+#include "inject/base/file.h"
+
+#include <errno.h>
+#include <poll.h>
+#include <stdio.h>
+#include <sys/socket.h>
+#include <sys/wait.h>
+
+/* ---- The channel: a length, then JSON ---- */
+
+static bool send_all(int fd, const char *bytes, size_t length)
+{
+    while (length > 0) {
+        const ssize_t sent = TEMP_FAILURE_RETRY(send(fd, bytes, length, MSG_NOSIGNAL));
+        if (sent < 0)
+            return false;
+        bytes += sent;
+        length -= (size_t)sent;
+    }
+    return true;
+}
+
+static bool receive_all(int fd, char *bytes, size_t length)
+{
+    while (length > 0) {
+        const ssize_t got = TEMP_FAILURE_RETRY(recv(fd, bytes, length, 0));
+        if (got <= 0)
+            return false;
+        bytes += got;
+        length -= (size_t)got;
+    }
+    return true;
+}
+
+static bool channel_send(int fd, json_t *taken)
+{
+    AUTO(json) json_t *message = taken;
+    AUTO(free) char *text = json_dumps(message, JSON_COMPACT);
+    const size_t length = text ? strlen(text) : 0;
+    AUTO(text) struct text frame = {0};
+    text_add_bytes(&frame, (const char *)&length, sizeof length);
+    text_add_bytes(&frame, text, length);
+    return send_all(fd, frame.bytes, frame.length);
+}
+
+static json_t *channel_receive(int fd)
+{
+    size_t length = 0;
+    if (!receive_all(fd, (char *)&length, sizeof length))
+        return NULL;
+    AUTO(free) char *text = xmalloc(length);
+    return receive_all(fd, text, length) ? json_loadb(text, length, 0, NULL) : NULL;
+}
+
+/* ---- In a worker ---- */
+
+struct worker_start {
+    const struct workers *workers;
+    int channel, spool;
+    struct error *last_words;
+};
+
+static struct error *own_last_words;
+
+void worker_die(const char *message)
+{
+    if (own_last_words)
+        memcpy(own_last_words->message, message, strnlen(message, ERROR_BYTES - 1));
+    _exit(2);
+}
+
+void worker_tell(const struct worker *worker, json_t *message)
+{
+    channel_send(worker->channel, json_pack("{s:o}", "message", message));
+}
+
+/*
+ * We adopt a run's orphans, and one may signal its parent. With namespaces, every sender outside
+ * has the pid 0, as our parent does. The basic level keeps a run's signals from us.
+ */
+static void on_interrupt(int signal, siginfo_t *info, void *context)
+{
+    (void)signal, (void)context;
+    if (getppid() != 0 || info->si_pid == 0)
+        worker_interrupted = 1;
+}
+
+static json_t *do_job(struct worker *worker, const struct workers *workers, json_t *job)
+{
+    AUTO(json) json_t *reply = json_object();
+    struct error err = {""};
+    tracer_set_ticking(true);
+    const int r = workers->handler(worker, workers->context, job, reply, &err);
+    engine_end(&worker->engine);
+    tracer_set_ticking(false);
+    /* Half a job must not count as done. A supervisor that asked for this ignores the error. */
+    if (r == -EINTR)
+        error_set(&err, r, "a worker was interrupted by SIGTERM");
+    if (r < 0)
+        return json_pack("{s:o}", "error", json_text(err.message));
+    return json_pack("{s:O}", "reply", reply);
+}
+
+static int worker_main(struct sandbox *sandbox, const struct worker_start *start)
+{
+    own_last_words = start->last_words;
+    const struct sigaction interrupt = {.sa_sigaction = on_interrupt, .sa_flags = SA_SIGINFO};
+    sigaction(SIGTERM, &interrupt, NULL);
+    signal(SIGPIPE, SIG_IGN);
+    sigset_t blocked;
+    sigemptyset(&blocked);
+    sigaddset(&blocked, SIGINT);
+    sigaddset(&blocked, SIGHUP);
+    sigprocmask(SIG_SETMASK, &blocked, NULL);
+
+    struct worker worker = {.channel = start->channel};
+    struct error err;
+    if (engine_init(&worker.engine, sandbox, &err) < 0)
+        worker_die(err.message);
+    worker.engine.spool = start->spool;
+    for (;;) {
+        AUTO(json) json_t *job = channel_receive(worker.channel);
+        if (!job)
+            break;
+        json_t *answer = do_job(&worker, start->workers, job);
+        json_t *counts = counts_take(sandbox);
+        if (counts)
+            json_object_set_new(answer, "gcov", counts);
+        if (!channel_send(worker.channel, answer))
+            break;
+    }
+    engine_release(&worker.engine);
+    return 0;
+}
+
+/* ---- In the supervisor ---- */
+
+static int add_worker(struct workers *workers, struct error *err)
+{
+    int ends[2];
+    if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0)
+        return error_errno(err, "cannot create a channel to a worker");
+    struct worker_slot slot = {.channel = ends[0], .last_words = shared_map(sizeof(struct error))};
+    AUTO(fd) const int spool = unnamed_file_create();
+    const struct worker_start start = {workers, ends[1], spool, slot.last_words};
+    fflush(NULL);
+    int kept[4] = {ends[1], fd_transfer_open()};
+    size_t kept_count = 2;
+    if (spool >= 0)
+        kept[kept_count++] = spool;
+    if (workers->kept_fd > 0)
+        kept[kept_count++] = workers->kept_fd;
+    const int r =
+        sandbox_start(&workers->sandbox, kept, kept_count, worker_main, &start, &slot.keeper, err);
+    close(ends[1]);
+    if (r < 0) {
+        close(ends[0]);
+        shared_unmap(slot.last_words, sizeof *slot.last_words);
+        return r;
+    }
+    ARRAY_PUSH(workers->slots, slot);
+    return (int)workers->slots.count - 1;
+}
+
+size_t workers_busy(const struct workers *workers)
+{
+    size_t busy = 0;
+    for (size_t i = 0; i < workers->slots.count; i++)
+        busy += workers->slots.items[i].busy;
+    return busy;
+}
+
+bool workers_have_room(const struct workers *workers)
+{
+    return workers_busy(workers) < workers->limit;
+}
+
+static int report_death(struct worker_slot *slot, struct error *err)
+{
+    slot->busy = false;
+    const int status = sandbox_stop(&slot->keeper);
+    slot->keeper.pid = 0;
+    if (slot->last_words->message[0])
+        return error_set(err, -ECHILD, "%s", slot->last_words->message);
+    if (WIFSIGNALED(status))
+        return error_set(err, -ECHILD, "a worker was killed by %s",
+                         signal_name(WTERMSIG(status)).text);
+    return error_set(err, -ECHILD, "a worker ended with status %d", WEXITSTATUS(status));
+}
+
+int workers_send(struct workers *workers, int worker, json_t *job, struct error *err)
+{
+    if (interrupt_signal()) {
+        json_decref(job);
+        return error_set(err, -EINTR, "interrupted");
+    }
+    for (size_t i = 0; worker == ANY_WORKER && i < workers->slots.count; i++)
+        if (!workers->slots.items[i].busy)
+            worker = (int)i;
+    if (worker == ANY_WORKER)
+        worker = add_worker(workers, err);
+    if (worker < 0) {
+        json_decref(job);
+        return worker;
+    }
+    struct worker_slot *slot = &workers->slots.items[worker];
+    slot->busy = true;
+    return channel_send(slot->channel, job) ? worker : report_death(slot, err);
+}
+
+void auto_worker_message(struct worker_message *message)
+{
+    json_decref(STEAL(message->body));
+}
+
+static int take_message(struct workers *workers, size_t worker, struct worker_message *out,
+                        struct error *err)
+{
+    struct worker_slot *slot = &workers->slots.items[worker];
+    AUTO(json) json_t *frame = channel_receive(slot->channel);
+    if (!frame)
+        return report_death(slot, err);
+    counts_store(json_object_get(frame, "gcov"));
+    json_t *message = json_object_get(frame, "message");
+    slot->busy = message != NULL;
+    if (json_string_at(frame, "error"))
+        return error_set(err, -ECANCELED, "%s", json_string_at(frame, "error"));
+    *out = (struct worker_message){
+        (int)worker, !message, json_incref(message ? message : json_object_get(frame, "reply"))};
+    return 0;
+}
+
+int workers_receive(struct workers *workers, int64_t timeout, struct worker_message *out,
+                    struct error *err)
+{
+    const size_t count = workers->slots.count;
+    AUTO(free) struct pollfd *channels = xcalloc(count, sizeof *channels);
+    for (size_t i = 0; i < count; i++) {
+        const struct worker_slot *slot = &workers->slots.items[i];
+        channels[i] = (struct pollfd){.fd = slot->busy ? slot->channel : -1, .events = POLLIN};
+    }
+    *out = (struct worker_message){0};
+    if (interrupt_poll(channels, count, timeout) == -EINTR)
+        return error_set(err, -EINTR, "interrupted");
+    for (size_t i = 0; i < count; i++)
+        if (channels[i].revents)
+            return take_message(workers, i, out, err);
+    return 0;
+}
+
+int workers_ask(struct workers *workers, json_t *job, json_t *reply, struct error *err)
+{
+    int r = workers_send(workers, ANY_WORKER, job, err);
+    while (r >= 0 && workers_busy(workers) > 0) {
+        AUTO(worker_message) struct worker_message message = {0};
+        r = workers_receive(workers, NEVER, &message, err);
+        if (message.is_reply)
+            json_object_update(reply, message.body);
+    }
+    return r < 0 ? r : 0;
+}
+
+/* A cleanup that went wrong is still worth a word. */
+static void await_last_reply(struct workers *workers, size_t worker)
+{
+    while (workers->slots.items[worker].busy) {
+        AUTO(worker_message) struct worker_message message = {0};
+        take_message(workers, worker, &message, NULL);
+        if (json_string_at(message.body, "warning"))
+            console_warn("%s", json_string_at(message.body, "warning"));
+    }
+}
+
+void auto_workers(struct workers *workers)
+{
+    for (size_t i = 0; i < workers->slots.count; i++)
+        if (workers->slots.items[i].busy)
+            sandbox_interrupt(&workers->slots.items[i].keeper);
+    for (size_t i = 0; i < workers->slots.count; i++)
+        await_last_reply(workers, i);
+    for (size_t i = 0; i < workers->slots.count; i++) {
+        struct worker_slot *slot = &workers->slots.items[i];
+        if (slot->keeper.pid > 0)
+            sandbox_stop(&slot->keeper);
+        close(slot->channel);
+        shared_unmap(slot->last_words, sizeof *slot->last_words);
+    }
+    if (workers->kept_fd > 0)
+        close(workers->kept_fd);
+    workers->kept_fd = 0;
+    free(STEAL(workers->slots.items));
+    workers->slots.count = workers->slots.capacity = 0;
+}

@@ -1,0 +1,187 @@
+/* Answers the agent's calls, and counts in its place for a process that has breakpoints. */
+#include "harness/probe/allocation/allocations.h"
+#include "harness/probe/allocation/scope.h"
+#include "harness/probe/allocation/state.h"
+#include "inject/agent/counting.h"
+#include "inject/base/clock.h"
+#include "inject/fault/effect.h"
+
+#include <errno.h>
+#include <stdio.h>
+
+static bool starts_in_loader(const struct stack *stack)
+{
+    return stack->depth > 0 && stack->frames[0].module && module_is_loader(stack->frames[0].module);
+}
+
+static int64_t greet(struct engine *engine, const struct call *call)
+{
+    struct process *process = call->thread->process;
+    process->awaits_agent[0] = '\0';
+    if (call_arg(call, 2))
+        return 0;
+    /* The error turns the agent off, in case the program's allocator passes calls on to it. */
+    allocations_fall_back(engine, call->thread);
+    return -ENOTSUP;
+}
+
+static bool observer_allows(const struct engine *engine, const struct origin *origin)
+{
+    struct run_observer *observer = engine->plan->observer;
+    const struct site site = {.key.stack = origin->key.stack,
+                              .id = origin->site,
+                              .name = "",
+                              .program = (char *)origin->key.program,
+                              .in_scope = true};
+    return !observer || !observer->allows_site || observer->allows_site(observer, &site);
+}
+
+static const struct origin *find_origin(struct engine *engine, struct thread *thread,
+                                        enum allocator allocator, const struct stack *whole,
+                                        const struct trail *trail)
+{
+    struct origins *origins = &engine->allocations->origins;
+    struct address_space *space = thread->process->space;
+    struct origin_key key = {stack_top(space, whole, SITE_DEPTH),
+                             allocation_rules_satisfied(engine, whole), allocator, ""};
+    snprintf(key.program, sizeof key.program, "%s", process_program(thread->process));
+    const struct origin *origin = origins_find(origins, &key);
+    /* Stacks beyond the limit share one site for each allocator. */
+    if (!origin && origins_room(origins) <= ALLOCATORS) {
+        key = (struct origin_key){.stack = stack_top(space, whole, 0), .allocator = allocator};
+        origin = origins_find(origins, &key);
+    }
+    if (origin)
+        return origin;
+    origin = origins_add(origins, &key);
+    origins->shared->table.origins[origin->index].in_scope =
+        (key.stack->depth == 0 || allocation_in_scope(thread, key.stack, trail)) &&
+        observer_allows(engine, origin);
+    origins->shared->table.origins[origin->index].is_ours =
+        engine->plan->step_sync && allocation_is_ours(key.stack);
+    allocation_rules_select(engine, origin);
+    return origin;
+}
+
+static int64_t learn(struct engine *engine, const struct call *call)
+{
+    struct allocations *allocations = engine->allocations;
+    struct thread *thread = call->thread;
+    struct address_space *space = thread->process->space;
+    if (call_arg(call, 2) >= ALLOCATORS)
+        return -EINVAL;
+    const enum allocator allocator = (enum allocator)call_arg(call, 2);
+    const uint64_t frame = call_arg(call, 3);
+
+    struct trail trail;
+    const struct stack *stack =
+        stack_capture_trail(space, thread->tid, frame, AGENT_STACK_REACH,
+                            allocations->deep_rules ? BACKTRACE_DEPTH : SITE_DEPTH, &trail);
+    const struct origin *origin = find_origin(engine, thread, allocator, stack, &trail);
+    /*
+     * The loader calls calloc before it maps a library, perhaps where another one used to be. The
+     * agent never learns those calls, so each brings it here for the present layout.
+     */
+    const bool may_load = allocator == ALLOCATOR_CALLOC && starts_in_loader(stack);
+    if (may_load)
+        address_space_forget(space);
+    const uint64_t hash = address_space_layout(space, thread->tid) ^ allocations->deep_hash;
+    const uint32_t layout = origins_layout(&allocations->origins, hash);
+    if (!may_load)
+        origins_teach(&allocations->origins, layout, frame, &trail, origin);
+    return (int64_t)layout << 32 | origin->index;
+}
+
+/* Returns the fault, or NULL if it comes too late. */
+static const struct fault_spec *claim(struct engine *engine, struct call *call, uint32_t index,
+                                      int step, struct agent_due due)
+{
+    if (engine->plan->step_sync && (step < 0 || !step_sync_claim(engine->plan->step_sync, step)))
+        return NULL;
+    struct rule *rule = allocation_rule_at(engine, (size_t)due.rule);
+    if (!engine->injector.lifted) {
+        const struct origin *origin = engine->allocations->origins.all.items[index];
+        call->function = allocator_name(origin->key.allocator);
+        call->stack = origin->key.stack;
+        rule->seen = due.occurrence;
+        const struct agent_shared *shared = engine->allocations->files.shared;
+        engine->injector.place = (struct call_place){
+            origin->site, shared->counts.tallies[shared->table.origins[index].tally]};
+        injector_record(&engine->injector, rule, call, step);
+    }
+    allocation_rules_refresh(engine);
+    return engine->injector.lifted ? NULL : &rule->spec;
+}
+
+static int64_t strike(struct engine *engine, struct call *call)
+{
+    struct allocations *allocations = engine->allocations;
+    struct thread *thread = call->thread;
+    const uint32_t index = (uint32_t)call_arg(call, 2);
+    const int step = (int)((uint32_t)(call_arg(call, 2) >> 32) - 1);
+    const bool is_known = call_arg(call, 3) < allocations->rule_count ||
+                          call_arg(call, 3) - AGENT_RULES < allocations->pins.count;
+    if (index >= allocations->origins.all.count || !is_known)
+        return false;
+    const struct agent_due due = {(int)call_arg(call, 3), call_arg(call, 4)};
+    const struct fault_spec *fault = claim(engine, call, index, step, due);
+    if (fault && fault->signal)
+        tgkill(thread->process->pid, thread->tid, fault->signal);
+    if (fault && (fault->delay_enter || fault->delay_exit))
+        thread->resume_at = clock_now() + fault->delay_enter + fault->delay_exit;
+    return fault != NULL;
+}
+
+bool allocations_on_call(struct engine *engine, struct call *call)
+{
+    if (!engine->plan->allocations)
+        return false;
+    /* This one has no argument to spare for UNTRACED_MARK. */
+    if (call->number == SYS_mmap)
+        return call_arg(call, 2) == sizeof(struct agent_shared) &&
+               call->thread->process->awaits_agent[0];
+    if (call->number != AGENT_CALL)
+        return false;
+    switch (call_arg(call, 1)) {
+    case AGENT_HELLO:
+        call_refuse(call, greet(engine, call));
+        return true;
+    case AGENT_LEARN:
+        call_refuse(call, learn(engine, call));
+        return true;
+    case AGENT_STRIKE:
+        call_refuse(call, strike(engine, call));
+        return true;
+    default:
+        return false;
+    }
+}
+
+/* ---- In the agent's place ---- */
+
+bool allocations_are_counted(const struct engine *engine)
+{
+    return engine->plan->step_sync || agent_counts_in(&engine->allocations->files.shared->table, 0);
+}
+
+const struct fault_spec *allocations_count(struct engine *engine, struct call *call,
+                                           enum allocator allocator, uint64_t frame)
+{
+    struct allocations *allocations = engine->allocations;
+    struct agent_shared *shared = allocations->files.shared;
+    struct thread *thread = call->thread;
+    const int step =
+        engine->plan->step_sync ? step_sync_step(engine->plan->step_sync, thread->tid) : ANY_STEP;
+    if (step == NO_STEP || !agent_counts_in(&shared->table, (uint32_t)(step + 1)))
+        return NULL;
+    struct trail trail;
+    const struct stack *stack =
+        stack_capture_trail(thread->process->space, thread->tid, frame, AGENT_STACK_REACH,
+                            allocations->deep_rules ? BACKTRACE_DEPTH : SITE_DEPTH, &trail);
+    if (allocation_is_nested(stack))
+        return NULL;
+    const uint32_t index = find_origin(engine, thread, allocator, stack, &trail)->index;
+    const struct agent_due due =
+        agent_count(&shared->table, &shared->counts, (uint32_t)(step + 1), index);
+    return due.rule < 0 ? NULL : claim(engine, call, index, step, due);
+}

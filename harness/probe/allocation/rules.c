@@ -1,0 +1,191 @@
+/* Turns the injector's faults on allocators into the agent's table of rules. */
+#include "harness/probe/allocation/allocations.h"
+#include "harness/probe/allocation/state.h"
+
+#include <errno.h>
+#include <fnmatch.h>
+
+#define BIT(number) (UINT64_C(1) << (number))
+
+struct rule *allocation_rule_at(const struct engine *engine, size_t index)
+{
+    const struct allocations *allocations = engine->allocations;
+    return &engine->injector.rules
+                .items[index < AGENT_RULES ? allocations->rules[index]
+                                           : allocations->pins.items[index - AGENT_RULES].rule];
+}
+
+static void select_pins(const struct allocations *allocations, const struct origin *origin)
+{
+    struct agent_origin *entry = &allocations->files.shared->table.origins[origin->index];
+    entry->first_pin = entry->end_pin = 0;
+    for (uint32_t i = 0; i < allocations->pins.count; i++) {
+        struct pin *pin = &allocations->pins.items[i];
+        if (pin->spec->site != origin->site ||
+            strcmp(pin->spec->function, allocator_name(origin->key.allocator)) != 0)
+            continue;
+        entry->first_pin = entry->first_pin ?: AGENT_RULES + i;
+        entry->end_pin = AGENT_RULES + i + 1;
+        pin->tally = entry->tally;
+        pin->was_reached = true;
+    }
+}
+
+void allocation_rules_select(const struct engine *engine, const struct origin *origin)
+{
+    const struct allocations *allocations = engine->allocations;
+    uint64_t rules = 0;
+    for (size_t i = 0; i < allocations->rule_count; i++) {
+        const struct fault_spec *spec = &allocation_rule_at(engine, i)->spec;
+        if ((!spec->site || spec->site == origin->site) &&
+            strcmp(spec->function, allocator_name(origin->key.allocator)) == 0 &&
+            (!spec->program || fnmatch(spec->program, origin->key.program, 0) == 0))
+            rules |= BIT(i);
+    }
+    allocations->files.shared->table.origins[origin->index].rules =
+        rules & (~allocations->deep_rules | origin->key.deep_rules);
+    select_pins(allocations, origin);
+}
+
+uint64_t allocation_rules_satisfied(const struct engine *engine, const struct stack *stack)
+{
+    uint64_t rules = 0;
+    for (size_t i = 0; i < engine->allocations->rule_count; i++) {
+        const struct fault_spec *spec = &allocation_rule_at(engine, i)->spec;
+        if ((!spec->in || stack_has_function(stack, spec->in)) &&
+            (!spec->module || stack_has_module(stack, spec->module)))
+            rules |= BIT(i);
+    }
+    return rules & engine->allocations->deep_rules;
+}
+
+/* With nothing left to do, the agent stops looking at stacks. */
+void allocation_rules_refresh(const struct engine *engine)
+{
+    uint64_t live = 0, persisting = 0;
+    struct agent_shared *shared = engine->allocations->files.shared;
+    for (size_t i = 0; i < engine->allocations->rule_count && !engine->injector.lifted; i++) {
+        const struct rule *rule = allocation_rule_at(engine, i);
+        if (rule->spec.persist && rule->fired > 0)
+            persisting |= BIT(i);
+        else if (shared->counts.seen_by_rule[i] < rule->spec.when.last)
+            live |= BIT(i);
+    }
+    shared->table.persisting_rules = persisting;
+    shared->table.live_rules = live;
+}
+
+static void publish_rule(struct engine *engine, size_t injector_index)
+{
+    struct allocations *allocations = engine->allocations;
+    const size_t i = allocations->rule_count++;
+    allocations->rules[i] = injector_index;
+    const struct fault_spec *spec = &allocation_rule_at(engine, i)->spec;
+    allocations->files.shared->counts.seen_by_rule[i] = allocation_rule_at(engine, i)->seen;
+    allocations->files.shared->table.rules[i] = (struct agent_rule){
+        .first = spec->when.first,
+        .last = spec->when.last,
+        .step = spec->when.step ? spec->when.step : 1,
+        .seed = spec->chance_ppm ? random_next(&engine->injector.random) : 0,
+        .only_in_step = (uint32_t)(allocation_rule_at(engine, i)->step + 1),
+        .chance_ppm = spec->chance_ppm,
+        .error = spec->error,
+        .fails = spec->error || spec->has_retval,
+        .retval = spec->retval,
+    };
+    if (!spec->in && !spec->module)
+        return;
+    allocations->deep_rules |= BIT(i);
+    allocations->deep_hash =
+        hash_text(hash_text(allocations->deep_hash + i + 1, spec->in ? spec->in : ""),
+                  spec->module ? spec->module : "");
+}
+
+static bool is_on_allocator(const struct fault_spec *spec)
+{
+    return spec->function && allocations_cover(spec->function);
+}
+
+static bool can_be_pinned(const struct fault_spec *spec)
+{
+    return spec->site && spec->when.first == spec->when.last && !spec->chance_ppm &&
+           !spec->persist && !spec->in && !spec->module && !spec->program;
+}
+
+/* Pins make the agent count every allocation, so they are for when the rules do not suffice. */
+static bool needs_pins(const struct engine *engine)
+{
+    size_t count = 0;
+    for (size_t i = 0; i < engine->injector.rules.count; i++)
+        count += is_on_allocator(&engine->injector.rules.items[i].spec);
+    return count > AGENT_RULES && !engine->plan->step_sync;
+}
+
+static int compare_pins(const void *left, const void *right)
+{
+    const struct fault_spec *a = ((const struct pin *)left)->spec;
+    const struct fault_spec *b = ((const struct pin *)right)->spec;
+    if (a->site != b->site)
+        return a->site < b->site ? -1 : 1;
+    return strcmp(a->function, b->function)
+               ?: (a->when.first > b->when.first) - (a->when.first < b->when.first);
+}
+
+static void publish_pins(struct allocations *allocations)
+{
+    if (allocations->pins.count > 0)
+        qsort(allocations->pins.items, allocations->pins.count, sizeof(struct pin), compare_pins);
+    for (size_t i = 0; i < allocations->pins.count; i++) {
+        const struct fault_spec *spec = allocations->pins.items[i].spec;
+        allocations->files.shared->table.rules[AGENT_RULES + i] = (struct agent_rule){
+            .first = spec->when.first,
+            .error = spec->error,
+            .fails = spec->error || spec->has_retval,
+            .retval = spec->retval,
+        };
+    }
+}
+
+int allocation_rules_publish(struct engine *engine, struct error *err)
+{
+    struct allocations *allocations = engine->allocations;
+    const bool pinning = needs_pins(engine);
+    allocations->rule_count = allocations->pins.count = 0;
+    allocations->deep_rules = allocations->deep_hash = 0;
+    for (size_t i = 0; i < engine->injector.rules.count; i++) {
+        const struct fault_spec *spec = &engine->injector.rules.items[i].spec;
+        if (!is_on_allocator(spec))
+            continue;
+        if (pinning && can_be_pinned(spec) && allocations->pins.count < AGENT_PINS) {
+            ARRAY_PUSH(allocations->pins, (struct pin){.rule = i, .spec = spec});
+            continue;
+        }
+        if (allocations->rule_count == AGENT_RULES)
+            return error_set(
+                err, -E2BIG,
+                "a run can have at most %d faults on allocators, apart from a program's "
+                "that name a site= and a single when=",
+                AGENT_RULES);
+        publish_rule(engine, i);
+    }
+    publish_pins(allocations);
+    for (size_t i = 0; i < allocations->origins.all.count; i++)
+        allocation_rules_select(engine, allocations->origins.all.items[i]);
+    allocations->files.shared->table.recording =
+        engine->plan->recording || pinning || engine->injector.counts_places;
+    allocations->files.shared->table.has_steps = engine->plan->step_sync != NULL;
+    memset(allocations->files.shared->counts.lanes, 0, AGENT_LANES * sizeof(struct agent_lane));
+    allocation_rules_refresh(engine);
+    return 0;
+}
+
+void allocation_rules_collect(struct engine *engine)
+{
+    const struct allocations *allocations = engine->allocations;
+    for (size_t i = 0; i < allocations->rule_count; i++)
+        allocation_rule_at(engine, i)->seen = allocations->files.shared->counts.seen_by_rule[i];
+    for (size_t i = 0; i < allocations->pins.count; i++)
+        if (allocations->pins.items[i].was_reached)
+            allocation_rule_at(engine, AGENT_RULES + i)->seen =
+                allocations->files.shared->counts.tallies[allocations->pins.items[i].tally];
+}

@@ -1,0 +1,158 @@
+#include "harness/probe/leak/leaks.h"
+
+#include "harness/finding/describe.h"
+#include "harness/probe/leak/blocks.h"
+#include "harness/probe/leak/kept.h"
+#include "inject/agent/protocol.h"
+#include "inject/fault/effect.h"
+#include "inject/process/remote.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+
+enum { MOST_DESCRIPTORS = 1 << 20 };
+
+/* Calls that make descriptors. */
+static const struct maker {
+    long call;
+    int pair_at; /* the argument that gets two of them, or 0 if the result is one */
+} makers[] = {
+    {SYS_open, 0},         {SYS_openat, 0},        {SYS_openat2, 0},        {SYS_creat, 0},
+    {SYS_dup, 0},          {SYS_dup2, 0},          {SYS_dup3, 0},           {SYS_fcntl, 0},
+    {SYS_socket, 0},       {SYS_accept, 0},        {SYS_accept4, 0},        {SYS_socketpair, 4},
+    {SYS_pipe, 1},         {SYS_pipe2, 1},         {SYS_eventfd, 0},        {SYS_eventfd2, 0},
+    {SYS_epoll_create, 0}, {SYS_epoll_create1, 0}, {SYS_timerfd_create, 0}, {SYS_signalfd, 0},
+    {SYS_signalfd4, 0},    {SYS_inotify_init, 0},  {SYS_inotify_init1, 0},  {SYS_memfd_create, 0},
+    {SYS_pidfd_open, 0},   {SYS_mq_open, 0},
+};
+
+struct call_set leaks_traced_calls(void)
+{
+    struct call_set calls = {0};
+    for (size_t i = 0; i < COUNT_OF(makers); i++)
+        call_set_add(&calls, makers[i].call == SYS_fcntl ? CALL_DUPLICATING_FCNTL : makers[i].call);
+    return calls;
+}
+
+void leaks_forget(struct leak_watch *watch)
+{
+    watch->takings.count = 0;
+    watch->report = (struct leak_report){0};
+}
+
+static const struct maker *maker_in(const struct engine *engine, const struct thread *thread)
+{
+    const long call = registers_call(&thread->registers);
+    const int command = (int)registers_arg(&thread->registers, 1);
+    if (thread->process->pid != engine->runner ||
+        (call == SYS_fcntl && command != F_DUPFD && command != F_DUPFD_CLOEXEC))
+        return NULL;
+    for (size_t i = 0; i < COUNT_OF(makers); i++)
+        if (makers[i].call == call)
+            return &makers[i];
+    return NULL;
+}
+
+void leaks_on_return(struct engine *engine, struct thread *thread)
+{
+    struct leak_watch *watch = engine->plan->leaks;
+    const struct maker *maker = watch ? maker_in(engine, thread) : NULL;
+    const int64_t result = registers_result(&thread->registers);
+    if (!maker || result < 0)
+        return;
+    int made[2] = {(int)result, -1};
+    if (maker->pair_at)
+        remote_read(thread->tid, registers_arg(&thread->registers, maker->pair_at - 1), made,
+                    sizeof made);
+    for (size_t i = 0; i < COUNT_OF(made) && made[i] >= 0 && made[i] < MOST_DESCRIPTORS; i++) {
+        while (watch->takings.count <= (size_t)made[i])
+            ARRAY_PUSH(watch->takings, (struct taking){NULL, NO_STEP});
+        watch->takings.items[made[i]] = (struct taking){
+            thread_stack(thread, SITE_DEPTH), step_sync_step(engine->plan->step_sync, thread->tid)};
+    }
+}
+
+static void note_descriptor(const struct engine *engine, int fd, struct leak_watch *watch)
+{
+    const struct taking taken = (size_t)fd < watch->takings.count ? watch->takings.items[fd]
+                                                                  : (struct taking){NULL, NO_STEP};
+    char link[32], path[PATH_MAX], name[PATH_MAX];
+    snprintf(link, sizeof link, "fd/%d", fd);
+    if (!procfs_link(engine->runner, link, path) ||
+        descriptor_is_kept(engine->runner, fd, path, taken.stack) ||
+        watch->report.descriptors++ > 0)
+        return;
+    /* The number in "pipe:[7]" differs from run to run. */
+    if (starts_with(path, "pipe:") || starts_with(path, "socket:"))
+        path[strcspn(path, ":")] = '\0';
+    file_name(&engine->naming, path, name);
+    snprintf(watch->report.file, sizeof watch->report.file, "%.150s", name);
+    watch->report.taken = taken;
+}
+
+/* A runner starts with the standard streams alone. */
+static void find_descriptors(const struct engine *engine, struct leak_watch *watch)
+{
+    AUTO(free) char *path = xformat("/proc/%d/fd", engine->runner);
+    DIR *directory = opendir(path);
+    for (const struct dirent *entry; directory && (entry = readdir(directory));) {
+        const int fd = (int)strtol(entry->d_name, NULL, 10);
+        if (fd > STDERR_FILENO)
+            note_descriptor(engine, fd, watch);
+    }
+    if (directory)
+        closedir(directory);
+}
+
+bool leaks_on_call(struct engine *engine, struct call *call)
+{
+    struct leak_watch *watch = engine->plan->leaks;
+    if (!watch)
+        return false;
+    call->thread->wants_return |= maker_in(engine, call->thread) != NULL;
+    if (call->number != AGENT_CALL || call_arg(call, 1) != AGENT_FIND_LEAKS ||
+        call->thread->tid != engine->runner)
+        return false;
+    find_descriptors(engine, watch);
+    blocks_find_lost(engine, call->thread, call_arg(call, 2), call_arg(call, 3), watch);
+    step_sync_progress(engine->plan->step_sync);
+    call_refuse(call, 0);
+    return true;
+}
+
+bool leaks_found(const struct leak_report *report)
+{
+    return report->blocks || report->descriptors;
+}
+
+uint64_t leaks_identity(const struct leak_report *report)
+{
+    return report->taken.stack ? stack_signature(report->taken.stack) : 0;
+}
+
+char *leaks_describe(const struct leak_report *report, json_t *finding, const char *boundary)
+{
+    json_object_set_new(finding, "stack", describe_stack(report->taken.stack, boundary));
+    json_object_set_new(finding, "leak",
+                        json_pack("{s:I,s:I,s:I}", "bytes", (json_int_t)report->bytes, "blocks",
+                                  (json_int_t)report->blocks, "descriptors",
+                                  (json_int_t)report->descriptors));
+    struct text summary = {0};
+    if (report->blocks)
+        text_format(&summary, "%" PRIu64 " byte%s in %" PRIu64 " block%s%s", report->bytes,
+                    plural(report->bytes), report->blocks, plural(report->blocks),
+                    report->descriptors ? " and " : "");
+    if (report->descriptors)
+        text_format(&summary, "%" PRIu64 " descriptor%s (%s%s)", report->descriptors,
+                    plural(report->descriptors), report->file,
+                    report->descriptors > 1 ? ", ..." : "");
+    text_add(&summary, " left after cleanup");
+    const char *which = report->blocks + report->descriptors > 1 ? "; one was" : ",";
+    if (report->taken.step >= 0)
+        text_format(&summary, "%s taken in step %d", which, report->taken.step + 1);
+    else if (report->taken.stack)
+        text_format(&summary, "%s taken outside the steps", which);
+    return text_take(&summary);
+}

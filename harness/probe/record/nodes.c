@@ -1,0 +1,195 @@
+#include "harness/probe/record/nodes.h"
+
+#include "harness/base/tree.h"
+#include "harness/probe/record/handle.h"
+
+struct known_name {
+    UT_hash_handle hh;
+    node_id node; /* 0 once the name is free */
+    char key[];
+};
+
+struct inode_key {
+    uint64_t device, number;
+};
+
+struct known_inode {
+    UT_hash_handle hh;
+    struct inode_key key;
+    node_id node;
+};
+
+static struct known_name *find_name(struct node_index *index, node_id directory, const char *name,
+                                    bool *is_new)
+{
+    const size_t length = sizeof directory + strlen(name);
+    AUTO(free) struct known_name *wanted = xcalloc(1, sizeof *wanted + length);
+    memcpy(wanted->key, &directory, sizeof directory);
+    memcpy(wanted->key + sizeof directory, name, length - sizeof directory);
+    struct known_name *known = NULL;
+    HASH_FIND(hh, index->names, wanted->key, length, known);
+    *is_new = !known;
+    if (known)
+        return known;
+    known = STEAL(wanted);
+    HASH_ADD(hh, index->names, key, length, known);
+    return known;
+}
+
+static void set_name(struct node_index *index, struct disk_name at, node_id node)
+{
+    bool is_new = false;
+    find_name(index, at.directory, at.name, &is_new)->node = node;
+}
+
+static struct known_inode *find_inode(const struct node_index *index, const struct stat *status)
+{
+    const struct inode_key key = {status->st_dev, status->st_ino};
+    struct known_inode *known = NULL;
+    HASH_FIND(hh, index->inodes, &key, sizeof key, known);
+    return known;
+}
+
+static node_id set_inode(struct node_index *index, const struct stat *status, node_id node)
+{
+    struct known_inode *known = find_inode(index, status);
+    if (!known) {
+        known = xcalloc(1, sizeof *known);
+        known->key = (struct inode_key){status->st_dev, status->st_ino};
+        HASH_ADD(hh, index->inodes, key, sizeof known->key, known);
+    }
+    return known->node = node;
+}
+
+void node_index_clear(struct node_index *index)
+{
+    HASH_RELEASE(index->names, free);
+    HASH_RELEASE(index->inodes, free);
+    free(STEAL(index->stranger));
+}
+
+void node_index_follow(struct node_index *index, const struct disk_op *op)
+{
+    if (op->kind != OP_LINK)
+        set_name(index, op->from, op->kind == OP_EXCHANGE ? op->other : 0);
+    if (op->kind != OP_UNLINK)
+        set_name(index, op->to, op->node);
+}
+
+void node_index_reread(struct node_index *index)
+{
+    const struct disk_log *log = index->log;
+    HASH_RELEASE(index->names, free);
+    for (node_id node = 1; node <= log->nodes.count; node++)
+        if (disk_log_node(log, node)->is_root)
+            set_name(index, (struct disk_name){0, disk_log_node(log, node)->original}, node);
+    for (size_t i = 0; i < log->initial.count; i++)
+        set_name(index, log->initial.items[i].at, log->initial.items[i].node);
+    for (size_t i = 0; i < log->ops.count; i++)
+        if (op_changes_names(&log->ops.items[i]))
+            node_index_follow(index, &log->ops.items[i]);
+}
+
+char *node_label(const struct node_index *index, const char *path)
+{
+    char name[PATH_MAX];
+    file_name(&index->engine->naming, path, name);
+    return xstrdup(name);
+}
+
+static node_id relabel(const struct node_index *index, node_id node, const char *path)
+{
+    char **label = &disk_log_node(index->log, node)->label;
+    free(*label);
+    *label = node_label(index, path);
+    return node;
+}
+
+void node_index_place(struct node_index *index, node_id node, const char *path)
+{
+    struct stat status;
+    if (lstat(path, &status) == 0)
+        set_inode(index, &status, relabel(index, node, path));
+}
+
+node_id node_create(struct node_index *index, const char *path, const struct stat *status)
+{
+    char target[PATH_MAX] = "";
+    const bool is_link = S_ISLNK(status->st_mode) && readlink(path, target, sizeof target - 1) > 0;
+    const struct disk_node node = {.mode = status->st_mode,
+                                   .target = is_link ? xstrdup(target) : NULL,
+                                   .label = node_label(index, path)};
+    return set_inode(index, status, disk_log_add_node(index->log, node));
+}
+
+/* Takes `original`. */
+static node_id add_original(struct node_index *index, char *original, const char *path,
+                            const struct stat *status)
+{
+    const struct known_inode *twin = find_inode(index, status);
+    if (twin && disk_log_node(index->log, twin->node)->original) {
+        free(original);
+        return twin->node;
+    }
+    const struct disk_node node = {.mode = status->st_mode,
+                                   .size = S_ISREG(status->st_mode) ? (uint64_t)status->st_size : 0,
+                                   .original = original,
+                                   .label = node_label(index, path)};
+    return set_inode(index, status, disk_log_add_node(index->log, node));
+}
+
+/* `path` is where the entry is now. A root is the entry of directory 0 with its path for a name. */
+static node_id node_in(struct node_index *index, node_id directory, const char *name,
+                       const char *path)
+{
+    bool is_new = false;
+    struct known_name *known = find_name(index, directory, name, &is_new);
+    struct stat status;
+    if (known->node || lstat(path, &status) < 0)
+        return known->node;
+    const char *folder = directory ? disk_log_node(index->log, directory)->original : ".";
+    if (!is_new || !folder) {
+        index->stranger = index->stranger ?: node_label(index, path);
+        return 0;
+    }
+    known->node = add_original(index, tree_join(folder, name), path, &status);
+    if (directory)
+        disk_log_add_initial(index->log,
+                             (struct disk_entry){{directory, xstrdup(name)}, known->node});
+    else
+        disk_log_node(index->log, known->node)->is_root = true;
+    return known->node;
+}
+
+node_id node_of_path(struct node_index *index, const char *path)
+{
+    const char *root = sandbox_disk_root(index->engine->sandbox, path);
+    struct stat status;
+    if (!root || lstat(path, &status) < 0)
+        return 0;
+    node_id node = node_in(index, 0, root, root);
+    AUTO(free) char *walked = xstrdup(path);
+    for (size_t end = strlen(root); node && path[end] == '/' && path[end + 1];) {
+        const size_t start = end + 1;
+        end = start + strcspn(path + start, "/");
+        walked[end] = '\0';
+        node = node_in(index, node, walked + start, walked);
+        walked[end] = path[end];
+    }
+    return node ? set_inode(index, &status, relabel(index, node, path)) : 0;
+}
+
+node_id node_of_descriptor(struct node_index *index, int fd)
+{
+    char path[PATH_MAX];
+    struct stat status;
+    struct stat named;
+    if (!handle_path(fd, path) || !sandbox_disk_root(index->engine->sandbox, path) ||
+        fstat(fd, &status) < 0)
+        return 0;
+    const bool has_name = lstat(path, &named) == 0 && named.st_ino == status.st_ino;
+    const struct known_inode *known = find_inode(index, &status);
+    if (known)
+        return has_name ? relabel(index, known->node, path) : known->node;
+    return has_name ? node_of_path(index, path) : 0;
+}

@@ -1,0 +1,32 @@
+/* A recorded run of the program, from which a worker builds the states that cuts leave. */
+#pragma once
+
+#include "harness/program/execution.h"
+#include "harness/sweep/data_flow.h"
+
+/* Starts as zeros. All but `transcript` is of the latest recording. */
+struct recorded_run {
+    struct transcript transcript;
+    bool is_recorded;
+    uint64_t key;   /* of the faults, other than the cut, that it was made with */
+    uint64_t shape; /* see transcript_shape */
+    struct data_flow data_flow;
+    struct disk *disk;
+    enum disk_kind disk_kind;
+    int printed[3]; /* copies of its standard output and error, by descriptor */
+    int status;
+    bool is_usable; /* every fault fired, and the program ended by itself */
+    json_t *faults; /* those that fired, as a finding lists them */
+    char *cause;    /* the same in words */
+};
+
+void auto_recorded_run(struct recorded_run *recorded_run);
+uint64_t recorded_run_key(const struct test_case *test);
+/* Takes over from a run that has just filled `transcript`. */
+int recorded_run_adopt(struct recorded_run *recorded_run, const struct execution *run,
+                       const struct test_case *test, struct error *err);
+/* DISK_UNSPECIFIED is the ordered one. */
+void recorded_run_use_disk(struct recorded_run *recorded_run, enum disk_kind kind);
+/* Gives `run` the output and the status that the recorded run had at the cut. */
+int recorded_run_rewind(const struct recorded_run *recorded_run, const struct cut *cut,
+                        struct execution *run, struct error *err);

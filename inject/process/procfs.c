@@ -1,0 +1,198 @@
+#include "inject/process/procfs.h"
+
+#include "inject/base/file.h"
+#include "inject/base/memory.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <string.h>
+
+enum { STATUS_BYTES = 4096, NAME_BYTES = 96, LARGEST_MAPS = 64 << 20 };
+
+bool procfs_read(pid_t tid, const char *name, char *buffer, size_t capacity)
+{
+    char path[NAME_BYTES + 32];
+    snprintf(path, sizeof path, "/proc/%d/%s", tid, name);
+    AUTO(fd) const int fd = open(path, O_RDONLY | O_CLOEXEC);
+    const ssize_t length = fd < 0 ? -1 : read(fd, buffer, capacity - 1);
+    buffer[length < 0 ? 0 : length] = '\0';
+    return length >= 0;
+}
+
+bool procfs_link(pid_t tid, const char *name, char target[PATH_MAX])
+{
+    static const char deleted[] = " (deleted)";
+    char path[NAME_BYTES + 32];
+    snprintf(path, sizeof path, "/proc/%d/%s", tid, name);
+    const ssize_t length = readlink(path, target, PATH_MAX - 1);
+    target[length < 0 ? 0 : length] = '\0';
+    if (ends_with(target, deleted))
+        target[(size_t)length - strlen(deleted)] = '\0';
+    return length >= 0;
+}
+
+static uint64_t field(const char *text, const char *label, int base)
+{
+    const char *at = strstr(text, label);
+    return at ? strtoull(at + strlen(label), NULL, base) : 0;
+}
+
+bool procfs_identity(pid_t tid, struct task_identity *out)
+{
+    char status[STATUS_BYTES];
+    if (!procfs_read(tid, "status", status, sizeof status))
+        return false;
+    out->pid = (pid_t)field(status, "\nTgid:", 10);
+    out->parent = (pid_t)field(status, "\nPPid:", 10);
+    return true;
+}
+
+int64_t procfs_status_number(pid_t tid, const char *label)
+{
+    char status[4 * STATUS_BYTES];
+    char start[NAME_BYTES];
+    snprintf(start, sizeof start, "\n%s:", label);
+    procfs_read(tid, "status", status, sizeof status);
+    const char *line = strstr(status, start);
+    const char *last = line ? memrchr(line, '\t', strcspn(line + 1, "\n")) : NULL;
+    return last ? strtoll(last, NULL, 10) : -1;
+}
+
+char procfs_state(pid_t tid)
+{
+    char name[NAME_BYTES];
+    char stat[512];
+    snprintf(name, sizeof name, "task/%d/stat", tid);
+    procfs_read(tid, name, stat, sizeof stat);
+    const char *end_of_name = strrchr(stat, ')');
+    if (!end_of_name || !end_of_name[1])
+        return '\0';
+    return end_of_name[2];
+}
+
+bool procfs_is_exiting(pid_t tid)
+{
+    enum { FLAGS_FIELD = 7, EXITING = 0x4 };
+    char stat[512];
+    procfs_read(tid, "stat", stat, sizeof stat);
+    const char *at = strrchr(stat, ')');
+    for (int field = 0; at && field < FLAGS_FIELD; field++)
+        at = strchr(at + 1, ' ');
+    return !at || strtoul(at, NULL, 10) & EXITING;
+}
+
+bool procfs_signal_is_default(pid_t tid, int signal)
+{
+    char status[STATUS_BYTES];
+    procfs_read(tid, "status", status, sizeof status);
+    return !((field(status, "\nSigCgt:", 16) | field(status, "\nSigIgn:", 16)) >> (signal - 1) & 1);
+}
+
+size_t procfs_children(pid_t *out, size_t capacity)
+{
+    char name[NAME_BYTES];
+    char list[STATUS_BYTES];
+    snprintf(name, sizeof name, "task/%d/children", getpid());
+    procfs_read(getpid(), name, list, sizeof list);
+    size_t count = 0;
+    for (char *at = list; count < capacity;) {
+        const long pid = strtol(at, &at, 10);
+        /* The space proves that the number was not cut short. */
+        if (pid <= 0 || *at != ' ')
+            break;
+        out[count++] = (pid_t)pid;
+    }
+    return count;
+}
+
+struct fd_info procfs_fd_info(pid_t tid, int fd)
+{
+    char name[NAME_BYTES];
+    char info[256];
+    snprintf(name, sizeof name, "fdinfo/%d", fd);
+    if (!procfs_read(tid, name, info, sizeof info))
+        return (struct fd_info){.flags = -1};
+    return (struct fd_info){(int)field(info, "\nflags:", 8), field(info, "pos:", 10)};
+}
+
+int procfs_fd_flags(pid_t tid, int fd)
+{
+    return procfs_fd_info(tid, fd).flags;
+}
+
+uint64_t procfs_memory(pid_t pid)
+{
+    char status[STATUS_BYTES];
+    procfs_read(pid, "status", status, sizeof status);
+    return 1024 * (field(status, "\nRssAnon:", 10) + field(status, "\nRssShmem:", 10) +
+                   field(status, "\nVmSwap:", 10));
+}
+
+uint64_t procfs_transferred(pid_t pid)
+{
+    char io[512];
+    procfs_read(pid, "io", io, sizeof io);
+    return field(io, "rchar:", 10) + field(io, "wchar:", 10);
+}
+
+bool procfs_times(pid_t tid, struct task_times *out)
+{
+    char name[NAME_BYTES];
+    char numbers[128];
+    snprintf(name, sizeof name, "task/%d/schedstat", tid);
+    if (!procfs_read(tid, name, numbers, sizeof numbers))
+        return false;
+    char *next = NULL;
+    out->running = strtoll(numbers, &next, 10);
+    out->waiting_for_cpu = strtoll(next, NULL, 10);
+    return true;
+}
+
+static bool take_number(const char **at, int base, char separator, uint64_t *out)
+{
+    char *end = NULL;
+    *out = strtoull(*at, &end, base);
+    if (end == *at || *end != separator)
+        return false;
+    *at = end + 1;
+    return true;
+}
+
+/* START-END PERMISSIONS OFFSET MAJOR:MINOR INODE PATH */
+bool procfs_parse_mapping(const char *line, struct maps_line *out)
+{
+    static const size_t permissions_width = sizeof "rwxp " - 1;
+    struct maps_line found = {0};
+    if (!take_number(&line, 16, '-', &found.start) || !take_number(&line, 16, ' ', &found.end) ||
+        strnlen(line, permissions_width) < permissions_width)
+        return false;
+    found.readable = line[0] == 'r';
+    found.writable = line[1] == 'w';
+    found.executable = line[2] == 'x';
+    found.shared = line[3] == 's';
+    line += permissions_width;
+    uint64_t major = 0, minor = 0;
+    if (!take_number(&line, 16, ' ', &found.file_offset) || !take_number(&line, 16, ':', &major) ||
+        !take_number(&line, 16, ' ', &minor))
+        return false;
+    found.device = major << 32 | minor;
+    char *end = NULL;
+    found.inode = strtoull(line, &end, 10);
+    found.path = end + strspn(end, " ");
+    *out = found;
+    return true;
+}
+
+char *procfs_maps(pid_t tid, struct text *listing)
+{
+    char path[NAME_BYTES];
+    snprintf(path, sizeof path, "/proc/%d/maps", tid);
+    text_clear(listing);
+    return file_read(path, LARGEST_MAPS, listing, NULL) < 0 ? NULL : listing->bytes;
+}
+
+bool procfs_next_mapping(char **rest, struct maps_line *out)
+{
+    const char *line = strsep(rest, "\n");
+    return line && procfs_parse_mapping(line, out);
+}
