@@ -149,12 +149,6 @@ json_t *json_array_in(json_t *object, const char *key)
     return json_object_get(object, key);
 }
 
-int64_t count_add(int64_t count, int64_t more)
-{
-    int64_t sum = 0;
-    return !__builtin_add_overflow(count, more, &sum) ? sum : more < 0 ? INT64_MIN : INT64_MAX;
-}
-
 void json_count(json_t *object, const char *key, int64_t more)
 {
     json_set_int(object, key, count_add(json_int_at(object, key), more));

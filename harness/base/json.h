@@ -1,6 +1,7 @@
 /* Jansson, with scope-bound ownership and a place for bytes that are not UTF-8. */
 #pragma once
 
+#include "harness/base/map.h"
 #include "harness/base/words.h"
 #include "inject/base/error.h"
 #include "inject/base/memory.h"
@@ -46,8 +47,7 @@ void json_set_int(json_t *object, const char *key, int64_t value);
 /* The member, which is made empty if it is absent or of another type. */
 json_t *json_object_in(json_t *object, const char *key);
 json_t *json_array_in(json_t *object, const char *key);
-/* Stops at the limits of the type, since a count in a file can be anything. */
-int64_t count_add(int64_t count, int64_t more);
+
 /* Adds to a counter, or to each counter of a tree of objects. */
 void json_count(json_t *object, const char *key, int64_t more);
 void json_add_counts(json_t *totals, json_t *more);
