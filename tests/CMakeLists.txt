@@ -20,12 +20,23 @@ foreach(source ${test_sources})
         target_compile_options(${name} PRIVATE -Og -g1)
     endif()
     add_test(NAME ${name} COMMAND ${name})
+    set_tests_properties(${name} PROPERTIES SKIP_RETURN_CODE 77)
     # A sanitized process is four times as slow to start and fork, so only every third system test
-    # runs there, with one row of its table, unless MISHAP_TEST_ALL is set.
+    # runs there, with one row of its table, unless MISHAP_TEST_ALL is set. ./dev test sets
+    # MISHAP_TEST_ROTATION, which chooses them, from the commit.
     if(MISHAP_SANITIZE AND source MATCHES "/system/")
         set_tests_properties(${name} PROPERTIES ENVIRONMENT MISHAP_TEST_SAMPLE=1)
     endif()
 endforeach()
+add_executable(sample_suite fixtures/runner/sample_suite.c)
+set_target_properties(sample_suite PROPERTIES RUNTIME_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/fixtures)
+target_link_libraries(sample_suite PRIVATE test_support)
+add_dependencies(runner_test sample_suite)
+add_library(failing_allocator MODULE fixtures/preloaded/failing_allocator.c)
+set_target_properties(failing_allocator PROPERTIES
+    PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/fixtures)
+target_compile_options(failing_allocator PRIVATE -fno-builtin)
+add_dependencies(known_bugs_test failing_allocator)
 target_link_libraries(pool_test PRIVATE pool)
 target_link_libraries(fuzz_inputs_test PRIVATE fuzzers)
 # The longest start first, so that none runs alone at the end.
