@@ -37,6 +37,7 @@ if(MISHAP_SANITIZE)
     target_link_options(mishap_sanitizers INTERFACE ${sanitize})
 endif()
 
+include(inject/arch/choose.cmake)
 include(harness/cli/packaging/dependencies.cmake)
 
 # Preloaded into other people's programs: it needs the C library alone, and relies on tail calls.
@@ -72,8 +73,10 @@ include(harness/report/page/assets.cmake)
 
 # Everything but main(), for the library, the command and the unit tests.
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS inject/*.c harness/*.c)
-list(FILTER core_sources EXCLUDE REGEX "/harness/cli/main\\.c$|/harness/cli/manual/|/inject/agent/")
-add_library(mishap_objects OBJECT ${core_sources})
+list(FILTER core_sources EXCLUDE REGEX
+    "/harness/cli/main\\.c$|/harness/cli/manual/|/inject/agent/|/inject/arch/[^/]+/[^/]+$")
+file(GLOB arch_sources CONFIGURE_DEPENDS ${arch_folder}/*.c)
+add_library(mishap_objects OBJECT ${core_sources} ${arch_sources})
 set_target_properties(mishap_objects PROPERTIES
     POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden)
 target_include_directories(mishap_objects PUBLIC ${PROJECT_SOURCE_DIR} include)

@@ -2,6 +2,7 @@
 
 #include "harness/sandbox/namespaces.h"
 #include "inject/base/file.h"
+#include "inject/process/procfs.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -2,6 +2,7 @@
 
 #include "harness/base/tree.h"
 #include "inject/base/file.h"
+#include "inject/process/procfs.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -16,13 +17,6 @@
 #define HOST STAGE "/host"
 #define STORE_FLAGS (MS_NOSUID | MS_NODEV | MS_STRICTATIME)
 #define INERT (MS_NOSUID | MS_NODEV | MS_NOEXEC)
-
-struct fd_path fd_path(int fd)
-{
-    struct fd_path path;
-    snprintf(path.text, sizeof path.text, "/proc/self/fd/%d", fd);
-    return path;
-}
 
 static void list_mount_points(name_list *points)
 {

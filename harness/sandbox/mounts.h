@@ -27,10 +27,3 @@ int mounts_bind(int top, const char *path, const char *target, unsigned long fla
                 struct error *err);
 /* Whether something is mounted strictly below a folder of the host. */
 bool mounts_exist_below(const char *folder);
-
-/* A descriptor, for calls that take only paths. */
-struct fd_path {
-    char text[32];
-};
-
-struct fd_path fd_path(int fd);

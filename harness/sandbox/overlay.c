@@ -1,7 +1,7 @@
 #include "harness/sandbox/overlay.h"
 
-#include "harness/sandbox/mounts.h"
 #include "inject/base/file.h"
+#include "inject/process/procfs.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -36,7 +36,7 @@ static int mount_layers(struct overlay *overlay)
     const int r = tree_set_attributes(store, "upper", &overlay->before);
     if (r < 0)
         return r;
-    const struct fd_path layers = fd_path(store);
+    const struct proc_path layers = fd_path(store);
     AUTO(free)
     char *options = xformat("lowerdir=%s/mask:%s,upperdir=%s/upper,workdir=%s/work,%s", layers.text,
                             fd_path(overlay->original).text, layers.text, layers.text,

@@ -11,6 +11,8 @@
  */
 #pragma once
 
+#include "inject/arch/machine.h"
+
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -59,7 +61,7 @@ enum {
     AGENT_LANES = 9,
     AGENT_STEP_RECORDS = 1 << 18, /* a run that reaches more sites gets no faults at those */
     AGENT_STACK_REACH = 1 << 26,  /* a frame pointer that leads further is on another stack */
-    AGENT_PAGE = 4096,
+
 };
 
 enum probe_kind {
@@ -105,7 +107,7 @@ struct agent_rule {
 
 /* Only the tracer writes this, so that a wild pointer cannot spoil later runs. */
 struct agent_table {
-    _Alignas(AGENT_PAGE) _Atomic bool recording;
+    _Alignas(PAGE_BYTES) _Atomic bool recording;
     bool has_steps;
     _Atomic uint64_t live_rules;
     _Atomic uint64_t persisting_rules;
@@ -135,7 +137,7 @@ struct agent_lane {
 };
 
 struct agent_counts {
-    _Alignas(AGENT_PAGE) _Atomic uint64_t origins_seen;
+    _Alignas(PAGE_BYTES) _Atomic uint64_t origins_seen;
     struct agent_lane lanes[AGENT_LANES];
     _Atomic uint32_t last_step_record;
     _Atomic uint64_t seen_by_rule[AGENT_RULES];

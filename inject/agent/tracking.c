@@ -26,7 +26,7 @@ static void move_to_fresh_addresses(void)
     const uintptr_t old_end = (uintptr_t)sbrk(HEAP_GAP);
     if (old_end == UINTPTR_MAX)
         return;
-    munmap((void *)roundup(old_end, (size_t)AGENT_PAGE), HEAP_GAP - 2 * AGENT_PAGE);
+    munmap((void *)roundup(old_end, (size_t)PAGE_BYTES), HEAP_GAP - 2 * PAGE_BYTES);
     for (size_t size = 1 << 16; size >= 16; size = size > 2048 ? size / 2 : size - 16)
         for (void *block; (block = next->malloc(size)) && (uintptr_t)block < old_end;)
             continue;

@@ -107,7 +107,7 @@ static bool recognise(enum allocator allocator, const uint64_t *frame, uint32_t 
     const agent_link *link = NULL;
     uint32_t node = agent_find_child(table, 0, agent_root(layout, allocator), &link);
     _Atomic uint32_t *path = recent_paths[agent_hash((uintptr_t)frame) >> (64 - PATH_BITS)];
-    uint64_t word = frame[1];
+    uint64_t word = frame[FRAME_RETURN_OFFSET / sizeof *frame];
     for (size_t depth = 0; node && (node = child_of(node, word, &path[depth++ % PATH_LENGTH]));) {
         const struct probe probe = table->nodes[node].probe;
         if (probe.kind == PROBE_LEAF) {

@@ -15,8 +15,8 @@ void watch_enter_step(int lane, uint32_t step);
 bool watch_is_on(void);
 
 /*
- * Counts an allocation, and returns the rule that fails it, or NULL. `frame` is the allocator's:
- * its caller's frame pointer, and then its return address.
+ * Counts an allocation, and returns the rule that fails it, or NULL. `frame` is the allocator's
+ * frame pointer.
  */
 const struct agent_rule *watch_allocation(enum allocator allocator, const uint64_t *frame);
 

@@ -7,8 +7,6 @@
 #include <signal.h>
 #include <stddef.h>
 
-enum { BREAKPOINT_BYTE = 0xcc, INSTRUCTION_ROOM = 16 };
-
 struct instruction {
     uint8_t bytes[INSTRUCTION_ROOM];
     uint8_t length;
@@ -53,10 +51,6 @@ uint64_t function_make_frame(pid_t tid, const struct registers *registers);
 /* Sets up a call below what the thread is using. Gives the stack pointer after it, or 0. */
 uint64_t function_begin_call(pid_t tid, struct registers *registers, uint64_t function,
                              uint64_t argument, uint64_t return_to);
-
-struct float_registers {
-    struct user_fpregs_struct raw;
-};
 
 bool float_registers_read(pid_t tid, struct float_registers *out);
 void float_registers_write(pid_t tid, const struct float_registers *registers);

@@ -1,25 +1,17 @@
-/* The few things that an architecture supplies. */
+/* A stopped thread's registers, and the call that they describe. */
 #pragma once
+
+#include "inject/arch/machine.h"
 
 #include <stdbool.h>
 #include <stdint.h>
 #include <sys/types.h>
-#include <sys/user.h>
-
-#ifndef __x86_64__
-#error "mishap supports x86-64 only; docs/architecture.md says how to add an architecture"
-#endif
 
 enum { SYSCALL_ARGS = 6 };
-
-struct registers {
-    struct user_regs_struct raw;
-};
 
 /* The AUDIT_ARCH_* value of native calls, and the first number that belongs to another ABI. */
 extern const uint32_t arch_audit_value;
 extern const uint32_t arch_foreign_calls_start;
-extern const uint16_t arch_elf_machine;
 
 int registers_read(pid_t tid, struct registers *out);
 int registers_write(pid_t tid, const struct registers *registers);

@@ -3,9 +3,6 @@
 
 #include "inject/arch/registers.h"
 
-/* As DWARF and libunwind number them. */
-enum { UNWIND_FP = 6, UNWIND_SP = 7, UNWIND_IP = 16, UNWIND_REGISTERS = 17 };
-
 /* Tells unwinders that the function around it has no caller. */
 #define UNWIND_ENDS_HERE() __asm__ volatile(".cfi_undefined %c0" : : "i"(UNWIND_IP))
 

@@ -38,6 +38,16 @@ int error_errno(struct error *err, const char *format, ...)
     return -number;
 }
 
+int error_code(struct error *err, int code, const char *format, ...)
+{
+    va_list args;
+    va_start(args, format);
+    if (err && code < 0)
+        write_message(err, strerror(-code), format, args);
+    va_end(args);
+    return code;
+}
+
 int error_prefix(struct error *err, int code, const char *format, ...)
 {
     va_list args;

@@ -12,6 +12,9 @@ int error_set(struct error *err, int code, const char *format, ...)
     __attribute__((format(printf, 3, 4)));
 /* Appends ": " and the text of errno. */
 int error_errno(struct error *err, const char *format, ...) __attribute__((format(printf, 2, 3)));
+/* The same for a negative errno that a function returned. Any other `code` is just returned. */
+int error_code(struct error *err, int code, const char *format, ...)
+    __attribute__((format(printf, 3, 4)));
 /* Puts the place of the error, and ": ", before the message. */
 int error_prefix(struct error *err, int code, const char *format, ...)
     __attribute__((format(printf, 3, 4)));

@@ -79,9 +79,7 @@ int file_read(const char *path, size_t limit, struct text *out, struct error *er
     const int r = fd_read_all(fd, limit, out);
     if (r == -EFBIG)
         return error_set(err, r, "%s is larger than the limit of %zu MiB", path, limit >> 20);
-    if (r < 0)
-        return error_set(err, r, "cannot read %s: %s", path, strerror(-r));
-    return 0;
+    return error_code(err, r, "cannot read %s", path);
 }
 
 bool path_is_within(const char *path, const char *directory)

@@ -7,6 +7,9 @@
 
 #define COUNT_OF(array) (sizeof(array) / sizeof((array)[0]))
 
+/* -1, 0 or 1, for a function that qsort compares with. */
+#define ORDER(a, b) (((a) > (b)) - ((a) < (b)))
+
 /* The struct that holds `*pointer` as its `member`. */
 #define CONTAINER_OF(pointer, type, member) ((type *)((char *)(pointer)-offsetof(type, member)))
 
@@ -57,3 +60,14 @@ char *xformat(const char *format, ...) __attribute__((format(printf, 1, 2), retu
         (array).items[(array).count] = (__VA_ARGS__);                                              \
         (array).count++;                                                                           \
     } while (0)
+
+/* for (EACH_ITEM(item, array)) points `item` at each in turn. The array must not grow meanwhile. */
+#define EACH_ITEM(item, array)                                                                     \
+    __typeof__(*(array).items) *item = (array).items;                                              \
+    (item) != NULL && (item) < (array).items + (array).count;                                      \
+    item++
+
+/* qsort may not be given the NULL of an empty array. */
+#define ARRAY_SORT(array, compare)                                                                 \
+    ((array).count > 1 ? qsort((array).items, (array).count, sizeof *(array).items, compare)       \
+                       : (void)0)

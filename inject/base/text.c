@@ -231,6 +231,14 @@ bool integer_parse(const char *string, int64_t *out)
     return true;
 }
 
+char *hex_of(const void *bytes, size_t length)
+{
+    struct text hex = {0};
+    for (size_t i = 0; i < length; i++)
+        text_format(&hex, "%02x", ((const uint8_t *)bytes)[i]);
+    return text_take(&hex);
+}
+
 const char *plural(uint64_t count)
 {
     return count == 1 ? "" : "s";

@@ -44,6 +44,8 @@ int compare_strings(const void *a, const void *b);
 bool matches_any(const char *name, const char *const *patterns, size_t count);
 /* A whole decimal number, with nothing around it. */
 bool integer_parse(const char *string, int64_t *out);
+/* A new string of two digits for each byte. */
+char *hex_of(const void *bytes, size_t length);
 /* "" or "s". */
 const char *plural(uint64_t count);
 

@@ -7,7 +7,7 @@
 #include <sys/param.h>
 #include <sys/procfs.h>
 
-enum { PAGE = 4096, MOST_SEGMENTS = 1 << 20 };
+enum { MOST_SEGMENTS = 1 << 20 };
 
 static uint64_t word_at(const char *bytes, size_t index)
 {
@@ -38,7 +38,7 @@ static void read_note(struct core_contents *core, uint32_t type, const char *not
     struct elf_prstatus status;
     if (type == NT_PRSTATUS && !core->has_thread && size >= sizeof status) {
         memcpy(&status, note, sizeof status);
-        memcpy(&core->registers.raw, status.pr_reg, sizeof core->registers.raw);
+        memcpy(&core->registers, status.pr_reg, sizeof core->registers);
         core->signal = status.pr_cursig;
         core->has_thread = true;
     }
@@ -86,7 +86,7 @@ static int check_header(const char *bytes, size_t size, struct error *err)
     memcpy(&header, bytes, sizeof header);
     if (header.e_type != ET_CORE)
         return error_set(err, -EINVAL, "it is a program or a library, not a core file");
-    if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_machine != arch_elf_machine)
+    if (header.e_ident[EI_CLASS] != ELFCLASS64 || header.e_machine != ELF_MACHINE)
         return error_set(err, -EINVAL,
                          "it is the core of a 32-bit program, or of another architecture");
     const uint64_t table = (uint64_t)header.e_phnum * sizeof(Elf64_Phdr);
@@ -171,7 +171,7 @@ static char *build_id_in(const char *notes, size_t size)
 
 char *core_build_id(const struct core_contents *core, uint64_t start)
 {
-    char page[PAGE];
+    char page[PAGE_BYTES];
     Elf64_Ehdr header;
     if (core_copy(core, start, page, sizeof page) < sizeof page ||
         memcmp(page, ELFMAG, SELFMAG) != 0)

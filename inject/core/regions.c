@@ -1,5 +1,6 @@
 #include "inject/core/regions.h"
 
+#include "inject/arch/machine.h"
 #include "inject/base/file.h"
 #include "inject/process/procfs.h"
 
@@ -8,7 +9,7 @@
 #include <string.h>
 #include <sys/param.h>
 
-enum { PAGE = 4096, LARGEST_LISTING = 256 << 20, LONGEST_GAP = 64 << 10, VITAL_STACK = 256 << 10 };
+enum { LARGEST_LISTING = 256 << 20, LONGEST_GAP = 64 << 10, VITAL_STACK = 256 << 10 };
 static const uint64_t largest_mapping = UINT64_C(64) << 30;
 
 struct entry {
@@ -28,7 +29,7 @@ static void add_region(const struct planning *planning, struct region region)
 {
     for (size_t i = 0; i < planning->stack_count; i++) {
         /* After an overflow, the stack pointer lies below the stack. */
-        const uint64_t sp = planning->stack_pointers[i] & ~(uint64_t)(PAGE - 1);
+        const uint64_t sp = planning->stack_pointers[i] & ~(uint64_t)(PAGE_BYTES - 1);
         if (region.is_vital || sp + VITAL_STACK < region.start ||
             sp >= region.start + region.stored)
             continue;
@@ -51,9 +52,9 @@ static void add_touched_parts(const struct planning *planning, const struct entr
     struct region part = {entry->place.start, entry->place.end, .flags = entry->flags};
     uint64_t pages[AT_ONCE];
     for (uint64_t at = part.start, i = 0; at < entry->place.end;
-         at += PAGE, i = (i + 1) % AT_ONCE) {
-        if (i == 0 &&
-            pread(planning->pagemap, pages, sizeof pages, (off_t)(at / PAGE * sizeof *pages)) <= 0)
+         at += PAGE_BYTES, i = (i + 1) % AT_ONCE) {
+        if (i == 0 && pread(planning->pagemap, pages, sizeof pages,
+                            (off_t)(at / PAGE_BYTES * sizeof *pages)) <= 0)
             memset(pages, 0xff, sizeof pages);
         const bool is_present_or_swapped = pages[i] >> 62;
         if (!is_present_or_swapped)
@@ -62,7 +63,7 @@ static void add_touched_parts(const struct planning *planning, const struct entr
             add_region(planning, (struct region){part.start, at, part.stored, part.flags, false});
             part.start = at;
         }
-        part.stored = at + PAGE - part.start;
+        part.stored = at + PAGE_BYTES - part.start;
     }
     add_region(planning, part);
 }
@@ -83,7 +84,7 @@ static void add_entry(const struct planning *planning, const struct entry *entry
         (is_file && entry->was_written && !(entry->flags & PF_X)))
         region.stored = size;
     else if (is_file && place->offset == 0)
-        region.stored = PAGE;
+        region.stored = PAGE_BYTES;
     region.is_vital = region.stored > 0 && region.stored <= VITAL_STACK;
     if (!is_file && !region.stored && entry->is_resident)
         add_touched_parts(planning, entry);

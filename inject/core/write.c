@@ -1,17 +1,15 @@
 #include "inject/core/write.h"
 
+#include "inject/arch/instruction.h"
 #include "inject/base/file.h"
 #include "inject/core/regions.h"
 #include "inject/process/remote.h"
 
-#include <elf.h>
 #include <sys/mman.h>
 #include <sys/param.h>
 #include <sys/procfs.h>
-#include <sys/ptrace.h>
-#include <sys/uio.h>
 
-enum { PAGE = 4096, MOST_THREADS = 256, ROOM_FOR_FILE_NAMES = 128 << 10 };
+enum { MOST_THREADS = 256, ROOM_FOR_FILE_NAMES = 128 << 10 };
 
 static void add_padded(struct text *notes, const void *bytes, size_t size)
 {
@@ -34,10 +32,9 @@ static void add_thread(struct text *notes, const struct thread *thread, const si
                                   .pr_cursig = (short)signal->si_signo,
                                   .pr_pid = thread->tid,
                                   .pr_ppid = thread->process->parent};
-    memcpy(status.pr_reg, &thread->registers.raw, sizeof status.pr_reg);
-    elf_fpregset_t floats;
-    struct iovec place = {&floats, sizeof floats};
-    status.pr_fpvalid = ptrace(PTRACE_GETREGSET, thread->tid, NT_FPREGSET, &place) == 0;
+    memcpy(status.pr_reg, &thread->registers, sizeof status.pr_reg);
+    struct float_registers floats;
+    status.pr_fpvalid = float_registers_read(thread->tid, &floats);
     add_note(notes, NT_PRSTATUS, &status, sizeof status);
     if (status.pr_fpvalid)
         add_note(notes, NT_FPREGSET, &floats, sizeof floats);
@@ -58,18 +55,18 @@ static void add_process(struct text *notes, struct thread *thread, const siginfo
         info.pr_psargs[i] = words.bytes[i] ?: ' ';
     add_note(notes, NT_PRPSINFO, &info, sizeof info);
     add_note(notes, NT_SIGINFO, signal, sizeof *signal);
-    if (file_read(vector_path, PAGE, &vector, NULL) == 0)
+    if (file_read(vector_path, PAGE_BYTES, &vector, NULL) == 0)
         add_note(notes, NT_AUXV, vector.bytes, vector.length);
 }
 
 static void add_files(struct text *notes, const struct memory_plan *plan)
 {
     AUTO(text) struct text note = {0};
-    const uint64_t head[] = {plan->files.count, PAGE};
+    const uint64_t head[] = {plan->files.count, PAGE_BYTES};
     text_add_bytes(&note, (const char *)head, sizeof head);
     for (size_t i = 0; i < plan->files.count; i++) {
         const struct mapped_path *file = &plan->files.items[i];
-        const uint64_t place[] = {file->start, file->end, file->offset / PAGE};
+        const uint64_t place[] = {file->start, file->end, file->offset / PAGE_BYTES};
         text_add_bytes(&note, (const char *)place, sizeof place);
     }
     for (size_t i = 0; i < plan->files.count; i++)
@@ -90,7 +87,7 @@ static bool write_memory(int fd, pid_t tid, const Elf64_Phdr *segment)
                                        MIN(sizeof block, segment->p_filesz - done));
         if (got > 0 && !write_at(fd, segment->p_offset + done, block, got))
             return false;
-        done += got ?: PAGE;
+        done += got ?: PAGE_BYTES;
     }
     return true;
 }
@@ -99,9 +96,9 @@ static bool write_file(int fd, pid_t tid, const struct memory_plan *plan, const 
 {
     const size_t count = plan->regions.count + 1;
     const Elf64_Ehdr header = {
-        .e_ident = {ELFMAG0, ELFMAG1, ELFMAG2, ELFMAG3, ELFCLASS64, ELFDATA2LSB, EV_CURRENT},
+        .e_ident = {ELFMAG0, ELFMAG1, ELFMAG2, ELFMAG3, ELFCLASS64, ELF_ORDER, EV_CURRENT},
         .e_type = ET_CORE,
-        .e_machine = arch_elf_machine,
+        .e_machine = ELF_MACHINE,
         .e_version = EV_CURRENT,
         .e_phoff = sizeof header,
         .e_ehsize = sizeof header,
@@ -113,7 +110,7 @@ static bool write_file(int fd, pid_t tid, const struct memory_plan *plan, const 
                                .p_offset = sizeof header + count * sizeof *segments,
                                .p_filesz = notes->length,
                                .p_align = 4};
-    uint64_t end = roundup(segments[0].p_offset + notes->length, (uint64_t)PAGE);
+    uint64_t end = roundup(segments[0].p_offset + notes->length, (uint64_t)PAGE_BYTES);
     bool written = true;
     for (size_t i = 1; i < count; i++) {
         const struct region *region = &plan->regions.items[i - 1];
@@ -124,7 +121,7 @@ static bool write_file(int fd, pid_t tid, const struct memory_plan *plan, const 
                                    0,
                                    region->stored,
                                    region->end - region->start,
-                                   PAGE};
+                                   PAGE_BYTES};
         written = written && write_memory(fd, tid, &segments[i]);
         end += region->stored;
     }

@@ -9,29 +9,52 @@
 
 enum { STATUS_BYTES = 4096, NAME_BYTES = 96, LARGEST_MAPS = 64 << 20 };
 
-bool procfs_read(pid_t tid, const char *name, char *buffer, size_t capacity)
+struct proc_path procfs_path(pid_t tid, const char *format, ...)
 {
-    char path[NAME_BYTES + 32];
-    snprintf(path, sizeof path, "/proc/%d/%s", tid, name);
-    AUTO(fd) const int fd = open(path, O_RDONLY | O_CLOEXEC);
+    struct proc_path path;
+    const size_t used = (size_t)snprintf(path.text, sizeof path.text, "/proc/%d/", tid);
+    va_list args;
+    va_start(args, format);
+    vsnprintf(path.text + used, sizeof path.text - used, format, args);
+    va_end(args);
+    return path;
+}
+
+struct proc_path fd_path(int fd)
+{
+    struct proc_path path;
+    snprintf(path.text, sizeof path.text, "/proc/self/fd/%d", fd);
+    return path;
+}
+
+static bool read_start(struct proc_path path, char *buffer, size_t capacity)
+{
+    AUTO(fd) const int fd = open(path.text, O_RDONLY | O_CLOEXEC);
     const ssize_t length = fd < 0 ? -1 : read(fd, buffer, capacity - 1);
     buffer[length < 0 ? 0 : length] = '\0';
     return length >= 0;
 }
 
-bool procfs_link(pid_t tid, const char *name, char target[PATH_MAX])
+bool procfs_read(pid_t tid, const char *name, char *buffer, size_t capacity)
+{
+    return read_start(procfs_path(tid, "%s", name), buffer, capacity);
+}
+
+size_t procfs_path_length(const char *path)
 {
     static const char deleted[] = " (deleted)";
-    char path[NAME_BYTES + 32];
-    snprintf(path, sizeof path, "/proc/%d/%s", tid, name);
-    const ssize_t length = readlink(path, target, PATH_MAX - 1);
+    return strlen(path) - (ends_with(path, deleted) ? strlen(deleted) : 0);
+}
+
+bool procfs_link(pid_t tid, const char *name, char target[PATH_MAX])
+{
+    const ssize_t length = readlink(procfs_path(tid, "%s", name).text, target, PATH_MAX - 1);
     target[length < 0 ? 0 : length] = '\0';
-    if (ends_with(target, deleted))
-        target[(size_t)length - strlen(deleted)] = '\0';
+    target[procfs_path_length(target)] = '\0';
     return length >= 0;
 }
 
-static uint64_t field(const char *text, const char *label, int base)
+uint64_t procfs_field(const char *text, const char *label, int base)
 {
     const char *at = strstr(text, label);
     return at ? strtoull(at + strlen(label), NULL, base) : 0;
@@ -42,8 +65,8 @@ bool procfs_identity(pid_t tid, struct task_identity *out)
     char status[STATUS_BYTES];
     if (!procfs_read(tid, "status", status, sizeof status))
         return false;
-    out->pid = (pid_t)field(status, "\nTgid:", 10);
-    out->parent = (pid_t)field(status, "\nPPid:", 10);
+    out->pid = (pid_t)procfs_field(status, "\nTgid:", 10);
+    out->parent = (pid_t)procfs_field(status, "\nPPid:", 10);
     return true;
 }
 
@@ -60,10 +83,8 @@ int64_t procfs_status_number(pid_t tid, const char *label)
 
 char procfs_state(pid_t tid)
 {
-    char name[NAME_BYTES];
     char stat[512];
-    snprintf(name, sizeof name, "task/%d/stat", tid);
-    procfs_read(tid, name, stat, sizeof stat);
+    read_start(procfs_path(tid, "task/%d/stat", tid), stat, sizeof stat);
     const char *end_of_name = strrchr(stat, ')');
     if (!end_of_name || !end_of_name[1])
         return '\0';
@@ -85,15 +106,15 @@ bool procfs_signal_is_default(pid_t tid, int signal)
 {
     char status[STATUS_BYTES];
     procfs_read(tid, "status", status, sizeof status);
-    return !((field(status, "\nSigCgt:", 16) | field(status, "\nSigIgn:", 16)) >> (signal - 1) & 1);
+    return !((procfs_field(status, "\nSigCgt:", 16) | procfs_field(status, "\nSigIgn:", 16)) >>
+                 (signal - 1) &
+             1);
 }
 
 size_t procfs_children(pid_t *out, size_t capacity)
 {
-    char name[NAME_BYTES];
     char list[STATUS_BYTES];
-    snprintf(name, sizeof name, "task/%d/children", getpid());
-    procfs_read(getpid(), name, list, sizeof list);
+    read_start(procfs_path(getpid(), "task/%d/children", getpid()), list, sizeof list);
     size_t count = 0;
     for (char *at = list; count < capacity;) {
         const long pid = strtol(at, &at, 10);
@@ -107,12 +128,10 @@ size_t procfs_children(pid_t *out, size_t capacity)
 
 struct fd_info procfs_fd_info(pid_t tid, int fd)
 {
-    char name[NAME_BYTES];
     char info[256];
-    snprintf(name, sizeof name, "fdinfo/%d", fd);
-    if (!procfs_read(tid, name, info, sizeof info))
+    if (!read_start(procfs_path(tid, "fdinfo/%d", fd), info, sizeof info))
         return (struct fd_info){.flags = -1};
-    return (struct fd_info){(int)field(info, "\nflags:", 8), field(info, "pos:", 10)};
+    return (struct fd_info){(int)procfs_field(info, "\nflags:", 8), procfs_field(info, "pos:", 10)};
 }
 
 int procfs_fd_flags(pid_t tid, int fd)
@@ -124,23 +143,21 @@ uint64_t procfs_memory(pid_t pid)
 {
     char status[STATUS_BYTES];
     procfs_read(pid, "status", status, sizeof status);
-    return 1024 * (field(status, "\nRssAnon:", 10) + field(status, "\nRssShmem:", 10) +
-                   field(status, "\nVmSwap:", 10));
+    return 1024 * (procfs_field(status, "\nRssAnon:", 10) +
+                   procfs_field(status, "\nRssShmem:", 10) + procfs_field(status, "\nVmSwap:", 10));
 }
 
 uint64_t procfs_transferred(pid_t pid)
 {
     char io[512];
     procfs_read(pid, "io", io, sizeof io);
-    return field(io, "rchar:", 10) + field(io, "wchar:", 10);
+    return procfs_field(io, "rchar:", 10) + procfs_field(io, "wchar:", 10);
 }
 
 bool procfs_times(pid_t tid, struct task_times *out)
 {
-    char name[NAME_BYTES];
     char numbers[128];
-    snprintf(name, sizeof name, "task/%d/schedstat", tid);
-    if (!procfs_read(tid, name, numbers, sizeof numbers))
+    if (!read_start(procfs_path(tid, "task/%d/schedstat", tid), numbers, sizeof numbers))
         return false;
     char *next = NULL;
     out->running = strtoll(numbers, &next, 10);
@@ -185,10 +202,10 @@ bool procfs_parse_mapping(const char *line, struct maps_line *out)
 
 char *procfs_maps(pid_t tid, struct text *listing)
 {
-    char path[NAME_BYTES];
-    snprintf(path, sizeof path, "/proc/%d/maps", tid);
     text_clear(listing);
-    return file_read(path, LARGEST_MAPS, listing, NULL) < 0 ? NULL : listing->bytes;
+    return file_read(procfs_path(tid, "maps").text, LARGEST_MAPS, listing, NULL) < 0
+               ? NULL
+               : listing->bytes;
 }
 
 bool procfs_next_mapping(char **rest, struct maps_line *out)

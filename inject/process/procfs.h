@@ -9,10 +9,24 @@
 #include <stdint.h>
 #include <sys/types.h>
 
+struct proc_path {
+    char text[128];
+};
+
+/* /proc/TID/ and a short name, such as "fd/%d". */
+struct proc_path procfs_path(pid_t tid, const char *format, ...)
+    __attribute__((format(printf, 2, 3)));
+/* One of our own descriptors, for calls that take only paths. */
+struct proc_path fd_path(int fd);
+
 /* Reads the start of /proc/TID/NAME as a string. */
 bool procfs_read(pid_t tid, const char *name, char *buffer, size_t capacity);
+/* The number after `label` in what was read, or 0. */
+uint64_t procfs_field(const char *text, const char *label, int base);
 /* Reads the link /proc/TID/NAME, less any " (deleted)". */
 bool procfs_link(pid_t tid, const char *name, char target[PATH_MAX]);
+/* The length of a path that /proc gave, without that mark. */
+size_t procfs_path_length(const char *path);
 
 struct task_identity {
     pid_t pid, parent;

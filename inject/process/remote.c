@@ -1,6 +1,7 @@
 #include "inject/process/remote.h"
 
 #include "inject/base/memory.h"
+#include "inject/process/procfs.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -71,8 +72,7 @@ bool remote_write(pid_t tid, uint64_t address, const void *bytes, size_t length)
     const struct iovec there = {(void *)address, length};
     ssize_t done = process_vm_writev(tid, &here, 1, &there, 1, 0);
     if (done < 0 && (errno == EPERM || errno == ENOSYS)) {
-        AUTO(free) char *path = xformat("/proc/%d/mem", tid);
-        AUTO(fd) const int memory = open(path, O_WRONLY | O_CLOEXEC);
+        AUTO(fd) const int memory = open(procfs_path(tid, "mem").text, O_WRONLY | O_CLOEXEC);
         done = pwrite(memory, bytes, length, (off_t)address);
     }
     return done == (ssize_t)length;

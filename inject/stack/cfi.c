@@ -14,8 +14,6 @@ int search_unwind_table(unw_addr_space_t space, unw_word_t ip, unw_dyn_info_t *t
 #define MODULE_RANGE (UINT64_C(1) << 40)
 #define INDEX_START (MODULE_RANGE / 2)
 
-enum { WORD = sizeof(unw_word_t) };
-
 struct cfi {
     unw_addr_space_t space;
 };
@@ -39,7 +37,7 @@ static int find_proc_info(unw_addr_space_t space, unw_word_t ip, unw_proc_info_t
         .end_ip = UINT64_MAX,
         .format = UNW_INFO_FORMAT_REMOTE_TABLE,
         .u.rti = {.segbase = step->base + cfi->base,
-                  .table_len = cfi->count * sizeof *cfi->entries / WORD,
+                  .table_len = cfi->count * sizeof *cfi->entries / WORD_BYTES,
                   .table_data = step->base + INDEX_START},
     };
     step->missing = search_unwind_table(space, ip, &table, info, need_unwind_info, step) < 0;
@@ -67,8 +65,8 @@ static unw_word_t read_module(const struct module *module, uint64_t address)
     const char *bytes = image_at(&module->image, address, &available);
     if (bytes)
         memcpy(&word, bytes, MIN(sizeof word, available));
-    else if (address >= INDEX_START && (address - INDEX_START) / WORD < module->cfi.count)
-        memcpy(&word, &module->cfi.entries[(address - INDEX_START) / WORD], sizeof word);
+    else if (address >= INDEX_START && (address - INDEX_START) / WORD_BYTES < module->cfi.count)
+        memcpy(&word, &module->cfi.entries[(address - INDEX_START) / WORD_BYTES], sizeof word);
     return word;
 }
 
@@ -134,9 +132,10 @@ static struct rule derive_rule(const struct step *step, uint64_t caller_sp, unw_
     const uint32_t inputs = step->registers_read & ~(1U << UNWIND_SP | 1U << UNWIND_IP);
     const bool saves_fp = saved_fp.type == UNW_SLT_MEMORY;
     const bool keeps_fp = saved_fp.type == UNW_SLT_REG && saved_fp.u.regnum == UNWIND_FP;
-    if (step->words_read != 1 || caller_sp != slot + WORD)
+    if (step->words_read != 1 || caller_sp != slot + WORD_BYTES)
         return (struct rule){.kind = RULE_NONE};
-    if (inputs == 1U << UNWIND_FP && slot == fp + WORD && saves_fp && saved_fp.u.addr == fp)
+    if (inputs == 1U << UNWIND_FP && slot == fp + FRAME_RETURN_OFFSET && saves_fp &&
+        saved_fp.u.addr == fp)
         return (struct rule){.kind = RULE_FRAME_POINTER};
     if (inputs == 0 && slot - sp <= INT32_MAX && (saves_fp || keeps_fp))
         return (struct rule){RULE_FIXED, (int32_t)(slot - sp),

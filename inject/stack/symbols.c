@@ -4,8 +4,6 @@
 
 #include <string.h>
 
-#define ORDER(a, b) (((a) > (b)) - ((a) < (b)))
-
 /* write comes before __write, and open before open64. Signatures depend on this order. */
 static int compare_aliases(const void *left, const void *right)
 {

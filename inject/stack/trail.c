@@ -4,8 +4,6 @@
 
 #include <sys/param.h>
 
-enum { WORD = sizeof(uint64_t) };
-
 static void study(struct cfi *cfi, struct walk *walk, struct known_return *out)
 {
     out->is_signal = code_returns_from_signal(walk->tid, walk->registers.value[UNWIND_IP], false);
@@ -50,8 +48,8 @@ static bool follow(struct walk *walk, const struct rule *rule, uint64_t frame, u
     if (rule->kind == RULE_FRAME_POINTER && trail->count > 0)
         trail->words[trail->count++] = (struct trail_word){walk->fp_slot, fp, true};
     struct trail_word word = {.slot = rule->kind == RULE_FIXED ? sp + (uint64_t)rule->return_slot
-                                                               : fp + WORD};
-    if (word.slot < sp || word.slot - WORD - frame >= reach || word.slot % WORD != 0)
+                                                               : fp + FRAME_RETURN_OFFSET};
+    if (word.slot < sp || word.slot - WORD_BYTES - frame >= reach || word.slot % WORD_BYTES != 0)
         return false;
     if (!walk_read(walk, word.slot, &word.value))
         return trail->conclusive = false;

@@ -4,8 +4,6 @@
 
 #include <string.h>
 
-enum { WORD = sizeof(uint64_t) };
-
 static const uint64_t no_block = 1;
 
 void walk_init(struct walk *walk, struct address_space *space, pid_t tid)
@@ -26,15 +24,15 @@ void walk_start(struct walk *walk, const struct registers *registers)
 bool walk_read(struct walk *walk, uint64_t address, uint64_t *word)
 {
     const size_t within = address % STACK_BLOCK, i = address / STACK_BLOCK % STACK_BLOCKS;
-    if (within + WORD > STACK_BLOCK)
-        return remote_read(walk->tid, address, word, WORD) == WORD;
+    if (within + WORD_BYTES > STACK_BLOCK)
+        return remote_read(walk->tid, address, word, WORD_BYTES) == WORD_BYTES;
     if (walk->block_address[i] != address - within) {
         walk->block_address[i] = no_block;
         if (remote_read(walk->tid, address - within, walk->blocks[i], STACK_BLOCK) != STACK_BLOCK)
             return false;
         walk->block_address[i] = address - within;
     }
-    memcpy(word, walk->blocks[i] + within, WORD);
+    memcpy(word, walk->blocks[i] + within, WORD_BYTES);
     return true;
 }
 
@@ -56,7 +54,7 @@ static bool return_through(struct walk *walk, uint64_t return_slot, uint64_t fp_
             return false;
         walk->fp_slot = fp_slot;
     }
-    registers[UNWIND_SP] = return_slot + WORD;
+    registers[UNWIND_SP] = return_slot + WORD_BYTES;
     return walk_arrive(walk, true);
 }
 
@@ -79,6 +77,6 @@ bool walk_follow(struct walk *walk, const struct rule *rule)
     if (rule->kind == RULE_GUESS && return_address_is_on_top(walk))
         return return_through(walk, sp, 0);
     if (rule->kind == RULE_GUESS || rule->kind == RULE_FRAME_POINTER)
-        return return_through(walk, fp + WORD, fp);
+        return return_through(walk, fp + FRAME_RETURN_OFFSET, fp);
     return false;
 }

@@ -4,7 +4,7 @@
 #include "inject/arch/unwind.h"
 #include "inject/stack/space.h"
 
-enum { DEEPEST_STACK = 256, STACK_BLOCK = 4096, STACK_BLOCKS = 4 };
+enum { DEEPEST_STACK = 256, STACK_BLOCK = PAGE_BYTES, STACK_BLOCKS = 4 };
 
 /* How to leave a frame. It depends on the code address alone. */
 struct rule {

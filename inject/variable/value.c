@@ -1,5 +1,6 @@
 #include "inject/variable/value.h"
 
+#include "inject/arch/machine.h"
 #include "inject/process/remote.h"
 
 #include <float.h>
@@ -96,7 +97,7 @@ static bool read_float(const struct reader *reader, struct spot spot, const stru
         float single;
         double twice;
         long double extended;
-        __float128 quadruple;
+        quad_float quadruple;
     } raw = {.quadruple = 0};
     if (!fetch(reader, spot, &raw, type->size))
         return false;

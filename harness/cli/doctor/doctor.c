@@ -6,6 +6,7 @@
 #include "harness/cli/doctor/probe.h"
 #include "harness/cli/help.h"
 #include "harness/report/report.h"
+#include "inject/arch/machine.h"
 #include "inject/base/file.h"
 
 #include <errno.h>
@@ -42,7 +43,7 @@ static const struct check {
      "mend syscall-faults first; with the basic sandbox, set TMPDIR to a plain path from which "
      "programs may be run"},
     {"function-faults", probe_function_fault, false, "faults written fn/NAME",
-     "mend syscall-faults first, and install the Zydis library"},
+     "mend syscall-faults first, and install the " INSTRUCTION_DECODER " library"},
     {"attach", probe_attach, false, "mishap attach",
      "allow ptrace; in Docker, add --cap-add SYS_PTRACE"},
     {"pidfd", probe_pidfd, false, "showing a connection's reset to its peer too",

@@ -1,11 +1,8 @@
-/* The tables become two lookup functions; completion.bash, which uses them, follows. */
+/* The tables become two lookup functions; completion.sh, which uses them, follows. */
 #include "harness/cli/manual/writer.h"
+#include "inject/base/embed.h"
 
-__asm__(".pushsection .rodata\n"
-        "bash_logic: .incbin \"" BASH_LOGIC "\"\n"
-        ".byte 0\n"
-        ".popsection");
-extern const char bash_logic[] __attribute__((visibility("hidden")));
+EMBED_FILE(bash_logic, BASH_LOGIC);
 
 static const char *const offer_names[] = {
     [OFFER_NOTHING] = "nothing", [OFFER_FILES] = "files",     [OFFER_FOLDERS] = "folders",

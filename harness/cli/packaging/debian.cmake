@@ -16,17 +16,13 @@ set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_PACKAGE_CONTROL_STRICT_PERMISSION ON)
 set(CPACK_PRE_BUILD_SCRIPTS ${CMAKE_CURRENT_LIST_DIR}/debian_layout.cmake)
 
-# dpkg-shlibdeps finds the libraries that are linked. It cannot see Zydis, which is loaded on
-# demand, nor the compiler that `mishap check` starts.
+# dpkg-shlibdeps finds the libraries that are linked. It cannot see the instruction decoder, which
+# is loaded on demand, nor the compiler that `mishap check` starts.
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
 set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS_POLICY ">=")
-file(STRINGS ${MISHAP_PATH_Zydis_Zydis_h}/Zydis/Zydis.h zydis REGEX "#define ZYDIS_VERSION ")
-string(REGEX MATCH "0x(....)(....)" zydis "${zydis}")
-math(EXPR zydis_major "0x${CMAKE_MATCH_1}")
-math(EXPR zydis_minor "0x${CMAKE_MATCH_2}")
-set(CPACK_DEBIAN_PACKAGE_DEPENDS
-    "libzydis${zydis_major}.${zydis_minor}, gcc | c-compiler, libc6-dev | libc-dev")
+arch_runtime_package(decoder_package)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "${decoder_package}, gcc | c-compiler, libc6-dev | libc-dev")
 # The static library needs the -dev packages. They are no Depends, since libunwind-dev conflicts
 # with the libunwind of LLVM's C++ library.
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS

@@ -1,7 +1,4 @@
 # What the library needs. All that is missing is named at once, by its Debian package.
-if(NOT CMAKE_SYSTEM_NAME STREQUAL "Linux" OR NOT CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|amd64)$")
-    message(FATAL_ERROR "mishap needs Linux on x86-64")
-endif()
 find_package(PkgConfig REQUIRED)
 
 set(missing "")
@@ -13,8 +10,8 @@ foreach(module package IN ZIP_LISTS modules packages)
         list(APPEND missing ${package})
     endif()
 endforeach()
-set(headers libiberty/demangle.h Zydis/Zydis.h xxhash.h uthash.h)
-set(packages libiberty-dev libzydis-dev libxxhash-dev uthash-dev)
+set(headers libiberty/demangle.h ${arch_headers} xxhash.h uthash.h)
+set(packages libiberty-dev ${arch_packages} libxxhash-dev uthash-dev)
 foreach(header package IN ZIP_LISTS headers packages)
     string(MAKE_C_IDENTIFIER MISHAP_PATH_${header} found)
     find_path(${found} ${header})

@@ -4,6 +4,7 @@
 #include "harness/base/interrupt.h"
 #include "harness/base/text_file.h"
 #include "harness/cli/help.h"
+#include "inject/base/embed.h"
 #include "inject/base/file.h"
 
 #include <ctype.h>
@@ -11,14 +12,9 @@
 #include <string.h>
 #include <sys/stat.h>
 
-#define TEMPLATE(symbol, file)                                                                     \
-    __asm__(".pushsection .rodata\n" #symbol ": .incbin \"" TEMPLATE_FOLDER "/" file ".in\"\n"     \
-            ".byte 0\n.popsection");                                                               \
-    extern const char symbol[] __attribute__((visibility("hidden")))
-
-TEMPLATE(model_template, "model.c");
-TEMPLATE(system_template, "counter.h");
-TEMPLATE(build_template, "CMakeLists.txt");
+EMBED_FILE(model_template, TEMPLATE_FOLDER "/model.c.in");
+EMBED_FILE(system_template, TEMPLATE_FOLDER "/counter.h.in");
+EMBED_FILE(build_template, TEMPLATE_FOLDER "/CMakeLists.txt.in");
 
 static const struct {
     const char *name, *content, *purpose;

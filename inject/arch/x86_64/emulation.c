@@ -6,7 +6,7 @@
 #include <string.h>
 #include <sys/uio.h>
 
-enum { WORD = sizeof(uint64_t), REX_B = 1, REX_X = 2, REX_R = 4, REX_W = 8 };
+enum { REX_B = 1, REX_X = 2, REX_R = 4, REX_W = 8 };
 enum { PUSH = 0x50, WITH_INT32 = 0x81, WITH_INT8 = 0x83, TEST = 0x85, STORE = 0x89, LOAD = 0x8b };
 enum { ADDRESS = 0x8d, NOP = 0x90, CONSTANT = 0xb8, RETURN = 0xc3, JUMP = 0xe9, SHORT_JUMP = 0xeb };
 /* As opcodes number them, but for the last. */
@@ -42,11 +42,11 @@ static unsigned long long *general_register(struct registers *registers, unsigne
 /* ptrace would write through a guard page, and so hide an overflow of the stack. */
 static bool push(pid_t tid, struct registers *registers, uint64_t word)
 {
-    const struct iovec here = {&word, WORD};
-    const struct iovec there = {(void *)(registers->raw.rsp - WORD), WORD};
-    if (process_vm_writev(tid, &here, 1, &there, 1, 0) != WORD)
+    const struct iovec here = {&word, WORD_BYTES};
+    const struct iovec there = {(void *)(registers->raw.rsp - WORD_BYTES), WORD_BYTES};
+    if (process_vm_writev(tid, &here, 1, &there, 1, 0) != WORD_BYTES)
         return false;
-    registers->raw.rsp -= WORD;
+    registers->raw.rsp -= WORD_BYTES;
     return true;
 }
 
@@ -97,7 +97,7 @@ static uint64_t narrowed(const struct emulation *emulation, uint64_t value)
 static bool read_second(const struct emulation *emulation, const struct operands *operands,
                         uint64_t *out)
 {
-    const size_t size = emulation->rex & REX_W ? WORD : sizeof(uint32_t);
+    const size_t size = emulation->rex & REX_W ? WORD_BYTES : sizeof(uint32_t);
     uint64_t values[2] = {0};
     const struct iovec here[] = {{&values[0], size}, {&values[1], size}};
     const struct iovec there[] = {{(void *)operands->address, size},

@@ -10,7 +10,7 @@
 #include <string.h>
 #include <sys/ptrace.h>
 
-enum { WORD = sizeof(uint64_t), RED_ZONE = 128, STACK_ALIGNMENT = 16, DIRECTION_FLAG = 0x400 };
+enum { STACK_ALIGNMENT = 16, DIRECTION_FLAG = 0x400 };
 
 static ZydisDecoder decoder;
 static __typeof__(ZydisDecoderDecodeInstruction) *decode;
@@ -109,16 +109,16 @@ uint64_t function_argument(const struct registers *registers, int index)
 bool function_return(pid_t tid, struct registers *registers)
 {
     uint64_t caller = 0;
-    if (remote_read(tid, registers->raw.rsp, &caller, WORD) != WORD)
+    if (remote_read(tid, registers->raw.rsp, &caller, WORD_BYTES) != WORD_BYTES)
         return false;
     registers->raw.rip = caller;
-    registers->raw.rsp += WORD;
+    registers->raw.rsp += WORD_BYTES;
     return true;
 }
 
 uint64_t function_make_frame(pid_t tid, const struct registers *registers)
 {
-    const uint64_t frame = registers->raw.rsp - WORD;
+    const uint64_t frame = registers->raw.rsp - WORD_BYTES;
     return remote_write_word(tid, frame, registers->raw.rbp) ? frame : 0;
 }
 
@@ -126,8 +126,8 @@ uint64_t function_begin_call(pid_t tid, struct registers *registers, uint64_t fu
                              uint64_t argument, uint64_t return_to)
 {
     struct user_regs_struct *raw = &registers->raw;
-    const uint64_t after = (raw->rsp - RED_ZONE) / STACK_ALIGNMENT * STACK_ALIGNMENT;
-    raw->rsp = after - WORD;
+    const uint64_t after = (raw->rsp - RED_ZONE_BYTES) / STACK_ALIGNMENT * STACK_ALIGNMENT;
+    raw->rsp = after - WORD_BYTES;
     raw->rip = function;
     raw->rdi = argument;
     raw->orig_rax = UINT64_MAX; /* or the kernel might take it for a syscall to restart */

@@ -8,7 +8,6 @@
 
 const uint32_t arch_audit_value = AUDIT_ARCH_X86_64;
 const uint32_t arch_foreign_calls_start = 0x40000000; /* x32 */
-const uint16_t arch_elf_machine = EM_X86_64;
 
 enum { COMPAT_CODE_SEGMENT = 0x23 };
 
