@@ -11,7 +11,35 @@ const struct codec uint64_codec = {CODEC_UNSIGNED, .size = sizeof(uint64_t)};
 const struct codec double_codec = {CODEC_DOUBLE, .size = sizeof(double)};
 const struct codec text_codec = {CODEC_TEXT, .size = sizeof(char *)};
 const struct codec exact_codec = {CODEC_EXACT, .size = sizeof(char *)};
+const struct codec shared_codec = {CODEC_SHARED, .size = sizeof(char *)};
 const struct codec key_set_codec = {CODEC_KEY_SET, .size = sizeof(struct key_set)};
+DEFINE_LIST(number_list, &int64_codec);
+DEFINE_LIST(text_list, &text_codec);
+
+static json_t *any_json_write(const void *value)
+{
+    return json_incref(*(json_t *const *)value);
+}
+
+static void any_json_read(const json_t *json, void *out)
+{
+    *(json_t **)out = json_incref((json_t *)json);
+}
+
+static void any_json_own(void *value)
+{
+    json_incref(*(json_t **)value);
+}
+
+static void any_json_release(void *value)
+{
+    auto_json(value);
+}
+
+const struct codec any_json_codec = {
+    CODEC_CUSTOM, sizeof(json_t *),
+    .custom = &(const struct custom_codec){any_json_write, any_json_read, any_json_own,
+                                           any_json_release}};
 
 /* An ARRAY, a MAP or a key set of any type. Its bytes are copied in and out. */
 struct container {
@@ -88,8 +116,18 @@ static const struct field *checked(const struct field *field)
 
 static bool field_is_present(const struct field *field, const char *value)
 {
-    return field->flag ? value[field->flag - 1]
-                       : !codec_is_empty(field->codec, value + field->offset);
+    if (field->flag && (value[field->flag - 1] || !field->flag_only_adds))
+        return value[field->flag - 1];
+    return !codec_is_empty(field->codec, value + field->offset);
+}
+
+static bool field_is_written(const struct codec *codec, const struct field *field,
+                             const char *value)
+{
+    for (const struct field *other = codec->fields; field->companion && other->member; other++)
+        if (other->offset + 1 == field->companion && field_is_present(other, value))
+            return true;
+    return field->always || field_is_present(field, value);
 }
 
 bool codec_is_empty(const struct codec *codec, const void *value)
@@ -106,11 +144,14 @@ bool codec_is_empty(const struct codec *codec, const void *value)
 static json_t *write_fields(const struct codec *codec, const char *value, json_t *object)
 {
     EACH_FIELD(field, codec) {
+        const char *member = value + field->offset;
         if (field->is_flat && (!field->flag || value[field->flag - 1]))
-            write_fields(field->codec, value + field->offset, object);
-        else if (field->always || field_is_present(field, value))
+            write_fields(field->codec, member, object);
+        else if (field_is_written(codec, field, value))
             json_object_set_new(object, field->key ?: field->member,
-                                codec_write(field->codec, value + field->offset));
+                                field->is_null_if_empty && !field_is_present(field, value)
+                                    ? json_null()
+                                    : codec_write(field->codec, member));
     }
     return object;
 }
@@ -146,6 +187,7 @@ json_t *codec_write(const struct codec *codec, const void *value)
         return json_text(index < codec->name_count ? codec->names[index] : NULL);
     }
     case CODEC_TEXT:
+    case CODEC_SHARED:
         return json_text(*(char *const *)value);
     case CODEC_EXACT:
         return *(char *const *)value ? json_exact_string(*(char *const *)value) : json_null();
@@ -163,7 +205,7 @@ static void read_fields(const struct codec *codec, const json_t *json, char *out
     EACH_FIELD(field, codec) {
         const json_t *member =
             field->is_flat ? json : json_object_get(json, field->key ?: field->member);
-        if (!member || json_is_null(member))
+        if (!member || (json_is_null(member) && !field->codec->custom))
             continue;
         codec_read(field->codec, member, out + field->offset);
         if (field->flag)
@@ -208,6 +250,9 @@ void codec_read(const struct codec *codec, const json_t *json, void *out)
     case CODEC_TEXT:
     case CODEC_EXACT:
         *(char **)out = json_read_exact(json, &text) ? text_take(&text) : NULL;
+        break;
+    case CODEC_SHARED:
+        *(const char **)out = shared_string(json_string_value(json));
         break;
     case CODEC_STRUCT:
         read_fields(codec, json, out);
@@ -257,6 +302,8 @@ void codec_own(const struct codec *codec, void *value)
         codec_own(field->codec, (char *)value + field->offset);
     if (is_string(codec) && *(char **)value)
         *(char **)value = xstrdup(*(char **)value);
+    if (codec->kind == CODEC_SHARED)
+        *(const char **)value = shared_string(*(const char **)value);
     if (codec->custom && codec->custom->own)
         codec->custom->own(value);
     if (is_container(codec)) {
@@ -300,7 +347,19 @@ void codec_release(const struct codec *codec, void *value)
         codec_release(codec->item, all.items + i * codec->item->size);
     free(is_string(codec) ? *(char **)value : all.items);
     auto_key_set(&all.keys);
+    if (codec->kind == CODEC_SHARED)
+        shared_string_drop(*(const char **)value);
     if (codec->custom && codec->custom->release)
         codec->custom->release(value);
     memset(value, 0, codec->size);
+}
+
+char *string_copy(const char *string)
+{
+    return string ? xstrdup(string) : NULL;
+}
+
+char *string_copy_unless_empty(const char *string)
+{
+    return string && *string ? xstrdup(string) : NULL;
 }

@@ -14,6 +14,7 @@
 
 #include "harness/base/json.h"
 #include "harness/base/map.h"
+#include "harness/base/shared_string.h"
 
 enum codec_kind {
     CODEC_BOOL,
@@ -21,8 +22,9 @@ enum codec_kind {
     CODEC_UNSIGNED,
     CODEC_DOUBLE,
     CODEC_ENUM,
-    CODEC_TEXT,  /* a string for people, as json_text writes it */
-    CODEC_EXACT, /* a string to read back, as json_exact writes it */
+    CODEC_TEXT,   /* a string for people, as json_text writes it */
+    CODEC_EXACT,  /* a string to read back, as json_exact writes it */
+    CODEC_SHARED, /* as CODEC_TEXT, but held by shared_string */
     CODEC_STRUCT,
     CODEC_LIST, /* an ARRAY */
     CODEC_MAP,
@@ -56,12 +58,17 @@ struct field {
     bool always;     /* otherwise it is left out while it is zero or empty */
     bool is_flat;    /* a struct whose fields stand in the outer object */
     bool is_kept;    /* codec_add keeps the first value that is set */
-    size_t flag;     /* see ONLY_IF */
+    bool is_null_if_empty;
+    size_t flag;         /* see ONLY_IF */
+    bool flag_only_adds; /* see EVEN_EMPTY_IF */
+    size_t companion;    /* see ALWAYS_WITH */
 };
 
 extern const struct codec bool_codec, int_codec, int64_codec, uint32_codec, uint64_codec,
     double_codec;
-extern const struct codec text_codec, exact_codec, key_set_codec;
+extern const struct codec text_codec, exact_codec, shared_codec, key_set_codec;
+/* For a json_t pointer to what has no fixed form. */
+extern const struct codec any_json_codec;
 
 /* clang-format off */
 #define LIST_OF(codec_) (&(const struct codec){CODEC_LIST, sizeof(ARRAY(char)), .item = (codec_)})
@@ -82,25 +89,33 @@ extern const struct codec text_codec, exact_codec, key_set_codec;
              __VA_ARGS__)
 /* The field is written exactly when this bool is set, and reading it sets the bool. */
 #define ONLY_IF(type, member) .flag = offsetof(struct type, member) + 1
+/* The same, but a value that is not empty needs no flag. */
+#define EVEN_EMPTY_IF(type, member) ONLY_IF(type, member), .flag_only_adds = true
+/* The field is written, though empty, whenever that other field is. */
+#define ALWAYS_WITH(type, member) .companion = offsetof(struct type, member) + 1
 
 #define DEFINE_CODEC(type, ...) \
     const struct codec type##_codec = {CODEC_STRUCT, sizeof(struct type), \
                                        .fields = (const struct field[]){__VA_ARGS__, {0}}}
+#define DEFINE_LIST(name, item_codec) \
+    const struct codec name##_codec = {CODEC_LIST, sizeof(name), .item = (item_codec)}
 
 /* Declares TYPE_codec, and the typed forms of the functions below. */
-#define DECLARE_CODEC(type) \
-    extern const struct codec type##_codec; \
-    __attribute__((unused)) static inline void auto_##type(struct type *value) \
-    { codec_release(&type##_codec, value); } \
-    __attribute__((unused)) static inline struct type type##_copy(const struct type *value) \
-    { struct type copy = *value; codec_own(&type##_codec, &copy); return copy; } \
-    __attribute__((unused)) static inline void type##_sum(struct type *total, const struct type *more) \
-    { codec_add(&type##_codec, total, more); } \
-    __attribute__((unused)) static inline json_t *type##_to_json(const struct type *value) \
-    { return codec_write(&type##_codec, value); } \
-    __attribute__((unused)) static inline struct type type##_from_json(const json_t *json) \
-    { struct type value = {0}; codec_read(&type##_codec, json, &value); return value; } \
-    extern const struct codec type##_codec
+#define DECLARE_CODEC(type) DECLARE_CODEC_OF(type, struct type)
+#define DECLARE_LIST(name, item) typedef ARRAY(item) name; DECLARE_CODEC_OF(name, name)
+#define DECLARE_CODEC_OF(name, type) \
+    extern const struct codec name##_codec; \
+    __attribute__((unused)) static inline void auto_##name(type *value) \
+    { codec_release(&name##_codec, value); } \
+    __attribute__((unused)) static inline type name##_copy(const type *value) \
+    { type copy = *value; codec_own(&name##_codec, &copy); return copy; } \
+    __attribute__((unused)) static inline void name##_sum(type *total, const type *more) \
+    { codec_add(&name##_codec, total, more); } \
+    __attribute__((unused)) static inline json_t *name##_to_json(const type *value) \
+    { return codec_write(&name##_codec, value); } \
+    __attribute__((unused)) static inline type name##_from_json(const json_t *json) \
+    { type value = {0}; codec_read(&name##_codec, json, &value); return value; } \
+    extern const struct codec name##_codec
 /* clang-format on */
 
 json_t *codec_write(const struct codec *codec, const void *value);
@@ -113,3 +128,10 @@ void codec_add(const struct codec *codec, void *total, const void *more);
 bool codec_is_empty(const struct codec *codec, const void *value);
 /* Leaves zeros. */
 void codec_release(const struct codec *codec, void *value);
+
+/* A string for a member. Both give NULL for NULL, and the second also for "". */
+char *string_copy(const char *string);
+char *string_copy_unless_empty(const char *string);
+
+DECLARE_LIST(number_list, int64_t);
+DECLARE_LIST(text_list, char *);

@@ -11,9 +11,9 @@ void json_setup(void)
     json_set_alloc_funcs(xmalloc, free);
 }
 
-json_t *json_text_bytes(const char *bytes, size_t length)
+char *spelt_lines(const char *bytes, size_t length)
 {
-    AUTO(text) struct text text = {0};
+    struct text text = {0};
     for (const char *end = bytes + length; bytes < end;) {
         const char *line_end = memchr(bytes, '\n', (size_t)(end - bytes));
         text_add_printable(&text, bytes, (size_t)((line_end ? line_end : end) - bytes));
@@ -21,7 +21,13 @@ json_t *json_text_bytes(const char *bytes, size_t length)
             text_add(&text, "\n");
         bytes = line_end ? line_end + 1 : end;
     }
-    return json_string(text_string(&text));
+    return text_take(&text);
+}
+
+json_t *json_text_bytes(const char *bytes, size_t length)
+{
+    AUTO(free) char *spelt = spelt_lines(bytes, length);
+    return json_string(spelt);
 }
 
 json_t *json_text(const char *string)

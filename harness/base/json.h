@@ -20,6 +20,7 @@ static inline void auto_json(json_t **value)
 void json_setup(void);
 
 /* For reading by people: anything but a printable character or a line break is spelt out. */
+char *spelt_lines(const char *bytes, size_t length);
 json_t *json_text(const char *string);
 json_t *json_text_bytes(const char *bytes, size_t length);
 json_t *json_textf(const char *format, ...) __attribute__((format(printf, 1, 2)));

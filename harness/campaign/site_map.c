@@ -2,124 +2,98 @@
 
 #include "harness/finding/describe.h"
 
-#include <inttypes.h>
-#include <string.h>
+DEFINE_CODEC(site_counts, FIELD(site_counts, count), FIELD(site_counts, tried),
+             FIELD(site_counts, missed));
+DEFINE_CODEC(site_news, FIELD_AS(site_news, sites, MAP_OF(&site_entry_codec)),
+             FIELD_AS(site_news, at_sites, MAP_OF(&site_counts_codec)));
+static DEFINE_CODEC(site_map, FIELD_AS(site_map, all, &site_news_codec),
+                    FIELD_AS(site_map, findings, MAP_OF(&key_set_codec)));
 
-json_t *site_describe_place(const struct stack *stack, const char *boundary)
+named_stack site_stack_of(const struct stack *stack, const char *boundary)
 {
+    /* Enough to tell the callers of a helper's helper apart. */
     enum { OWN_FRAMES = 4 };
     struct stack top = {.frames = stack ? stack->frames : NULL};
     for (size_t own = 0; stack && top.depth < stack->depth && own < OWN_FRAMES; top.depth++)
         own += top.frames[top.depth].module && !module_is_runtime(top.frames[top.depth].module);
-    return describe_stack(&top, boundary);
+    return named_stack_of(&top, boundary);
 }
 
-json_t *site_describe(const struct site *site, const char *boundary)
+struct site_entry site_entry_of(const struct site *site, const char *boundary)
 {
-    return json_pack("{s:o,s:o,s:o,s:o,s:I,s:o}", "id", json_textf("%08x", site->id), "call",
-                     json_text(site->call), "path", json_text(site->name[0] ? site->name : NULL),
-                     "program", json_text(site->program), "count", (json_int_t)site->count, "stack",
-                     site_describe_place(site->key.stack, boundary));
+    return (struct site_entry){
+        .id = xformat("%08x", site->id),
+        .call = string_copy(site->call),
+        .path = string_copy_unless_empty(site->name),
+        .program = string_copy(site->program),
+        .count = (int64_t)site->count,
+        .stack = site_stack_of(site->key.stack, boundary),
+    };
 }
 
-void site_count(json_t *message, const char *key, const char *what, int64_t more)
+void site_news_describe(struct site_news *news, const char *key, struct site_entry entry)
+{
+    struct site_entry *place = MAP_AT(news->sites, key);
+    auto_site_entry(place);
+    *place = entry;
+}
+
+void site_news_count(struct site_news *news, const char *key, struct site_counts more)
 {
     if (key)
-        json_count(json_object_in(json_object_in(message, "at_sites"), key), what, more);
+        site_counts_sum(MAP_AT(news->at_sites, key), &more);
 }
 
 void auto_site_map(struct site_map *map)
 {
-    json_decref(map->sites);
-    json_decref(map->counts);
-    json_decref(map->findings);
-    json_decref(map->frames);
-    *map = (struct site_map){0};
+    codec_release(&site_map_codec, map);
 }
 
-static void prepare(struct site_map *map)
+void(site_map_add)(struct site_map *map, const struct site_news *news)
 {
-    if (!map->sites)
-        *map = (struct site_map){json_object(), json_object(), json_object(), json_object()};
+    for (size_t i = 0; i < news->sites.keys.count; i++)
+        if (!key_set_has(&map->all.sites.keys, news->sites.keys.items[i]))
+            site_news_describe(&map->all, news->sites.keys.items[i],
+                               site_entry_copy(&news->sites.values[i]));
+    for (size_t i = 0; i < news->at_sites.keys.count; i++)
+        site_news_count(&map->all, news->at_sites.keys.items[i], news->at_sites.values[i]);
 }
 
-static void share_frames(struct site_map *map, json_t *stack)
+void site_map_add_finding(struct site_map *map, const char *key, const char *finding_id)
 {
-    size_t i = 0;
-    json_t *frame = NULL;
-    json_array_foreach(stack, i, frame) {
-        AUTO(free)
-        char *key = xformat("%s %" PRId64 " %s %" PRId64, json_string_at(frame, "module") ?: "",
-                            json_int_at(frame, "offset"), json_string_at(frame, "function") ?: "",
-                            json_int_at(frame, "line"));
-        json_t *known = json_object_get(map->frames, key);
-        if (known)
-            json_array_set(stack, i, known);
-        else
-            json_object_set(map->frames, key, frame);
-    }
-}
-
-void site_map_add(struct site_map *map, const json_t *message)
-{
-    prepare(map);
-    const char *key = NULL;
-    json_t *site = NULL;
-    json_object_foreach(json_object_get(message, "sites"), key, site) {
-        if (json_object_get(map->sites, key) || !json_is_object(site))
-            continue;
-        share_frames(map, json_object_get(site, "stack"));
-        json_object_set(map->sites, key, site);
-    }
-    json_add_counts(map->counts, json_object_get(message, "at_sites"));
-}
-
-void site_map_export(const struct site_map *map, json_t *message)
-{
-    json_object_set(message, "sites", map->sites);
-    json_object_set(message, "at_sites", map->counts);
-}
-
-void site_map_blame(struct site_map *map, const char *key, const char *finding_id)
-{
-    prepare(map);
     if (key && finding_id)
-        json_object_set_new(json_object_in(map->findings, key), finding_id, json_true());
+        key_set_add(MAP_AT(map->findings, key), finding_id);
 }
 
-static json_t *entry_for(const struct site_map *map, const char *key)
+static struct site_entry take_entry(struct site_map *map, const char *key)
 {
-    json_t *site = json_object_get(map->sites, key);
-    const json_t *counts = json_object_get(map->counts, key);
-    json_t *findings = json_array();
-    const char *id = NULL;
-    json_t *ignored = NULL;
-    json_object_foreach(json_object_get(map->findings, key), id, ignored)
-        json_array_append_new(findings, json_string(id));
-    const char *outcome = json_array_size(findings) > 0       ? "failed"
-                          : json_int_at(counts, "tried") > 0  ? "held"
-                          : json_int_at(counts, "missed") > 0 ? "missed"
-                                                              : "untried";
-    json_count(site, "count", json_int_at(counts, "count"));
-    json_set_int(site, "tried", json_int_at(counts, "tried"));
-    json_object_set_new(site, "outcome", json_string(outcome));
-    json_object_set_new(site, "findings", findings);
+    struct site_entry *held = MAP_AT(map->all.sites, key);
+    struct site_entry site = *held;
+    *held = (struct site_entry){0};
+    const struct site_counts *counts = MAP_AT(map->all.at_sites, key);
+    const struct key_set *ids = MAP_FIND(map->findings, key);
+    for (size_t i = 0; ids && i < ids->count; i++)
+        ARRAY_PUSH(site.findings, xstrdup(ids->items[i]));
+    site.count = count_add(site.count, counts->count);
+    site.tried = counts->tried;
+    site.outcome = ids                  ? SITE_FAILED
+                   : counts->tried > 0  ? SITE_HELD
+                   : counts->missed > 0 ? SITE_MISSED
+                                        : SITE_UNTRIED;
     return site;
 }
 
 /* By key, since workers and shards meet the sites in any order. */
-void site_map_finish(struct site_map *map, json_t *report)
+void(site_map_finish)(struct site_map *map, struct result *result)
 {
-    AUTO(free) const char **keys = xcalloc(json_object_size(map->sites) + 1, sizeof *keys);
-    size_t count = 0;
-    const char *key = NULL;
-    json_t *site = NULL;
-    json_object_foreach(map->sites, key, site)
-        keys[count++] = key;
-    qsort(keys, count, sizeof *keys, compare_strings);
-    json_t *list = json_array();
-    for (size_t i = 0; i < count; i++)
-        json_array_append(list, entry_for(map, keys[i]));
-    json_object_set_new(report, "site_list", list);
+    const struct key_set *known = &map->all.sites.keys;
+    AUTO(free) const char **keys = xcalloc(known->count + 1, sizeof *keys);
+    for (size_t i = 0; i < known->count; i++)
+        keys[i] = known->items[i];
+    qsort(keys, known->count, sizeof *keys, compare_strings);
+    auto_site_entries(&result->site_list);
+    for (size_t i = 0; i < known->count; i++)
+        ARRAY_PUSH(result->site_list, take_entry(map, keys[i]));
+    result->has_site_list = true;
     auto_site_map(map);
 }

@@ -11,22 +11,19 @@
 #include <string.h>
 #include <sys/stat.h>
 
-static const char ticket_key[] = "core_ticket";
-
-void core_attach(json_t *finding, const struct core_dump *dump)
+void finding_attach_core(struct finding *finding, const struct core_dump *dump)
 {
     if (dump->fd <= 0)
         return;
-    json_set_int(finding, ticket_key, fd_transfer_send(dump->fd));
-    json_object_set_new(finding, "executable", json_text(dump->executable));
-    if (dump->is_partial)
-        json_object_set_new(finding, "core_is_partial", json_true());
+    finding->core_ticket = fd_transfer_send(dump->fd);
+    finding->executable = string_copy(dump->executable);
+    finding->core_is_partial = dump->is_partial;
 }
 
-static int claim(json_t *finding)
+static int claim(struct finding *finding)
 {
-    const int fd = fd_transfer_claim(json_int_at(finding, ticket_key));
-    json_object_del(finding, ticket_key);
+    const int fd = fd_transfer_claim(finding->core_ticket);
+    finding->core_ticket = 0;
     return fd;
 }
 
@@ -47,27 +44,28 @@ static int copy_into_place(int source, const char *path)
 }
 
 /* A model that `mishap check` compiled exists only while it runs, and GDB needs it. */
-static void keep_own_executable(json_t *finding, const char *core_path)
+static void keep_own_executable(struct finding *finding, const char *core_path)
 {
     char own[PATH_MAX] = "";
-    const char *executable = json_string_at(finding, "executable");
+    const char *executable = finding->executable ?: "";
     if (!procfs_link(getpid(), "exe", own) || !ends_with(own, executable) || access(own, F_OK) == 0)
         return;
     AUTO(fd) const int program = open("/proc/self/exe", O_RDONLY | O_CLOEXEC);
     AUTO(free)
     char *path = xformat("%.*s.program", (int)(strlen(core_path) - strlen(".core")), core_path);
-    if (copy_into_place(program, path) == 0)
-        json_object_set_new(finding, "executable", json_text(path));
+    if (copy_into_place(program, path) < 0)
+        return;
+    free(finding->executable);
+    finding->executable = STEAL(path);
 }
 
-void core_store(json_t *finding, const char *folder)
+void finding_store_core(struct finding *finding, const char *folder)
 {
     AUTO(fd) const int core = claim(finding);
     if (core < 0)
         return;
     AUTO(free)
-    char *path = xformat("%s%s%s.core", folder, ends_with(folder, "/") ? "" : "/",
-                         json_string_at(finding, "id"));
+    char *path = xformat("%s%s%s.core", folder, ends_with(folder, "/") ? "" : "/", finding->id);
     int r = directory_create(folder, NULL);
     if (r == 0)
         r = copy_into_place(core, path);
@@ -75,18 +73,12 @@ void core_store(json_t *finding, const char *folder)
         console_warn("cannot write the core file %s: %s", path, strerror(-r));
         return;
     }
-    json_object_set_new(finding, "core", json_text(path));
     keep_own_executable(finding, path);
+    free(finding->core);
+    finding->core = STEAL(path);
 }
 
-void cores_store(json_t *report, const char *folder)
-{
-    json_t *findings = json_object_get(report, "findings");
-    for (size_t i = 0; i < json_array_size(findings); i++)
-        core_store(json_array_get(findings, i), folder);
-}
-
-void core_discard(json_t *finding)
+void finding_discard_core(struct finding *finding)
 {
     const int core = claim(finding);
     auto_fd(&core);

@@ -1,4 +1,5 @@
-/* Says in words what a cut lost, what got ahead of it, and which sync is missing. */
+#include "harness/finding/cut_story.h"
+
 #include "harness/disk/fingerprint.h"
 #include "harness/finding/describe.h"
 #include "inject/base/file.h"
@@ -61,35 +62,36 @@ static char *op_in_words(const struct disk *disk, const struct disk_op *op)
     return xstrdup("sync of all files");
 }
 
-/* A file's name may hold a line break. */
-static json_t *json_line(const char *words)
+/* Takes the words. A file's name may hold a line break. */
+static char *as_one_line(char *words)
 {
-    AUTO(text) struct text line = {0};
+    struct text line = {0};
     text_add_printable(&line, words, strlen(words));
-    return json_text(text_string(&line));
+    free(words);
+    return text_take(&line);
 }
 
-json_t *disk_describe_op(const struct disk *disk, size_t index, const char *boundary)
+struct file_operation file_operation_of(const struct disk *disk, size_t index, const char *boundary)
 {
     const struct disk_op *op = op_at(disk, index);
-    AUTO(free) char *what = op_in_words(disk, op);
-    json_t *object =
-        json_pack("{s:o,s:o,s:o,s:o}", "call", json_text(op->call), "path", json_text(op->label),
-                  "what", json_line(what), "stack", describe_stack(op->stack, boundary));
-    if (op->step >= 0)
-        json_set_int(object, "step", op->step + 1);
-    return object;
+    return (struct file_operation){
+        .call = string_copy(op->call),
+        .path = string_copy(op->label),
+        .what = as_one_line(op_in_words(disk, op)),
+        .step = op->step >= 0 ? op->step + 1 : 0,
+        .stack = named_stack_of(op->stack, boundary),
+    };
 }
 
-static json_t *describe_fate(const struct disk *disk, const struct damage *damage)
+static char *describe_fate(const struct disk *disk, const struct damage *damage)
 {
     const bool leaves_zeros = damage->grows && disk->facts[damage->op].extends;
     if (damage->to == 0)
-        return json_string(leaves_zeros ? "zeros" : "lost");
+        return xstrdup(leaves_zeros ? "zeros" : "lost");
     if (damage->from > 0)
-        return json_textf("torn, without its first %" PRIu64 " bytes", damage->from);
-    return json_textf("torn after %" PRIu64 " bytes%s", damage->to,
-                      leaves_zeros ? ", and then zeros" : "");
+        return xformat("torn, without its first %" PRIu64 " bytes", damage->from);
+    return xformat("torn after %" PRIu64 " bytes%s", damage->to,
+                   leaves_zeros ? ", and then zeros" : "");
 }
 
 /* The newest change that survives although an older one does not; or NULL. */
@@ -184,45 +186,46 @@ static bool ordered_disk_allows(const struct disk *disk, const struct outcome *o
            fingerprint(there, &nearest, &allowed, NULL) == 0 && wanted == allowed;
 }
 
-json_t *cut_describe(const struct disk *disk, const struct cut *cut, const char *boundary)
+struct cut_story cut_story_of(const struct disk *disk, const struct cut *cut, const char *boundary)
 {
     AUTO(outcome) struct outcome outcome = {0};
     outcome_of_cut(disk, cut, &outcome);
-    AUTO(free) char *story = tell_story(disk, cut, &outcome);
-    json_t *disks = json_array();
+    struct cut_story story = {
+        .kind = xstrdup(cut_name(cut->kind)),
+        .disk = xstrdup(disk_name(disk->kind)),
+        .story = as_one_line(tell_story(disk, cut, &outcome)),
+        .lost_count = (int64_t)outcome.damage.count,
+    };
     if (ordered_disk_allows(disk, &outcome))
-        json_array_append_new(disks, json_string(disk_name(DISK_ORDERED)));
-    json_array_append_new(disks, json_string(disk_name(DISK_POSIX)));
-    json_t *lost = json_array();
+        ARRAY_PUSH(story.disks, xstrdup(disk_name(DISK_ORDERED)));
+    ARRAY_PUSH(story.disks, xstrdup(disk_name(DISK_POSIX)));
     const size_t chief = chief_loss(disk, &outcome);
     for (size_t i = 0; i < outcome.damage.count && i < LOST_LISTED; i++) {
         /* The chief loss comes first, and the others in their order. */
         const struct damage *damage = &outcome.damage.items[i == 0 ? chief : i - (i <= chief)];
-        json_t *op = disk_describe_op(disk, damage->op, boundary);
-        json_object_set_new(op, "fate", describe_fate(disk, damage));
-        json_array_append_new(lost, op);
+        ARRAY_PUSH(story.lost, file_operation_of(disk, damage->op, boundary));
+        story.lost.items[i].fate = describe_fate(disk, damage);
     }
-    json_t *object = json_pack("{s:s,s:s,s:o,s:o,s:o,s:I}", "kind", cut_name(cut->kind), "disk",
-                               disk_name(disk->kind), "disks", disks, "story", json_line(story),
-                               "lost", lost, "lost_count", (json_int_t)outcome.damage.count);
     if (cut->position > 0)
-        json_object_set_new(object, "after", disk_describe_op(disk, cut->position - 1, boundary));
+        story.after = file_operation_of(disk, cut->position - 1, boundary);
     const struct disk_op *ahead = overtaker(disk, &outcome);
     if (ahead)
-        json_object_set_new(
-            object, "overtaken_by",
-            disk_describe_op(disk, (size_t)(ahead - disk->log->ops.items), boundary));
-    return object;
+        story.overtaken_by =
+            file_operation_of(disk, (size_t)(ahead - disk->log->ops.items), boundary);
+    return story;
 }
 
-json_t *cut_as_fault(const struct disk *disk, const struct cut *cut)
+struct fired_fault fired_fault_of_cut(const struct disk *disk, const struct cut *cut)
 {
     const struct disk_op *last = cut->position ? op_at(disk, cut->position - 1) : NULL;
-    AUTO(free) char *spec = cut_to_spec(disk, cut);
-    return json_pack("{s:o,s:o,s:o,s:s,s:i,s:o}", "spec", json_text(spec), "call",
-                     json_text(last ? last->call : cut_name(cut->kind)), "path",
-                     json_text(last ? last->label : NULL), "effect", cut_name(cut->kind), "fired",
-                     1, "stack", describe_stack(last ? last->stack : NULL, NULL));
+    return (struct fired_fault){
+        .spec = cut_to_spec(disk, cut),
+        .call = string_copy(last ? last->call : cut_name(cut->kind)),
+        .path = string_copy(last ? last->label : NULL),
+        .effect = xstrdup(cut_name(cut->kind)),
+        .fired = 1,
+        .stack = named_stack_of(last ? last->stack : NULL, NULL),
+    };
 }
 
 static uint64_t hash_place(uint64_t seed, const struct disk_op *op)

@@ -1,25 +1,20 @@
-/* Turns what the engine saw into the JSON of a finding. This happens in a worker. */
+/* Turns what the engine saw into the parts of a finding. This happens in a worker. */
 #pragma once
 
-#include "harness/base/json.h"
+#include "harness/finding/finding.h"
+#include "harness/finding/legacy.h"
 #include "harness/run/engine.h"
 
-/* Frames from the function `boundary` outwards are left out; it may be NULL. */
-json_t *describe_stack(const struct stack *stack, const char *boundary);
-json_t *describe_faults(const struct injector *injector, const char *boundary);
-/* Sets "faults" and their counts, and notes each rule that never fired, as it was `written`. */
-void describe_rules(json_t *report, const struct injector *injector,
-                    const struct fault_list *written);
-json_t *describe_threads(const struct thread_list *threads, const char *boundary);
-/* Sets "signal", "address", "program" and "stack". */
-void describe_crash(json_t *finding, const struct crash *crash, const char *boundary);
+/* Frames from the function `boundary` outwards are left out. Either argument may be NULL. */
+named_stack named_stack_of(const struct stack *stack, const char *boundary);
+fired_faults fired_faults_of(const struct injector *injector, const char *boundary);
+thread_stacks thread_stacks_of(const struct thread_list *threads, const char *boundary);
+/* Sets the signal, address and program, replaces the stack, and attaches the core. */
+void finding_set_crash(struct finding *finding, const struct crash *crash, const char *boundary);
+/* For a single run of a program, which has no case or steps. Takes the faults. */
+struct finding finding_of_crash(const struct crash *crash, fired_faults faults);
 
 /* "SIGSEGV in parse_header", say. */
 char *crash_summary(const struct crash *crash);
 /* The same for every crash at one place in the program. */
 uint64_t crash_identity(const struct crash *crash);
-/* Whether the names, either of which may be NULL, are of a language's runtime or a sanitizer. */
-bool source_is_runtime(const char *function, const char *file);
-/* The innermost frame that is the program's own, or NULL. */
-const json_t *stack_culprit(const json_t *stack);
-json_t *finding_id(uint64_t identity);

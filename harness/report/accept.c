@@ -105,6 +105,11 @@ static const char *comment_on(const json_t *finding)
     return json_string_at(accepted.comments, string_or(finding, "id", ""));
 }
 
+bool accept_lists(const char *id)
+{
+    return id && json_string_at(accepted.comments, id);
+}
+
 bool accept_covers(const json_t *finding)
 {
     return comment_on(finding) != NULL;

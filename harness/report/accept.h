@@ -1,7 +1,7 @@
 /* Known findings, by id, from the file of --accept. Forked workers inherit the list. */
 #pragma once
 
-#include "harness/base/json.h"
+#include "harness/report/legacy.h"
 
 enum { ACCEPT_MAX_BYTES = 1 << 20 };
 
@@ -12,7 +12,7 @@ int accept_load(const char *path, struct error *err);
 /* NULL without --accept. */
 const char *accept_path(void);
 
-bool accept_covers(const json_t *finding);
+bool accept_lists(const char *id);
 /* Sets or clears "accepted" on each finding. Without --accept, a stored result keeps its marks. */
 void accept_mark(const json_t *findings);
 /* Names the accepted ids that none of the findings has; NULL if there are none. */

@@ -28,51 +28,6 @@ int report_begin(const struct config *config, struct error *err)
     return 0;
 }
 
-json_t *report_new(uint64_t seed)
-{
-    return json_pack("{s:i,s:I,s:i,s:i,s:b,s:[],s:[]}", "format", RESULT_FORMAT, "seed",
-                     (json_int_t)seed, "runs", 0, "sites", 0, "complete", 1, "findings", "notes");
-}
-
-void report_add_finding(json_t *report, json_t *finding)
-{
-    json_array_append_new(json_object_get(report, "findings"), finding);
-}
-
-json_t *report_find_finding(const json_t *report, const char *id)
-{
-    const json_t *findings = json_object_get(report, "findings");
-    for (size_t i = 0; i < json_array_size(findings); i++)
-        if (strcmp(string_or(json_array_get(findings, i), "id", ""), id) == 0)
-            return json_array_get(findings, i);
-    return NULL;
-}
-
-void report_note(json_t *report, const char *format, ...)
-{
-    va_list args;
-    va_start(args, format);
-    AUTO(json) json_t *note = json_vtextf(format, args);
-    va_end(args);
-    json_t *notes = json_object_get(report, "notes");
-    for (size_t i = 0; i < json_array_size(notes); i++)
-        if (json_equal(json_array_get(notes, i), note))
-            return;
-    json_array_append(notes, note);
-}
-
-void report_note_io_uring(json_t *report)
-{
-    report_note(report, "io_uring was answered with ENOSYS, since its calls cannot be failed");
-}
-
-void report_add_notes(json_t *report, const json_t *notes)
-{
-    for (size_t i = 0; i < json_array_size(notes); i++)
-        if (json_is_string(json_array_get(notes, i)))
-            report_note(report, "%s", json_string_value(json_array_get(notes, i)));
-}
-
 static void add_advice(struct text *out, const json_t *findings)
 {
     for (size_t i = 0; owes_advice && i < json_array_size(findings); i++) {

@@ -1,32 +1,25 @@
-/* The result of a command: the JSON of docs/formats.md, and the one way to show and write it. */
+/* The one way to show and write a result. */
 #pragma once
 
-#include "harness/base/json.h"
 #include "harness/config/config.h"
+#include "harness/report/result.h"
 
-enum { RESULT_FORMAT = 1 };
 enum exit_status { EXIT_NOTHING_FOUND, EXIT_FINDINGS, EXIT_CANNOT_DO_THE_JOB };
 
 /* Before the work: checks the outputs, reads the --accept file, and sets the console up. */
 int report_begin(const struct config *config, struct error *err);
 
-json_t *report_new(uint64_t seed);
-/* Takes the finding. */
-void report_add_finding(json_t *report, json_t *finding);
-/* NULL if it has none with that id. */
-json_t *report_find_finding(const json_t *report, const char *id);
-/* A note that is there already is not repeated. */
-void report_note(json_t *report, const char *format, ...) __attribute__((format(printf, 2, 3)));
-void report_note_io_uring(json_t *report);
-void report_add_notes(json_t *report, const json_t *notes);
-
 /* Marks the findings that are accepted, too. */
-void report_print(const json_t *report);
+void result_print(struct result *result);
 /* The same in two halves, where several results are printed and the advice comes after them all. */
-void report_print_part(const json_t *report);
-void report_print_advice(const json_t *report);
+void result_print_part(struct result *result);
+void result_print_advice(const struct result *result);
 /*
  * Ends a command whose work returned `r`: shows `err` if that is negative, writes the files that
- * `options` ask for, and returns the exit status. After an interrupt it does not return.
+ * `config` asks for, and returns the exit status. After an interrupt it does not return.
  */
-int report_conclude(json_t *report, const struct config *config, int r, struct error *err);
+int result_conclude(struct result *result, const struct config *config, int r, struct error *err);
+/* The same for a command whose --json is a document of another form. */
+int document_conclude(json_t *document, const struct config *config, int r, struct error *err);
+
+#include "harness/report/legacy.h"

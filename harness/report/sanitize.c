@@ -89,3 +89,11 @@ const char *string_or(const json_t *object, const char *key, const char *fallbac
 {
     return json_string_at(object, key) ?: fallback;
 }
+
+void sanitize(const struct codec *codec, void *value)
+{
+    AUTO(json) json_t *given = codec_write(codec, value);
+    AUTO(json) json_t *clean = sanitized_copy(given);
+    codec_release(codec, value);
+    codec_read(codec, clean, value);
+}

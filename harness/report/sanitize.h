@@ -1,7 +1,7 @@
 /* A stored result can hold anything, and a file's name a line break. Renderers read a tame copy. */
 #pragma once
 
-#include "harness/base/json.h"
+#include "harness/base/codec.h"
 
 /*
  * A copy, only to be read, whose strings and keys are printable, and of one line unless their field
@@ -11,3 +11,6 @@
 json_t *sanitized_copy(const json_t *value);
 /* The member where it is a string, and otherwise `fallback`. */
 const char *string_or(const json_t *object, const char *key, const char *fallback);
+
+/* Makes every string of a value printable, and of one line unless its field is a block of text. */
+void sanitize(const struct codec *codec, void *value);

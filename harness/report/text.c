@@ -84,7 +84,7 @@ void text_add_fault(struct text *out, const json_t *given)
         text_format(out, "  (fired %" PRId64 " times)", json_int_at(fault, "fired"));
 }
 
-void text_add_faults(struct text *out, const json_t *faults, int64_t step, int indent)
+void legacy_text_add_faults(struct text *out, const json_t *faults, int64_t step, int indent)
 {
     for (size_t i = 0; i < json_array_size(faults); i++) {
         const json_t *fault = json_array_get(faults, i);
@@ -307,7 +307,7 @@ void text_add_finding(struct text *out, const json_t *given)
     text_add_finding_body(out, finding);
 }
 
-void text_add_notes(struct text *out, const json_t *notes)
+void legacy_text_add_notes(struct text *out, const json_t *notes)
 {
     for (size_t i = 0; i < json_array_size(notes); i++) {
         AUTO(json) json_t *tame = json_text(json_string_value(json_array_get(notes, i)) ?: "?");

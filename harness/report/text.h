@@ -1,14 +1,16 @@
 /* A finding as people read it, from its JSON. The result holds the console's styles. */
 #pragma once
 
-#include "harness/base/json.h"
+#include "harness/report/legacy.h"
 
 void text_add_finding(struct text *out, const json_t *given);
-void text_add_notes(struct text *out, const json_t *notes);
-void text_add_stack(struct text *out, const json_t *stack, int indent, size_t limit);
-void text_add_frame(struct text *out, const json_t *given);
+void(text_add_notes)(struct text *out, const text_list *notes);
+void(text_add_stack)(struct text *out, const named_stack *stack, int indent, size_t limit);
+void(text_add_frame)(struct text *out, const struct named_frame *frame);
+/* Its innermost frames, as one line. */
+void text_add_place(struct text *out, const named_stack *stack);
 /* Those of `step`, which counts from 1; 0 is the whole run. */
-void text_add_faults(struct text *out, const json_t *faults, int64_t step, int indent);
+void(text_add_faults)(struct text *out, const fired_faults *faults, int64_t step, int indent);
 void text_add_fault(struct text *out, const json_t *given);
 void text_add_step(struct text *out, const json_t *given);
 /* Each line of `lines`, indented. */

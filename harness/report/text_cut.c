@@ -39,7 +39,7 @@ const char *text_cut_disks(const json_t *cut)
                  "state";
 }
 
-void text_add_cut(struct text *out, const json_t *cut)
+void legacy_text_add_cut(struct text *out, const json_t *cut)
 {
     if (!json_string_at(cut, "story"))
         return;

@@ -16,7 +16,7 @@ const char *text_short_path(const char *path)
                : path;
 }
 
-void text_add_frame(struct text *out, const json_t *given)
+void legacy_text_add_frame(struct text *out, const json_t *given)
 {
     AUTO(json) json_t *frame = sanitized_copy(given);
     const char *function = json_string_at(frame, "function");
@@ -64,7 +64,7 @@ static size_t frames_worth_showing(const json_t *stack, bool *only_runtime)
     return own_end ? own_end : end;
 }
 
-void text_add_stack(struct text *out, const json_t *stack, int indent, size_t limit)
+void legacy_text_add_stack(struct text *out, const json_t *stack, int indent, size_t limit)
 {
     /*
      * Of the runtime's frames, the one that the program called says enough. Where there are no
@@ -83,5 +83,21 @@ void text_add_stack(struct text *out, const json_t *stack, int indent, size_t li
         text_format(out, "%*s%s", indent, "", is_runtime_at(stack, i) ? DIM : "");
         text_add_frame(out, json_array_get(stack, i));
         text_add(out, is_runtime_at(stack, i) ? PLAIN "\n" : "\n");
+    }
+}
+
+void text_add_place(struct text *out, const named_stack *stack)
+{
+    enum { FRAMES_SHOWN = 3 };
+    size_t shown = 0;
+    for (size_t i = 0; i < stack->count && shown < FRAMES_SHOWN; i++) {
+        const struct named_frame *frame = &stack->items[i];
+        if (frame->runtime && (shown || i + 1 < stack->count))
+            continue;
+        text_add(out, shown ? " < " : "");
+        if (shown++ && frame->function)
+            text_add_printable(out, frame->function, strlen(frame->function));
+        else
+            text_add_frame(out, frame);
     }
 }

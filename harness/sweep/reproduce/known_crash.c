@@ -48,7 +48,7 @@ static int load_text(const char *path, json_t *known, struct error *err)
     return 0;
 }
 
-int known_crash_load(const struct program *program, json_t **out, struct error *err)
+int legacy_known_crash_load(const struct program *program, json_t **out, struct error *err)
 {
     const struct config *config = program->config;
     if (!config->core == !config->backtrace)
@@ -69,7 +69,8 @@ int known_crash_load(const struct program *program, json_t **out, struct error *
     return 0;
 }
 
-int known_crash_check_build(const json_t *known, const struct site_log *log, struct error *err)
+int legacy_known_crash_check_build(const json_t *known, const struct site_log *log,
+                                   struct error *err)
 {
     const char *program = json_string_at(known, "program");
     const char *wanted = json_string_at(known, "build_id");

@@ -192,7 +192,7 @@ static bool has_another_caller(const json_t *known, size_t at, const json_t *sta
     return any_own;
 }
 
-int64_t site_distance(const json_t *known, const json_t *stack)
+int64_t legacy_site_distance(const json_t *known, const json_t *stack)
 {
     int64_t rank = 0;
     for (size_t i = 0; i < json_array_size(known); i++) {

@@ -4,18 +4,21 @@
  */
 #pragma once
 
-#include "harness/base/json.h"
+#include "harness/finding/named_stack.h"
+#include "harness/sweep/reproduce/legacy.h"
 
-enum crash_likeness {
-    CRASH_ELSEWHERE,
-    CRASH_IN_SAME_FUNCTIONS, /* at another line: another bug, or another build */
-    CRASH_IS_THE_SAME,
+struct known_crash {
+    named_stack stack;        /* empty if no crash is looked for */
+    bool is_from_core;        /* so its offsets are exact */
+    char *program, *build_id; /* from a core */
 };
+
+DECLARE_CODEC(known_crash);
 
 /* Sets "runtime" on the frames of a text that belong to the C library and the like. */
 void known_crash_mark_runtime(json_t *known);
-enum crash_likeness crash_likeness(const json_t *known, const json_t *stack);
+enum crash_likeness known_crash_likeness(const struct known_crash *known, const named_stack *stack);
 /* Lower for a site whose stack parts from the crash's later, and nearer to it. */
-int64_t site_distance(const json_t *known, const json_t *stack);
+int64_t(site_distance)(const struct known_crash *known, const named_stack *stack);
 /* Added to a distance, it puts a site after the others that part from the crash in its frame. */
 enum { UNLIKELY_FAULT = 500000 };
