@@ -22,7 +22,7 @@
 
 enum { EXIT_OWN_ERROR = 125, EXIT_CANNOT_EXECUTE = 126, EXIT_NOT_FOUND = 127 };
 
-struct job_context {
+struct single_run {
     struct program program;
     struct workers workers;
     bool saves_case;
@@ -31,7 +31,7 @@ struct job_context {
 static void describe_run(const struct execution *execution, json_t *report)
 {
     const struct run_result *result = &execution->result;
-    const struct injector *injector = &execution->engine->injector;
+    const struct injector *injector = engine_injector(execution->engine);
     json_set_int(report, "wait_status", result->status);
     describe_rules(report, injector, &execution->program->config->faults);
     for (size_t i = 0; i < result->crashes.count; i++) {
@@ -46,8 +46,8 @@ static void describe_run(const struct execution *execution, json_t *report)
     if (result->end == RUN_EXITED && result->threads.count > 0)
         report_note(report, "%s was still running at the end, and was killed",
                     result->threads.items[0].program);
-    if (result->without_agent[0])
-        report_note(report, "allocations in %s cannot be failed", result->without_agent);
+    if (execution->without_agent[0])
+        report_note(report, "allocations in %s cannot be failed", execution->without_agent);
     if (result->used_io_uring)
         report_note_io_uring(report);
     if (result->end != RUN_EXITED) {
@@ -63,7 +63,7 @@ static json_t *describe_case(const struct execution *execution, const struct tes
     json_t *root =
         json_pack("{s:i,s:o}", "format", CASE_FORMAT, "command", json_words(program->argv));
     AUTO(case) struct test_case exact = {0};
-    const bool is_exact = exact_faults_gather(&execution->engine->injector, &exact);
+    const bool is_exact = exact_faults_gather(engine_injector(execution->engine), &exact);
     for (size_t i = 0; i < given->faults.count; i++)
         if (given->faults.items[i].spec.cut)
             fault_list_add(&exact.faults, &exact.arena, &given->faults.items[i]);
@@ -118,8 +118,9 @@ static int make_cut(struct execution *execution, const struct fault_spec *spec, 
         disk_open(transcript->log, spec->disk ?: execution->program->config->disk ?: DISK_ORDERED);
     AUTO(cut) struct cut cut = {0};
     cut_from_spec(spec, transcript->log, &cut);
-    AUTO(json) json_t *notes = recorder_notes(transcript->recorder);
-    report_add_notes(report, notes);
+    AUTO(words) char **notes = recorder_notes(transcript->recorder);
+    for (char **note = notes; *note; note++)
+        report_note(report, "%s", *note);
     if (count == 0)
         report_note(report, "the program changed no file, so the cut had nothing to strike");
     else if (spec->has_when && spec->when.first > count)
@@ -133,9 +134,10 @@ static int make_cut(struct execution *execution, const struct fault_spec *spec, 
     return transcript_build(transcript, disk, &cut, NULL, err);
 }
 
-static int run_job(struct worker *worker, struct job_context *context, json_t *job, json_t *reply,
+static int run_job(struct worker *worker, struct workers *workers, json_t *job, json_t *reply,
                    struct error *err)
 {
+    struct single_run *context = CONTAINER_OF(workers, struct single_run, workers);
     const struct config *config = context->program.config;
     json_object_update(reply, job);
     const struct test_case test = {.faults = config->faults};
@@ -152,8 +154,8 @@ static int run_job(struct worker *worker, struct job_context *context, json_t *j
         .timeout = config->timeout ?: NEVER,
         .linger = SECOND,
     };
-    worker->engine.injector.counts_places = context->saves_case;
-    int r = execution_init(&execution, &context->program, &worker->engine, true, err);
+    engine_injector(worker->engine)->counts_places = context->saves_case;
+    int r = execution_init(&execution, &context->program, worker, true, err);
     if (r == 0)
         r = execution_run(&execution, &test, manner, err);
     if (r == -ETIME)
@@ -174,7 +176,7 @@ static int run_job(struct worker *worker, struct job_context *context, json_t *j
     if (context->saves_case && execution_faults_fired(&execution) > 0)
         json_object_set_new(reply, "case", describe_case(&execution, &test, reply));
     r = cut.cut ? make_cut(&execution, &cut, reply, err) : 0;
-    return r < 0 ? r : keep_files(worker->engine.sandbox, context->workers.kept_fd, err);
+    return r < 0 ? r : keep_files(engine_sandbox(worker->engine), context->workers.kept_fd, err);
 }
 
 static int status_of_failed_exec(int error)
@@ -183,7 +185,7 @@ static int status_of_failed_exec(int error)
 }
 
 /* Sets `failure` where the error is not our own. */
-static int run_in_worker(struct job_context *context, json_t *report, int *failure,
+static int run_in_worker(struct single_run *context, json_t *report, int *failure,
                          struct error *err)
 {
     int r = keep_prepare(&context->workers, context->program.config->keep, err);
@@ -245,9 +247,9 @@ int command_run(char *const *arguments)
         console_warn("seed %" PRId64, config.seed);
 
     AUTO(json) json_t *report = report_new((uint64_t)config.seed);
-    struct job_context context = {
+    struct single_run context = {
         .program = {.allocations = fault_list_count(&config.faults, fault_is_of_an_allocator) > 0},
-        .workers = {.handler = run_job, .context = &context},
+        .workers = {.handler = run_job},
         .saves_case = fault_list_count(&config.faults, fault_is_random) > 0,
     };
     r = program_open(&context.program, &config, config.operands.items, &context.workers, &err);

@@ -63,7 +63,7 @@ static json_t *channel_receive(int fd)
 /* ---- In a worker ---- */
 
 struct worker_start {
-    const struct workers *workers;
+    struct workers *workers;
     int channel, spool;
     struct error *last_words;
 };
@@ -93,13 +93,13 @@ static void on_interrupt(int signal, siginfo_t *info, void *context)
         worker_interrupted = 1;
 }
 
-static json_t *do_job(struct worker *worker, const struct workers *workers, json_t *job)
+static json_t *do_job(struct worker *worker, struct workers *workers, json_t *job)
 {
     AUTO(json) json_t *reply = json_object();
     struct error err = {""};
     tracer_set_ticking(true);
-    const int r = workers->handler(worker, workers->context, job, reply, &err);
-    engine_end(&worker->engine);
+    const int r = workers->handler(worker, workers, job, reply, &err);
+    engine_end(worker->engine);
     tracer_set_ticking(false);
     /* Half a job must not count as done. A supervisor that asked for this ignores the error. */
     if (r == -EINTR)
@@ -107,6 +107,18 @@ static json_t *do_job(struct worker *worker, const struct workers *workers, json
     if (r < 0)
         return json_pack("{s:o}", "error", json_text(err.message));
     return json_pack("{s:O}", "reply", reply);
+}
+
+static void add_counts(json_t *answer, const struct sandbox *sandbox)
+{
+    AUTO(count_files) count_files files = counts_take(sandbox);
+    json_t *all = files.count ? json_array() : NULL;
+    for (size_t i = 0; i < files.count; i++)
+        json_array_append_new(
+            all, json_pack("{s:o,s:o}", "path", json_exact_string(files.items[i].path), "bytes",
+                           json_hex(files.items[i].bytes.bytes, files.items[i].bytes.length)));
+    if (all)
+        json_object_set_new(answer, "gcov", all);
 }
 
 static int worker_main(struct sandbox *sandbox, const struct worker_start *start)
@@ -121,23 +133,21 @@ static int worker_main(struct sandbox *sandbox, const struct worker_start *start
     sigaddset(&blocked, SIGHUP);
     sigprocmask(SIG_SETMASK, &blocked, NULL);
 
-    struct worker worker = {.channel = start->channel};
+    struct worker worker = {.spool = start->spool, .channel = start->channel};
     struct error err;
-    if (engine_init(&worker.engine, sandbox, &err) < 0)
+    if (usual_engine_new(sandbox, &worker.probes, &worker.engine, &err) < 0)
         worker_die(err.message);
-    worker.engine.spool = start->spool;
+
     for (;;) {
         AUTO(json) json_t *job = channel_receive(worker.channel);
         if (!job)
             break;
         json_t *answer = do_job(&worker, start->workers, job);
-        json_t *counts = counts_take(sandbox);
-        if (counts)
-            json_object_set_new(answer, "gcov", counts);
+        add_counts(answer, sandbox);
         if (!channel_send(worker.channel, answer))
             break;
     }
-    engine_release(&worker.engine);
+    usual_engine_free(worker.engine, &worker.probes);
     return 0;
 }
 
@@ -221,6 +231,17 @@ void auto_worker_message(struct worker_message *message)
     json_decref(STEAL(message->body));
 }
 
+static void store_counts(const json_t *files)
+{
+    for (size_t i = 0; i < json_array_size(files); i++) {
+        AUTO(text) struct text path = {0};
+        AUTO(text) struct text counts = {0};
+        json_read_exact(json_object_get(json_array_get(files, i), "path"), &path);
+        json_read_exact(json_object_get(json_array_get(files, i), "bytes"), &counts);
+        counts_store(text_string(&path), &counts);
+    }
+}
+
 static int take_message(struct workers *workers, size_t worker, struct worker_message *out,
                         struct error *err)
 {
@@ -228,7 +249,7 @@ static int take_message(struct workers *workers, size_t worker, struct worker_me
     AUTO(json) json_t *frame = channel_receive(slot->channel);
     if (!frame)
         return report_death(slot, err);
-    counts_store(json_object_get(frame, "gcov"));
+    store_counts(json_object_get(frame, "gcov"));
     json_t *message = json_object_get(frame, "message");
     slot->busy = message != NULL;
     if (json_string_at(frame, "error"))

@@ -5,20 +5,22 @@
 #pragma once
 
 #include "harness/base/json.h"
-#include "harness/run/engine.h"
+#include "harness/probe/usual.h"
 
 /* ---- In a worker ---- */
 
 struct worker {
-    struct engine engine;
+    struct engine *engine;
+    struct usual_probes probes;
+    int spool; /* a file on a real disk, for a recorder; or -1 */
     int channel;
 };
 
-struct job_context; /* the caller's */
+struct workers;
 
 /* Fills `reply`. -EINTR means that it was interrupted, and any other error ends the campaign. */
-typedef int job_handler(struct worker *worker, struct job_context *context, json_t *job,
-                        json_t *reply, struct error *err);
+typedef int job_handler(struct worker *worker, struct workers *workers, json_t *job, json_t *reply,
+                        struct error *err);
 
 /* Takes the message. */
 void worker_tell(const struct worker *worker, json_t *message);
@@ -34,11 +36,11 @@ struct worker_slot {
     struct error *last_words;
 };
 
-/* Set all but the slots; workers start as jobs need them. */
+/* The caller embeds it, and sets all but the slots. Workers start as jobs need them. */
 struct workers {
     struct sandbox_options sandbox;
     job_handler *handler;
-    struct job_context *context;
+
     size_t limit;
     int kept_fd; /* stays open in the workers, if above 0 */
     ARRAY(struct worker_slot) slots;

@@ -8,31 +8,31 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <stdio.h>
 #include <sys/param.h>
 #include <sys/wait.h>
 
 enum { LIFT_AFTER_FIRINGS = 5000, ENDS_KEPT = 1000 };
 
-static struct execution *execution_of(struct run_observer *observer)
+static struct execution *execution_of(struct probe *probe)
 {
-    return CONTAINER_OF(observer, struct execution, observer);
+    return CONTAINER_OF(probe, struct execution, probe);
 }
 
-static bool is_on_data(struct run_observer *observer, struct call *call)
+static bool is_on_data(struct probe *probe, struct call *call)
 {
-    const struct execution *execution = execution_of(observer);
-    return scope_has_call(&execution->program->scope, execution->engine->sandbox, call);
+    const struct execution *execution = execution_of(probe);
+    return scope_has_call(&execution->program->scope, engine_sandbox(execution->engine), call);
 }
 
-static bool allows_site(struct run_observer *observer, const struct site *site)
+static bool allows_site(struct site_filter *filter, const struct site *site)
 {
-    return scope_has_site(&execution_of(observer)->program->scope, site);
+    return scope_has_site(&CONTAINER_OF(filter, struct execution, site_filter)->program->scope,
+                          site);
 }
 
 static void lift_if_retried(struct execution *execution)
 {
-    struct injector *injector = &execution->engine->injector;
+    struct injector *injector = engine_injector(execution->engine);
     const int64_t limit = execution->manner.lift_after;
     for (size_t i = 0; limit && i < injector->rules.count; i++) {
         const struct rule *rule = &injector->rules.items[i];
@@ -51,15 +51,15 @@ static void note_refusal(struct execution *execution, struct call *call)
     const struct call_object *object = call_object(call);
     if (object->path[0] == '/' && object->kind & (ON_FILE | ON_DIRECTORY) &&
         !path_is_within(object->path, "/dev") && !path_is_within(object->path, "/proc") &&
-        !sandbox_is_private(execution->engine->sandbox, object->path)) {
+        !sandbox_is_private(engine_sandbox(execution->engine), object->path)) {
         free(execution->ledger.refused);
         execution->ledger.refused = xstrdup(object->path);
     }
 }
 
-static void on_call(struct run_observer *observer, struct call *call, const struct rule *struck)
+static void on_candidate(struct probe *probe, struct call *call, const struct rule *struck)
 {
-    struct execution *execution = execution_of(observer);
+    struct execution *execution = execution_of(probe);
     if (struck && struck->fired == 0) {
         execution->strayed |=
             struck->spec.site && !call->function && !engine_in_scope(execution->engine, call);
@@ -75,12 +75,14 @@ static void on_call(struct run_observer *observer, struct call *call, const stru
     }
 }
 
-static void on_process_end(struct run_observer *observer, const struct process *process, int status)
+static void on_process_end(struct probe *probe, const struct process *process, int status,
+                           bool crashed)
 {
-    struct execution *execution = execution_of(observer);
+    (void)crashed;
+    struct execution *execution = execution_of(probe);
     if ((status == 0 && !process->fault_at) || execution->ends.count == ENDS_KEPT)
         return;
-    struct process *parent = tracer_process(&execution->engine->tracer, process->parent);
+    struct process *parent = tracer_process(engine_tracer(execution->engine), process->parent);
     struct process_end end = {
         .pid = process->pid,
         .parent = process->parent,
@@ -92,18 +94,14 @@ static void on_process_end(struct run_observer *observer, const struct process *
     ARRAY_PUSH(execution->ends, end);
 }
 
-static void on_tick(struct run_observer *observer)
+static void on_tick(struct probe *probe)
 {
-    struct execution *execution = execution_of(observer);
-    struct run_result *result = &execution->engine->result;
+    struct execution *execution = execution_of(probe);
+
     const int64_t longest = execution->manner.longest;
     lift_if_retried(execution);
-    if (longest && clock_now() - execution->started > longest && result->end == RUN_EXITED) {
-        result->end = RUN_OVER_LIMIT;
-        result->ran_too_long = true;
-        snprintf(result->limit, sizeof result->limit, "had not ended after %s (--timeout)",
-                 duration_rounded(longest).text);
-    }
+    if (longest && clock_now() - execution->started > longest && engine_is_running(probe->engine))
+        engine_stop_overdue(probe->engine, longest);
 }
 
 static int open_input(const struct program *program, struct error *err)
@@ -126,25 +124,31 @@ static int open_input(const struct program *program, struct error *err)
 static void forestall_restart(struct engine *engine)
 {
     static const struct tree_size worth_copying = {.bytes = 256 << 20, .entries = 10000};
-    const char *directory = sandbox_directory(engine->sandbox);
+    const char *directory = sandbox_directory(engine_sandbox(engine));
     AUTO(names) name_list names = {0};
     tree_list(AT_FDCWD, directory, &names);
     bool at_risk = false;
     for (size_t i = 0; !at_risk && i < names.count; i++) {
         AUTO(free) char *path = tree_join(directory, names.items[i]);
-        at_risk = sandbox_cannot_rename(engine->sandbox, path);
+        at_risk = sandbox_cannot_rename(engine_sandbox(engine), path);
     }
     if (at_risk && tree_measure(AT_FDCWD, directory, NULL, worth_copying, &(struct tree_size){0})) {
-        sandbox_use_copies(engine->sandbox);
-        engine->dirty = true;
+        sandbox_use_copies(engine_sandbox(engine));
+        engine_mark_dirty(engine);
     }
 }
 
 int execution_init(struct execution *execution, const struct program *program,
-                   struct engine *engine, bool inherits, struct error *err)
+                   struct worker *worker, bool inherits, struct error *err)
 {
+    struct engine *engine = worker->engine;
     *execution = (struct execution){
-        .observer = {is_on_data, on_call, on_process_end, on_tick, NULL, allows_site},
+        .probe = {.on_candidate = on_candidate,
+                  .on_process_end = on_process_end,
+                  .on_tick = on_tick,
+                  .is_on_data = is_on_data},
+        .site_filter = {allows_site},
+        .worker = worker,
         .program = program,
         .engine = engine,
         .inherits = inherits,
@@ -152,7 +156,7 @@ int execution_init(struct execution *execution, const struct program *program,
                     inherits ? STDOUT_FILENO : output_file_create("stdout", err),
                     inherits ? STDERR_FILENO : output_file_create("stderr", err)},
     };
-    launcher_init(&execution->launcher, program, engine, false);
+    launcher_init(&execution->launcher, program, worker, false);
     if (inherits)
         forestall_restart(engine);
     return MIN(MIN(execution->streams[0], execution->streams[1]), MIN(execution->streams[2], 0));
@@ -175,7 +179,7 @@ void execution_record(struct execution *execution, unsigned classes,
 {
     for (size_t i = 0; i < faults->count; i++) {
         call_set_merge(&execution->asked_for, &faults->items[i].spec.calls);
-        function_faults_ask(execution->engine, &faults->items[i].spec);
+        function_faults_ask(&execution->worker->probes.function_faults, &faults->items[i].spec);
     }
     execution->recorded = calls_of_classes(classes);
     call_set_merge(&execution->recorded, &execution->asked_for);
@@ -184,7 +188,7 @@ void execution_record(struct execution *execution, unsigned classes,
 /* A run stops only at the calls that it can fail or has to watch. */
 static struct call_set calls_to_trace(const struct execution *execution)
 {
-    const struct injector *injector = &execution->engine->injector;
+    const struct injector *injector = engine_injector(execution->engine);
     struct call_set traced = execution->manner.with_ledger ? ledger_calls() : (struct call_set){0};
     for (size_t i = 0; i < injector->rules.count; i++) {
         const struct call_set calls = fault_spec_calls(&injector->rules.items[i].spec);
@@ -216,6 +220,31 @@ static void forget_last_run(struct execution *execution)
     }
 }
 
+/* Other runs of the engine, such as a check's, go without these. */
+static int run_with_probes(struct execution *execution, struct error *err)
+{
+    struct engine *engine = execution->engine;
+    struct allocations *allocations = &execution->worker->probes.allocations;
+    const struct transcript *transcript = execution->manner.transcript;
+    allocations->enabled = execution->program->allocations;
+    allocations->filter = &execution->site_filter;
+    engine_add_probe(engine, &execution->probe);
+    if (transcript)
+        engine_add_probe(engine, recorder_probe(transcript->recorder));
+
+    execution->started = clock_now();
+    const int r = engine_run(engine, &execution->plan, err);
+    execution->duration = clock_now() - execution->started;
+    execution->result = engine_take_result(engine);
+    memcpy(execution->without_agent, allocations->without_agent, sizeof execution->without_agent);
+
+    if (transcript)
+        probe_remove(recorder_probe(transcript->recorder));
+    probe_remove(&execution->probe);
+    allocations->filter = NULL;
+    return r;
+}
+
 static int run_once(struct execution *execution, const struct test_case *test, struct error *err)
 {
     struct engine *engine = execution->engine;
@@ -225,21 +254,19 @@ static int run_once(struct execution *execution, const struct test_case *test, s
     int r = engine_begin(engine, err);
     for (size_t i = 0; r == 0 && i < test->faults.count; i++)
         if (!transcript || !test->faults.items[i].spec.cut)
-            injector_add(&engine->injector, &test->faults.items[i].spec, ANY_STEP);
+            injector_add(engine_injector(engine), &test->faults.items[i].spec, ANY_STEP);
     if (r == 0 && transcript)
-        r = transcript_begin(transcript, engine, execution->streams, err);
+        r = transcript_begin(transcript, execution->worker, execution->streams, err);
     if (r < 0)
         return r;
-    engine->injector.random = random_stream((uint64_t)program->config->seed, 0);
-    engine->dirty = true;
+    engine_injector(engine)->random = random_stream((uint64_t)program->config->seed, 0);
+    engine_mark_dirty(engine);
     execution->plan = (struct run_plan){
         .launch = launcher_launch(&execution->launcher, execution->streams),
         .recording = execution->manner.recording,
         .recorded = execution->recorded,
         .asked_for = execution->asked_for,
-        .allocations = program->allocations,
-        .observer = &execution->observer,
-        .recorder = transcript ? transcript->recorder : NULL,
+
         .takes_cores = execution->manner.takes_cores,
         .timeout = execution->manner.timeout,
         .linger = execution->manner.linger,
@@ -249,11 +276,7 @@ static int run_once(struct execution *execution, const struct test_case *test, s
     execution->plan.launch.traced = calls_to_trace(execution);
     execution->plan.launch.ignored_signals =
         execution->inherits ? interrupt_inherited_ignores() : 0;
-    execution->started = clock_now();
-    r = engine_run(engine, &execution->plan, err);
-    execution->duration = clock_now() - execution->started;
-    execution->result = engine->result;
-    engine->result = (struct run_result){0};
+    r = run_with_probes(execution, err);
     engine_end(engine);
     execution->runs++;
     return r == 0 && transcript ? transcript_finish(transcript, err) : r;
@@ -266,7 +289,7 @@ int run_result_error(const struct run_result *result)
 
 static const char *why_not_found(const struct execution *execution)
 {
-    if (sandbox_level(execution->engine->sandbox) == SANDBOX_BASIC &&
+    if (sandbox_level(engine_sandbox(execution->engine)) == SANDBOX_BASIC &&
         starts_with(execution->program->executable, "../"))
         return "\n  the basic sandbox runs in a copy of this folder, so give its absolute path";
     return "\n  its interpreter or its loader is missing";
@@ -294,7 +317,7 @@ int execution_run(struct execution *execution, const struct test_case *test,
     /* A fault may have ended the run before it loaded a library, so a sweep asks only without. */
     if (r == 0 && execution->result.end == RUN_EXITED &&
         (execution->inherits || execution_faults_fired(execution) == 0))
-        r = function_faults_check(execution->engine, err);
+        r = function_faults_check(&execution->worker->probes.function_faults, err);
     return r < 0 ? r : run_result_error(&execution->result);
 }
 
@@ -305,7 +328,7 @@ bool execution_succeeded(const struct execution *execution)
 
 size_t execution_faults_fired(const struct execution *execution)
 {
-    const struct injector *injector = &execution->engine->injector;
+    const struct injector *injector = engine_injector(execution->engine);
     size_t fired = 0;
     for (size_t i = 0; i < injector->rules.count; i++)
         fired += injector->rules.items[i].fired > 0;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "harness/case/case.h"
+#include "harness/pool/workers.h"
 #include "harness/program/files.h"
 #include "harness/program/launcher.h"
 #include "harness/program/transcript.h"
@@ -27,9 +28,11 @@ struct process_end {
 };
 
 struct execution {
-    struct run_observer observer;
+    struct probe probe;
+    struct site_filter site_filter;
     const struct program *program;
-    struct engine *engine;
+    struct worker *worker;
+    struct engine *engine; /* the worker's */
     struct launcher launcher;
     int streams[3];
     bool inherits;
@@ -40,6 +43,7 @@ struct execution {
     /* Of the last run */
     struct run_manner manner;
     struct run_result result;
+    char without_agent[64]; /* a program whose allocations were out of reach, or empty */
     int64_t started, duration;
     struct ledger ledger;
     ARRAY(struct process_end) ends;
@@ -50,7 +54,7 @@ struct execution {
 
 /* With `inherits`, the program gets our standard streams and ignores the signals that we did. */
 int execution_init(struct execution *execution, const struct program *program,
-                   struct engine *engine, bool inherits, struct error *err);
+                   struct worker *worker, bool inherits, struct error *err);
 void auto_execution(struct execution *execution);
 /* What a recording logs: the classes' calls, and those that `faults` name. */
 void execution_record(struct execution *execution, unsigned classes,

@@ -66,11 +66,11 @@ static bool was_written(const struct ledger *ledger, const struct stat *status)
 static int visit(struct change_reader *reader, const struct file_change *change)
 {
     const struct content after = content_after(change);
-    const struct content before = content_before(reader->engine->sandbox, change, after);
+    const struct content before = content_before(engine_sandbox(reader->engine), change, after);
     if (content_equal(before, after) && !was_written(reader->ledger, change->after))
         return 0;
     char name[PATH_MAX];
-    file_name(&reader->engine->naming, change->path, name);
+    file_name(engine_naming(reader->engine), change->path, name);
     add_state(reader->files,
               (struct file_state){
                   .name = xstrdup(name),
@@ -96,7 +96,7 @@ int files_read(struct file_states *out, struct engine *engine, int output,
                                   .after = content_of_fd(output)},
               &status);
     struct change_reader reader = {out, engine, ledger};
-    return sandbox_each_change(engine->sandbox, visit, &reader, err);
+    return sandbox_each_change(engine_sandbox(engine), visit, &reader, err);
 }
 
 static void state_free(struct file_state *state)

@@ -11,13 +11,6 @@
 /* In the spawner: the command line with which /bin/sh runs a check, or a script that has no #!. */
 static struct word_list through_shell;
 
-void launcher_init(struct launcher *launcher, const struct program *program,
-                   const struct engine *engine, bool is_check)
-{
-    *launcher =
-        (struct launcher){program, engine, is_check, shared_map(sizeof *launcher->exchange)};
-}
-
 void auto_launcher(struct launcher *launcher)
 {
     shared_unmap(STEAL(launcher->exchange), sizeof *launcher->exchange);
@@ -29,9 +22,9 @@ char *check_stream_path(const struct sandbox *sandbox, int fd)
                    fd == STDOUT_FILENO ? "stdout" : "stderr");
 }
 
-static void prepare(const struct runner_context *context)
+static void prepare(struct runner_entry *entry)
 {
-    const struct launcher *launcher = (const struct launcher *)context;
+    const struct launcher *launcher = CONTAINER_OF(entry, struct launcher, entry);
     const struct config *config = launcher->program->config;
     for (size_t i = 0; i < config->env.count; i++)
         putenv(xstrdup(config->env.items[i]));
@@ -41,20 +34,22 @@ static void prepare(const struct runner_context *context)
         word_list_add(&through_shell, "-c");
         word_list_add(&through_shell, config->check);
         putenv(launcher->exchange->status_variable);
-        setenv("MISHAP_STDOUT", check_stream_path(launcher->engine->sandbox, STDOUT_FILENO), true);
-        setenv("MISHAP_STDERR", check_stream_path(launcher->engine->sandbox, STDERR_FILENO), true);
+        setenv("MISHAP_STDOUT",
+               check_stream_path(engine_sandbox(launcher->worker->engine), STDOUT_FILENO), true);
+        setenv("MISHAP_STDERR",
+               check_stream_path(engine_sandbox(launcher->worker->engine), STDERR_FILENO), true);
         return;
     }
     word_list_add(&through_shell, launcher->program->executable);
     for (const char *const *word = launcher->program->argv + 1; *word; word++)
         word_list_add(&through_shell, *word);
-    allocations_preload(launcher->engine);
+    allocations_preload(&launcher->worker->probes.allocations);
 }
 
 /* This exec is ours, so no fault can strike it and none counts it. */
-static void become_program(const struct runner_context *context)
+static void become_program(struct runner_entry *entry)
 {
-    const struct launcher *launcher = (const struct launcher *)context;
+    const struct launcher *launcher = CONTAINER_OF(entry, struct launcher, entry);
     const struct program *program = launcher->program;
     long r = -ENOEXEC;
     if (!launcher->is_check)
@@ -65,13 +60,21 @@ static void become_program(const struct runner_context *context)
     launcher->exchange->error = (int)-r;
 }
 
-struct launch launcher_launch(const struct launcher *launcher, const int streams[3])
+void launcher_init(struct launcher *launcher, const struct program *program,
+                   const struct worker *worker, bool is_check)
+{
+    *launcher = (struct launcher){{prepare, become_program},
+                                  program,
+                                  worker,
+                                  is_check,
+                                  shared_map(sizeof *launcher->exchange)};
+}
+
+struct launch launcher_launch(struct launcher *launcher, const int streams[3])
 {
     return (struct launch){
         .streams = {streams[0], streams[1], streams[2]},
-        .prepare = prepare,
-        .run = become_program,
-        .context = (const struct runner_context *)launcher,
+        .entry = &launcher->entry,
         .execs = true,
     };
 }

@@ -36,7 +36,7 @@ static void on_recorded(struct recording_observer *observer, size_t first)
     while (transcript->errors.count < transcript->log->ops.count)
         ARRAY_PUSH(transcript->errors, errors);
     if (transcript->stops_after && transcript->log->ops.count > transcript->stops_after)
-        transcript->engine->result.end = RUN_HALTED;
+        engine_stop(transcript->engine, RUN_HALTED);
 }
 
 static void followed_file_free(struct followed_file *file)
@@ -54,17 +54,18 @@ static void forget(struct transcript *transcript)
     HASH_RELEASE(transcript->files, followed_file_free);
 }
 
-int transcript_begin(struct transcript *transcript, struct engine *engine, const int streams[3],
-                     struct error *err)
+int transcript_begin(struct transcript *transcript, const struct worker *worker,
+                     const int streams[3], struct error *err)
 {
+    struct engine *engine = worker->engine;
     forget(transcript);
     transcript->observer =
         (struct recording_observer){.printed = printed, .on_recorded = on_recorded};
     transcript->engine = engine;
     transcript->streams = streams;
-    const int r = transcript->recorder
-                      ? 0
-                      : recorder_new(engine, &transcript->observer, &transcript->recorder, err);
+    const int r = transcript->recorder ? 0
+                                       : recorder_new(engine, worker->spool, &transcript->observer,
+                                                      &transcript->recorder, err);
     if (r < 0)
         return r;
     transcript->log = recorder_log(transcript->recorder);
@@ -95,7 +96,7 @@ static struct followed_file *follow(struct transcript *transcript, const struct 
 static bool is_private_file(const struct transcript *transcript, const struct call_object *object)
 {
     return object->exists && object->kind == ON_FILE && object->stream < 0 &&
-           sandbox_is_private(transcript->engine->sandbox, object->path);
+           sandbox_is_private(engine_sandbox(transcript->engine), object->path);
 }
 
 static void note_access(struct transcript *transcript, const struct call *call,
@@ -180,7 +181,7 @@ int transcript_build(struct transcript *transcript, const struct disk *disk, con
                      struct node_finder *finder, struct error *err)
 {
     const int r = engine_begin(transcript->engine, err);
-    transcript->engine->dirty = true;
+    engine_mark_dirty(transcript->engine);
     return r < 0 ? r : disk_build(disk, cut, finder, err);
 }
 

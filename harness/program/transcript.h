@@ -2,6 +2,7 @@
 #pragma once
 
 #include "harness/case/case.h"
+#include "harness/pool/workers.h"
 #include "harness/probe/record/recorder.h"
 #include "harness/program/ledger.h"
 
@@ -33,8 +34,8 @@ struct transcript {
 };
 
 /* After engine_begin. */
-int transcript_begin(struct transcript *transcript, struct engine *engine, const int streams[3],
-                     struct error *err);
+int transcript_begin(struct transcript *transcript, const struct worker *worker,
+                     const int streams[3], struct error *err);
 /* Before the call runs. */
 void transcript_add(struct transcript *transcript, struct call *call, bool is_struck);
 /* Once no process is left. */

@@ -1,52 +1,50 @@
 #include "harness/run/engine.h"
 
-#include "harness/probe/coverage/counts.h"
-#include "harness/probe/gdb/gdb_trigger.h"
-#include "harness/probe/leak/leaks.h"
-#include "harness/probe/record/recorder.h"
+#include "harness/run/engine_state.h"
 #include "harness/run/guard.h"
 #include "harness/run/watchdog.h"
-#include "inject/agent/protocol.h"
 #include "inject/base/clock.h"
 #include "inject/fault/effect.h"
 #include "inject/trace/attach.h"
-#include "inject/variable/inspector.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <sys/mman.h>
 #include <sys/param.h>
 #include <sys/syscall.h>
 
 volatile sig_atomic_t worker_interrupted;
 
-struct fault_scope {
-    struct engine engine;
-};
-
-static bool is_on_private_data(const struct engine *engine, struct call *call)
+static bool is_on_data(struct engine *engine, struct call *call)
 {
+    EACH_PROBE(engine, is_on_data)
+        return probe->is_on_data(probe, call);
     const struct call_object *object = call_object(call);
-    if (object->stream >= 0 || object->kind == ON_DEVICE)
+    if (!engine->sandbox || object->stream >= 0 || object->kind == ON_DEVICE)
         return false;
     return !(object->kind & (ON_FILE | ON_DIRECTORY)) ||
            sandbox_is_private(engine->sandbox, object->path);
 }
 
 /* Faults aim at the program's own data, not at its libraries, locales or diagnostics. */
-bool engine_in_scope(const struct engine *engine, struct call *call)
+bool engine_in_scope(struct engine *engine, struct call *call)
 {
-    struct run_observer *observer = engine->plan->observer;
-    if (observer ? !observer->is_on_data(observer, call) : !is_on_private_data(engine, call))
+    if (!is_on_data(engine, call))
         return false;
     const struct stack *stack = call_stack(call);
     return stack->depth == 0 || !stack->frames[0].module ||
            !module_is_loader(stack->frames[0].module);
 }
 
-static bool in_scope(const struct fault_scope *scope, struct call *call)
+static bool in_scope(struct injector *injector, struct call *call)
 {
-    return engine_in_scope(&scope->engine, call);
+    return engine_in_scope(CONTAINER_OF(injector, struct engine, injector), call);
+}
+
+static void on_firing(struct injector *injector, const struct firing *firing)
+{
+    const struct engine *engine = CONTAINER_OF(injector, struct engine, injector);
+    EACH_PROBE(engine, on_firing)
+        probe->on_firing(probe, firing);
 }
 
 int output_file_create(const char *name, struct error *err)
@@ -77,21 +75,26 @@ char *output_tail(int fd)
     return xstrdup(start > 0 && first_break && first_break[1] ? first_break + 1 : tail);
 }
 
-int engine_init(struct engine *engine, struct sandbox *sandbox, struct error *err)
+int engine_new(struct sandbox *sandbox, struct engine **out, struct error *err)
 {
+    const int output = output_file_create("output", err);
+    if (output < 0)
+        return output;
+    struct engine *engine = xmalloc(sizeof *engine);
     *engine = (struct engine){
         .sandbox = sandbox,
-        .injector = {.in_scope = in_scope, .scope = (const struct fault_scope *)engine},
-        .output = output_file_create("output", err),
-        .spool = -1,
+        .injector = {.in_scope = in_scope, .on_firing = on_firing},
+        .output = output,
     };
     if (sandbox) {
         engine->naming.directory = sandbox_directory(sandbox);
         engine->naming.temporary = sandbox_temporary_directory(sandbox);
-        engine->guarded = guarded_calls(sandbox);
+        engine->guard = guard_for(sandbox);
+        engine_add_probe(engine, &engine->guard);
     }
     tracer_init(&engine->tracer);
-    return MIN(engine->output, 0);
+    *out = engine;
+    return 0;
 }
 
 void run_result_clear(struct run_result *result)
@@ -103,28 +106,27 @@ void run_result_clear(struct run_result *result)
     *result = (struct run_result){0};
 }
 
-void engine_release(struct engine *engine)
+void engine_free(struct engine *engine)
 {
     engine_end(engine);
     spawners_stop(&engine->spawners);
     run_result_clear(&engine->result);
     site_log_clear(&engine->sites);
-    allocations_free(engine->allocations);
-    function_faults_release(&engine->function_faults);
-    inspector_free(engine->inspector);
+
     injector_release(&engine->injector);
     tracer_release(&engine->tracer);
     auto_fd(&engine->output);
-    auto_fd(&engine->spool);
+    free(engine);
 }
 
 int engine_begin(struct engine *engine, struct error *err)
 {
     injector_clear(&engine->injector);
     site_log_clear(&engine->sites);
-    allocations_reset(engine->allocations);
+
     output_file_clear(engine->output);
-    child_monitor_forget(engine->child_monitor);
+    EACH_PROBE(engine, on_begin)
+        probe->on_begin(probe);
     engine->timers_armed = false;
     const int r = engine->dirty ? sandbox_reset(engine->sandbox, err) : 0;
     engine->dirty = r < 0;
@@ -137,10 +139,17 @@ void engine_end(struct engine *engine)
     for (size_t i = 0; i < SPAWNERS_KEPT; i++)
         spared[i] = engine->spawners.items[i].pid;
     tracer_kill_all(&engine->tracer, spared, SPAWNERS_KEPT);
-    child_monitor_on_all_killed(engine->child_monitor);
+    EACH_PROBE(engine, on_all_killed)
+        probe->on_all_killed(probe);
 }
 
-static enum site_interest interest_in(const struct engine *engine, struct call *call)
+void engine_kill_runner(struct engine *engine)
+{
+    tracer_kill(&engine->tracer, engine->runner);
+    engine->runner = 0;
+}
+
+static enum site_interest interest_in(struct engine *engine, struct call *call)
 {
     if (engine_in_scope(engine, call))
         return SITE_IN_SCOPE;
@@ -149,34 +158,21 @@ static enum site_interest interest_in(const struct engine *engine, struct call *
 
 static void offer_to_faults(struct engine *engine, struct call *call)
 {
+    EACH_PROBE(engine, spares)
+        if (probe->spares(probe, call))
+            return;
     const struct run_plan *plan = engine->plan;
-    const int step =
-        plan->step_sync ? step_sync_step(plan->step_sync, call->thread->tid) : ANY_STEP;
-    if (step == NO_STEP || child_monitor_exempt(engine->child_monitor, call->thread->tid))
+    const int step = engine_step(engine, call->thread->tid);
+    if (step == NO_STEP)
         return;
     struct rule *rule = injector_match(&engine->injector, call, step);
     if (plan->recording && call_set_has(&plan->recorded, call->number))
         site_log_enter(&engine->sites, call, step, rule ? SITE_IGNORED : interest_in(engine, call));
-    if (plan->observer)
-        plan->observer->on_call(plan->observer, call, rule);
-    if (rule && (!plan->step_sync || step_sync_claim(plan->step_sync, step))) {
+    engine_tell_candidate(engine, call, rule);
+    if (rule && engine_claim_step(engine, step)) {
         injector_record(&engine->injector, rule, call, step);
         effect_begin(&rule->spec, call);
     }
-}
-
-/* Writing them begins with an open. Where opens stop, no other call needs a look until then. */
-static bool is_on_counts(struct engine *engine, struct call *call)
-{
-    if (!call->row)
-        return false;
-    const bool may_begin = call->row->traits & CALL_OPENS && call_open_flags(call) & O_RDWR;
-    if (!may_begin && !engine->writes_counts &&
-        call_set_has(&engine->plan->launch.traced, SYS_openat))
-        return false;
-    const bool is = counts_hold_path(engine->sandbox, call_object(call)->path);
-    engine->writes_counts |= is;
-    return is;
 }
 
 static bool can_end_a_process(int signal)
@@ -189,23 +185,30 @@ static bool can_end_a_process(int signal)
     return true;
 }
 
-static void on_last_words(struct engine *engine, const struct thread *thread, int signal)
+static void on_exiting(const struct engine *engine, const struct thread *thread, int signal)
 {
-    struct run_observer *observer = engine->plan->observer;
-    if (!can_end_a_process(signal))
-        return;
-    child_monitor_on_last_words(engine, thread, signal);
-    if (observer && observer->on_last_words)
-        observer->on_last_words(observer, thread, signal);
+    EACH_PROBE(engine, on_exiting)
+        probe->on_exiting(probe, thread, signal);
+}
+
+static void on_new_call(struct engine *engine, struct call *call)
+{
+    if (call->number == SYS_exit_group) {
+        if (call->thread->process->pid == engine->runner)
+            engine->result.exit_stack = thread_stack(call->thread, BACKTRACE_DEPTH);
+        on_exiting(engine, call->thread, 0);
+    }
+    call_learn(call);
+    offer_to_faults(engine, call);
 }
 
 static void on_call(struct engine *engine, const struct trace_event *event)
 {
     struct call call;
     call_init(&call, event->thread, &engine->naming);
-    if (leaks_on_call(engine, &call) || allocations_on_call(engine, &call) ||
-        inspection_on_call(engine, &call))
-        return;
+    EACH_PROBE(engine, answers)
+        if (probe->answers(probe, &call))
+            return;
     if (call.number == STEP_SYNC_REST_CALL && event->thread->tid == engine->runner &&
         engine->plan->step_sync && atomic_load(&engine->plan->step_sync->resting)) {
         engine->result.end = RUN_RESTING;
@@ -214,24 +217,19 @@ static void on_call(struct engine *engine, const struct trace_event *event)
     if (event->restart) {
         effect_restart(&call);
         event->thread->wants_return |= event->thread->site != NULL;
-        if (engine->plan->recorder)
-            recorder_on_call(engine->plan->recorder, &call);
-        return;
+    } else {
+        on_new_call(engine, &call);
     }
-    if (call.number == SYS_exit_group && event->thread->process->pid == engine->runner)
-        engine->result.exit_stack = thread_stack(event->thread, BACKTRACE_DEPTH);
-    if (call.number == SYS_exit_group)
-        on_last_words(engine, event->thread, 0);
-    call_learn(&call);
-    if (!engine->sandbox || (guard_allows(engine, &call) && !is_on_counts(engine, &call)))
-        offer_to_faults(engine, &call);
-    if (engine->plan->recorder && engine->result.end == RUN_EXITED)
-        recorder_on_call(engine->plan->recorder, &call);
-    if (engine->plan->step_sync && atomic_load(&engine->plan->step_sync->in_branches) &&
-        !event->thread->resume_at) {
-        const int64_t delay = jitter_next(&engine->jitter);
-        event->thread->resume_at = delay ? clock_now() + delay : 0;
-    }
+    EACH_PROBE(engine, on_call)
+        probe->on_call(probe, &call, event->restart);
+}
+
+static void on_return(const struct engine *engine, struct thread *thread)
+{
+    site_log_return(thread);
+    effect_finish(thread);
+    EACH_PROBE(engine, on_return)
+        probe->on_return(probe, thread);
 }
 
 /* Returns whether the run is over. */
@@ -240,14 +238,13 @@ static bool on_process_end(struct engine *engine, const struct trace_event *even
     struct run_result *result = &engine->result;
     int status = event->status;
     const bool crashed = evidence_at_end(&result->crashes, event->process, &status);
-    allocations_on_end(engine, event->process, status);
-    child_monitor_on_end(engine, event->process, status, crashed);
+
     if (event->pid == engine->runner) {
         engine->runner = 0;
         result->status = status;
     }
-    if (engine->plan->observer)
-        engine->plan->observer->on_process_end(engine->plan->observer, event->process, status);
+    EACH_PROBE(engine, on_process_end)
+        probe->on_process_end(probe, event->process, status, crashed);
     if (crashed && engine->plan->ends_at_crash)
         result->end = RUN_CRASHED;
     const bool lingers = engine->plan->linger && engine->tracer.processes;
@@ -260,8 +257,8 @@ static bool on_tick(struct engine *engine, struct watchdog *watchdog, int64_t *l
     struct run_result *result = &engine->result;
     if (engine->sandbox)
         watchdog_look(watchdog, engine);
-    if (engine->plan->observer)
-        engine->plan->observer->on_tick(engine->plan->observer);
+    EACH_PROBE(engine, on_tick)
+        probe->on_tick(probe);
     if (engine->runner != 0)
         return false;
     if (!*lingering_since)
@@ -292,16 +289,30 @@ static void take_core(struct engine *engine, const struct trace_event *event)
         evidence_take_last_core(&engine->tracer, event->thread, &event->signal, limit);
 }
 
+/* Returns the signal to deliver. */
+static int on_signal(struct engine *engine, struct trace_event *event)
+{
+    EACH_PROBE(engine, on_signal)
+        if (probe->on_signal(probe, event))
+            return 0;
+    if (can_end_a_process(event->signal.si_signo))
+        on_exiting(engine, event->thread, event->signal.si_signo);
+    take_core(engine, event);
+    return evidence_at_signal(event->thread, &event->signal, engine->sandbox != NULL);
+}
+
 static int follow_events(struct engine *engine, struct error *err)
 {
     struct watchdog watchdog;
     watchdog_start(&watchdog, engine);
     int64_t lingering_since = 0;
-    struct recorder *recorder = engine->plan->recorder;
+
     while (engine->result.end == RUN_EXITED) {
-        const int r = recorder ? recorder_after_event(recorder, err) : 0;
-        if (r < 0)
-            return r;
+        EACH_PROBE(engine, before_wait) {
+            const int r = probe->before_wait(probe, err);
+            if (r < 0)
+                return r;
+        }
         struct trace_event event;
         tracer_wait(&engine->tracer, &event);
         int signal = 0;
@@ -324,29 +335,21 @@ static int follow_events(struct engine *engine, struct error *err)
         case TRACE_EXEC:
             if (!registers_are_native(&event.thread->registers))
                 return refuse_architecture(event.thread, err);
-            allocations_on_exec(engine, event.thread);
-            function_faults_plant(engine, event.thread, false);
-            child_monitor_on_exec(engine->child_monitor, event.thread->process);
+            EACH_PROBE(engine, on_exec)
+                probe->on_exec(probe, event.thread);
             break;
         case TRACE_CALL:
             on_call(engine, &event);
             break;
         case TRACE_RETURN:
-            leaks_on_return(engine, event.thread);
-            site_log_return(event.thread);
-            effect_finish(event.thread);
-            if (recorder)
-                recorder_on_return(recorder, event.thread);
+            on_return(engine, event.thread);
             break;
         case TRACE_SIGNAL:
-            if (function_faults_on_signal(engine, &event) || gdb_trigger_on_signal(engine, &event))
-                break;
-            on_last_words(engine, event.thread, event.signal.si_signo);
-            take_core(engine, &event);
-            signal = evidence_at_signal(event.thread, &event.signal, engine->sandbox != NULL);
+            signal = on_signal(engine, &event);
             break;
         }
-        gdb_trigger_after_event(engine, &event);
+        EACH_PROBE(engine, before_resume)
+            probe->before_resume(probe, &event);
         watchdog_count_tasks(engine);
         if (engine->result.end == RUN_EXITED)
             tracer_resume(&engine->tracer, event.thread, signal);
@@ -354,21 +357,30 @@ static int follow_events(struct engine *engine, struct error *err)
     return 0;
 }
 
-/* A process that began to die before the runner did is the cause, so its end is waited for. */
-static int follow(struct engine *engine, struct error *err)
+static bool awaits_an_end(const struct engine *engine)
+{
+    EACH_PROBE(engine, awaits_an_end)
+        if (probe->awaits_an_end(probe))
+            return true;
+    return false;
+}
+
+static int follow_to_the_finish(struct engine *engine, struct error *err)
 {
     struct run_result *result = &engine->result;
-    child_monitor_catch_up(engine);
     int r = follow_events(engine, err);
     const enum run_end end = result->end;
     for (const int64_t deadline = clock_now() + SECOND;
          r == 0 && !engine->runner && (end == RUN_EXITED || end == RUN_CRASHED) &&
-         !result->death.happened && child_monitor_are_dying(engine->child_monitor) &&
-         clock_now() < deadline;) {
+         awaits_an_end(engine) && clock_now() < deadline;) {
         result->end = RUN_EXITED;
         r = follow_events(engine, err);
-        result->end = result->death.happened ? RUN_CRASHED : end;
+        result->end = end;
     }
+    EACH_PROBE(engine, on_finish)
+        r = r < 0 ? r : probe->on_finish(probe, err);
+    if (r == 0 && (result->end == RUN_HUNG || result->end == RUN_OVER_LIMIT))
+        evidence_of_threads(&result->threads, &engine->tracer);
     return r;
 }
 
@@ -384,14 +396,23 @@ static void note_streams(struct engine *engine, const struct launch *launch)
 
 static int start_runner(struct engine *engine, struct launch *launch, struct error *err)
 {
-    int r = function_faults_start_run(engine, err);
-    launch->starts_stopped = r > 0 && !launch->execs;
-    if (r >= 0)
-        r = spawners_launch(&engine->spawners, engine->sandbox, &engine->tracer, launch,
-                            &engine->runner, err);
+    launch->probes = engine->probes;
+    for (const struct probe *probe = engine->probes; probe; probe = probe->next)
+        call_set_merge(&launch->traced, &probe->calls);
+    launch->unfiltered = engine->tracer.filterless.is_on;
+    if (launch->unfiltered)
+        tracer_go_filterless(&engine->tracer, &launch->traced);
+    const struct spawner *last = &engine->spawners.items[0];
+    if (!last->control ||
+        memcmp(launch->streams, last->launch.streams, sizeof launch->streams) != 0)
+        note_streams(engine, launch);
+
+    const int r = spawners_launch(&engine->spawners, engine->sandbox, &engine->tracer, launch,
+                                  &engine->runner, err);
     struct thread *runner = r == 0 ? tracer_thread(&engine->tracer, engine->runner) : NULL;
     if (runner && runner->stopped) {
-        function_faults_plant(engine, runner, true);
+        EACH_PROBE(engine, on_runner)
+            probe->on_runner(probe, runner);
         tracer_resume(&engine->tracer, runner, 0);
     }
     return r;
@@ -402,52 +423,29 @@ int engine_run(struct engine *engine, const struct run_plan *plan, struct error 
     run_result_clear(&engine->result);
     engine->plan = plan;
     struct launch launch = plan->launch;
-    call_set_merge(&launch.traced, &engine->guarded);
-    if (plan->recorder) {
-        const struct call_set changing = recorder_calls();
-        call_set_merge(&launch.traced, &changing);
-    }
-    if (plan->allocations)
-        call_set_add(&launch.traced, AGENT_CALL);
-    launch.unfiltered = engine->tracer.filterless.is_on;
-    if (launch.unfiltered)
-        tracer_go_filterless(&engine->tracer, &launch.traced);
-    gdb_trigger_on_start(engine);
-    const struct spawner *last = &engine->spawners.items[0];
-    if (!last->control || memcmp(launch.streams, last->launch.streams, sizeof launch.streams) != 0)
-        note_streams(engine, &launch);
-
-    int r = allocations_start_run(engine, err);
+    int r = 0;
+    EACH_PROBE(engine, on_start)
+        r = r < 0 ? r : probe->on_start(probe, &launch, err);
     if (r == 0)
         r = start_runner(engine, &launch, err);
-    if (r == 0)
-        r = follow(engine, err);
-    if (r == 0)
-        r = gdb_trigger_on_end(engine, err);
-    allocations_finish_run(engine);
-    if (r == 0 && (engine->result.end == RUN_HUNG || engine->result.end == RUN_OVER_LIMIT))
-        evidence_of_threads(&engine->result.threads, &engine->tracer);
-    return r;
+    return r < 0 ? r : follow_to_the_finish(engine, err);
 }
 
-int engine_follow(struct engine *engine, const struct run_plan *plan, struct error *err)
+int engine_follow(struct engine *engine, struct error *err)
 {
-    engine->plan = plan;
+    const pid_t runner = engine->runner;
     engine->runner = -1;
     engine->result.end = RUN_EXITED;
-    return follow(engine, err);
+    const int r = follow_events(engine, err);
+    engine->runner = runner;
+    return r;
 }
 
 int engine_continue(struct engine *engine, struct error *err)
 {
     run_result_clear(&engine->result);
-    allocations_continue_run(engine);
+    EACH_PROBE(engine, on_continue)
+        probe->on_continue(probe);
     tracer_resume_all(&engine->tracer);
-    int r = follow(engine, err);
-    if (r == 0)
-        r = gdb_trigger_on_end(engine, err);
-    allocations_finish_run(engine);
-    if (r == 0 && (engine->result.end == RUN_HUNG || engine->result.end == RUN_OVER_LIMIT))
-        evidence_of_threads(&engine->result.threads, &engine->tracer);
-    return r;
+    return follow_to_the_finish(engine, err);
 }

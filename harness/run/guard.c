@@ -1,5 +1,6 @@
 #include "harness/run/guard.h"
 
+#include "harness/run/engine_state.h"
 #include "inject/base/file.h"
 #include "inject/fault/effect.h"
 
@@ -10,7 +11,7 @@
 
 static const long timer_calls[] = {SYS_alarm, SYS_setitimer, SYS_timer_create};
 
-struct call_set guarded_calls(const struct sandbox *sandbox)
+static struct call_set guarded_calls(const struct sandbox *sandbox)
 {
     const bool basic = sandbox_level(sandbox) == SANDBOX_BASIC;
     struct call_set calls =
@@ -78,7 +79,8 @@ static bool refuse(const struct call *call, int error)
     return false;
 }
 
-bool guard_allows(struct engine *engine, struct call *call)
+/* Notes what the call means for the sandbox. False where it has been answered or abandoned. */
+static bool allows(struct engine *engine, struct call *call)
 {
     for (size_t i = 0; i < COUNT_OF(timer_calls); i++)
         engine->timers_armed |= call->number == timer_calls[i];
@@ -100,4 +102,14 @@ bool guard_allows(struct engine *engine, struct call *call)
     if (traits & CALL_SIGNALS && !signals_only_the_run(engine, call))
         return refuse(call, ESRCH);
     return true;
+}
+
+static bool spares(struct probe *probe, struct call *call)
+{
+    return !allows(probe->engine, call);
+}
+
+struct probe guard_for(const struct sandbox *sandbox)
+{
+    return (struct probe){.rank = PROBE_GUARD, .calls = guarded_calls(sandbox), .spares = spares};
 }

@@ -1,8 +1,6 @@
-/* The part of the sandbox that only a tracer can provide. */
+/* The part of the sandbox that only a tracer can provide. Every engine with a sandbox has it. */
 #pragma once
 
-#include "harness/run/engine.h"
+#include "harness/run/probe.h"
 
-struct call_set guarded_calls(const struct sandbox *sandbox);
-/* Notes what the call means for the sandbox. False where it has been answered or abandoned. */
-bool guard_allows(struct engine *engine, struct call *call);
+struct probe guard_for(const struct sandbox *sandbox);

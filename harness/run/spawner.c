@@ -1,7 +1,7 @@
 #include "harness/run/spawner.h"
 
 #include "harness/base/shared_memory.h"
-#include "harness/probe/coverage/counts.h"
+#include "harness/run/probe.h"
 #include "inject/arch/raw_call.h"
 #include "inject/arch/unwind.h"
 #include "inject/base/clock.h"
@@ -60,7 +60,7 @@ static void await_release(struct spawn_control *control, uint32_t ticket)
 static __attribute__((noinline, noreturn)) void runner_start(const struct launch *launch)
 {
     UNWIND_ENDS_HERE();
-    launch->run(launch->context);
+    launch->entry->run(launch->entry);
     quit();
 }
 
@@ -127,9 +127,11 @@ static int become_spawner(const struct sandbox *sandbox, const struct launch *la
     getrlimit(RLIMIT_CORE, &cores);
     setrlimit(RLIMIT_CORE, &(const struct rlimit){0, cores.rlim_max});
     prctl(PR_SET_DUMPABLE, 1);
-    counts_redirect(sandbox);
-    if (launch->prepare)
-        launch->prepare(launch->context);
+    for (struct probe *probe = launch->probes; probe; probe = probe->next)
+        if (probe->in_spawner)
+            probe->in_spawner(probe);
+    if (launch->entry->prepare)
+        launch->entry->prepare(launch->entry);
     return launch->unfiltered ? 0 : filter_load(&launch->traced, err);
 }
 
@@ -212,7 +214,7 @@ static int release_next(struct spawner *spawner, struct tracer *tracer, pid_t *o
 
 static bool same_launch(const struct launch *a, const struct launch *b)
 {
-    return a->context == b->context && a->run == b->run && a->starts_stopped == b->starts_stopped &&
+    return a->entry == b->entry && a->starts_stopped == b->starts_stopped &&
            a->unfiltered == b->unfiltered &&
            memcmp(&a->traced, &b->traced, sizeof a->traced) == 0 &&
            memcmp(a->streams, b->streams, sizeof a->streams) == 0;

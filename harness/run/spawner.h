@@ -8,20 +8,25 @@
 #include "inject/trace/filter.h"
 #include "inject/trace/tracer.h"
 
-struct runner_context; /* the caller's */
+struct probe;
+
+/* What a runner does. The caller embeds it in a struct of its own. */
+struct runner_entry {
+    /* Once, in the spawner, before the filter. May be NULL. */
+    void (*prepare)(struct runner_entry *);
+    /* In each runner, which ends if it returns. */
+    void (*run)(struct runner_entry *);
+};
 
 struct launch {
     struct call_set traced;
     int streams[3];
     uint64_t ignored_signals; /* bit 0 is signal 1 */
-    /* Once, in the spawner, before the filter. May be NULL. */
-    void (*prepare)(const struct runner_context *);
-    /* In each runner. It never returns. */
-    void (*run)(const struct runner_context *);
-    const struct runner_context *context;
-    bool unfiltered;     /* the tracer picks the `traced` calls itself */
-    bool starts_stopped; /* the runner waits for tracer_resume */
-    bool execs;          /* `run` does nothing but exec, so it may borrow the spawner's memory */
+    struct runner_entry *entry;
+    struct probe *probes; /* the engine sets it */
+    bool unfiltered;      /* the tracer picks the `traced` calls itself */
+    bool starts_stopped;  /* the runner waits for tracer_resume */
+    bool execs;           /* `run` does nothing but exec, so it may borrow the spawner's memory */
 };
 
 struct spawn_control;

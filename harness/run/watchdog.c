@@ -1,5 +1,6 @@
 #include "harness/run/watchdog.h"
 
+#include "harness/run/engine_state.h"
 #include "harness/run/usage.h"
 #include "inject/base/clock.h"
 
@@ -68,8 +69,9 @@ static uint64_t mebibytes(uint64_t bytes)
 static void check_limits(const struct watchdog *watchdog, struct engine *engine)
 {
     const struct limits *limits = &engine->plan->limits;
-    const uint64_t output = measure_output(watchdog, &engine->plan->launch) +
-                            child_monitor_output_size(engine->child_monitor);
+    uint64_t output = measure_output(watchdog, &engine->plan->launch);
+    EACH_PROBE(engine, output_size)
+        output += probe->output_size(probe);
     const uint64_t memory = usage_memory(&engine->tracer, limits->memory);
     check_limit(engine, mebibytes(output), mebibytes(limits->output), "MiB of output",
                 "--max-output");

@@ -132,7 +132,7 @@ static void tell_follow_ups(const struct batch *batch, const struct attempt *att
                             const struct test_case *test)
 {
     const struct execution *run = &batch->sweep->sweeper.run;
-    const struct firing *firing = &run->engine->injector.firings.items[0];
+    const struct firing *firing = &engine_injector(run->engine)->firings.items[0];
     AUTO(json) json_t *targets = json_array();
     targets_gather(targets, run,
                    (struct target_choice){&batch->sweep->plain_sites, true,
@@ -144,7 +144,7 @@ static void tell_follow_ups(const struct batch *batch, const struct attempt *att
     for (size_t i = 0; i < json_array_size(targets); i++)
         json_object_set_new(json_array_get(targets, i), "after",
                             json_exact_string(test->faults.items[0].text));
-    const struct fault_spec *spec = &run->engine->injector.rules.items[0].spec;
+    const struct fault_spec *spec = &engine_injector(run->engine)->rules.items[0].spec;
     if (json_array_size(targets) > 0)
         tell("follow_ups", attempt, test,
              json_pack("{s:O,s:o}", "targets", targets, "cause",
@@ -157,7 +157,7 @@ static bool struck_as_planned(const struct sweep *sweep)
 {
     const struct execution *run = &sweep->sweeper.run;
     /* The user's own fault may aim outside the scope on purpose. */
-    return execution_faults_fired(run) == run->engine->injector.rules.count &&
+    return execution_faults_fired(run) == engine_injector(run->engine)->rules.count &&
            (!run->strayed || sweep->program.config->faults.count > 0);
 }
 
@@ -184,7 +184,7 @@ static int try_quickly(const struct batch *batch, struct attempt *attempt, enum 
         return 0;
     }
     count_firing(attempt);
-    const struct injector *injector = &sweeper->run.engine->injector;
+    const struct injector *injector = engine_injector(sweeper->run.engine);
     if (injector->rules.items[test.faults.count - 1].fired == 1 && config->depth < 2) {
         attempt->needs_once = false;
         duration = ONCE;

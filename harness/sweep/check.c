@@ -7,7 +7,7 @@
 
 static int start(struct checker *checker, const struct execution *run, struct error *err)
 {
-    launcher_init(&checker->launcher, run->program, run->engine, true);
+    launcher_init(&checker->launcher, run->program, run->worker, true);
     AUTO(free) char *output = xformat("/proc/self/fd/%d", run->streams[STDOUT_FILENO]);
     checker->output = output_file_create("check", err);
     checker->input = open(output, O_RDONLY | O_CLOEXEC);
@@ -18,7 +18,7 @@ static int start(struct checker *checker, const struct execution *run, struct er
 
 static int copy_stream(const struct execution *run, int fd, struct error *err)
 {
-    AUTO(free) char *path = check_stream_path(run->engine->sandbox, fd);
+    AUTO(free) char *path = check_stream_path(engine_sandbox(run->engine), fd);
     AUTO(mapped_file) struct mapped_file stream = file_map(dup(run->streams[fd]));
     unlink(path);
     AUTO(fd) const int copy = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0644);
@@ -48,12 +48,13 @@ int checker_run(struct checker *checker, struct execution *run, int64_t timeout,
         .deadline = run->program->deadline,
         .limits = run->program->config->limits,
     };
-    engine->injector.lifted = true;
+    engine_injector(engine)->lifted = true;
+    run->worker->probes.allocations.enabled = false;
     r = engine_run(engine, &checker->plan, err);
     engine_end(engine);
-    if (r == 0 && (engine->result.end != RUN_EXITED || engine->result.status != 0))
-        checker->failure = run_result_describe(&engine->result);
-    return r < 0 ? r : run_result_error(&engine->result);
+    if (r == 0 && (engine_result(engine)->end != RUN_EXITED || engine_result(engine)->status != 0))
+        checker->failure = run_result_describe(engine_result(engine));
+    return r < 0 ? r : run_result_error(engine_result(engine));
 }
 
 void auto_checker(struct checker *checker)

@@ -141,8 +141,11 @@ static int record_plainly(struct sweeper *sweeper, json_t *reply, struct error *
     if (r < 0)
         return r;
     recorded_run_use_disk(&sweeper->recorded_run, sweeper->run.program->config->disk);
-    AUTO(json) json_t *notes = recorder_notes(sweeper->recorded_run.transcript.recorder);
-    json_object_set_new(reply, "remarks", notes ? json_copy(notes) : json_array());
+    AUTO(words) char **notes = recorder_notes(sweeper->recorded_run.transcript.recorder);
+    json_t *remarks = json_array();
+    for (char **note = notes; *note; note++)
+        json_array_append_new(remarks, json_text(*note));
+    json_object_set_new(reply, "remarks", remarks);
     return 0;
 }
 

@@ -80,7 +80,7 @@ static void begin_originals(struct genealogist *self)
         if (!node->original || !S_ISREG(node->mode))
             continue;
         char name[PATH_MAX];
-        file_name(&self->transcript->engine->naming, node->original, name);
+        file_name(engine_naming(self->transcript->engine), node->original, name);
         struct file_version *file_version = begin_edition(self, id, 0, name);
         file_version->is_original = node->size > 0;
         file_version->size = node->size;
@@ -264,7 +264,8 @@ void data_flow_trace(struct data_flow *out, const struct transcript *transcript,
                      const struct program *program)
 {
     auto_data_flow(out);
-    *out = (struct data_flow){.log = transcript->log, .sandbox = transcript->engine->sandbox};
+    *out =
+        (struct data_flow){.log = transcript->log, .sandbox = engine_sandbox(transcript->engine)};
     AUTO(free) struct node_entry *nodes = xcalloc(out->log->nodes.count + 1, sizeof *nodes);
     struct genealogist self = {out, transcript, .nodes = nodes};
     begin_originals(&self);

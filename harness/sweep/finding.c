@@ -18,7 +18,7 @@ json_t *ruling_id(const struct sweeper *sweeper)
         return finding_id(crash_identity(ruling->crash));
     uint64_t identity = hash_text(0, flaw_name(ruling->flaw));
     identity = hash_text(identity, path_base_name(sweeper->run.program->argv[0]));
-    const struct injector *injector = &sweeper->run.engine->injector;
+    const struct injector *injector = engine_injector(sweeper->run.engine);
     const struct firing *firing = last_first_firing(injector);
     if (firing) {
         /* A fault has a path only where the file has the same name in every run. */
@@ -66,11 +66,11 @@ json_t *ruling_describe(const struct sweeper *sweeper)
 {
     const struct execution *run = &sweeper->run;
     const struct ruling *ruling = &sweeper->ruling;
-    AUTO(free) char *cause = faults_in_words(&run->engine->injector);
+    AUTO(free) char *cause = faults_in_words(engine_injector(run->engine));
     AUTO(free) char *end = run_result_describe(&run->result);
     AUTO(free) char *errors = output_tail(run->streams[STDERR_FILENO]);
     AUTO(free) char *detail = xformat("%sthe command %s", text_string(&ruling->detail), end);
-    json_t *faults = describe_faults(&run->engine->injector, NULL);
+    json_t *faults = describe_faults(engine_injector(run->engine), NULL);
     json_t *finding = json_pack(
         "{s:s,s:o,s:o,s:[],s:o,s:o,s:o}", "kind", flaw_name(ruling->flaw), "id", ruling_id(sweeper),
         "summary", json_textf("%s%s%s", ruling->symptom.bytes, *cause ? " when " : "", cause),

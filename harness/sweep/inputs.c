@@ -33,7 +33,7 @@ static void add_original(json_t *inputs, const struct sandbox *sandbox, const ch
 
 json_t *inputs_list(const struct execution *run, const struct ledger *ledger)
 {
-    const struct sandbox *sandbox = run->engine->sandbox;
+    const struct sandbox *sandbox = engine_sandbox(run->engine);
     json_t *inputs = json_array();
     for (const struct name_history *name = ledger->names;
          name && json_array_size(inputs) < INPUTS_LISTED; name = name->hh.next)
@@ -49,12 +49,12 @@ json_t *inputs_list(const struct execution *run, const struct ledger *ledger)
 
 json_t *files_used(const struct execution *run, const json_t *inputs)
 {
-    const char *directory = sandbox_directory(run->engine->sandbox);
+    const char *directory = sandbox_directory(engine_sandbox(run->engine));
     json_t *paths = json_words(run->program->argv + 1);
     for (size_t i = 0; i < json_array_size(inputs); i++)
         json_array_append(paths, json_object_get(json_array_get(inputs, i), "path"));
     AUTO(json) json_t *seen = json_object();
-    for (const struct site *site = run->engine->sites.sites; site; site = site->hh.next) {
+    for (const struct site *site = engine_sites(run->engine)->sites; site; site = site->hh.next) {
         for (size_t i = 0; i < site->key.stack->depth; i++) {
             const struct module *module = site->key.stack->frames[i].module;
             const char *path = module && !module_is_runtime(module) ? module_path(module) : NULL;

@@ -24,7 +24,7 @@ int sweep_prepare(struct sweep *sweep, bool recording, struct error *err)
         const bool first = sweeper->expected.runs == 0;
         r = sweeper_control(sweeper, recording, err);
         if (r == 0 && recording && first)
-            site_memory_add(&sweep->plain_sites, &sweeper->run.engine->sites);
+            site_memory_add(&sweep->plain_sites, engine_sites(sweeper->run.engine));
     }
     return r;
 }
@@ -40,7 +40,7 @@ static int job_survey(struct sweep *sweep, json_t *reply, struct error *err)
     const struct sweeper *sweeper = &sweep->sweeper;
     int r = sweep_prepare(sweep, true, err);
     if (r == 0 && sweep->known_crash)
-        r = known_crash_check_build(sweep->known_crash, &sweeper->run.engine->sites, err);
+        r = known_crash_check_build(sweep->known_crash, engine_sites(sweeper->run.engine), err);
     if (r < 0)
         return r;
     json_t *targets = json_array();
@@ -81,7 +81,7 @@ static int job_sites(struct sweep *sweep, json_t *reply, struct error *err)
     const int r = sweeper_record(&sweep->sweeper, err);
     json_t *list = json_array();
     json_object_set_new(reply, "site_list", list);
-    for (const struct site *site = sweep->sweeper.run.engine->sites.sites; r == 0 && site;
+    for (const struct site *site = engine_sites(sweep->sweeper.run.engine)->sites; r == 0 && site;
          site = site->hh.next) {
         AUTO(json) json_t *faults = json_array();
         if (!site_faults(&sweep->program, site, faults))
@@ -111,15 +111,15 @@ static int do_job(struct sweep *sweep, json_t *job, json_t *reply, struct error 
     return job_try(sweep, job, reply, err);
 }
 
-static int handle(struct worker *worker, struct job_context *context, json_t *job, json_t *reply,
+static int handle(struct worker *worker, struct workers *workers, json_t *job, json_t *reply,
                   struct error *err)
 {
-    struct sweep *sweep = (struct sweep *)context;
+    struct sweep *sweep = CONTAINER_OF(workers, struct sweep, workers);
     struct execution *run = &sweep->sweeper.run;
     const struct config *config = sweep->program.config;
     int r = 0;
     if (!run->program) {
-        r = execution_init(run, &sweep->program, &worker->engine, false, err);
+        r = execution_init(run, &sweep->program, worker, false, err);
         sweep->sweeper.known_crash = json_object_get(sweep->known_crash, "stack");
         execution_record(run, sweep_classes(config), &config->faults);
     }
@@ -131,8 +131,8 @@ static int handle(struct worker *worker, struct job_context *context, json_t *jo
     if (!config->check && !sweep->known_crash && !only_cuts)
         json_object_set_new(reply, "unstable",
                             expectation_unstable_names(&sweep->sweeper.expected));
-    if (run->result.without_agent[0])
-        json_object_set_new(reply, "without_agent", json_text(run->result.without_agent));
+    if (run->without_agent[0])
+        json_object_set_new(reply, "without_agent", json_text(run->without_agent));
     if (run->result.used_io_uring)
         json_object_set_new(reply, "io_uring", json_true());
     if (r == -ETIME)
@@ -149,7 +149,7 @@ int sweep_open(struct sweep *sweep, const struct config *config, const char *con
                          "  to see what one leaves, use mishap sweep --faults kill,power");
     sweep->program.allocations = allocations;
     sweep->workers.handler = handle;
-    sweep->workers.context = (struct job_context *)sweep;
+
     int r = program_open(&sweep->program, config, argv, &sweep->workers, err);
     if (r == 0 && config->command == COMMAND_REPRODUCE)
         r = known_crash_load(&sweep->program, &sweep->known_crash, err);

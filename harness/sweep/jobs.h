@@ -4,7 +4,7 @@
 #include "harness/sweep/sweeper.h"
 #include "harness/sweep/targets.h"
 
-/* The supervisor sets it up, and each worker gets a copy. The pool knows it as a job_context. */
+/* The supervisor sets it up, and each worker gets a copy.  */
 struct sweep {
     struct program program;
     struct workers workers;

@@ -145,7 +145,7 @@ static const char *dropped_failure(const struct sweeper *sweeper)
     if (shell_passed_failure_on(run))
         return NULL;
     /* A redirection or a built-in command fails within the shell, which says so and goes on. */
-    const struct injector *injector = &run->engine->injector;
+    const struct injector *injector = engine_injector(run->engine);
     const bool complained =
         content_of_fd(run->streams[STDERR_FILENO]).size > sweeper->expected.errors.size;
     for (size_t i = 0; complained && i < injector->firings.count; i++)
@@ -290,7 +290,7 @@ static void add_notes(struct sweeper *sweeper)
     const char *leftover = leftover_find(&sweeper->expected, &sweeper->files);
     if (leftover)
         note(&sweeper->ruling, leftover, "it leaves a temporary file behind");
-    if (run->lifted && execution_succeeded(run) && was_retrying(&run->engine->injector))
+    if (run->lifted && execution_succeeded(run) && was_retrying(engine_injector(run->engine)))
         note(&sweeper->ruling, NULL, "it retries a persistent fault until that is lifted");
 }
 

@@ -45,7 +45,7 @@ static bool old_content_survives(const struct evidence *evidence, const struct f
         return true;
     AUTO(mapped_file)
     struct mapped_file old =
-        file_map(sandbox_open_original(evidence->run->engine->sandbox, lost->path));
+        file_map(sandbox_open_original(engine_sandbox(evidence->run->engine), lost->path));
     for (const struct file_state *file = evidence->files->all; file && old.bytes;
          file = file->hh.next) {
         if (file->after.type != A_FILE || file->after.size <= old.size)

@@ -51,7 +51,7 @@ static int copy_output(int from, int to, uint64_t most, struct error *err)
 int recorded_run_adopt(struct recorded_run *recorded_run, const struct execution *run,
                        const struct test_case *test, struct error *err)
 {
-    const struct injector *injector = &run->engine->injector;
+    const struct injector *injector = engine_injector(run->engine);
     forget_recording(recorded_run);
     for (int fd = STDOUT_FILENO; fd <= STDERR_FILENO; fd++) {
         int r = recorded_run->printed[fd] = output_file_create("recorded", err);

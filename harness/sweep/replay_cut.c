@@ -42,8 +42,11 @@ static int replay_once(struct sweeper *sweeper, const struct fault_spec *spec, c
 {
     const struct config *config = sweeper->run.program->config;
     struct recorded_run *recorded_run = &sweeper->recorded_run;
-    AUTO(json) json_t *notes = recorder_notes(recorded_run->transcript.recorder);
-    json_object_set_new(reply, "remarks", notes ? json_copy(notes) : json_array());
+    AUTO(words) char **notes = recorder_notes(recorded_run->transcript.recorder);
+    json_t *remarks = json_array();
+    for (char **note = notes; *note; note++)
+        json_array_append_new(remarks, json_text(*note));
+    json_object_set_new(reply, "remarks", remarks);
     recorded_run_use_disk(recorded_run, config->disk ?: spec->disk);
     auto_cut(cut);
     cut_from_spec(spec, recorded_run->transcript.log, cut);
@@ -57,7 +60,7 @@ static int replay_once(struct sweeper *sweeper, const struct fault_spec *spec, c
 static int refuse_recording(const struct execution *run, const struct transcript *transcript,
                             struct error *err)
 {
-    const struct injector *injector = &run->engine->injector;
+    const struct injector *injector = engine_injector(run->engine);
     AUTO(free) char *why = NULL;
     for (size_t i = 0; !why && i < injector->rules.count; i++) {
         AUTO(free) char *spec = fault_spec_format(&injector->rules.items[i].spec);
@@ -100,7 +103,7 @@ int job_replay_cut(struct sweep *sweep, const json_t *job, struct test_case *tes
     if (r == 0 && sweep->workers.kept_fd > 0)
         r = transcript_build(&recorded_run->transcript, recorded_run->disk, &cut, NULL, err);
     if (r == 0)
-        r = keep_files(sweeper->run.engine->sandbox, sweep->workers.kept_fd, err);
+        r = keep_files(engine_sandbox(sweeper->run.engine), sweep->workers.kept_fd, err);
     if (r < 0)
         return r;
     cut_put_in_case(recorded_run, &cut, test);

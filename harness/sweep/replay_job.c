@@ -2,9 +2,9 @@
 #include "harness/base/tree.h"
 #include "harness/case/case_json.h"
 #include "harness/finding/cores.h"
-#include "harness/model/search/debug.h"
 #include "harness/program/keep.h"
 #include "harness/sweep/confirm.h"
+#include "harness/sweep/debug.h"
 #include "harness/sweep/inputs.h"
 #include "harness/sweep/jobs.h"
 #include "inject/base/clock.h"
@@ -21,13 +21,13 @@ static int keep_last_run(struct sweep *sweep, const struct test_case *test, stru
         return 0;
     const struct run_manner manner = run->manner;
     const int r = execution_run(run, test, manner, err);
-    return r < 0 ? r : keep_files(run->engine->sandbox, sweep->workers.kept_fd, err);
+    return r < 0 ? r : keep_files(engine_sandbox(run->engine), sweep->workers.kept_fd, err);
 }
 
 /* Of the last run. */
 static void describe_miss(const struct execution *run, json_t *reply)
 {
-    const struct injector *injector = &run->engine->injector;
+    const struct injector *injector = engine_injector(run->engine);
     AUTO(free) char *end = run_result_describe(&run->result);
     json_object_set_new(reply, "ended", json_text(end));
     for (size_t i = injector->rules.count; i-- > 0;) {
@@ -47,7 +47,7 @@ static int list_other_sites(struct sweeper *sweeper, const struct test_case *tes
     struct fault_spec spec = test->faults.items[index].spec;
     execution_record(run, 0, &(const struct fault_list){&test->faults.items[index], 1, 1});
     const int r = sweeper_try(sweeper, test, QUICK, true, err);
-    for (const struct site *site = run->engine->sites.sites;
+    for (const struct site *site = engine_sites(run->engine)->sites;
          r == 0 && site && others->faults.count < OTHER_SITES_TRIED; site = site->hh.next) {
         spec.site = site->id;
         if (site_is_named_by(site, &spec) && site_matches(site, &spec) && site->in_scope)

@@ -38,7 +38,7 @@ static void add_remedy(struct text *out, const struct execution *run)
         text_add(out, "  it tried to change ");
         text_add_printable(out, copy, strlen(copy));
         text_add(out, ", which is read-only in the sandbox\n");
-        if (sandbox_level(run->engine->sandbox) == SANDBOX_BASIC) {
+        if (sandbox_level(engine_sandbox(run->engine)) == SANDBOX_BASIC) {
             text_add(out, "  make it write below the working directory, by a relative path, or "
                           "below $TMPDIR\n");
             return;

@@ -243,7 +243,7 @@ size_t targets_gather(json_t *targets, const struct execution *run, struct targe
     size_t sites = 0;
     /* Functions come last: they have the most sites, and a --budget should not go to them alone. */
     for (int functions = 0; functions < 2; functions++)
-        for (const struct site *site = run->engine->sites.sites; site; site = site->hh.next)
+        for (const struct site *site = engine_sites(run->engine)->sites; site; site = site->hh.next)
             if (starts_with(site->call, "fn/") == functions)
                 sites += add_site(&gathering, run->program, site, choice);
     const char *effect = NULL;

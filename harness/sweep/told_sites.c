@@ -14,8 +14,8 @@ static json_t *count_calls(const struct sweep *sweep, const json_t *targets)
         if (!json_object_get(sweep->sites_told, key))
             json_set_int(calls, key, 0);
     }
-    for (const struct site *site = json_object_size(calls) ? sweep->worker->engine.sites.sites
-                                                           : NULL;
+    for (const struct site *site =
+             json_object_size(calls) ? engine_sites(sweep->worker->engine)->sites : NULL;
          site; site = site->hh.next) {
         AUTO(free) char *key = site_key(site, &sweep->plain_sites);
         if (json_object_get(calls, key) && site_faults(&sweep->program, site, NULL))
@@ -29,7 +29,7 @@ void sweep_tell_sites(struct sweep *sweep, const json_t *targets)
     sweep->sites_told = sweep->sites_told ?: json_object();
     AUTO(json) json_t *calls = count_calls(sweep, targets);
     AUTO(json) json_t *sites = json_object();
-    for (const struct site *site = sweep->worker->engine.sites.sites;
+    for (const struct site *site = engine_sites(sweep->worker->engine)->sites;
          site && json_object_size(calls) > 0; site = site->hh.next) {
         AUTO(free) char *key = site_key(site, &sweep->plain_sites);
         if (!json_object_get(calls, key) || !site_faults(&sweep->program, site, NULL))

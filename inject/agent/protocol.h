@@ -70,7 +70,7 @@ enum probe_kind {
     PROBE_LEAF,     /* `operand` is the origin */
 };
 
-struct probe {
+struct stack_probe {
     unsigned kind : 2, operand : 30;
 };
 
@@ -80,7 +80,7 @@ typedef _Atomic uint32_t agent_link;
 /* Nodes lie close together, as a hash table's would not: each page costs every process a fault. */
 struct agent_node {
     uint64_t word; /* that leads here from its parent */
-    struct probe probe;
+    struct stack_probe probe;
     uint32_t parent;
     agent_link children;
     agent_link siblings[2]; /* a search tree, in which each level takes a bit of the word's hash */

@@ -109,7 +109,7 @@ static bool recognise(enum allocator allocator, const uint64_t *frame, uint32_t 
     _Atomic uint32_t *path = recent_paths[agent_hash((uintptr_t)frame) >> (64 - PATH_BITS)];
     uint64_t word = frame[FRAME_RETURN_OFFSET / sizeof *frame];
     for (size_t depth = 0; node && (node = child_of(node, word, &path[depth++ % PATH_LENGTH]));) {
-        const struct probe probe = table->nodes[node].probe;
+        const struct stack_probe probe = table->nodes[node].probe;
         if (probe.kind == PROBE_LEAF) {
             *origin = probe.operand;
             return true;

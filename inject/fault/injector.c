@@ -127,7 +127,7 @@ static int descriptor_needed(const struct call *call, int limit)
     return limit;
 }
 
-static bool spreads_to(const struct injector *injector, const struct rule *rule, struct call *call)
+static bool spreads_to(struct injector *injector, const struct rule *rule, struct call *call)
 {
     if (rule->spec.function || call->function ||
         !process_name_matches(&rule->spec, call->thread->process->family.name))
@@ -145,7 +145,7 @@ static bool spreads_to(const struct injector *injector, const struct rule *rule,
         descriptor_needed(call, rule->descriptor_limit) < rule->descriptor_limit)
         return false;
     return (same_object && rule->first_path[0]) || !injector->in_scope ||
-           injector->in_scope(injector->scope, call);
+           injector->in_scope(injector, call);
 }
 
 static bool is_due(struct injector *injector, struct rule *rule, struct call *call)

@@ -42,8 +42,6 @@ struct firing {
 
 struct place_count;
 
-struct fault_scope; /* the caller's */
-
 struct injector {
     ARRAY(struct rule) rules;
     ARRAY(struct firing) firings;
@@ -53,8 +51,7 @@ struct injector {
     struct place_count *place_counts;
     struct call_place place; /* of the call in hand */
     /* Where a persistent fault may spread to. */
-    bool (*in_scope)(const struct fault_scope *, struct call *);
-    const struct fault_scope *scope;
+    bool (*in_scope)(struct injector *, struct call *);
     /* For each firing that is kept, before its effect; or NULL. */
     void (*on_firing)(struct injector *, const struct firing *);
 };

@@ -48,15 +48,15 @@ uint32_t origins_layout(struct origins *origins, uint64_t hash)
     return 1 + number_of(&origins->layouts, hash);
 }
 
-static struct probe probe_of(const struct trail_word *word, uint64_t frame)
+static struct stack_probe probe_of(const struct trail_word *word, uint64_t frame)
 {
-    return (struct probe){word->is_frame_pointer ? PROBE_DISTANCE : PROBE_ADDRESS,
-                          (word->slot - frame) % (1 << 30)};
+    return (struct stack_probe){word->is_frame_pointer ? PROBE_DISTANCE : PROBE_ADDRESS,
+                                (word->slot - frame) % (1 << 30)};
 }
 
 /* 0 if the child is there with another probe: the code has changed, and the agent must ask. */
 static uint32_t find_or_add_child(struct origins *origins, uint32_t parent, uint64_t word,
-                                  struct probe probe)
+                                  struct stack_probe probe)
 {
     struct agent_table *table = &origins->shared->table;
     const agent_link *link = NULL;
@@ -66,7 +66,7 @@ static uint32_t find_or_add_child(struct origins *origins, uint32_t parent, uint
         table->nodes[node] = (struct agent_node){.word = word, .probe = probe, .parent = parent};
         atomic_store((agent_link *)link, node);
     }
-    const struct probe found = table->nodes[node].probe;
+    const struct stack_probe found = table->nodes[node].probe;
     return found.kind == probe.kind && found.operand == probe.operand ? node : 0;
 }
 
@@ -75,9 +75,9 @@ void origins_teach(struct origins *origins, uint32_t layout, uint64_t frame,
 {
     if (!trail->conclusive || origins->last_node + 1 + trail->count >= AGENT_NODES)
         return;
-    const struct probe leaf = {PROBE_LEAF, origin->index % AGENT_ORIGINS};
-    uint32_t node =
-        find_or_add_child(origins, 0, agent_root(layout, origin->key.allocator), (struct probe){0});
+    const struct stack_probe leaf = {PROBE_LEAF, origin->index % AGENT_ORIGINS};
+    uint32_t node = find_or_add_child(origins, 0, agent_root(layout, origin->key.allocator),
+                                      (struct stack_probe){0});
     for (size_t i = 0; node && i < trail->count; i++) {
         const struct trail_word *word = &trail->words[i];
         const uint64_t value =

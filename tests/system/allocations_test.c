@@ -1,4 +1,4 @@
-#include "harness/run/engine.h"
+#include "harness/probe/usual.h"
 #include "inject/agent/protocol.h"
 #include "inject/base/clock.h"
 #include "tests/support/sandboxed.h"
@@ -13,47 +13,48 @@
 #define FAULTS(...) ((const char *const[]){__VA_ARGS__, NULL})
 #define NO_FAULTS ((const char *const[]){NULL})
 
-static struct engine engine;
+static struct engine *engine;
+static struct usual_probes probes;
 static const char *program = "./allocating";
 static int loop;
 static bool randomised;
 
 /* The spawner lives on between runs, so it reads the command from a file. */
-static void run_script(const struct runner_context *context)
+static void run_script(struct runner_entry *entry)
 {
-    (void)context;
+    (void)entry;
     static const char *const argv[] = {"sh", "script", NULL};
     untraced_call(SYS_execve, (long)"/bin/sh", (long)argv, (long)environ, 0);
 }
 
-static void prepare(const struct runner_context *context)
+static void prepare(struct runner_entry *entry)
 {
-    (void)context;
+    (void)entry;
     if (randomised)
         personality(PER_LINUX);
     setenv("ASAN_OPTIONS", "verify_asan_link_order=0:detect_leaks=0", 1);
     setenv("P", program, 1);
-    allocations_preload(&engine);
+    allocations_preload(&probes.allocations);
 }
 
 static int try_run(const char *script, const char *const *faults, bool lifted, struct error *err)
 {
     static struct run_plan plan;
-    engine.dirty = true;
+    static struct runner_entry entry = {prepare, run_script};
+    engine_mark_dirty(engine);
     struct error reset;
-    if (engine_begin(&engine, &reset) < 0)
+    if (engine_begin(engine, &reset) < 0)
         sandboxed_fail(__LINE__, reset.message);
-    AUTO(free) char *path = xformat("%s/script", sandbox_directory(engine.sandbox));
+    AUTO(free) char *path = xformat("%s/script", sandbox_directory(engine_sandbox(engine)));
     FILE *file = fopen(path, "we");
     REQUIRE(file && fputs(script, file) >= 0 && fclose(file) == 0);
     AUTO(fd) const int nothing = open("/dev/null", O_RDONLY | O_CLOEXEC);
     plan = (struct run_plan){
-        .launch = {.streams = {nothing, engine.output, engine.output},
-                   .prepare = prepare,
-                   .run = run_script,
+        .launch = {.streams = {nothing, engine_output(engine), engine_output(engine)},
+                   .entry = &entry,
                    .execs = true},
         .recording = !*faults,
-        .allocations = true,
+
         .timeout = 60 * SECOND,
         .deadline = NEVER,
         .limits = {.output = 1 << 30, .memory = 1 << 30, .disk = 1 << 30, .tasks = 100},
@@ -61,20 +62,21 @@ static int try_run(const char *script, const char *const *faults, bool lifted, s
     for (; *faults; faults++) {
         AUTO(fault_spec) struct fault_spec spec = {0};
         REQUIRE(fault_spec_parse(*faults, &spec, err) == 0);
-        injector_add(&engine.injector, &spec, ANY_STEP);
+        injector_add(engine_injector(engine), &spec, ANY_STEP);
     }
-    engine.injector.lifted = lifted;
-    const int r = engine_run(&engine, &plan, err);
-    engine_end(&engine);
+    engine_injector(engine)->lifted = lifted;
+    const int r = engine_run(engine, &plan, err);
+    engine_end(engine);
     return r;
 }
 
 static void expect_output(int line, const char *expected)
 {
-    AUTO(free) char *output = output_tail(engine.output);
-    if (engine.result.end != RUN_EXITED || engine.result.status != 0 ||
+    AUTO(free) char *output = output_tail(engine_output(engine));
+    if (engine_result(engine)->end != RUN_EXITED || engine_result(engine)->status != 0 ||
         (expected && strcmp(output, expected) != 0))
-        sandboxed_fail(line, xformat("status %#x, output:\n%.1000s", engine.result.status, output));
+        sandboxed_fail(
+            line, xformat("status %#x, output:\n%.1000s", engine_result(engine)->status, output));
 }
 
 /* The script succeeds, and prints `expected` unless that is NULL. */
@@ -84,7 +86,7 @@ static void expect_output(int line, const char *expected)
 /* The first site of that call whose innermost frame is in that function. */
 static const struct site *site_in(const char *call, const char *function)
 {
-    for (const struct site *site = engine.sites.sites; site; site = site->hh.next) {
+    for (const struct site *site = engine_sites(engine)->sites; site; site = site->hh.next) {
         const char *name = site->key.stack->depth ? frame_symbol(site->key.stack->frames, 0) : NULL;
         if (strcmp(site->call, call) == 0 && name && strcmp(name, function) == 0)
             return site;
@@ -95,7 +97,7 @@ static const struct site *site_in(const char *call, const char *function)
 static uint64_t calls_below(const char *function, bool in_scope)
 {
     uint64_t count = 0;
-    for (const struct site *site = engine.sites.sites; site; site = site->hh.next)
+    for (const struct site *site = engine_sites(engine)->sites; site; site = site->hh.next)
         if (site->in_scope == in_scope && stack_has_function(site->key.stack, function))
             count += site->count;
     return count;
@@ -113,11 +115,12 @@ static void (*test_body)(void);
 static void with_engine(struct sandbox *sandbox, int channel)
 {
     (void)channel;
-    REQUIRE(engine_init(&engine, sandbox, NULL) == 0);
+    REQUIRE(usual_engine_new(sandbox, &probes, &engine, NULL) == 0);
+    probes.allocations.enabled = true;
     tracer_set_ticking(true);
     test_body();
     tracer_set_ticking(false);
-    engine_release(&engine);
+    usual_engine_free(engine, &probes);
 }
 
 static void run_test(int setting, const char *const *fixtures, void (*body)(void))
@@ -152,15 +155,16 @@ ENGINE_TEST(every_allocator_fails_at_the_occurrence_named, AT_BOTH_LEVELS, loop,
         const char *function = strstr(name, "realloc") ? "grow" : "each";
         RUN("$P each", NO_FAULTS, "");
         const struct site *site = site_in(call, function);
-        REQUIRE(allocations_cover(name) && !engine.result.without_agent[0]);
+        REQUIRE(allocations_cover(name) && !probes.allocations.without_agent[0]);
         REQUIRE(site->count == 3 && site->first.at_site == 1 && site->last.at_site == 3);
         REQUIRE(site->in_scope && strcmp(site->program, "allocating") == 0);
         REQUIRE(site->hazards->fault_class == CLASS_ALLOC && site->hazards->error == ENOMEM);
         const struct stack *stack = site->key.stack;
 
         RUN("$P each", FAULTS(aim(site, "2")), expected);
-        const struct firing *firing = engine.injector.firings.items;
-        REQUIRE(engine.injector.firings.count == 1 && engine.injector.rules.items[0].fired == 1);
+        const struct firing *firing = engine_injector(engine)->firings.items;
+        REQUIRE(engine_injector(engine)->firings.count == 1 &&
+                engine_injector(engine)->rules.items[0].fired == 1);
         REQUIRE(firing->stack == stack && firing->occurrence == 2 && !strcmp(firing->call, call));
     }
     REQUIRE(!allocations_cover("free"));
@@ -176,7 +180,7 @@ ENGINE_TEST(agent_files_are_no_change_and_outlast_a_reset, AT_BOTH_LEVELS, loop,
 {
     for (int i = 0; i < 2; i++) {
         RUN("$P each", FAULTS("fn/valloc:error=ENOMEM:when=3"), "valloc 3\n");
-        REQUIRE(sandbox_each_change(engine.sandbox, refuse_agent_file, NULL, NULL) == 0);
+        REQUIRE(sandbox_each_change(engine_sandbox(engine), refuse_agent_file, NULL, NULL) == 0);
     }
 }
 
@@ -188,16 +192,16 @@ ENGINE_TEST(occurrences_are_exact_over_threads_and_processes, 2, BASIC, "allocat
     REQUIRE(site->count == 60000 && site->first.at_site == 1 && site->last.at_site == 60000);
     RUN("$P crowd", FAULTS(aim(site, "20000+20000")), "busy 0\nbusy 0\nbusy 0\n");
     uint64_t sum = 0;
-    for (size_t i = 0; i < engine.injector.firings.count; i++)
-        sum += engine.injector.firings.items[i].occurrence;
-    REQUIRE(sum == 120000 && engine.injector.rules.items[0].seen == 60000);
+    for (size_t i = 0; i < engine_injector(engine)->firings.count; i++)
+        sum += engine_injector(engine)->firings.items[i].occurrence;
+    REQUIRE(sum == 120000 && engine_injector(engine)->rules.items[0].seen == 60000);
 }
 
 ENGINE_TEST(persistent_fault_spreads_to_every_allocator_until_lifted, 1, BASIC, "allocating")
 {
     const char *const *faults = FAULTS("fn/posix_memalign:error=ENOMEM:when=3:persist");
     RUN("exec $P each", faults, "posix_memalign 3\naligned_alloc 3\nmemalign 3\nvalloc 3\n");
-    REQUIRE(engine.injector.rules.items[0].fired == 4);
+    REQUIRE(engine_injector(engine)->rules.items[0].fired == 4);
     REQUIRE(try_run("exec $P each", faults, true, NULL) == 0);
     expect_output(__LINE__, "");
 }
@@ -211,7 +215,7 @@ ENGINE_TEST(odd_stacks_keep_their_sites_from_run_to_run, 2, BASIC, "allocating",
     for (size_t i = 0; i < COUNT_OF(functions); i++) {
         RUN("$P shapes", NO_FAULTS, "");
         const struct site *site = site_in("fn/malloc", functions[i]);
-        REQUIRE(site->count == 100 && !engine.result.without_agent[0]);
+        REQUIRE(site->count == 100 && !probes.allocations.without_agent[0]);
         AUTO(free) char *expected = xformat("%s 0\n", functions[i]);
         RUN("$P shapes", FAULTS(aim(site, "100+")), expected);
     }
@@ -221,9 +225,9 @@ ENGINE_TEST(stacks_beyond_the_limit_are_still_counted, 1, BASIC, "allocating")
 {
     RUN("$P branches 10; $P branches 8", NO_FAULTS, "");
     uint64_t calls = 0;
-    for (const struct site *site = engine.sites.sites; site; site = site->hh.next)
+    for (const struct site *site = engine_sites(engine)->sites; site; site = site->hh.next)
         calls += site->count;
-    REQUIRE(HASH_COUNT(engine.sites.sites) <= AGENT_ORIGINS && calls >= 59049 + 6561);
+    REQUIRE(HASH_COUNT(engine_sites(engine)->sites) <= AGENT_ORIGINS && calls >= 59049 + 6561);
     RUN("$P branches 3", NO_FAULTS, "");
     REQUIRE(calls_below("branch", true) == 27);
 }
@@ -232,10 +236,10 @@ ENGINE_TEST(agent_is_left_out_of_a_backtrace, 1, BASIC, "allocating")
 {
     /* The signal arrives while the thread is in the agent. */
     REQUIRE(try_run("exec $P each", FAULTS("fn/valloc:signal=SIGUSR2"), false, NULL) == 0);
-    REQUIRE(engine.result.status == SIGUSR2);
+    REQUIRE(engine_result(engine)->status == SIGUSR2);
     REQUIRE(try_run("exec $P trapped", FAULTS("fn/valloc:signal=SIGUSR2"), false, NULL) == 0);
-    REQUIRE(engine.result.crashes.count == 1);
-    const struct stack *stack = engine.result.crashes.items[0].stack;
+    REQUIRE(engine_result(engine)->crashes.count == 1);
+    const struct stack *stack = engine_result(engine)->crashes.items[0].stack;
     REQUIRE(stack_has_function(stack, "each") && !stack_has_module(stack, AGENT_NAME));
 }
 
@@ -248,10 +252,10 @@ ENGINE_TEST(selectors_choose_allocations, 1, BASIC, "allocating")
     RUN("$P deep", FAULTS("fn/malloc:error=ENOMEM:module=other"), "");
     RUN("$P deep", FAULTS("fn/malloc:retval=0:in=far_above"), "far_above 0 with another errno\n");
     RUN("$P deep", FAULTS("fn/malloc:delay_enter=1ms:in=far_above"), "");
-    REQUIRE(engine.injector.rules.items[0].fired == 1);
+    REQUIRE(engine_injector(engine)->rules.items[0].fired == 1);
     RUN("$P threads", FAULTS("fn/malloc:error=ENOMEM:in=busy:chance=0.01"), NULL);
-    REQUIRE(engine.injector.rules.items[0].fired > 100 &&
-            engine.injector.rules.items[0].fired < 300);
+    REQUIRE(engine_injector(engine)->rules.items[0].fired > 100 &&
+            engine_injector(engine)->rules.items[0].fired < 300);
 }
 
 ENGINE_TEST(what_a_program_can_do_without_is_out_of_scope, 2, BASIC, "allocating",
@@ -263,7 +267,7 @@ ENGINE_TEST(what_a_program_can_do_without_is_out_of_scope, 2, BASIC, "allocating
     REQUIRE(calls_below("needed", true) == 4 && calls_below("needed", false) == 0);
     RUN("exec $P library", FAULTS("fn/malloc:error=ENOMEM:in=needed:persist"),
         "strdup 1\nstrdup 1\n");
-    REQUIRE(engine.injector.rules.items[0].fired == 4);
+    REQUIRE(engine_injector(engine)->rules.items[0].fired == 4);
 }
 
 ENGINE_TEST(library_in_the_place_of_another_has_its_own_sites, 1, BASIC, "allocating",
@@ -280,16 +284,16 @@ ENGINE_TEST(sanitizer_stays_the_allocator, 1, BASIC, "allocating_asan")
 {
     program = "./allocating_asan";
     RUN("$P each", NO_FAULTS, "");
-    REQUIRE(!engine.result.without_agent[0]);
+    REQUIRE(!probes.allocations.without_agent[0]);
     RUN("$P each", FAULTS(aim(site_in("fn/realloc", "grow"), "3")), "realloc 3\n");
 }
 
 ENGINE_TEST(program_out_of_reach_is_named, 1, BASIC, "allocating", "reacting_stripped")
 {
     REQUIRE(try_run("./reacting_stripped report", NO_FAULTS, false, NULL) == 0);
-    REQUIRE(strcmp(engine.result.without_agent, "reacting_stripped") == 0);
+    REQUIRE(strcmp(probes.allocations.without_agent, "reacting_stripped") == 0);
     RUN("env $P each; /lib64/ld-linux-x86-64.so.2 $P each", NO_FAULTS, "");
-    REQUIRE(!engine.result.without_agent[0]);
+    REQUIRE(!probes.allocations.without_agent[0]);
 }
 
 static const char *const without_agent[] = {"./allocating_static", "./allocating_own",
@@ -302,7 +306,7 @@ ENGINE_TEST(breakpoints_count_and_fail_as_the_agent_does, COUNT_OF(without_agent
     RUN("./allocating each", NO_FAULTS, "");
     const uint64_t by_agent = calls_below("each", true);
     RUN("$P each", NO_FAULTS, "");
-    REQUIRE(calls_below("each", true) == by_agent && !engine.result.without_agent[0]);
+    REQUIRE(calls_below("each", true) == by_agent && !probes.allocations.without_agent[0]);
     RUN("$P each", FAULTS(aim(site_in("fn/realloc", "grow"), "2")), "realloc 2\n");
     RUN("$P each",
         FAULTS("fn/calloc:error=ENOMEM:in=each:when=1", "fn/reallocarray:error=ENOMEM:when=2",

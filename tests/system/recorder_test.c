@@ -17,9 +17,9 @@
 #include <stdio.h>
 #include <sys/xattr.h>
 
-struct runner_context {
+struct shared_state {
     uint64_t seed;
-    void (*program)(struct runner_context *);
+    void (*program)(struct shared_state *);
     struct sealed_files sealed;
 };
 
@@ -28,9 +28,10 @@ struct snapshot {
     char *files;
 };
 
-static struct engine engine;
+static struct engine *engine;
+static int spool;
 static struct recorder *recorder;
-static struct runner_context *shared;
+static struct shared_state *shared;
 static struct run_plan plan;
 static ARRAY(struct snapshot) snapshots;
 static struct error err;
@@ -63,22 +64,24 @@ static void take_snapshot(struct recording_observer *observer, size_t first)
 
 static struct recording_observer observer = {.printed = count_sealed};
 
-static void runner(const struct runner_context *context)
+static void runner(struct runner_entry *entry)
 {
-    context->program(shared);
+    (void)entry;
+    shared->program(shared);
     _exit(0);
 }
 
 static void start(struct sandbox *sandbox)
 {
-    MUST(engine_init(&engine, sandbox, &err));
-    engine.spool = unnamed_file_create();
-    MUST(recorder_new(&engine, &observer, &recorder, &err));
+    static struct runner_entry entry = {.run = runner};
+    MUST(engine_new(sandbox, &engine, &err));
+    spool = unnamed_file_create();
+    MUST(recorder_new(engine, spool, &observer, &recorder, &err));
+    engine_add_probe(engine, recorder_probe(recorder));
     shared = shared_map(sizeof *shared);
     const uint64_t roomy = UINT64_C(1) << 40;
     plan = (struct run_plan){
-        .launch = {.streams = {0, engine.output, engine.output}, .run = runner, .context = shared},
-        .recorder = recorder,
+        .launch = {.streams = {0, engine_output(engine), engine_output(engine)}, .entry = &entry},
         .timeout = 60 * SECOND,
         .deadline = NEVER,
         .limits = {roomy, roomy, roomy, 0, roomy},
@@ -89,41 +92,42 @@ static void start(struct sandbox *sandbox)
 static void finish(void)
 {
     recorder_free(recorder);
-    engine_release(&engine);
+    engine_free(engine);
+    close(spool);
 }
 
-static void record_more(void (*program)(struct runner_context *), uint64_t seed)
+static void record_more(void (*program)(struct shared_state *), uint64_t seed)
 {
     shared->program = program;
     shared->seed = seed;
-    MUST(engine_run(&engine, &plan, &err));
-    engine_end(&engine);
-    REQUIRE(engine.result.end == RUN_SPOILT ||
-            (engine.result.end == RUN_EXITED && engine.result.status == 0));
+    MUST(engine_run(engine, &plan, &err));
+    engine_end(engine);
+    REQUIRE(engine_result(engine)->end == RUN_SPOILT ||
+            (engine_result(engine)->end == RUN_EXITED && engine_result(engine)->status == 0));
     MUST(recorder_finish(recorder, &err));
 }
 
-static void record(void (*program)(struct runner_context *), uint64_t seed, const char *fault)
+static void record(void (*program)(struct shared_state *), uint64_t seed, const char *fault)
 {
     do {
         while (snapshots.count > 0)
             free(snapshots.items[--snapshots.count].files);
-        engine.dirty = true;
-        MUST(engine_begin(&engine, &err));
+        engine_mark_dirty(engine);
+        MUST(engine_begin(engine, &err));
         if (fault) {
             AUTO(fault_spec) struct fault_spec spec = {0};
             MUST(fault_spec_parse(fault, &spec, &err));
-            injector_add(&engine.injector, &spec, ANY_STEP);
+            injector_add(engine_injector(engine), &spec, ANY_STEP);
         }
         recorder_begin(recorder);
         shared->sealed.count = 0;
         record_more(program, seed);
-    } while (engine.result.end == RUN_SPOILT);
+    } while (engine_result(engine)->end == RUN_SPOILT);
 }
 
 static void build(const struct disk *disk, const struct cut *cut)
 {
-    sandboxed_reset(engine.sandbox);
+    sandboxed_reset(engine_sandbox(engine));
     MUST(disk_build(disk, cut, NULL, &err));
 }
 
@@ -140,13 +144,13 @@ static void require_state(size_t position, const char *expected)
 static void require_log_leads_to_real_files(void)
 {
     AUTO(free) char *real = real_files();
-    AUTO(json) json_t *notes = recorder_notes(recorder);
-    if (json_array_size(notes) > 0)
-        sandboxed_fail(__LINE__, json_render(notes));
+    AUTO(words) char **notes = recorder_notes(recorder);
+    if (notes[0])
+        sandboxed_fail(__LINE__, notes[0]);
     require_state(recorder_log(recorder)->ops.count, real);
 }
 
-static void one_thread(struct runner_context *context)
+static void one_thread(struct shared_state *context)
 {
     random_files_run(context->seed, 60, &context->sealed);
 }
@@ -220,7 +224,7 @@ static void *thread_main(void *seed)
     return NULL;
 }
 
-static void threads_cut_short(struct runner_context *context)
+static void threads_cut_short(struct shared_state *context)
 {
     pthread_t thread;
     for (uintptr_t i = 1; i <= 3; i++)
@@ -276,7 +280,7 @@ TEST(a_large_folder_on_an_overlay_is_recorded_too)
     sandboxed_run(&options, compare_after_threads);
 }
 
-static void retry_a_sync(struct runner_context *context)
+static void retry_a_sync(struct shared_state *context)
 {
     (void)context;
     const int fd = open("a", O_WRONLY);
@@ -317,7 +321,7 @@ static void *splice_main(void *ends)
     return NULL;
 }
 
-static void wait_for_each_other(struct runner_context *context)
+static void wait_for_each_other(struct shared_state *context)
 {
     (void)context;
     int ends[2];
@@ -351,7 +355,7 @@ TEST(a_call_that_waits_for_a_pipe_holds_up_no_other)
     run_on_originals(0, compare_after_waits);
 }
 
-static void use_what_is_not_modelled(struct runner_context *context)
+static void use_what_is_not_modelled(struct shared_state *context)
 {
     (void)context;
     unsigned long queue = 0;
@@ -367,8 +371,11 @@ static void expect_notes(struct sandbox *sandbox, int channel)
     (void)channel;
     start(sandbox);
     record(use_what_is_not_modelled, 0, NULL);
-    AUTO(json) json_t *notes = recorder_notes(recorder);
-    AUTO(free) char *text = json_render(notes);
+    AUTO(words) char **notes = recorder_notes(recorder);
+    AUTO(text) struct text all = {0};
+    for (char **note = notes; *note; note++)
+        text_format(&all, "%s\n", *note);
+    const char *text = text_string(&all);
     REQUIRE(strstr(text, "io_submit starts asynchronous I/O"));
     REQUIRE(!shared->sealed.count || strstr(text, "setxattr on a sets an extended attribute"));
     REQUIRE(!shared->sealed.count || strstr(text, "removexattr on a removes an extended"));

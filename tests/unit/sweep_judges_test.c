@@ -18,7 +18,14 @@ struct world {
 static const struct config config;
 static const struct program program = {.config = &config};
 static struct sandbox sandbox;
-static struct engine engine = {.sandbox = &sandbox};
+
+static struct engine *idle_engine(void)
+{
+    static struct engine *engine;
+    if (!engine)
+        ck_assert_int_eq(engine_new(&sandbox, &engine, NULL), 0);
+    return engine;
+}
 
 static struct content random_content(struct random *random)
 {
@@ -76,7 +83,7 @@ static void add_history(struct ledger *ledger, const struct world *world, size_t
 
 static void learn(struct expectation *expected, const struct world *world)
 {
-    struct execution run = {.program = &program, .engine = &engine, .streams = {-1, -1, -1}};
+    struct execution run = {.program = &program, .engine = idle_engine(), .streams = {-1, -1, -1}};
     AUTO(files) struct file_states files = {0};
     for (size_t i = 0; i < world->count; i++) {
         add_history(&run.ledger, world, i);
@@ -88,7 +95,7 @@ static void learn(struct expectation *expected, const struct world *world)
 
 TEST(loss_and_difference_are_found_exactly_where_they_are)
 {
-    const struct execution run = {.program = &program, .engine = &engine};
+    const struct execution run = {.program = &program, .engine = idle_engine()};
     for (uint64_t seed = 0; seed < WORLDS; seed++) {
         struct random random = random_stream(seed, 0);
         const struct world world = random_world(&random);

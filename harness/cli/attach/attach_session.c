@@ -17,9 +17,9 @@
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
-static struct visit *visit_of(struct run_observer *observer)
+static struct visit *visit_of(struct probe *probe)
 {
-    return CONTAINER_OF(observer, struct visit, observer);
+    return CONTAINER_OF(probe, struct visit, probe);
 }
 
 /* ---- Moments at which the process can be looked at ---- */
@@ -27,7 +27,7 @@ static struct visit *visit_of(struct run_observer *observer)
 /* Every thread is halted. */
 static void at_start(struct visit *visit)
 {
-    struct process *process = tracer_process(&visit->engine.tracer, visit->pid);
+    struct process *process = tracer_process(engine_tracer(visit->engine), visit->pid);
     visit->variables_at_start = variables_read(visit, process);
     channel_post(&visit->channel,
                  json_pack("{s:{s:i,s:o,s:I},s:O*}", "attached", "pid", visit->pid, "program",
@@ -47,7 +47,7 @@ static void at_fault(struct visit *visit, const struct firing *firing)
                   stack_relay_pack(&visit->relay, firing->stack));
     /* A child that runs another program does not have the variables. */
     const pid_t owner = strcmp(firing->program, visit->program) == 0 ? firing->pid : visit->pid;
-    json_t *variables = variables_read(visit, tracer_process(&visit->engine.tracer, owner));
+    json_t *variables = variables_read(visit, tracer_process(engine_tracer(visit->engine), owner));
     if (variables)
         json_object_set_new(fired, "variables", variables);
     channel_post(&visit->channel, json_pack("{s:o}", "fired", fired));
@@ -59,12 +59,12 @@ static void at_end(struct visit *visit)
     visit->ended = visit->ended ?: clock_now();
     if (visit->began && !(visit->has_exited && visit->variables_at_end))
         visit->variables_at_end =
-            variables_read(visit, tracer_process(&visit->engine.tracer, visit->pid));
+            variables_read(visit, tracer_process(engine_tracer(visit->engine), visit->pid));
 }
 
-static void on_last_words(struct run_observer *observer, const struct thread *thread, int signal)
+static void on_exiting(struct probe *probe, const struct thread *thread, int signal)
 {
-    struct visit *visit = visit_of(observer);
+    struct visit *visit = visit_of(probe);
     if (visit->config->status.count > 0 && thread->process->pid == visit->pid &&
         !visit->variables_at_end && (!signal || procfs_signal_is_default(thread->tid, signal)))
         visit->variables_at_end = variables_read(visit, thread->process);
@@ -75,15 +75,15 @@ static void on_last_words(struct run_observer *observer, const struct thread *th
 static void finish(struct visit *visit, const char *reason)
 {
     visit->reason = visit->reason ?: reason;
-    if (!visit->engine.tracer.halting)
-        visit->engine.result.end = RUN_INTERRUPTED;
+    if (!engine_tracer(visit->engine)->halting)
+        engine_stop(visit->engine, RUN_INTERRUPTED);
 }
 
-static bool is_on_data(struct run_observer *observer, struct call *call)
+static bool is_on_data(struct probe *probe, struct call *call)
 {
     static const char *const of_the_system[] = {"/proc",    "/sys",       "/lib",      "/lib64",
                                                 "/usr/lib", "/usr/lib64", "/usr/share"};
-    (void)observer;
+    (void)probe;
     const struct call_object *object = call_object(call);
     for (size_t i = 0; i < COUNT_OF(of_the_system); i++)
         if (path_is_within(object->path, of_the_system[i]))
@@ -91,21 +91,19 @@ static bool is_on_data(struct run_observer *observer, struct call *call)
     return object->kind != ON_DEVICE && object->stream != STDERR_FILENO;
 }
 
-static void on_call(struct run_observer *observer, struct call *call, const struct rule *struck)
+static void on_firing(struct probe *probe, const struct firing *firing)
 {
-    (void)observer, (void)call, (void)struck;
+    at_fault(visit_of(probe), firing);
 }
 
-static void on_firing(struct injector *injector, const struct firing *firing)
+static void on_process_end(struct probe *probe, const struct process *process, int status,
+                           bool crashed)
 {
-    at_fault(CONTAINER_OF(injector, struct visit, engine.injector), firing);
-}
-
-static void on_process_end(struct run_observer *observer, const struct process *process, int status)
-{
-    struct visit *visit = visit_of(observer);
-    if (visit->crashes_seen < visit->engine.result.crashes.count)
-        visit->firings_before[visit->crashes_seen++] = visit->engine.injector.firings.count;
+    (void)crashed;
+    struct visit *visit = visit_of(probe);
+    if (visit->crashes_seen < engine_result(visit->engine)->crashes.count)
+        visit->firings_before[visit->crashes_seen++] =
+            engine_injector(visit->engine)->firings.count;
     if (process->pid != visit->pid)
         return;
     visit->has_exited = true;
@@ -113,16 +111,16 @@ static void on_process_end(struct run_observer *observer, const struct process *
     finish(visit, "exit");
 }
 
-static void on_tick(struct run_observer *observer)
+static void on_tick(struct probe *probe)
 {
-    struct visit *visit = visit_of(observer);
+    struct visit *visit = visit_of(probe);
     const int64_t duration = visit->config->duration;
     channel_flush(&visit->channel, false);
     if (interrupt_signal() || channel_asks_to_detach(&visit->channel))
         finish(visit, "interrupt");
-    if (!visit->began && !visit->engine.tracer.halting)
-        visit->engine.result.end = RUN_INTERRUPTED;
-    if (!duration || !visit->began || visit->engine.tracer.halting)
+    if (!visit->began && !engine_tracer(visit->engine)->halting)
+        engine_stop(visit->engine, RUN_INTERRUPTED);
+    if (!duration || !visit->began || engine_tracer(visit->engine)->halting)
         return;
     if (clock_now() - visit->began >= duration)
         finish(visit, "time");
@@ -134,36 +132,36 @@ static void on_tick(struct run_observer *observer)
 static void halt(struct visit *visit)
 {
     do
-        tracer_halt(&visit->engine.tracer);
-    while (engine_follow(&visit->engine, &visit->plan, NULL) < 0 ||
-           visit->engine.result.end != RUN_HALTED);
+        tracer_halt(engine_tracer(visit->engine));
+    while (engine_follow(visit->engine, NULL) < 0 ||
+           engine_result(visit->engine)->end != RUN_HALTED);
 }
 
 static struct thread *parked_thread(const struct visit *visit)
 {
-    const struct tracer *tracer = &visit->engine.tracer;
+    const struct tracer *tracer = engine_tracer(visit->engine);
     return tracer_parked_thread(tracer, tracer_process(tracer, visit->pid));
 }
 
 static void run_for_a_tick(struct visit *visit)
 {
-    tracer_go_on(&visit->engine.tracer);
-    engine_follow(&visit->engine, &visit->plan, NULL);
+    tracer_go_on(engine_tracer(visit->engine));
+    engine_follow(visit->engine, NULL);
     halt(visit);
 }
 
 static bool is_ready(const struct visit *visit)
 {
     /* Its only thread may wait for the disk, or for a vfork child that we have parked. */
-    return parked_thread(visit) && !(visit->engine.function_faults.functions &&
-                                     tracer_unseen_thread(&visit->engine.tracer));
+    return parked_thread(visit) && !(visit->probes.function_faults.functions &&
+                                     tracer_unseen_thread(engine_tracer(visit->engine)));
 }
 
 static void await_readiness(struct visit *visit)
 {
     int64_t warn_at = clock_now() + SECOND;
     while (!visit->reason && !is_ready(visit)) {
-        const struct thread *late = tracer_unseen_thread(&visit->engine.tracer);
+        const struct thread *late = tracer_unseen_thread(engine_tracer(visit->engine));
         if (late && clock_now() > warn_at) {
             AUTO(free)
             char *warning =
@@ -179,7 +177,7 @@ static void await_readiness(struct visit *visit)
 
 static int seize(struct visit *visit, struct error *err)
 {
-    struct tracer *tracer = &visit->engine.tracer;
+    struct tracer *tracer = engine_tracer(visit->engine);
     int r = 0;
     while (!visit->reason && (r = tracer_attach(tracer, visit->pid)) > 0)
         halt(visit);
@@ -198,8 +196,8 @@ static int seize(struct visit *visit, struct error *err)
 
 static void plant_breakpoints(struct visit *visit)
 {
-    struct tracer *tracer = &visit->engine.tracer;
-    struct functions *functions = visit->engine.function_faults.functions;
+    struct tracer *tracer = engine_tracer(visit->engine);
+    struct functions *functions = visit->probes.function_faults.functions;
     if (!functions)
         return;
     for (const struct process *process = tracer->processes; process; process = process->hh.next) {
@@ -214,8 +212,8 @@ static void plant_breakpoints(struct visit *visit)
 
 static void remove_breakpoints(struct visit *visit)
 {
-    const struct tracer *tracer = &visit->engine.tracer;
-    struct functions *functions = visit->engine.function_faults.functions;
+    const struct tracer *tracer = engine_tracer(visit->engine);
+    struct functions *functions = visit->probes.function_faults.functions;
     for (const struct process *process = tracer->processes; functions && process;
          process = process->hh.next) {
         struct thread *thread = tracer_parked_thread(tracer, process);
@@ -226,28 +224,29 @@ static void remove_breakpoints(struct visit *visit)
 
 static int stay(struct visit *visit, struct error *err)
 {
-    struct engine *engine = &visit->engine;
+    struct engine *engine = visit->engine;
     survey_adopt(visit);
     at_start(visit);
     plant_breakpoints(visit);
-    engine->injector.lifted = false;
+    engine_injector(engine)->lifted = false;
     visit->began = clock_now();
-    tracer_go_on(&engine->tracer);
+    tracer_go_on(engine_tracer(engine));
     tracer_tick_by(0);
-    const int r = visit->reason ? 0 : engine_follow(engine, &visit->plan, err);
+    const int r = visit->reason ? 0 : engine_follow(engine, err);
     visit->ended = clock_now();
     return r;
 }
 
 static void leave(struct visit *visit)
 {
-    visit->engine.injector.lifted = true;
-    if (visit->engine.function_faults.functions)
-        functions_want_none(visit->engine.function_faults.functions);
+    engine_injector(visit->engine)->lifted = true;
+    if (visit->probes.function_faults.functions)
+        functions_want_none(visit->probes.function_faults.functions);
     halt(visit);
     at_end(visit);
     remove_breakpoints(visit);
-    while (!tracer_detach(&visit->engine.tracer) || tracer_find_straggler(&visit->engine.tracer)) {
+    while (!tracer_detach(engine_tracer(visit->engine)) ||
+           tracer_find_straggler(engine_tracer(visit->engine))) {
         halt(visit);
         remove_breakpoints(visit);
     }
@@ -256,31 +255,36 @@ static void leave(struct visit *visit)
 static int prepare(struct visit *visit, struct error *err)
 {
     const struct config *config = visit->config;
-    struct engine *engine = &visit->engine;
-    visit->observer =
-        (struct run_observer){is_on_data, on_call, on_process_end, on_tick, on_last_words, NULL};
+    visit->probe = (struct probe){.on_firing = on_firing,
+                                  .on_exiting = on_exiting,
+                                  .on_process_end = on_process_end,
+                                  .on_tick = on_tick,
+                                  .is_on_data = is_on_data};
     visit->plan = (struct run_plan){
         .launch.streams = {-1, -1, -1},
         .recording = config->faults.count == 0,
         .recorded = calls_of_classes(sweep_classes(config)),
-        .observer = &visit->observer,
+
         .takes_cores = true,
         .limits = {.core = config->limits.core, .tasks = UINT64_MAX},
     };
-    int r = engine_init(engine, NULL, err);
-    engine->plan = &visit->plan;
-    engine->injector.on_firing = on_firing;
-    engine->injector.random = random_stream((uint64_t)config->seed, 0);
-    stack_relay_prepare(engine->tracer.unwinder);
+    int r = usual_engine_new(NULL, &visit->probes, &visit->engine, err);
+    if (r < 0)
+        return r;
+    struct engine *engine = visit->engine;
+    engine_set_plan(engine, &visit->plan);
+    engine_add_probe(engine, &visit->probe);
+    engine_injector(engine)->random = random_stream((uint64_t)config->seed, 0);
+    stack_relay_prepare(engine_tracer(engine)->unwinder);
 
     struct call_set chosen = {0};
     if (visit->plan.recording) {
         chosen = calls_that_set_facts();
         call_set_merge(&chosen, &visit->plan.recorded);
     }
-    for (size_t i = 0; r == 0 && i < config->faults.count; i++) {
+    for (size_t i = 0; i < config->faults.count; i++) {
         const struct fault_spec *spec = &config->faults.items[i].spec;
-        injector_add(&engine->injector, spec, ANY_STEP);
+        injector_add(engine_injector(engine), spec, ANY_STEP);
         if (!spec->function) {
             const struct call_set calls = fault_spec_calls(spec);
             call_set_merge(&chosen, &calls);
@@ -289,10 +293,9 @@ static int prepare(struct visit *visit, struct error *err)
     /* For the last values, but not at the price of stopping every call. */
     if (config->status.count > 0 && memcmp(&chosen, &(struct call_set){0}, sizeof chosen) != 0)
         call_set_add(&chosen, SYS_exit_group);
-    tracer_go_filterless(&engine->tracer, &chosen);
-    if (r == 0)
-        r = function_faults_start_run(engine, err);
-    engine->injector.lifted = true;
+    tracer_go_filterless(engine_tracer(engine), &chosen);
+    r = function_faults_choose(&visit->probes.function_faults, err);
+    engine_injector(engine)->lifted = true;
     return r < 0 ? r : 0;
 }
 
@@ -328,11 +331,13 @@ void visit_run(const struct config *config, pid_t pid, int channel)
     }
     if (!channel_is_deserted(&visit.channel, false)) {
         channel_flush(&visit.channel, false);
-        visit.engine.injector.lifted = false;
-        if (r == 0 && visit.began)
-            r = function_faults_check(&visit.engine, &err);
+        if (r == 0 && visit.began) {
+            engine_injector(visit.engine)->lifted = false;
+            r = function_faults_check(&visit.probes.function_faults, &err);
+        }
         json_t *report = report_new((uint64_t)config->seed);
-        outcome_describe(&visit, report);
+        if (visit.engine)
+            outcome_describe(&visit, report);
         if (r < 0)
             json_object_set_new(report, "error", json_text(err.message));
         channel_post(&visit.channel, json_pack("{s:o}", "report", report));

@@ -12,8 +12,7 @@
 #include "harness/cli/attach/channel.h"
 #include "harness/cli/attach/stack_relay.h"
 #include "harness/cli/options.h"
-#include "harness/run/engine.h"
-#include "harness/run/evidence.h"
+#include "harness/probe/usual.h"
 
 #include <limits.h>
 
@@ -22,9 +21,11 @@ struct visit {
     pid_t pid;
     struct channel channel;
     struct stack_relay relay;
-    struct engine engine;
+    struct engine *engine;
+    struct usual_probes probes;
     struct run_plan plan;
-    struct run_observer observer;
+    struct probe probe;
+    struct inspector *inspector;           /* for --status */
     char directory[PATH_MAX], program[64]; /* these three are from the survey */
     bool edge_triggered;
 

@@ -10,7 +10,7 @@
 
 static void add_faults(const struct visit *visit, json_t *report)
 {
-    const struct injector *injector = &visit->engine.injector;
+    const struct injector *injector = engine_injector(visit->engine);
     describe_rules(report, injector, &visit->config->faults);
     if (json_int_at(report, "faults_fired") > (int64_t)injector->firings.count)
         report_note(report, "faults after the first %d were counted, but not shown", FIRINGS_KEPT);
@@ -33,14 +33,14 @@ static json_t *faults_until(const struct injector *injector, size_t firings)
 
 static void add_crashes(const struct visit *visit, json_t *report)
 {
-    const struct crash_list *crashes = &visit->engine.result.crashes;
+    const struct crash_list *crashes = &engine_result(visit->engine)->crashes;
     for (size_t i = 0; i < crashes->count; i++) {
         const struct crash *crash = &crashes->items[i];
         AUTO(free) char *summary = crash_summary(crash);
         json_t *finding = json_pack(
             "{s:s,s:o,s:o,s:i,s:o}", "kind", "crash", "id", finding_id(crash_identity(crash)),
             "summary", json_text(summary), "pid", crash->pid, "faults",
-            faults_until(&visit->engine.injector, visit->firings_before[i]));
+            faults_until(engine_injector(visit->engine), visit->firings_before[i]));
         describe_crash(finding, crash, NULL);
         report_add_finding(report, finding);
     }
@@ -50,7 +50,7 @@ static void add_sites(const struct visit *visit, json_t *report)
 {
     const struct program program = {.config = visit->config};
     json_t *list = json_array();
-    for (const struct site *site = visit->engine.sites.sites; site; site = site->hh.next) {
+    for (const struct site *site = engine_sites(visit->engine)->sites; site; site = site->hh.next) {
         AUTO(json) json_t *faults = json_array();
         if (site_faults(&program, site, faults))
             json_array_append_new(

@@ -32,7 +32,7 @@ static pid_t live_thread(pid_t pid)
 
 static void learn_names(struct visit *visit, pid_t tid)
 {
-    struct file_naming *naming = &visit->engine.naming;
+    struct file_naming *naming = engine_naming(visit->engine);
     naming->in_their_root = true;
     if (procfs_link(tid, "cwd", visit->directory) && strcmp(visit->directory, "/") != 0)
         naming->directory = visit->directory;
@@ -48,9 +48,9 @@ static void learn_names(struct visit *visit, pid_t tid)
 static void load_modules(struct engine *engine, pid_t tid)
 {
     bool needs_lines = false;
-    for (size_t i = 0; i < engine->injector.rules.count; i++)
-        needs_lines |= engine->injector.rules.items[i].spec.in != NULL;
-    struct address_space *space = address_space_new(engine->tracer.unwinder);
+    for (size_t i = 0; i < engine_injector(engine)->rules.count; i++)
+        needs_lines |= engine_injector(engine)->rules.items[i].spec.in != NULL;
+    struct address_space *space = address_space_new(engine_tracer(engine)->unwinder);
     address_space_layout(space, tid);
     for (size_t i = 0; i < space->modules->modules.count; i++) {
         module_symbols(space->modules->modules.items[i]);
@@ -63,7 +63,7 @@ static void load_modules(struct engine *engine, pid_t tid)
 /* It is no error yet, since a library or a child may bring the function later. */
 static void warn_if_absent(struct visit *visit, const char *function)
 {
-    const struct module_set *set = unwinder_modules(visit->engine.tracer.unwinder);
+    const struct module_set *set = unwinder_modules(engine_tracer(visit->engine)->unwinder);
     symbol_list symbols = {0};
     for (size_t i = 0; i < set->modules.count; i++)
         lookup_function(set->modules.items[i], function, &symbols);
@@ -112,17 +112,17 @@ int survey_ahead(struct visit *visit, struct error *err)
     procfs_link(tid, "exe", path);
     snprintf(visit->program, sizeof visit->program, "%.63s", path_base_name(path));
     learn_names(visit, tid);
-    load_modules(&visit->engine, tid);
-    for (size_t i = 0; i < visit->engine.injector.rules.count; i++)
-        if (visit->engine.injector.rules.items[i].spec.function)
-            warn_if_absent(visit, visit->engine.injector.rules.items[i].spec.function);
+    load_modules(visit->engine, tid);
+    for (size_t i = 0; i < engine_injector(visit->engine)->rules.count; i++)
+        if (engine_injector(visit->engine)->rules.items[i].spec.function)
+            warn_if_absent(visit, engine_injector(visit->engine)->rules.items[i].spec.function);
     visit->edge_triggered = waits_for_edges(tid);
     return variables_prepare(visit, tid, err);
 }
 
 void survey_adopt(struct visit *visit)
 {
-    struct process *process = tracer_process(&visit->engine.tracer, visit->pid);
+    struct process *process = tracer_process(engine_tracer(visit->engine), visit->pid);
     process->edge_triggered = visit->edge_triggered;
     if (!process_program(process)[0])
         memcpy(process->program, visit->program, sizeof process->program);

@@ -7,12 +7,12 @@
 int variables_prepare(struct visit *visit, pid_t tid, struct error *err)
 {
     const struct word_list *expressions = &visit->config->status;
-    struct engine *engine = &visit->engine;
-    engine->inspector = inspector_new();
-    struct address_space *space = address_space_new(engine->tracer.unwinder);
+    struct engine *engine = visit->engine;
+    visit->inspector = inspector_new();
+    struct address_space *space = address_space_new(engine_tracer(engine)->unwinder);
     int r = 0;
     for (size_t i = 0; r == 0 && i < expressions->count; i++) {
-        r = inspector_prepare(engine->inspector, space, tid, expressions->items[i], err);
+        r = inspector_prepare(visit->inspector, space, tid, expressions->items[i], err);
         if (r < 0)
             error_prefix(err, r, "--status %s", expressions->items[i]);
     }
@@ -80,7 +80,7 @@ json_t *variables_read(struct visit *visit, const struct process *process)
     for (size_t i = 0; i < expressions->count; i++)
         readings[i].expression = expressions->items[i];
     if (process)
-        inspector_read(visit->engine.inspector, &visit->engine.tracer, process, readings,
+        inspector_read(visit->inspector, engine_tracer(visit->engine), process, readings,
                        expressions->count);
     json_t *variables = json_array();
     for (size_t i = 0; i < expressions->count; i++) {

@@ -6,9 +6,8 @@
 
 enum { SHARED_TAIL_BYTES = 1000 };
 
-uint64_t servers_death_identity(const struct run_result *run)
+uint64_t servers_death_identity(const struct death *death, const struct run_result *run)
 {
-    const struct death *death = &run->death;
     if (death->crashed)
         return crash_identity(&run->crashes.items[0]);
     const uint64_t identity = hash_text((uint64_t)death->status, death->program);
@@ -23,10 +22,9 @@ static char *name_of(const struct mh_process *process)
     return xstrndup(process->name, strnlen(process->name, sizeof process->name));
 }
 
-char *servers_describe_death(const struct child_monitor *child_monitor,
+char *servers_describe_death(const struct child_monitor *child_monitor, const struct death *death,
                              const struct run_result *run, json_t *finding, const char *place)
 {
-    const struct death *death = &run->death;
     const struct mh_process *process =
         &child_monitor_registry(child_monitor)->processes[death->slot];
     AUTO(free) char *name = name_of(process);
@@ -52,19 +50,10 @@ char *servers_describe_death(const struct child_monitor *child_monitor,
                    process->awaited ? ", before it was ready" : "");
 }
 
-/* Or -1. */
-static ssize_t awaited_slot(const struct registry *registry)
-{
-    for (size_t i = 0; i < registry_count(registry); i++)
-        if (registry->processes[i].awaited)
-            return (ssize_t)i;
-    return -1;
-}
-
 char *servers_describe_wait(const struct child_monitor *child_monitor)
 {
     const struct registry *registry = child_monitor_registry(child_monitor);
-    const ssize_t slot = awaited_slot(registry);
+    const ssize_t slot = child_monitor_awaited(child_monitor);
     if (slot < 0)
         return NULL;
     const struct recipe *recipe = &registry->processes[slot].recipe;
@@ -91,18 +80,20 @@ static void add_tail(struct text *out, const struct child_monitor *child_monitor
         text_format(out, "%s: %s\n", name, strsep(&rest, "\n"));
 }
 
-char *servers_output(const struct engine *engine, const struct run_result *run)
+char *servers_output(const struct child_monitor *child_monitor, const struct death *death,
+                     int runner_output)
 {
     enum { MOST_TAILS = 8 };
-    const struct registry *registry = child_monitor_registry(engine->child_monitor);
-    const ssize_t blamed = run->death.happened ? (ssize_t)run->death.slot : awaited_slot(registry);
+    const struct registry *registry = child_monitor_registry(child_monitor);
+    const ssize_t blamed =
+        death->happened ? (ssize_t)death->slot : child_monitor_awaited(child_monitor);
     if (blamed >= 0)
-        return child_monitor_output_tail(engine->child_monitor, (size_t)blamed);
+        return child_monitor_output_tail(child_monitor, (size_t)blamed);
     struct text all = {0};
     const size_t count = registry_count(registry);
     for (size_t i = count > MOST_TAILS ? count - MOST_TAILS : 0; i < count; i++)
-        add_tail(&all, engine->child_monitor, i);
-    AUTO(free) char *own = output_tail(engine->output);
+        add_tail(&all, child_monitor, i);
+    AUTO(free) char *own = output_tail(runner_output);
     text_add(&all, own);
     return text_take(&all);
 }

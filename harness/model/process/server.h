@@ -4,7 +4,7 @@
 #include "harness/base/json.h"
 #include "harness/config/config.h"
 #include "harness/model/state/model.h"
-#include "harness/run/engine.h"
+#include "harness/probe/child/child_monitor.h"
 
 /* ---- In the supervisor ---- */
 
@@ -28,11 +28,12 @@ void servers_close(void);
 
 /* ---- In a worker, after a run ---- */
 
-uint64_t servers_death_identity(const struct run_result *run);
+uint64_t servers_death_identity(const struct death *death, const struct run_result *run);
 /* Sets the finding's stack and the like, and returns its summary. */
-char *servers_describe_death(const struct child_monitor *child_monitor,
+char *servers_describe_death(const struct child_monitor *child_monitor, const struct death *death,
                              const struct run_result *run, json_t *finding, const char *place);
 /* "db did not listen on port 80", or NULL if the runner was waiting for no process. */
 char *servers_describe_wait(const struct child_monitor *child_monitor);
 /* What the process to blame printed; without one, what the runner and every process did. */
-char *servers_output(const struct engine *engine, const struct run_result *run);
+char *servers_output(const struct child_monitor *child_monitor, const struct death *death,
+                     int runner_output);

@@ -118,8 +118,9 @@ static void exit_before_the_leak_check(int status, void *unused)
     _exit(status);
 }
 
-void runner_prepare(const struct runner_context *context)
+void runner_prepare(struct runner_entry *entry)
 {
+    const struct runner_context *context = CONTAINER_OF(entry, struct runner_context, entry);
     runner.context = context;
     runner.hooks = &context->model->hooks;
     mprotect(context->test, CASE_MEMORY_BYTES, PROT_READ);
@@ -139,7 +140,8 @@ void runner_prepare(const struct runner_context *context)
         __sanitizer_set_death_callback(abort);
     if (__lsan_do_leak_check)
         on_exit(exit_before_the_leak_check, NULL);
-    runner.lacks_agent = runner_agent_load(context->engine, context->abort_reason) < 0;
+    runner.lacks_agent =
+        runner_agent_load(context->allocations, context->finds_leaks, context->abort_reason) < 0;
 }
 
 static void enter(enum stage stage, size_t position)
@@ -386,8 +388,9 @@ static void clean_up(void)
     BLAMING("cleanup", NULL, runner.hooks->cleanup(judge_state(&runner.judge), &view));
 }
 
-__attribute__((noinline, flatten)) void mishap_runner(const struct runner_context *context)
+__attribute__((noinline, flatten)) void mishap_runner(struct runner_entry *entry)
 {
+    const struct runner_context *context = CONTAINER_OF(entry, struct runner_context, entry);
     history_view(&runner.history, context->history, context->test);
     if (runner.lacks_agent) {
         runner.history.head->aborted = true;

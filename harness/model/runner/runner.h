@@ -4,6 +4,7 @@
 #include "harness/model/runner/queue.h"
 #include "harness/model/state/history.h"
 #include "harness/model/state/model.h"
+#include "harness/probe/allocation/allocations.h"
 #include "harness/probe/child/registry.h"
 
 enum { CASE_MEMORY_BYTES = 128 << 20 };
@@ -13,9 +14,11 @@ enum { CASE_MEMORY_BYTES = 128 << 20 };
 
 /* Mapped before the spawner forks, so its pointers hold in every runner. */
 struct runner_context {
+    struct runner_entry entry;
     const struct model *model;
-    const struct engine *engine; /* the worker's, as of the fork */
-    struct test_case *test;      /* at the start of CASE_MEMORY_BYTES; read-only for a runner */
+    const struct allocations *allocations; /* the worker's, as of the fork */
+    bool finds_leaks;
+    struct test_case *test; /* at the start of CASE_MEMORY_BYTES; read-only for a runner */
     struct history_head *history;
     struct error *abort_reason;
     struct registry *registry;
@@ -25,8 +28,8 @@ struct runner_context {
     struct queue_progress *progress;
 };
 
-void runner_prepare(const struct runner_context *context);
-void mishap_runner(const struct runner_context *context);
+void runner_prepare(struct runner_entry *entry);
+void mishap_runner(struct runner_entry *entry);
 /* Ends the runner with a finding. Returns if the caller is in the model half, or in no runner. */
 void runner_fail_in_system_half(const char *file, int line, const char *identity,
                                 const char *message);

@@ -1,6 +1,6 @@
 #include "harness/model/runner/runner_agent.h"
 
-#include "harness/run/engine.h"
+#include "harness/probe/allocation/allocations.h"
 #include "inject/agent/host.h"
 #include "inject/agent/protocol.h"
 #include "inject/base/definitions.h"
@@ -10,18 +10,18 @@
 
 #define FIND(name) .name = (__typeof__(next.name))definition_of(#name)
 
-_Static_assert((int)AGENT_LANES == (int)STEP_SYNC_LANES, "the agent follows the gate");
+_Static_assert((int)AGENT_LANES == (int)STEP_SYNC_LANES, "the agent has the same lanes");
 
 static const struct agent_services *agent;
 static bool checks_for_leaks;
 
 /* A sanitized program that a step starts would refuse to run behind the agent. */
-static void preload_into_programs(const struct engine *engine)
+static void preload_into_programs(const struct allocations *allocations)
 {
     const char *given = getenv("ASAN_OPTIONS");
     AUTO(free) char *all = xformat("%s%sverify_asan_link_order=0", given ?: "", given ? ":" : "");
     setenv("ASAN_OPTIONS", all, true);
-    allocations_preload(engine);
+    allocations_preload(allocations);
 }
 
 static void route_calls(void *library, const struct agent_services *services)
@@ -39,12 +39,12 @@ static void route_calls(void *library, const struct agent_services *services)
     definitions_replace(table, count);
 }
 
-int runner_agent_load(const struct engine *engine, struct error *err)
+int runner_agent_load(const struct allocations *allocations, bool finds_leaks, struct error *err)
 {
-    if (!engine->plan->allocations)
+    if (!allocations->enabled)
         return 0;
-    preload_into_programs(engine);
-    void *library = dlopen(allocations_agent_path(engine), RTLD_NOW | RTLD_LOCAL);
+    preload_into_programs(allocations);
+    void *library = dlopen(allocations->files.path, RTLD_NOW | RTLD_LOCAL);
     const struct agent_services *services = library ? dlsym(library, AGENT_SERVICES) : NULL;
     const struct agent_next next = {
         FIND(malloc),   FIND(calloc), FIND(realloc), FIND(posix_memalign),     FIND(aligned_alloc),
@@ -54,7 +54,7 @@ int runner_agent_load(const struct engine *engine, struct error *err)
     if (!services || !services->join(&next))
         return error_set(err, -ENOEXEC, "cannot load the agent that watches allocations: %s",
                          services ? "its shared file cannot be mapped" : dlerror());
-    checks_for_leaks = engine->plan->leaks != NULL;
+    checks_for_leaks = finds_leaks;
     route_calls(library, services);
     if (checks_for_leaks && !services->prepare_ledger())
         return error_errno(err, "cannot map the memory for --leaks");

@@ -6,15 +6,15 @@
 #include <stdbool.h>
 #include <stddef.h>
 
-struct engine;
+struct allocations;
 
-/* In the spawner. Does nothing unless the plan has `allocations`, and then nor do the others. */
-int runner_agent_load(const struct engine *engine, struct error *err);
-/* Allocations count between these. `lane` is the gate's. */
+/* In the spawner. Does nothing unless the allocations are enabled, and then nor do the others. */
+int runner_agent_load(const struct allocations *allocations, bool finds_leaks, struct error *err);
+/* Allocations count between these. `lane` is one of step_sync.h. */
 void runner_agent_open(int lane, size_t position);
 void runner_agent_close(int lane);
 
-/* ---- These do nothing unless the plan has `leaks`. ---- */
+/* ---- These do nothing unless it was loaded to find leaks. ---- */
 
 /* Keeps a ledger of blocks from now on. */
 void runner_agent_track(void);

@@ -89,10 +89,11 @@ void cuts_count(const struct trial *trial, json_t *counts)
     json_count(cuts, "runs_with_changes", steps_changed_files(recorder_log(cutter->recorder)));
     json_count(cuts, "runs_checked",
                trial->judge.restarts > 0 && trial->judge.checks > trial->judge.checks_at_restart);
-    AUTO(json) json_t *notes = recorder_notes(cutter->recorder);
-    for (size_t i = 0; i < json_array_size(notes); i++)
-        label_count(json_object_in(counts, "disk_notes"),
-                    json_string_value(json_array_get(notes, i)));
+    AUTO(words) char **notes = recorder_notes(cutter->recorder);
+    for (char **note = notes; *note; note++) {
+        AUTO(json) json_t *text = json_text(*note);
+        label_count(json_object_in(counts, "disk_notes"), json_string_value(text));
+    }
 }
 
 void cuts_summarize(const json_t *plan, json_t *counts, json_t *report)

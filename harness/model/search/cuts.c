@@ -1,6 +1,7 @@
 #include "harness/model/search/cuts.h"
 
 #include "harness/model/search/trial.h"
+#include "harness/probe/gdb/gdb_trigger.h"
 #include "harness/program/keep.h"
 
 #include <errno.h>
@@ -26,9 +27,9 @@ static void make_due(struct trial *trial, struct planned_cut *cut, size_t positi
 static void on_recorded(struct recording_observer *observer, size_t first)
 {
     struct trial *trial = CONTAINER_OF(observer, struct trial, cutter.observer);
-    struct engine *engine = &trial->worker->engine;
+    struct engine *engine = trial->worker->engine;
     const struct disk_log *log = recorder_log(trial->cutter.recorder);
-    if (engine->injector.lifted || engine->result.end != RUN_EXITED)
+    if (engine_injector(engine)->lifted || !engine_is_running(engine))
         return;
     for (size_t i = first; i < log->ops.count; i++) {
         const struct disk_op *op = &log->ops.items[i];
@@ -40,7 +41,7 @@ static void on_recorded(struct recording_observer *observer, size_t first)
         cut->path = xstrdup(op->label ?: "");
         cut->stack = op->stack;
         make_due(trial, cut, i + 1 < log->ops.count ? i + 1 : SIZE_MAX);
-        engine->result.end = RUN_CUT;
+        engine_stop(engine, RUN_CUT);
         return;
     }
 }
@@ -51,8 +52,10 @@ int cuts_enable(struct trial *trial, struct error *err)
     if (cutter->recorder)
         return 0;
     cutter->observer.on_recorded = on_recorded;
-    const int r = recorder_new(&trial->worker->engine, &cutter->observer, &cutter->recorder, err);
-    trial->plan.recorder = cutter->recorder;
+    const int r = recorder_new(trial->worker->engine, trial->worker->spool, &cutter->observer,
+                               &cutter->recorder, err);
+    if (r == 0)
+        engine_add_probe(trial->worker->engine, recorder_probe(cutter->recorder));
     call_set_add(&trial->plan.launch.traced, STEP_SYNC_REST_CALL);
     return r;
 }
@@ -119,7 +122,7 @@ static struct planned_cut *awaited_cut(const struct trial *trial, const struct t
 
 static bool recovery_was_faulted(const struct trial *trial)
 {
-    const struct injector *injector = &trial->worker->engine.injector;
+    const struct injector *injector = engine_injector(trial->worker->engine);
     const int phase = phase_of(trial->cutter.restarted, trial->cutter.recovery);
     for (size_t i = 0; trial->cutter.recovery > 0 && i < injector->firings.count; i++)
         if (injector->firings.items[i].step == phase)
@@ -130,21 +133,22 @@ static bool recovery_was_faulted(const struct trial *trial)
 /* A system may refuse to start when its disk fails, as long as it does start at the next try. */
 static bool recovery_gave_up(const struct trial *trial)
 {
-    const struct run_result *run = &trial->worker->engine.result;
+    const struct run_result *run = engine_result(trial->worker->engine);
     if (!is_recovering(trial) || !recovery_was_faulted(trial) || run->crashes.count > 0)
         return false;
-    return run->death.happened ? WIFEXITED(run->death.status)
-                               : run->end == RUN_EXITED && WIFEXITED(run->status);
+    const struct death *death = child_monitor_death(trial->children);
+    return death->happened ? WIFEXITED(death->status)
+                           : run->end == RUN_EXITED && WIFEXITED(run->status);
 }
 
 /* The runner goes first, so that it cannot take a server's end for a failure. */
 static void kill_everything(struct trial *trial)
 {
-    struct engine *engine = &trial->worker->engine;
-    tracer_kill(&engine->tracer, engine->runner);
-    engine->runner = 0;
+    struct engine *engine = trial->worker->engine;
+    engine_kill_runner(engine);
+
     engine_end(engine);
-    child_monitor_restart(engine->child_monitor);
+    child_monitor_restart(trial->children);
     leaks_forget(&trial->leaks);
 }
 
@@ -239,12 +243,12 @@ static int restart(struct trial *trial, const struct test_case *test, struct err
     }
     if (r == 0 && cut && cutter->keeps == cuts_struck(cutter)) {
         cutter->keeps = 0;
-        r = keep_files(trial->worker->engine.sandbox, cutter->kept_fd, err);
+        r = keep_files(engine_sandbox(trial->worker->engine), cutter->kept_fd, err);
     }
     if (r < 0)
         return r;
     prepare_recovery(trial, test);
-    return engine_run(&trial->worker->engine, &trial->plan, err);
+    return engine_run(trial->worker->engine, &trial->plan, err);
 }
 
 static int go_on(struct trial *trial, struct error *err)
@@ -254,17 +258,17 @@ static int go_on(struct trial *trial, struct error *err)
         head->stage == STAGE_SETUP ? recorder_declare_synced(trial->cutter.recorder, err) : 0;
     atomic_store(&head->step_sync.halted, false);
     atomic_store(&head->step_sync.resting, false);
-    return r < 0 ? r : engine_continue(&trial->worker->engine, err);
+    return r < 0 ? r : engine_continue(trial->worker->engine, err);
 }
 
 int cuts_run(struct trial *trial, const struct test_case *test, struct error *err)
 {
     struct cutter *cutter = &trial->cutter;
-    struct engine *engine = &trial->worker->engine;
-    struct gdb_trigger *gdb_trigger = engine->gdb_trigger;
+    struct engine *engine = trial->worker->engine;
+
     int r = engine_run(engine, &trial->plan, err);
     while (r == 0) {
-        const enum run_end end = engine->result.end;
+        const enum run_end end = engine_result(engine)->end;
         if (end == RUN_RESTING && trial->history.head->stage != STAGE_SETUP)
             make_due(trial, awaited_cut(trial, test), SIZE_MAX);
         const bool is_cut = end == RUN_CUT || end == RUN_RESTING;
@@ -273,7 +277,8 @@ int cuts_run(struct trial *trial, const struct test_case *test, struct error *er
             cutter->due = NULL;
             r = go_on(trial, err);
         } else if (is_cut || recovery_gave_up(trial)) {
-            engine->gdb_trigger = gdb_trigger;
+            if (trial->gdb_trigger)
+                trial->gdb_trigger->armed = true;
             r = restart(trial, test, err);
         } else {
             break;

@@ -89,7 +89,7 @@ void fault_options_gather(struct fault_options *out, const struct trial *trial,
     const struct campaign *campaign = trial->campaign;
     for (size_t i = 0; i <= campaign->fault_specs.count; i++) {
 
-        for (const struct site *site = trial->worker->engine.sites.sites; site;
+        for (const struct site *site = engine_sites(trial->worker->engine)->sites; site;
              site = site->hh.next) {
             if (site->count == 0 || !takes_faults(test, site->key.step))
                 continue;

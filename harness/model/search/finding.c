@@ -8,6 +8,7 @@
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
 
+#include <inttypes.h>
 #include <sys/wait.h>
 
 static const char *const kind_names[] = {
@@ -31,7 +32,7 @@ static char *describe_place(const struct verdict *verdict, const struct test_cas
     if (verdict->stage == STAGE_BRANCHES)
         return xstrdup("in the branches");
     /* Another process takes its own time to die. */
-    if (verdict->run.death.happened && verdict->steps_needed > 0)
+    if (verdict->death.happened && verdict->steps_needed > 0)
         return xformat("in or after step %zu", verdict->steps_needed);
     if (verdict->stage == STAGE_STATUS && position > 0 && test->steps[position - 1].branch)
         return xformat("%safter the branches",
@@ -83,6 +84,32 @@ static char *describe_complaint(const struct trial *trial, json_t *finding, cons
     return xformat("%s %s", message ? message : "it failed", place);
 }
 
+/* Sets "leak" and "stack", and returns the summary. */
+static char *leaks_describe(const struct leak_report *report, json_t *finding, const char *boundary)
+{
+    json_object_set_new(finding, "stack", describe_stack(report->taken.stack, boundary));
+    json_object_set_new(finding, "leak",
+                        json_pack("{s:I,s:I,s:I}", "bytes", (json_int_t)report->bytes, "blocks",
+                                  (json_int_t)report->blocks, "descriptors",
+                                  (json_int_t)report->descriptors));
+    struct text summary = {0};
+    if (report->blocks)
+        text_format(&summary, "%" PRIu64 " byte%s in %" PRIu64 " block%s%s", report->bytes,
+                    plural(report->bytes), report->blocks, plural(report->blocks),
+                    report->descriptors ? " and " : "");
+    if (report->descriptors)
+        text_format(&summary, "%" PRIu64 " descriptor%s (%s%s)", report->descriptors,
+                    plural(report->descriptors), report->file,
+                    report->descriptors > 1 ? ", ..." : "");
+    text_add(&summary, " left after cleanup");
+    const char *which = report->blocks + report->descriptors > 1 ? "; one was" : ",";
+    if (report->taken.step >= 0)
+        text_format(&summary, "%s taken in step %d", which, report->taken.step + 1);
+    else if (report->taken.stack)
+        text_format(&summary, "%s taken outside the steps", which);
+    return text_take(&summary);
+}
+
 static char *describe_death(const struct run_result *run, json_t *finding, const char *place)
 {
     if (run->crashes.count > 0) {
@@ -124,7 +151,7 @@ static char *describe_hang(const struct trial *trial, json_t *finding, const cha
         return xformat("%s %s", run->limit, place);
     if (run->deadlocked)
         return xformat("hung %s: every thread waits, and nothing can wake them", place);
-    AUTO(free) char *wait = servers_describe_wait(trial->worker->engine.child_monitor);
+    AUTO(free) char *wait = servers_describe_wait(trial->children);
     return xformat("hung %s: %s within the --timeout of %s", place, wait ?: "no progress",
                    duration_exact(trial->campaign->timeout).text);
 }
@@ -151,12 +178,12 @@ json_t *trial_describe(struct trial *trial, const struct test_case *test)
 {
     const struct verdict *verdict = &trial->verdict;
     const struct symptom *symptom = &verdict->symptom;
-    const struct engine *engine = &trial->worker->engine;
+    struct engine *engine = trial->worker->engine;
     const uint64_t identity = identify(trial);
     json_t *finding =
         json_pack("{s:s,s:o,s:n,s:n,s:o,s:o,s:[]}", "kind", kind_names[symptom->kind], "id",
                   finding_id(identity), "summary", "case", "steps", describe_steps(trial, test),
-                  "faults", describe_faults(&engine->injector, RUNNER_BOUNDARY), "stack");
+                  "faults", describe_faults(engine_injector(engine), RUNNER_BOUNDARY), "stack");
 
     timeline_describe(&trial->history, test, finding);
     cuts_describe(trial, finding);
@@ -170,8 +197,9 @@ json_t *trial_describe(struct trial *trial, const struct test_case *test)
     } else if (symptom->kind == VERDICT_NOT_LINEARIZABLE) {
         timeline_describe_conflict(&trial->judge, finding);
         summary = xstrdup("no order of the branches' steps fits the model");
-    } else if (symptom->kind == VERDICT_CRASH && verdict->run.death.happened) {
-        summary = servers_describe_death(engine->child_monitor, &verdict->run, finding, place);
+    } else if (symptom->kind == VERDICT_CRASH && verdict->death.happened) {
+        summary =
+            servers_describe_death(trial->children, &verdict->death, &verdict->run, finding, place);
     } else if (symptom->kind == VERDICT_LEAK) {
         struct leak_report report = trial->leaks.report;
         report.taken.step = phase_recovery(report.taken.step) ? NO_STEP : report.taken.step;
@@ -182,7 +210,8 @@ json_t *trial_describe(struct trial *trial, const struct test_case *test)
         summary = describe_hang(trial, finding, place);
     }
     json_object_set_new(finding, "summary", json_text(summary));
-    AUTO(free) char *output = servers_output(engine, &verdict->run);
+    AUTO(free)
+    char *output = servers_output(trial->children, &verdict->death, engine_output(engine));
     if (*output)
         json_object_set_new(finding, "output", json_text(output));
     if (verdict->cleanup_trouble[0])

@@ -93,7 +93,7 @@ static void note_struck_files(const struct injector *injector, struct test_case 
 static void adopt(struct shrink_subject *subject, struct test_case *test)
 {
     struct trial *trial = subject->trial;
-    note_struck_files(&trial->worker->engine.injector, test);
+    note_struck_files(engine_injector(trial->worker->engine), test);
     const size_t needed = trial->verdict.steps_needed;
     if (needed < test->step_count) {
         AUTO(case) struct test_case cut = {0};

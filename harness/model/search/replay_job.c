@@ -34,7 +34,7 @@ static int check_case_was_exercised(const struct trial *trial, const struct test
         return error_set(err, -ESTALE,
                          "the case is stale: its steps were skipped, so passing proves nothing\n"
                          "  check the model again to get a new case");
-    const struct injector *injector = &trial->worker->engine.injector;
+    const struct injector *injector = engine_injector(trial->worker->engine);
     const struct cutter *cutter = &trial->cutter;
     if (cutter->planned.count > 0 && cuts_struck(cutter) == 0)
         return never_fired(&cutter->planned.items[0].spec, err);
@@ -52,7 +52,7 @@ static int keep_if_asked(struct trial *trial, const struct test_case *test, stru
     struct cutter *cutter = &trial->cutter;
     const int kept_fd = trial->campaign->kept_fd;
     if (kept_fd <= 0 || !cutter->described)
-        return keep_files(trial->worker->engine.sandbox, kept_fd, err);
+        return keep_files(engine_sandbox(trial->worker->engine), kept_fd, err);
     cutter->keeps = cutter->described;
     cutter->kept_fd = kept_fd;
     const int r = trial_run(trial, test, err);
@@ -96,9 +96,9 @@ static int replay(struct trial *trial, json_t *job, json_t *reply, struct error 
                           JUDGE_MAX_STATES);
         exercised |= r == 0 && check_case_was_exercised(trial, &test, &staleness) == 0;
     }
-    json_set_int(
-        reply, "faults_fired",
-        (int64_t)(trial->worker->engine.injector.firings.count + cuts_struck(&trial->cutter)));
+    json_set_int(reply, "faults_fired",
+                 (int64_t)(engine_injector(trial->worker->engine)->firings.count +
+                           cuts_struck(&trial->cutter)));
     if (r == 0 && exercised)
         r = keep_if_asked(trial, &test, err) ?: debug_if_asked(trial, &test, job, reply, err);
     if (r == 0 && !exercised)

@@ -80,13 +80,14 @@ static int try_with_faults(struct reuse *reuse, uint64_t index, struct random *r
     int r = 0;
     if (!reuse->reached_sites) {
         r = repeat_case(reuse, index, true);
-        if (r != 0 || (reuse->life.phase == LIFE_RESTING && !trial->worker->engine.sites.sites))
+        if (r != 0 ||
+            (reuse->life.phase == LIFE_RESTING && !engine_sites(trial->worker->engine)->sites))
             return r;
         r = retire(reuse);
     }
     if (r == 0)
         r = search_try_fully(reuse->search, &reuse->test, index, random);
-    reuse->reached_sites = trial->worker->engine.injector.rules.count > 0;
+    reuse->reached_sites = engine_injector(trial->worker->engine)->rules.count > 0;
     return r;
 }
 

@@ -39,7 +39,7 @@ static int wake(struct trial *trial, size_t count, struct error *err)
 {
     trial->shared.queue->count = count;
     atomic_store(&trial->plan.step_sync->resting, false);
-    return engine_continue(&trial->worker->engine, err);
+    return engine_continue(trial->worker->engine, err);
 }
 
 static int start(struct life *life, struct error *err)
@@ -51,14 +51,14 @@ static int start(struct life *life, struct error *err)
     atomic_store(&trial->shared.progress->turn, ((struct turn){0, HISTORY_OF_THIS_TURN}));
     const int r = trial_stage(trial, trial->shared.queue->cases[0], err);
     trial->shared.queue->count = life->added;
-    return r < 0 ? r : engine_run(&trial->worker->engine, &trial->plan, err);
+    return r < 0 ? r : engine_run(trial->worker->engine, &trial->plan, err);
 }
 
 static int go_on(struct life *life, struct error *err)
 {
     struct trial *trial = life->trial;
-    struct engine *engine = &trial->worker->engine;
-    output_file_clear(engine->output);
+    struct engine *engine = trial->worker->engine;
+    output_file_clear(engine_output(engine));
     trial->shared.queue->jitter_seed = trial_choose_jitter(trial, trial->shared.queue->cases[0]);
     atomic_store(&trial->shared.progress->turn, ((struct turn){0, HISTORY_OF_THE_CASE_BEFORE}));
     trial->shared.history->stage = STAGE_RESET;
@@ -68,7 +68,7 @@ static int go_on(struct life *life, struct error *err)
 /* Another process may have ended the run, and then the runner is still taking cases. */
 static void halt_runner(struct engine *engine)
 {
-    struct thread *runner = tracer_thread(&engine->tracer, engine->runner);
+    struct thread *runner = tracer_thread(engine_tracer(engine), engine_runner(engine));
     if (runner)
         tracer_freeze(runner);
 }
@@ -93,14 +93,14 @@ static void find_case_in_runner(struct life *life)
 int life_run(struct life *life, struct error *err)
 {
     struct trial *trial = life->trial;
-    struct engine *engine = &trial->worker->engine;
+    struct engine *engine = trial->worker->engine;
     int r = trial_may_run(trial);
     if (r == 0) {
         trial->shared.progress->archived_at[0] = 0;
         r = life->phase == LIFE_NONE ? start(life, err) : go_on(life, err);
-        life->phase = r < 0                               ? LIFE_NONE
-                      : engine->result.end == RUN_RESTING ? LIFE_RESTING
-                                                          : LIFE_ENDING;
+        life->phase = r < 0                                       ? LIFE_NONE
+                      : engine_result(engine)->end == RUN_RESTING ? LIFE_RESTING
+                                                                  : LIFE_ENDING;
     }
     if (r == 0) {
         if (life->phase == LIFE_ENDING)
@@ -176,12 +176,12 @@ bool life_nears_a_limit(struct life *life)
     const int64_t time = clock_now();
     if (life->phase != LIFE_RESTING || time - life->weighed_at < TRACE_TICK_MS * MILLISECOND)
         return false;
-    const struct engine *engine = &life->trial->worker->engine;
+    struct engine *engine = life->trial->worker->engine;
     const struct limits *limits = &life->trial->plan.limits;
     const struct life_usage now = {
-        usage_memory(&engine->tracer, limits->memory / 2),
-        sandbox_space_used(engine->sandbox),
-        HASH_COUNT(engine->tracer.threads) + usage_zombies(&engine->tracer),
+        usage_memory(engine_tracer(engine), limits->memory / 2),
+        sandbox_space_used(engine_sandbox(engine)),
+        HASH_COUNT(engine_tracer(engine)->threads) + usage_zombies(engine_tracer(engine)),
     };
     if (!life->weighed_at)
         life->at_first = now;

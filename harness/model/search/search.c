@@ -42,7 +42,7 @@ void search_count_run(struct search *search, const struct test_case *test)
         json_count(search->counts, "branched", branches_that_ran(&trial->history, test) > 1);
         json_count(search->counts, "overlapped", branches_overlapped(&trial->history, test));
     }
-    const struct injector *injector = &trial->worker->engine.injector;
+    const struct injector *injector = engine_injector(trial->worker->engine);
     for (size_t i = 0; i < injector->firings.count; i++) {
         const struct firing *firing = &injector->firings.items[i];
         AUTO(free)
@@ -59,8 +59,8 @@ void search_count_run(struct search *search, const struct test_case *test)
         json_count(search->counts, "undecided", 1);
     if (trial->verdict.run.used_io_uring)
         json_count(search->counts, "io_uring", 1);
-    if (trial->verdict.run.without_agent[0])
-        label_count(counts_of(search, "without_agent"), trial->verdict.run.without_agent);
+    if (trial->verdict.without_agent[0])
+        label_count(counts_of(search, "without_agent"), trial->verdict.without_agent);
 }
 
 json_t *failure_to_json(struct trial *trial, const struct test_case *test)
@@ -242,14 +242,14 @@ static int search_range(struct search *search, uint64_t first, uint64_t end)
 /* Another worker may have met a library that this one has not, so the supervisor decides. */
 static void count_functions(struct search *search)
 {
-    struct engine *engine = &search->trial->worker->engine;
+    struct function_faults *functions = &search->trial->worker->probes.function_faults;
     json_t *found = json_object(), *missing = json_object();
     json_object_set_new(search->counts, "found_functions", found);
     json_object_set_new(search->counts, "missing_functions", missing);
-    for (size_t i = 0; search->cases > 0 && i < engine->function_faults.asked.count; i++) {
-        const char *name = engine->function_faults.asked.items[i];
+    for (size_t i = 0; search->cases > 0 && i < functions->asked.count; i++) {
+        const char *name = functions->asked.items[i];
         struct error why;
-        if (function_faults_check_one(engine, name, &why) == 0) {
+        if (function_faults_check_one(functions, name, &why) == 0) {
             json_count(found, name, 1);
             continue;
         }

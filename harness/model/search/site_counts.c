@@ -40,7 +40,7 @@ void sites_count_offer(struct trial *trial, const struct site *site, json_t *mes
 
 void sites_count_faults(const struct trial *trial, json_t *message)
 {
-    const struct injector *injector = &trial->worker->engine.injector;
+    const struct injector *injector = engine_injector(trial->worker->engine);
     for (size_t i = 0; i < injector->firings.count; i++) {
         const struct firing *firing = &injector->firings.items[i];
         if (firing->is_first)
@@ -58,7 +58,7 @@ void sites_count_faults(const struct trial *trial, json_t *message)
 
 json_t *sites_struck(const struct trial *trial)
 {
-    const struct injector *injector = &trial->worker->engine.injector;
+    const struct injector *injector = engine_injector(trial->worker->engine);
     json_t *keys = json_array();
     for (size_t i = 0; i < injector->firings.count; i++) {
         const struct firing *firing = &injector->firings.items[i];

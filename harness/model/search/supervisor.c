@@ -12,9 +12,10 @@
 
 static const int64_t default_timeout = 3 * SECOND;
 
-static int handle_job(struct worker *worker, struct job_context *context, json_t *job,
-                      json_t *reply, struct error *err)
+static int handle_job(struct worker *worker, struct workers *workers, json_t *job, json_t *reply,
+                      struct error *err)
 {
+    struct job_context *context = CONTAINER_OF(workers, struct job_context, workers);
     if (!context->trial)
         context->trial = trial_new(&context->campaign, worker);
     struct trial *trial = context->trial;
@@ -59,7 +60,7 @@ int context_open(struct job_context *context, const struct model *model, struct 
     context->campaign.config = config;
     context->campaign.timeout = config->timeout ? config->timeout : default_timeout;
     context->campaign.deadline = session_deadline(config);
-    context->workers = (struct workers){.handler = handle_job, .context = context};
+    context->workers = (struct workers){.handler = handle_job};
     for (size_t i = 0; i < config->env.count; i++)
         putenv(xstrdup(config->env.items[i]));
     int r = params_set(model, &config->set, err);

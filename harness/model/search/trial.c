@@ -17,10 +17,10 @@
 
 static void trace_fault(struct trial *trial, const struct fault_spec *spec, struct call_set *also)
 {
-    function_faults_ask(&trial->worker->engine, spec);
+    function_faults_ask(&trial->worker->probes.function_faults, spec);
     const struct call_set calls = fault_spec_calls(spec);
     call_set_merge(&trial->plan.launch.traced, &calls);
-    trial->plan.allocations |= fault_is_of_an_allocator(spec);
+    trial->worker->probes.allocations.enabled |= fault_is_of_an_allocator(spec);
     if (also)
         call_set_merge(also, &spec->calls);
 }
@@ -47,11 +47,10 @@ void trial_trace_faults_of(struct trial *trial, const struct test_case *test)
 static void watch_for_leaks(struct trial *trial)
 {
     const uintptr_t history = (uintptr_t)trial->shared.history;
-    const struct call_set calls = leaks_traced_calls();
-    call_set_merge(&trial->plan.launch.traced, &calls);
-    trial->leaks.history = (struct extent){history, history + HISTORY_BYTES};
-    trial->plan.leaks = &trial->leaks;
-    trial->plan.allocations = true;
+    leaks_init(&trial->leaks, &trial->worker->probes.allocations,
+               (struct extent){history, history + HISTORY_BYTES});
+    engine_add_probe(trial->worker->engine, &trial->leaks.probe);
+    trial->worker->probes.allocations.enabled = true;
 }
 
 static void choose_calls(struct trial *trial)
@@ -59,13 +58,12 @@ static void choose_calls(struct trial *trial)
     const struct campaign *campaign = trial->campaign;
     struct run_plan *plan = &trial->plan;
     plan->launch.traced = calls_with_traits(CALL_CHANGES_FILES);
-    call_set_add(&plan->launch.traced, SYS_exit_group);
-    call_set_add(&plan->launch.traced, INSPECTION_CALL);
+
     if (campaign->reuses)
         call_set_add(&plan->launch.traced, STEP_SYNC_REST_CALL);
     for (size_t i = 0; i < campaign->fault_specs.count; i++)
         trace_fault(trial, &campaign->fault_specs.items[i].spec, &plan->asked_for);
-    plan->allocations |= (campaign->classes & CLASS_ALLOC) != 0;
+    trial->worker->probes.allocations.enabled |= (campaign->classes & CLASS_ALLOC) != 0;
     plan->recorded = calls_of_classes(campaign->classes);
     call_set_merge(&plan->recorded, &plan->asked_for);
     call_set_merge(&plan->launch.traced, &plan->recorded);
@@ -83,17 +81,21 @@ struct trial *trial_new(const struct campaign *campaign, struct worker *worker)
     struct trial *trial = xcalloc(1, sizeof *trial);
     trial->campaign = campaign;
     trial->worker = worker;
-    const struct sandbox *sandbox = worker->engine.sandbox;
-    worker->engine.child_monitor = child_monitor_new(sandbox_harness_directory(sandbox),
-                                                     sandbox_level(sandbox) == SANDBOX_NAMESPACES &&
-                                                         !campaign->config->host_network,
-                                                     campaign->config->verbose);
+    const struct sandbox *sandbox = engine_sandbox(worker->engine);
+    jitter_probe_init(&trial->jitter);
+    engine_add_probe(worker->engine, &trial->jitter.probe);
+    trial->children = child_monitor_new(worker->engine,
+                                        sandbox_level(sandbox) == SANDBOX_NAMESPACES &&
+                                            !campaign->config->host_network,
+                                        campaign->config->verbose);
     trial->shared = (struct runner_context){
+        .entry = {runner_prepare, mishap_runner},
         .model = campaign->model,
-        .engine = &worker->engine,
+        .allocations = &worker->probes.allocations,
+        .finds_leaks = campaign->finds_leaks,
         .test = shared_map(CASE_MEMORY_BYTES),
         .history = shared_map(HISTORY_BYTES),
-        .registry = child_monitor_registry(worker->engine.child_monitor),
+        .registry = child_monitor_registry(trial->children),
         .abort_reason = shared_map(sizeof(struct error)),
     };
     if (campaign->reuses) {
@@ -102,12 +104,10 @@ struct trial *trial_new(const struct campaign *campaign, struct worker *worker)
         for (size_t i = 0; i < COUNT_OF(trial->shared.queued); i++)
             trial->shared.queued[i] = shared_map(CASE_MEMORY_BYTES);
     }
-    const int output = campaign->config->verbose ? STDERR_FILENO : worker->engine.output;
+    const int output = campaign->config->verbose ? STDERR_FILENO : engine_output(worker->engine);
     trial->plan = (struct run_plan){
         .launch = {.streams = {open("/dev/null", O_RDONLY | O_CLOEXEC), output, output},
-                   .prepare = runner_prepare,
-                   .run = mishap_runner,
-                   .context = &trial->shared},
+                   .entry = &trial->shared.entry},
         .step_sync = &trial->shared.history->step_sync,
         .ends_at_crash = true,
         .timeout = campaign->timeout,
@@ -138,7 +138,7 @@ uint64_t trial_choose_jitter(struct trial *trial, const struct test_case *test)
         return 0;
     const uint64_t seed = (uint64_t)trial->campaign->config->seed + case_hash(test);
     const uint64_t jitter_seed = random_stream(seed, trial->jitter_runs++).state;
-    trial->worker->engine.jitter = jitter_for(jitter_seed, 0);
+    trial->jitter.jitter = jitter_for(jitter_seed, 0);
     return jitter_seed;
 }
 
@@ -151,13 +151,14 @@ static void add_faults_of_step(struct trial *trial, const struct test_case *test
         if (spec->cut)
             cuts_add(trial, spec, phase_of(position, recovery++));
         else
-            injector_add(&trial->worker->engine.injector, spec, phase_of(position, recovery));
+            injector_add(engine_injector(trial->worker->engine), spec,
+                         phase_of(position, recovery));
     }
 }
 
 int trial_stage(struct trial *trial, const struct test_case *test, struct error *err)
 {
-    struct engine *engine = &trial->worker->engine;
+    struct engine *engine = trial->worker->engine;
     int r = engine_begin(engine, err);
     if (r == 0)
         r = trial_share_case(trial, test, err);
@@ -175,8 +176,8 @@ int trial_stage(struct trial *trial, const struct test_case *test, struct error 
     for (size_t i = 0; r == 0 && i < test->step_count; i++)
         add_faults_of_step(trial, test, i);
     for (size_t i = 0; r == 0 && i < test->faults.count; i++)
-        injector_add(&engine->injector, &test->faults.items[i].spec, ANY_STEP);
-    engine->injector.random = random_stream((uint64_t)trial->campaign->config->seed, 0);
+        injector_add(engine_injector(engine), &test->faults.items[i].spec, ANY_STEP);
+    engine_injector(engine)->random = random_stream((uint64_t)trial->campaign->config->seed, 0);
     return r;
 }
 
@@ -209,7 +210,7 @@ static void note_cleanup_trouble(struct trial *trial, const struct run_result *r
 static bool cleanup_is_owed(const struct trial *trial, const struct history_head *head)
 {
     const enum run_end end = trial->verdict.run.end;
-    const bool runner_lives = trial->worker->engine.runner != 0;
+    const bool runner_lives = engine_runner(trial->worker->engine) != 0;
     if (!trial->campaign->model->hooks.cleanup || head->stage == STAGE_DONE)
         return false;
     return head->stage != STAGE_CLEANUP ||
@@ -218,7 +219,7 @@ static bool cleanup_is_owed(const struct trial *trial, const struct history_head
 
 static int run_cleanup_alone(struct trial *trial, struct error *err)
 {
-    struct engine *engine = &trial->worker->engine;
+    struct engine *engine = trial->worker->engine;
     struct history_head *head = trial->history.head;
     step_sync_close_all(&head->step_sync);
     head->in_fresh_process = true;
@@ -228,11 +229,10 @@ static int run_cleanup_alone(struct trial *trial, struct error *err)
     plan.ends_at_crash = false;
     plan.timeout = trial->campaign->timeout;
     /* What the case has used up is not the hook's doing. */
-    plan.limits.output +=
-        usage_output(&plan.launch) + child_monitor_output_size(engine->child_monitor);
-    plan.limits.disk += sandbox_space_used(engine->sandbox);
+    plan.limits.output += usage_output(&plan.launch) + child_monitor_output_size(trial->children);
+    plan.limits.disk += sandbox_space_used(engine_sandbox(engine));
     const int r = engine_run(engine, &plan, err);
-    engine->plan = &trial->plan;
+    engine_set_plan(engine, &trial->plan);
     return r;
 }
 
@@ -245,8 +245,8 @@ static int run_cleanup_without(struct trial *trial, struct step_record *record, 
         record->outcome = STEP_STARTED;
     else
         record->status = (struct span){0};
-    tracer_kill(&trial->worker->engine.tracer, trial->worker->engine.runner);
-    tracer_resume_all(&trial->worker->engine.tracer);
+    engine_kill_runner(trial->worker->engine);
+    tracer_resume_all(engine_tracer(trial->worker->engine));
     const int r = run_cleanup_alone(trial, err);
     *record = kept;
     return r;
@@ -255,21 +255,21 @@ static int run_cleanup_without(struct trial *trial, struct step_record *record, 
 /* What the runner started stays alive, for the hook to stop in its own way, unless it runs wild. */
 static int clean_up_afresh(struct trial *trial, const struct test_case *test, struct error *err)
 {
-    struct engine *engine = &trial->worker->engine;
+    struct engine *engine = trial->worker->engine;
     const struct history_head *head = trial->history.head;
     if (trial->verdict.run.end == RUN_OVER_LIMIT)
         engine_end(engine);
-    tracer_kill(&engine->tracer, engine->runner);
+    engine_kill_runner(engine);
     /* A runner that was still alive may have got there meanwhile. */
     if (head->stage == STAGE_DONE)
         return 0;
-    tracer_resume_all(&engine->tracer);
+    tracer_resume_all(engine_tracer(engine));
     const size_t position = MIN(head->position, test->step_count);
     int r = run_cleanup_alone(trial, err);
     if (r == 0 && head->stage < STAGE_CLEANUP)
         r = run_cleanup_without(trial, &trial->history.records[position], err);
     if (r == 0 && !head->aborted)
-        note_cleanup_trouble(trial, &engine->result);
+        note_cleanup_trouble(trial, engine_result(engine));
     return r;
 }
 
@@ -333,10 +333,10 @@ static void decide(struct trial *trial, const struct test_case *test,
     verdict->undecided = judgement == JUDGE_TOO_MANY_STATES;
     const bool judged_wrong = judgement != JUDGE_OK && !verdict->undecided;
 
-    if (run->death.happened && head->stage != STAGE_CLEANUP) {
+    if (verdict->death.happened && head->stage != STAGE_CLEANUP) {
         blame_stage(trial, test, VERDICT_CRASH, head->stage, head->position);
         verdict->symptom.place = 0;
-        verdict->symptom.identity = servers_death_identity(run);
+        verdict->symptom.identity = servers_death_identity(&verdict->death, run);
     } else if (format && !(judged_wrong && head->failure.stage == STAGE_CLEANUP)) {
         blame_stage(trial, test, VERDICT_POSTCONDITION, head->failure.stage,
                     head->failure.position);
@@ -376,7 +376,9 @@ static int explain_with_output(struct trial *trial, const char *reason, const js
                                struct error *err)
 {
     AUTO(text) struct text text = {0};
-    AUTO(free) char *output = servers_output(&trial->worker->engine, &trial->verdict.run);
+    AUTO(free)
+    char *output = servers_output(trial->children, &trial->verdict.death,
+                                  engine_output(trial->worker->engine));
     const size_t length = strlen(output);
     text_format(&text, "%s\n", reason);
     text_add_stack(&text, json_object_get(finding, "stack"), 6, 8);
@@ -414,12 +416,14 @@ void trial_forget_verdict(struct trial *trial)
 static int finish_run(struct trial *trial, const struct test_case *test, struct history_head *head,
                       struct error *err)
 {
-    struct engine *engine = &trial->worker->engine;
+    struct engine *engine = trial->worker->engine;
     struct verdict *verdict = &trial->verdict;
     int r = 0;
     trial_forget_verdict(trial);
-    verdict->run = engine->result;
-    engine->result = (struct run_result){0};
+    verdict->run = engine_take_result(engine);
+    verdict->death = *child_monitor_death(trial->children);
+    memcpy(verdict->without_agent, trial->worker->probes.allocations.without_agent,
+           sizeof verdict->without_agent);
     memcpy(head, trial->history.head, sizeof *head);
     if (cleanup_is_owed(trial, head))
         r = clean_up_afresh(trial, test, err);
@@ -458,7 +462,7 @@ int trial_judge_finished(struct trial *trial, const struct test_case *test, stru
 {
     const struct history_head head = {.stage = STAGE_DONE};
     trial_forget_verdict(trial);
-    trial->verdict.run.used_io_uring = trial->worker->engine.result.used_io_uring;
+    trial->verdict.run.used_io_uring = engine_result(trial->worker->engine)->used_io_uring;
     judge_start(&trial->judge, trial->campaign->model, test, &trial->history);
     judge_history(&trial->judge);
     decide(trial, test, &head);
@@ -477,7 +481,7 @@ int trial_run(struct trial *trial, const struct test_case *test, struct error *e
         r = trial_stage(trial, test, err);
         if (r == 0)
             r = trial->cutter.recorder ? cuts_run(trial, test, err)
-                                       : engine_run(&trial->worker->engine, &trial->plan, err);
+                                       : engine_run(trial->worker->engine, &trial->plan, err);
         trial->runs += r == 0;
         if (r == 0)
             r = trial_conclude(trial, test, err);

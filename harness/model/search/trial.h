@@ -9,6 +9,8 @@
 #include "harness/model/search/cuts.h"
 #include "harness/model/search/set_aside.h"
 #include "harness/pool/workers.h"
+#include "harness/probe/child/child_monitor.h"
+#include "harness/probe/jitter/jitter_probe.h"
 #include "harness/probe/leak/leaks.h"
 
 /* What the supervisor decided. The workers inherit it. */
@@ -72,6 +74,8 @@ struct verdict {
     size_t steps_needed; /* the later ones never ran */
     bool by_system;      /* the system half called mh_fail */
     struct run_result run;
+    struct death death;
+    char without_agent[64]; /* a program whose allocations were out of reach, or empty */
     char cleanup_trouble[256];
 };
 
@@ -81,7 +85,10 @@ struct trial {
     struct runner_context shared;
     struct history history;
     struct run_plan plan;
+    struct child_monitor *children;
+    struct jitter_probe jitter;
     struct leak_watch leaks;
+    struct gdb_trigger *gdb_trigger; /* NULL unless the run is for GDB */
     struct cutter cutter;
     struct judge judge;
     struct planner planner;

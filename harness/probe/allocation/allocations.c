@@ -16,81 +16,89 @@ bool allocations_cover(const char *function)
     return allocator_named(function) != ALLOCATORS;
 }
 
-void allocations_preload(const struct engine *engine)
+void allocations_preload(const struct allocations *allocations)
 {
-    if (!engine->plan->allocations)
+    if (!allocations->enabled)
         return;
     const char *others = getenv("LD_PRELOAD");
     AUTO(free)
-    char *all =
-        xformat("%s%s%s", engine->allocations->files.path, others ? ":" : "", others ? others : "");
+    char *all = xformat("%s%s%s", allocations->files.path, others ? ":" : "", others ? others : "");
     setenv("LD_PRELOAD", all, 1);
 }
 
-const char *allocations_agent_path(const struct engine *engine)
+const struct stack *allocations_stack(const struct allocations *allocations, uint32_t origin)
 {
-    return engine->allocations->files.path;
-}
-
-const struct stack *allocations_stack(const struct engine *engine, uint32_t origin)
-{
-    const struct origins *origins = &engine->allocations->origins;
+    const struct origins *origins = &allocations->origins;
     return origin < origins->all.count ? origins->all.items[origin]->key.stack : NULL;
 }
 
-static int create(struct engine *engine, struct error *err)
+static void on_begin(struct probe *probe)
 {
-    struct agent_files files;
-    const int r = agent_files_create(sandbox_harness_directory(engine->sandbox), &files, err);
-    if (r < 0)
-        return r;
-    engine->allocations = xmalloc(sizeof *engine->allocations);
-    *engine->allocations = (struct allocations){.files = files, .origins.shared = files.shared};
-    return 0;
-}
-
-int allocations_start_run(struct engine *engine, struct error *err)
-{
-    if (!engine->plan->allocations)
-        return 0;
-    const int r = engine->allocations ? 0 : create(engine, err);
-    return r < 0 ? r : allocation_rules_publish(engine, err);
-}
-
-void allocations_continue_run(struct engine *engine)
-{
-    if (!engine->plan->allocations)
-        return;
-    origins_clear_counts(&engine->allocations->origins);
-    engine->allocations->files.shared->table.recording = engine->plan->recording;
-}
-
-void allocations_finish_run(struct engine *engine)
-{
-    struct allocations *allocations = engine->allocations;
-    if (!engine->plan->allocations || !allocations)
-        return;
-    allocation_rules_collect(engine);
-    if (engine->plan->recording)
-        allocation_sites_gather(&allocations->origins, &engine->sites);
-}
-
-void allocations_reset(struct allocations *allocations)
-{
-    if (!allocations)
+    struct allocations *allocations = allocations_of(probe);
+    if (!allocations->files.shared)
         return;
     origins_make_room(&allocations->origins);
     origins_clear_counts(&allocations->origins);
 }
 
-void allocations_free(struct allocations *allocations)
+static int on_start(struct probe *probe, struct launch *launch, struct error *err)
 {
-    if (!allocations)
+    struct allocations *allocations = allocations_of(probe);
+    allocations->without_agent[0] = '\0';
+    if (!allocations->enabled)
+        return 0;
+    call_set_add(&launch->traced, AGENT_CALL);
+    const char *folder = sandbox_harness_directory(engine_sandbox(probe->engine));
+    const int r =
+        allocations->files.shared ? 0 : agent_files_create(folder, &allocations->files, err);
+    allocations->origins.shared = allocations->files.shared;
+    return r < 0 ? r : allocation_rules_publish(allocations, err);
+}
+
+static void on_continue(struct probe *probe)
+{
+    struct allocations *allocations = allocations_of(probe);
+    allocations->without_agent[0] = '\0';
+    if (!allocations->enabled)
+        return;
+    origins_clear_counts(&allocations->origins);
+    allocations->files.shared->table.recording = plan_of(allocations)->recording;
+}
+
+static int on_finish(struct probe *probe, struct error *err)
+{
+    (void)err;
+    struct allocations *allocations = allocations_of(probe);
+    if (!allocations->enabled)
+        return 0;
+    allocation_rules_collect(allocations);
+    if (plan_of(allocations)->recording)
+        allocation_sites_gather(&allocations->origins, engine_sites(probe->engine));
+    return 0;
+}
+
+void allocations_init(struct allocations *allocations, struct function_faults *function_faults)
+{
+    *allocations = (struct allocations){
+        .probe = {.rank = PROBE_SERVICE,
+                  .on_begin = on_begin,
+                  .on_start = on_start,
+                  .on_continue = on_continue,
+                  .on_finish = on_finish,
+                  .answers = allocations_answer,
+                  .on_exec = allocations_on_exec,
+                  .on_process_end = allocations_on_process_end},
+        .function_faults = function_faults,
+    };
+}
+
+void allocations_release(struct allocations *allocations)
+{
+    if (!allocations->files.shared)
         return;
     origins_release(&allocations->origins);
     agent_files_release(&allocations->files);
     free(allocations->pins.items);
-    free(allocations);
 }
 
 bool fault_is_of_an_allocator(const struct fault_spec *spec)

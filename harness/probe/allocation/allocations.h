@@ -1,23 +1,47 @@
 /*
- * Allocation faults in programs that a run executes, by way of a preloaded agent. Rules, firings
- * and sites are the ordinary ones, but the agent does the counting, and the engine has the figures
- * once a run is over. Where the agent cannot work, allocation_traps.h feeds the same counts.
+ * The probe for allocation faults, by way of an agent that is preloaded into a run's programs.
+ * Rules, firings and sites are the ordinary ones, but the agent does the counting, and the engine
+ * has the figures once a run is over. Where the agent cannot work, traps.h feeds the same counts.
  */
 #pragma once
 
-#include "inject/agent/protocol.h"
-#include "inject/base/error.h"
+#include "harness/probe/allocation/agent_files.h"
+#include "harness/run/probe.h"
+#include "inject/fault/origins.h"
 
-#include <stdbool.h>
-#include <stdint.h>
+struct function_faults;
 
-struct allocations;
-struct call;
-struct engine;
-struct fault_spec;
-struct process;
-struct stack;
-struct thread;
+/* Says whether a persistent fault may spread to a site. The caller embeds it. */
+struct site_filter {
+    bool (*allows)(struct site_filter *, const struct site *);
+};
+
+/* A rule for one occurrence at one site. There can be many, since the agent just looks them up. */
+struct pin {
+    size_t rule; /* the injector's index */
+    const struct fault_spec *spec;
+    uint32_t tally;
+    bool was_reached;
+};
+
+struct allocations {
+    struct probe probe;
+    bool enabled;               /* set it between runs; without it, the probe does nothing */
+    struct site_filter *filter; /* or NULL */
+    char without_agent[64];     /* whose allocations the last run could not reach, or empty */
+
+    struct function_faults *function_faults; /* for the breakpoints */
+    struct agent_files files;                /* made for the first run that needs them */
+    struct origins origins;
+    size_t rules[AGENT_RULES]; /* the injector's index of each of the agent's */
+    size_t rule_count;
+    ARRAY(struct pin) pins;
+    uint64_t deep_rules; /* those with in= or module=, which look at the whole stack */
+    uint64_t deep_hash;  /* of what they ask */
+};
+
+void allocations_init(struct allocations *allocations, struct function_faults *function_faults);
+void allocations_release(struct allocations *allocations);
 
 /* Or ALLOCATORS. */
 enum allocator allocator_named(const char *function);
@@ -25,32 +49,7 @@ enum allocator allocator_named(const char *function);
 bool allocations_cover(const char *function);
 bool fault_is_of_an_allocator(const struct fault_spec *spec);
 
-/* In the spawner, once the environment is set. Does nothing unless the plan has `allocations`. */
-void allocations_preload(const struct engine *engine);
-/* For a spawner that loads the agent itself. The plan has `allocations`. */
-const char *allocations_agent_path(const struct engine *engine);
+/* In the spawner, once the environment is set. */
+void allocations_preload(const struct allocations *allocations);
 /* NULL if the agent has no such origin. */
-const struct stack *allocations_stack(const struct engine *engine, uint32_t origin);
-
-/* ---- For the engine. These do nothing unless the plan has `allocations`. ---- */
-
-int allocations_start_run(struct engine *engine, struct error *err);
-/* For the next case of a runner that was resting. */
-void allocations_continue_run(struct engine *engine);
-/* Returns whether it was the agent's call, and none of the program's. */
-bool allocations_on_call(struct engine *engine, struct call *call);
-void allocations_on_exec(struct engine *engine, struct thread *thread);
-void allocations_on_end(struct engine *engine, const struct process *process, int status);
-void allocations_finish_run(struct engine *engine);
-
-/* ---- For allocation_traps.c ---- */
-
-/* False once the run has no use for them any more. */
-bool allocations_are_counted(const struct engine *engine);
-/* Does what the agent would, given the allocator's frame pointer. Returns the fault, or NULL. */
-const struct fault_spec *allocations_count(struct engine *engine, struct call *call,
-                                           enum allocator allocator, uint64_t frame);
-
-/* Between runs. Both accept NULL. */
-void allocations_reset(struct allocations *allocations);
-void allocations_free(struct allocations *allocations);
+const struct stack *allocations_stack(const struct allocations *allocations, uint32_t origin);

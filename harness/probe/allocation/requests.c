@@ -14,36 +14,36 @@ static bool starts_in_loader(const struct stack *stack)
     return stack->depth > 0 && stack->frames[0].module && module_is_loader(stack->frames[0].module);
 }
 
-static int64_t greet(struct engine *engine, const struct call *call)
+static int64_t greet(struct allocations *allocations, const struct call *call)
 {
     struct process *process = call->thread->process;
     process->awaits_agent[0] = '\0';
     if (call_arg(call, 2))
         return 0;
     /* The error turns the agent off, in case the program's allocator passes calls on to it. */
-    allocations_fall_back(engine, call->thread);
+    allocations_fall_back(allocations, call->thread);
     return -ENOTSUP;
 }
 
-static bool observer_allows(const struct engine *engine, const struct origin *origin)
+static bool filter_allows(const struct allocations *allocations, const struct origin *origin)
 {
-    struct run_observer *observer = engine->plan->observer;
+
     const struct site site = {.key.stack = origin->key.stack,
                               .id = origin->site,
                               .name = "",
                               .program = (char *)origin->key.program,
                               .in_scope = true};
-    return !observer || !observer->allows_site || observer->allows_site(observer, &site);
+    return !allocations->filter || allocations->filter->allows(allocations->filter, &site);
 }
 
-static const struct origin *find_origin(struct engine *engine, struct thread *thread,
+static const struct origin *find_origin(struct allocations *allocations, struct thread *thread,
                                         enum allocator allocator, const struct stack *whole,
                                         const struct trail *trail)
 {
-    struct origins *origins = &engine->allocations->origins;
+    struct origins *origins = &allocations->origins;
     struct address_space *space = thread->process->space;
     struct origin_key key = {stack_top(space, whole, SITE_DEPTH),
-                             allocation_rules_satisfied(engine, whole), allocator, ""};
+                             allocation_rules_satisfied(allocations, whole), allocator, ""};
     snprintf(key.program, sizeof key.program, "%s", process_program(thread->process));
     const struct origin *origin = origins_find(origins, &key);
     /* Stacks beyond the limit share one site for each allocator. */
@@ -56,16 +56,15 @@ static const struct origin *find_origin(struct engine *engine, struct thread *th
     origin = origins_add(origins, &key);
     origins->shared->table.origins[origin->index].in_scope =
         (key.stack->depth == 0 || allocation_in_scope(thread, key.stack, trail)) &&
-        observer_allows(engine, origin);
+        filter_allows(allocations, origin);
     origins->shared->table.origins[origin->index].is_ours =
-        engine->plan->step_sync && allocation_is_ours(key.stack);
-    allocation_rules_select(engine, origin);
+        plan_of(allocations)->step_sync && allocation_is_ours(key.stack);
+    allocation_rules_select(allocations, origin);
     return origin;
 }
 
-static int64_t learn(struct engine *engine, const struct call *call)
+static int64_t learn(struct allocations *allocations, const struct call *call)
 {
-    struct allocations *allocations = engine->allocations;
     struct thread *thread = call->thread;
     struct address_space *space = thread->process->space;
     if (call_arg(call, 2) >= ALLOCATORS)
@@ -77,7 +76,7 @@ static int64_t learn(struct engine *engine, const struct call *call)
     const struct stack *stack =
         stack_capture_trail(space, thread->tid, frame, AGENT_STACK_REACH,
                             allocations->deep_rules ? BACKTRACE_DEPTH : SITE_DEPTH, &trail);
-    const struct origin *origin = find_origin(engine, thread, allocator, stack, &trail);
+    const struct origin *origin = find_origin(allocations, thread, allocator, stack, &trail);
     /*
      * The loader calls calloc before it maps a library, perhaps where another one used to be. The
      * agent never learns those calls, so each brings it here for the present layout.
@@ -93,29 +92,28 @@ static int64_t learn(struct engine *engine, const struct call *call)
 }
 
 /* Returns the fault, or NULL if it comes too late. */
-static const struct fault_spec *claim(struct engine *engine, struct call *call, uint32_t index,
-                                      int step, struct agent_due due)
+static const struct fault_spec *claim(struct allocations *allocations, struct call *call,
+                                      uint32_t index, int step, struct agent_due due)
 {
-    if (engine->plan->step_sync && (step < 0 || !step_sync_claim(engine->plan->step_sync, step)))
+    if (!engine_claim_step(allocations->probe.engine, step))
         return NULL;
-    struct rule *rule = allocation_rule_at(engine, (size_t)due.rule);
-    if (!engine->injector.lifted) {
-        const struct origin *origin = engine->allocations->origins.all.items[index];
+    struct rule *rule = allocation_rule_at(allocations, (size_t)due.rule);
+    if (!injector_of(allocations)->lifted) {
+        const struct origin *origin = allocations->origins.all.items[index];
         call->function = allocator_name(origin->key.allocator);
         call->stack = origin->key.stack;
         rule->seen = due.occurrence;
-        const struct agent_shared *shared = engine->allocations->files.shared;
-        engine->injector.place = (struct call_place){
+        const struct agent_shared *shared = allocations->files.shared;
+        injector_of(allocations)->place = (struct call_place){
             origin->site, shared->counts.tallies[shared->table.origins[index].tally]};
-        injector_record(&engine->injector, rule, call, step);
+        injector_record(injector_of(allocations), rule, call, step);
     }
-    allocation_rules_refresh(engine);
-    return engine->injector.lifted ? NULL : &rule->spec;
+    allocation_rules_refresh(allocations);
+    return injector_of(allocations)->lifted ? NULL : &rule->spec;
 }
 
-static int64_t strike(struct engine *engine, struct call *call)
+static int64_t strike(struct allocations *allocations, struct call *call)
 {
-    struct allocations *allocations = engine->allocations;
     struct thread *thread = call->thread;
     const uint32_t index = (uint32_t)call_arg(call, 2);
     const int step = (int)((uint32_t)(call_arg(call, 2) >> 32) - 1);
@@ -124,7 +122,7 @@ static int64_t strike(struct engine *engine, struct call *call)
     if (index >= allocations->origins.all.count || !is_known)
         return false;
     const struct agent_due due = {(int)call_arg(call, 3), call_arg(call, 4)};
-    const struct fault_spec *fault = claim(engine, call, index, step, due);
+    const struct fault_spec *fault = claim(allocations, call, index, step, due);
     if (fault && fault->signal)
         tgkill(thread->process->pid, thread->tid, fault->signal);
     if (fault && (fault->delay_enter || fault->delay_exit))
@@ -132,9 +130,10 @@ static int64_t strike(struct engine *engine, struct call *call)
     return fault != NULL;
 }
 
-bool allocations_on_call(struct engine *engine, struct call *call)
+bool allocations_answer(struct probe *probe, struct call *call)
 {
-    if (!engine->plan->allocations)
+    struct allocations *allocations = allocations_of(probe);
+    if (!allocations->enabled)
         return false;
     /* This one has no argument to spare for UNTRACED_MARK. */
     if (call->number == SYS_mmap)
@@ -144,13 +143,13 @@ bool allocations_on_call(struct engine *engine, struct call *call)
         return false;
     switch (call_arg(call, 1)) {
     case AGENT_HELLO:
-        call_refuse(call, greet(engine, call));
+        call_refuse(call, greet(allocations, call));
         return true;
     case AGENT_LEARN:
-        call_refuse(call, learn(engine, call));
+        call_refuse(call, learn(allocations, call));
         return true;
     case AGENT_STRIKE:
-        call_refuse(call, strike(engine, call));
+        call_refuse(call, strike(allocations, call));
         return true;
     default:
         return false;
@@ -159,19 +158,17 @@ bool allocations_on_call(struct engine *engine, struct call *call)
 
 /* ---- In the agent's place ---- */
 
-bool allocations_are_counted(const struct engine *engine)
+bool allocations_are_counted(const struct allocations *allocations)
 {
-    return engine->plan->step_sync || agent_counts_in(&engine->allocations->files.shared->table, 0);
+    return plan_of(allocations)->step_sync || agent_counts_in(&allocations->files.shared->table, 0);
 }
 
-const struct fault_spec *allocations_count(struct engine *engine, struct call *call,
+const struct fault_spec *allocations_count(struct allocations *allocations, struct call *call,
                                            enum allocator allocator, uint64_t frame)
 {
-    struct allocations *allocations = engine->allocations;
     struct agent_shared *shared = allocations->files.shared;
     struct thread *thread = call->thread;
-    const int step =
-        engine->plan->step_sync ? step_sync_step(engine->plan->step_sync, thread->tid) : ANY_STEP;
+    const int step = engine_step(allocations->probe.engine, thread->tid);
     if (step == NO_STEP || !agent_counts_in(&shared->table, (uint32_t)(step + 1)))
         return NULL;
     struct trail trail;
@@ -180,8 +177,8 @@ const struct fault_spec *allocations_count(struct engine *engine, struct call *c
                             allocations->deep_rules ? BACKTRACE_DEPTH : SITE_DEPTH, &trail);
     if (allocation_is_nested(stack))
         return NULL;
-    const uint32_t index = find_origin(engine, thread, allocator, stack, &trail)->index;
+    const uint32_t index = find_origin(allocations, thread, allocator, stack, &trail)->index;
     const struct agent_due due =
         agent_count(&shared->table, &shared->counts, (uint32_t)(step + 1), index);
-    return due.rule < 0 ? NULL : claim(engine, call, index, step, due);
+    return due.rule < 0 ? NULL : claim(allocations, call, index, step, due);
 }

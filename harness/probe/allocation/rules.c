@@ -7,10 +7,10 @@
 
 #define BIT(number) (UINT64_C(1) << (number))
 
-struct rule *allocation_rule_at(const struct engine *engine, size_t index)
+struct rule *allocation_rule_at(const struct allocations *allocations, size_t index)
 {
-    const struct allocations *allocations = engine->allocations;
-    return &engine->injector.rules
+    return &injector_of(allocations)
+                ->rules
                 .items[index < AGENT_RULES ? allocations->rules[index]
                                            : allocations->pins.items[index - AGENT_RULES].rule];
 }
@@ -31,12 +31,11 @@ static void select_pins(const struct allocations *allocations, const struct orig
     }
 }
 
-void allocation_rules_select(const struct engine *engine, const struct origin *origin)
+void allocation_rules_select(const struct allocations *allocations, const struct origin *origin)
 {
-    const struct allocations *allocations = engine->allocations;
     uint64_t rules = 0;
     for (size_t i = 0; i < allocations->rule_count; i++) {
-        const struct fault_spec *spec = &allocation_rule_at(engine, i)->spec;
+        const struct fault_spec *spec = &allocation_rule_at(allocations, i)->spec;
         if ((!spec->site || spec->site == origin->site) &&
             strcmp(spec->function, allocator_name(origin->key.allocator)) == 0 &&
             (!spec->program || fnmatch(spec->program, origin->key.program, 0) == 0))
@@ -47,25 +46,26 @@ void allocation_rules_select(const struct engine *engine, const struct origin *o
     select_pins(allocations, origin);
 }
 
-uint64_t allocation_rules_satisfied(const struct engine *engine, const struct stack *stack)
+uint64_t allocation_rules_satisfied(const struct allocations *allocations,
+                                    const struct stack *stack)
 {
     uint64_t rules = 0;
-    for (size_t i = 0; i < engine->allocations->rule_count; i++) {
-        const struct fault_spec *spec = &allocation_rule_at(engine, i)->spec;
+    for (size_t i = 0; i < allocations->rule_count; i++) {
+        const struct fault_spec *spec = &allocation_rule_at(allocations, i)->spec;
         if ((!spec->in || stack_has_function(stack, spec->in)) &&
             (!spec->module || stack_has_module(stack, spec->module)))
             rules |= BIT(i);
     }
-    return rules & engine->allocations->deep_rules;
+    return rules & allocations->deep_rules;
 }
 
 /* With nothing left to do, the agent stops looking at stacks. */
-void allocation_rules_refresh(const struct engine *engine)
+void allocation_rules_refresh(const struct allocations *allocations)
 {
     uint64_t live = 0, persisting = 0;
-    struct agent_shared *shared = engine->allocations->files.shared;
-    for (size_t i = 0; i < engine->allocations->rule_count && !engine->injector.lifted; i++) {
-        const struct rule *rule = allocation_rule_at(engine, i);
+    struct agent_shared *shared = allocations->files.shared;
+    for (size_t i = 0; i < allocations->rule_count && !injector_of(allocations)->lifted; i++) {
+        const struct rule *rule = allocation_rule_at(allocations, i);
         if (rule->spec.persist && rule->fired > 0)
             persisting |= BIT(i);
         else if (shared->counts.seen_by_rule[i] < rule->spec.when.last)
@@ -75,19 +75,18 @@ void allocation_rules_refresh(const struct engine *engine)
     shared->table.live_rules = live;
 }
 
-static void publish_rule(struct engine *engine, size_t injector_index)
+static void publish_rule(struct allocations *allocations, size_t injector_index)
 {
-    struct allocations *allocations = engine->allocations;
     const size_t i = allocations->rule_count++;
     allocations->rules[i] = injector_index;
-    const struct fault_spec *spec = &allocation_rule_at(engine, i)->spec;
-    allocations->files.shared->counts.seen_by_rule[i] = allocation_rule_at(engine, i)->seen;
+    const struct fault_spec *spec = &allocation_rule_at(allocations, i)->spec;
+    allocations->files.shared->counts.seen_by_rule[i] = allocation_rule_at(allocations, i)->seen;
     allocations->files.shared->table.rules[i] = (struct agent_rule){
         .first = spec->when.first,
         .last = spec->when.last,
         .step = spec->when.step ? spec->when.step : 1,
-        .seed = spec->chance_ppm ? random_next(&engine->injector.random) : 0,
-        .only_in_step = (uint32_t)(allocation_rule_at(engine, i)->step + 1),
+        .seed = spec->chance_ppm ? random_next(&injector_of(allocations)->random) : 0,
+        .only_in_step = (uint32_t)(allocation_rule_at(allocations, i)->step + 1),
         .chance_ppm = spec->chance_ppm,
         .error = spec->error,
         .fails = spec->error || spec->has_retval,
@@ -101,11 +100,6 @@ static void publish_rule(struct engine *engine, size_t injector_index)
                   spec->module ? spec->module : "");
 }
 
-static bool is_on_allocator(const struct fault_spec *spec)
-{
-    return spec->function && allocations_cover(spec->function);
-}
-
 static bool can_be_pinned(const struct fault_spec *spec)
 {
     return spec->site && spec->when.first == spec->when.last && !spec->chance_ppm &&
@@ -113,12 +107,12 @@ static bool can_be_pinned(const struct fault_spec *spec)
 }
 
 /* Pins make the agent count every allocation, so they are for when the rules do not suffice. */
-static bool needs_pins(const struct engine *engine)
+static bool needs_pins(const struct allocations *allocations)
 {
     size_t count = 0;
-    for (size_t i = 0; i < engine->injector.rules.count; i++)
-        count += is_on_allocator(&engine->injector.rules.items[i].spec);
-    return count > AGENT_RULES && !engine->plan->step_sync;
+    for (size_t i = 0; i < injector_of(allocations)->rules.count; i++)
+        count += fault_is_of_an_allocator(&injector_of(allocations)->rules.items[i].spec);
+    return count > AGENT_RULES && !plan_of(allocations)->step_sync;
 }
 
 static int compare_pins(const void *left, const void *right)
@@ -146,15 +140,14 @@ static void publish_pins(struct allocations *allocations)
     }
 }
 
-int allocation_rules_publish(struct engine *engine, struct error *err)
+int allocation_rules_publish(struct allocations *allocations, struct error *err)
 {
-    struct allocations *allocations = engine->allocations;
-    const bool pinning = needs_pins(engine);
+    const bool pinning = needs_pins(allocations);
     allocations->rule_count = allocations->pins.count = 0;
     allocations->deep_rules = allocations->deep_hash = 0;
-    for (size_t i = 0; i < engine->injector.rules.count; i++) {
-        const struct fault_spec *spec = &engine->injector.rules.items[i].spec;
-        if (!is_on_allocator(spec))
+    for (size_t i = 0; i < injector_of(allocations)->rules.count; i++) {
+        const struct fault_spec *spec = &injector_of(allocations)->rules.items[i].spec;
+        if (!fault_is_of_an_allocator(spec))
             continue;
         if (pinning && can_be_pinned(spec) && allocations->pins.count < AGENT_PINS) {
             ARRAY_PUSH(allocations->pins, (struct pin){.rule = i, .spec = spec});
@@ -166,26 +159,26 @@ int allocation_rules_publish(struct engine *engine, struct error *err)
                 "a run can have at most %d faults on allocators, apart from a program's "
                 "that name a site= and a single when=",
                 AGENT_RULES);
-        publish_rule(engine, i);
+        publish_rule(allocations, i);
     }
     publish_pins(allocations);
     for (size_t i = 0; i < allocations->origins.all.count; i++)
-        allocation_rules_select(engine, allocations->origins.all.items[i]);
+        allocation_rules_select(allocations, allocations->origins.all.items[i]);
     allocations->files.shared->table.recording =
-        engine->plan->recording || pinning || engine->injector.counts_places;
-    allocations->files.shared->table.has_steps = engine->plan->step_sync != NULL;
+        plan_of(allocations)->recording || pinning || injector_of(allocations)->counts_places;
+    allocations->files.shared->table.has_steps = plan_of(allocations)->step_sync != NULL;
     memset(allocations->files.shared->counts.lanes, 0, AGENT_LANES * sizeof(struct agent_lane));
-    allocation_rules_refresh(engine);
+    allocation_rules_refresh(allocations);
     return 0;
 }
 
-void allocation_rules_collect(struct engine *engine)
+void allocation_rules_collect(struct allocations *allocations)
 {
-    const struct allocations *allocations = engine->allocations;
     for (size_t i = 0; i < allocations->rule_count; i++)
-        allocation_rule_at(engine, i)->seen = allocations->files.shared->counts.seen_by_rule[i];
+        allocation_rule_at(allocations, i)->seen =
+            allocations->files.shared->counts.seen_by_rule[i];
     for (size_t i = 0; i < allocations->pins.count; i++)
         if (allocations->pins.items[i].was_reached)
-            allocation_rule_at(engine, AGENT_RULES + i)->seen =
+            allocation_rule_at(allocations, AGENT_RULES + i)->seen =
                 allocations->files.shared->counts.tallies[allocations->pins.items[i].tally];
 }

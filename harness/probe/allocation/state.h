@@ -1,44 +1,54 @@
 /* What the parts of allocations.h share. */
 #pragma once
 
-#include "harness/probe/allocation/agent_files.h"
-#include "harness/run/engine.h"
-#include "inject/fault/origins.h"
+#include "harness/probe/allocation/allocations.h"
 
-/* A rule for one occurrence at one site. There can be many, since the agent just looks them up. */
-struct pin {
-    size_t rule; /* the injector's index */
-    const struct fault_spec *spec;
-    uint32_t tally;
-    bool was_reached;
-};
+static inline struct allocations *allocations_of(struct probe *probe)
+{
+    return CONTAINER_OF(probe, struct allocations, probe);
+}
 
-struct allocations {
-    struct agent_files files;
-    struct origins origins;
-    size_t rules[AGENT_RULES]; /* the injector's index of each of the agent's */
-    size_t rule_count;
-    ARRAY(struct pin) pins;
-    uint64_t deep_rules; /* those with in= or module=, which look at the whole stack */
-    uint64_t deep_hash;  /* of what they ask */
-};
+static inline struct injector *injector_of(const struct allocations *allocations)
+{
+    return engine_injector(allocations->probe.engine);
+}
 
-/* allocation_rules.c */
+static inline const struct run_plan *plan_of(const struct allocations *allocations)
+{
+    return engine_plan(allocations->probe.engine);
+}
+
+/* rules.c */
 
 /* Gives the agent the injector's faults on allocators, for a run that is about to start. */
-int allocation_rules_publish(struct engine *engine, struct error *err);
+int allocation_rules_publish(struct allocations *allocations, struct error *err);
 /* Tells the injector how many calls each of them matched. */
-void allocation_rules_collect(struct engine *engine);
+void allocation_rules_collect(struct allocations *allocations);
 /* Tells the agent which of them apply to calls from there. */
-void allocation_rules_select(const struct engine *engine, const struct origin *origin);
+void allocation_rules_select(const struct allocations *allocations, const struct origin *origin);
 /* Tells the agent which of them can still fire. */
-void allocation_rules_refresh(const struct engine *engine);
+void allocation_rules_refresh(const struct allocations *allocations);
 /* A bit for each deep rule that this stack meets. */
-uint64_t allocation_rules_satisfied(const struct engine *engine, const struct stack *stack);
+uint64_t allocation_rules_satisfied(const struct allocations *allocations,
+                                    const struct stack *stack);
 /* By the agent's index. */
-struct rule *allocation_rule_at(const struct engine *engine, size_t index);
+struct rule *allocation_rule_at(const struct allocations *allocations, size_t index);
 
-/* allocation_fallback.c */
+/* requests.c */
+
+/* The probe's `answers`. */
+bool allocations_answer(struct probe *probe, struct call *call);
+/* False once the run has no use for them any more. */
+bool allocations_are_counted(const struct allocations *allocations);
+/* Does what the agent would, given the allocator's frame pointer. Returns the fault, or NULL. */
+const struct fault_spec *allocations_count(struct allocations *allocations, struct call *call,
+                                           enum allocator allocator, uint64_t frame);
+
+/* fallback.c */
+
+void allocations_on_exec(struct probe *probe, struct thread *thread);
+void allocations_on_process_end(struct probe *probe, const struct process *process, int status,
+                                bool crashed);
 
 /* For a process in which the agent cannot work. */
-void allocations_fall_back(struct engine *engine, struct thread *thread);
+void allocations_fall_back(struct allocations *allocations, struct thread *thread);

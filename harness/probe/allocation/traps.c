@@ -1,6 +1,7 @@
 #include "harness/probe/allocation/traps.h"
 
-#include "harness/run/engine.h"
+#include "harness/probe/allocation/state.h"
+#include "harness/probe/function/function_faults.h"
 #include "inject/arch/instruction.h"
 #include "inject/base/file.h"
 #include "inject/function/lookup.h"
@@ -44,11 +45,11 @@ enum allocation_route allocation_route(const struct thread *thread, const char *
                : ROUTE_NONE;
 }
 
-bool allocation_traps_request(struct engine *engine, struct thread *thread)
+bool allocation_traps_request(struct allocations *allocations, struct thread *thread)
 {
-    if (function_faults_prepare(engine, NULL) < 0)
+    if (function_faults_prepare(allocations->function_faults, NULL) < 0)
         return false;
-    struct functions *functions = engine->function_faults.functions;
+    struct functions *functions = allocations->function_faults->functions;
     for (enum allocator allocator = 0; allocator < ALLOCATORS; allocator++)
         functions_want(functions, allocator_name(allocator))->on_request = true;
     thread->process->traps_on_request = true;
@@ -56,21 +57,21 @@ bool allocation_traps_request(struct engine *engine, struct thread *thread)
     return true;
 }
 
-static bool is_named_by_a_fault(const struct engine *engine, const char *name)
+static bool is_named_by_a_fault(const struct allocations *allocations, const char *name)
 {
-    for (size_t i = 0; i < engine->injector.rules.count; i++)
-        if (strcmp(engine->injector.rules.items[i].spec.function ?: "", name) == 0)
+    for (size_t i = 0; i < injector_of(allocations)->rules.count; i++)
+        if (strcmp(injector_of(allocations)->rules.items[i].spec.function ?: "", name) == 0)
             return true;
-    return function_faults_were_asked(engine, name);
+    return function_faults_were_asked(allocations->function_faults, name);
 }
 
 /* Two allocators may be one function. Returns `hit->count` where it is none. */
-static size_t choose_name(const struct engine *engine, const struct function_hit *hit)
+static size_t choose_name(const struct allocations *allocations, const struct function_hit *hit)
 {
     size_t chosen = hit->count;
     for (size_t i = 0; i < hit->count; i++)
         if (hit->called[i]->on_request &&
-            (chosen == hit->count || is_named_by_a_fault(engine, hit->called[i]->name)))
+            (chosen == hit->count || is_named_by_a_fault(allocations, hit->called[i]->name)))
             chosen = i;
     return chosen;
 }
@@ -91,7 +92,7 @@ static bool is_tail_call(struct thread *thread)
 }
 
 /* A block that already has the room needs none, and programs rely on that. */
-static bool needs_memory(struct engine *engine, const struct function_hit *hit,
+static bool needs_memory(struct allocations *allocations, const struct function_hit *hit,
                          enum allocator allocator)
 {
     const struct registers *registers = &hit->thread->registers;
@@ -101,27 +102,27 @@ static bool needs_memory(struct engine *engine, const struct function_hit *hit,
     const uint64_t count = allocator == ALLOCATOR_REALLOC ? 1 : function_argument(registers, 2);
     uint64_t size = 0, room = 0;
     return !__builtin_mul_overflow(function_argument(registers, 1), count, &size) &&
-           functions_call_sibling(engine->function_faults.functions, hit, "malloc_usable_size",
-                                  block, &room) &&
+           functions_call_sibling(allocations->function_faults->functions, hit,
+                                  "malloc_usable_size", block, &room) &&
            size > room;
 }
 
-const struct fault_spec *allocation_traps_on_hit(struct engine *engine,
+const struct fault_spec *allocation_traps_on_hit(struct allocations *allocations,
                                                  const struct function_hit *hit)
 {
-    const size_t index = choose_name(engine, hit);
+    const size_t index = choose_name(allocations, hit);
     if (index == hit->count)
         return NULL;
-    if (!allocations_are_counted(engine)) {
+    if (!allocations_are_counted(allocations)) {
         hit->called[index]->wanted = false;
         return NULL;
     }
     struct thread *thread = hit->thread;
     const enum allocator allocator = allocator_named(hit->called[index]->name);
-    if (is_tail_call(thread) || !needs_memory(engine, hit, allocator))
+    if (is_tail_call(thread) || !needs_memory(allocations, hit, allocator))
         return NULL;
     struct call call;
-    function_call_init(&call, hit, index, &engine->naming);
+    function_call_init(&call, hit, index, engine_naming(allocations->probe.engine));
     const uint64_t frame = function_make_frame(thread->tid, &thread->registers);
-    return frame ? allocations_count(engine, &call, allocator, frame) : NULL;
+    return frame ? allocations_count(allocations, &call, allocator, frame) : NULL;
 }

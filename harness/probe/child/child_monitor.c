@@ -1,73 +1,72 @@
 #include "harness/probe/child/child_monitor.h"
 
 #include "harness/base/shared_memory.h"
-#include "harness/run/engine.h"
+#include "harness/probe/child/inspection_probe.h"
 #include "inject/base/file.h"
 
 #include <fcntl.h>
 #include <stdio.h>
 #include <sys/wait.h>
 
-struct ward {
-    const struct stack *last_words;
+struct child {
+    const struct stack *exit_stack;
     bool dying;    /* and it began before the runner's end could have caused it */
     bool draining; /* it was killed, and its descendants have yet to follow */
 };
 
 struct child_monitor {
+    struct probe probe;
+    struct inspection_probe inspection;
+    struct death death;
     struct registry *registry;
-    char *folder;
+    const char *folder;
     bool private_network, echo;
-    struct ward slots[REGISTRY_PROCESSES];
+    struct child slots[REGISTRY_PROCESSES];
     off_t echoed[REGISTRY_PROCESSES];
 };
 
-static void empty(struct child_monitor *child_monitor)
+static struct child_monitor *monitor_of(struct probe *probe)
 {
-    struct registry *registry = child_monitor->registry;
+    return CONTAINER_OF(probe, struct child_monitor, probe);
+}
+
+static void empty(struct child_monitor *monitor)
+{
+    struct registry *registry = monitor->registry;
     for (size_t i = 0; i < registry_count(registry); i++) {
         memset(&registry->processes[i], 0, offsetof(struct mh_process, recipe));
-        child_monitor->slots[i] = (struct ward){0};
-        child_monitor->echoed[i] = 0;
+        monitor->slots[i] = (struct child){0};
+        monitor->echoed[i] = 0;
     }
     memset(registry, 0, offsetof(struct registry, ports));
     registry->inspection.asker = 0;
-    registry->keeps_all_output = child_monitor->echo;
-    registry->private_network = child_monitor->private_network;
-    strncpy(registry->folder, child_monitor->folder, sizeof registry->folder - 1);
+    registry->keeps_all_output = monitor->echo;
+    registry->private_network = monitor->private_network;
+    strncpy(registry->folder, monitor->folder, sizeof registry->folder - 1);
 }
 
-struct child_monitor *child_monitor_new(const char *folder, bool private_network, bool echo)
+struct registry *child_monitor_registry(const struct child_monitor *monitor)
 {
-    struct child_monitor *child_monitor = xmalloc(sizeof *child_monitor);
-    *child_monitor = (struct child_monitor){shared_map(sizeof *child_monitor->registry),
-                                            xstrdup(folder), private_network, .echo = echo};
-    empty(child_monitor);
-    return child_monitor;
+    return monitor->registry;
 }
 
-struct registry *child_monitor_registry(const struct child_monitor *child_monitor)
+static int open_output(const struct child_monitor *monitor, size_t slot, int flags)
 {
-    return child_monitor->registry;
-}
-
-static int open_output(const struct child_monitor *child_monitor, size_t slot, int flags)
-{
-    AUTO(free) char *path = xformat(REGISTRY_OUTPUT_FORMAT, child_monitor->folder, slot);
+    AUTO(free) char *path = xformat(REGISTRY_OUTPUT_FORMAT, monitor->folder, slot);
     return open(path, flags | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
 }
 
-char *child_monitor_output_tail(const struct child_monitor *child_monitor, size_t slot)
+char *child_monitor_output_tail(const struct child_monitor *monitor, size_t slot)
 {
-    AUTO(fd) const int fd = open_output(child_monitor, slot, O_RDONLY);
+    AUTO(fd) const int fd = open_output(monitor, slot, O_RDONLY);
     return output_tail(fd);
 }
 
-uint64_t child_monitor_output_size(const struct child_monitor *child_monitor)
+uint64_t child_monitor_output_size(const struct child_monitor *monitor)
 {
     uint64_t size = 0;
-    for (size_t i = 0; child_monitor && i < registry_count(child_monitor->registry); i++) {
-        AUTO(fd) const int fd = open_output(child_monitor, i, O_RDONLY);
+    for (size_t i = 0; i < registry_count(monitor->registry); i++) {
+        AUTO(fd) const int fd = open_output(monitor, i, O_RDONLY);
         struct stat status = {0};
         fstat(fd, &status);
         size += (uint64_t)status.st_size;
@@ -75,65 +74,63 @@ uint64_t child_monitor_output_size(const struct child_monitor *child_monitor)
     return size;
 }
 
-static void echo_output(struct child_monitor *child_monitor)
+static void echo_output(struct child_monitor *monitor)
 {
-    for (size_t i = 0; child_monitor->echo && i < registry_count(child_monitor->registry); i++) {
-        AUTO(fd) const int fd = open_output(child_monitor, i, O_RDONLY);
+    for (size_t i = 0; monitor->echo && i < registry_count(monitor->registry); i++) {
+        AUTO(fd) const int fd = open_output(monitor, i, O_RDONLY);
         char block[4096];
-        for (ssize_t length = 0;
-             (length = pread(fd, block, sizeof block, child_monitor->echoed[i])) > 0;
-             child_monitor->echoed[i] += length)
+        for (ssize_t length = 0; (length = pread(fd, block, sizeof block, monitor->echoed[i])) > 0;
+             monitor->echoed[i] += length)
             fd_write_all(STDERR_FILENO, block, (size_t)length);
     }
 }
 
-void child_monitor_forget(struct child_monitor *child_monitor)
+/* The processes are gone, and their output has been looked at. */
+static void on_begin(struct probe *probe)
 {
-    if (!child_monitor)
-        return;
-    for (size_t i = 0; i < registry_count(child_monitor->registry); i++) {
-        const int fd = open_output(child_monitor, i, O_WRONLY | O_TRUNC);
+    struct child_monitor *monitor = monitor_of(probe);
+    for (size_t i = 0; i < registry_count(monitor->registry); i++) {
+        const int fd = open_output(monitor, i, O_WRONLY | O_TRUNC);
         auto_fd(&fd);
     }
-    empty(child_monitor);
+    empty(monitor);
 }
 
-static void record_end(struct child_monitor *child_monitor, size_t slot, enum process_life life)
+static void record_end(struct child_monitor *monitor, size_t slot, enum process_life life)
 {
-    child_monitor->slots[slot] = (struct ward){0};
-    word_publish(&child_monitor->registry->processes[slot].life, life);
+    monitor->slots[slot] = (struct child){0};
+    word_publish(&monitor->registry->processes[slot].life, life);
 }
 
-static bool is_running(const struct child_monitor *child_monitor, size_t slot)
+static bool is_running(const struct child_monitor *monitor, size_t slot)
 {
-    return atomic_load(&child_monitor->registry->processes[slot].life) == LIFE_RUNNING;
+    return atomic_load(&monitor->registry->processes[slot].life) == LIFE_RUNNING;
 }
 
-static void record_unseen_end(struct child_monitor *child_monitor, size_t slot)
+static void record_unseen_end(struct child_monitor *monitor, size_t slot)
 {
-    child_monitor->registry->processes[slot].status = SIGKILL;
-    record_end(child_monitor, slot, LIFE_ENDED);
+    monitor->registry->processes[slot].status = SIGKILL;
+    record_end(monitor, slot, LIFE_ENDED);
 }
 
-void child_monitor_on_all_killed(struct child_monitor *child_monitor)
+static void on_all_killed(struct probe *probe)
 {
-    if (!child_monitor)
-        return;
-    for (size_t i = 0; i < registry_count(child_monitor->registry); i++)
-        if (is_running(child_monitor, i))
-            record_unseen_end(child_monitor, i);
-    echo_output(child_monitor);
+    struct child_monitor *monitor = monitor_of(probe);
+    for (size_t i = 0; i < registry_count(monitor->registry); i++)
+        if (is_running(monitor, i))
+            record_unseen_end(monitor, i);
+    echo_output(monitor);
 }
 
-void child_monitor_restart(struct child_monitor *child_monitor)
+void child_monitor_restart(struct child_monitor *monitor)
 {
-    struct registry *registry = child_monitor->registry;
+    struct registry *registry = monitor->registry;
     for (size_t i = 0; i < registry_count(registry); i++) {
         struct mh_process *process = &registry->processes[i];
         process->paused = process->awaited = false;
         if (process->life == LIFE_UNBORN)
             process->status = SIGKILL;
-        record_end(child_monitor, i, LIFE_ENDED);
+        record_end(monitor, i, LIFE_ENDED);
     }
     for (size_t i = 0; i < REGISTRY_EXEMPT; i++)
         registry->exempt[i] = 0;
@@ -142,60 +139,57 @@ void child_monitor_restart(struct child_monitor *child_monitor)
     registry->closing = false;
 }
 
-void child_monitor_catch_up(struct engine *engine)
+void child_monitor_catch_up(struct child_monitor *monitor)
 {
-    struct child_monitor *child_monitor = engine->child_monitor;
-    for (size_t i = 0; child_monitor && i < registry_count(child_monitor->registry); i++)
-        if (is_running(child_monitor, i) &&
-            !tracer_process(&engine->tracer, child_monitor->registry->processes[i].pid))
-            record_unseen_end(child_monitor, i);
+    for (size_t i = 0; i < registry_count(monitor->registry); i++)
+        if (is_running(monitor, i) && !tracer_process(engine_tracer(monitor->probe.engine),
+                                                      monitor->registry->processes[i].pid))
+            record_unseen_end(monitor, i);
 }
 
 /* Or -1. */
-static ssize_t slot_of(const struct child_monitor *child_monitor, pid_t pid)
+static ssize_t slot_of(const struct child_monitor *monitor, pid_t pid)
 {
-    for (size_t i = 0; child_monitor && i < registry_count(child_monitor->registry); i++)
-        if (is_running(child_monitor, i) && child_monitor->registry->processes[i].pid == pid)
+    for (size_t i = 0; i < registry_count(monitor->registry); i++)
+        if (is_running(monitor, i) && monitor->registry->processes[i].pid == pid)
             return (ssize_t)i;
     return -1;
 }
 
-void child_monitor_on_exec(struct child_monitor *child_monitor, struct process *process)
+static void on_exec(struct probe *probe, struct thread *thread)
 {
-    const ssize_t slot = slot_of(child_monitor, process->pid);
+    struct child_monitor *monitor = monitor_of(probe);
+    struct process *process = thread->process;
+    const ssize_t slot = slot_of(monitor, process->pid);
     if (slot < 0)
         return;
     process->family.number = (size_t)slot + 1;
     snprintf(process->family.name, sizeof process->family.name, "%.63s",
-             child_monitor->registry->processes[slot].name);
+             monitor->registry->processes[slot].name);
 }
 
 /*
  * A server's end can kill its client, and a client's end can make its server leave. The runner is
  * stopped here with its descriptors open, so a process that is already on its way out came first.
  */
-static void note_who_is_dying(struct child_monitor *child_monitor)
+static void note_who_is_dying(struct child_monitor *monitor)
 {
-    for (size_t i = 0;
-         i < registry_count(child_monitor->registry) && !child_monitor->registry->closing; i++)
-        child_monitor->slots[i].dying |=
-            is_running(child_monitor, i) &&
-            procfs_is_exiting(child_monitor->registry->processes[i].pid);
+    for (size_t i = 0; i < registry_count(monitor->registry) && !monitor->registry->closing; i++)
+        monitor->slots[i].dying |=
+            is_running(monitor, i) && procfs_is_exiting(monitor->registry->processes[i].pid);
 }
 
-void child_monitor_on_last_words(struct engine *engine, const struct thread *thread, int signal)
+static void on_exiting(struct probe *probe, const struct thread *thread, int signal)
 {
-    struct child_monitor *child_monitor = engine->child_monitor;
-    if (!child_monitor)
-        return;
-    if (thread->process->pid == engine->runner)
-        note_who_is_dying(child_monitor);
-    const ssize_t slot = slot_of(child_monitor, thread->process->pid);
-    if (slot < 0 || child_monitor->registry->processes[slot].permissions & MAY_END ||
+    struct child_monitor *monitor = monitor_of(probe);
+    if (thread->process->pid == engine_runner(probe->engine))
+        note_who_is_dying(monitor);
+    const ssize_t slot = slot_of(monitor, thread->process->pid);
+    if (slot < 0 || monitor->registry->processes[slot].permissions & MAY_END ||
         (signal && !procfs_signal_is_default(thread->tid, signal)))
         return;
     process_program(thread->process);
-    child_monitor->slots[slot].last_words = thread_stack(thread, BACKTRACE_DEPTH);
+    monitor->slots[slot].exit_stack = thread_stack(thread, BACKTRACE_DEPTH);
 }
 
 static bool was_killed_on_request(const struct mh_process *entry, int status)
@@ -203,15 +197,14 @@ static bool was_killed_on_request(const struct mh_process *entry, int status)
     return entry->permissions & MAY_BE_KILLED && WIFSIGNALED(status) && WTERMSIG(status) == SIGKILL;
 }
 
-static bool is_unasked(const struct engine *engine, size_t slot, int status)
+static bool is_unasked(const struct child_monitor *monitor, size_t slot, int status)
 {
-    const struct child_monitor *child_monitor = engine->child_monitor;
-    const struct mh_process *entry = &child_monitor->registry->processes[slot];
+    const pid_t runner = engine_runner(monitor->probe.engine);
+    const struct mh_process *entry = &monitor->registry->processes[slot];
     if (entry->permissions & MAY_END || was_killed_on_request(entry, status))
         return false;
-    return child_monitor->slots[slot].dying ||
-           (!child_monitor->registry->closing && engine->runner &&
-            !procfs_is_exiting(engine->runner));
+    return monitor->slots[slot].dying ||
+           (!monitor->registry->closing && runner && !procfs_is_exiting(runner));
 }
 
 /* Returns whether there were any. */
@@ -227,56 +220,130 @@ static bool kill_descendants(const struct tracer *tracer, size_t slot)
     return any;
 }
 
-static void record_death(struct run_result *result, const struct process *process, size_t slot,
-                         int status, const struct stack *last_words, bool crashed)
+static void record_death(struct child_monitor *monitor, const struct process *process, size_t slot,
+                         int status, bool crashed)
 {
-    result->end = RUN_CRASHED;
-    if (result->death.happened)
+    engine_stop(monitor->probe.engine, RUN_CRASHED);
+    if (monitor->death.happened)
         return;
-    result->death = (struct death){true, crashed, slot, status, .stack = last_words};
-    memcpy(result->death.program, process->program, sizeof result->death.program);
+    monitor->death =
+        (struct death){true, crashed, slot, status, .stack = monitor->slots[slot].exit_stack};
+    memcpy(monitor->death.program, process->program, sizeof monitor->death.program);
     /* An earlier crash is the client's, which this one caused. */
+    struct crash_list *crashes = engine_crashes(monitor->probe.engine);
     if (crashed)
-        result->crashes.items[0] = result->crashes.items[result->crashes.count - 1];
+        crashes->items[0] = crashes->items[crashes->count - 1];
     else
-        result->crashes.count = 0;
+        crashes->count = 0;
 }
 
-void child_monitor_on_end(struct engine *engine, const struct process *process, int status,
-                          bool crashed)
+static void on_process_end(struct probe *probe, const struct process *process, int status,
+                           bool crashed)
 {
-    struct child_monitor *child_monitor = engine->child_monitor;
-    const ssize_t own = slot_of(child_monitor, process->pid);
-    if (own < 0 && !(child_monitor && process->family.number))
+    struct child_monitor *monitor = monitor_of(probe);
+    struct engine *engine = probe->engine;
+    const ssize_t own = slot_of(monitor, process->pid);
+    if (own < 0 && !process->family.number)
         return;
     const size_t slot = own < 0 ? process->family.number - 1 : (size_t)own;
-    struct mh_process *entry = &child_monitor->registry->processes[slot];
-    struct ward *ward = &child_monitor->slots[slot];
-    const bool lost =
-        engine->plan->ends_at_crash && (crashed || (own >= 0 && is_unasked(engine, slot, status)));
+    struct mh_process *entry = &monitor->registry->processes[slot];
+    struct child *child = &monitor->slots[slot];
+    const bool lost = engine_plan(engine)->ends_at_crash &&
+                      (crashed || (own >= 0 && is_unasked(monitor, slot, status)));
     if (lost)
-        record_death(&engine->result, process, slot, status, ward->last_words, crashed);
+        record_death(monitor, process, slot, status, crashed);
     if (own >= 0) {
         entry->status = status;
-        ward->draining = was_killed_on_request(entry, status);
+        child->draining = was_killed_on_request(entry, status);
     }
-    if (ward->draining ? !kill_descendants(&engine->tracer, slot) : own >= 0)
-        record_end(child_monitor, slot, lost ? LIFE_LOST : LIFE_ENDED);
+    if (child->draining ? !kill_descendants(engine_tracer(engine), slot) : own >= 0)
+        record_end(monitor, slot, lost ? LIFE_LOST : LIFE_ENDED);
 }
 
-bool child_monitor_are_dying(const struct child_monitor *child_monitor)
+/* A process that began to die before the runner did is the cause, so its end is waited for. */
+static bool awaits_an_end(struct probe *probe)
 {
-    for (size_t i = 0; child_monitor && i < registry_count(child_monitor->registry); i++)
-        if (child_monitor->slots[i].dying)
+    const struct child_monitor *monitor = monitor_of(probe);
+    for (size_t i = 0; !monitor->death.happened && i < registry_count(monitor->registry); i++)
+        if (monitor->slots[i].dying)
             return true;
     return false;
 }
 
-bool child_monitor_exempt(const struct child_monitor *child_monitor, pid_t thread)
+static bool is_exempt(struct probe *probe, struct call *call)
 {
-    for (size_t i = 0;
-         child_monitor && child_monitor->registry->exempt_count && i < REGISTRY_EXEMPT; i++)
-        if (child_monitor->registry->exempt[i] == thread)
+    const struct registry *registry = monitor_of(probe)->registry;
+    for (size_t i = 0; registry->exempt_count && i < REGISTRY_EXEMPT; i++)
+        if (registry->exempt[i] == call->thread->tid)
             return true;
     return false;
+}
+
+static void on_continue(struct probe *probe)
+{
+    monitor_of(probe)->death = (struct death){0};
+    child_monitor_catch_up(monitor_of(probe));
+}
+
+static int on_start(struct probe *probe, struct launch *launch, struct error *err)
+{
+    (void)launch, (void)err;
+    on_continue(probe);
+    return 0;
+}
+
+/* The death may have come while it was waited for, after the runner's own end. */
+static int on_finish(struct probe *probe, struct error *err)
+{
+    (void)err;
+    if (monitor_of(probe)->death.happened)
+        engine_stop(probe->engine, RUN_CRASHED);
+    return 0;
+}
+
+static uint64_t output_size(struct probe *probe)
+{
+    return child_monitor_output_size(monitor_of(probe));
+}
+
+struct child_monitor *child_monitor_new(struct engine *engine, bool private_network, bool echo)
+{
+    struct child_monitor *monitor = xmalloc(sizeof *monitor);
+    *monitor = (struct child_monitor){
+        .probe = {.rank = PROBE_SERVICE,
+                  .on_begin = on_begin,
+                  .on_start = on_start,
+                  .on_continue = on_continue,
+                  .on_finish = on_finish,
+                  .on_all_killed = on_all_killed,
+                  .spares = is_exempt,
+                  .on_exec = on_exec,
+                  .on_exiting = on_exiting,
+                  .on_process_end = on_process_end,
+                  .awaits_an_end = awaits_an_end,
+                  .output_size = output_size},
+        .registry = shared_map(sizeof *monitor->registry),
+        .folder = sandbox_harness_directory(engine_sandbox(engine)),
+        .private_network = private_network,
+        .echo = echo,
+    };
+    call_set_add(&monitor->probe.calls, SYS_exit_group);
+    empty(monitor);
+    inspection_probe_init(&monitor->inspection, &monitor->registry->inspection);
+    engine_add_probe(engine, &monitor->probe);
+    engine_add_probe(engine, &monitor->inspection.probe);
+    return monitor;
+}
+
+const struct death *child_monitor_death(const struct child_monitor *monitor)
+{
+    return &monitor->death;
+}
+
+ssize_t child_monitor_awaited(const struct child_monitor *monitor)
+{
+    for (size_t i = 0; i < registry_count(monitor->registry); i++)
+        if (monitor->registry->processes[i].awaited)
+            return (ssize_t)i;
+    return -1;
 }

@@ -1,8 +1,8 @@
-/* The worker's side of the registry: it watches over spawned processes, and judges their ends. */
+/* The probe that watches over the spawned processes of the registry, and judges their ends. */
 #pragma once
 
 #include "harness/probe/child/registry.h"
-#include "inject/trace/tracer.h"
+#include "harness/run/probe.h"
 
 /* The end of a spawned process that nobody asked for, or a crash of it or of a descendant. */
 struct death {
@@ -15,30 +15,20 @@ struct death {
 };
 
 struct child_monitor;
-struct engine;
 
-/* With `echo`, what the processes print is passed on to standard error. */
-struct child_monitor *child_monitor_new(const char *folder, bool private_network, bool echo);
-struct registry *child_monitor_registry(const struct child_monitor *child_monitor);
+/* Adds it to the engine. With `echo`, what the processes print is passed on to standard error. */
+struct child_monitor *child_monitor_new(struct engine *engine, bool private_network, bool echo);
+struct registry *child_monitor_registry(const struct child_monitor *monitor);
 
-/* These do nothing where `wards`, or the engine's, is NULL. */
-
-/* Empties the registry, once its processes are gone and their output has been looked at. */
-void child_monitor_forget(struct child_monitor *child_monitor);
-void child_monitor_on_all_killed(struct child_monitor *child_monitor);
-/* After that: undoes what the killed runner was in the middle of. Names and ports stay. */
-void child_monitor_restart(struct child_monitor *child_monitor);
+/* In the last run. */
+const struct death *child_monitor_death(const struct child_monitor *monitor);
+/* After engine_end: undoes what the killed runner was in the middle of. Names and ports stay. */
+void child_monitor_restart(struct child_monitor *monitor);
 /* Records the ends that the tracer took without an event. */
-void child_monitor_catch_up(struct engine *engine);
-void child_monitor_on_exec(struct child_monitor *child_monitor, struct process *process);
-/* At exit_group, with no signal, or at a signal that can end a process. */
-void child_monitor_on_last_words(struct engine *engine, const struct thread *thread, int signal);
-void child_monitor_on_end(struct engine *engine, const struct process *process, int status,
-                          bool crashed);
-/* Whether one began to die before the runner did, and its end is yet to be seen. */
-bool child_monitor_are_dying(const struct child_monitor *child_monitor);
-bool child_monitor_exempt(const struct child_monitor *child_monitor, pid_t thread);
-uint64_t child_monitor_output_size(const struct child_monitor *child_monitor);
+void child_monitor_catch_up(struct child_monitor *monitor);
+/* The slot of the process that the runner waits for to be ready, or -1. */
+ssize_t child_monitor_awaited(const struct child_monitor *monitor);
+uint64_t child_monitor_output_size(const struct child_monitor *monitor);
 
 /* The last lines that the process in a slot printed. */
-char *child_monitor_output_tail(const struct child_monitor *child_monitor, size_t slot);
+char *child_monitor_output_tail(const struct child_monitor *monitor, size_t slot);

@@ -36,9 +36,3 @@ struct inspection {
         mh_value value;
     } items[MH_MAX_VARIABLES];
 };
-
-struct engine;
-struct call;
-
-/* Returns whether the call was such a request. */
-bool inspection_on_call(struct engine *engine, const struct call *call);

@@ -9,37 +9,57 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <string.h>
+#include <sys/syscall.h>
 
 #define FOLDER "/gcov"
 #define SUFFIX ".gcda"
 
 enum { LARGEST_FILE = 256 << 20 };
 
-void counts_redirect(const struct sandbox *sandbox)
+static void redirect(struct probe *probe)
 {
+    const struct sandbox *sandbox = engine_sandbox(probe->engine);
     AUTO(free) char *folder = xformat("%s" FOLDER, sandbox_harness_directory(sandbox));
     setenv("GCOV_PREFIX", folder, true);
     unsetenv("GCOV_PREFIX_STRIP");
 }
 
-bool counts_hold_path(const struct sandbox *sandbox, const char *path)
+/* Writing them begins with an open. Where opens stop, no other call needs a look until then. */
+static bool is_on_counts(struct probe *probe, struct call *call)
 {
-    const char *harness = sandbox_harness_directory(sandbox);
-    return starts_with(path, harness) && path_is_within(path + strlen(harness), FOLDER);
+    struct coverage *coverage = CONTAINER_OF(probe, struct coverage, probe);
+    if (!call->row)
+        return false;
+    const bool may_begin = call->row->traits & CALL_OPENS && call_open_flags(call) & O_RDWR;
+    if (!may_begin && !coverage->was_written &&
+        call_set_has(&engine_plan(probe->engine)->launch.traced, SYS_openat))
+        return false;
+    const char *harness = sandbox_harness_directory(engine_sandbox(probe->engine));
+    const char *path = call_object(call)->path;
+    const bool is = starts_with(path, harness) && path_is_within(path + strlen(harness), FOLDER);
+    coverage->was_written |= is;
+    return is;
 }
 
-static void take_file(int top, const char *path, json_t *files)
+void coverage_init(struct coverage *coverage)
+{
+    *coverage = (struct coverage){
+        .probe = {.rank = PROBE_SERVICE, .in_spawner = redirect, .spares = is_on_counts}};
+}
+
+static void take_file(int top, const char *path, count_files *files)
 {
     AUTO(fd) const int fd = tree_open(top, path, 0);
     AUTO(text) struct text file = {0};
     /* A run that was killed while it wrote has left half a file. */
-    if (fd >= 0 && fd_read_all(fd, LARGEST_FILE, &file) >= 0 && gcda_is_valid(&file))
-        json_array_append_new(files, json_pack("{s:o,s:o}", "path", json_exact_string(path),
-                                               "bytes", json_hex(file.bytes, file.length)));
+    if (fd >= 0 && fd_read_all(fd, LARGEST_FILE, &file) >= 0 && gcda_is_valid(&file)) {
+        ARRAY_PUSH(*files, (struct count_file){xstrdup(path), file});
+        file = (struct text){0};
+    }
     unlinkat(top, path, 0);
 }
 
-static void take_folder(int top, const char *folder, json_t *files)
+static void take_folder(int top, const char *folder, count_files *files)
 {
     AUTO(names) name_list names = {0};
     tree_list(top, folder, &names);
@@ -55,21 +75,26 @@ static void take_folder(int top, const char *folder, json_t *files)
     }
 }
 
-json_t *counts_take(const struct sandbox *sandbox)
+count_files counts_take(const struct sandbox *sandbox)
 {
     AUTO(free) char *folder = xformat("%s" FOLDER, sandbox_harness_directory(sandbox));
     AUTO(fd) const int top = open(folder, O_RDONLY | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
-    if (top < 0)
-        return NULL;
-    json_t *files = json_array();
-    take_folder(top, ".", files);
+    count_files files = {0};
+    if (top >= 0)
+        take_folder(top, ".", &files);
     return files;
 }
 
-/*
- * `path` is the one compiled in, without its first slash. NULL where the compiler's notes are not
- * beside it, as with a program that was built inside the sandbox.
- */
+void auto_count_files(count_files *files)
+{
+    for (size_t i = 0; i < files->count; i++) {
+        free(files->items[i].path);
+        auto_text(&files->items[i].bytes);
+    }
+    free(files->items);
+}
+
+/* NULL where the compiler's notes are not beside it, as for a program built in the sandbox. */
 static char *destination_of(const char *path)
 {
     const char *prefix = getenv("GCOV_PREFIX") ?: "";
@@ -106,20 +131,13 @@ static int add_to_file(const char *path, const struct text *counts, struct error
     return r < 0 ? error_set(err, r, "cannot update %s: %s", path, strerror(-r)) : 0;
 }
 
-void counts_store(const json_t *files)
+void counts_store(const char *path, const struct text *counts)
 {
     static bool warned;
-    for (size_t i = 0; i < json_array_size(files); i++) {
-        AUTO(text) struct text path = {0};
-        AUTO(text) struct text counts = {0};
-        json_read_exact(json_object_get(json_array_get(files, i), "path"), &path);
-        json_read_exact(json_object_get(json_array_get(files, i), "bytes"), &counts);
-        AUTO(free) char *destination = destination_of(text_string(&path));
-        struct error err;
-        if (destination && add_to_file(destination, &counts, &err) < 0 && !warned) {
-            console_warn("coverage is lost: %s; GCOV_PREFIX names another place for it",
-                         err.message);
-            warned = true;
-        }
+    AUTO(free) char *destination = destination_of(path);
+    struct error err;
+    if (destination && add_to_file(destination, counts, &err) < 0 && !warned) {
+        console_warn("coverage is lost: %s; GCOV_PREFIX names another place for it", err.message);
+        warned = true;
     }
 }

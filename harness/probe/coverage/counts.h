@@ -5,14 +5,25 @@
  */
 #pragma once
 
-#include "harness/base/json.h"
-#include "harness/sandbox/sandbox.h"
+#include "harness/run/probe.h"
 
-/* In the process that runs are forked from. */
-void counts_redirect(const struct sandbox *sandbox);
-/* Whether a path, as a run sees it, is where its counts go. */
-bool counts_hold_path(const struct sandbox *sandbox, const char *path);
-/* In a worker: removes the files, and returns them; or NULL if there are none. */
-json_t *counts_take(const struct sandbox *sandbox);
+/* The probe that sends the counts there, and keeps faults from their writing. */
+struct coverage {
+    struct probe probe;
+    bool was_written; /* a program has been seen to write counts */
+};
+
+void coverage_init(struct coverage *coverage);
+
+struct count_file {
+    char *path; /* the one compiled in, without its first slash */
+    struct text bytes;
+};
+
+typedef ARRAY(struct count_file) count_files;
+
+/* In a worker: removes the files, and returns them. */
+count_files counts_take(const struct sandbox *sandbox);
+void auto_count_files(count_files *files);
 /* In the supervisor. Trouble is worth a warning, and no more. */
-void counts_store(const json_t *files);
+void counts_store(const char *path, const struct text *counts);

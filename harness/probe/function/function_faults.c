@@ -1,18 +1,17 @@
 #include "harness/probe/function/function_faults.h"
 
+#include "harness/probe/allocation/allocations.h"
 #include "harness/probe/allocation/traps.h"
-#include "harness/run/engine.h"
 #include "inject/stack/module.h"
 
-void function_faults_ask(struct engine *engine, const struct fault_spec *spec)
+void function_faults_ask(struct function_faults *faults, const struct fault_spec *spec)
 {
-    if (spec->function && !function_faults_were_asked(engine, spec->function))
-        ARRAY_PUSH(engine->function_faults.asked, xstrdup(spec->function));
+    if (spec->function && !function_faults_were_asked(faults, spec->function))
+        ARRAY_PUSH(faults->asked, xstrdup(spec->function));
 }
 
-bool function_faults_were_asked(const struct engine *engine, const char *name)
+bool function_faults_were_asked(const struct function_faults *faults, const char *name)
 {
-    const struct function_faults *faults = &engine->function_faults;
     for (size_t i = 0; i < faults->asked.count; i++)
         if (strcmp(faults->asked.items[i], name) == 0)
             return true;
@@ -27,71 +26,91 @@ void function_faults_release(struct function_faults *faults)
     free(faults->asked.items);
 }
 
-static bool is_left_to_agent(const struct engine *engine, const char *name)
+static bool is_left_to_agent(const struct function_faults *faults, const char *name)
 {
-    return engine->plan->allocations && allocations_cover(name);
+    return faults->allocations->enabled && allocations_cover(name);
 }
 
 typedef ARRAY(const char *) name_array;
 
-static name_array names_of_run(const struct engine *engine)
+static name_array names_of_run(const struct function_faults *faults)
 {
-    const struct function_faults *faults = &engine->function_faults;
-    const struct injector *injector = &engine->injector;
+    const struct injector *injector = engine_injector(faults->probe.engine);
     name_array names = {0};
-    for (size_t i = 0;
-         (engine->plan->recording || engine->plan->step_sync) && i < faults->asked.count; i++)
-        if (!is_left_to_agent(engine, faults->asked.items[i]))
+    for (size_t i = 0; (engine_plan(faults->probe.engine)->recording ||
+                        engine_plan(faults->probe.engine)->step_sync) &&
+                       i < faults->asked.count;
+         i++)
+        if (!is_left_to_agent(faults, faults->asked.items[i]))
             ARRAY_PUSH(names, faults->asked.items[i]);
     for (size_t i = 0; i < injector->rules.count && !injector->lifted; i++) {
         const char *name = injector->rules.items[i].spec.function;
-        if (name && !is_left_to_agent(engine, name))
+        if (name && !is_left_to_agent(faults, name))
             ARRAY_PUSH(names, name);
     }
     return names;
 }
 
-int function_faults_prepare(struct engine *engine, struct error *err)
+int function_faults_prepare(struct function_faults *faults, struct error *err)
 {
-    struct function_faults *faults = &engine->function_faults;
-    return faults->functions ? 0 : functions_new(&engine->tracer, &faults->functions, err);
+    return faults->functions
+               ? 0
+               : functions_new(engine_tracer(faults->probe.engine), &faults->functions, err);
 }
 
-int function_faults_start_run(struct engine *engine, struct error *err)
+int function_faults_choose(struct function_faults *faults, struct error *err)
 {
-    struct function_faults *faults = &engine->function_faults;
     if (faults->functions)
         functions_want_none(faults->functions);
-    const name_array names = names_of_run(engine);
-    const int r = names.count > 0 ? function_faults_prepare(engine, err) : 0;
+    const name_array names = names_of_run(faults);
+    const int r = names.count > 0 ? function_faults_prepare(faults, err) : 0;
     for (size_t i = 0; r == 0 && i < names.count; i++)
         functions_want(faults->functions, names.items[i])->on_request = false;
     free(names.items);
     return r < 0 ? r : names.count > 0;
 }
 
-int function_faults_check(struct engine *engine, struct error *err)
+int function_faults_check(struct function_faults *faults, struct error *err)
 {
-    const name_array names = names_of_run(engine);
+    const name_array names = names_of_run(faults);
     int r = 0;
     for (size_t i = 0; r == 0 && i < names.count; i++)
-        r = function_faults_check_one(engine, names.items[i], err);
+        r = function_faults_check_one(faults, names.items[i], err);
     free(names.items);
     return r;
 }
 
-int function_faults_check_one(struct engine *engine, const char *name, struct error *err)
+int function_faults_check_one(struct function_faults *faults, const char *name, struct error *err)
 {
-    struct functions *functions = engine->function_faults.functions;
-    return !functions || is_left_to_agent(engine, name)
+    struct functions *functions = faults->functions;
+    return !functions || is_left_to_agent(faults, name)
                ? 0
                : functions_check(functions, functions_want(functions, name), err);
 }
 
-void function_faults_plant(struct engine *engine, struct thread *thread, bool is_runner)
+static struct function_faults *faults_of(struct probe *probe)
 {
-    if (engine->function_faults.functions)
-        functions_plant(engine->function_faults.functions, thread, is_runner);
+    return CONTAINER_OF(probe, struct function_faults, probe);
+}
+
+/* A runner that does not exec gets its breakpoints before it starts. */
+static int on_start(struct probe *probe, struct launch *launch, struct error *err)
+{
+    const int r = function_faults_choose(faults_of(probe), err);
+    launch->starts_stopped |= r > 0 && !launch->execs;
+    return r < 0 ? r : 0;
+}
+
+static void on_runner(struct probe *probe, struct thread *thread)
+{
+    if (faults_of(probe)->functions)
+        functions_plant(faults_of(probe)->functions, thread, true);
+}
+
+static void on_exec(struct probe *probe, struct thread *thread)
+{
+    if (faults_of(probe)->functions)
+        functions_plant(faults_of(probe)->functions, thread, false);
 }
 
 /* Within a step the model's API runs too, and its calls are none of the system's. */
@@ -104,9 +123,9 @@ static bool is_made_by_us(struct call *call)
     return false;
 }
 
-static bool may_still_strike(const struct engine *engine, const char *name)
+static bool may_still_strike(const struct function_faults *faults, const char *name)
 {
-    const struct injector *injector = &engine->injector;
+    const struct injector *injector = engine_injector(faults->probe.engine);
     for (size_t i = 0; i < injector->rules.count && !injector->lifted; i++) {
         const struct rule *rule = &injector->rules.items[i];
         if (rule->spec.function && strcmp(rule->spec.function, name) == 0 &&
@@ -117,39 +136,53 @@ static bool may_still_strike(const struct engine *engine, const char *name)
 }
 
 /* Returns the fault that strikes, or NULL. None does if one has `struck` under another name. */
-static const struct fault_spec *offer(struct engine *engine, struct call *call, bool struck)
+static const struct fault_spec *offer(struct function_faults *faults, struct call *call,
+                                      bool struck)
 {
-    const struct run_plan *plan = engine->plan;
-    const int step =
-        plan->step_sync ? step_sync_step(plan->step_sync, call->thread->tid) : ANY_STEP;
+    const struct run_plan *plan = engine_plan(faults->probe.engine);
+    const int step = engine_step(faults->probe.engine, call->thread->tid);
     if (step == NO_STEP || (plan->step_sync && is_made_by_us(call)))
         return NULL;
-    struct rule *rule = injector_match(&engine->injector, call, step);
+    struct rule *rule = injector_match(engine_injector(faults->probe.engine), call, step);
     if (plan->recording)
-        site_log_function(&engine->sites, call, step, rule ? SITE_IGNORED : SITE_IN_SCOPE);
-    if (!rule || struck || (plan->step_sync && !step_sync_claim(plan->step_sync, step)))
+        site_log_function(engine_sites(faults->probe.engine), call, step,
+                          rule ? SITE_IGNORED : SITE_IN_SCOPE);
+    if (!rule || struck || !engine_claim_step(faults->probe.engine, step))
         return NULL;
-    if (plan->observer)
-        plan->observer->on_call(plan->observer, call, rule);
-    injector_record(&engine->injector, rule, call, step);
+    engine_tell_candidate(faults->probe.engine, call, rule);
+    injector_record(engine_injector(faults->probe.engine), rule, call, step);
     return &rule->spec;
 }
 
-bool function_faults_on_signal(struct engine *engine, struct trace_event *event)
+static bool on_signal(struct probe *probe, struct trace_event *event)
 {
-    struct functions *functions = engine->function_faults.functions;
+    struct function_faults *faults = faults_of(probe);
+    struct functions *functions = faults->functions;
     struct function_hit hit;
     if (!functions || !functions_catch(functions, event, &hit))
         return false;
-    const struct fault_spec *fault = allocation_traps_on_hit(engine, &hit);
+    const struct fault_spec *fault = allocation_traps_on_hit(faults->allocations, &hit);
     for (size_t i = 0; i < hit.count; i++) {
         if (hit.called[i]->on_request)
             continue;
         struct call call;
-        function_call_init(&call, &hit, i, &engine->naming);
-        fault = offer(engine, &call, fault != NULL) ?: fault;
-        if (!engine->plan->step_sync && !engine->plan->recording)
-            hit.called[i]->wanted = may_still_strike(engine, call.function);
+        function_call_init(&call, &hit, i, engine_naming(faults->probe.engine));
+        fault = offer(faults, &call, fault != NULL) ?: fault;
+        if (!engine_plan(faults->probe.engine)->step_sync &&
+            !engine_plan(faults->probe.engine)->recording)
+            hit.called[i]->wanted = may_still_strike(faults, call.function);
     }
     return functions_proceed(functions, &hit, fault, event);
+}
+
+void function_faults_init(struct function_faults *faults, struct allocations *allocations)
+{
+    *faults = (struct function_faults){
+        .probe = {.rank = PROBE_SERVICE,
+                  .on_start = on_start,
+                  .on_runner = on_runner,
+                  .on_exec = on_exec,
+                  .on_signal = on_signal},
+        .allocations = allocations,
+    };
 }

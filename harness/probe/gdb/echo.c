@@ -40,24 +40,24 @@ static void show(int file, off_t *shown, off_t most, int to, bool is_raw)
 
 static void show_all(struct echo *echo, off_t most, bool is_raw)
 {
-    const struct engine *engine = echo->engine;
-    const int *streams = engine->plan->launch.streams;
+    struct engine *engine = echo->trigger->probe.engine;
+    const struct child_monitor *children = echo->trigger->children;
+    const int *streams = engine_plan(engine)->launch.streams;
     for (int fd = STDOUT_FILENO; fd <= STDERR_FILENO; fd++)
         if (streams[fd] > STDERR_FILENO && streams[fd] != streams[fd - 1])
             show(streams[fd], &echo->streams[fd], most, fd, is_raw);
-    for (size_t i = 0;
-         engine->child_monitor && i < registry_count(child_monitor_registry(engine->child_monitor));
-         i++) {
+    for (size_t i = 0; children && i < registry_count(child_monitor_registry(children)); i++) {
         AUTO(free)
-        char *path = xformat(REGISTRY_OUTPUT_FORMAT, sandbox_harness_directory(engine->sandbox), i);
+        char *path =
+            xformat(REGISTRY_OUTPUT_FORMAT, sandbox_harness_directory(engine_sandbox(engine)), i);
         AUTO(fd) const int file = open(path, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
         show(file, &echo->servers[i], most, STDERR_FILENO, is_raw);
     }
 }
 
-void echo_start(struct echo *echo, const struct engine *engine)
+void echo_start(struct echo *echo, const struct gdb_trigger *trigger)
 {
-    *echo = (struct echo){.engine = engine};
+    *echo = (struct echo){.trigger = trigger};
     show_all(echo, EARLIER_BYTES, false);
 }
 

@@ -1,30 +1,37 @@
 #include "harness/probe/gdb/gdb_trigger.h"
 
-#include "harness/finding/describe.h"
-#include "harness/model/process/server.h"
+#include "harness/base/console.h"
 #include "harness/probe/gdb/handover.h"
 #include "inject/arch/remote_call.h"
 #include "inject/trace/attach.h"
 
 #include <errno.h>
 
-uint64_t firings_of_run(const struct engine *engine)
+uint64_t firings_of_run(struct engine *engine)
 {
     uint64_t fired = 0;
-    for (size_t i = 0; i < engine->injector.rules.count; i++)
-        fired += engine->injector.rules.items[i].fired;
+    for (size_t i = 0; i < engine_injector(engine)->rules.count; i++)
+        fired += engine_injector(engine)->rules.items[i].fired;
     return fired;
 }
 
-void gdb_trigger_begin(struct gdb_trigger *gdb_trigger, struct engine *engine)
+bool gdb_has_nothing_to_show(const struct config *config, bool failed)
 {
-    gdb_trigger->tid = 0;
-    gdb_trigger->reached = false;
-    engine->gdb_trigger = gdb_trigger;
-    tracer_go_filterless(&engine->tracer, &engine->guarded);
+    if (failed || config->stop_at.fault || config->stop_at.step)
+        return false;
+    console_warn("GDB was not started, since the case did not fail; --stop-at stops it elsewhere");
+    return true;
 }
 
-int gdb_trigger_explain_miss(const struct gdb_trigger *gdb_trigger, struct error *err)
+int gdb_trigger_aim_at_fault(struct gdb_trigger *trigger, struct error *err)
+{
+    trigger->kind = STOP_AT_FIRING;
+    if (trigger->firings == 0)
+        return error_set(err, -ESTALE, "GDB was not started: no fault fired, to stop at");
+    return 0;
+}
+
+int gdb_trigger_explain_miss(const struct gdb_trigger *trigger, struct error *err)
 {
     static const char *const points[] = {
         [STOP_AT_CRASH] = "the same crash",
@@ -36,20 +43,28 @@ int gdb_trigger_explain_miss(const struct gdb_trigger *gdb_trigger, struct error
                      "GDB was not started: run again for it, the case did not come to %s\n"
                      "  if it depends on timing, --repeat N allows more tries; or choose another "
                      "--stop-at",
-                     points[gdb_trigger->kind]);
+                     points[trigger->kind]);
 }
 
-void gdb_trigger_on_start(struct engine *engine)
+static struct gdb_trigger *trigger_of(struct probe *probe)
 {
-    if (engine->gdb_trigger && engine->gdb_trigger->kind == STOP_AT_STEP)
-        atomic_store(&engine->plan->step_sync->announced, (uint32_t)engine->gdb_trigger->step);
+    return CONTAINER_OF(probe, struct gdb_trigger, probe);
 }
 
-static void reach(struct engine *engine, const struct thread *thread)
+static int on_start(struct probe *probe, struct launch *launch, struct error *err)
 {
-    engine->gdb_trigger->tid = thread->tid;
-    engine->gdb_trigger->reached = true;
-    engine->result.end = RUN_HALTED;
+    (void)launch, (void)err;
+    const struct gdb_trigger *trigger = trigger_of(probe);
+    if (trigger->armed && trigger->kind == STOP_AT_STEP)
+        atomic_store(&engine_plan(probe->engine)->step_sync->announced, (uint32_t)trigger->step);
+    return 0;
+}
+
+static void reach(struct gdb_trigger *trigger, const struct thread *thread)
+{
+    trigger->tid = thread->tid;
+    trigger->reached = true;
+    engine_stop(trigger->probe.engine, RUN_HALTED);
 }
 
 /* A fault of the processor does so by itself, and so does abort, once put back by one call. */
@@ -65,24 +80,24 @@ static bool make_it_come_again(struct thread *thread, const siginfo_t *signal)
 }
 
 /* Some programs get such signals as a matter of course, so the place has to fit too. */
-bool gdb_trigger_on_signal(struct engine *engine, const struct trace_event *event)
+static bool on_signal(struct probe *probe, struct trace_event *event)
 {
-    struct gdb_trigger *gdb_trigger = engine->gdb_trigger;
+    struct gdb_trigger *trigger = trigger_of(probe);
     const int number = event->signal.si_signo;
-    if (!gdb_trigger || gdb_trigger->kind != STOP_AT_CRASH || number != gdb_trigger->crash.signal)
+    if (!trigger->armed || trigger->kind != STOP_AT_CRASH || number != trigger->crash.signal)
         return false;
-    struct crash crash = gdb_trigger->crash;
+    struct crash crash = trigger->crash;
     crash.stack = thread_stack(event->thread, BACKTRACE_DEPTH);
-    if (crash_identity(&crash) != crash_identity(&gdb_trigger->crash))
+    if (trigger->identify(&crash) != trigger->identify(&trigger->crash))
         return false;
-    gdb_trigger->signal = make_it_come_again(event->thread, &event->signal) ? 0 : number;
-    reach(engine, event->thread);
+    trigger->signal = make_it_come_again(event->thread, &event->signal) ? 0 : number;
+    reach(trigger, event->thread);
     return true;
 }
 
-static const struct firing *last_firing(const struct engine *engine)
+static const struct firing *last_firing(struct engine *engine)
 {
-    const struct injector *injector = &engine->injector;
+    const struct injector *injector = engine_injector(engine);
     return injector->firings.count ? &injector->firings.items[injector->firings.count - 1] : NULL;
 }
 
@@ -94,38 +109,38 @@ static const struct frame *first_return(const struct stack *stack)
     return NULL;
 }
 
-static bool is_awaited(const struct engine *engine, const struct trace_event *event)
+static bool is_awaited(const struct gdb_trigger *trigger, const struct trace_event *event)
 {
-    const struct gdb_trigger *gdb_trigger = engine->gdb_trigger;
     const struct registers *registers = &event->thread->registers;
-    if (gdb_trigger->kind == STOP_AT_FIRING)
-        return firings_of_run(engine) >= gdb_trigger->firings;
-    return gdb_trigger->kind == STOP_AT_STEP && event->kind == TRACE_CALL &&
+    if (trigger->kind == STOP_AT_FIRING)
+        return firings_of_run(trigger->probe.engine) >= trigger->firings;
+    return trigger->kind == STOP_AT_STEP && event->kind == TRACE_CALL &&
            registers_call(registers) == STEP_SYNC_REST_CALL &&
            (int)registers_arg(registers, 0) == STEP_SYNC_ANNOUNCEMENT;
 }
 
-void gdb_trigger_after_event(struct engine *engine, const struct trace_event *event)
+static void before_resume(struct probe *probe, const struct trace_event *event)
 {
-    struct gdb_trigger *gdb_trigger = engine->gdb_trigger;
+    struct gdb_trigger *trigger = trigger_of(probe);
+    struct engine *engine = probe->engine;
     struct thread *thread = event->thread;
-    if (!gdb_trigger || gdb_trigger->reached)
+    if (!trigger->armed || trigger->reached)
         return;
-    if (gdb_trigger->tid == thread->tid && event->kind == TRACE_RETURN)
-        reach(engine, thread);
-    if (gdb_trigger->tid || !is_awaited(engine, event))
+    if (trigger->tid == thread->tid && event->kind == TRACE_RETURN)
+        reach(trigger, thread);
+    if (trigger->tid || !is_awaited(trigger, event))
         return;
     if (event->kind != TRACE_CALL) {
-        reach(engine, thread);
+        reach(trigger, thread);
         return;
     }
-    gdb_trigger->tid = thread->tid;
+    trigger->tid = thread->tid;
     thread->wants_return = true;
     /* The agent asks before it fails an allocation. */
     const struct firing *firing = last_firing(engine);
-    if (gdb_trigger->kind == STOP_AT_FIRING && starts_with(firing->call, "fn/") &&
-        firings_of_run(engine) == engine->injector.firings.count)
-        gdb_trigger->to = first_return(firing->stack);
+    if (trigger->kind == STOP_AT_FIRING && starts_with(firing->call, "fn/") &&
+        firings_of_run(engine) == engine_injector(engine)->firings.count)
+        trigger->to = first_return(firing->stack);
 }
 
 static pid_t youngest_process(const struct tracer *tracer)
@@ -137,41 +152,57 @@ static pid_t youngest_process(const struct tracer *tracer)
 }
 
 /* A shell waits for its child, a client for its server, and a runner for its branches. */
-static pid_t thread_of_hang(const struct engine *engine)
+static pid_t thread_of_hang(const struct gdb_trigger *trigger)
 {
-    const struct tracer *tracer = &engine->tracer;
+    struct engine *engine = trigger->probe.engine;
+    const struct tracer *tracer = engine_tracer(engine);
     const struct firing *firing = last_firing(engine);
-    struct step_sync *step_sync = engine->plan->step_sync;
-    AUTO(free) char *wait = step_sync ? servers_describe_wait(engine->child_monitor) : NULL;
-    if (firing && (!step_sync || firing->pid != engine->runner) &&
+    struct step_sync *step_sync = engine_plan(engine)->step_sync;
+
+    if (firing && (!step_sync || firing->pid != engine_runner(engine)) &&
         tracer_process(tracer, firing->pid))
         return firing->pid;
-    if (!step_sync || wait)
+    if (!step_sync || (trigger->children && child_monitor_awaited(trigger->children) >= 0))
         return youngest_process(tracer);
     for (int lane = 1; lane < STEP_SYNC_LANES; lane++)
         if (atomic_load(&step_sync->words[lane]) && tracer_thread(tracer, step_sync->threads[lane]))
             return step_sync->threads[lane];
-    return engine->runner;
+    return engine_runner(engine);
 }
 
-int gdb_trigger_on_end(struct engine *engine, struct error *err)
+static int on_finish(struct probe *probe, struct error *err)
 {
-    if (engine->result.end == RUN_RESTING || engine->result.end == RUN_CUT)
+    struct gdb_trigger *trigger = trigger_of(probe);
+    struct engine *engine = probe->engine;
+    const struct run_result *result = engine_result(engine);
+    if (!trigger->armed || result->end == RUN_RESTING || result->end == RUN_CUT)
         return 0;
-    struct gdb_trigger *gdb_trigger = STEAL(engine->gdb_trigger);
-    if (!gdb_trigger)
-        return 0;
-    const struct run_result *result = &engine->result;
-    if (gdb_trigger->kind == STOP_AT_HANG &&
+    trigger->armed = false;
+    if (trigger->kind == STOP_AT_HANG &&
         (result->end == RUN_HUNG || result->end == RUN_OVER_LIMIT ||
          (result->end == RUN_EXITED && result->threads.count > 0))) {
-        gdb_trigger->tid = thread_of_hang(engine);
-        gdb_trigger->reached = true;
+        trigger->tid = thread_of_hang(trigger);
+        trigger->reached = true;
     }
-    if (gdb_trigger->reached)
-        return hand_over(gdb_trigger, engine, err);
+    if (trigger->reached)
+        return hand_over(trigger, err);
     /* How often a fault fires may depend on timing. */
-    if (gdb_trigger->kind == STOP_AT_FIRING && firings_of_run(engine) > 0)
-        gdb_trigger->firings = firings_of_run(engine);
+    if (trigger->kind == STOP_AT_FIRING && firings_of_run(engine) > 0)
+        trigger->firings = firings_of_run(engine);
     return 0;
+}
+
+void gdb_trigger_begin(struct gdb_trigger *trigger, struct engine *engine)
+{
+    trigger->probe = (struct probe){.rank = PROBE_DEBUGGER,
+                                    .on_start = on_start,
+                                    .on_finish = on_finish,
+                                    .on_signal = on_signal,
+                                    .before_resume = before_resume};
+    trigger->tid = 0;
+    trigger->reached = false;
+    trigger->armed = true;
+    engine_add_probe(engine, &trigger->probe);
+    /* Each run adds the calls that it needs. */
+    tracer_go_filterless(engine_tracer(engine), &(const struct call_set){0});
 }

@@ -15,8 +15,8 @@
 #include <sys/syscall.h>
 
 struct handover {
-    struct run_observer observer;
-    struct engine *engine;
+    struct probe probe;
+    struct child_monitor *children;
     struct run_plan plan;
     pid_t pid;
     int process, relay; /* pidfds, or -1 */
@@ -38,41 +38,25 @@ static void send_signal(int pidfd, int signal)
     syscall(SYS_pidfd_send_signal, pidfd, signal, NULL, 0);
 }
 
-static bool is_on_data(struct run_observer *observer, struct call *call)
+static void on_tick(struct probe *probe)
 {
-    (void)observer, (void)call;
-    return false;
-}
-
-static void on_call(struct run_observer *observer, struct call *call, const struct rule *struck)
-{
-    (void)observer, (void)call, (void)struck;
-}
-
-static void on_process_end(struct run_observer *observer, const struct process *process, int status)
-{
-    (void)observer, (void)process, (void)status;
-}
-
-static void on_tick(struct run_observer *observer)
-{
-    const struct handover *handover = CONTAINER_OF(observer, struct handover, observer);
-    struct engine *engine = handover->engine;
+    const struct handover *handover = CONTAINER_OF(probe, struct handover, probe);
+    struct engine *engine = probe->engine;
     if (has_ended(handover->process, 0)) {
-        tracer_forget(&engine->tracer, handover->pid);
-        child_monitor_catch_up(engine);
+        tracer_forget(engine_tracer(engine), handover->pid);
+        if (handover->children)
+            child_monitor_catch_up(handover->children);
     }
     if (worker_interrupted)
         send_signal(handover->relay, SIGTERM);
     if (has_ended(handover->relay, 0))
-        engine->result.end = RUN_INTERRUPTED;
+        engine_stop(engine, RUN_INTERRUPTED);
 }
 
-static struct run_plan without_watchdog(const struct run_plan *usual, struct run_observer *observer)
+static struct run_plan without_watchdog(const struct run_plan *usual)
 {
     struct run_plan plan = *usual;
-    plan.observer = observer;
-    plan.recorder = NULL;
+
     plan.recording = plan.ends_at_crash = false;
     plan.uninterruptible = true;
     plan.timeout = plan.deadline = NEVER;
@@ -81,38 +65,38 @@ static struct run_plan without_watchdog(const struct run_plan *usual, struct run
     return plan;
 }
 
-static void say_where(const struct gdb_trigger *gdb_trigger, struct thread *thread)
+static void say_where(const struct gdb_trigger *trigger, struct thread *thread)
 {
     static const char *const places[] = {
         [STOP_AT_CRASH] = "at the crash",
         [STOP_AT_HANG] = "where it waits or spins",
         [STOP_AT_FIRING] = "as the faulted call returns",
     };
-    const int phase = (int)gdb_trigger->step - 1;
+    const int phase = (int)trigger->step - 1;
     AUTO(free)
     char *place =
-        gdb_trigger->kind == STOP_AT_STEP
+        trigger->kind == STOP_AT_STEP
             ? xformat("just before %sstep %zu", phase_recovery(phase) ? "the recovery after " : "",
                       phase_position(phase) + 1)
-            : xstrdup(places[gdb_trigger->kind]);
-    console_warn("%s", gdb_trigger->summary ?: "the case does not fail");
+            : xstrdup(places[trigger->kind]);
+    console_warn("%s", trigger->summary ?: "the case does not fail");
     console_warn("%s (pid %d) is stopped %s", process_program(thread->process),
                  thread->process->pid, place);
 }
 
-static void say_what_fires(const struct gdb_trigger *gdb_trigger, const struct engine *engine)
+static void say_what_fires(const struct gdb_trigger *trigger, struct engine *engine)
 {
     const uint64_t fired = firings_of_run(engine);
     bool persists = false;
-    for (size_t i = 0; i < engine->injector.rules.count; i++)
-        persists |= engine->injector.rules.items[i].spec.persist;
-    if (gdb_trigger->cuts)
+    for (size_t i = 0; i < engine_injector(engine)->rules.count; i++)
+        persists |= engine_injector(engine)->rules.items[i].spec.persist;
+    if (trigger->cuts)
         console_warn("no further kill or power cut strikes under GDB");
-    if (gdb_trigger->kind == STOP_AT_STEP && fired < gdb_trigger->firings)
+    if (trigger->kind == STOP_AT_STEP && fired < trigger->firings)
         console_warn("no fault fires under GDB, and %" PRIu64 " of the case's %" PRIu64
                      " firings come later; --stop-at fault stops after them all",
-                     gdb_trigger->firings - fired, gdb_trigger->firings);
-    else if (gdb_trigger->kind == STOP_AT_FIRING && fired > 1)
+                     trigger->firings - fired, trigger->firings);
+    else if (trigger->kind == STOP_AT_FIRING && fired > 1)
         console_warn("this is the last of %" PRIu64 " firings, since no fault fires under GDB",
                      fired);
     else if (persists)
@@ -125,78 +109,79 @@ static struct thread *find_parked(const struct tracer *tracer, pid_t tid)
     return !thread || thread->parked ? thread : tracer_parked_thread(tracer, thread->process);
 }
 
-static void take_last_steps(const struct gdb_trigger *gdb_trigger, struct engine *engine,
-                            struct thread *thread)
+static void take_last_steps(const struct gdb_trigger *trigger, struct thread *thread)
 {
-    if (engine->function_faults.functions)
-        functions_remove(engine->function_faults.functions, thread);
-    if (gdb_trigger->kind == STOP_AT_STEP)
-        thread_step_to_address(thread, gdb_trigger->step_hook);
-    else if (gdb_trigger->to)
-        thread_step_to_frame(thread, gdb_trigger->to);
+    if (trigger->function_faults->functions)
+        functions_remove(trigger->function_faults->functions, thread);
+    if (trigger->kind == STOP_AT_STEP)
+        thread_step_to_address(thread, trigger->step_hook);
+    else if (trigger->to)
+        thread_step_to_frame(thread, trigger->to);
 }
 
-static int attend(struct handover *handover, const struct gdb_trigger *gdb_trigger,
+static int attend(struct handover *handover, const struct gdb_trigger *trigger,
                   struct thread *thread, bool others_go_on, struct error *err)
 {
-    struct engine *engine = handover->engine;
-    const struct gdb_target target = {thread->process->pid, thread->tid, gdb_trigger->signal};
+    struct engine *engine = handover->probe.engine;
+    const struct gdb_target target = {thread->process->pid, thread->tid, trigger->signal};
     handover->pid = target.pid;
     handover->process = (int)syscall(SYS_pidfd_open, target.pid, 0);
-    take_last_steps(gdb_trigger, engine, thread);
-    tracer_leave_stopped(&engine->tracer, thread);
+    take_last_steps(trigger, thread);
+    tracer_leave_stopped(engine_tracer(engine), thread);
 
     AUTO(gdb_command) struct gdb_command command = {0};
-    int r = gdb_command_make(&command, gdb_trigger->config, engine->sandbox, target, err);
+    int r = gdb_command_make(&command, trigger->config, engine_sandbox(engine), target, err);
     if (r == 0)
-        r = handover->relay = relay_start(&command, engine, err);
+        r = handover->relay = relay_start(&command, trigger, err);
     if (r >= 0 && others_go_on)
-        tracer_go_on(&engine->tracer);
-    engine->tracer.halting = false;
+        tracer_go_on(engine_tracer(engine));
+    engine_tracer(engine)->halting = false;
     if (r >= 0)
-        r = engine_follow(engine, &handover->plan, err);
+        r = engine_follow(engine, err);
 
     send_signal(handover->relay, SIGTERM);
     has_ended(handover->relay, 10000);
     send_signal(handover->process, SIGKILL);
     has_ended(handover->process, 1000);
-    tracer_forget(&engine->tracer, target.pid);
+    tracer_forget(engine_tracer(engine), target.pid);
     auto_fd(&handover->relay);
     auto_fd(&handover->process);
     return r;
 }
 
-int hand_over(struct gdb_trigger *gdb_trigger, struct engine *engine, struct error *err)
+int hand_over(struct gdb_trigger *trigger, struct error *err)
 {
-    const struct run_plan *usual = engine->plan;
-    const pid_t runner = engine->runner;
-    struct handover handover = {
-        .observer = {is_on_data, on_call, on_process_end, on_tick, NULL, NULL},
-        .engine = engine,
-        .plan = without_watchdog(usual, &handover.observer),
-        .process = -1,
-        .relay = -1};
-    engine->injector.lifted = true;
-    tracer_halt(&engine->tracer);
+    struct engine *engine = trigger->probe.engine;
+    const struct run_plan *usual = engine_plan(engine);
+    const pid_t runner = engine_runner(engine);
+    struct handover handover = {.probe = {.rank = PROBE_DEBUGGER, .on_tick = on_tick},
+                                .children = trigger->children,
+                                .plan = without_watchdog(usual),
+                                .process = -1,
+                                .relay = -1};
+    engine_add_probe(engine, &handover.probe);
+    engine_mute_observers(engine, true);
+    engine_set_plan(engine, &handover.plan);
+    engine_injector(engine)->lifted = true;
+    tracer_halt(engine_tracer(engine));
     int r = 0;
     do
-        r = engine_follow(engine, &handover.plan, err);
-    while (r == 0 && engine->tracer.threads && engine->result.end != RUN_HALTED);
+        r = engine_follow(engine, err);
+    while (r == 0 && engine_tracer(engine)->threads && engine_result(engine)->end != RUN_HALTED);
 
-    struct thread *thread = r == 0 ? find_parked(&engine->tracer, gdb_trigger->tid) : NULL;
+    struct thread *thread = r == 0 ? find_parked(engine_tracer(engine), trigger->tid) : NULL;
     if (thread) {
-        say_where(gdb_trigger, thread);
-        say_what_fires(gdb_trigger, engine);
+        say_where(trigger, thread);
+        say_what_fires(trigger, engine);
         /* Whoever started a process that has failed might give up on it, and kill it. */
-        const bool has_failed =
-            gdb_trigger->kind == STOP_AT_CRASH || gdb_trigger->kind == STOP_AT_HANG;
-        r = attend(&handover, gdb_trigger, thread, !has_failed || thread->process->pid == runner,
-                   err);
-        gdb_trigger->debugged = r == 0;
+        const bool has_failed = trigger->kind == STOP_AT_CRASH || trigger->kind == STOP_AT_HANG;
+        r = attend(&handover, trigger, thread, !has_failed || thread->process->pid == runner, err);
+        trigger->debugged = r == 0;
     }
-    engine->tracer.halting = false;
-    engine->plan = usual;
-    engine->runner = runner;
-    engine->result.end = thread ? RUN_INTERRUPTED : RUN_HALTED;
+    engine_tracer(engine)->halting = false;
+    engine_set_plan(engine, usual);
+    engine_mute_observers(engine, false);
+    probe_remove(&handover.probe);
+    engine_stop(engine, thread ? RUN_INTERRUPTED : RUN_HALTED);
     return r;
 }

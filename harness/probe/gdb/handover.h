@@ -2,7 +2,6 @@
 #pragma once
 
 #include "harness/probe/gdb/gdb_trigger.h"
-#include "harness/run/engine.h"
 
 /* That process is dead afterwards, and the run counts as interrupted. */
-int hand_over(struct gdb_trigger *gdb_trigger, struct engine *engine, struct error *err);
+int hand_over(struct gdb_trigger *trigger, struct error *err);

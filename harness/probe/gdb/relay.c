@@ -96,15 +96,15 @@ static void relay_until_end(const struct terminal *terminal, struct echo *echo, 
         continue;
 }
 
-static void run_relay(const struct gdb_command *command, const struct engine *engine)
+static void run_relay(const struct gdb_command *command, const struct gdb_trigger *trigger)
 {
     struct echo echo;
-    echo_start(&echo, engine);
+    echo_start(&echo, trigger);
     const struct terminal terminal = terminal_take();
     const pid_t gdb = fork();
     if (gdb == 0) {
         enter_terminal(&terminal);
-        gdb_become(command, engine->sandbox);
+        gdb_become(command, engine_sandbox(trigger->probe.engine));
     }
     if (gdb > 0) {
         relay_until_end(&terminal, &echo, gdb);
@@ -117,12 +117,13 @@ static void run_relay(const struct gdb_command *command, const struct engine *en
         console_warn("cannot fork, to start GDB");
 }
 
-int relay_start(const struct gdb_command *command, const struct engine *engine, struct error *err)
+int relay_start(const struct gdb_command *command, const struct gdb_trigger *trigger,
+                struct error *err)
 {
     fflush(NULL);
     const pid_t relay = fork();
     if (relay == 0) {
-        run_relay(command, engine);
+        run_relay(command, trigger);
         _exit(0);
     }
     const int pidfd = relay < 0 ? -1 : (int)syscall(SYS_pidfd_open, relay, 0);

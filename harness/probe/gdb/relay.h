@@ -6,9 +6,10 @@
 #pragma once
 
 #include "harness/probe/gdb/gdb.h"
-#include "harness/run/engine.h"
+#include "harness/probe/gdb/gdb_trigger.h"
 
 /* In the supervisor, which alone can tell whether the terminal is ours to take. */
 void relay_note_terminal(void);
 /* Starts GDB. Returns a pidfd of the relay, which ends with GDB, and ends GDB at SIGTERM. */
-int relay_start(const struct gdb_command *command, const struct engine *engine, struct error *err);
+int relay_start(const struct gdb_command *command, const struct gdb_trigger *trigger,
+                struct error *err);

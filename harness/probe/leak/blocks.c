@@ -1,7 +1,6 @@
 #include "harness/probe/leak/blocks.h"
 
 #include "harness/probe/allocation/scope.h"
-#include "harness/run/engine.h"
 #include "inject/agent/ledger.h"
 #include "inject/process/procfs.h"
 #include "inject/process/remote.h"
@@ -60,14 +59,14 @@ static bool involves_loader(const struct stack *stack)
  * mishap's own blocks hold the model's references, and are ignored. Those of the loader, and those
  * that the C library seems to take for mishap, as after a hook's tail call, count as in use.
  */
-static void sort_out_blocks(struct census *census, const struct engine *engine)
+static void sort_out_blocks(struct census *census, const struct allocations *allocations)
 {
     for (size_t i = 0; i < census->entry_count; i++) {
         const struct ledger_block *entry = &census->entries[i];
         if (!entry->address)
             continue;
         const struct extent extent = {entry->address, entry->address + MAX(entry->size, 1U)};
-        const struct stack *stack = allocations_stack(engine, entry->origin);
+        const struct stack *stack = allocations_stack(allocations, entry->origin);
         const bool is_ours = !stack || allocation_is_ours(stack);
         if (!stack || (is_ours && !module_is_runtime(stack->frames[0].module)))
             ARRAY_PUSH(census->graph.ignored, extent);
@@ -149,7 +148,7 @@ static bool note_mappings(struct census *census, uint64_t frame)
 }
 
 /* The one to report is the oldest that no other lost block points to. */
-static void sum_up(const struct census *census, const struct engine *engine,
+static void sum_up(const struct census *census, const struct allocations *allocations,
                    struct leak_report *report)
 {
     const struct ledger_block *chosen = NULL;
@@ -166,22 +165,22 @@ static void sum_up(const struct census *census, const struct engine *engine,
             chosen = entry, chosen_state = block->state;
     }
     if (chosen)
-        report->taken =
-            (struct taking){allocations_stack(engine, chosen->origin), (int)(chosen->step - 1)};
+        report->taken = (struct taking){allocations_stack(allocations, chosen->origin),
+                                        (int)(chosen->step - 1)};
 }
 
-void blocks_find_lost(const struct engine *engine, struct thread *thread, uint64_t ledger_address,
-                      uint64_t frame, struct leak_watch *watch)
+void blocks_find_lost(struct leak_watch *watch, struct thread *thread, uint64_t ledger_address,
+                      uint64_t frame)
 {
     AUTO(census) struct census census = {.graph.pid = thread->tid};
     read_ledger(&census, ledger_address);
-    sort_out_blocks(&census, engine);
+    sort_out_blocks(&census, watch->allocations);
     if (census.graph.blocks.count == 0)
         return;
     ARRAY_PUSH(census.graph.ignored, watch->history);
-    note_threads(&census, &engine->tracer, thread);
+    note_threads(&census, engine_tracer(watch->probe.engine), thread);
     if (!note_mappings(&census, frame))
         return;
     reach_trace(&census.graph);
-    sum_up(&census, engine, &watch->report);
+    sum_up(&census, watch->allocations, &watch->report);
 }

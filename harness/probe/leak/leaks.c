@@ -1,6 +1,5 @@
 #include "harness/probe/leak/leaks.h"
 
-#include "harness/finding/describe.h"
 #include "harness/probe/leak/blocks.h"
 #include "harness/probe/leak/kept.h"
 #include "inject/agent/protocol.h"
@@ -9,7 +8,6 @@
 
 #include <dirent.h>
 #include <fcntl.h>
-#include <inttypes.h>
 #include <stdio.h>
 
 enum { MOST_DESCRIPTORS = 1 << 20 };
@@ -28,7 +26,7 @@ static const struct maker {
     {SYS_pidfd_open, 0},   {SYS_mq_open, 0},
 };
 
-struct call_set leaks_traced_calls(void)
+static struct call_set making_calls(void)
 {
     struct call_set calls = {0};
     for (size_t i = 0; i < COUNT_OF(makers); i++)
@@ -42,11 +40,11 @@ void leaks_forget(struct leak_watch *watch)
     watch->report = (struct leak_report){0};
 }
 
-static const struct maker *maker_in(const struct engine *engine, const struct thread *thread)
+static const struct maker *maker_in(struct engine *engine, const struct thread *thread)
 {
     const long call = registers_call(&thread->registers);
     const int command = (int)registers_arg(&thread->registers, 1);
-    if (thread->process->pid != engine->runner ||
+    if (thread->process->pid != engine_runner(engine) ||
         (call == SYS_fcntl && command != F_DUPFD && command != F_DUPFD_CLOEXEC))
         return NULL;
     for (size_t i = 0; i < COUNT_OF(makers); i++)
@@ -55,10 +53,10 @@ static const struct maker *maker_in(const struct engine *engine, const struct th
     return NULL;
 }
 
-void leaks_on_return(struct engine *engine, struct thread *thread)
+static void on_return(struct probe *probe, struct thread *thread)
 {
-    struct leak_watch *watch = engine->plan->leaks;
-    const struct maker *maker = watch ? maker_in(engine, thread) : NULL;
+    struct leak_watch *watch = CONTAINER_OF(probe, struct leak_watch, probe);
+    const struct maker *maker = maker_in(probe->engine, thread);
     const int64_t result = registers_result(&thread->registers);
     if (!maker || result < 0)
         return;
@@ -69,33 +67,33 @@ void leaks_on_return(struct engine *engine, struct thread *thread)
     for (size_t i = 0; i < COUNT_OF(made) && made[i] >= 0 && made[i] < MOST_DESCRIPTORS; i++) {
         while (watch->takings.count <= (size_t)made[i])
             ARRAY_PUSH(watch->takings, (struct taking){NULL, NO_STEP});
-        watch->takings.items[made[i]] = (struct taking){
-            thread_stack(thread, SITE_DEPTH), step_sync_step(engine->plan->step_sync, thread->tid)};
+        watch->takings.items[made[i]] = (struct taking){thread_stack(thread, SITE_DEPTH),
+                                                        engine_step(probe->engine, thread->tid)};
     }
 }
 
-static void note_descriptor(const struct engine *engine, int fd, struct leak_watch *watch)
+static void note_descriptor(struct engine *engine, int fd, struct leak_watch *watch)
 {
     const struct taking taken = (size_t)fd < watch->takings.count ? watch->takings.items[fd]
                                                                   : (struct taking){NULL, NO_STEP};
     char link[32], path[PATH_MAX], name[PATH_MAX];
     snprintf(link, sizeof link, "fd/%d", fd);
-    if (!procfs_link(engine->runner, link, path) ||
-        descriptor_is_kept(engine->runner, fd, path, taken.stack) ||
+    if (!procfs_link(engine_runner(engine), link, path) ||
+        descriptor_is_kept(engine_runner(engine), fd, path, taken.stack) ||
         watch->report.descriptors++ > 0)
         return;
     /* The number in "pipe:[7]" differs from run to run. */
     if (starts_with(path, "pipe:") || starts_with(path, "socket:"))
         path[strcspn(path, ":")] = '\0';
-    file_name(&engine->naming, path, name);
+    file_name(engine_naming(engine), path, name);
     snprintf(watch->report.file, sizeof watch->report.file, "%.150s", name);
     watch->report.taken = taken;
 }
 
 /* A runner starts with the standard streams alone. */
-static void find_descriptors(const struct engine *engine, struct leak_watch *watch)
+static void find_descriptors(struct engine *engine, struct leak_watch *watch)
 {
-    AUTO(free) char *path = xformat("/proc/%d/fd", engine->runner);
+    AUTO(free) char *path = xformat("/proc/%d/fd", engine_runner(engine));
     DIR *directory = opendir(path);
     for (const struct dirent *entry; directory && (entry = readdir(directory));) {
         const int fd = (int)strtol(entry->d_name, NULL, 10);
@@ -106,20 +104,38 @@ static void find_descriptors(const struct engine *engine, struct leak_watch *wat
         closedir(directory);
 }
 
-bool leaks_on_call(struct engine *engine, struct call *call)
+static void on_call(struct probe *probe, struct call *call, bool is_restart)
 {
-    struct leak_watch *watch = engine->plan->leaks;
-    if (!watch)
-        return false;
-    call->thread->wants_return |= maker_in(engine, call->thread) != NULL;
+    (void)is_restart;
+    call->thread->wants_return |= maker_in(probe->engine, call->thread) != NULL;
+}
+
+static bool answers(struct probe *probe, struct call *call)
+{
+    struct leak_watch *watch = CONTAINER_OF(probe, struct leak_watch, probe);
+    struct engine *engine = probe->engine;
     if (call->number != AGENT_CALL || call_arg(call, 1) != AGENT_FIND_LEAKS ||
-        call->thread->tid != engine->runner)
+        call->thread->tid != engine_runner(engine))
         return false;
     find_descriptors(engine, watch);
-    blocks_find_lost(engine, call->thread, call_arg(call, 2), call_arg(call, 3), watch);
-    step_sync_progress(engine->plan->step_sync);
+    blocks_find_lost(watch, call->thread, call_arg(call, 2), call_arg(call, 3));
+    step_sync_progress(engine_plan(engine)->step_sync);
     call_refuse(call, 0);
     return true;
+}
+
+void leaks_init(struct leak_watch *watch, const struct allocations *allocations,
+                struct extent history)
+{
+    *watch = (struct leak_watch){
+        .probe = {.rank = PROBE_SERVICE,
+                  .calls = making_calls(),
+                  .answers = answers,
+                  .on_call = on_call,
+                  .on_return = on_return},
+        .allocations = allocations,
+        .history = history,
+    };
 }
 
 bool leaks_found(const struct leak_report *report)
@@ -130,29 +146,4 @@ bool leaks_found(const struct leak_report *report)
 uint64_t leaks_identity(const struct leak_report *report)
 {
     return report->taken.stack ? stack_signature(report->taken.stack) : 0;
-}
-
-char *leaks_describe(const struct leak_report *report, json_t *finding, const char *boundary)
-{
-    json_object_set_new(finding, "stack", describe_stack(report->taken.stack, boundary));
-    json_object_set_new(finding, "leak",
-                        json_pack("{s:I,s:I,s:I}", "bytes", (json_int_t)report->bytes, "blocks",
-                                  (json_int_t)report->blocks, "descriptors",
-                                  (json_int_t)report->descriptors));
-    struct text summary = {0};
-    if (report->blocks)
-        text_format(&summary, "%" PRIu64 " byte%s in %" PRIu64 " block%s%s", report->bytes,
-                    plural(report->bytes), report->blocks, plural(report->blocks),
-                    report->descriptors ? " and " : "");
-    if (report->descriptors)
-        text_format(&summary, "%" PRIu64 " descriptor%s (%s%s)", report->descriptors,
-                    plural(report->descriptors), report->file,
-                    report->descriptors > 1 ? ", ..." : "");
-    text_add(&summary, " left after cleanup");
-    const char *which = report->blocks + report->descriptors > 1 ? "; one was" : ",";
-    if (report->taken.step >= 0)
-        text_format(&summary, "%s taken in step %d", which, report->taken.step + 1);
-    else if (report->taken.stack)
-        text_format(&summary, "%s taken outside the steps", which);
-    return text_take(&summary);
 }

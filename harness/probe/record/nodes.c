@@ -93,7 +93,7 @@ void node_index_reread(struct node_index *index)
 char *node_label(const struct node_index *index, const char *path)
 {
     char name[PATH_MAX];
-    file_name(&index->engine->naming, path, name);
+    file_name(engine_naming(index->engine), path, name);
     return xstrdup(name);
 }
 
@@ -163,7 +163,7 @@ static node_id node_in(struct node_index *index, node_id directory, const char *
 
 node_id node_of_path(struct node_index *index, const char *path)
 {
-    const char *root = sandbox_disk_root(index->engine->sandbox, path);
+    const char *root = sandbox_disk_root(engine_sandbox(index->engine), path);
     struct stat status;
     if (!root || lstat(path, &status) < 0)
         return 0;
@@ -184,7 +184,7 @@ node_id node_of_descriptor(struct node_index *index, int fd)
     char path[PATH_MAX];
     struct stat status;
     struct stat named;
-    if (!handle_path(fd, path) || !sandbox_disk_root(index->engine->sandbox, path) ||
+    if (!handle_path(fd, path) || !sandbox_disk_root(engine_sandbox(index->engine), path) ||
         fstat(fd, &status) < 0)
         return 0;
     const bool has_name = lstat(path, &named) == 0 && named.st_ino == status.st_ino;

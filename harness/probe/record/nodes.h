@@ -10,7 +10,7 @@
 
 struct node_index {
     struct disk_log *log;
-    const struct engine *engine;
+    struct engine *engine;
     struct known_name *names;
     struct known_inode *inodes;
     char *stranger; /* the first name that no recorded call explains, or NULL */

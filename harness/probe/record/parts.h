@@ -49,7 +49,13 @@ struct pending {
 
 struct mapped_file;
 
+struct recorder_note {
+    const char *about;
+    char *sentence;
+};
+
 struct recorder {
+    struct probe probe;
     struct engine *engine;
     struct recording_observer *observer;
     struct disk_log log;
@@ -60,7 +66,7 @@ struct recorder {
     size_t reported; /* operations that the observer knows of */
     ARRAY(struct mapped_file *) mapped;
     size_t scans;
-    json_t *notes; /* by what they are about */
+    ARRAY(struct recorder_note) notes;
     char *buffer;
     int failure; /* the first; it ends the run */
     struct error err;
@@ -75,11 +81,12 @@ void record_add(struct recorder *recorder, const struct pending *call, struct di
 /* Keeps the bytes of a write, and returns its `data`. */
 uint64_t record_store(struct recorder *recorder, const char *bytes, size_t length);
 int record_step(const struct recorder *recorder, pid_t tid);
-/* `what` follows "CALL on FILE". One note is kept for each `what`. */
+/* `what` follows "CALL on FILE". It is a literal, and one note is kept for each. */
 void record_note(struct recorder *recorder, const struct pending *call, const char *what);
 
 /* ---- calls.c ---- */
 
+struct call_set recorder_calls(void);
 const struct recorded_call *recorded_call_find(long number);
 bool recorded_call_syncs(const struct recorded_call *row);
 bool sync_loses_data(int64_t result);

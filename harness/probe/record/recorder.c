@@ -4,24 +4,6 @@
 #include <fcntl.h>
 #include <sys/param.h>
 
-int recorder_new(struct engine *engine, struct recording_observer *observer, struct recorder **out,
-                 struct error *err)
-{
-    if (engine->spool < 0)
-        return error_set(err, -EROFS,
-                         "cannot create a file to record the run's writes in\n"
-                         "  point TMPDIR at a writable folder");
-    struct recorder *recorder = xcalloc(1, sizeof *recorder);
-    recorder->engine = engine;
-    recorder->observer = observer;
-    recorder->log.data = engine->spool;
-    recorder->index = (struct node_index){.log = &recorder->log, .engine = engine};
-    recorder->notes = json_object();
-    recorder->buffer = xmalloc(RECORDING_BUFFER_BYTES);
-    *out = recorder;
-    return 0;
-}
-
 static void auto_pending(struct pending **pending)
 {
     if (*pending)
@@ -39,19 +21,21 @@ void recorder_begin(struct recorder *recorder)
     mappings_forget(recorder);
     node_index_clear(&recorder->index);
     disk_log_clear(&recorder->log);
-    json_object_clear(recorder->notes);
+    while (recorder->notes.count > 0)
+        free(recorder->notes.items[--recorder->notes.count].sentence);
 }
 
 void recorder_free(struct recorder *recorder)
 {
     if (!recorder)
         return;
+    probe_remove(&recorder->probe);
     recorder_begin(recorder);
     free(recorder->in_flight.items);
     free(recorder->waiting.items);
     free(recorder->mapped.items);
     free(recorder->buffer);
-    json_decref(recorder->notes);
+    free(recorder->notes.items);
     free(recorder);
 }
 
@@ -73,7 +57,8 @@ static uint64_t printed_so_far(const struct recorder *recorder)
 
 int record_step(const struct recorder *recorder, pid_t tid)
 {
-    struct step_sync *step_sync = recorder->engine->plan ? recorder->engine->plan->step_sync : NULL;
+    struct step_sync *step_sync =
+        engine_plan(recorder->engine) ? engine_plan(recorder->engine)->step_sync : NULL;
     const int step = step_sync ? step_sync_step(step_sync, tid) : -1;
     return MAX(step, -1);
 }
@@ -106,25 +91,24 @@ uint64_t record_store(struct recorder *recorder, const char *bytes, size_t lengt
 
 void record_note(struct recorder *recorder, const struct pending *call, const char *what)
 {
-    if (!json_object_get(recorder->notes, what))
-        json_object_set_new(recorder->notes, what,
-                            json_textf("%s%s%s %s", call_name(call->row->number),
-                                       call->node ? " on " : "", label_of(recorder, call->node),
-                                       what));
+    for (size_t i = 0; i < recorder->notes.count; i++)
+        if (strcmp(recorder->notes.items[i].about, what) == 0)
+            return;
+    char *sentence = xformat("%s%s%s %s", call_name(call->row->number), call->node ? " on " : "",
+                             label_of(recorder, call->node), what);
+    ARRAY_PUSH(recorder->notes, (struct recorder_note){what, sentence});
 }
 
-json_t *recorder_notes(const struct recorder *recorder)
+char **recorder_notes(const struct recorder *recorder)
 {
-    json_t *notes = json_array();
-    const char *what = NULL;
-    json_t *note = NULL;
-    json_object_foreach(recorder->notes, what, note)
-        json_array_append(notes, note);
+    char **notes = xcalloc(recorder->notes.count + 2, sizeof *notes);
+    for (size_t i = 0; i < recorder->notes.count; i++)
+        notes[i] = xstrdup(recorder->notes.items[i].sentence);
     if (recorder->index.stranger)
-        json_array_append_new(
-            notes, json_textf("%s was made by no call that mishap records, so it and its changes "
-                              "are missing from every state",
-                              recorder->index.stranger));
+        notes[recorder->notes.count] =
+            xformat("%s was made by no call that mishap records, so it and its changes "
+                    "are missing from every state",
+                    recorder->index.stranger);
     return notes;
 }
 
@@ -193,7 +177,7 @@ static void close_abandoned_calls(struct recorder *recorder)
 {
     for (size_t i = recorder->in_flight.count; i-- > 0;) {
         const struct thread *thread =
-            tracer_thread(&recorder->engine->tracer, recorder->in_flight.items[i]->tid);
+            tracer_thread(engine_tracer(recorder->engine), recorder->in_flight.items[i]->tid);
         if (!thread || !thread->wants_return)
             look_after(recorder, i, UNKNOWN_RESULT);
     }
@@ -202,26 +186,29 @@ static void close_abandoned_calls(struct recorder *recorder)
 static void pass_the_turn(struct recorder *recorder)
 {
     struct engine *engine = recorder->engine;
-    while (!recorder->turn && recorder->waiting.count > 0 && engine->result.end == RUN_EXITED) {
-        struct thread *thread = tracer_thread(&engine->tracer, recorder->waiting.items[0]);
+    while (!recorder->turn && recorder->waiting.count > 0 && engine_is_running(engine)) {
+        struct thread *thread = tracer_thread(engine_tracer(engine), recorder->waiting.items[0]);
         memmove(recorder->waiting.items, recorder->waiting.items + 1,
                 --recorder->waiting.count * sizeof(pid_t));
         if (!thread || !thread->awaits_turn)
             continue;
         struct call call;
-        call_init(&call, thread, &engine->naming);
+        call_init(&call, thread, engine_naming(engine));
         call.number = thread->awaits_turn - 1;
         call.row = call_row(call.number);
         thread->awaits_turn = 0;
         look_before(recorder, &call, recorded_call_find(call.number));
-        tracer_resume(&engine->tracer, thread, 0);
+        tracer_resume(engine_tracer(engine), thread, 0);
     }
 }
 
-void recorder_on_call(struct recorder *recorder, struct call *call)
+/* The thread may be left to wait for its turn. */
+static void on_call(struct probe *probe, struct call *call, bool is_restart)
 {
+    (void)is_restart;
+    struct recorder *recorder = CONTAINER_OF(probe, struct recorder, probe);
     const struct recorded_call *row = recorded_call_find(call->number);
-    if (!row)
+    if (!row || !engine_is_running(probe->engine))
         return;
     /* A fault has taken its place. Of such calls, only a failed sync has an effect. */
     const struct registers *registers = &call->thread->registers;
@@ -239,8 +226,9 @@ void recorder_on_call(struct recorder *recorder, struct call *call)
     ARRAY_PUSH(recorder->waiting, call->thread->tid);
 }
 
-void recorder_on_return(struct recorder *recorder, const struct thread *thread)
+static void on_return(struct probe *probe, struct thread *thread)
 {
+    struct recorder *recorder = CONTAINER_OF(probe, struct recorder, probe);
     for (size_t i = 0; i < recorder->in_flight.count; i++) {
         if (recorder->in_flight.items[i]->tid != thread->tid)
             continue;
@@ -254,11 +242,38 @@ void recorder_on_return(struct recorder *recorder, const struct thread *thread)
     }
 }
 
-int recorder_after_event(struct recorder *recorder, struct error *err)
+static int before_wait(struct probe *probe, struct error *err)
 {
+    struct recorder *recorder = CONTAINER_OF(probe, struct recorder, probe);
     close_abandoned_calls(recorder);
     pass_the_turn(recorder);
     return failure_so_far(recorder, err);
+}
+
+int recorder_new(struct engine *engine, int spool, struct recording_observer *observer,
+                 struct recorder **out, struct error *err)
+{
+    if (spool < 0)
+        return error_set(err, -EROFS,
+                         "cannot create a file to record the run's writes in\n"
+                         "  point TMPDIR at a writable folder");
+    struct recorder *recorder = xcalloc(1, sizeof *recorder);
+    recorder->probe = (struct probe){.calls = recorder_calls(),
+                                     .on_call = on_call,
+                                     .on_return = on_return,
+                                     .before_wait = before_wait};
+    recorder->engine = engine;
+    recorder->observer = observer;
+    recorder->log.data = spool;
+    recorder->index = (struct node_index){.log = &recorder->log, .engine = engine};
+    recorder->buffer = xmalloc(RECORDING_BUFFER_BYTES);
+    *out = recorder;
+    return 0;
+}
+
+struct probe *recorder_probe(struct recorder *recorder)
+{
+    return &recorder->probe;
 }
 
 /* ---- Between runs ---- */
@@ -303,8 +318,8 @@ int recorder_cut_power(struct recorder *recorder, const struct disk *disk, const
     char *stranger = STEAL(recorder->index.stranger);
     node_index_clear(&recorder->index);
     recorder->index.stranger = stranger;
-    recorder->engine->dirty = true;
-    int r = sandbox_reset(recorder->engine->sandbox, err);
+    engine_mark_dirty(recorder->engine);
+    int r = sandbox_reset(engine_sandbox(recorder->engine), err);
     if (r == 0)
         r = disk_build(disk, cut, &placer.finder, err);
     if (r == 0)

@@ -1,17 +1,14 @@
 /*
- * Fills a disk_log from the calls of a run. Put one in `run_plan.recorder`, and the engine does the
- * rest: it stops the calls that change files, and ends the run with an error past the log's limits.
+ * The probe that fills a disk_log from the calls of a run. Add recorder_probe to the engine. It
+ * ends the run with an error past the log's limits.
  *
  *   engine_begin, recorder_begin, engine_run, engine_end, recorder_finish
  */
 #pragma once
 
-#include "harness/base/json.h"
 #include "harness/disk/disk.h"
+#include "harness/run/probe.h"
 
-struct call;
-struct engine;
-struct thread;
 struct recorder;
 
 /* The caller embeds it in a struct of its own. Either hook may be NULL. */
@@ -20,16 +17,17 @@ struct recording_observer {
     uint64_t (*printed)(struct recording_observer *);
     /*
      * A call has returned, and added the operations from `first` on. Its thread is still stopped,
-     * and no other call that changes files is under way. Setting the engine's `result.end` here
+     * and no other call that changes files is under way. Calling engine_stop here
      * ends the run at this very point.
      */
     void (*on_recorded)(struct recording_observer *, size_t first);
 };
 
-/* In a worker. `observer` may be NULL. */
-int recorder_new(struct engine *engine, struct recording_observer *observer, struct recorder **out,
-                 struct error *err);
+/* `spool` is a file on a real disk, for what the run writes; or -1. `observer` may be NULL. */
+int recorder_new(struct engine *engine, int spool, struct recording_observer *observer,
+                 struct recorder **out, struct error *err);
 void recorder_free(struct recorder *recorder);
+struct probe *recorder_probe(struct recorder *recorder);
 struct disk_log *recorder_log(struct recorder *recorder);
 
 /* Forgets the last run. The files are the originals again. */
@@ -45,14 +43,5 @@ int recorder_declare_synced(struct recorder *recorder, struct error *err);
 int recorder_cut_power(struct recorder *recorder, const struct disk *disk, const struct cut *cut,
                        struct error *err);
 
-/* A sentence for each kind of operation since recorder_begin that the log cannot hold. */
-json_t *recorder_notes(const struct recorder *recorder);
-
-/* ---- For the engine ---- */
-
-struct call_set recorder_calls(void);
-/* After any fault has had its say. The thread may be left to wait for its turn. */
-void recorder_on_call(struct recorder *recorder, struct call *call);
-void recorder_on_return(struct recorder *recorder, const struct thread *thread);
-/* Passes the turn on. An error ends the run. */
-int recorder_after_event(struct recorder *recorder, struct error *err);
+/* A sentence for each kind of operation since recorder_begin that the log cannot hold, and NULL. */
+char **recorder_notes(const struct recorder *recorder);

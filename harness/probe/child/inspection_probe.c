@@ -1,6 +1,5 @@
-#include "harness/probe/child/inspection.h"
+#include "harness/probe/child/inspection_probe.h"
 
-#include "harness/run/engine.h"
 #include "inject/variable/inspector.h"
 
 #include <errno.h>
@@ -49,9 +48,11 @@ static enum inspection_outcome outcome_of(const struct reading *reading, struct 
     return INSPECTION_MISTAKE;
 }
 
-static enum inspection_outcome inspect(struct engine *engine, struct inspection *request)
+static enum inspection_outcome inspect(struct inspection_probe *self)
 {
-    const struct process *process = tracer_process(&engine->tracer, request->pid);
+    struct engine *engine = self->probe.engine;
+    struct inspection *request = self->request;
+    const struct process *process = tracer_process(engine_tracer(engine), request->pid);
     if (!process)
         return INSPECTION_ENDED;
     if (!process->family.number)
@@ -65,12 +66,12 @@ static enum inspection_outcome inspect(struct engine *engine, struct inspection 
         expressions[i][sizeof expressions[i] - 1] = '\0';
         readings[i] = (struct reading){.expression = expressions[i]};
     }
-    engine->inspector = engine->inspector ?: inspector_new();
-    const size_t loaded = inspector_modules_loaded(engine->inspector);
-    inspector_read(engine->inspector, &engine->tracer, process, readings, count);
+    self->inspector = self->inspector ?: inspector_new();
+    const size_t loaded = inspector_modules_loaded(self->inspector);
+    inspector_read(self->inspector, engine_tracer(engine), process, readings, count);
     /* The time that it takes to load a large program is not the step's. */
-    if (inspector_modules_loaded(engine->inspector) > loaded && engine->plan->step_sync)
-        step_sync_progress(engine->plan->step_sync);
+    if (inspector_modules_loaded(self->inspector) > loaded && engine_plan(engine)->step_sync)
+        step_sync_progress(engine_plan(engine)->step_sync);
 
     enum inspection_outcome outcome = INSPECTION_DONE;
     for (size_t i = 0; i < count; i++) {
@@ -82,13 +83,18 @@ static enum inspection_outcome inspect(struct engine *engine, struct inspection 
     return outcome;
 }
 
-bool inspection_on_call(struct engine *engine, const struct call *call)
+static bool answers(struct probe *probe, struct call *call)
 {
-    if (call->number != INSPECTION_CALL || !engine->child_monitor)
+    struct inspection_probe *self = CONTAINER_OF(probe, struct inspection_probe, probe);
+    if (call->number != INSPECTION_CALL || atomic_load(&self->request->asker) != call->thread->tid)
         return false;
-    struct inspection *request = &child_monitor_registry(engine->child_monitor)->inspection;
-    if (atomic_load(&request->asker) != call->thread->tid)
-        return false;
-    request->outcome = inspect(engine, request);
+    self->request->outcome = inspect(self);
     return true;
+}
+
+void inspection_probe_init(struct inspection_probe *probe, struct inspection *request)
+{
+    *probe = (struct inspection_probe){.probe = {.rank = PROBE_SERVICE, .answers = answers},
+                                       .request = request};
+    call_set_add(&probe->probe.calls, INSPECTION_CALL);
 }

@@ -1,0 +1,64 @@
+#include "harness/sweep/debug.h"
+
+#include "harness/finding/describe.h"
+#include "harness/probe/gdb/gdb_trigger.h"
+
+#include <errno.h>
+#include <sys/param.h>
+
+/* Lost data and a false success happen at no instruction; the fault is where they begin. */
+static int aim_at_program(struct gdb_trigger *trigger, const struct sweeper *sweeper,
+                          struct error *err)
+{
+    const struct ruling *ruling = &sweeper->ruling;
+    const struct run_result *result = &sweeper->run.result;
+    trigger->firings = firings_of_run(sweeper->run.engine);
+    if (trigger->config->stop_at.fault)
+        return gdb_trigger_aim_at_fault(trigger, err);
+    if (ruling->crash) {
+        trigger->kind = STOP_AT_CRASH;
+        trigger->crash = *ruling->crash;
+    } else if (ruling->flaw == FLAW_HANG || (ruling->flaw == FLAW_LEAK && result->threads.count)) {
+        trigger->kind = STOP_AT_HANG;
+    } else {
+        return gdb_trigger_aim_at_fault(trigger, err);
+    }
+    return 0;
+}
+
+int debug_program(struct sweeper *sweeper, const struct test_case *test, const json_t *finding,
+                  int64_t attempts, struct error *err)
+{
+    struct execution *run = &sweeper->run;
+    struct gdb_trigger trigger = {.config = run->program->config,
+                                  .function_faults = &run->worker->probes.function_faults,
+                                  .identify = crash_identity,
+                                  .summary = json_string_at(finding, "summary")};
+    if (trigger.config->stop_at.step)
+        return error_set(err, -EINVAL,
+                         "--stop-at step:N is for a model's case, and this is a program's");
+    if (gdb_has_nothing_to_show(trigger.config, finding != NULL))
+        return 0;
+    attempts = MAX(attempts, GDB_FEWEST_ATTEMPTS);
+    int r = 0;
+    for (int64_t i = 0; r == 0 && i < attempts; i++) {
+        r = sweeper_try(sweeper, test, QUICK, false, err);
+        if (!finding || sweeper->ruling.flaw)
+            break;
+    }
+    if (r == 0)
+        r = aim_at_program(&trigger, sweeper, err);
+    struct run_manner manner = run->manner;
+    if (trigger.kind != STOP_AT_HANG) {
+        manner.timeout *= GDB_SLOWDOWN;
+        manner.longest *= GDB_SLOWDOWN;
+    }
+    for (int64_t i = 0; r == 0 && i < attempts; i++) {
+        gdb_trigger_begin(&trigger, run->engine);
+        r = execution_run(run, test, manner, err);
+        probe_remove(&trigger.probe);
+        if (trigger.debugged)
+            return worker_interrupted ? -EINTR : 0;
+    }
+    return r < 0 ? r : gdb_trigger_explain_miss(&trigger, err);
+}
