@@ -1,8 +1,6 @@
 #include "harness/linear/builtin.h"
 
 #include "harness/base/hint.h"
-#include "harness/linear/datum.h"
-#include "harness/linear/prefixes.h"
 
 #include <errno.h>
 #include <string.h>
@@ -84,7 +82,7 @@ static int check_calls(const struct builtin_model *model, struct recording *reco
                        struct error *err)
 {
     const struct recorded_call *first = recording->calls.items;
-    for (const struct recorded_call *call = first; call < first + recording->calls.count; call++) {
+    for (EACH_ITEM(call, recording->calls)) {
         const int function = builtin_function(model, recording, call);
         if (function < 0)
             return refuse_function(model, recording, call, err);

@@ -1,6 +1,7 @@
 /* The models that `mishap linearize` knows. Each turns a recording into a public mh_history. */
 #pragma once
 
+#include "harness/linear/prefixes.h"
 #include "harness/linear/recording.h"
 
 #include <mishap/linearize.h>
@@ -11,7 +12,7 @@ struct prepared {
     ARRAY(mh_operation) operations;
     ARRAY(const struct recorded_call *) sources; /* one for each operation */
     struct mh_call *calls;
-    struct prefixes *prefixes;
+    struct prefixes prefixes;
 };
 
 void auto_prepared(struct prepared *prepared);

@@ -11,13 +11,14 @@
 #include "harness/linear/visited.h"
 
 enum { KEY_FRONTIER, KEY_STATE, KEY_LANES };
-enum { LANES_PER_WORD = 32, COMPARISONS_PER_STEP = 4 };
+enum { LANES_PER_WORD = 32 };
+enum { COMPARISONS_PER_STEP = 4 }; /* they count as effort too, or a slice could run for long */
 
 struct call {
     uint64_t invoked, responded;
     uint64_t kind;
     uint32_t operation, lane;
-    bool follows_twin;       /* the call before it does the same, and so is spent first */
+    bool follows_equal;      /* the call before it does the same, and so is spent first */
     uint32_t previous, next; /* in its ring of calls not yet placed, by invocation */
     bool only_reads, is_placed;
 };
@@ -74,19 +75,13 @@ static uint32_t unanswered_ring(const struct linear_search *search)
 static int compare_responses(const void *left, const void *right)
 {
     const struct call *a = left, *b = right;
-    if (a->responded != b->responded)
-        return a->responded < b->responded ? -1 : 1;
-    if (a->kind != b->kind)
-        return a->kind < b->kind ? -1 : 1;
-    return (a->invoked > b->invoked) - (a->invoked < b->invoked);
+    return ORDER(a->responded, b->responded) ?: ORDER(a->kind, b->kind) ?: ORDER(a->invoked, b->invoked);
 }
 
 static int compare_invocations(const void *left, const void *right, void *context)
 {
     const struct call *calls = context;
-    uint64_t a = calls[*(const uint32_t *)left].invoked,
-             b = calls[*(const uint32_t *)right].invoked;
-    return (a > b) - (a < b);
+    return ORDER(calls[*(const uint32_t *)left].invoked, calls[*(const uint32_t *)right].invoked);
 }
 
 static void link_call(struct call *calls, uint32_t call)
@@ -158,7 +153,7 @@ struct linear_search *linear_search_new(struct linear_model *model,
     }
     qsort(search->calls, count, sizeof *search->calls, compare_responses);
     for (struct call *call = search->calls + 1; call < search->calls + count; call++)
-        call->follows_twin = call->kind && call->kind == call[-1].kind;
+        call->follows_equal = call->kind && call->kind == call[-1].kind;
     build_rings(search);
 
     size_t key_words = KEY_LANES + (assign_lanes(search) + LANES_PER_WORD - 1) / LANES_PER_WORD;
@@ -269,7 +264,7 @@ static bool suits_stage(const struct linear_search *search, const struct frame *
     const struct call *call = &search->calls[frame->call];
     if (call->only_reads)
         return frame->stage == STAGE_READS;
-    if (call->follows_twin && !call[-1].is_placed)
+    if (call->follows_equal && !call[-1].is_placed)
         return false;
     return frame->stage != STAGE_READS &&
            (frame->stage == STAGE_UNANSWERED || frame->call != frame->frontier);
@@ -280,10 +275,10 @@ static bool choose_call(struct linear_search *search, struct frame *frame)
 {
     const struct call *calls = search->calls;
     bool has_frontier = frame->frontier < search->answered;
-    uint64_t horizon = has_frontier ? calls[frame->frontier].responded : NO_RESPONSE;
+    uint64_t latest_start = has_frontier ? calls[frame->frontier].responded : NO_RESPONSE;
     for (; frame->stage != STAGE_DONE; frame->stage++) {
         if (frame->stage != STAGE_START && frame->stage != STAGE_FRONTIER)
-            while (calls[frame->call = calls[frame->call].next].invoked < horizon) {
+            while (calls[frame->call = calls[frame->call].next].invoked < latest_start) {
                 search->visited.work++;
                 if (suits_stage(search, frame))
                     return true;

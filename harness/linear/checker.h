@@ -40,7 +40,7 @@ enum linear_verdict { LINEAR_UNDECIDED, LINEAR_VALID, LINEAR_INVALID };
 
 struct linear_search;
 
-/* Keeps the pointers. */
+/* Keeps the pointer to the model. */
 struct linear_search *linear_search_new(struct linear_model *model,
                                         const struct operation_times *operations, size_t count,
                                         struct state_list initial);

@@ -1,12 +1,12 @@
 #include "harness/linear/datum.h"
 
-#include "inject/base/memory.h"
+#include "harness/base/tree.h"
 
 #include <errno.h>
 #include <math.h>
 #include <string.h>
 
-enum { SHOWN_HEAD = 24, SHOWN_TAIL = 56 };
+enum { SHOWN_HEAD = 24, SHOWN_TAIL = 56 }; /* a line; appended strings differ at their ends */
 
 static int read_nested(struct cursor *cursor, int depth, struct text *out, struct error *err);
 
@@ -22,20 +22,10 @@ static bool is_letter(char c)
 
 static bool ends_word(char c)
 {
-    switch (c) {
-    case ',':
-    case ';':
-    case '"':
-    case '(':
-    case ')':
-    case '[':
-    case ']':
-    case '{':
-    case '}':
-        return true;
-    default:
-        return (unsigned char)c <= ' ';
-    }
+    static const bool is_delimiter[UINT8_MAX + 1] = {
+        [','] = true, [';'] = true, ['"'] = true, ['('] = true, [')'] = true,
+        ['['] = true, [']'] = true, ['{'] = true, ['}'] = true};
+    return (unsigned char)c <= ' ' || is_delimiter[(unsigned char)c];
 }
 
 static bool comes_next(const struct cursor *cursor, const char *text)
@@ -250,25 +240,6 @@ static int read_key(struct cursor *cursor, int depth, struct text *out, struct e
     return 0;
 }
 
-struct members {
-    ARRAY(char *) texts;
-};
-
-static void auto_members(struct members *members)
-{
-    for (size_t i = 0; i < members->texts.count; i++)
-        free(members->texts.items[i]);
-    free(members->texts.items);
-}
-
-static void add_sorted(struct text *out, struct members *members)
-{
-    if (members->texts.count > 1)
-        qsort(members->texts.items, members->texts.count, sizeof(char *), compare_strings);
-    for (size_t i = 0; i < members->texts.count; i++)
-        text_format(out, "%s%s", i ? " " : "", members->texts.items[i]);
-}
-
 /* Returns 1 at `closer`, which it passes, and 0 before a member. */
 static int at_closer(struct cursor *cursor, char closer, size_t first_line, struct error *err)
 {
@@ -301,7 +272,7 @@ static int read_map_or_set(struct cursor *cursor, int depth, struct text *out, s
     const size_t first_line = cursor->line;
     const bool is_set = *cursor->at == '#';
     cursor->at += 1 + is_set;
-    AUTO(members) struct members members = {0};
+    AUTO(names) name_list members = {0};
     int r = 0;
     while (r == 0 && (r = at_closer(cursor, '}', first_line, err)) == 0) {
         struct text member = {0};
@@ -311,10 +282,12 @@ static int read_map_or_set(struct cursor *cursor, int depth, struct text *out, s
         }
         if (r == 0)
             r = read_nested(cursor, depth, &member, err);
-        ARRAY_PUSH(members.texts, text_take(&member));
+        ARRAY_PUSH(members, text_take(&member));
     }
     text_add(out, is_set ? "#{" : "{");
-    add_sorted(out, &members);
+    ARRAY_SORT(members, compare_strings);
+    for (size_t i = 0; i < members.count; i++)
+        text_format(out, "%s%s", i ? " " : "", members.items[i]);
     text_add(out, "}");
     return r < 0 ? r : 0;
 }

@@ -7,7 +7,7 @@
 #include "inject/base/error.h"
 #include "inject/base/text.h"
 
-enum { DATUM_MAX_DEPTH = 64 };
+enum { DATUM_MAX_DEPTH = 64 }; /* bounds the recursion */
 
 struct cursor {
     const char *at, *end;

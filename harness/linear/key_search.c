@@ -3,7 +3,7 @@
 #include "harness/linear/interner.h"
 #include "inject/base/hash.h"
 
-enum { MOST_OUTCOMES = 1 << 16 };
+enum { MOST_OUTCOMES = 1 << 16 }; /* an `apply` that chooses without end must not hang the search */
 
 struct choice {
     int answer, count;
@@ -19,7 +19,7 @@ struct key_search {
     struct linear_model model;
     const mh_history *history;
     const size_t *members;
-    struct operation_times *times;
+
     struct linear_search *checker;
     struct interner states;
     bool state_is_number; /* small enough to need no table */
@@ -155,38 +155,36 @@ struct key_search *key_search_new(const mh_history *history, const size_t *membe
         .model = {.step = step, .only_reads = only_reads, .kind = kind},
         .history = history,
         .members = members,
-        .times = xcalloc(count, sizeof *search->times),
+
         .states.equal = history->equal_states ? states_are_equal : NULL,
         .state_is_number = history->state_size <= sizeof(uint32_t) && !history->equal_states,
         .scratch = xcalloc(1, history->state_size + sizeof(uint32_t)),
     };
+    AUTO(free) struct operation_times *times = xcalloc(count, sizeof *times);
     for (size_t i = 0; i < count; i++)
-        search->times[i] = times_of(&history->operations[members[i]]);
+        times[i] = times_of(&history->operations[members[i]]);
     if (history->init)
         history->init(search->scratch, history->operations[members[0]].key);
     const uint32_t initial = keep_scratch(search);
     search->checker =
-        linear_search_new(&search->model, search->times, count, (struct state_list){&initial, 1});
+        linear_search_new(&search->model, times, count, (struct state_list){&initial, 1});
     return search;
 }
 
-static void destroy(struct key_search *search)
+void auto_key_search(struct key_search **variable)
 {
+    struct key_search *search = STEAL(*variable);
+    if (!search)
+        return;
     for (size_t i = 0; search->history->free_state && i < search->states.things.count; i++)
         search->history->free_state((struct mh_state *)search->states.things.items[i].bytes);
     auto_interner(&search->states);
     auto_linear_search(&search->checker);
-    free(search->times);
+
     free(search->scratch);
     free(search->turn.choices.items);
     free(search->outcomes.items);
     free(search);
-}
-
-void auto_key_search(struct key_search **search)
-{
-    if (*search)
-        destroy(STEAL(*search));
 }
 
 struct linear_search *key_search_checker(const struct key_search *search)

@@ -6,7 +6,6 @@
  * of appends that nobody saw.
  */
 #include "harness/linear/builtin.h"
-#include "harness/linear/prefixes.h"
 
 #include <errno.h>
 #include <string.h>
@@ -74,7 +73,7 @@ static int prepare(struct recording *recording, struct prepared *out, struct err
         return -EINVAL;
     out->history = (mh_history)MH_HISTORY(.apply = apply, .init = init);
     out->calls = xcalloc(recording->calls.count, sizeof *out->calls);
-    out->prefixes = prefixes_new();
+
     AUTO(free) uint32_t *roots = xcalloc(recording->values.things.count, sizeof *roots);
     for (size_t i = 0; i < recording->calls.count; i++) {
         const struct recorded_call *source = &recording->calls.items[i];
@@ -85,18 +84,18 @@ static int prepare(struct recording *recording, struct prepared *out, struct err
         if (function == GET ? source->outcome != EVENT_OK : source->outcome == EVENT_FAIL)
             continue;
         if (!roots[source->key])
-            roots[source->key] = prefixes_add_root(out->prefixes);
+            roots[source->key] = prefixes_add_root(&out->prefixes);
         struct mh_call *call = &out->calls[i];
-        *call = (struct mh_call){function, roots[source->key], .prefixes = out->prefixes};
+        *call = (struct mh_call){function, roots[source->key], .prefixes = &out->prefixes};
         set_bytes(call, recording, function == GET ? source->result : source->argument);
         if (function == GET)
-            call->prefix = prefixes_add(out->prefixes, call->root, call->bytes, call->length);
+            call->prefix = prefixes_add(&out->prefixes, call->root, call->bytes, call->length);
         prepared_add(out, source, call, function == GET,
                      (uint64_t)function << 32 | source->argument);
     }
     for (struct mh_call *call = out->calls; call < out->calls + recording->calls.count; call++)
         if (call->function == PUT)
-            call->prefix = prefixes_extend(out->prefixes, call->root, call->bytes, call->length);
+            call->prefix = prefixes_extend(&out->prefixes, call->root, call->bytes, call->length);
     return 0;
 }
 

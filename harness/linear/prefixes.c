@@ -1,37 +1,14 @@
 #include "harness/linear/prefixes.h"
 
-#include "harness/linear/interner.h"
-#include "inject/base/text.h"
-
 struct fork {
     uint32_t prefix, byte;
 };
 
-/*
- * Each string adds to `tails` what follows the longest prefix that was there already. A prefix is
- * a place in `tails`: it goes on with the byte there, or along a fork.
- */
-struct prefixes {
-    struct text tails;
-    struct interner forks;
-    ARRAY(uint32_t) fork_targets;
-};
-
-struct prefixes *prefixes_new(void)
+void auto_prefixes(struct prefixes *prefixes)
 {
-    struct prefixes *prefixes = xcalloc(1, sizeof *prefixes);
-    prefixes_add_root(prefixes); /* NO_PREFIX */
-    return prefixes;
-}
-
-void auto_prefixes(struct prefixes **prefixes)
-{
-    if (!*prefixes)
-        return;
-    auto_text(&(*prefixes)->tails);
-    auto_interner(&(*prefixes)->forks);
-    free((*prefixes)->fork_targets.items);
-    free(STEAL(*prefixes));
+    auto_text(&prefixes->tails);
+    auto_interner(&prefixes->forks);
+    free(prefixes->fork_targets.items);
 }
 
 static uint32_t add_tail(struct prefixes *prefixes, const char *bytes, size_t length)
@@ -46,6 +23,8 @@ static uint32_t add_tail(struct prefixes *prefixes, const char *bytes, size_t le
 
 uint32_t prefixes_add_root(struct prefixes *prefixes)
 {
+    if (prefixes->tails.length == NO_PREFIX)
+        add_tail(prefixes, "", 0);
     return add_tail(prefixes, "", 0);
 }
 

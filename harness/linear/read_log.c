@@ -3,29 +3,17 @@
  * log are skipped, with the lines that continue them. An operation has no such lines, so whatever
  * else follows one is damage, and skipping that could change the verdict.
  */
-#include "harness/linear/datum.h"
 #include "harness/linear/recording.h"
 
 #include <errno.h>
 #include <string.h>
 
-enum { PREFIX_WORDS = 16 };
+enum { PREFIX_WORDS = 16 }; /* more than a logger's time, level, thread and name take */
 
 struct word {
     const char *at;
     size_t length;
 };
-
-struct reader {
-    struct recording *recording;
-    struct text scratch;
-    bool follows_operation;
-};
-
-static void auto_reader(struct reader *reader)
-{
-    auto_text(&reader->scratch);
-}
 
 static struct word next_word(struct cursor *line)
 {
@@ -113,13 +101,13 @@ static enum line_kind classify(struct cursor *line)
     return LINE_OTHER;
 }
 
-static uint32_t name_of(struct reader *reader, struct word word)
+static uint32_t name_of(struct recording *recording, struct word word)
 {
     const size_t colon = is_keyword(word);
-    return intern(&reader->recording->values, word.at + colon, word.length - colon);
+    return intern(&recording->values, word.at + colon, word.length - colon);
 }
 
-static int read_operation(struct reader *reader, struct cursor line, struct error *err)
+static int read_operation(struct recording *recording, struct cursor line, struct error *err)
 {
     const struct word process = next_word(&line), type = next_word(&line), f = next_word(&line);
     struct event event = {.line = line.line};
@@ -127,49 +115,39 @@ static int read_operation(struct reader *reader, struct cursor line, struct erro
         return error_set(err, -EINVAL,
                          "expected a process, then :invoke, :ok, :fail or :info, a function "
                          "such as :read, and a value");
-    event.process = name_of(reader, process);
-    event.function = name_of(reader, f);
+    event.process = name_of(recording, process);
+    event.function = name_of(recording, f);
     /* What a call that went wrong has to say need not be EDN. */
     const bool went_wrong = event.type == EVENT_FAIL || event.type == EVENT_INFO;
-    text_clear(&reader->scratch);
-    const int r = datum_read(&line, &reader->scratch, err);
+    text_clear(&recording->scratch);
+    const int r = datum_read(&line, &recording->scratch, err);
     if (r < 0 && !went_wrong)
         return r;
-    event.value = r < 0 ? VALUE_ABSENT : recording_value(reader->recording, &reader->scratch);
+    event.value = r < 0 ? VALUE_ABSENT : recording_value(recording, &recording->scratch);
     event.has_error = r < 0 || cursor_peek(&line) >= 0;
     if (event.has_error && !went_wrong)
         return error_set(err, -EINVAL, "expected the end of the line after the value");
-    return recording_add(reader->recording, &event, err);
+    return recording_add(recording, &event, err);
 }
 
-static int read_line(struct reader *reader, struct cursor line, struct error *err)
+int recording_read_log(struct recording *recording, struct cursor file, struct error *err)
 {
-    struct recording *recording = reader->recording;
-    recording->blamed_line = line.line;
-    const enum line_kind kind = classify(&line);
-    if (kind == LINE_OTHER && reader->follows_operation)
-        return error_set(err, -EINVAL,
-                         "this is neither an operation nor a record of a log\n"
-                         "  an operation reads: 0 :invoke :write 1");
-    reader->follows_operation = kind == LINE_OPERATION;
-    if (kind == LINE_OPERATION)
-        return read_operation(reader, line, err);
-    if (kind != LINE_NEMESIS && recording->skipped_lines++ == 0)
-        recording->first_skipped_line = line.line;
-    return 0;
-}
-
-int recording_read_log(struct recording *recording, const struct text *text, struct error *err)
-{
-    AUTO(reader) struct reader reader = {.recording = recording};
-    struct cursor file = {text_string(text), text_string(text) + text->length, 1, false};
-    while (cursor_peek_event(&file) >= 0) {
+    int r = 0;
+    for (bool follows_operation = false; r == 0 && cursor_peek_event(&file) >= 0;) {
         struct cursor line = file;
         cursor_skip_line(&file);
         line.end = file.at;
-        const int r = read_line(&reader, line, err);
-        if (r < 0)
-            return r;
+        recording->blamed_line = line.line;
+        const enum line_kind kind = classify(&line);
+        if (kind == LINE_OPERATION)
+            r = read_operation(recording, line, err);
+        else if (kind == LINE_OTHER && follows_operation)
+            r = error_set(err, -EINVAL,
+                          "this is neither an operation nor a record of a log\n"
+                          "  an operation reads: 0 :invoke :write 1");
+        else if (kind != LINE_NEMESIS && recording->skipped_lines++ == 0)
+            recording->first_skipped_line = line.line;
+        follows_operation = kind == LINE_OPERATION;
     }
-    return 0;
+    return r;
 }

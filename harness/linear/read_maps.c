@@ -1,5 +1,4 @@
 /* Histories with a map for each event, in EDN or JSON: one after another, or all in one vector. */
-#include "harness/linear/datum.h"
 #include "harness/linear/recording.h"
 
 #include <errno.h>
@@ -8,17 +7,6 @@
 enum field { FIELD_PROCESS, FIELD_TYPE, FIELD_F, FIELD_KEY, FIELD_VALUE, FIELD_ERROR, FIELDS };
 
 static const char *const field_names[] = {"process", "type", "f", "key", "value", "error"};
-
-struct reader {
-    struct recording *recording;
-    struct cursor cursor;
-    struct text scratch;
-};
-
-static void auto_reader(struct reader *reader)
-{
-    auto_text(&reader->scratch);
-}
 
 /* FIELDS for one that means nothing to us. */
 static enum field field_named(const struct text *key)
@@ -32,34 +20,36 @@ static enum field field_named(const struct text *key)
     return field;
 }
 
-static int read_field(struct reader *reader, uint32_t *fields, struct error *err)
+static int read_field(struct recording *recording, struct cursor *cursor, uint32_t *fields,
+                      struct error *err)
 {
-    text_clear(&reader->scratch);
-    int r = datum_read_key(&reader->cursor, &reader->scratch, err);
+    text_clear(&recording->scratch);
+    int r = datum_read_key(cursor, &recording->scratch, err);
     if (r < 0)
         return r;
-    const enum field field = field_named(&reader->scratch);
-    text_clear(&reader->scratch);
-    r = datum_read(&reader->cursor, &reader->scratch, err);
+    const enum field field = field_named(&recording->scratch);
+    text_clear(&recording->scratch);
+    r = datum_read(cursor, &recording->scratch, err);
     if (r < 0 || field == FIELDS)
         return r;
     if (fields[field])
         return error_set(err, -EINVAL, "the field %s occurs twice", field_names[field]);
     fields[field] =
-        (field <= FIELD_F ? recording_name : recording_value)(reader->recording, &reader->scratch);
+        (field <= FIELD_F ? recording_name : recording_value)(recording, &recording->scratch);
     return 0;
 }
 
-static int read_fields(struct reader *reader, uint32_t *fields, struct error *err)
+static int read_fields(struct recording *recording, struct cursor *cursor, uint32_t *fields,
+                       struct error *err)
 {
-    struct cursor *cursor = &reader->cursor;
+
     const size_t line = cursor->line;
     cursor->is_json = cursor_sees_json_object(*cursor);
     cursor->at++;
     for (int next = 0; (next = cursor_peek(cursor)) != '}';) {
         if (next < 0 || next == '{')
             return error_set(err, -EINVAL, "the closing '}' of this operation is missing");
-        const int r = read_field(reader, fields, err);
+        const int r = read_field(recording, cursor, fields, err);
         if (r < 0 && err && cursor->line != line) {
             AUTO(free) char *cause = xstrdup(err->message);
             return error_set(err, r, "in the operation that starts here, on line %zu: %s",
@@ -72,16 +62,16 @@ static int read_fields(struct reader *reader, uint32_t *fields, struct error *er
     return 0;
 }
 
-static int read_event(struct reader *reader, struct error *err)
+static int read_event(struct recording *recording, struct cursor *cursor, struct error *err)
 {
-    struct recording *recording = reader->recording;
-    cursor_skip_tag(&reader->cursor);
-    const int first = cursor_peek(&reader->cursor);
-    const size_t line = recording->blamed_line = reader->cursor.line;
+
+    cursor_skip_tag(cursor);
+    const int first = cursor_peek(cursor);
+    const size_t line = recording->blamed_line = cursor->line;
     if (first != '{')
         return error_set(err, -EINVAL, "expected an operation, which starts with '{'");
     uint32_t fields[FIELDS] = {0};
-    const int r = read_fields(reader, fields, err);
+    const int r = read_fields(recording, cursor, fields, err);
     if (r < 0)
         return r;
     if (fields[FIELD_PROCESS] <= VALUE_NIL)
@@ -101,11 +91,9 @@ static int read_event(struct reader *reader, struct error *err)
     return recording_add(recording, &event, err);
 }
 
-int recording_read_maps(struct recording *recording, const struct text *text, struct error *err)
+int recording_read_maps(struct recording *recording, struct cursor file, struct error *err)
 {
-    AUTO(reader)
-    struct reader reader = {recording, {text->bytes, text->bytes + text->length, 1, false}, {0}};
-    struct cursor *cursor = &reader.cursor;
+    struct cursor *cursor = &file;
     const int first = cursor_peek_event(cursor);
     const size_t first_line = cursor->line;
     const int closer = first == '[' ? ']' : first == '(' ? ')' : -1;
@@ -115,7 +103,7 @@ int recording_read_maps(struct recording *recording, const struct text *text, st
             recording->blamed_line = first_line;
             return error_set(err, -EINVAL, "the closing '%c' of the history is missing", closer);
         }
-        const int r = read_event(&reader, err);
+        const int r = read_event(recording, cursor, err);
         if (r < 0)
             return r;
     }

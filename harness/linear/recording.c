@@ -1,7 +1,5 @@
 #include "harness/linear/recording.h"
 
-#include "harness/linear/datum.h"
-
 #include <errno.h>
 #include <string.h>
 #include <strings.h>
@@ -16,6 +14,7 @@ void recording_init(struct recording *recording)
 void auto_recording(struct recording *recording)
 {
     auto_interner(&recording->values);
+    auto_text(&recording->scratch);
     free(recording->calls.items);
     free(recording->open_calls.items);
     *recording = (struct recording){0};
@@ -127,13 +126,11 @@ int recording_add(struct recording *recording, const struct event *event, struct
 int recording_lift_keys(struct recording *recording, struct error *err)
 {
     uint32_t key = 0, value = 0;
-    for (size_t i = 0; i < recording->calls.count; i++) {
-        const struct recorded_call *call = &recording->calls.items[i];
+    for (EACH_ITEM(call, recording->calls)) {
         if (call->key || !recording_split_pair(recording, call->argument, &key, &value))
             return 0;
     }
-    for (size_t i = 0; i < recording->calls.count; i++) {
-        struct recorded_call *call = &recording->calls.items[i];
+    for (EACH_ITEM(call, recording->calls)) {
         recording_split_pair(recording, call->argument, &call->key, &call->argument);
         if (recording_split_pair(recording, call->result, &key, &value) && key == call->key)
             call->result = value;
@@ -146,9 +143,8 @@ int recording_lift_keys(struct recording *recording, struct error *err)
 }
 
 /* A log line may start with a bracket too, but no map follows that. */
-static bool holds_maps(const struct text *text)
+static bool holds_maps(struct cursor cursor)
 {
-    struct cursor cursor = {.at = text_string(text), .end = text_string(text) + text->length};
     const int first = cursor_peek_event(&cursor);
     cursor.at += first == '[' || first == '(';
     cursor_skip_tag(&cursor);
@@ -158,8 +154,9 @@ static bool holds_maps(const struct text *text)
 
 int recording_read(struct recording *recording, const struct text *text, struct error *err)
 {
+    const struct cursor file = {text_string(text), text_string(text) + text->length, .line = 1};
     const int r =
-        (holds_maps(text) ? recording_read_maps : recording_read_log)(recording, text, err);
+        (holds_maps(file) ? recording_read_maps : recording_read_log)(recording, file, err);
     if (r < 0 || recording->calls.count)
         return r;
     recording->blamed_line = recording->first_skipped_line ?: 1;

@@ -1,11 +1,10 @@
 /* A history as a file tells it: calls paired with their completions, whatever the model. */
 #pragma once
 
+#include "harness/linear/datum.h"
 #include "harness/linear/interner.h"
-#include "inject/base/error.h"
-#include "inject/base/text.h"
 
-enum { RECORDING_MAX_BYTES = 1 << 30 };
+enum { RECORDING_MAX_BYTES = 1 << 30 }; /* so that lines and values are counted in 32 bits */
 
 /* Values are numbers in the recording's table of canonical texts. */
 enum { VALUE_ABSENT, VALUE_NIL };
@@ -32,6 +31,7 @@ struct recording {
     ARRAY(struct recorded_call) calls;
     ARRAY(uint32_t) open_calls; /* by process: an index plus 1, or 0 */
     uint32_t events;
+    struct text scratch; /* the canonical text that a reader has just read */
     size_t skipped_lines, first_skipped_line;
     size_t blamed_line; /* after an error */
 };
@@ -55,8 +55,8 @@ int recording_blame(struct recording *recording, size_t line, const char *messag
 /* Where calls have no key but every value is [key value], moves the key out of the values. */
 int recording_lift_keys(struct recording *recording, struct error *err);
 
-/* Both formats. `text` is UTF-8. */
-int recording_read_maps(struct recording *recording, const struct text *text, struct error *err);
-int recording_read_log(struct recording *recording, const struct text *text, struct error *err);
-/* Tells them apart, and refuses a history without calls. */
+/* Both formats. */
+int recording_read_maps(struct recording *recording, struct cursor file, struct error *err);
+int recording_read_log(struct recording *recording, struct cursor file, struct error *err);
+/* Tells them apart, and refuses a history without calls. `text` is UTF-8. */
 int recording_read(struct recording *recording, const struct text *text, struct error *err);

@@ -45,8 +45,7 @@ static enum function function_of(const struct recording *recording,
 static bool has_keys_in_values(struct recording *recording)
 {
     bool has_sign = false;
-    for (size_t i = 0; i < recording->calls.count; i++) {
-        const struct recorded_call *call = &recording->calls.items[i];
+    for (EACH_ITEM(call, recording->calls)) {
         const enum function function = function_of(recording, call);
         uint32_t key = 0, value = 0, from = 0, to = 0;
         if (!recording_split_pair(recording, call->argument, &key, &value) ||

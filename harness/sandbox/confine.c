@@ -49,7 +49,7 @@ struct ruleset {
     uint64_t files, network, scopes;
 };
 
-static long landlock_abi(void)
+long landlock_version(void)
 {
     return syscall(SYS_landlock_create_ruleset, NULL, 0, LANDLOCK_CREATE_RULESET_VERSION);
 }
@@ -57,7 +57,7 @@ static long landlock_abi(void)
 bool landlock_is_usable(void)
 {
     /* The first version fails every rename between folders: a fault of our own making. */
-    return landlock_abi() >= ABI_REFER;
+    return landlock_version() >= ABI_REFER;
 }
 
 static int allow(int ruleset, const char *path, uint64_t access)
@@ -73,7 +73,7 @@ int landlock_confine(const char *const *folders, size_t count, struct error *err
 {
     static const char *const devices[] = {"/dev/null",    "/dev/zero", "/dev/full", "/dev/random",
                                           "/dev/urandom", "/dev/tty",  "/dev/ptmx", "/dev/pts"};
-    const long abi = landlock_abi();
+    const long abi = landlock_version();
     const uint64_t write =
         LANDLOCK_ACCESS_FS_WRITE_FILE | (abi >= ABI_TRUNCATE ? ACCESS_TRUNCATE : 0);
     const uint64_t change = write | ACCESS_REFER | LANDLOCK_ACCESS_FS_REMOVE_DIR |

@@ -10,20 +10,22 @@
 #include <sys/xattr.h>
 #include <time.h>
 
-/* Lists the entries of the folder at `index` that the manifest lacks. */
-static int list_strangers(const struct copy *copy, size_t index, name_list *paths)
+/* Lists what the folder at `path` holds, and its entry in the manifest, which may be NULL, lacks.
+ */
+static int list_added(const struct copy *copy, const char *path,
+                      const struct manifest_entry *folder, name_list *paths)
 {
     const struct manifest_entry *entries = copy->manifest.entries.items;
     AUTO(names) name_list names = {0};
-    const int r = tree_list(copy->top, entries[index].path, &names);
-    size_t child = index + 1;
-    for (size_t i = 0; i < names.count; i++) {
+    const int r = tree_list(copy->top, path, &names);
+    const struct manifest_entry *child = folder ? folder + 1 : NULL;
+    for (EACH_ITEM(name, names)) {
         int order = 1;
-        while (child < entries[index].end &&
-               (order = strcmp(path_base_name(entries[child].path), names.items[i])) < 0)
-            child = entries[child].end;
+        while (child && child < entries + folder->end &&
+               (order = strcmp(path_base_name(child->path), *name)) < 0)
+            child = entries + child->end;
         if (order != 0)
-            ARRAY_PUSH(*paths, tree_join(entries[index].path, names.items[i]));
+            ARRAY_PUSH(*paths, tree_join(path, *name));
     }
     return r;
 }
@@ -66,10 +68,10 @@ static int prune(struct copy *copy, size_t index, const struct stat *now)
     if (!tree_is_untouched(now, &folder->copied) || !(now->st_mode & S_IXUSR)) {
         open_for_repair(copy, folder, now);
         remove_extended_attributes(copy->top, folder->path);
-        AUTO(names) name_list strangers = {0};
-        int r = list_strangers(copy, index, &strangers);
-        for (size_t i = 0; r == 0 && i < strangers.count; i++)
-            r = tree_remove(copy->top, strangers.items[i]);
+        AUTO(names) name_list added = {0};
+        int r = list_added(copy, folder->path, folder, &added);
+        for (size_t i = 0; r == 0 && i < added.count; i++)
+            r = tree_remove(copy->top, added.items[i]);
         if (r < 0)
             return r;
     }
@@ -114,8 +116,8 @@ static int restore(struct copy *copy, const char *folder, struct error *err)
         if (r == 0 && !tree_stat(copy->top, entry->path, &entry->copied))
             r = -errno;
         if (r < 0)
-            return error_set(err, r, "cannot set the mode and times of the copy of %s/%s: %s",
-                             folder, entry->path, strerror(-r));
+            return error_code(err, r, "cannot set the mode and times of the copy of %s/%s", folder,
+                              entry->path);
         entry->stale = false;
     }
     for (size_t i = 0; copy->manifest.has_links && i < count; i++)
@@ -130,12 +132,9 @@ int copy_reset(struct copy *copy, const char *folder, struct error *err)
     /* Removing one name of a file changes the others, which must then go too. */
     if (r > 0 && copy->manifest.has_links)
         r = prune(copy, 0, &now);
-    if (r < 0)
-        return error_set(err, r, "cannot remove what a run left in %s: %s", folder, strerror(-r));
-    if (r == 0)
-        return 0;
-    r = restore(copy, folder, err);
-    return r < 0 ? r : 1;
+    if (r <= 0)
+        return error_code(err, r, "cannot remove what a run left in %s", folder);
+    return restore(copy, folder, err) ?: 1;
 }
 
 /* ---- Creation ---- */
@@ -150,7 +149,7 @@ static int64_t nanoseconds_after(struct timespec time, struct timespec base)
 /* File times move in ticks. A change in the tick that an original dates from would not show. */
 static void wait_for_next_tick(const struct manifest *manifest)
 {
-    enum { LONGEST_TICK = 10 * MILLISECOND };
+    enum { LONGEST_TICK = 10 * MILLISECOND }; /* of a kernel built for 100 Hz */
     for (size_t i = 0; i < manifest->entries.count;) {
         struct timespec now;
         clock_gettime(CLOCK_REALTIME_COARSE, &now);
@@ -182,9 +181,8 @@ int copy_adopt(struct copy *copy, const char *folder, struct error *err)
     const int r = manifest_scan(&copy->manifest, folder, (struct manifest_filter){0}, err);
     if (r < 0)
         return r;
-    for (size_t i = 0; i < copy->manifest.entries.count; i++) {
+    for (EACH_ITEM(entry, copy->manifest.entries)) {
         /* Backdated, so that there is no tick to wait for. */
-        struct manifest_entry *entry = &copy->manifest.entries.items[i];
         entry->before.st_mtim.tv_sec--;
         entry->before.st_atim.tv_sec--;
         entry->stale = true;
@@ -194,91 +192,54 @@ int copy_adopt(struct copy *copy, const char *folder, struct error *err)
 
 /* ---- Changes ---- */
 
-static int report_new(const struct copy *copy, const struct change_walk *walk, const char *path);
+static int report(const struct copy *copy, const struct change_walk *walk, const char *path,
+                  const struct manifest_entry *entry);
 
-static int report_new_entries(const struct copy *copy, const struct change_walk *walk,
-                              const char *path)
-{
-    AUTO(names) name_list names = {0};
-    int r = tree_list(copy->top, path, &names);
-    if (r < 0)
-        return error_set(walk->err, r, "cannot list %s/%s: %s", walk->folder, path, strerror(-r));
-    for (size_t i = 0; r == 0 && i < names.count; i++) {
-        AUTO(free) char *child = tree_join(path, names.items[i]);
-        r = report_new(copy, walk, child);
-    }
-    return r;
-}
-
-static void lock_again(const struct copy *copy, const char *path, const struct stat *status)
-{
-    fchmodat(copy->top, path, status->st_mode & ALLPERMS, 0);
-}
-
-static int report_below_new(const struct copy *copy, const struct change_walk *walk,
-                            const char *path, const struct stat *now)
-{
-    if (!S_ISDIR(now->st_mode))
-        return 0;
-    const bool unlocked = tree_unlock(copy->top, path, now);
-    const int r = report_new_entries(copy, walk, path);
-    if (unlocked)
-        lock_again(copy, path, now);
-    return r;
-}
-
-static int report_new(const struct copy *copy, const struct change_walk *walk, const char *path)
-{
-    struct stat now;
-    if (!tree_stat(copy->top, path, &now))
-        return 0; /* too deep to have a path */
-    const int r = change_report(walk, path, NULL, &now);
-    return r < 0 ? r : report_below_new(copy, walk, path, &now);
-}
-
-static int report_entry(const struct copy *copy, const struct change_walk *walk, size_t index);
-
-static int report_folder(const struct copy *copy, const struct change_walk *walk, size_t index,
-                         bool touched)
+/* `folder` is NULL for one that the run has made. */
+static int report_children(const struct copy *copy, const struct change_walk *walk,
+                           const char *path, const struct manifest_entry *folder, bool touched)
 {
     const struct manifest_entry *entries = copy->manifest.entries.items;
-    AUTO(names) name_list strangers = {0};
-    int r = touched ? list_strangers(copy, index, &strangers) : 0;
+    AUTO(names) name_list added = {0};
+    int r = touched ? list_added(copy, path, folder, &added) : 0;
     if (r < 0)
-        return error_set(walk->err, r, "cannot list %s/%s: %s", walk->folder, entries[index].path,
-                         strerror(-r));
-    for (size_t i = index + 1; r == 0 && i < entries[index].end; i = entries[i].end)
-        r = report_entry(copy, walk, i);
-    for (size_t i = 0; r == 0 && i < strangers.count; i++)
-        r = report_new(copy, walk, strangers.items[i]);
+        return error_code(walk->err, r, "cannot list %s/%s", walk->folder, path);
+    if (folder)
+        for (const struct manifest_entry *child = folder + 1;
+             r == 0 && child < entries + folder->end; child = entries + child->end)
+            r = report(copy, walk, child->path, child);
+    for (size_t i = 0; r == 0 && i < added.count; i++)
+        r = report(copy, walk, added.items[i], NULL);
     return r;
 }
 
-static int report_entry(const struct copy *copy, const struct change_walk *walk, size_t index)
+/* `entry` is NULL for a path that the manifest lacks. One that is too deep to look up is left out.
+ */
+static int report(const struct copy *copy, const struct change_walk *walk, const char *path,
+                  const struct manifest_entry *entry)
 {
     const struct manifest_entry *entries = copy->manifest.entries.items;
-    const struct manifest_entry *entry = &entries[index];
     struct stat status;
-    const struct stat *now = tree_stat(copy->top, entry->path, &status);
-    const bool touched = !now || !tree_is_untouched(now, &entry->copied);
-    int r = touched ? change_report(walk, entry->path, &entry->before, now) : 0;
-    if (r < 0)
+    const struct stat *now = tree_stat(copy->top, path, &status);
+    const bool touched = !now || !entry || !tree_is_untouched(now, &entry->copied);
+    const bool is_folder = now && S_ISDIR(now->st_mode);
+    int r = touched ? change_report(walk, path, entry ? &entry->before : NULL, now) : 0;
+    if (entry && !is_folder)
+        for (const struct manifest_entry *lost = entry + 1; r == 0 && lost < entries + entry->end;
+             lost++)
+            r = change_report(walk, lost->path, &lost->before, NULL);
+    if (r < 0 || !is_folder)
         return r;
 
-    if (now && S_ISDIR(now->st_mode) && S_ISDIR(entry->before.st_mode)) {
-        const bool unlocked =
-            (touched || !(now->st_mode & S_IXUSR)) && tree_unlock(copy->top, entry->path, now);
-        r = report_folder(copy, walk, index, touched);
-        if (unlocked)
-            lock_again(copy, entry->path, now);
-        return r;
-    }
-    for (size_t i = index + 1; r == 0 && i < entry->end; i++)
-        r = change_report(walk, entries[i].path, &entries[i].before, NULL);
-    return r < 0 || !now ? r : report_below_new(copy, walk, entry->path, now);
+    const bool unlocked =
+        (touched || !(now->st_mode & S_IXUSR)) && tree_unlock(copy->top, path, now);
+    r = report_children(copy, walk, path, entry, touched);
+    if (unlocked)
+        fchmodat(copy->top, path, now->st_mode & ALLPERMS, 0);
+    return r;
 }
 
 int copy_each_change(const struct copy *copy, const struct change_walk *walk)
 {
-    return report_entry(copy, walk, 0);
+    return report(copy, walk, ".", copy->manifest.entries.items);
 }

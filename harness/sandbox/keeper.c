@@ -1,4 +1,4 @@
-/* The life of a sandbox: starting its keeper and its worker, and ending them. */
+/* Starts and ends a sandbox's keeper and its worker. */
 #include "harness/sandbox/layout.h"
 #include "harness/sandbox/namespaces.h"
 #include "harness/sandbox/outcome.h"
@@ -16,7 +16,8 @@
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
-enum { SETUP_FAILED = 2, WORKER_DEATH_MILLISECONDS = 10000 };
+enum { SETUP_FAILED = 2 };
+enum { WORKER_DEATH_MILLISECONDS = 10000 }; /* a killed worker may be stuck in the kernel */
 
 struct launch {
     enum sandbox_level level;
@@ -59,11 +60,11 @@ static void close_others(const int *kept, size_t kept_count, const int *own, siz
 
 /* ---- The worker ---- */
 
-/* `lifeline` is a pipe whose other end only the keeper holds. */
-static int run_worker(const struct launch *launch, int lifeline)
+/* Only the keeper holds the other end of `keeper_pipe`, which so tells whether it is alive. */
+static int run_worker(const struct launch *launch, int keeper_pipe)
 {
     prctl(PR_SET_PDEATHSIG, SIGKILL);
-    if (poll(&(struct pollfd){.fd = lifeline}, 1, 0) != 0)
+    if (poll(&(struct pollfd){.fd = keeper_pipe}, 1, 0) != 0)
         return SETUP_FAILED;
     close_others(launch->kept_fds, launch->kept_count, &launch->report, 1);
     setsid();
@@ -153,7 +154,7 @@ static void end_descendants(void)
     }
 }
 
-static pid_t start_worker(const struct launch *launch, int *lifeline, struct error *err)
+static pid_t start_worker(const struct launch *launch, int *keeper_pipe, struct error *err)
 {
     const int r = launch->level == SANDBOX_NAMESPACES ? namespaces_prepare(err)
                                                       : scratch_create(launch->scratch, err);
@@ -167,7 +168,7 @@ static pid_t start_worker(const struct launch *launch, int *lifeline, struct err
         close(ends[1]);
         _exit(run_worker(launch, ends[0]));
     }
-    *lifeline = ends[1];
+    *keeper_pipe = ends[1];
     return worker < 0 ? error_errno(err, "cannot start the sandbox's worker") : worker;
 }
 
@@ -181,16 +182,16 @@ static void run_keeper(const struct launch *launch)
     sigaddset(&child_signal, SIGCHLD);
 
     struct error err;
-    int lifeline = -1;
+    int keeper_pipe = -1;
     const int deaths = signalfd(-1, &child_signal, SFD_CLOEXEC);
     const pid_t worker = deaths < 0 ? error_errno(&err, "cannot create a signalfd")
-                                    : start_worker(launch, &lifeline, &err);
+                                    : start_worker(launch, &keeper_pipe, &err);
     send_number(launch->control, worker);
     int status = W_EXITCODE(SETUP_FAILED, 0);
     if (worker < 0) {
         outcome_send(launch->report, worker, &err);
     } else {
-        const int own[] = {launch->control, launch->supervisor, lifeline, deaths,
+        const int own[] = {launch->control, launch->supervisor, keeper_pipe, deaths,
                            launch->scratch ? launch->scratch->lock : -1};
         close(launch->report);
         close_others(NULL, 0, own, COUNT_OF(own));

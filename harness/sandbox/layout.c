@@ -6,10 +6,12 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <libgen.h>
 #include <string.h>
 #include <sys/mount.h>
 #include <sys/statvfs.h>
 
+/* Up to this size a folder is copied, which has none of the limits of an overlay. */
 static const struct tree_size small_folder = {.bytes = 8 << 20, .entries = 500};
 
 /* So that a run is seen to pass its limit before it meets a full disk. */
@@ -18,7 +20,7 @@ enum { SPARE_BYTES = 256 << 20 };
 uint64_t layout_store_bytes(const struct sandbox *sandbox)
 {
     struct statvfs status;
-    return fstatvfs(sandbox->backstage.store, &status) < 0
+    return fstatvfs(sandbox->covered.store, &status) < 0
                ? 0
                : (status.f_blocks - status.f_bfree) * status.f_frsize;
 }
@@ -35,8 +37,7 @@ uint64_t layout_area_bytes(const struct sandbox *sandbox)
 static int make_folder(int parent, const char *name, struct error *err)
 {
     const int fd = mkdirat(parent, name, 0700) < 0 ? -errno : tree_open(parent, name, O_DIRECTORY);
-    return fd < 0 ? error_set(err, fd, "cannot create a folder for the sandbox: %s", strerror(-fd))
-                  : fd;
+    return error_code(err, fd, "cannot create a folder for the sandbox");
 }
 
 static const char *hidden_below(const struct plan *plan, const char *folder)
@@ -93,21 +94,15 @@ static bool try_overlay(struct area *area)
     return overlay_create(&area->overlay) == 0;
 }
 
-static char *parent_of(const char *path)
-{
-    const size_t length = (size_t)(path_base_name(path) - path);
-    return xstrndup(path, length > 1 ? length - 1 : length);
-}
-
 static int mount_private(const struct sandbox *sandbox, const struct plan *plan,
                          const struct place *place, struct area *area, struct error *err)
 {
     const bool is_folder = S_ISDIR(place->mode);
     area->kind = is_folder ? AREA_COPY : AREA_FILE;
-    area->folder = is_folder ? place->path : parent_of(place->path);
+    area->folder = is_folder ? place->path : dirname(xstrdup(place->path));
     area->hidden = hidden_below(plan, area->folder);
     area->original =
-        openat(sandbox->backstage.host,
+        openat(sandbox->covered.host,
                tree_relative(is_folder ? place->original : area->folder, "/"), O_PATH | O_CLOEXEC);
     if (area->original < 0)
         return error_errno(err, "cannot open %s", area->folder);
@@ -160,10 +155,10 @@ static int mount_place(const struct sandbox *sandbox, const struct plan *plan,
     *area = (struct area){
         .kind = AREA_READ_ONLY, .path = place->path, .folder = place->path, .original = -1};
     if (place->kind == PLACE_VISIBLE)
-        return mounts_bind(sandbox->backstage.host, tree_relative(place->original, "/"),
-                           place->path, MS_REC, err);
+        return mounts_bind(sandbox->covered.host, tree_relative(place->original, "/"), place->path,
+                           MS_REC, err);
     AUTO(free) char *name = xformat("%td", place - plan->places.items);
-    area->store = make_folder(sandbox->backstage.store, name, err);
+    area->store = make_folder(sandbox->covered.store, name, err);
     if (area->store < 0)
         return area->store;
     return place->kind == PLACE_TEMPORARY ? mount_temporary(plan, place, area, err)
@@ -173,7 +168,7 @@ static int mount_place(const struct sandbox *sandbox, const struct plan *plan,
 static int limit_store(struct sandbox *sandbox, struct error *err)
 {
     sandbox->store_bytes = layout_store_bytes(sandbox);
-    return mounts_limit_store(&sandbox->backstage,
+    return mounts_limit_store(&sandbox->covered,
                               sandbox->store_bytes + SANDBOX_SPACE_BYTES + SPARE_BYTES, err);
 }
 
@@ -184,7 +179,7 @@ int layout_with_namespaces(struct sandbox *sandbox, const struct plan *plan, boo
                                 .directory = plan->directory,
                                 .temporary_directory = "/tmp",
                                 .harness_directory = HARNESS_MOUNT};
-    int r = namespaces_enter(host_network, &sandbox->backstage, err);
+    int r = namespaces_enter(host_network, &sandbox->covered, err);
     for (size_t i = 0; r == 0 && i < plan->places.count; i++) {
         ARRAY_PUSH(sandbox->areas, (struct area){0});
         r = mount_place(sandbox, plan, &plan->places.items[i], &sandbox->areas.items[i], err);
@@ -194,7 +189,7 @@ int layout_with_namespaces(struct sandbox *sandbox, const struct plan *plan, boo
 
 int layout_use_copies(struct sandbox *sandbox, struct error *err)
 {
-    int r = mounts_limit_store(&sandbox->backstage, 0, err);
+    int r = mounts_limit_store(&sandbox->covered, 0, err);
     for (size_t i = 0; r == 0 && i < sandbox->areas.count; i++) {
         struct area *area = &sandbox->areas.items[i];
         if (area->kind != AREA_OVERLAY)
@@ -217,9 +212,9 @@ int layout_in_scratch(struct sandbox *sandbox, const struct plan *plan, const ch
         .directory = tree_join(scratch, "work"),
         .temporary_directory = tree_join(scratch, "tmp"),
         .harness_directory = tree_join(scratch, "harness"),
-        .backstage = {.host = -1, .queues = -1, .store = open(scratch, O_RDONLY | O_CLOEXEC)},
+        .covered = {.host = -1, .queues = -1, .store = open(scratch, O_RDONLY | O_CLOEXEC)},
     };
-    const int store = sandbox->backstage.store;
+    const int store = sandbox->covered.store;
     const int original = open(plan->directory, O_PATH | O_CLOEXEC);
     if (store < 0 || original < 0)
         return error_errno(err, "cannot open %s", store < 0 ? scratch : plan->directory);

@@ -24,8 +24,8 @@ struct area {
 struct sandbox {
     enum sandbox_level level;
     const char *directory, *temporary_directory, *harness_directory;
-    struct backstage backstage; /* without namespaces, `store` is the scratch folder */
-    ARRAY(struct area) areas;   /* outer ones first */
+    struct covered_mounts covered; /* without namespaces, `store` is the scratch folder */
+    ARRAY(struct area) areas;      /* outer ones first */
     bool wants_copies;
     uint64_t store_bytes, area_bytes; /* in use at the start: in that file system, in the areas */
 };

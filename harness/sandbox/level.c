@@ -23,13 +23,13 @@ static void try_namespaces(int report)
         waitpid(init, NULL, 0);
         return;
     }
-    struct backstage backstage;
+    struct covered_mounts covered;
     if (r == 0)
-        r = init < 0 ? error_errno(&err, "cannot fork") : namespaces_enter(false, &backstage, &err);
+        r = init < 0 ? error_errno(&err, "cannot fork") : namespaces_enter(false, &covered, &err);
     outcome_send(report, r, &err);
 }
 
-static int probe_namespaces(struct error *err)
+static int test_namespaces(struct error *err)
 {
     int ends[2];
     if (pipe2(ends, O_CLOEXEC) < 0)
@@ -61,7 +61,7 @@ int sandbox_choose_level(enum sandbox_level *level, struct error *notice, struct
     }
 
     struct error cause;
-    const int r = probe_namespaces(&cause);
+    const int r = test_namespaces(&cause);
     if (r == 0) {
         *level = SANDBOX_NAMESPACES;
         return 0;

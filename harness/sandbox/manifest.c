@@ -1,30 +1,23 @@
 #include "harness/sandbox/manifest.h"
 
+#include "harness/base/map.h"
 #include "harness/sandbox/scratch.h"
 #include "inject/base/file.h"
-#include "inject/base/hash.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
 #include <stdio.h>
+#include <string.h>
 
 /* Saved contents keep runs alike while the user's files change. The rest is read where it lies. */
 enum { SAVED_BYTES = 64 << 20, SAVED_FILES = 2000 };
-
-struct known_file {
-    struct {
-        uint64_t device, inode;
-    } id;
-    size_t index;
-    UT_hash_handle hh;
-};
 
 struct scan {
     struct manifest *manifest;
     const char *folder;
     struct manifest_filter filter;
-    struct known_file *known; /* the files that have several names */
+    MAP(size_t) first_links; /* of the files that have several names */
     struct tree_size saved;
     struct error *err;
 };
@@ -72,20 +65,16 @@ static struct saved_name saved_name(const struct manifest_entry *entry)
 
 static bool join_known_file(struct scan *scan, struct manifest_entry *entry)
 {
-    AUTO(free) struct known_file *file = xcalloc(1, sizeof *file);
-    file->id.device = entry->before.st_dev;
-    file->id.inode = entry->before.st_ino;
-    file->index = entry->first_link;
-    struct known_file *found = NULL;
-    HASH_FIND(hh, scan->known, &file->id, sizeof file->id, found);
-    if (!found) {
-        found = STEAL(file);
-        HASH_ADD(hh, scan->known, id, sizeof found->id, found);
+    AUTO(free)
+    char *id = xformat("%jx:%jx", (uintmax_t)entry->before.st_dev, (uintmax_t)entry->before.st_ino);
+    const size_t *known = MAP_FIND(scan->first_links, id);
+    if (!known) {
+        *MAP_AT(scan->first_links, id) = entry->first_link;
         return false;
     }
-    struct manifest_entry *first = &scan->manifest->entries.items[found->index];
+    struct manifest_entry *first = &scan->manifest->entries.items[*known];
     first->linked = entry->linked = scan->manifest->has_links = true;
-    entry->first_link = found->index;
+    entry->first_link = *known;
     entry->before = first->before;
     entry->saved = first->saved;
     return true;
@@ -109,9 +98,7 @@ static int scan_file(struct scan *scan, struct manifest_entry *entry)
     scan->saved.bytes += bytes;
     entry->saved = true;
     const int r = write_file(from, scan->manifest->saved, saved_name(entry).text, &entry->before);
-    return r < 0 ? error_set(scan->err, r, "cannot copy %s/%s: %s", scan->folder, entry->path,
-                             strerror(-r))
-                 : 0;
+    return error_code(scan->err, r, "cannot copy %s/%s", scan->folder, entry->path);
 }
 
 static int scan_entry(struct scan *scan, const char *path);
@@ -170,7 +157,8 @@ int manifest_scan(struct manifest *manifest, const char *folder, struct manifest
 {
     struct scan scan = {.manifest = manifest, .folder = folder, .filter = filter, .err = err};
     const int r = scan_entry(&scan, ".");
-    HASH_RELEASE(scan.known, free);
+    auto_key_set(&scan.first_links.keys);
+    free(scan.first_links.values);
     return r;
 }
 

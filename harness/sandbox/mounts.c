@@ -8,7 +8,6 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <mntent.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/mount.h>
 #include <sys/statvfs.h>
@@ -94,7 +93,7 @@ static int open_folder(const char *path)
     return open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
 }
 
-static int mount_backstage(struct backstage *out, struct error *err)
+static int mount_covered(struct covered_mounts *out, struct error *err)
 {
     AUTO(fd)
     const int host = open_tree(AT_FDCWD, "/", OPEN_TREE_CLONE | OPEN_TREE_CLOEXEC | AT_RECURSIVE);
@@ -113,7 +112,7 @@ static int mount_backstage(struct backstage *out, struct error *err)
     return 0;
 }
 
-static int mount_devices(const struct backstage *backstage, struct error *err)
+static int mount_devices(const struct covered_mounts *covered, struct error *err)
 {
     static const char *const devices[] = {"/dev/null",   "/dev/zero",    "/dev/full",
                                           "/dev/random", "/dev/urandom", "/dev/tty"};
@@ -128,11 +127,11 @@ static int mount_devices(const struct backstage *backstage, struct error *err)
         mkdir("/dev/pts", 0755) < 0)
         return error_errno(err, "cannot mount a new /dev");
     for (size_t i = 0; i < COUNT_OF(devices); i++) {
-        if (faccessat(backstage->host, devices[i] + 1, F_OK, 0) < 0)
+        if (faccessat(covered->host, devices[i] + 1, F_OK, 0) < 0)
             continue;
         if (mknod(devices[i], S_IFREG | 0600, 0) < 0)
             return error_errno(err, "cannot create %s", devices[i]);
-        const int r = mounts_bind(backstage->host, devices[i] + 1, devices[i], 0, err);
+        const int r = mounts_bind(covered->host, devices[i] + 1, devices[i], 0, err);
         if (r < 0)
             return r;
     }
@@ -149,22 +148,22 @@ static int mount_devices(const struct backstage *backstage, struct error *err)
     return remount_read_only("/dev") < 0 ? error_errno(err, "cannot make /dev read-only") : 0;
 }
 
-int mounts_create(struct backstage *out, struct error *err)
+int mounts_create(struct covered_mounts *out, struct error *err)
 {
     if (mount(NULL, "/", NULL, MS_REC | MS_PRIVATE, NULL) < 0)
         return error_errno(err, "cannot detach the mounts from the host's");
     int r = make_all_read_only(err);
     if (r == 0)
-        r = mount_backstage(out, err);
+        r = mount_covered(out, err);
     if (r == 0)
         r = mount_proc(err);
     return r < 0 ? r : mount_devices(out, err);
 }
 
-int mounts_limit_store(const struct backstage *backstage, uint64_t bytes, struct error *err)
+int mounts_limit_store(const struct covered_mounts *covered, uint64_t bytes, struct error *err)
 {
     AUTO(free) char *options = bytes ? xformat("size=%" PRIu64, bytes) : xstrdup("size=50%");
-    if (mount(NULL, fd_path(backstage->store).text, NULL, MS_REMOUNT | STORE_FLAGS, options) < 0)
+    if (mount(NULL, fd_path(covered->store).text, NULL, MS_REMOUNT | STORE_FLAGS, options) < 0)
         return error_errno(err, "cannot set the size of the sandbox's tmpfs");
     return 0;
 }

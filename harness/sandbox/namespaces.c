@@ -13,6 +13,7 @@
 #include <sys/sem.h>
 #include <sys/shm.h>
 #include <sys/socket.h>
+#include <sys/syscall.h>
 
 static int write_setting(const char *path, const char *value)
 {
@@ -40,11 +41,7 @@ int namespaces_prepare(struct error *err)
                 : "Docker's default profile forbids them: use --security-opt seccomp=unconfined "
                   "--security-opt apparmor=unconfined --security-opt systempaths=unconfined\n"
                   "outside a container, check the sysctl kernel.unprivileged_userns_clone");
-    int r = write_setting("/proc/self/setgroups", "deny");
-    if (r == 0)
-        r = map_own_id("/proc/self/uid_map", user);
-    if (r == 0)
-        r = map_own_id("/proc/self/gid_map", group);
+    const int r = write_setting("/proc/self/setgroups", "deny") ?: map_own_id("/proc/self/uid_map", user) ?: map_own_id("/proc/self/gid_map", group);
     if (r < 0)
         return error_set(err, r,
                          "cannot write the uid_map of a user namespace: %s\n"
@@ -65,7 +62,7 @@ static int start_loopback(struct error *err)
     return 0;
 }
 
-int namespaces_enter(bool host_network, struct backstage *out, struct error *err)
+int namespaces_enter(bool host_network, struct covered_mounts *out, struct error *err)
 {
     if (unshare(CLONE_NEWNS | CLONE_NEWIPC | CLONE_NEWUTS | (host_network ? 0 : CLONE_NEWNET)) < 0)
         return error_errno(err, "cannot create the mount, IPC and network namespaces");
@@ -73,58 +70,33 @@ int namespaces_enter(bool host_network, struct backstage *out, struct error *err
     return r < 0 ? r : mounts_create(out, err);
 }
 
-/* In each of these, _INFO returns the highest slot in use, and _STAT_ANY the id in a slot. */
-
-static void clear_shared_memory(void)
+/* Semaphores take a number that means nothing to these commands. */
+static int control_ipc(long call, int id, int command, void *buffer)
 {
-    union {
-        struct shm_info totals;
-        struct shmid_ds one;
-    } info = {0};
-    const int last = shmctl(0, SHM_INFO, &info.one);
-    for (int slot = info.totals.used_ids > 0 ? last : -1; slot >= 0; slot--) {
-        const int id = shmctl(slot, SHM_STAT_ANY, &info.one);
+    return (int)(call == SYS_semctl ? syscall(call, id, 0, command, buffer)
+                                    : syscall(call, id, command, buffer));
+}
+
+/* `info` gives totals and the highest slot in use, and `status` the id in a slot. */
+static void clear_system_v(long call, int info, int status, size_t offset_of_count)
+{
+    int answer[sizeof(struct msqid_ds)] = {0}; /* has room for any of their structs */
+    const int last = control_ipc(call, 0, info, answer);
+    for (int slot = answer[offset_of_count / sizeof(int)] > 0 ? last : -1; slot >= 0; slot--) {
+        const int id = control_ipc(call, slot, status, answer);
         if (id >= 0)
-            shmctl(id, IPC_RMID, NULL);
+            control_ipc(call, id, IPC_RMID, NULL);
     }
 }
 
-static void clear_message_queues(void)
+void namespaces_clear_ipc(const struct covered_mounts *covered)
 {
-    union {
-        struct msginfo totals;
-        struct msqid_ds one;
-    } info = {0};
-    const int last = msgctl(0, MSG_INFO, &info.one);
-    for (int slot = info.totals.msgpool > 0 ? last : -1; slot >= 0; slot--) {
-        const int id = msgctl(slot, MSG_STAT_ANY, &info.one);
-        if (id >= 0)
-            msgctl(id, IPC_RMID, NULL);
-    }
-}
-
-static void clear_semaphores(void)
-{
-    union {
-        struct seminfo totals;
-        struct semid_ds one;
-    } info = {0};
-    const int last = semctl(0, 0, SEM_INFO, &info.totals);
-    for (int slot = info.totals.semusz > 0 ? last : -1; slot >= 0; slot--) {
-        const int id = semctl(slot, 0, SEM_STAT_ANY, &info.one);
-        if (id >= 0)
-            semctl(id, 0, IPC_RMID);
-    }
-}
-
-void namespaces_clear_ipc(const struct backstage *backstage)
-{
-    clear_shared_memory();
-    clear_message_queues();
-    clear_semaphores();
+    clear_system_v(SYS_shmctl, SHM_INFO, SHM_STAT_ANY, offsetof(struct shm_info, used_ids));
+    clear_system_v(SYS_msgctl, MSG_INFO, MSG_STAT_ANY, offsetof(struct msginfo, msgpool));
+    clear_system_v(SYS_semctl, SEM_INFO, SEM_STAT_ANY, offsetof(struct seminfo, semusz));
     AUTO(names) name_list names = {0};
-    if (backstage->queues >= 0)
-        tree_list(backstage->queues, ".", &names);
+    if (covered->queues >= 0)
+        tree_list(covered->queues, ".", &names);
     for (size_t i = 0; i < names.count; i++)
-        unlinkat(backstage->queues, names.items[i], 0);
+        unlinkat(covered->queues, names.items[i], 0);
 }

@@ -79,9 +79,7 @@ int overlay_reset(struct overlay *overlay, struct error *err)
         r = tree_remove(overlay->store, "work");
     if (r == 0)
         r = mount_layers(overlay);
-    return r < 0 ? error_set(err, r, "cannot renew the overlay on %s: %s", overlay->folder,
-                             strerror(-r))
-                 : 1;
+    return r < 0 ? error_code(err, r, "cannot renew the overlay on %s", overlay->folder) : 1;
 }
 
 static bool is_hidden(const struct overlay *overlay, const char *path)

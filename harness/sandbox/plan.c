@@ -68,8 +68,7 @@ static void add_temporaries(struct plan *plan)
 
 static void show_at(struct plan *plan, const char *path, const char *real, mode_t mode)
 {
-    for (size_t i = 0; i < plan->places.count; i++) {
-        const struct place *place = &plan->places.items[i];
+    for (EACH_ITEM(place, plan->places)) {
         if (place->kind == PLACE_TEMPORARY && path_is_within(path, place->path)) {
             /* /tmp itself must stay writable. */
             add(plan, strcmp(path, place->path) == 0 ? PLACE_COPIED : PLACE_VISIBLE, path, real,
@@ -109,7 +108,7 @@ static bool covers(const struct place *outer, const struct place *inner)
 static void drop_covered(struct plan *plan)
 {
     struct place *places = plan->places.items;
-    qsort(places, plan->places.count, sizeof *places, compare_places);
+    ARRAY_SORT(plan->places, compare_places);
     size_t kept = 0;
     for (size_t i = 0; i < plan->places.count; i++) {
         bool covered = false;
@@ -125,24 +124,24 @@ static void drop_covered(struct plan *plan)
     plan->places.count = kept;
 }
 
-int plan_create(const struct sandbox_options *options, enum sandbox_level level, struct plan *out,
+int plan_create(const struct sandbox_options *options, enum sandbox_level level, struct plan *plan,
                 struct error *err)
 {
-    AUTO(plan) struct plan plan = {.directory = getcwd(NULL, 0)};
-    if (!plan.directory)
+    plan->directory = getcwd(NULL, 0);
+    if (!plan->directory)
         return error_errno(err, "cannot find the working directory");
     if (options->hidden) {
-        AUTO(free) char *hidden = make_absolute(&plan, options->hidden);
-        plan.hidden = resolve_existing(hidden);
+        AUTO(free) char *hidden = make_absolute(plan, options->hidden);
+        plan->hidden = resolve_existing(hidden);
     }
-    int r = add_copied(&plan, plan.directory,
+    int r = add_copied(plan, plan->directory,
                        "that is the working directory; change to the folder that holds the "
                        "program's files, or to an empty one",
                        err);
     for (const char *const *path = options->writable; r == 0 && path && *path; path++) {
-        r = add_copied(&plan, *path, "give --writable an ordinary file or folder that exists", err);
+        r = add_copied(plan, *path, "give --writable an ordinary file or folder that exists", err);
         if (r == 0 && level == SANDBOX_BASIC &&
-            !path_is_within(plan.places.items[plan.places.count - 1].path, plan.directory))
+            !path_is_within(plan->places.items[plan->places.count - 1].path, plan->directory))
             r = error_set(err, -ENOTSUP,
                           "--writable %s needs namespaces, which the basic sandbox lacks\n"
                           "make the program write below the working directory or $TMPDIR instead",
@@ -151,15 +150,13 @@ int plan_create(const struct sandbox_options *options, enum sandbox_level level,
     if (r < 0)
         return r;
     if (level == SANDBOX_NAMESPACES) {
-        add_temporaries(&plan);
+        add_temporaries(plan);
         for (const char *const *path = options->visible; path && *path; path++)
-            add_visible(&plan, *path);
+            add_visible(plan, *path);
         if (options->host_network)
-            add_visible(&plan, "/etc/resolv.conf");
+            add_visible(plan, "/etc/resolv.conf");
     }
-    drop_covered(&plan);
-    *out = plan;
-    plan = (struct plan){0};
+    drop_covered(plan);
     return 0;
 }
 

@@ -1,4 +1,4 @@
-/* What the worker asks of a sandbox that stands. */
+/* What the worker asks of a sandbox once it is set up. */
 #include "harness/sandbox/sandbox.h"
 
 #include "harness/sandbox/confine.h"
@@ -34,7 +34,7 @@ char *sandbox_show_host(const struct sandbox *sandbox)
 {
     AUTO(free) char *path = xformat("%s/host", sandbox->harness_directory);
     const bool is_shown = sandbox->level == SANDBOX_NAMESPACES && mkdir(path, 0755) == 0 &&
-                          mounts_bind(sandbox->backstage.host, ".", path, MS_REC, NULL) == 0;
+                          mounts_bind(sandbox->covered.host, ".", path, MS_REC, NULL) == 0;
     return xstrdup(is_shown ? path : "");
 }
 
@@ -90,7 +90,7 @@ int sandbox_reset(struct sandbox *sandbox, struct error *err)
             return r;
     }
     if (sandbox->level == SANDBOX_NAMESPACES)
-        namespaces_clear_ipc(&sandbox->backstage);
+        namespaces_clear_ipc(&sandbox->covered);
     if (remounted && chdir(sandbox->directory) < 0)
         return error_errno(err, "cannot enter %s", sandbox->directory);
     return 0;
@@ -144,6 +144,7 @@ static uint64_t growth(uint64_t before, uint64_t after)
 
 uint64_t sandbox_space_used(const struct sandbox *sandbox)
 {
+    /* Measuring costs a stat for each entry, so a large copy is measured only after much growth. */
     enum { QUICK_WALK_ENTRIES = 1000, WORTH_A_WALK_BYTES = 64 << 20 };
     const uint64_t in_store = growth(sandbox->store_bytes, layout_store_bytes(sandbox));
     if (sandbox->level == SANDBOX_NAMESPACES)

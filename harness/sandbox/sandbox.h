@@ -55,7 +55,7 @@ struct sandbox_keeper {
 
 /*
  * Builds a sandbox around the working directory, and calls `work` in the worker, whose exit status
- * is what that returns. Returns once the sandbox stands, or with the step that failed. The worker
+ * is what that returns. Returns once it is set up, or with the step that failed. The worker
  * keeps descriptors 0 to 2 and `kept_fds`, and no others. It starts with every signal blocked.
  */
 int sandbox_start(const struct sandbox_options *options, const int *kept_fds, size_t kept_count,

@@ -3,7 +3,6 @@
 #include "harness/base/tree.h"
 #include "harness/sandbox/sandbox.h"
 #include "inject/base/file.h"
-#include "inject/base/text.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -94,8 +93,7 @@ int scratch_choose(struct scratch **out, struct error *err)
 
 int scratch_create(struct scratch *scratch, struct error *err)
 {
-    AUTO(free) char *parent = xstrdup(scratch->path);
-    strrchr(parent, '/')[1] = '\0';
+    AUTO(free) char *parent = path_beside(scratch->path, "");
     remove_stale(parent);
     do {
         if (mkdir(scratch->path, 0700) < 0)
@@ -105,8 +103,7 @@ int scratch_create(struct scratch *scratch, struct error *err)
     if (scratch->lock >= 0)
         return 0;
     rmdir(scratch->path);
-    return error_set(err, scratch->lock, "cannot open %s: %s", scratch->path,
-                     strerror(-scratch->lock));
+    return error_code(err, scratch->lock, "cannot open %s", scratch->path);
 }
 
 void scratch_free(struct scratch *scratch)

@@ -13,6 +13,8 @@
 #include <stdlib.h>
 
 #define EXPORTED __attribute__((visibility("default")))
+/* The function must run in the frame of the one that the program called. */
+#define IN_CALLERS_FRAME static inline __attribute__((always_inline))
 #define FAULT(allocator)                                                                           \
     (watch_is_on() ? watch_allocation(allocator, __builtin_frame_address(0)) : NULL)
 /* The callee reads our frame, so this must not become a tail call. */
@@ -98,24 +100,24 @@ static void *fail(const struct agent_rule *rule)
     return (void *)rule->retval;
 }
 
-EXPORTED void *malloc(size_t size)
+IN_CALLERS_FRAME void *allocate(enum allocator allocator, size_t extra, size_t size)
 {
     if (!is_ready())
         return NULL;
-    const struct agent_rule *fault = FAULT(ALLOCATOR_MALLOC);
+    const struct agent_rule *fault = FAULT(allocator);
     if (!fault && ledger_is_open())
-        return TRACKED(tracking_allocate, ALLOCATOR_MALLOC, 0, size);
-    return fault ? fail(fault) : next.malloc(size);
+        return TRACKED(tracking_allocate, allocator, extra, size);
+    return fault ? fail(fault) : allocate_with(&next, allocator, extra, size);
+}
+
+EXPORTED void *malloc(size_t size)
+{
+    return allocate(ALLOCATOR_MALLOC, 0, size);
 }
 
 EXPORTED void *calloc(size_t nmemb, size_t size)
 {
-    if (!is_ready())
-        return NULL;
-    const struct agent_rule *fault = FAULT(ALLOCATOR_CALLOC);
-    if (!fault && ledger_is_open())
-        return TRACKED(tracking_allocate, ALLOCATOR_CALLOC, nmemb, size);
-    return fault ? fail(fault) : next.calloc(nmemb, size);
+    return allocate(ALLOCATOR_CALLOC, nmemb, size);
 }
 
 /* A block that already has the room needs no memory, and programs rely on that. */
@@ -165,32 +167,17 @@ EXPORTED int posix_memalign(void **memptr, size_t alignment, size_t size)
 
 EXPORTED void *aligned_alloc(size_t alignment, size_t size)
 {
-    if (!is_ready())
-        return NULL;
-    const struct agent_rule *fault = FAULT(ALLOCATOR_ALIGNED_ALLOC);
-    if (!fault && ledger_is_open())
-        return TRACKED(tracking_allocate, ALLOCATOR_ALIGNED_ALLOC, alignment, size);
-    return fault ? fail(fault) : next.aligned_alloc(alignment, size);
+    return allocate(ALLOCATOR_ALIGNED_ALLOC, alignment, size);
 }
 
 EXPORTED void *memalign(size_t alignment, size_t size)
 {
-    if (!is_ready())
-        return NULL;
-    const struct agent_rule *fault = FAULT(ALLOCATOR_MEMALIGN);
-    if (!fault && ledger_is_open())
-        return TRACKED(tracking_allocate, ALLOCATOR_MEMALIGN, alignment, size);
-    return fault ? fail(fault) : next.memalign(alignment, size);
+    return allocate(ALLOCATOR_MEMALIGN, alignment, size);
 }
 
 EXPORTED void *valloc(size_t size)
 {
-    if (!is_ready())
-        return NULL;
-    const struct agent_rule *fault = FAULT(ALLOCATOR_VALLOC);
-    if (!fault && ledger_is_open())
-        return TRACKED(tracking_allocate, ALLOCATOR_VALLOC, 0, size);
-    return fault ? fail(fault) : next.valloc(size);
+    return allocate(ALLOCATOR_VALLOC, 0, size);
 }
 
 static char *copy_string(const char *text)

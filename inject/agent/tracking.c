@@ -12,8 +12,12 @@
 #include <sys/param.h>
 #include <unistd.h>
 
-/* Larger blocks go back to the kernel, and may never have been touched. */
-enum { LARGEST_WIPED = 1 << 20, LARGEST_MOVED = 64 << 10, HEAP_GAP = 256 << 20 };
+enum {
+    LARGEST_WIPED =
+        1 << 20, /* larger blocks go back to the kernel, and may never have been touched */
+    LARGEST_MOVED = 64 << 10, /* copying a larger one at each realloc would be slow */
+    HEAP_GAP = 256 << 20,     /* keeps new blocks clear of whatever old pointers lead to */
+};
 
 typedef uint64_t __attribute__((may_alias, aligned(1))) any_word;
 
@@ -80,14 +84,9 @@ void *tracking_allocate(enum allocator allocator, size_t extra, size_t size, con
 {
     if (allocator == ALLOCATOR_CALLOC && size != 0 && extra > SIZE_MAX / size)
         return next->calloc(extra, size);
-    size *= allocator == ALLOCATOR_CALLOC ? extra : 1;
-    const size_t room = padded(size);
-    void *block = allocator == ALLOCATOR_CALLOC          ? next->calloc(1, room)
-                  : allocator == ALLOCATOR_ALIGNED_ALLOC ? next->aligned_alloc(extra, room)
-                  : allocator == ALLOCATOR_MEMALIGN      ? next->memalign(extra, room)
-                  : allocator == ALLOCATOR_VALLOC        ? next->valloc(room)
-                                                         : next->malloc(room);
-    return enter(block, size, allocator, frame);
+    if (allocator == ALLOCATOR_CALLOC)
+        size *= extra, extra = 1;
+    return enter(allocate_with(next, allocator, extra, padded(size)), size, allocator, frame);
 }
 
 int tracking_posix_memalign(void **out, size_t alignment, size_t size, const uint64_t *frame)

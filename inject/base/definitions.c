@@ -1,19 +1,15 @@
 #include "inject/base/definitions.h"
 
-#include <link.h>
+#include "inject/base/loaded.h"
+
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/mman.h>
 #include <sys/param.h>
 #include <unistd.h>
 
 /* Beyond this, a segment is an array that nobody has touched yet. */
 enum { SEGMENT_SEARCHED = 64 << 20 };
-
-struct range {
-    uintptr_t start, end;
-};
 
 struct definition {
     const char *name;
@@ -26,55 +22,11 @@ struct exchange {
     size_t count;
 };
 
-static struct range range_of(const struct dl_phdr_info *module, const Elf64_Phdr *header)
-{
-    const uintptr_t start = module->dlpi_addr + header->p_vaddr;
-    return (struct range){start, start + header->p_memsz};
-}
-
-static const Elf64_Phdr *segment_at(const struct dl_phdr_info *module, uint32_t type,
-                                    uintptr_t address)
-{
-    for (int i = 0; i < module->dlpi_phnum; i++) {
-        const struct range range = range_of(module, &module->dlpi_phdr[i]);
-        if (module->dlpi_phdr[i].p_type == type && address >= range.start && address < range.end)
-            return &module->dlpi_phdr[i];
-    }
-    return NULL;
-}
-
-static void overwrite(const struct dl_phdr_info *module, uintptr_t *word, uintptr_t value)
-{
-    const uintptr_t page_size = (uintptr_t)getpagesize();
-    const uintptr_t page = (uintptr_t)word & ~(page_size - 1);
-    const Elf64_Phdr *segment = segment_at(module, PT_LOAD, (uintptr_t)word);
-    const bool sealed = segment && (!(segment->p_flags & PF_W) ||
-                                    segment_at(module, PT_GNU_RELRO, page + page_size - 1));
-    const int usual = PROT_READ | (segment && segment->p_flags & PF_X ? PROT_EXEC : 0);
-    if (sealed && mprotect((void *)page, page_size, usual | PROT_WRITE) < 0)
-        return;
-    *word = value;
-    if (sealed)
-        mprotect((void *)page, page_size, usual);
-}
-
-/* glibc makes these entries absolute when it loads a module; other loaders do not. */
-static uintptr_t table_of(const struct dl_phdr_info *module, int64_t tag)
-{
-    for (int i = 0; i < module->dlpi_phnum; i++)
-        for (const Elf64_Dyn *entry = (Elf64_Dyn *)range_of(module, &module->dlpi_phdr[i]).start;
-             module->dlpi_phdr[i].p_type == PT_DYNAMIC && entry->d_tag != DT_NULL; entry++)
-            if (entry->d_tag == tag)
-                return entry->d_un.d_ptr +
-                       (entry->d_un.d_ptr < module->dlpi_addr ? module->dlpi_addr : 0);
-    return 0;
-}
-
 /* Only the hash tables tell. In GNU's, the last symbol ends the chain that starts last. */
 static uint32_t count_symbols(const struct dl_phdr_info *module)
 {
-    const uint32_t *classic = (const uint32_t *)table_of(module, DT_HASH);
-    const uint32_t *gnu = (const uint32_t *)table_of(module, DT_GNU_HASH);
+    const uint32_t *classic = (const uint32_t *)loaded_table(module, DT_HASH);
+    const uint32_t *gnu = (const uint32_t *)loaded_table(module, DT_GNU_HASH);
     if (classic || !gnu)
         return classic ? classic[1] : 0;
     const uint32_t bucket_count = gnu[0], first_hashed = gnu[1];
@@ -91,8 +43,8 @@ static int look_in(struct dl_phdr_info *module, size_t size, void *argument)
 {
     (void)size;
     struct definition *wanted = argument;
-    Elf64_Sym *symbols = (Elf64_Sym *)table_of(module, DT_SYMTAB);
-    const char *names = (const char *)table_of(module, DT_STRTAB);
+    Elf64_Sym *symbols = (Elf64_Sym *)loaded_table(module, DT_SYMTAB);
+    const char *names = (const char *)loaded_table(module, DT_STRTAB);
     for (uint32_t i = symbols && names ? count_symbols(module) : 0; i-- > 0;) {
         if (symbols[i].st_shndx == SHN_UNDEF || ELF64_ST_TYPE(symbols[i].st_info) != STT_FUNC ||
             names[symbols[i].st_name] != wanted->name[0] ||
@@ -125,46 +77,47 @@ bool definition_is_the_programs(const char *name)
 }
 
 static __attribute__((no_sanitize_address)) void exchange_within(const struct dl_phdr_info *module,
-                                                                 struct range range,
+                                                                 uintptr_t start, uintptr_t end,
                                                                  const struct exchange *exchange)
 {
-    for (uintptr_t *word = (uintptr_t *)roundup(range.start, sizeof *word);
-         (uintptr_t)(word + 1) <= range.end; word++)
+    for (uintptr_t *word = (uintptr_t *)roundup(start, sizeof *word); (uintptr_t)(word + 1) <= end;
+         word++)
         for (size_t i = 0; *word && i < exchange->count; i++)
             if (*word == exchange->old[i])
-                overwrite(module, word, exchange->new[i]);
+                loaded_overwrite(module, word, exchange->new[i]);
 }
 
 static int exchange_in_data(struct dl_phdr_info *module, size_t size, void *argument)
 {
     (void)size;
     const struct exchange *exchange = argument;
-    for (int i = 0; i < module->dlpi_phnum && !segment_at(module, PT_LOAD, exchange->new[0]); i++) {
+    for (int i = 0; i < module->dlpi_phnum && !loaded_segment(module, PT_LOAD, exchange->new[0]);
+         i++) {
         const Elf64_Phdr *header = &module->dlpi_phdr[i];
-        struct range range = range_of(module, header);
-        range.end = MIN(range.end, range.start + header->p_filesz + SEGMENT_SEARCHED);
+        const uintptr_t start = module->dlpi_addr + header->p_vaddr;
+        const uint64_t searched = MIN(header->p_memsz, header->p_filesz + SEGMENT_SEARCHED);
         if (header->p_type == PT_LOAD && header->p_flags & PF_W)
-            exchange_within(module, range, exchange);
+            exchange_within(module, start, start + searched, exchange);
     }
     return false;
 }
 
-static struct range find_heap(void)
+/* Or 0. */
+static uintptr_t find_heap(void)
 {
-    struct range heap = {0};
+    uintptr_t start = 0;
     FILE *maps = fopen("/proc/self/maps", "re");
-    for (char line[256]; maps && !heap.start && fgets(line, sizeof line, maps);)
+    for (char line[256]; maps && !start && fgets(line, sizeof line, maps);)
         if (strstr(line, " [heap]\n"))
-            heap.start = strtoul(line, NULL, 16);
+            start = strtoul(line, NULL, 16);
     if (maps)
         fclose(maps);
-    heap.end = heap.start ? (uintptr_t)sbrk(0) : 0;
-    return heap;
+    return start;
 }
 
 void definitions_replace(const struct replacement *table, size_t count)
 {
-    const struct range heap = find_heap();
+    const uintptr_t heap = find_heap();
     struct exchange exchange = {0};
     for (size_t i = 0; i < MIN(count, (size_t)MOST_REPLACEMENTS); i++) {
         const struct definition found = find(table[i].name);
@@ -173,8 +126,10 @@ void definitions_replace(const struct replacement *table, size_t count)
         const uintptr_t base = found.module.dlpi_addr;
         exchange.old[exchange.count] = base + found.symbol->st_value;
         exchange.new[exchange.count++] = (uintptr_t)table[i].function;
-        overwrite(&found.module, &found.symbol->st_value, (uintptr_t)table[i].function - base);
+        loaded_overwrite(&found.module, &found.symbol->st_value,
+                         (uintptr_t)table[i].function - base);
     }
     dl_iterate_phdr(exchange_in_data, &exchange);
-    exchange_within(&(const struct dl_phdr_info){0}, heap, &exchange);
+    exchange_within(&(const struct dl_phdr_info){0}, heap, heap ? (uintptr_t)sbrk(0) : 0,
+                    &exchange);
 }

@@ -8,6 +8,7 @@
 #include <stdint.h>
 #include <string.h>
 #include <sys/mman.h>
+#include <sys/param.h>
 #include <sys/sendfile.h>
 #include <sys/stat.h>
 
@@ -41,11 +42,11 @@ int fd_read_all(int fd, size_t limit, struct text *out)
 
 int fd_copy_range(int from, int to, off_t start, off_t end)
 {
-    enum { MOST_AT_ONCE = 1 << 30 };
+    enum { MOST_AT_ONCE = 1 << 30 }; /* sendfile moves less than 2 GiB at a time */
     if (start > 0 && lseek(to, start, SEEK_SET) < 0)
         return -errno;
     while (start < end) {
-        const size_t wanted = end - start < MOST_AT_ONCE ? (size_t)(end - start) : MOST_AT_ONCE;
+        const size_t wanted = (size_t)MIN(end - start, MOST_AT_ONCE);
         const ssize_t sent = TEMP_FAILURE_RETRY(sendfile(to, from, &start, wanted));
         if (sent > 0)
             continue;
@@ -54,8 +55,7 @@ int fd_copy_range(int from, int to, off_t start, off_t end)
 
         /* Some file systems cannot splice. */
         char block[16384];
-        const ssize_t got =
-            pread(from, block, wanted < sizeof block ? wanted : sizeof block, start);
+        const ssize_t got = pread(from, block, MIN(wanted, sizeof block), start);
         if (got <= 0)
             return got == 0 ? 0 : -errno;
         const int r = fd_write_all(to, block, (size_t)got);
@@ -92,6 +92,11 @@ const char *path_base_name(const char *path)
 {
     const char *slash = strrchr(path, '/');
     return slash ? slash + 1 : path;
+}
+
+char *path_beside(const char *path, const char *name)
+{
+    return xformat("%.*s%s", (int)(path_base_name(path) - path), path, name);
 }
 
 char *path_resolve(const char *path)

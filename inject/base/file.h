@@ -20,6 +20,8 @@ int unnamed_file_create(void);
 /* Whether `path` is `directory` or lies below it. Both are absolute and normal. */
 bool path_is_within(const char *path, const char *directory);
 const char *path_base_name(const char *path);
+/* A new string: `name` in the folder that holds `path`. */
+char *path_beside(const char *path, const char *name);
 /* realpath, except that a lack of memory ends the process, and is not taken for a missing file. */
 char *path_resolve(const char *path);
 /* Removes ".", ".." and doubled slashes from an absolute path, without looking at the disk. */

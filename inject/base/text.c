@@ -26,11 +26,16 @@ char *text_take(struct text *text)
     return bytes;
 }
 
+void text_shorten(struct text *text, size_t length)
+{
+    text->length = length;
+    if (text->bytes)
+        text->bytes[length] = '\0';
+}
+
 void text_clear(struct text *text)
 {
-    text->length = 0;
-    if (text->bytes)
-        text->bytes[0] = '\0';
+    text_shorten(text, 0);
 }
 
 static void reserve(struct text *text, size_t more)
@@ -244,7 +249,7 @@ const char *plural(uint64_t count)
     return count == 1 ? "" : "s";
 }
 
-enum { LONGEST_WORD = 64 };
+enum { LONGEST_WORD = 64 }; /* keeps the table of costs small enough for the stack */
 
 /* Insertions, deletions, replacements and swaps of neighbours. */
 static size_t edit_distance(const char *a, size_t a_length, const char *b, size_t b_length)

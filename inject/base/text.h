@@ -15,6 +15,7 @@ struct text {
 void auto_text(struct text *text);
 const char *text_string(const struct text *text); /* never NULL */
 char *text_take(struct text *text);               /* never NULL; leaves `text` empty */
+void text_shorten(struct text *text, size_t length);
 void text_clear(struct text *text);
 
 /* Lengthens the text, and returns the new part for the caller to fill. */

@@ -1,13 +1,14 @@
 #include "inject/core/contents.h"
 
+#include "inject/stack/image.h"
+
 #include <errno.h>
-#include <gelf.h>
 #include <inttypes.h>
 #include <string.h>
 #include <sys/param.h>
 #include <sys/procfs.h>
 
-enum { MOST_SEGMENTS = 1 << 20 };
+enum { MOST_SEGMENTS = 1 << 20 }; /* far more than a process may have mappings */
 
 static uint64_t word_at(const char *bytes, size_t index)
 {
@@ -25,8 +26,8 @@ static void read_files(struct core_contents *core, const char *note, size_t size
         return;
     const char *path = note + (2 + 3 * count) * sizeof(uint64_t);
     for (size_t i = 0; i < count && memchr(path, '\0', (size_t)(note + size - path)); i++) {
-        const struct mapped_path file = {word_at(note, 2 + 3 * i), word_at(note, 3 + 3 * i),
-                                         word_at(note, 4 + 3 * i) * word_at(note, 1), path};
+        const struct maps_line file = {word_at(note, 2 + 3 * i), word_at(note, 3 + 3 * i),
+                                       word_at(note, 4 + 3 * i) * word_at(note, 1), .path = path};
         if (file.start < file.end)
             ARRAY_PUSH(core->files, file);
         path += strlen(path) + 1;
@@ -152,40 +153,18 @@ size_t core_copy(const struct core_contents *core, uint64_t address, void *buffe
     return length;
 }
 
-static char *build_id_in(const char *notes, size_t size)
-{
-    Elf64_Nhdr header;
-    for (size_t at = 0; at + sizeof header <= size;) {
-        memcpy(&header, notes + at, sizeof header);
-        const size_t content = at + sizeof header + roundup((size_t)header.n_namesz, (size_t)4);
-        at = content + roundup((size_t)header.n_descsz, (size_t)4);
-        if (header.n_type != NT_GNU_BUILD_ID || header.n_namesz != sizeof "GNU" || at > size)
-            continue;
-        struct text id = {0};
-        for (size_t i = 0; i < header.n_descsz; i++)
-            text_format(&id, "%02x", (uint8_t)notes[content + i]);
-        return text_take(&id);
-    }
-    return NULL;
-}
-
 char *core_build_id(const struct core_contents *core, uint64_t start)
 {
-    char page[PAGE_BYTES];
-    Elf64_Ehdr header;
-    if (core_copy(core, start, page, sizeof page) < sizeof page ||
-        memcmp(page, ELFMAG, SELFMAG) != 0)
+    union {
+        Elf64_Ehdr header;
+        char bytes[PAGE_BYTES];
+    } page;
+    if (core_copy(core, start, &page, sizeof page) < sizeof page)
         return NULL;
-    memcpy(&header, page, sizeof header);
-    char *id = NULL;
-    Elf64_Phdr segment;
-    for (uint64_t i = 0, at = header.e_phoff;
-         !id && i < header.e_phnum && at <= sizeof page - sizeof segment;
-         i++, at += sizeof segment) {
-        memcpy(&segment, page + at, sizeof segment);
-        if (segment.p_type == PT_NOTE && segment.p_offset < sizeof page)
-            id = build_id_in(page + segment.p_offset,
-                             MIN(segment.p_filesz, sizeof page - segment.p_offset));
-    }
+    /* The sections lie beyond this page, so libelf has to go by the segments. */
+    page.header.e_shoff = page.header.e_shnum = 0;
+    Elf *elf = elf_memory(page.bytes, sizeof page);
+    char *id = elf ? elf_build_id(elf) : NULL;
+    elf_end(elf);
     return id;
 }

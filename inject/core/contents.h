@@ -12,7 +12,7 @@ struct core_contents {
     const char *bytes;
     Elf *elf;
     ARRAY(Elf64_Phdr) loads;
-    ARRAY(struct mapped_path) files;
+    ARRAY(struct maps_line) files;
     bool has_thread;
     struct registers registers; /* of the first thread, which is the one that crashed */
     int signal;

@@ -22,6 +22,8 @@ struct core_module {
 
 struct core_reader {
     struct stored_memory memory;
+    char *bytes; /* the file, mapped */
+    size_t mapped;
     struct core_contents core;
     struct address_space *space;
     const char *executable;
@@ -40,15 +42,16 @@ static void auto_core_reader(struct core_reader *reader)
     free(reader->module_of_file);
     address_space_free(reader->space);
     auto_core_contents(&reader->core);
+    munmap(reader->bytes, reader->mapped);
 }
 
 static const struct core_module *module_at(const struct core_reader *reader, uint64_t address,
                                            uint64_t *file_offset)
 {
     for (size_t i = 0; i < reader->core.files.count; i++) {
-        const struct mapped_path *file = &reader->core.files.items[i];
+        const struct maps_line *file = &reader->core.files.items[i];
         if (address >= file->start && address < file->end) {
-            *file_offset = file->offset + (address - file->start);
+            *file_offset = file->file_offset + (address - file->start);
             return &reader->modules.items[reader->module_of_file[i]];
         }
     }
@@ -76,8 +79,7 @@ static size_t read_memory(struct stored_memory *memory, uint64_t address, void *
 static void try_source(const struct core_reader *reader, struct core_module *wanted,
                        const char *source)
 {
-    struct stat status;
-    if (wanted->module || !source || stat(source, &status) < 0 || !S_ISREG(status.st_mode))
+    if (wanted->module)
         return;
     AUTO(free) char *real = path_resolve(source);
     struct module *module = module_from_file(reader->space->modules, real ?: source, source);
@@ -87,27 +89,24 @@ static void try_source(const struct core_reader *reader, struct core_module *wan
     wanted->other_build_exists |= module != NULL;
 }
 
-static size_t find_module(struct core_reader *reader, const struct mapped_path *file)
+static size_t find_module(struct core_reader *reader, const struct maps_line *file)
 {
-    const size_t length =
-        strlen(file->path) - (ends_with(file->path, " (deleted)") ? strlen(" (deleted)") : 0);
-    AUTO(free) char *path = xstrndup(file->path, length);
+    AUTO(free) char *path = xstrndup(file->path, procfs_path_length(file->path));
     for (size_t i = reader->modules.count; i-- > 0;)
         if (strcmp(reader->modules.items[i].path, path) == 0)
             return i;
     struct core_module found = {
-        .build_id = file->offset ? NULL : core_build_id(&reader->core, file->start)};
+        .build_id = file->file_offset ? NULL : core_build_id(&reader->core, file->start)};
+    const char *name = path_base_name(path), *program_name = path_base_name(reader->executable);
+    const bool has_programs_name = strcmp(name, program_name) == 0;
     /* The command's own program comes first, since its name is the one that runs will show. */
-    if (found.build_id || strcmp(path_base_name(path), path_base_name(reader->executable)) == 0)
+    if (found.build_id || has_programs_name)
         try_source(reader, &found, reader->executable);
-    found.other_build_exists &=
-        strcmp(path_base_name(path), path_base_name(reader->executable)) == 0;
+    found.other_build_exists &= has_programs_name;
     try_source(reader, &found, path);
-    AUTO(free)
-    char *beside = xformat("%.*s%s", (int)(path_base_name(reader->executable) - reader->executable),
-                           reader->executable, path_base_name(path));
+    AUTO(free) char *beside = path_beside(reader->executable, name);
     try_source(reader, &found, beside);
-    try_source(reader, &found, path_base_name(path));
+    try_source(reader, &found, name);
     found.path = STEAL(path);
     ARRAY_PUSH(reader->modules, found);
     return reader->modules.count - 1;
@@ -118,12 +117,12 @@ static void map_code(struct core_reader *reader)
     const struct core_contents *core = &reader->core;
     reader->module_of_file = xcalloc(core->files.count, sizeof *reader->module_of_file);
     for (size_t i = 0; i < core->files.count; i++) {
-        const struct mapped_path *file = &core->files.items[i];
+        const struct maps_line *file = &core->files.items[i];
         reader->module_of_file[i] = find_module(reader, file);
         const Elf64_Phdr *segment = core_segment(core, file->start);
         if (!segment || segment->p_flags & PF_X)
             address_space_add_code(reader->space,
-                                   (struct mapping){file->start, file->end, file->offset,
+                                   (struct mapping){file->start, file->end, file->file_offset,
                                                     file->path, .executable = true},
                                    reader->modules.items[reader->module_of_file[i]].module);
     }
@@ -183,15 +182,12 @@ int core_read(const char *path, const char *executable, struct unwinder *unwinde
         mmap(NULL, MAX(size, 1U), PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_NORESERVE, fd, 0);
     if (bytes == MAP_FAILED)
         return error_errno(err, "cannot read %s", path);
-    int r = 0;
-    {
-        AUTO(core_reader)
-        struct core_reader reader = {
-            {read_memory}, .space = address_space_new(unwinder), .executable = executable};
-        r = core_parse(bytes, size, &reader.core, err);
-        if (r == 0)
-            r = unwind(&reader, out, err);
-    }
-    munmap(bytes, MAX(size, 1U));
+    AUTO(core_reader)
+    struct core_reader reader = {{read_memory},
+                                 bytes,
+                                 MAX(size, 1U),
+                                 .space = address_space_new(unwinder),
+                                 .executable = executable};
+    const int r = core_parse(bytes, size, &reader.core, err) ?: unwind(&reader, out, err);
     return r < 0 ? error_prefix(err, r, "%s", path) : 0;
 }

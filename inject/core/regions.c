@@ -2,20 +2,24 @@
 
 #include "inject/arch/machine.h"
 #include "inject/base/file.h"
-#include "inject/process/procfs.h"
 
 #include <elf.h>
 #include <fcntl.h>
 #include <string.h>
 #include <sys/param.h>
 
-enum { LARGEST_LISTING = 256 << 20, LONGEST_GAP = 64 << 10, VITAL_STACK = 256 << 10 };
+enum {
+    LARGEST_LISTING = 256 << 20, /* smaps takes about 1 KB for each mapping */
+    LONGEST_GAP = 64 << 10,      /* of untouched pages that are stored, to save a segment */
+    VITAL_STACK = 256 << 10,     /* the innermost frames, which a backtrace needs */
+};
+/* A larger one is only reserved, as a sanitizer's shadow is, and its page map is slow to read. */
 static const uint64_t largest_mapping = UINT64_C(64) << 30;
 
 struct entry {
-    struct mapped_path place;
+    struct maps_line place;
     uint32_t flags;
-    bool is_shared, was_written, is_resident, is_excluded;
+    bool was_written, is_resident, is_excluded;
 };
 
 struct planning {
@@ -70,10 +74,10 @@ static void add_touched_parts(const struct planning *planning, const struct entr
 
 static void add_entry(const struct planning *planning, const struct entry *entry)
 {
-    const struct mapped_path *place = &entry->place;
+    const struct maps_line *place = &entry->place;
     const uint64_t size = place->end - place->start;
     const bool is_file =
-        place->path[0] == '/' && !(entry->is_shared && ends_with(place->path, " (deleted)"));
+        place->path[0] == '/' && !(place->shared && place->path[procfs_path_length(place->path)]);
     struct region region = {place->start, place->end, .flags = entry->flags};
     if (is_file)
         ARRAY_PUSH(planning->plan->files, *place);
@@ -83,7 +87,7 @@ static void add_entry(const struct planning *planning, const struct entry *entry
     if (strcmp(place->path, "[vdso]") == 0 ||
         (is_file && entry->was_written && !(entry->flags & PF_X)))
         region.stored = size;
-    else if (is_file && place->offset == 0)
+    else if (is_file && place->file_offset == 0)
         region.stored = PAGE_BYTES;
     region.is_vital = region.stored > 0 && region.stored <= VITAL_STACK;
     if (!is_file && !region.stored && entry->is_resident)
@@ -97,12 +101,9 @@ static bool parse_heading(const char *line, struct entry *out)
     struct maps_line heading;
     if (!procfs_parse_mapping(line, &heading))
         return false;
-    *out = (struct entry){
-        .place = {heading.start, heading.end, heading.file_offset, heading.path},
-        .flags = (heading.readable ? PF_R : 0U) | (heading.writable ? PF_W : 0U) |
-                 (heading.executable ? PF_X : 0U),
-        .is_shared = heading.shared,
-    };
+    *out = (struct entry){heading, .flags = (heading.readable ? PF_R : 0U) |
+                                            (heading.writable ? PF_W : 0U) |
+                                            (heading.executable ? PF_X : 0U)};
     return true;
 }
 
@@ -130,23 +131,21 @@ static void read_entries(const struct planning *planning)
 static int compare_importance(const void *left, const void *right)
 {
     const struct region *a = left, *b = right;
-    if (a->is_vital != b->is_vital)
-        return b->is_vital - a->is_vital;
-    return (a->stored > b->stored) - (a->stored < b->stored);
+    return ORDER(b->is_vital, a->is_vital) ?: ORDER(a->stored, b->stored);
 }
 
 static int compare_addresses(const void *left, const void *right)
 {
     const struct region *a = left, *b = right;
-    return (a->start > b->start) - (a->start < b->start);
+    return ORDER(a->start, b->start);
 }
 
 /* What does not fit is left out altogether, since it would otherwise read as zeros. */
 static void fit(struct memory_plan *plan, uint64_t limit)
 {
-    enum { MOST_REGIONS = 60000 };
+    enum { MOST_REGIONS = 60000 }; /* the ELF header counts segments in 16 bits */
     struct region *regions = plan->regions.items;
-    qsort(regions, plan->regions.count, sizeof *regions, compare_importance);
+    ARRAY_SORT(plan->regions, compare_importance);
     size_t kept = 0;
     for (size_t i = 0; i < plan->regions.count; i++) {
         const uint64_t cost = regions[i].stored + sizeof(Elf64_Phdr);
@@ -158,19 +157,16 @@ static void fit(struct memory_plan *plan, uint64_t limit)
         regions[kept++] = regions[i];
     }
     plan->regions.count = kept;
-    qsort(regions, kept, sizeof *regions, compare_addresses);
+    ARRAY_SORT(plan->regions, compare_addresses);
 }
 
 void memory_plan_make(struct memory_plan *plan, pid_t tid, const uint64_t *stack_pointers,
                       size_t count, uint64_t limit)
 {
-    AUTO(free) char *smaps = xformat("/proc/%d/smaps", tid);
-    AUTO(free) char *pagemap_path = xformat("/proc/%d/pagemap", tid);
-    AUTO(fd) const int pagemap = open(pagemap_path, O_RDONLY | O_CLOEXEC);
-    if (file_read(smaps, LARGEST_LISTING, &plan->listing, NULL) == 0)
+    AUTO(fd) const int pagemap = open(procfs_path(tid, "pagemap").text, O_RDONLY | O_CLOEXEC);
+    if (file_read(procfs_path(tid, "smaps").text, LARGEST_LISTING, &plan->listing, NULL) == 0)
         read_entries(&(const struct planning){plan, pagemap, stack_pointers, count});
-    if (plan->regions.count > 0)
-        fit(plan, limit);
+    fit(plan, limit);
 }
 
 void auto_memory_plan(struct memory_plan *plan)

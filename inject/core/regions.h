@@ -2,9 +2,7 @@
 #pragma once
 
 #include "inject/base/memory.h"
-#include "inject/base/text.h"
-
-#include <sys/types.h>
+#include "inject/process/procfs.h"
 
 struct region {
     uint64_t start, end;
@@ -13,15 +11,10 @@ struct region {
     bool is_vital;   /* a debugger can do little without it */
 };
 
-struct mapped_path {
-    uint64_t start, end, offset;
-    const char *path;
-};
-
 struct memory_plan {
     struct text listing;
     ARRAY(struct region) regions; /* by address */
-    ARRAY(struct mapped_path) files;
+    ARRAY(struct maps_line) files;
     bool is_partial;
 };
 

@@ -9,7 +9,10 @@
 #include <sys/param.h>
 #include <sys/procfs.h>
 
-enum { MOST_THREADS = 256, ROOM_FOR_FILE_NAMES = 128 << 10 };
+enum {
+    MOST_THREADS = 256,              /* each has to be stopped, and adds notes and a stack */
+    ROOM_FOR_FILE_NAMES = 128 << 10, /* of the limit, as that note is made after the plan */
+};
 
 static void add_padded(struct text *notes, const void *bytes, size_t size)
 {
@@ -48,14 +51,12 @@ static void add_process(struct text *notes, struct thread *thread, const siginfo
     memcpy(info.pr_fname, program, MIN(strlen(program), sizeof info.pr_fname - 1));
     AUTO(text) struct text words = {0};
     AUTO(text) struct text vector = {0};
-    AUTO(free) char *words_path = xformat("/proc/%d/cmdline", thread->tid);
-    AUTO(free) char *vector_path = xformat("/proc/%d/auxv", thread->tid);
-    file_read(words_path, 1 << 20, &words, NULL);
+    file_read(procfs_path(thread->tid, "cmdline").text, 1 << 20, &words, NULL);
     for (size_t i = 0; i + 1 < MIN(words.length, sizeof info.pr_psargs); i++)
         info.pr_psargs[i] = words.bytes[i] ?: ' ';
     add_note(notes, NT_PRPSINFO, &info, sizeof info);
     add_note(notes, NT_SIGINFO, signal, sizeof *signal);
-    if (file_read(vector_path, PAGE_BYTES, &vector, NULL) == 0)
+    if (file_read(procfs_path(thread->tid, "auxv").text, PAGE_BYTES, &vector, NULL) == 0)
         add_note(notes, NT_AUXV, vector.bytes, vector.length);
 }
 
@@ -64,9 +65,8 @@ static void add_files(struct text *notes, const struct memory_plan *plan)
     AUTO(text) struct text note = {0};
     const uint64_t head[] = {plan->files.count, PAGE_BYTES};
     text_add_bytes(&note, (const char *)head, sizeof head);
-    for (size_t i = 0; i < plan->files.count; i++) {
-        const struct mapped_path *file = &plan->files.items[i];
-        const uint64_t place[] = {file->start, file->end, file->offset / PAGE_BYTES};
+    for (EACH_ITEM(file, plan->files)) {
+        const uint64_t place[] = {file->start, file->end, file->file_offset / PAGE_BYTES};
         text_add_bytes(&note, (const char *)place, sizeof place);
     }
     for (size_t i = 0; i < plan->files.count; i++)
@@ -118,10 +118,9 @@ static bool write_file(int fd, pid_t tid, const struct memory_plan *plan, const 
                                    region->flags,
                                    end,
                                    region->start,
-                                   0,
-                                   region->stored,
-                                   region->end - region->start,
-                                   PAGE_BYTES};
+                                   .p_filesz = region->stored,
+                                   .p_memsz = region->end - region->start,
+                                   .p_align = PAGE_BYTES};
         written = written && write_memory(fd, tid, &segments[i]);
         end += region->stored;
     }

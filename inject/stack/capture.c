@@ -21,11 +21,6 @@ void unwinder_free(struct unwinder *unwinder)
     free(unwinder);
 }
 
-size_t unwinder_misses(const struct unwinder *unwinder)
-{
-    return unwinder->misses;
-}
-
 struct module_set *unwinder_modules(struct unwinder *unwinder)
 {
     return &unwinder->modules;
@@ -55,7 +50,7 @@ static void mark_signal_frame(struct walk *walk)
     }
 }
 
-static bool step(struct cfi *cfi, struct walk *walk, struct rule *rule)
+static bool step(struct unw_addr_space *cfi, struct walk *walk, struct rule *rule)
 {
     if (walk->frame.is_signal) {
         walk->fp_slot = 0;
@@ -69,11 +64,13 @@ static bool step(struct cfi *cfi, struct walk *walk, struct rule *rule)
 }
 
 /* Fills `rules`. */
-static const struct stack *unwind(struct walk *walk, size_t max_depth, struct rule *rules)
+static const struct stack *unwind(struct walk *walk, const struct registers *registers,
+                                  size_t max_depth, struct rule *rules)
 {
     struct unwinder *unwinder = walk->space->unwinder;
     struct frame frames[DEEPEST_STACK];
     size_t depth = 0;
+    walk_start(walk, registers);
     while (depth < max_depth) {
         mark_signal_frame(walk);
         frames[depth] = walk->frame;
@@ -108,14 +105,12 @@ const struct stack *stack_capture(struct address_space *space, pid_t tid,
     walk_init(&walk, space, tid);
     walk_start(&walk, registers);
     const struct stack *stack = memo_recall(&unwinder->memo, &walk, max_depth);
-    if (stack)
-        return without_agent(unwinder, stack);
-
-    unwinder->misses++;
-    struct rule rules[DEEPEST_STACK];
-    walk_start(&walk, registers);
-    stack = unwind(&walk, max_depth, rules);
-    memo_learn(&unwinder->memo, stack, rules);
+    if (!stack) {
+        struct rule rules[DEEPEST_STACK];
+        unwinder->misses++;
+        stack = unwind(&walk, registers, max_depth, rules);
+        memo_learn(&unwinder->memo, stack, rules);
+    }
     return without_agent(unwinder, stack);
 }
 
@@ -125,8 +120,7 @@ const struct stack *stack_capture_afresh(struct address_space *space, pid_t tid,
     struct walk walk;
     struct rule rules[DEEPEST_STACK];
     walk_init(&walk, space, tid);
-    walk_start(&walk, registers);
-    return unwind(&walk, MIN(max_depth, (size_t)DEEPEST_STACK), rules);
+    return unwind(&walk, registers, MIN(max_depth, (size_t)DEEPEST_STACK), rules);
 }
 
 const struct stack *stack_top(struct address_space *space, const struct stack *stack, size_t depth)

@@ -14,10 +14,6 @@ int search_unwind_table(unw_addr_space_t space, unw_word_t ip, unw_dyn_info_t *t
 #define MODULE_RANGE (UINT64_C(1) << 40)
 #define INDEX_START (MODULE_RANGE / 2)
 
-struct cfi {
-    unw_addr_space_t space;
-};
-
 /* What the accessors need, and what they saw libunwind depend on. */
 struct step {
     struct walk *walk;
@@ -100,7 +96,7 @@ static int access_reg(unw_addr_space_t space, unw_regnum_t number, unw_word_t *w
     return 0;
 }
 
-struct cfi *cfi_new(void)
+struct unw_addr_space *cfi_new(void)
 {
     unw_accessors_t accessors = {
         .find_proc_info = find_proc_info,
@@ -109,18 +105,16 @@ struct cfi *cfi_new(void)
         .access_mem = access_mem,
         .access_reg = access_reg,
     };
-    struct cfi *cfi = xmalloc(sizeof *cfi);
-    cfi->space = unw_create_addr_space(&accessors, 0);
-    if (!cfi->space)
+    unw_addr_space_t cfi = unw_create_addr_space(&accessors, 0);
+    if (!cfi)
         out_of_memory();
-    unw_set_caching_policy(cfi->space, UNW_CACHE_GLOBAL);
+    unw_set_caching_policy(cfi, UNW_CACHE_GLOBAL);
     return cfi;
 }
 
-void cfi_free(struct cfi *cfi)
+void cfi_free(struct unw_addr_space *cfi)
 {
-    unw_destroy_addr_space(cfi->space);
-    free(cfi);
+    unw_destroy_addr_space(cfi);
 }
 
 /* A step that read the return address and nothing else can be repeated by a rule. */
@@ -143,7 +137,7 @@ static struct rule derive_rule(const struct step *step, uint64_t caller_sp, unw_
     return (struct rule){.kind = RULE_NONE};
 }
 
-enum cfi_result cfi_step(struct cfi *cfi, struct walk *walk, struct rule *rule)
+enum cfi_result cfi_step(struct unw_addr_space *cfi, struct walk *walk, struct rule *rule)
 {
     const struct module *module = walk->frame.module;
     if (!module || module->cfi.count == 0)
@@ -151,7 +145,7 @@ enum cfi_result cfi_step(struct cfi *cfi, struct walk *walk, struct rule *rule)
 
     struct step step = {.walk = walk, .base = IMAGINARY_START + module->index * MODULE_RANGE};
     unw_cursor_t cursor;
-    const int r = unw_init_remote(&cursor, cfi->space, &step) < 0 ? -1 : unw_step(&cursor);
+    const int r = unw_init_remote(&cursor, cfi, &step) < 0 ? -1 : unw_step(&cursor);
     if (step.missing)
         return CFI_MISSING;
     if (r == 0 && step.words_read == 0)

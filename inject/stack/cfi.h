@@ -7,9 +7,8 @@
 
 #include "inject/stack/walk.h"
 
-struct cfi;
-struct cfi *cfi_new(void);
-void cfi_free(struct cfi *cfi);
+struct unw_addr_space *cfi_new(void);
+void cfi_free(struct unw_addr_space *cfi);
 
 enum cfi_result {
     CFI_STEPPED,
@@ -18,4 +17,4 @@ enum cfi_result {
 };
 
 /* Moves to the caller. Writes the rule that would do the same, if there is one. */
-enum cfi_result cfi_step(struct cfi *cfi, struct walk *walk, struct rule *rule);
+enum cfi_result cfi_step(struct unw_addr_space *cfi, struct walk *walk, struct rule *rule);

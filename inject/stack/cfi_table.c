@@ -35,7 +35,7 @@ static bool copy_index(const struct image *image, uint64_t address, struct cfi_t
 static int compare_entries(const void *left, const void *right)
 {
     const struct cfi_entry *a = left, *b = right;
-    return (a->code > b->code) - (a->code < b->code);
+    return ORDER(a->code, b->code);
 }
 
 /* gcc leaves the index out of static programs. */
@@ -60,8 +60,7 @@ static struct cfi_table build_index(const struct image *image)
         const int64_t code = entry.fde.start - (const uint8_t *)data->d_buf + relative;
         ARRAY_PUSH(entries, (struct cfi_entry){(int32_t)code, (int32_t)at});
     }
-    if (entries.count > 0)
-        qsort(entries.items, entries.count, sizeof *entries.items, compare_entries);
+    ARRAY_SORT(entries, compare_entries);
     return (struct cfi_table){header.sh_addr, entries.items, entries.count};
 }
 

@@ -2,9 +2,9 @@
 
 #include "inject/base/file.h"
 #include "inject/base/memory.h"
+#include "inject/process/procfs.h"
 
 #include <elfutils/libdwelf.h>
-#include <stdio.h>
 #include <string.h>
 
 #define DEBUG_ROOT "/usr/lib/debug"
@@ -21,30 +21,30 @@ static uint32_t checksum(const struct image *image)
     return ~crc;
 }
 
-static bool open_matching(struct image *out, const char *path, const char *build_id, uint32_t crc)
-{
-    if (!image_open(out, path))
-        return false;
-    if (build_id ? out->build_id && strcmp(out->build_id, build_id) == 0 : checksum(out) == crc)
-        return true;
-    image_close(out);
-    return false;
-}
+/* What tells the right file: its build id, or else its checksum. */
+struct wanted {
+    const char *root, *build_id;
+    GElf_Word crc;
+};
 
 /* Takes over `path`, and returns it or NULL. */
-static char *try_path(struct image *out, const char *root, char *path, const char *build_id,
-                      uint32_t crc)
+static char *try_path(struct image *out, struct wanted wanted, char *path)
 {
-    AUTO(free) char *rooted = xformat("%s%s", root, path);
-    if (open_matching(out, rooted, build_id, crc))
+    AUTO(free) char *rooted = xformat("%s%s", wanted.root, path);
+    if (image_open(out, rooted) &&
+        (wanted.build_id ? strcmp(out->build_id ?: "", wanted.build_id) == 0
+                         : checksum(out) == wanted.crc))
         return path;
+    image_close(out);
     free(path);
     return NULL;
 }
 
-static char *try_build_id(struct image *out, const char *root, const char *id)
+static char *try_build_id(struct image *out, struct wanted wanted)
 {
-    return try_path(out, root, xformat(DEBUG_ROOT "/.build-id/%.2s/%s.debug", id, id + 2), id, 0);
+    const char *id = wanted.build_id;
+    return id ? try_path(out, wanted, xformat(DEBUG_ROOT "/.build-id/%.2s/%s.debug", id, id + 2))
+              : NULL;
 }
 
 char *debug_file_find(struct image *out, const struct image *image, const char *root,
@@ -53,42 +53,38 @@ char *debug_file_find(struct image *out, const struct image *image, const char *
     static const struct {
         const char *before, *after; /* the file's own folder */
     } folders[] = {{"", ""}, {"", ".debug/"}, {DEBUG_ROOT, ""}};
-    const char *id = image->build_id;
-    char *found = id ? try_build_id(out, root, id) : NULL;
-    GElf_Word crc = 0;
-    const char *link = dwelf_elf_gnu_debuglink(image->elf, &crc);
-    const int folder_length = (int)(path_base_name(path) - path);
+    struct wanted wanted = {root, image->build_id, 0};
+    const char *link = dwelf_elf_gnu_debuglink(image->elf, &wanted.crc);
+    char *found = try_build_id(out, wanted);
+    AUTO(free) char *folder = path_beside(path, "");
     for (size_t i = 0; !found && link && i < COUNT_OF(folders); i++) {
         AUTO(free)
-        char *linked =
-            xformat("%s%.*s%s%s", folders[i].before, folder_length, path, folders[i].after, link);
+        char *linked = xformat("%s%s%s%s", folders[i].before, folder, folders[i].after, link);
         if (strcmp(linked, path) != 0)
-            found = try_path(out, root, STEAL(linked), id, crc);
+            found = try_path(out, wanted, STEAL(linked));
     }
-    return found;
+    return found || !*root ? found : debug_file_find(out, image, "", path);
 }
 
-static char other_root[32];
+static struct proc_path other_root;
 
 void debug_files_also_within(int root)
 {
-    snprintf(other_root, sizeof other_root, "/proc/self/fd/%d", root);
+    other_root = fd_path(root);
 }
 
 bool debug_file_open(struct image *out, const struct image *image, const char *path)
 {
-    AUTO(free) char *found = debug_file_find(out, image, other_root, path);
-    if (!found && other_root[0])
-        found = debug_file_find(out, image, "", path);
+    AUTO(free) char *found = debug_file_find(out, image, other_root.text, path);
     return found != NULL;
 }
 
 bool debug_file_open_shared(struct image *out, const char *root, const char *referrer,
                             const char *link, const char *build_id)
 {
-    const int folder_length = link[0] == '/' ? 0 : (int)(path_base_name(referrer) - referrer);
+    const struct wanted wanted = {root, build_id, 0};
     AUTO(free)
-    char *found = try_path(out, root, xformat("%.*s%s", folder_length, referrer, link), build_id, 0)
-                      ?: try_build_id(out, root, build_id);
-    return found != NULL;
+    char *found = try_path(out, wanted, path_beside(link[0] == '/' ? "" : referrer, link))
+                      ?: try_build_id(out, wanted);
+    return found || (*root && debug_file_open_shared(out, "", referrer, link, build_id));
 }

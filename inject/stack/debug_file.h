@@ -5,8 +5,7 @@
 
 /* Looks by build id, then by debug link, for the one that belongs to the file at `path`. */
 bool debug_file_open(struct image *out, const struct image *image, const char *path);
-/* The same below `root`, which may be "". Returns its path there, for the caller to free, or NULL.
- */
+/* The same, first below `root`. Returns the path that it found, to be freed; or NULL. */
 char *debug_file_find(struct image *out, const struct image *image, const char *root,
                       const char *path);
 /* The file in which dwz keeps what several have in common, as the one at `referrer` names it. */

@@ -11,7 +11,7 @@
 #include <sys/stat.h>
 #include <sys/statvfs.h>
 
-enum { LARGEST_COPY = 32 << 20 };
+enum { LARGEST_COPY = 32 << 20 }; /* a larger file would cost too much time and memory */
 
 /* Writable, because libelf edits the headers of the sections that it decompresses. */
 static bool map(struct image *image, size_t size, int flags, int fd)
@@ -60,17 +60,11 @@ bool image_open(struct image *image, const char *path)
     return loaded && image_parse(image);
 }
 
-static char *read_build_id(Elf *elf)
+char *elf_build_id(Elf *elf)
 {
     const void *note = NULL;
     const ssize_t length = dwelf_elf_gnu_build_id(elf, &note);
-    if (length <= 0)
-        return NULL;
-    const uint8_t *bytes = note;
-    struct text hex = {0};
-    for (ssize_t i = 0; i < length; i++)
-        text_format(&hex, "%02x", bytes[i]);
-    return text_take(&hex);
+    return length > 0 ? hex_of(note, (size_t)length) : NULL;
 }
 
 bool image_parse(struct image *image)
@@ -88,7 +82,7 @@ bool image_parse(struct image *image)
         image_close(image);
         return false;
     }
-    image->build_id = read_build_id(image->elf);
+    image->build_id = elf_build_id(image->elf);
     return true;
 }
 

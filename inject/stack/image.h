@@ -24,3 +24,6 @@ void image_close(struct image *image);
 /* What is loaded at `address`, or NULL; and how many bytes follow in that segment. */
 const char *image_at(const struct image *image, uint64_t address, size_t *available);
 Elf_Scn *image_section(const struct image *image, const char *name, GElf_Shdr *header);
+
+/* A new string, in hex; or NULL. */
+char *elf_build_id(Elf *elf);

@@ -23,5 +23,5 @@ void interned_clear(struct interned_stack **table);
 
 static inline struct interned_stack *interned_of(const struct stack *stack)
 {
-    return (struct interned_stack *)stack;
+    return CONTAINER_OF(stack, struct interned_stack, stack);
 }

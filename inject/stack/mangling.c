@@ -12,13 +12,12 @@
 /* Only known suffixes go, because dots are part of Go's names. */
 static bool is_suffix(const char *text)
 {
-    static const char *const numbered[] = {".constprop.", ".isra.",       ".part.",
-                                           ".cold.",      ".llvm.",       ".lto_priv.",
-                                           ".__uniq.",    ".specialized."};
-    for (size_t i = 0; i < COUNT_OF(numbered); i++)
-        if (starts_with(text, numbered[i]) && strspn(text + strlen(numbered[i]), "0123456789") > 0)
-            return true;
-    return strcmp(text, ".cold") == 0 || starts_with(text, ".localalias");
+    static const char *const suffixes[] = {
+        ".constprop.[0-9]*", ".isra.[0-9]*",        ".part.[0-9]*",
+        ".cold.[0-9]*",      ".llvm.[0-9]*",        ".lto_priv.[0-9]*",
+        ".__uniq.[0-9]*",    ".specialized.[0-9]*", ".cold",
+        ".localalias*"};
+    return matches_any(text, suffixes, COUNT_OF(suffixes));
 }
 
 static char *without_suffixes(const char *symbol)
@@ -37,10 +36,7 @@ static char *demangle(const char *symbol, int options)
 {
     AUTO(free) char *name = without_suffixes(symbol);
     /* Rust's older scheme is also valid C++, so it goes first. */
-    char *readable = rust_demangle(name, options);
-    if (!readable)
-        readable = cplus_demangle_v3(name, options);
-    return readable ? readable : STEAL(name);
+    return rust_demangle(name, options) ?: cplus_demangle_v3(name, options) ?: STEAL(name);
 }
 
 char *name_stable(const char *symbol)

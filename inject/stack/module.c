@@ -10,7 +10,7 @@
 #include <fcntl.h>
 #include <sys/stat.h>
 
-enum { MOST_KNOWN_FILES = 4096 };
+enum { MOST_KNOWN_FILES = 4096 }; /* a program that builds programs makes new ones in each run */
 
 struct known_file {
     uint64_t identity;
@@ -64,7 +64,7 @@ struct module *module_from_image(struct module_set *set, const char *path, struc
     }
 
     struct module *module = xmalloc(sizeof *module);
-    const bool is_loader = matches_any(name, loaders, COUNT_OF(loaders));
+
     *module = (struct module){
         .index = set->modules.count,
         .path = xstrdup(path),
@@ -72,7 +72,7 @@ struct module *module_from_image(struct module_set *set, const char *path, struc
         .file = -1,
         .digest = digest,
         .is_runtime = module_name_is_runtime(name),
-        .is_loader = is_loader,
+        .is_loader = matches_any(name, loaders, COUNT_OF(loaders)),
         .is_agent = strcmp(name, AGENT_NAME) == 0,
         .cfi = cfi_table_read(image),
     };

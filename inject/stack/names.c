@@ -12,10 +12,17 @@ static uint64_t code_address(const struct frame *frame)
     return frame->offset - frame->is_return;
 }
 
+/* How many names its function has, starting at `*first`. */
+static size_t frame_symbols(const struct frame *frame, const struct symbol **first)
+{
+    return frame->module ? symbols_find(module_symbols(frame->module), code_address(frame), first)
+                         : 0;
+}
+
 static uint64_t hash_frame(uint64_t hash, const struct frame *frame)
 {
     const struct symbol *symbol = NULL;
-    if (symbols_find(module_symbols(frame->module), code_address(frame), &symbol) > 0) {
+    if (frame_symbols(frame, &symbol) > 0) {
         AUTO(free) char *name = name_stable(symbol->name);
         return hash_text(hash, name);
     }
@@ -118,17 +125,11 @@ size_t stack_describe(const struct stack *stack, struct source_frame *out, size_
 uint64_t frame_offset_in_function(const struct frame *frame)
 {
     const struct symbol *symbol = NULL;
-    if (frame->module &&
-        symbols_find(module_symbols(frame->module), frame->offset - frame->is_return, &symbol) > 0)
-        return frame->offset - symbol->start;
-    return frame->offset;
+    return frame->offset - (frame_symbols(frame, &symbol) > 0 ? symbol->start : 0);
 }
 
 const char *frame_symbol(const struct frame *frame, size_t index)
 {
     const struct symbol *symbols = NULL;
-    const size_t count =
-        frame->module ? symbols_find(module_symbols(frame->module), code_address(frame), &symbols)
-                      : 0;
-    return index < count ? symbols[index].name : NULL;
+    return index < frame_symbols(frame, &symbols) ? symbols[index].name : NULL;
 }

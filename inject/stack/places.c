@@ -4,10 +4,7 @@
 #include "inject/stack/debug_file.h"
 #include "inject/stack/mangling.h"
 
-#include <dwarf.h>
-#include <elfutils/libdw.h>
-
-enum { DEEPEST_NESTING = 128 };
+enum { DEEPEST_NESTING = 128 }; /* bounds the recursion, whatever the file holds */
 
 struct unit_range {
     uint64_t start, end;
@@ -53,13 +50,9 @@ struct places *places_new(const struct image *image, const char *path,
 {
     struct places *places = xcalloc(1, sizeof *places);
     places->symbols = symbols;
-    GElf_Shdr header;
-    if (with_lines && (image_section(image, ".debug_info", &header) ||
-                       image_section(image, ".zdebug_info", &header)))
-        places->dwarf = dwarf_begin_elf(image->elf, DWARF_C_READ, NULL);
+    places->dwarf = with_lines ? image_dwarf(image) : NULL;
     if (!places->dwarf && debug_file_open(&places->debug_file, image, path)) {
-        if (with_lines)
-            places->dwarf = dwarf_begin_elf(places->debug_file.elf, DWARF_C_READ, NULL);
+        places->dwarf = with_lines ? image_dwarf(&places->debug_file) : NULL;
         places->debug_symbols = symbols_read(&places->debug_file);
         if (!symbols->complete && places->debug_symbols->complete)
             places->symbols = places->debug_symbols;
@@ -105,9 +98,9 @@ static bool covers(Dwarf_Die *die, uint64_t address)
 static bool find_scopes(Dwarf_Die *parent, uint64_t address, int nesting, struct scopes *scopes)
 {
     Dwarf_Die die;
-    if (nesting == DEEPEST_NESTING || dwarf_child(parent, &die) != 0)
+    if (nesting == DEEPEST_NESTING)
         return false;
-    do {
+    FOR_EACH_CHILD(die, parent) {
         const int tag = dwarf_tag(&die);
         const bool is_function = tag == DW_TAG_subprogram || tag == DW_TAG_inlined_subroutine;
         const bool found = is_function && covers(&die, address);
@@ -117,44 +110,35 @@ static bool find_scopes(Dwarf_Die *parent, uint64_t address, int nesting, struct
             continue;
         if (find_scopes(&die, address, nesting + 1, scopes) || found)
             return true;
-    } while (dwarf_siblingof(&die, &die) == 0);
+    }
     return false;
-}
-
-static const char *string_attribute(Dwarf_Die *die, unsigned name)
-{
-    Dwarf_Attribute attribute;
-    return dwarf_formstring(dwarf_attr_integrate(die, name, &attribute));
 }
 
 static const char *scope_symbol(Dwarf_Die *scope)
 {
-    const char *mangled = string_attribute(scope, DW_AT_linkage_name);
+    const char *mangled = die_string(scope, DW_AT_linkage_name);
     /* In C, a linkage name is an internal alias such as __GI_write. */
     if (mangled && mangled[0] == '_' && (mangled[1] == 'Z' || mangled[1] == 'R'))
         return mangled;
-    return string_attribute(scope, DW_AT_name);
+    return die_string(scope, DW_AT_name);
 }
 
 static char *source_path(Dwarf_Die *unit, const char *file)
 {
     if (!file)
         return NULL;
-    const char *folder = string_attribute(unit, DW_AT_comp_dir);
+    const char *folder = die_string(unit, DW_AT_comp_dir);
     return file[0] != '/' && folder && folder[0] == '/' ? xformat("%s/%s", folder, file)
                                                         : xstrdup(file);
 }
 
 static void set_call_site(struct place_level *caller, Dwarf_Die *unit, Dwarf_Die *inlined)
 {
-    Dwarf_Attribute attribute;
-    Dwarf_Word number = 0;
     Dwarf_Files *files = NULL;
-    if (dwarf_formudata(dwarf_attr(inlined, DW_AT_call_line, &attribute), &number) == 0)
-        caller->line = (int)number;
-    if (dwarf_formudata(dwarf_attr(inlined, DW_AT_call_file, &attribute), &number) == 0 &&
-        dwarf_getsrcfiles(unit, &files, NULL) == 0)
-        caller->file = source_path(unit, dwarf_filesrc(files, number, NULL, NULL));
+    caller->line = (int)die_number(inlined, DW_AT_call_line, 0);
+    if (dwarf_getsrcfiles(unit, &files, NULL) == 0)
+        caller->file = source_path(
+            unit, dwarf_filesrc(files, die_number(inlined, DW_AT_call_file, SIZE_MAX), NULL, NULL));
 }
 
 static Dwarf_Die *find_unit(const struct places *places, uint64_t address)

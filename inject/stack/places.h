@@ -1,9 +1,8 @@
 /* What the addresses of one module mean in the source: functions, files and lines. */
 #pragma once
 
+#include "inject/stack/die.h"
 #include "inject/stack/symbols.h"
-
-#include <elfutils/libdw.h>
 
 struct place_level {
     const char *symbol; /* mangled, or NULL */

@@ -6,14 +6,10 @@
 #include "inject/stack/trail.h"
 
 #include <inttypes.h>
-#include <limits.h>
-#include <stdio.h>
 #include <string.h>
 #include <sys/param.h>
 
-enum { LARGEST_IMAGE_IN_MEMORY = 256 << 20 };
-
-static const char deleted[] = " (deleted)";
+enum { LARGEST_IMAGE_IN_MEMORY = 256 << 20 }; /* as all of it is copied */
 
 static void read_mappings(struct address_space *space, pid_t tid)
 {
@@ -91,18 +87,16 @@ static struct module *find_module(const struct address_space *space, pid_t tid,
     if (code->path[0] != '/')
         return NULL;
 
-    const bool is_deleted = ends_with(code->path, deleted);
-    AUTO(free)
-    char *name = xstrndup(code->path, strlen(code->path) - (is_deleted ? strlen(deleted) : 0));
-    AUTO(free) char *program = xformat("/proc/%d/exe", tid);
+    AUTO(free) char *name = xstrndup(code->path, procfs_path_length(code->path));
+    const bool is_deleted = strcmp(name, code->path) != 0;
+    const struct proc_path program = procfs_path(tid, "exe");
     AUTO(free) char *in_its_root = xformat("/proc/%d/root%s", tid, name);
-    AUTO(free)
-    char *for_root =
-        xformat("/proc/%d/map_files/%" PRIx64 "-%" PRIx64, tid, code->start, code->end);
+    const struct proc_path for_root =
+        procfs_path(tid, "map_files/%" PRIx64 "-%" PRIx64, code->start, code->end);
     const char *const sources[] = {
-        link_points_to(program, code->path) ? program : NULL,
+        link_points_to(program.text, code->path) ? program.text : NULL,
         is_deleted ? NULL : in_its_root,
-        for_root,
+        for_root.text,
     };
     for (size_t i = 0; i < COUNT_OF(sources); i++) {
         struct module *module =
@@ -146,7 +140,8 @@ static void place_module(struct mapping *code, struct module *module)
 
 static void resolve(const struct address_space *space, pid_t tid, struct mapping *code)
 {
-    place_module(code, find_kept_module(space, tid, code));
+    if (!code->resolved)
+        place_module(code, find_kept_module(space, tid, code));
 }
 
 void address_space_add_code(struct address_space *space, struct mapping code, struct module *module)
@@ -164,8 +159,8 @@ void address_space_add_code(struct address_space *space, struct mapping code, st
 /* The listing cannot tell: the loader maps a library as data before it maps the code over that. */
 static bool may_be_new_code(const struct address_space *space, pid_t tid, uint64_t address)
 {
-    for (size_t i = 0; i < MIN(space->stray_count, (size_t)REMEMBERED_STRAYS); i++)
-        if (space->strays[i] == address)
+    for (size_t i = 0; i < MIN(space->non_code_count, (size_t)REMEMBERED_NON_CODE); i++)
+        if (space->non_code[i] == address)
             return false;
     char byte = 0;
     return remote_read(tid, address, &byte, 1) == 1;
@@ -182,7 +177,7 @@ static struct mapping *find_code(struct address_space *space, pid_t tid, uint64_
     mapping = find_mapping(space, address);
     if (mapping && mapping->executable)
         return mapping;
-    space->strays[space->stray_count++ % REMEMBERED_STRAYS] = address;
+    space->non_code[space->non_code_count++ % REMEMBERED_NON_CODE] = address;
     return NULL;
 }
 
@@ -191,7 +186,7 @@ bool address_space_locate(struct address_space *space, pid_t tid, uint64_t addre
 {
     /* A call that never returns can be the last instruction of a mapping. */
     struct mapping *code = find_code(space, tid, address - frame->is_return);
-    if (code && !code->resolved)
+    if (code)
         resolve(space, tid, code);
     frame->module = code ? code->module : NULL;
     frame->offset = code && code->module ? address - code->bias : 0;
@@ -204,12 +199,10 @@ uint64_t address_space_layout(struct address_space *space, pid_t tid)
         read_mappings(space, tid);
     if (space->layout != 0)
         return space->layout;
-    for (size_t i = 0; i < space->mappings.count; i++) {
-        struct mapping *code = &space->mappings.items[i];
+    for (EACH_ITEM(code, space->mappings)) {
         if (!code->executable || code->path[0] != '/')
             continue;
-        if (!code->resolved)
-            resolve(space, tid, code);
+        resolve(space, tid, code);
         const uint64_t facts[] = {code->start, code->end, code->bias, (uintptr_t)code->module};
         space->layout = XXH3_64bits_withSeed(facts, sizeof facts, space->layout);
     }
@@ -219,7 +212,7 @@ uint64_t address_space_layout(struct address_space *space, pid_t tid)
 void address_space_forget(struct address_space *space)
 {
     space->mappings.count = 0;
-    space->stray_count = 0;
+    space->non_code_count = 0;
 }
 
 void address_space_free(struct address_space *space)

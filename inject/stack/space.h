@@ -4,7 +4,8 @@
 #include "inject/base/text.h"
 #include "inject/stack/module.h"
 
-enum { REMEMBERED_STRAYS = 32 };
+/* Without them, each unwinding of a damaged stack would read the listing again. */
+enum { REMEMBERED_NON_CODE = 32 };
 
 struct mapping {
     uint64_t start, end, file_offset;
@@ -21,8 +22,9 @@ struct address_space {
     struct module_set *modules;
     struct text listing; /* /proc/PID/maps, which the paths point into */
     ARRAY(struct mapping) mappings;
-    uint64_t strays[REMEMBERED_STRAYS]; /* addresses that a fresh listing showed to be no code */
-    size_t stray_count;
+    uint64_t
+        non_code[REMEMBERED_NON_CODE]; /* addresses that a fresh listing showed to be no code */
+    size_t non_code_count;
     uint64_t layout; /* of this listing, or 0 until needed */
 };
 

@@ -4,7 +4,7 @@
 
 #include <sys/param.h>
 
-static void study(struct cfi *cfi, struct walk *walk, struct known_return *out)
+static void study(struct unw_addr_space *cfi, struct walk *walk, struct known_return *out)
 {
     out->is_signal = code_returns_from_signal(walk->tid, walk->registers.value[UNWIND_IP], false);
     if (out->is_signal)

@@ -19,14 +19,12 @@ struct known_return {
 struct unwinder {
     struct module_set modules;
     struct interned_stack *stacks;
-    struct cfi *cfi;
+    struct unw_addr_space *cfi;
     struct memo memo;
     struct known_return *returns;
-    size_t misses;
+    size_t misses; /* captures that the memo could not answer */
 };
 
 /* As stack_capture, but without the memo, so that the two can be compared. */
 const struct stack *stack_capture_afresh(struct address_space *space, pid_t tid,
                                          const struct registers *registers, size_t max_depth);
-/* How many captures the memo could not answer. */
-size_t unwinder_misses(const struct unwinder *unwinder);

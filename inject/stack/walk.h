@@ -4,7 +4,9 @@
 #include "inject/arch/unwind.h"
 #include "inject/stack/space.h"
 
-enum { DEEPEST_STACK = 256, STACK_BLOCK = PAGE_BYTES, STACK_BLOCKS = 4 };
+enum { DEEPEST_STACK = 256 }; /* frames are gathered on our own stack */
+/* A page is readable as a whole or not at all, and a few hold most stacks. */
+enum { STACK_BLOCK = PAGE_BYTES, STACK_BLOCKS = 4 };
 
 /* How to leave a frame. It depends on the code address alone. */
 struct rule {

@@ -1,12 +1,12 @@
 #include "inject/variable/catalog.h"
 
-#include "inject/base/file.h"
+#include "inject/base/text.h"
 #include "inject/stack/debug_file.h"
 #include "inject/stack/mangling.h"
 
-#include <dwarf.h>
 #include <elfutils/libdwelf.h>
 
+/* These bound the walk, since damaged information may refer to itself. */
 enum { DEEPEST_SCOPE = 64, LONGEST_CHAIN = 8 };
 
 /* An entry that others may refer to. Only the walk knows which scopes it lies in. */
@@ -23,27 +23,6 @@ struct walk {
     const char *method; /* the symbol of the C++ function being walked, or NULL */
     ARRAY(Dwarf_Die) variables;
 };
-
-bool die_flag(Dwarf_Die *die, unsigned attribute)
-{
-    Dwarf_Attribute found;
-    bool flag = false;
-    return dwarf_formflag(dwarf_attr_integrate(die, attribute, &found), &flag) == 0 && flag;
-}
-
-bool die_reference(Dwarf_Die *die, unsigned attribute, Dwarf_Die *out)
-{
-    Dwarf_Attribute found;
-    return dwarf_formref_die(dwarf_attr_integrate(die, attribute, &found), out) != NULL;
-}
-
-uint64_t die_number(Dwarf_Die *die, unsigned attribute, uint64_t otherwise)
-{
-    Dwarf_Attribute found;
-    Dwarf_Word number = 0;
-    return dwarf_formudata(dwarf_attr_integrate(die, attribute, &found), &number) == 0 ? number
-                                                                                       : otherwise;
-}
 
 /* Moves from a definition to what it completes. */
 static bool step_to_origin(Dwarf_Die *die)
@@ -103,13 +82,6 @@ const char *catalog_qualified_name(const struct catalog *catalog, Dwarf_Die *die
     return name ? name->name : dwarf_diename(die);
 }
 
-static void leave_scope(struct walk *walk, size_t length)
-{
-    walk->scope.length = length;
-    if (walk->scope.bytes)
-        walk->scope.bytes[length] = '\0';
-}
-
 /* Otherwise it is named by the entry that it completes, in that one's scope. */
 static bool has_own_name(Dwarf_Die *die)
 {
@@ -130,7 +102,7 @@ static struct catalog_name *enter_name(struct walk *walk, Dwarf_Die *die)
         name->name = xstrdup(walk->scope.bytes);
         HASH_ADD_KEYPTR(hh, walk->catalog->names, name->name, walk->scope.length, name);
     }
-    leave_scope(walk, outer);
+    text_shorten(&walk->scope, outer);
     add_scoped(walk->catalog, die, name);
     return name;
 }
@@ -160,7 +132,7 @@ static void walk_scope(struct walk *walk, Dwarf_Die *die, const char *name, bool
         text_add(&walk->scope, "::");
     }
     walk_children(walk, die, in_function, depth + 1);
-    leave_scope(walk, outer);
+    text_shorten(&walk->scope, outer);
 }
 
 static void walk_unit(struct walk *walk, Dwarf_Die *unit, int depth)
@@ -183,9 +155,8 @@ static void walk_type(struct walk *walk, Dwarf_Die *die, int depth)
 /* A method's body lies outside its class, so only the symbol says where it belongs. */
 static void walk_function(struct walk *walk, Dwarf_Die *die, int depth)
 {
-    Dwarf_Attribute attribute;
     const char *outer = walk->method;
-    walk->method = dwarf_formstring(dwarf_attr_integrate(die, DW_AT_linkage_name, &attribute));
+    walk->method = die_string(die, DW_AT_linkage_name);
     if (walk->method && !starts_with(walk->method, "_Z"))
         walk->method = NULL;
     walk_scope(walk, die, dwarf_diename(die), true, depth);
@@ -258,8 +229,7 @@ static void file_variables(struct walk *walk)
         if (scoped)
             scoped->superseded = true;
     }
-    for (size_t i = 0; i < walk->variables.count; i++) {
-        Dwarf_Die *die = &walk->variables.items[i];
+    for (EACH_ITEM(die, walk->variables)) {
         const struct scoped_die *scoped = find_scoped(catalog, die);
         struct catalog_name *name = name_of(catalog, *die);
         if (!name || (scoped && scoped->superseded))
@@ -289,15 +259,6 @@ static void walk_units(struct catalog *catalog)
     auto_text(&walk.scope);
 }
 
-static Dwarf *dwarf_of(const struct image *image)
-{
-    GElf_Shdr header;
-    return image_section(image, ".debug_info", &header) ||
-                   image_section(image, ".zdebug_info", &header)
-               ? dwarf_begin_elf(image->elf, DWARF_C_READ, NULL)
-               : NULL;
-}
-
 /* Returns false if the information needs such a file, and there is none. */
 static bool open_shared_file(struct catalog *catalog, const char *root, const char *referrer)
 {
@@ -306,11 +267,8 @@ static bool open_shared_file(struct catalog *catalog, const char *root, const ch
     const ssize_t length = dwelf_dwarf_gnu_debugaltlink(catalog->dwarf, &link, &id);
     if (length <= 0)
         return true;
-    AUTO(text) struct text hex = {0};
-    for (ssize_t i = 0; i < length; i++)
-        text_format(&hex, "%02x", ((const uint8_t *)id)[i]);
-    if (debug_file_open_shared(&catalog->shared_file, root, referrer, link, hex.bytes) ||
-        debug_file_open_shared(&catalog->shared_file, "", referrer, link, hex.bytes))
+    AUTO(free) char *build_id = hex_of(id, (size_t)length);
+    if (debug_file_open_shared(&catalog->shared_file, root, referrer, link, build_id))
         catalog->shared = dwarf_begin_elf(catalog->shared_file.elf, DWARF_C_READ, NULL);
     if (catalog->shared)
         dwarf_setalt(catalog->dwarf, catalog->shared);
@@ -322,12 +280,11 @@ static bool open_shared_file(struct catalog *catalog, const char *root, const ch
 struct catalog *catalog_new(struct module *module, const char *root)
 {
     struct catalog *catalog = xmalloc(sizeof *catalog);
-    *catalog = (struct catalog){.module = module, .dwarf = dwarf_of(&module->image)};
+    *catalog = (struct catalog){.module = module, .dwarf = image_dwarf(&module->image)};
     AUTO(free) char *separate = NULL;
     if (!catalog->dwarf) {
-        separate = debug_file_find(&catalog->debug_file, &module->image, root, module->path)
-                       ?: debug_file_find(&catalog->debug_file, &module->image, "", module->path);
-        catalog->dwarf = dwarf_of(&catalog->debug_file);
+        separate = debug_file_find(&catalog->debug_file, &module->image, root, module->path);
+        catalog->dwarf = image_dwarf(&catalog->debug_file);
     }
     if (catalog->dwarf && open_shared_file(catalog, root, separate ?: module->path))
         walk_units(catalog);

@@ -3,9 +3,8 @@
 #pragma once
 
 #include "inject/base/hash.h"
+#include "inject/stack/die.h"
 #include "inject/stack/module.h"
-
-#include <elfutils/libdw.h>
 
 struct catalog_name {
     char *name;
@@ -35,12 +34,3 @@ const struct catalog_name *catalog_find(const struct catalog *catalog, const cha
 const char *catalog_qualified_name(const struct catalog *catalog, Dwarf_Die *die);
 /* The source file that was compiled to give the variable, or "". */
 const char *die_unit_name(Dwarf_Die *die);
-
-/* These follow a definition to its declaration. */
-bool die_flag(Dwarf_Die *die, unsigned attribute);
-bool die_reference(Dwarf_Die *die, unsigned attribute, Dwarf_Die *out);
-uint64_t die_number(Dwarf_Die *die, unsigned attribute, uint64_t otherwise);
-
-#define FOR_EACH_CHILD(child, parent)                                                              \
-    for (int child##_end = dwarf_child((parent), &(child)); child##_end == 0;                      \
-         child##_end = dwarf_siblingof(&(child), &(child)))

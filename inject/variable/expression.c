@@ -87,14 +87,16 @@ static int parse_variable(struct parser *parser)
     return 0;
 }
 
-/* The caller fills in the rest. NULL if there is no room. */
-static struct operation *add_operation(struct parser *parser, enum operator_kind kind)
+/* Takes over the name of the member. */
+static int add_operation(struct parser *parser, struct operation operation)
 {
     struct expression *expression = parser->expression;
-    if (expression->count == EXPRESSION_OPERATORS)
-        return NULL;
-    expression->operations[expression->count].kind = kind;
-    return &expression->operations[expression->count++];
+    if (expression->count == EXPRESSION_OPERATORS) {
+        free(operation.member);
+        return too_deep(parser);
+    }
+    expression->operations[expression->count++] = operation;
+    return 0;
 }
 
 static int parse_member(struct parser *parser, enum operator_kind kind)
@@ -102,11 +104,7 @@ static int parse_member(struct parser *parser, enum operator_kind kind)
     AUTO(text) struct text name = {0};
     if (!take_identifier(parser, &name))
         return expected(parser, "the name of a member");
-    struct operation *operation = add_operation(parser, kind);
-    if (!operation)
-        return too_deep(parser);
-    operation->member = text_take(&name);
-    return 0;
+    return add_operation(parser, (struct operation){kind, .member = text_take(&name)});
 }
 
 static int parse_index(struct parser *parser)
@@ -120,11 +118,7 @@ static int parse_index(struct parser *parser)
     parser->at = end;
     if (!take(parser, "]"))
         return expected(parser, "]");
-    struct operation *operation = add_operation(parser, OPERATOR_INDEX);
-    if (!operation)
-        return too_deep(parser);
-    operation->index = index;
-    return 0;
+    return add_operation(parser, (struct operation){OPERATOR_INDEX, .index = index});
 }
 
 static int parse_suffixes(struct parser *parser)
@@ -147,10 +141,9 @@ static int parse_value(struct parser *parser)
 {
     if (parser->nesting++ > 2 * EXPRESSION_OPERATORS)
         return too_deep(parser);
-    if (take(parser, "*")) {
-        const int r = parse_value(parser);
-        return r < 0 || add_operation(parser, OPERATOR_STAR) ? r : too_deep(parser);
-    }
+    if (take(parser, "*"))
+        return parse_value(parser)
+                   ?: add_operation(parser, (struct operation){.kind = OPERATOR_STAR});
     const bool grouped = take(parser, "(");
     const int r = grouped ? parse_value(parser) : parse_variable(parser);
     if (r < 0)

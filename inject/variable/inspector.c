@@ -3,11 +3,11 @@
 #include "inject/process/remote.h"
 #include "inject/stack/space.h"
 #include "inject/variable/route.h"
-#include "inject/variable/still.h"
+#include "inject/variable/snapshot.h"
 
 #include <errno.h>
 
-enum { MOST_KNOWN_ROUTES = 4096 };
+enum { MOST_KNOWN_ROUTES = 4096 }; /* a model may build a new expression for each reading */
 
 struct known_route {
     uint64_t key; /* of the expression and the scope */
@@ -16,12 +16,12 @@ struct known_route {
 };
 
 struct inspector {
-    struct catalog_set catalogs;
+    catalog_list catalogs;
     struct known_route *routes;
 };
 
 struct batch {
-    struct look look;
+    struct snapshot snapshot;
     struct name_scope scope;
     struct reading *readings;
     const struct route **routes; /* NULL where the reading has failed already */
@@ -44,13 +44,17 @@ void inspector_free(struct inspector *inspector)
     if (!inspector)
         return;
     HASH_RELEASE(inspector->routes, release_route);
-    catalog_set_clear(&inspector->catalogs);
+    for (EACH_ITEM(catalog, inspector->catalogs)) {
+        types_release(*catalog);
+        catalog_free(*catalog);
+    }
+    free(inspector->catalogs.items);
     free(inspector);
 }
 
 size_t inspector_modules_loaded(const struct inspector *inspector)
 {
-    return inspector->catalogs.catalogs.count;
+    return inspector->catalogs.count;
 }
 
 void reading_clear(struct reading *reading)
@@ -98,7 +102,7 @@ static const struct route *route_for(struct inspector *inspector, const struct n
 int inspector_prepare(struct inspector *inspector, struct address_space *space, pid_t tid,
                       const char *expression, struct error *err)
 {
-    AUTO(name_scope) struct name_scope scope = {.set = &inspector->catalogs, .tid = tid};
+    AUTO(name_scope) struct name_scope scope = {.catalogs = &inspector->catalogs, .tid = tid};
     name_scope_list(&scope, space);
     /* Whoever tries to trace a process that shows us nothing will learn why. */
     struct reading reading = {.expression = expression};
@@ -109,9 +113,9 @@ int inspector_prepare(struct inspector *inspector, struct address_space *space, 
     return r;
 }
 
-static void take_readings(struct look *look)
+static void take_readings(struct snapshot *snapshot)
 {
-    struct batch *batch = CONTAINER_OF(look, struct batch, look);
+    struct batch *batch = CONTAINER_OF(snapshot, struct batch, snapshot);
     for (size_t i = 0; i < batch->count; i++) {
         struct reading *reading = &batch->readings[i];
         if (!batch->routes[i])
@@ -170,7 +174,7 @@ static bool read_process(struct inspector *inspector, const struct tracer *trace
     }
     /* Where process_vm_readv is forbidden, only a stopped thread can be read through. */
     const bool readable = can_read_memory(&batch->scope);
-    look_while_still(tracer, process, !readable, &batch->look);
+    snapshot_at_rest(tracer, process, !readable, &batch->snapshot);
     if (!readable && !can_read_memory(&batch->scope))
         for (size_t i = 0; i < batch->count; i++)
             fail(&batch->readings[i], -EACCES,
@@ -188,7 +192,8 @@ void inspector_read(struct inspector *inspector, const struct tracer *tracer,
     if (HASH_COUNT(inspector->routes) >= MOST_KNOWN_ROUTES)
         HASH_RELEASE(inspector->routes, release_route);
     AUTO(free) const struct route **routes = xcalloc(count + 1, sizeof *routes);
-    struct batch batch = {{take_readings}, {.set = &inspector->catalogs}, readings, routes, count};
+    struct batch batch = {
+        {take_readings}, {.catalogs = &inspector->catalogs}, readings, routes, count};
     do
         batch.scope.tid = living_thread(tracer, process);
     while (batch.scope.tid && !read_process(inspector, tracer, process, &batch));

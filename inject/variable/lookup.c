@@ -3,7 +3,6 @@
 #include "inject/variable/scope.h"
 #include "inject/variable/type.h"
 
-#include <dwarf.h>
 #include <errno.h>
 
 enum storage { STORED, CONSTANT, THREAD_LOCAL, IN_PIECES, REMOVED };
@@ -52,9 +51,7 @@ static void read_constant(Dwarf_Die *die, struct assembled *out)
 
 static const char *symbol_name(Dwarf_Die *die)
 {
-    Dwarf_Attribute name;
-    return dwarf_formstring(dwarf_attr_integrate(die, DW_AT_linkage_name, &name))
-               ?: dwarf_diename(die);
+    return die_string(die, DW_AT_linkage_name) ?: dwarf_diename(die);
 }
 
 /* The address of a data object in a table of symbols, or 0. */
@@ -180,8 +177,7 @@ static int place_definition(const struct name_scope *scope, size_t index, Dwarf_
     out->module = index;
     switch (storage_of(die, &out->address)) {
     case STORED:
-        /* The program may hold a copy of what a library exports, and then that is the one in use.
-         */
+        /* If the program holds a copy of what a library exports, that is the one in use. */
         if (index > 0 && die_flag(die, DW_AT_external) &&
             object_address(scope->modules.items[index].module, ".dynsym", symbol_name(die)))
             find_object(scope, 0, ".dynsym", die, out);

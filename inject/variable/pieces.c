@@ -6,6 +6,7 @@
 #include <string.h>
 #include <sys/param.h>
 
+/* Compilers split only small variables, and describe each piece in a few operations. */
 enum { LARGEST_ASSEMBLED = 1 << 20, STACK_DEPTH = 8 };
 
 struct machine {
@@ -37,7 +38,7 @@ bool location_address(Dwarf_Attribute *location, Dwarf_Op *operation, uint64_t *
             dwarf_formaddr(&indexed, out) == 0);
 }
 
-static bool translate(Dwarf_Attribute *location, Dwarf_Op *operation, struct instruction *out)
+static bool translate(Dwarf_Attribute *location, Dwarf_Op *operation, struct piece_step *out)
 {
     const uint8_t code = operation->atom;
     if (location_address(location, operation, &out->operand)) {
@@ -45,15 +46,15 @@ static bool translate(Dwarf_Attribute *location, Dwarf_Op *operation, struct ins
         return true;
     }
     if (code >= DW_OP_lit0 && code <= DW_OP_lit31)
-        *out = (struct instruction){DW_OP_constu, code - (uint64_t)DW_OP_lit0};
+        *out = (struct piece_step){DW_OP_constu, code - (uint64_t)DW_OP_lit0};
     else if (code >= DW_OP_const1u && code <= DW_OP_consts)
-        *out = (struct instruction){DW_OP_constu, operation->number};
+        *out = (struct piece_step){DW_OP_constu, operation->number};
     else if (code == DW_OP_deref)
-        *out = (struct instruction){DW_OP_deref_size, sizeof(uint64_t)};
+        *out = (struct piece_step){DW_OP_deref_size, sizeof(uint64_t)};
     else if (code == DW_OP_deref_size || code == DW_OP_mul || code == DW_OP_plus ||
              code == DW_OP_plus_uconst || code == DW_OP_not || code == DW_OP_stack_value ||
              code == DW_OP_piece)
-        *out = (struct instruction){code, operation->number};
+        *out = (struct piece_step){code, operation->number};
     else
         return false;
     return true;
@@ -67,13 +68,13 @@ bool pieces_compile(Dwarf_Attribute *location, uint64_t size, struct pieces *out
         return false;
     out->size = size;
     for (size_t i = 0; i < count; i++) {
-        struct instruction instruction;
-        if (!translate(location, &operations[i], &instruction))
+        struct piece_step step;
+        if (!translate(location, &operations[i], &step))
             return false;
-        ARRAY_PUSH(out->program, instruction);
+        ARRAY_PUSH(out->program, step);
     }
     /* Whatever follows the last piece is one too. */
-    ARRAY_PUSH(out->program, (struct instruction){DW_OP_piece, size});
+    ARRAY_PUSH(out->program, (struct piece_step){DW_OP_piece, size});
     return true;
 }
 
@@ -90,29 +91,28 @@ static uint64_t pop(struct machine *machine)
     return machine->failed ? 0 : machine->stack[--machine->depth];
 }
 
-static void execute(struct machine *machine, struct instruction instruction, pid_t tid,
-                    uint64_t bias)
+static void execute(struct machine *machine, struct piece_step step, pid_t tid, uint64_t bias)
 {
-    const uint64_t operand = instruction.operand;
-    if (instruction.code == DW_OP_stack_value) {
+    const uint64_t operand = step.operand;
+    if (step.code == DW_OP_stack_value) {
         machine->is_value = true;
-    } else if (instruction.code == DW_OP_constu) {
+    } else if (step.code == DW_OP_constu) {
         push(machine, operand);
-    } else if (instruction.code == DW_OP_addr) {
+    } else if (step.code == DW_OP_addr) {
         machine->failed |= operand == 0 || operand == UINT64_MAX; /* the linker dropped it */
         push(machine, operand + bias);
-    } else if (instruction.code == DW_OP_deref_size) {
+    } else if (step.code == DW_OP_deref_size) {
         uint64_t word = 0;
         const uint64_t address = pop(machine);
         machine->failed |=
             operand > sizeof word || remote_read(tid, address, &word, operand) != operand;
         push(machine, word);
-    } else if (instruction.code == DW_OP_not) {
+    } else if (step.code == DW_OP_not) {
         push(machine, ~pop(machine));
     } else {
-        const uint64_t right = instruction.code == DW_OP_plus_uconst ? operand : pop(machine);
+        const uint64_t right = step.code == DW_OP_plus_uconst ? operand : pop(machine);
         const uint64_t left = pop(machine);
-        push(machine, instruction.code == DW_OP_mul ? left * right : left + right);
+        push(machine, step.code == DW_OP_mul ? left * right : left + right);
     }
 }
 
@@ -131,12 +131,12 @@ void pieces_assemble(const struct pieces *pieces, pid_t tid, uint64_t bias, stru
 {
     struct machine machine = {0};
     for (size_t i = 0; i < pieces->program.count; i++) {
-        const struct instruction instruction = pieces->program.items[i];
-        if (instruction.code != DW_OP_piece) {
-            execute(&machine, instruction, tid, bias);
+        const struct piece_step step = pieces->program.items[i];
+        if (step.code != DW_OP_piece) {
+            execute(&machine, step, tid, bias);
             continue;
         }
-        add_piece(&machine, MIN(instruction.operand, pieces->size - out->bytes.length), tid, out);
+        add_piece(&machine, MIN(step.operand, pieces->size - out->bytes.length), tid, out);
         machine = (struct machine){0};
     }
 }

@@ -9,13 +9,13 @@
 
 #include <elfutils/libdw.h>
 
-struct instruction {
+struct piece_step {
     uint8_t code; /* a DW_OP_*; every constant is DW_OP_constu, and every address DW_OP_addr */
     uint64_t operand;
 };
 
 struct pieces {
-    ARRAY(struct instruction) program;
+    ARRAY(struct piece_step) program;
     uint64_t size;
 };
 

@@ -3,7 +3,8 @@
 #include <errno.h>
 #include <inttypes.h>
 
-enum { DEEPEST_MEMBER = 32, LISTED_MEMBERS_BYTES = 400 };
+enum { DEEPEST_MEMBER = 32 };        /* a damaged type may hold itself */
+enum { LISTED_MEMBERS_BYTES = 400 }; /* a few lines of a message */
 
 struct compiler {
     const struct name_scope *scope;
@@ -189,38 +190,37 @@ int route_follow(const struct route *route, const struct name_scope *scope, stru
                  struct error *err)
 {
     const struct variable *start = &route->start;
-    struct spot spot = {.tid = scope->tid};
+    struct position position = {.tid = scope->tid};
     const uint64_t bias = scope->modules.items[start->module].bias;
     AUTO(assembled) struct assembled whole = {0};
     pieces_assemble(&start->pieces, scope->tid, bias, &whole);
     if (start->pieces.program.count > 0)
-        spot.assembled = &whole;
+        position.assembled = &whole;
     else if (start->constant.bytes.length > 0)
-        spot.assembled = &start->constant;
+        position.assembled = &start->constant;
     else
-        spot.address = start->address + bias;
+        position.address = start->address + bias;
 
     const struct hop *followed = NULL;
     uint64_t pointer = 0;
-    for (size_t i = 0; i < route->hops.count; i++) {
-        const struct hop *hop = &route->hops.items[i];
+    for (EACH_ITEM(hop, route->hops)) {
         if (hop->kind == HOP_ADD) {
-            spot.address += hop->amount;
+            position.address += hop->amount;
         } else if (hop->kind == HOP_TO_VIRTUAL_BASE) {
-            if (!spot_enter_virtual_base(&spot, hop->amount))
+            if (!position_enter_virtual_base(&position, hop->amount))
                 return bad_pointer(route, followed, pointer, err);
         } else {
-            if (spot_is_optimised_out(spot, sizeof pointer))
+            if (position_is_optimised_out(position, sizeof pointer))
                 return optimised_out(route, hop->operations, err);
-            if (!spot_follow(&spot))
+            if (!position_follow(&position))
                 return bad_pointer(route, followed, pointer, err);
             followed = hop;
-            pointer = spot.address;
+            pointer = position.address;
             if (pointer == 0)
                 return bad_pointer(route, followed, pointer, err);
         }
     }
-    if (!value_read(spot, route->type, route->bits, out))
+    if (!value_read(position, route->type, route->bits, out))
         return bad_pointer(route, followed, pointer, err);
     if (out->kind == VALUE_IS_OPTIMISED_OUT)
         return optimised_out(route, route->expression.count, err);

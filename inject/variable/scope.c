@@ -7,23 +7,11 @@
 
 #include <errno.h>
 
-void catalog_set_clear(struct catalog_set *set)
-{
-    for (size_t i = 0; i < set->catalogs.count; i++) {
-        types_release(set->catalogs.items[i]);
-        catalog_free(set->catalogs.items[i]);
-    }
-    free(set->catalogs.items);
-    *set = (struct catalog_set){0};
-}
-
 enum rank { RANK_PROGRAM, RANK_LIBRARY, RANK_RUNTIME, RANKS };
 
 static enum rank rank_of(const struct mapping *code, const char *program)
 {
-    const size_t length = strlen(program);
-    if (starts_with(code->path, program) &&
-        (!code->path[length] || strcmp(code->path + length, " (deleted)") == 0))
+    if (procfs_path_length(code->path) == strlen(program) && starts_with(code->path, program))
         return RANK_PROGRAM;
     return code->module->is_runtime ? RANK_RUNTIME : RANK_LIBRARY;
 }
@@ -63,13 +51,11 @@ void auto_name_scope(struct name_scope *scope)
 struct catalog *name_scope_catalog(const struct name_scope *scope, size_t index)
 {
     struct module *module = scope->modules.items[index].module;
-    struct catalog_set *set = scope->set;
-    for (size_t i = 0; i < set->catalogs.count; i++)
-        if (set->catalogs.items[i]->module == module)
-            return set->catalogs.items[i];
-    AUTO(free) char *root = xformat("/proc/%d/root", scope->tid);
-    struct catalog *catalog = catalog_new(module, root);
-    ARRAY_PUSH(set->catalogs, catalog);
+    for (EACH_ITEM(known, *scope->catalogs))
+        if ((*known)->module == module)
+            return *known;
+    struct catalog *catalog = catalog_new(module, procfs_path(scope->tid, "root").text);
+    ARRAY_PUSH(*scope->catalogs, catalog);
     return catalog;
 }
 

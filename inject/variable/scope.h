@@ -7,11 +7,7 @@
 #include "inject/variable/pieces.h"
 
 /* Outlives processes. It starts as zeros. */
-struct catalog_set {
-    ARRAY(struct catalog *) catalogs;
-};
-
-void catalog_set_clear(struct catalog_set *set);
+typedef ARRAY(struct catalog *) catalog_list;
 
 struct loaded_module {
     struct module *module;
@@ -20,7 +16,7 @@ struct loaded_module {
 };
 
 struct name_scope {
-    struct catalog_set *set;
+    catalog_list *catalogs;
     pid_t tid;
     ARRAY(struct loaded_module) modules; /* the program, its libraries, the runtime */
     uint64_t identity;                   /* the same wherever the same modules are loaded */

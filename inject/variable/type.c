@@ -1,9 +1,9 @@
 #include "inject/variable/type.h"
 
-#include <dwarf.h>
 #include <errno.h>
 #include <limits.h>
 
+/* Far beyond real programs; they bound the work for damaged information. */
 enum { DEEPEST_TYPE = 128, MOST_DIMENSIONS = 16 };
 
 static struct type *decode_type_of(struct catalog *catalog, Dwarf_Die *typed, int depth);

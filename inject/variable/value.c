@@ -17,61 +17,63 @@ struct reader {
     char window[WINDOW_BYTES];
 };
 
-static size_t spot_read(struct spot spot, void *buffer, size_t length)
+static size_t position_read(struct position position, void *buffer, size_t length)
 {
-    if (!spot.assembled)
-        return remote_read(spot.tid, spot.address, buffer, length);
-    if (spot.address >= spot.assembled->bytes.length)
+    if (!position.assembled)
+        return remote_read(position.tid, position.address, buffer, length);
+    if (position.address >= position.assembled->bytes.length)
         return 0;
-    length = MIN(length, spot.assembled->bytes.length - spot.address);
-    memcpy(buffer, spot.assembled->bytes.bytes + spot.address, length);
+    length = MIN(length, position.assembled->bytes.length - position.address);
+    memcpy(buffer, position.assembled->bytes.bytes + position.address, length);
     return length;
 }
 
-bool spot_is_optimised_out(struct spot spot, uint64_t length)
+bool position_is_optimised_out(struct position position, uint64_t length)
 {
-    const struct text *known = spot.assembled ? &spot.assembled->known : NULL;
-    return known && spot.address < known->length &&
-           memchr(known->bytes + spot.address, false, MIN(length, known->length - spot.address));
+    const struct text *known = position.assembled ? &position.assembled->known : NULL;
+    return known && position.address < known->length &&
+           memchr(known->bytes + position.address, false,
+                  MIN(length, known->length - position.address));
 }
 
-bool spot_follow(struct spot *spot)
+bool position_follow(struct position *position)
 {
     uint64_t pointer = 0;
-    if (spot_read(*spot, &pointer, sizeof pointer) != sizeof pointer)
+    if (position_read(*position, &pointer, sizeof pointer) != sizeof pointer)
         return false;
-    *spot = (struct spot){.tid = spot->tid, .address = pointer};
+    *position = (struct position){.tid = position->tid, .address = pointer};
     return true;
 }
 
-bool spot_enter_virtual_base(struct spot *spot, uint64_t vtable_slot)
+bool position_enter_virtual_base(struct position *position, uint64_t vtable_slot)
 {
-    struct spot offset = *spot;
-    if (!spot_follow(&offset))
+    struct position offset = *position;
+    if (!position_follow(&offset))
         return false;
     offset.address -= vtable_slot;
-    if (!spot_follow(&offset))
+    if (!position_follow(&offset))
         return false;
-    spot->address += offset.address;
+    position->address += offset.address;
     return true;
 }
 
-static bool fetch(const struct reader *reader, struct spot spot, void *buffer, size_t length)
+static bool fetch(const struct reader *reader, struct position position, void *buffer,
+                  size_t length)
 {
-    const uint64_t within = spot.address - reader->window_start;
+    const uint64_t within = position.address - reader->window_start;
     if (within > reader->window_length || length > reader->window_length - within)
-        return spot_read(spot, buffer, length) == length;
+        return position_read(position, buffer, length) == length;
     memcpy(buffer, reader->window + within, length);
     return true;
 }
 
-static bool read_integer(const struct reader *reader, struct spot spot, const struct type *type,
-                         struct bit_field bits, __int128 *out)
+static bool read_integer(const struct reader *reader, struct position position,
+                         const struct type *type, struct bit_field bits, __int128 *out)
 {
     const unsigned most = sizeof *out * CHAR_BIT;
     const unsigned width = MIN(bits.width ?: (unsigned)type->size * CHAR_BIT, most - bits.shift);
     unsigned __int128 raw = 0;
-    if (!fetch(reader, spot, &raw, howmany(bits.shift + width, CHAR_BIT)))
+    if (!fetch(reader, position, &raw, howmany(bits.shift + width, CHAR_BIT)))
         return false;
     raw = raw >> bits.shift << (most - width);
     *out = type->is_signed ? (__int128)raw >> (most - width) : (__int128)(raw >> (most - width));
@@ -90,8 +92,8 @@ static void name_enumerator(const struct type *type, struct value *out)
     }
 }
 
-static bool read_float(const struct reader *reader, struct spot spot, const struct type *type,
-                       struct value *out)
+static bool read_float(const struct reader *reader, struct position position,
+                       const struct type *type, struct value *out)
 {
     union {
         float single;
@@ -99,7 +101,7 @@ static bool read_float(const struct reader *reader, struct spot spot, const stru
         long double extended;
         quad_float quadruple;
     } raw = {.quadruple = 0};
-    if (!fetch(reader, spot, &raw, type->size))
+    if (!fetch(reader, position, &raw, type->size))
         return false;
     const bool is_single = type->size == sizeof raw.single;
     out->kind = VALUE_IS_FLOAT;
@@ -118,10 +120,11 @@ static bool read_float(const struct reader *reader, struct spot spot, const stru
 }
 
 /* `room` is 0 where only a NUL ends the string. */
-static bool read_string(struct spot spot, uint64_t room, struct value *out)
+static bool read_string(struct position position, uint64_t room, struct value *out)
 {
     char bytes[VALUE_STRING_BYTES + 1];
-    const size_t got = spot_read(spot, bytes, room ? MIN(room, sizeof bytes) : sizeof bytes);
+    const size_t got =
+        position_read(position, bytes, room ? MIN(room, sizeof bytes) : sizeof bytes);
     const size_t length = strnlen(bytes, got);
     out->kind = VALUE_IS_STRING;
     out->cut = length == got && (got == sizeof bytes || got != room);
@@ -129,7 +132,7 @@ static bool read_string(struct spot spot, uint64_t room, struct value *out)
     return got > 0;
 }
 
-static bool read_any(struct reader *reader, struct spot spot, struct type *type,
+static bool read_any(struct reader *reader, struct position position, struct type *type,
                      struct bit_field bits, int depth, struct value *out);
 
 /* NULL once a limit is reached. */
@@ -142,32 +145,32 @@ static struct value *add_part(struct reader *reader, struct value *whole, int de
     return &whole->parts.items[whole->parts.count - 1];
 }
 
-static bool read_array(struct reader *reader, struct spot spot, const struct type *type, int depth,
-                       struct value *out)
+static bool read_array(struct reader *reader, struct position position, const struct type *type,
+                       int depth, struct value *out)
 {
     out->kind = VALUE_IS_ARRAY;
     for (uint64_t i = 0; i < MIN(type->count, (uint64_t)VALUE_ARRAY_ITEMS); i++) {
         struct value *item = add_part(reader, out, depth);
         if (!item)
             break;
-        if (!read_any(reader, spot, type->target, (struct bit_field){0}, depth + 1, item))
+        if (!read_any(reader, position, type->target, (struct bit_field){0}, depth + 1, item))
             return false;
-        spot.address += type->target->size;
+        position.address += type->target->size;
     }
     out->cut = out->parts.count < type->count || type->count == 0;
     return true;
 }
 
 /* The members of an anonymous struct or union count as those of the one around it. */
-static bool read_struct(struct reader *reader, struct spot spot, const struct type *type, int depth,
-                        struct value *out)
+static bool read_struct(struct reader *reader, struct position position, const struct type *type,
+                        int depth, struct value *out)
 {
     out->kind = VALUE_IS_STRUCT;
     for (size_t i = 0; i < type->members.count && !out->cut; i++) {
         const struct member *member = &type->members.items[i];
-        struct spot inner = spot;
+        struct position inner = position;
         inner.address += member->offset;
-        if (member->vtable_slot && !spot_enter_virtual_base(&inner, member->vtable_slot))
+        if (member->vtable_slot && !position_enter_virtual_base(&inner, member->vtable_slot))
             return false;
         if (!member->name && !member->is_base) {
             if (depth < VALUE_DEPTH && !read_struct(reader, inner, member->type, depth + 1, out))
@@ -184,13 +187,13 @@ static bool read_struct(struct reader *reader, struct spot spot, const struct ty
     return true;
 }
 
-static bool read_any(struct reader *reader, struct spot spot, struct type *type,
+static bool read_any(struct reader *reader, struct position position, struct type *type,
                      struct bit_field bits, int depth, struct value *out)
 {
     const bool has_parts =
         type->kind == TYPE_STRUCT || (type->kind == TYPE_ARRAY && !type->target->is_char);
     const uint64_t length = bits.width ? howmany(bits.shift + bits.width, CHAR_BIT) : type->size;
-    if (!has_parts && spot_is_optimised_out(spot, length)) {
+    if (!has_parts && position_is_optimised_out(position, length)) {
         out->kind = VALUE_IS_OPTIMISED_OUT;
         return true;
     }
@@ -198,32 +201,32 @@ static bool read_any(struct reader *reader, struct spot spot, struct type *type,
     case TYPE_INTEGER:
     case TYPE_ENUM:
         out->kind = type->is_signed ? VALUE_IS_SIGNED : VALUE_IS_UNSIGNED;
-        if (!read_integer(reader, spot, type, bits, &out->integer))
+        if (!read_integer(reader, position, type, bits, &out->integer))
             return false;
         if (type->kind == TYPE_ENUM)
             name_enumerator(type, out);
         return true;
     case TYPE_BOOL:
         out->kind = VALUE_IS_BOOL;
-        return read_integer(reader, spot, type, bits, &out->integer);
+        return read_integer(reader, position, type, bits, &out->integer);
     case TYPE_FLOAT:
-        return read_float(reader, spot, type, out);
+        return read_float(reader, position, type, out);
     case TYPE_POINTER:
     case TYPE_REFERENCE:
         out->kind = VALUE_IS_POINTER;
-        if (!read_integer(reader, spot, type, bits, &out->integer))
+        if (!read_integer(reader, position, type, bits, &out->integer))
             return false;
         if (out->integer && type->kind == TYPE_POINTER && type_target(type)->is_char &&
-            !read_string((struct spot){spot.tid, (uint64_t)out->integer, NULL}, 0, out))
+            !read_string((struct position){position.tid, (uint64_t)out->integer, NULL}, 0, out))
             out->kind = VALUE_IS_BAD_STRING;
         return true;
     case TYPE_ARRAY:
         /* A flexible member may be empty, and then its place holds something else. */
         if (type->target->is_char && (type->count > 0 || depth == 0))
-            return read_string(spot, type->count, out);
-        return read_array(reader, spot, type, depth, out);
+            return read_string(position, type->count, out);
+        return read_array(reader, position, type, depth, out);
     case TYPE_STRUCT:
-        return read_struct(reader, spot, type, depth, out);
+        return read_struct(reader, position, type, depth, out);
     case TYPE_OPAQUE:
     case TYPE_OTHER:
         break;
@@ -231,13 +234,14 @@ static bool read_any(struct reader *reader, struct spot spot, struct type *type,
     return true;
 }
 
-bool value_read(struct spot spot, struct type *type, struct bit_field bits, struct value *out)
+bool value_read(struct position position, struct type *type, struct bit_field bits,
+                struct value *out)
 {
-    struct reader reader = {.window_start = spot.address};
+    struct reader reader = {.window_start = position.address};
     if (type->kind == TYPE_STRUCT || type->kind == TYPE_ARRAY)
         reader.window_length =
-            spot_read(spot, reader.window, MIN(type->size, sizeof reader.window));
-    return read_any(&reader, spot, type, bits, 0, out);
+            position_read(position, reader.window, MIN(type->size, sizeof reader.window));
+    return read_any(&reader, position, type, bits, 0, out);
 }
 
 void value_clear(struct value *value)

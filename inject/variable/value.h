@@ -38,20 +38,21 @@ struct value {
 };
 
 /* An address in a process, or an offset into an assembled value. */
-struct spot {
+struct position {
     pid_t tid;
     uint64_t address;
     const struct assembled *assembled;
 };
 
-bool spot_is_optimised_out(struct spot spot, uint64_t length);
+bool position_is_optimised_out(struct position position, uint64_t length);
 
-/* Moves to where the pointer at the spot points. */
-bool spot_follow(struct spot *spot);
-bool spot_enter_virtual_base(struct spot *spot, uint64_t vtable_slot);
+/* Moves to where the pointer at the position points. */
+bool position_follow(struct position *position);
+bool position_enter_virtual_base(struct position *position, uint64_t vtable_slot);
 
 /* False if the memory cannot be read. `out` starts as zeros, and is to be cleared in any case. */
-bool value_read(struct spot spot, struct type *type, struct bit_field bits, struct value *out);
+bool value_read(struct position position, struct type *type, struct bit_field bits,
+                struct value *out);
 void value_clear(struct value *value);
 /* One printable line, much as C would write it. */
 void value_format(const struct value *value, struct text *out);

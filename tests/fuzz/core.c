@@ -80,7 +80,7 @@ static void build_seed(struct text *out)
     const Elf64_Ehdr header = {
         {ELFMAG0, ELFMAG1, ELFMAG2, ELFMAG3, ELFCLASS64, ELFDATA2LSB, EV_CURRENT},
         ET_CORE,
-        arch_elf_machine,
+        ELF_MACHINE,
         EV_CURRENT,
         .e_phoff = sizeof header,
         .e_phentsize = sizeof *segments,

@@ -247,10 +247,10 @@ LOOP_TEST(frames_of_varying_size_neither_fool_nor_miss_the_memo, COUNT_OF(builds
     for (size_t i = 0; i < 4; i++)
         first[i] = capture_at(SYS_getppid);
     ck_assert_contains(names(first[2]), "getppid recurse recurse recurse main ");
-    const size_t misses = unwinder_misses(unwinder);
+    const size_t misses = unwinder->misses;
     for (size_t i = 4; i < 64; i++)
         ck_assert_ptr_eq(capture_at(SYS_getppid), first[i % 4]);
-    ck_assert_uint_eq(unwinder_misses(unwinder), misses);
+    ck_assert_uint_eq(unwinder->misses, misses);
 }
 
 /* This passes through prologues, epilogues, the PLT and the loader's lazy binding. */
@@ -308,7 +308,7 @@ TEST(fresh_copy_of_a_program_gives_the_same_stack_without_a_miss)
     }
     ck_assert_ptr_eq(stacks[0], stacks[1]);
     ck_assert_uint_eq(stacks[0]->index, 0);
-    ck_assert_uint_eq(unwinder_misses(unwinder), 1);
+    ck_assert_uint_eq(unwinder->misses, 1);
 }
 
 TEST(truncating_a_program_does_not_lose_its_names)

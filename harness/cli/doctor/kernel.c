@@ -1,5 +1,5 @@
 /* What the kernel, and whatever confines us, allow. */
-#include "harness/cli/doctor/probe.h"
+#include "harness/cli/doctor/attempt.h"
 #include "harness/sandbox/confine.h"
 #include "harness/sandbox/namespaces.h"
 #include "harness/sandbox/overlay.h"
@@ -10,8 +10,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <limits.h>
-#include <linux/landlock.h>
 #include <signal.h>
 #include <string.h>
 #include <sys/personality.h>
@@ -40,74 +38,72 @@ static int64_t setting(const char *name)
 
 static bool refused(struct diagnosis *out, const char *call)
 {
-    return probe_says(out, false, "%s: %s", call, strerror(errno));
+    return diagnose(out, false, "%s: %s", call, strerror(errno));
 }
 
-/* The child to seize. It ends with the probe. */
-static pid_t idler;
-
-static bool with_idler(probe_function *probe, struct diagnosis *out)
+static bool with_idle_child(attempt_function *attempt, struct diagnosis *out)
 {
     const pid_t parent = getpid();
-    idler = fork();
-    if (idler < 0)
+    const pid_t child = fork();
+    if (child < 0)
         return refused(out, "fork");
-    if (idler == 0) {
+    if (child == 0) {
         prctl(PR_SET_PDEATHSIG, SIGKILL);
         while (getppid() == parent)
             pause();
         _exit(0);
     }
-    const bool works = probe(out);
-    kill(idler, SIGKILL);
-    TEMP_FAILURE_RETRY(waitpid(idler, NULL, 0));
+    out->idle_child = child;
+    const bool works = attempt(out);
+    kill(child, SIGKILL);
+    TEMP_FAILURE_RETRY(waitpid(child, NULL, 0));
     return works;
 }
 
-static bool seize_idler(struct diagnosis *out)
+static bool seize_idle_child(struct diagnosis *out)
 {
-    if (ptrace(PTRACE_SEIZE, idler, NULL, NULL) == 0)
+    if (ptrace(PTRACE_SEIZE, out->idle_child, NULL, NULL) == 0)
         return true;
     refused(out, "ptrace");
     const int64_t scope = setting("kernel/yama/ptrace_scope");
-    if (procfs_status_number(idler, "TracerPid") > 0) {
+    if (procfs_status_number(out->idle_child, "TracerPid") > 0) {
         out->remedy = "run mishap outside the debugger or strace -f";
-        return probe_says(out, false, "another tracer follows our children");
+        return diagnose(out, false, "another tracer follows our children");
     }
     if (scope < 1)
         return false;
     out->remedy = scope >= 3       ? "lower kernel.yama.ptrace_scope in /etc/sysctl.d, and reboot"
                   : geteuid() != 0 ? "use sudo, or run: sudo sysctl kernel.yama.ptrace_scope=0"
-                                   : NULL;
-    return probe_says(out, false, "%s, and Yama's ptrace_scope is %" PRId64, out->detail.message,
-                      scope);
+                                   : out->remedy;
+    return diagnose(out, false, "%s, and Yama's ptrace_scope is %" PRId64, out->detail.message,
+                    scope);
 }
 
-bool probe_ptrace(struct diagnosis *out)
+bool try_ptrace(struct diagnosis *out)
 {
-    return with_idler(seize_idler, out) && probe_says(out, true, "a child can be traced");
+    return with_idle_child(seize_idle_child, out) && diagnose(out, true, "a child can be traced");
 }
 
 static bool seize_as_sibling(struct diagnosis *out)
 {
-    return probe_in_child(seize_idler, out);
+    return attempt_in_child(seize_idle_child, out);
 }
 
-bool probe_attach(struct diagnosis *out)
+bool try_attach(struct diagnosis *out)
 {
-    return with_idler(seize_as_sibling, out) &&
-           probe_says(out, true, "a process that is no child can be traced");
+    return with_idle_child(seize_as_sibling, out) &&
+           diagnose(out, true, "a process that is no child can be traced");
 }
 
-bool probe_seccomp(struct diagnosis *out)
+bool try_seccomp(struct diagnosis *out)
 {
     struct call_set traced = {0};
     call_set_add(&traced, SYS_getppid);
     if (filter_load(&traced, &out->detail) < 0)
         return false;
     /* With no tracer, a call that the filter chooses fails. */
-    return syscall(SYS_getppid) < 0 ? probe_says(out, true, "a filter stops the calls chosen")
-                                    : probe_says(out, false, "a filter loads, but has no effect");
+    return syscall(SYS_getppid) < 0 ? diagnose(out, true, "a filter stops the calls chosen")
+                                    : diagnose(out, false, "a filter loads, but has no effect");
 }
 
 static const char *namespaces_remedy(void)
@@ -122,91 +118,87 @@ static const char *namespaces_remedy(void)
     return NULL;
 }
 
-bool probe_namespaces(struct diagnosis *out)
+bool try_namespaces(struct diagnosis *out)
 {
     enum sandbox_level level = SANDBOX_NAMESPACES;
     struct error err;
     if (sandbox_choose_level(&level, NULL, &err) == 0)
-        return probe_says(out, true, "runs get their own files, processes and network");
-    out->remedy = namespaces_remedy();
-    return probe_says(out, false, "%s", err.message);
+        return diagnose(out, true, "runs get their own files, processes and network");
+    out->remedy = namespaces_remedy() ?: out->remedy;
+    return diagnose(out, false, "%s", err.message);
 }
 
 static bool mount_overlay(struct diagnosis *out)
 {
-    struct backstage backstage;
+    struct covered_mounts covered;
     struct error err;
-    if (namespaces_enter(true, &backstage, &err) < 0)
-        return probe_says(out, false, "%s", err.message);
-    if (mkdirat(backstage.store, "original", 0700) < 0 ||
-        mkdirat(backstage.store, "layers", 0700) < 0)
+    if (namespaces_enter(true, &covered, &err) < 0)
+        return diagnose(out, false, "%s", err.message);
+    if (mkdirat(covered.store, "original", 0700) < 0 || mkdirat(covered.store, "layers", 0700) < 0)
         return refused(out, "mkdir");
     struct overlay overlay = {
         .folder = "/dev",
-        .original = openat(backstage.store, "original", O_PATH | O_CLOEXEC),
-        .store = openat(backstage.store, "layers", O_RDONLY | O_CLOEXEC),
+        .original = openat(covered.store, "original", O_PATH | O_CLOEXEC),
+        .store = openat(covered.store, "layers", O_RDONLY | O_CLOEXEC),
     };
     const int r = overlay_create(&overlay);
     out->remedy = "load the overlay module; an ordinary user also needs Linux 6.6";
-    return r < 0 ? probe_says(out, false, "cannot mount an overlay: %s", strerror(-r))
-                 : probe_says(out, true, "a large folder need not be copied");
+    return r < 0 ? diagnose(out, false, "cannot mount an overlay: %s", strerror(-r))
+                 : diagnose(out, true, "a large folder need not be copied");
 }
 
-bool probe_overlay(struct diagnosis *out)
+bool try_overlay(struct diagnosis *out)
 {
     if (namespaces_prepare(NULL) < 0)
-        return probe_says(out, false, "it needs namespaces");
-    return probe_in_child(mount_overlay, out);
+        return diagnose(out, false, "it needs namespaces");
+    return attempt_in_child(mount_overlay, out);
 }
 
-bool probe_landlock(struct diagnosis *out)
+bool try_landlock(struct diagnosis *out)
 {
-    const long version =
-        syscall(SYS_landlock_create_ruleset, NULL, 0, LANDLOCK_CREATE_RULESET_VERSION);
+    const long version = landlock_version();
     if (version < 0)
         return refused(out, "landlock_create_ruleset");
     if (!landlock_is_usable())
-        return probe_says(out, false, "its version %ld is too old", version);
+        return diagnose(out, false, "its version %ld is too old", version);
     if (confine_capabilities(&out->detail) < 0 || landlock_confine(NULL, 0, &out->detail) < 0)
         return false;
     AUTO(free) char *forbidden = xformat("%s/forbidden", out->folder);
-    return mkdir(forbidden, 0700) < 0
-               ? probe_says(out, true, "version %ld refuses writes", version)
-               : probe_says(out, false, "its rules apply, but have no effect");
+    return mkdir(forbidden, 0700) < 0 ? diagnose(out, true, "version %ld refuses writes", version)
+                                      : diagnose(out, false, "its rules apply, but have no effect");
 }
 
-bool probe_pidfd(struct diagnosis *out)
+bool try_pidfd(struct diagnosis *out)
 {
     const long process = syscall(SYS_pidfd_open, getpid(), 0);
     if (process < 0)
         return refused(out, "pidfd_open");
     if (syscall(SYS_pidfd_getfd, process, process, 0) < 0)
         return refused(out, "pidfd_getfd");
-    return probe_says(out, true, "a process's descriptors can be reached");
+    return diagnose(out, true, "a process's descriptors can be reached");
 }
 
-bool probe_fixed_addresses(struct diagnosis *out)
+bool try_fixed_addresses(struct diagnosis *out)
 {
     return personality(ADDR_NO_RANDOMIZE) < 0
                ? refused(out, "personality")
-               : probe_says(out, true, "randomisation can be turned off");
+               : diagnose(out, true, "randomisation can be turned off");
 }
 
-bool probe_kernel_cores(struct diagnosis *out)
+bool try_kernel_cores(struct diagnosis *out)
 {
     AUTO(free) char *pattern = setting_text("kernel/core_pattern");
     struct rlimit limit = {0};
     getrlimit(RLIMIT_CORE, &limit);
     if (*pattern == '|' || *pattern == '@')
-        return probe_says(out, true, "they go to %.*s", (int)strcspn(pattern + 1, " "),
-                          pattern + 1);
+        return diagnose(out, true, "they go to %.*s", (int)strcspn(pattern + 1, " "), pattern + 1);
     if (!*pattern) {
         out->remedy = "run: sudo sysctl kernel.core_pattern=core";
-        return probe_says(out, false, "there is no core_pattern");
+        return diagnose(out, false, "there is no core_pattern");
     }
     if (limit.rlim_max == 0)
         out->remedy = "raise the hard limit in /etc/security/limits.conf, or with Docker's "
                       "--ulimit core=-1";
-    return limit.rlim_cur == 0 ? probe_says(out, false, "their size is limited to 0")
-                               : probe_says(out, true, "they are written as %s", pattern);
+    return limit.rlim_cur == 0 ? diagnose(out, false, "their size is limited to 0")
+                               : diagnose(out, true, "they are written as %s", pattern);
 }

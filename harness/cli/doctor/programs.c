@@ -1,8 +1,8 @@
-/* Probes that start a program: mishap itself, a compiler, or GDB. */
+/* Attempts that start a program: mishap itself, a compiler, or GDB. */
 #include "harness/base/child.h"
 #include "harness/base/text_file.h"
 #include "harness/cli/compile.h"
-#include "harness/cli/doctor/probe.h"
+#include "harness/cli/doctor/attempt.h"
 #include "harness/cli/install.h"
 #include "inject/base/file.h"
 
@@ -23,7 +23,7 @@ static bool says_output(struct diagnosis *out, bool works, const char *otherwise
     const char *line = works ? all : strstr(all, "error:") ?: all;
     while (line > all && line[-1] != '\n')
         line--;
-    return probe_says(out, works, "%s", *line ? line : otherwise);
+    return diagnose(out, works, "%s", *line ? line : otherwise);
 }
 
 static bool runs(const char *const *argv, int program, struct diagnosis *out)
@@ -38,7 +38,7 @@ static bool fault_fires(const char *fault, struct diagnosis *out)
 {
     AUTO(free) char *temporary = getenv("TMPDIR") ? path_resolve(getenv("TMPDIR")) : NULL;
     if ((temporary && setenv("TMPDIR", temporary, true) < 0) || chdir(out->folder) < 0)
-        return probe_says(out, false, "cannot enter %s: %s", out->folder, strerror(errno));
+        return diagnose(out, false, "cannot enter %s: %s", out->folder, strerror(errno));
     runs(MH_WORDS("/proc/self/exe", "run", "--json", "result.json", "--max-core", "0", "--fault",
                   fault, "--", "/bin/sh", "-c", "echo >file"),
          -1, out);
@@ -46,33 +46,33 @@ static bool fault_fires(const char *fault, struct diagnosis *out)
     if (json_read_file("result.json", MAX_OUTPUT_BYTES, &result, NULL) < 0)
         return false;
     if (json_string_at(result, "error"))
-        return probe_says(out, false, "%s", json_string_at(result, "error"));
+        return diagnose(out, false, "%s", json_string_at(result, "error"));
     const bool fired = json_array_size(json_object_get(result, "faults")) > 0;
-    return probe_says(out, fired, "%s %s in /bin/sh", fault, fired ? "fired" : "did not fire");
+    return diagnose(out, fired, "%s %s in /bin/sh", fault, fired ? "fired" : "did not fire");
 }
 
-bool probe_syscall_fault(struct diagnosis *out)
+bool try_syscall_fault(struct diagnosis *out)
 {
     return fault_fires("write:error=ENOSPC", out);
 }
 
-bool probe_allocation_fault(struct diagnosis *out)
+bool try_allocation_fault(struct diagnosis *out)
 {
     return fault_fires("fn/malloc:error=ENOMEM", out);
 }
 
-bool probe_function_fault(struct diagnosis *out)
+bool try_function_fault(struct diagnosis *out)
 {
     return fault_fires("fn/getppid:retval=1", out);
 }
 
-bool probe_library(struct diagnosis *out)
+bool try_library(struct diagnosis *out)
 {
     struct error err;
     AUTO(free) char *headers = install_find_headers(&err);
     AUTO(free) char *library = headers ? install_find_library(&err) : NULL;
-    return library ? probe_says(out, true, "in %s, with headers in %s", library, headers)
-                   : probe_says(out, false, "%s", err.message);
+    return library ? diagnose(out, true, "in %s, with headers in %s", library, headers)
+                   : diagnose(out, false, "%s", err.message);
 }
 
 static bool builds_a_model(const char *name, struct diagnosis *out)
@@ -82,9 +82,9 @@ static bool builds_a_model(const char *name, struct diagnosis *out)
         "struct mh_state { int unused; };\n"
         "static void run(mh_run *run) { (void)run; }\n"
         "MH_MAIN(.name = \"probe\", .commands = MH_LIST({.name = \"run\", .run = run}))\n";
-    if (!probe_library(out)) {
+    if (!try_library(out)) {
         out->remedy = "mend the library first";
-        return probe_says(out, false, "it needs mishap's library and headers");
+        return diagnose(out, false, "it needs mishap's library and headers");
     }
     struct error err;
     AUTO(free) char *file = xformat("%s/%s", out->folder, name);
@@ -98,22 +98,22 @@ static bool builds_a_model(const char *name, struct diagnosis *out)
         out->remedy = "set TMPDIR to a folder from which programs may be run";
         return false;
     }
-    return probe_says(out, true, "a model compiles and starts");
+    return diagnose(out, true, "a model compiles and starts");
 }
 
-bool probe_c_compiler(struct diagnosis *out)
+bool try_c_compiler(struct diagnosis *out)
 {
     return builds_a_model("probe.c", out);
 }
 
-bool probe_cpp_compiler(struct diagnosis *out)
+bool try_cpp_compiler(struct diagnosis *out)
 {
     return builds_a_model("probe.cpp", out);
 }
 
-bool probe_gdb(struct diagnosis *out)
+bool try_gdb(struct diagnosis *out)
 {
     AUTO(free) char *gdb = executable_find("gdb", getenv("PATH"));
     return gdb ? runs(MH_WORDS(gdb, "--version"), -1, out)
-               : probe_says(out, false, "there is no gdb in PATH");
+               : diagnose(out, false, "there is no gdb in PATH");
 }

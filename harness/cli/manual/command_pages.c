@@ -49,7 +49,7 @@ static void write_command_page(const struct command_help *command)
             add_option(&page, row);
     add_examples(&page, command->examples);
     text_add(&page, ".SH SEE ALSO\n");
-    if (topic_exists(command->name))
+    if (key_set_has(&topics, command->name))
         text_format(&page, ".BR mishap\\-%s (7),\n", command->name);
     text_add(&page, ".BR mishap (1),\nwhich gives the exit statuses and lists the other pages.\n");
     writer_save(&page, "man/man1/%s.1", name);

@@ -56,21 +56,18 @@ static void link_name(const struct header *header, const char *declaration)
     writer_save(&link, "man/man3/%.*s.3", (int)(end - start), start);
 }
 
-static bool is_plumbing(const char *line)
+static bool is_internal(const char *line)
 {
-    static const char *const starts[] = {"#if",
-                                         "#else",
-                                         "#endif",
-                                         "#include",
-                                         "#define MISHAP_",
-                                         "#define MH_API",
-                                         "#define MH_PRINTF",
-                                         "#define _",
-                                         "    (mh_is_checking()"};
-    for (size_t i = 0; i < COUNT_OF(starts); i++)
-        if (starts_with(line, starts[i]))
-            return true;
-    return false;
+    static const char *const patterns[] = {"#if*",
+                                           "#else*",
+                                           "#endif*",
+                                           "#include*",
+                                           "#define MISHAP_*",
+                                           "#define MH_API*",
+                                           "#define MH_PRINTF*",
+                                           "#define _*",
+                                           "    (mh_is_checking()*"};
+    return matches_any(line, patterns, COUNT_OF(patterns));
 }
 
 static void read_code(struct header *header, const char *line)
@@ -82,7 +79,7 @@ static void read_code(struct header *header, const char *line)
     if (header->is_inside_function) {
         header->is_inside_function = strcmp(line, "}") != 0;
         text_clear(&header->comment);
-    } else if (header->is_inside_cplusplus || is_plumbing(line)) {
+    } else if (header->is_inside_cplusplus || is_internal(line)) {
         return;
     } else if (!*line && ends_with(text_string(&header->code), ";\n") &&
                strchr(header->code.bytes, '{') && !strstr(header->code.bytes, "\n}")) {

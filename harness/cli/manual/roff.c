@@ -100,7 +100,7 @@ static const char *add_link(struct text *page, const char *at, const char *end)
         return NULL;
     add_spans(page, at + 1, middle);
     AUTO(free) char *topic = xstrndup(middle + 2, strcspn(middle + 2, ".#)"));
-    if (topic_exists(topic))
+    if (key_set_has(&topics, topic))
         text_format(page, " (\\fBmishap\\-%s\\fR(7))", topic);
     return close + 1;
 }

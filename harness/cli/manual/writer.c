@@ -10,7 +10,7 @@
 enum { MAX_SOURCE_BYTES = 1 << 20 };
 
 static const char *output_folder;
-struct word_list topics;
+struct key_set topics;
 
 void writer_save(const struct text *content, const char *path_format, ...)
 {
@@ -27,14 +27,6 @@ void writer_save(const struct text *content, const char *path_format, ...)
         _exit(console_error(&err));
 }
 
-bool topic_exists(const char *name)
-{
-    for (size_t i = 0; i < topics.count; i++)
-        if (strcmp(topics.items[i], name) == 0)
-            return true;
-    return false;
-}
-
 static char *stem_of(const char *path)
 {
     return xstrndup(path_base_name(path), strcspn(path_base_name(path), "."));
@@ -47,9 +39,11 @@ int main(int argc, char **argv)
         return 2;
     }
     output_folder = argv[1];
-    for (int i = 2; i < argc; i++)
+    for (int i = 2; i < argc; i++) {
+        AUTO(free) char *name = stem_of(argv[i]);
         if (ends_with(argv[i], ".md"))
-            word_list_add(&topics, stem_of(argv[i]));
+            key_set_add(&topics, name);
+    }
     for (int i = 2; i < argc; i++) {
         AUTO(text) struct text source = {0};
         AUTO(free) char *name = stem_of(argv[i]);

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "harness/base/map.h"
 #include "harness/cli/help.h"
 #include "harness/cli/option_table.h"
 
@@ -12,8 +13,7 @@ void writer_save(const struct text *content, const char *path_format, ...)
     __attribute__((format(printf, 2, 3)));
 
 /* The pages of docs/ that become mishap-NAME(7). */
-extern struct word_list topics;
-bool topic_exists(const char *name);
+extern struct key_set topics;
 
 void write_command_pages(void);
 void write_command_reference(void);

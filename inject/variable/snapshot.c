@@ -1,13 +1,7 @@
-#include "inject/variable/still.h"
+#include "inject/variable/snapshot.h"
 
 /* Threads get some rounds to come to rest; then the running ones are stopped, and at last all. */
-enum { PATIENT_ROUNDS = 4, ALL_ROUNDS = 12, PAUSE_MICROSECONDS = 50 };
-
-static uint64_t number_after(const char *status, const char *label)
-{
-    const char *found = strstr(status, label);
-    return found ? strtoull(found + strlen(label), NULL, 10) : 0;
-}
+enum { WAITING_ROUNDS = 4, ALL_ROUNDS = 12, PAUSE_MICROSECONDS = 50 };
 
 /* Returns whether it is at rest. `switches` grows whenever a thread has run and rests again. */
 static bool observe(pid_t tid, uint64_t *switches)
@@ -15,8 +9,8 @@ static bool observe(pid_t tid, uint64_t *switches)
     char status[8192];
     if (!procfs_read(tid, "status", status, sizeof status))
         return true;
-    *switches += number_after(status, "\nvoluntary_ctxt_switches:") +
-                 number_after(status, "\nnonvoluntary_ctxt_switches:");
+    *switches += procfs_field(status, "\nvoluntary_ctxt_switches:", 10) +
+                 procfs_field(status, "\nnonvoluntary_ctxt_switches:", 10);
     return !strstr(status, "\nState:\tR");
 }
 
@@ -37,21 +31,21 @@ static bool all_rest(const struct tracer *tracer, const struct process *process,
     return true;
 }
 
-void look_while_still(const struct tracer *tracer, const struct process *process, bool stop_all,
-                      struct look *look)
+void snapshot_at_rest(const struct tracer *tracer, const struct process *process, bool stop_all,
+                      struct snapshot *snapshot)
 {
     for (int round = 0; !stop_all && round < ALL_ROUNDS; round++) {
         uint64_t before = 0, after = 0;
-        if (!all_rest(tracer, process, round >= PATIENT_ROUNDS, &before)) {
+        if (!all_rest(tracer, process, round >= WAITING_ROUNDS, &before)) {
             usleep(PAUSE_MICROSECONDS);
             continue;
         }
-        look->take(look);
+        snapshot->take(snapshot);
         if (all_rest(tracer, process, false, &after) && before == after)
             return;
     }
     for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
         if (thread->process == process)
             tracer_freeze(thread);
-    look->take(look);
+    snapshot->take(snapshot);
 }
