@@ -8,7 +8,6 @@
 #include "harness/linear/builtin.h"
 
 #include <errno.h>
-#include <string.h>
 
 enum function { GET, PUT, APPEND };
 

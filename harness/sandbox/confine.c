@@ -2,7 +2,6 @@
 
 #include "inject/base/memory.h"
 
-#include <errno.h>
 #include <fcntl.h>
 #include <linux/capability.h>
 #include <linux/landlock.h>

@@ -1,14 +1,12 @@
 #include "harness/sandbox/mounts.h"
 
 #include "harness/base/tree.h"
-#include "inject/base/file.h"
 #include "inject/process/procfs.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
 #include <mntent.h>
-#include <string.h>
 #include <sys/mount.h>
 #include <sys/statvfs.h>
 

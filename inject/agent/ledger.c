@@ -2,6 +2,7 @@
 
 #include "inject/arch/raw_call.h"
 
+#include <stddef.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
 

@@ -7,7 +7,8 @@
 #include <stdio.h>
 #include <string.h>
 
-enum { STATUS_BYTES = 4096, NAME_BYTES = 96, LARGEST_MAPS = 64 << 20 };
+enum { STATUS_BYTES = 4096, NAME_BYTES = 96 };
+enum { LARGEST_MAPS = 64 << 20 }; /* 1 KB for each mapping that the kernel allows by default */
 
 struct proc_path procfs_path(pid_t tid, const char *format, ...)
 {

@@ -48,7 +48,7 @@ size_t remote_read(pid_t tid, uint64_t address, void *buffer, size_t length)
 
 bool remote_read_string(pid_t tid, uint64_t address, char *buffer, size_t capacity)
 {
-    enum { BLOCK = 256 };
+    enum { BLOCK = 256 }; /* most paths fit */
     for (size_t done = 0; done < capacity;) {
         const size_t got =
             remote_read(tid, address + done, buffer + done, MIN((size_t)BLOCK, capacity - done));

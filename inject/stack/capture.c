@@ -13,8 +13,7 @@ void unwinder_free(struct unwinder *unwinder)
 {
     if (!unwinder)
         return;
-    memo_clear(&unwinder->memo);
-    HASH_RELEASE(unwinder->returns, free);
+    HASH_RELEASE(unwinder->memo, free);
     cfi_free(unwinder->cfi);
     interned_clear(&unwinder->stacks);
     module_set_clear(&unwinder->modules);
@@ -40,46 +39,57 @@ struct address_space *address_space_new(struct unwinder *unwinder)
     return space;
 }
 
-static void mark_signal_frame(struct walk *walk)
+bool unwind_step(struct walk *walk, struct rule *rule)
 {
-    struct frame *frame = &walk->frame;
+    const struct frame *frame = &walk->frame;
+    *rule = (struct rule){.kind = RULE_NONE};
     if (frame->module &&
         code_returns_from_signal(walk->tid, walk->registers.value[UNWIND_IP], !frame->is_return)) {
-        frame->is_signal = true;
-        frame->is_return = false;
-    }
-}
-
-static bool step(struct unw_addr_space *cfi, struct walk *walk, struct rule *rule)
-{
-    if (walk->frame.is_signal) {
+        rule->kind = RULE_SIGNAL;
         walk->fp_slot = 0;
         return unwind_signal_frame(walk->tid, &walk->registers) && walk_arrive(walk, false);
     }
-    const enum cfi_result result = cfi_step(cfi, walk, rule);
+    const enum cfi_result result = cfi_step(walk->space->unwinder->cfi, walk, rule);
     if (result != CFI_MISSING)
         return result == CFI_STEPPED;
-    rule->kind = walk->frame.is_return ? RULE_FRAME_POINTER : RULE_GUESS;
+    rule->kind = frame->is_return ? RULE_FRAME_POINTER : RULE_GUESS;
     return walk_follow(walk, rule);
 }
 
-/* Fills `rules`. */
-static const struct stack *unwind(struct walk *walk, const struct registers *registers,
-                                  size_t max_depth, struct rule *rules)
+const struct stack *stack_capture_afresh(struct address_space *space, pid_t tid,
+                                         const struct registers *registers, size_t max_depth)
 {
-    struct unwinder *unwinder = walk->space->unwinder;
+    struct walk walk;
+    walk_start(&walk, space, tid, registers);
     struct frame frames[DEEPEST_STACK];
     size_t depth = 0;
-    walk_start(walk, registers);
-    while (depth < max_depth) {
-        mark_signal_frame(walk);
-        frames[depth] = walk->frame;
-        struct rule *rule = &rules[depth++];
-        *rule = (struct rule){.kind = RULE_NONE};
-        if (depth == max_depth || !step(unwinder->cfi, walk, rule))
-            break;
+    for (bool moved = true; moved && depth < MIN(max_depth, COUNT_OF(frames));) {
+        const struct frame frame = walk.frame;
+        struct rule rule;
+        moved = unwind_step(&walk, &rule);
+        frames[depth++] = frame_under_rule(frame, &rule);
     }
-    return stack_intern(&unwinder->stacks, frames, depth);
+    return stack_intern(&space->unwinder->stacks, frames, depth);
+}
+
+/* NULL if some frame takes more than a rule to leave. */
+static const struct stack *capture_by_rules(struct address_space *space, pid_t tid,
+                                            const struct registers *registers, size_t max_depth)
+{
+    struct walk walk;
+    walk_start(&walk, space, tid, registers);
+    struct frame frames[DEEPEST_STACK];
+    size_t depth = 0;
+    for (bool moved = true; moved && depth < MIN(max_depth, COUNT_OF(frames));) {
+        const struct rule rule = memo_rule(&walk);
+        frames[depth++] = frame_under_rule(walk.frame, &rule);
+        if (depth == max_depth)
+            break;
+        if (rule.kind == RULE_NONE || rule.kind == RULE_SIGNAL)
+            return NULL;
+        moved = walk_follow(&walk, &rule);
+    }
+    return stack_intern(&space->unwinder->stacks, frames, depth);
 }
 
 /* A thread can be stopped in the agent, but that is no part of the program. */
@@ -97,30 +107,10 @@ const struct stack *stack_capture(struct address_space *space, pid_t tid,
                                   const struct registers *registers, size_t max_depth)
 {
     struct unwinder *unwinder = space->unwinder;
-    max_depth = MIN(max_depth, (size_t)DEEPEST_STACK);
-    if (max_depth == 0)
-        return stack_intern(&unwinder->stacks, NULL, 0);
-
-    struct walk walk;
-    walk_init(&walk, space, tid);
-    walk_start(&walk, registers);
-    const struct stack *stack = memo_recall(&unwinder->memo, &walk, max_depth);
-    if (!stack) {
-        struct rule rules[DEEPEST_STACK];
-        unwinder->misses++;
-        stack = unwind(&walk, registers, max_depth, rules);
-        memo_learn(&unwinder->memo, stack, rules);
-    }
-    return without_agent(unwinder, stack);
-}
-
-const struct stack *stack_capture_afresh(struct address_space *space, pid_t tid,
-                                         const struct registers *registers, size_t max_depth)
-{
-    struct walk walk;
-    struct rule rules[DEEPEST_STACK];
-    walk_init(&walk, space, tid);
-    return unwind(&walk, registers, MIN(max_depth, (size_t)DEEPEST_STACK), rules);
+    const size_t known = HASH_COUNT(unwinder->memo);
+    const struct stack *stack = capture_by_rules(space, tid, registers, max_depth);
+    unwinder->misses += !stack || HASH_COUNT(unwinder->memo) != known;
+    return without_agent(unwinder, stack ?: stack_capture_afresh(space, tid, registers, max_depth));
 }
 
 const struct stack *stack_top(struct address_space *space, const struct stack *stack, size_t depth)

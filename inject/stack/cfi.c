@@ -148,7 +148,9 @@ enum cfi_result cfi_step(struct unw_addr_space *cfi, struct walk *walk, struct r
     const int r = unw_init_remote(&cursor, cfi, &step) < 0 ? -1 : unw_step(&cursor);
     if (step.missing)
         return CFI_MISSING;
-    if (r == 0 && step.words_read == 0)
+    /* A return address of 0 that came from memory or a register ends only this stack. */
+    const uint32_t always_known = 1U << UNWIND_SP | 1U << UNWIND_FP | 1U << UNWIND_IP;
+    if (r == 0 && step.words_read == 0 && !(step.registers_read & ~always_known))
         rule->kind = RULE_OUTERMOST;
     if (r <= 0)
         return CFI_ENDED;

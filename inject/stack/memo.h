@@ -1,19 +1,20 @@
 /*
- * A trie of the stacks that libunwind has walked, innermost frame first. A node says where the
- * next return address lies, and the module and offset found there choose the edge. A frame of
- * varying size is measured from the frame pointer, so a stale word on the stack cannot mislead it.
+ * Remembers how to leave the frame at each place in the code, so that libunwind is asked only once.
+ * A frame of varying size is measured from the frame pointer, so a stale word cannot mislead it.
  */
 #pragma once
 
+#include "inject/base/hash.h"
 #include "inject/stack/walk.h"
 
-/* Starts as zeros. */
-struct memo {
-    struct memo_node *nodes;
+struct memo_entry {
+    struct memo_key {
+        const struct module *module;
+        uint64_t offset, is_return; /* without padding, as it is compared as bytes */
+    } key;
+    struct rule rule;
+    UT_hash_handle hh;
 };
 
-/* NULL on a miss. Moves the walk either way. */
-const struct stack *memo_recall(const struct memo *memo, struct walk *walk, size_t max_depth);
-/* `rules` has one for each frame. */
-void memo_learn(struct memo *memo, const struct stack *stack, const struct rule *rules);
-void memo_clear(struct memo *memo);
+/* For the frame that the walk is at, which it stays at. */
+struct rule memo_rule(struct walk *walk);

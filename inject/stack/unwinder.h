@@ -5,25 +5,16 @@
 #include "inject/stack/interned.h"
 #include "inject/stack/memo.h"
 
-/* What was found out about one return address. */
-struct known_return {
-    struct {
-        const struct module *module;
-        uint64_t offset;
-    } key;
-    struct rule rule;
-    bool is_signal;
-    UT_hash_handle hh;
-};
-
 struct unwinder {
     struct module_set modules;
     struct interned_stack *stacks;
     struct unw_addr_space *cfi;
-    struct memo memo;
-    struct known_return *returns;
+    struct memo_entry *memo;
     size_t misses; /* captures that the memo could not answer */
 };
+
+/* Moves to the caller by whatever means it takes, and gives the rule that would do the same. */
+bool unwind_step(struct walk *walk, struct rule *rule);
 
 /* As stack_capture, but without the memo, so that the two can be compared. */
 const struct stack *stack_capture_afresh(struct address_space *space, pid_t tid,

@@ -14,8 +14,10 @@ void walk_init(struct walk *walk, struct address_space *space, pid_t tid)
         walk->block_address[i] = no_block;
 }
 
-void walk_start(struct walk *walk, const struct registers *registers)
+void walk_start(struct walk *walk, struct address_space *space, pid_t tid,
+                const struct registers *registers)
 {
+    walk_init(walk, space, tid);
     walk->registers = unwind_registers_of(registers);
     walk->fp_slot = 0;
     walk_arrive(walk, false);

@@ -13,6 +13,7 @@ struct rule {
     enum {
         RULE_NONE,          /* unknown, or too intricate to repeat without libunwind */
         RULE_OUTERMOST,     /* there is no caller */
+        RULE_SIGNAL,        /* the kernel's trampoline, which no rule leaves */
         RULE_FIXED,         /* the frame has a fixed size */
         RULE_FRAME_POINTER, /* the frame pointer leads to its saved value and the return address */
         RULE_GUESS,         /* interrupted code without information, which may have no frame yet */
@@ -22,6 +23,13 @@ struct rule {
     int32_t fp_slot;
     bool saves_fp;
 };
+
+static inline struct frame frame_under_rule(struct frame frame, const struct rule *rule)
+{
+    frame.is_signal = rule->kind == RULE_SIGNAL;
+    frame.is_return &= !frame.is_signal;
+    return frame;
+}
 
 struct walk {
     struct address_space *space;
@@ -34,8 +42,9 @@ struct walk {
 };
 
 void walk_init(struct walk *walk, struct address_space *space, pid_t tid);
-/* Goes to the innermost frame, and keeps the memory that was read. */
-void walk_start(struct walk *walk, const struct registers *registers);
+/* The same, and goes to the innermost frame. */
+void walk_start(struct walk *walk, struct address_space *space, pid_t tid,
+                const struct registers *registers);
 bool walk_read(struct walk *walk, uint64_t address, uint64_t *word);
 /* Goes to the frame that the registers now describe. False if a return address leads to no code. */
 bool walk_arrive(struct walk *walk, bool is_return);

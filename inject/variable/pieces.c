@@ -38,44 +38,33 @@ bool location_address(Dwarf_Attribute *location, Dwarf_Op *operation, uint64_t *
             dwarf_formaddr(&indexed, out) == 0);
 }
 
-static bool translate(Dwarf_Attribute *location, Dwarf_Op *operation, struct piece_step *out)
+static bool is_constant(uint8_t code)
 {
-    const uint8_t code = operation->atom;
-    if (location_address(location, operation, &out->operand)) {
-        out->code = DW_OP_addr;
-        return true;
-    }
-    if (code >= DW_OP_lit0 && code <= DW_OP_lit31)
-        *out = (struct piece_step){DW_OP_constu, code - (uint64_t)DW_OP_lit0};
-    else if (code >= DW_OP_const1u && code <= DW_OP_consts)
-        *out = (struct piece_step){DW_OP_constu, operation->number};
-    else if (code == DW_OP_deref)
-        *out = (struct piece_step){DW_OP_deref_size, sizeof(uint64_t)};
-    else if (code == DW_OP_deref_size || code == DW_OP_mul || code == DW_OP_plus ||
-             code == DW_OP_plus_uconst || code == DW_OP_not || code == DW_OP_stack_value ||
-             code == DW_OP_piece)
-        *out = (struct piece_step){code, operation->number};
-    else
-        return false;
-    return true;
+    return (code >= DW_OP_lit0 && code <= DW_OP_lit31) ||
+           (code >= DW_OP_const1u && code <= DW_OP_consts);
+}
+
+uint64_t location_constant(const Dwarf_Op *operation)
+{
+    const bool is_literal = operation->atom >= DW_OP_lit0 && operation->atom <= DW_OP_lit31;
+    return is_literal ? (uint64_t)(operation->atom - DW_OP_lit0) : operation->number;
 }
 
 bool pieces_compile(Dwarf_Attribute *location, uint64_t size, struct pieces *out)
 {
-    Dwarf_Op *operations = NULL;
-    size_t count = 0;
-    if (size > LARGEST_ASSEMBLED || dwarf_getlocation(location, &operations, &count) != 0)
-        return false;
-    out->size = size;
-    for (size_t i = 0; i < count; i++) {
-        struct piece_step step;
-        if (!translate(location, &operations[i], &step))
-            return false;
-        ARRAY_PUSH(out->program, step);
+    static const uint8_t others[] = {DW_OP_deref,       DW_OP_deref_size,  DW_OP_mul,
+                                     DW_OP_plus,        DW_OP_plus_uconst, DW_OP_not,
+                                     DW_OP_stack_value, DW_OP_piece};
+    *out = (struct pieces){*location, .size = size};
+    bool is_known = size <= LARGEST_ASSEMBLED &&
+                    dwarf_getlocation(location, &out->operations, &out->count) == 0;
+    uint64_t address = 0;
+    for (size_t i = 0; is_known && i < out->count; i++) {
+        const uint8_t code = out->operations[i].atom;
+        is_known = is_constant(code) || memchr(others, code, sizeof others) ||
+                   location_address(location, &out->operations[i], &address);
     }
-    /* Whatever follows the last piece is one too. */
-    ARRAY_PUSH(out->program, (struct piece_step){DW_OP_piece, size});
-    return true;
+    return is_known;
 }
 
 static void push(struct machine *machine, uint64_t value)
@@ -91,28 +80,29 @@ static uint64_t pop(struct machine *machine)
     return machine->failed ? 0 : machine->stack[--machine->depth];
 }
 
-static void execute(struct machine *machine, struct piece_step step, pid_t tid, uint64_t bias)
+static void execute(struct machine *machine, Dwarf_Attribute location, Dwarf_Op *operation,
+                    pid_t tid, uint64_t bias)
 {
-    const uint64_t operand = step.operand;
-    if (step.code == DW_OP_stack_value) {
-        machine->is_value = true;
-    } else if (step.code == DW_OP_constu) {
-        push(machine, operand);
-    } else if (step.code == DW_OP_addr) {
+    const uint8_t code = operation->atom;
+    uint64_t operand = 0;
+    if (location_address(&location, operation, &operand)) {
         machine->failed |= operand == 0 || operand == UINT64_MAX; /* the linker dropped it */
         push(machine, operand + bias);
-    } else if (step.code == DW_OP_deref_size) {
+    } else if (code == DW_OP_stack_value) {
+        machine->is_value = true;
+    } else if (is_constant(code)) {
+        push(machine, location_constant(operation));
+    } else if (code == DW_OP_deref || code == DW_OP_deref_size) {
         uint64_t word = 0;
-        const uint64_t address = pop(machine);
-        machine->failed |=
-            operand > sizeof word || remote_read(tid, address, &word, operand) != operand;
+        const uint64_t address = pop(machine), size = code == DW_OP_deref ? sizeof word : operand;
+        machine->failed |= size > sizeof word || remote_read(tid, address, &word, size) != size;
         push(machine, word);
-    } else if (step.code == DW_OP_not) {
+    } else if (code == DW_OP_not) {
         push(machine, ~pop(machine));
     } else {
-        const uint64_t right = step.code == DW_OP_plus_uconst ? operand : pop(machine);
+        const uint64_t right = code == DW_OP_plus_uconst ? operand : pop(machine);
         const uint64_t left = pop(machine);
-        push(machine, step.code == DW_OP_mul ? left * right : left + right);
+        push(machine, code == DW_OP_mul ? left * right : left + right);
     }
 }
 
@@ -125,18 +115,19 @@ static void add_piece(struct machine *machine, size_t length, pid_t tid, struct 
     const bool known =
         !machine->failed && (machine->is_value || remote_read(tid, top, piece, length) == length);
     memset(text_extend(&out->known, length), known, length);
+    *machine = (struct machine){0};
 }
 
 void pieces_assemble(const struct pieces *pieces, pid_t tid, uint64_t bias, struct assembled *out)
 {
     struct machine machine = {0};
-    for (size_t i = 0; i < pieces->program.count; i++) {
-        const struct piece_step step = pieces->program.items[i];
-        if (step.code != DW_OP_piece) {
-            execute(&machine, step, tid, bias);
-            continue;
-        }
-        add_piece(&machine, MIN(step.operand, pieces->size - out->bytes.length), tid, out);
-        machine = (struct machine){0};
+    for (size_t i = 0; i < pieces->count; i++) {
+        Dwarf_Op *operation = &pieces->operations[i];
+        if (operation->atom == DW_OP_piece)
+            add_piece(&machine, MIN(operation->number, pieces->size - out->bytes.length), tid, out);
+        else
+            execute(&machine, pieces->location, operation, tid, bias);
     }
+    /* Whatever follows the last piece is one too. */
+    add_piece(&machine, pieces->size - out->bytes.length, tid, out);
 }

@@ -4,18 +4,14 @@
  */
 #pragma once
 
-#include "inject/base/memory.h"
 #include "inject/base/text.h"
 
 #include <elfutils/libdw.h>
 
-struct piece_step {
-    uint8_t code; /* a DW_OP_*; every constant is DW_OP_constu, and every address DW_OP_addr */
-    uint64_t operand;
-};
-
 struct pieces {
-    ARRAY(struct piece_step) program;
+    Dwarf_Attribute location;
+    Dwarf_Op *operations; /* libdw's; NULL for a variable that is not in pieces */
+    size_t count;
     uint64_t size;
 };
 
@@ -30,6 +26,7 @@ void auto_assembled(struct assembled *assembled);
 
 /* Whether the operation is an address in the module, and which. */
 bool location_address(Dwarf_Attribute *location, Dwarf_Op *operation, uint64_t *out);
-/* False for any other kind of location. Free `out->program.items` in any case. */
+uint64_t location_constant(const Dwarf_Op *operation);
+/* False for any other kind of location.   */
 bool pieces_compile(Dwarf_Attribute *location, uint64_t size, struct pieces *out);
 void pieces_assemble(const struct pieces *pieces, pid_t tid, uint64_t bias, struct assembled *out);

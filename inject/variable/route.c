@@ -162,7 +162,7 @@ void route_clear(struct route *route)
 {
     auto_expression(&route->expression);
     auto_assembled(&route->start.constant);
-    free(route->start.pieces.program.items);
+
     free(route->hops.items);
     *route = (struct route){0};
 }
@@ -193,13 +193,14 @@ int route_follow(const struct route *route, const struct name_scope *scope, stru
     struct position position = {.tid = scope->tid};
     const uint64_t bias = scope->modules.items[start->module].bias;
     AUTO(assembled) struct assembled whole = {0};
-    pieces_assemble(&start->pieces, scope->tid, bias, &whole);
-    if (start->pieces.program.count > 0)
+    if (start->pieces.operations) {
+        pieces_assemble(&start->pieces, scope->tid, bias, &whole);
         position.assembled = &whole;
-    else if (start->constant.bytes.length > 0)
+    } else if (start->constant.bytes.length > 0) {
         position.assembled = &start->constant;
-    else
+    } else {
         position.address = start->address + bias;
+    }
 
     const struct hop *followed = NULL;
     uint64_t pointer = 0;

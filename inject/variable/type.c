@@ -1,5 +1,7 @@
 #include "inject/variable/type.h"
 
+#include "inject/variable/pieces.h"
+
 #include <errno.h>
 #include <limits.h>
 
@@ -89,9 +91,7 @@ static bool locate_member(Dwarf_Die *die, struct member *member)
     /* A virtual base: dup, deref, a constant, minus, deref, plus. */
     if (count != 6 || operations[0].atom != DW_OP_dup || operations[3].atom != DW_OP_minus)
         return false;
-    const Dwarf_Op *constant = &operations[2];
-    const bool is_literal = constant->atom >= DW_OP_lit0 && constant->atom <= DW_OP_lit31;
-    member->vtable_slot = is_literal ? (uint64_t)(constant->atom - DW_OP_lit0) : constant->number;
+    member->vtable_slot = location_constant(&operations[2]);
     return true;
 }
 

@@ -7,7 +7,6 @@
 #include "inject/base/file.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <mishap/mishap.h>
 #include <string.h>
 

@@ -1,8 +1,6 @@
 /* Carries out the instructions that functions mostly begin with, which saves a single step. */
 #include "inject/arch/instruction.h"
 
-#include "inject/process/remote.h"
-
 #include <string.h>
 #include <sys/uio.h>
 
