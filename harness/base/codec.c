@@ -228,9 +228,18 @@ static void read_items(const struct codec *codec, const json_t *json, void *out)
     }
 }
 
-void codec_read(const struct codec *codec, const json_t *json, void *out)
+static char *read_string(const struct codec *codec, const json_t *json)
 {
     AUTO(text) struct text text = {0};
+    if (!json_read_exact(json, &text))
+        return NULL;
+    const bool holds_nul = strlen(text.bytes) < text.length;
+    return holds_nul && codec->kind == CODEC_TEXT ? spelt_lines(text.bytes, text.length)
+                                                  : text_take(&text);
+}
+
+void codec_read(const struct codec *codec, const json_t *json, void *out)
+{
     switch (codec->kind) {
     case CODEC_BOOL:
         *(bool *)out = json_is_true(json);
@@ -249,7 +258,7 @@ void codec_read(const struct codec *codec, const json_t *json, void *out)
         break;
     case CODEC_TEXT:
     case CODEC_EXACT:
-        *(char **)out = json_read_exact(json, &text) ? text_take(&text) : NULL;
+        *(char **)out = read_string(codec, json);
         break;
     case CODEC_SHARED:
         *(const char **)out = shared_string(json_string_value(json));
@@ -336,6 +345,29 @@ void codec_add(const struct codec *codec, void *total, const void *more)
     } else if (codec->kind != CODEC_STRUCT) {
         keep_first(codec, total, more);
     }
+}
+
+static bool is_plain_ascii(const char *string)
+{
+    while (*string >= ' ' && *string <= '~')
+        string++;
+    return !*string;
+}
+
+void codec_spell_out(const struct codec *codec, void *value, bool is_block)
+{
+    const struct container all = container_load(codec, value);
+    EACH_FIELD(field, codec)
+        codec_spell_out(field->codec, (char *)value + field->offset, field->is_block);
+    for (size_t i = 0; codec->item && i < all.count; i++)
+        codec_spell_out(codec->item, all.items + i * codec->item->size, is_block);
+    const bool is_text = codec->kind == CODEC_TEXT || codec->kind == CODEC_SHARED;
+    const char *string = is_text ? *(const char **)value : NULL;
+    if (!string || is_plain_ascii(string))
+        return;
+    AUTO(free) char *spelt = is_block ? spelt_lines(string, strlen(string)) : spelt_line(string);
+    codec_release(codec, value);
+    copy_into(codec, value, &spelt);
 }
 
 void codec_release(const struct codec *codec, void *value)

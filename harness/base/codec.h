@@ -58,6 +58,7 @@ struct field {
     bool always;     /* otherwise it is left out while it is zero or empty */
     bool is_flat;    /* a struct whose fields stand in the outer object */
     bool is_kept;    /* codec_add keeps the first value that is set */
+    bool is_block;   /* its text may be shown on several lines */
     bool is_null_if_empty;
     size_t flag;         /* see ONLY_IF */
     bool flag_only_adds; /* see EVEN_EMPTY_IF */
@@ -126,6 +127,8 @@ void codec_own(const struct codec *codec, void *value);
 /* Numbers add up, truths are joined by "or", lists grow and maps merge; the rest is kept if set. */
 void codec_add(const struct codec *codec, void *total, const void *more);
 bool codec_is_empty(const struct codec *codec, const void *value);
+/* Leaves each string that is for people printable, and of one line unless its field is a block. */
+void codec_spell_out(const struct codec *codec, void *value, bool is_block);
 /* Leaves zeros. */
 void codec_release(const struct codec *codec, void *value);
 

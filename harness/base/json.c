@@ -24,6 +24,13 @@ char *spelt_lines(const char *bytes, size_t length)
     return text_take(&text);
 }
 
+char *spelt_line(const char *string)
+{
+    struct text line = {0};
+    text_add_printable(&line, string, strlen(string));
+    return text_take(&line);
+}
+
 json_t *json_text_bytes(const char *bytes, size_t length)
 {
     AUTO(free) char *spelt = spelt_lines(bytes, length);
@@ -236,12 +243,20 @@ int json_read_file(const char *path, size_t limit, json_t **out, struct error *e
     return 0;
 }
 
+static int add_rendered(const char *bytes, size_t length, void *text)
+{
+    text_add_bytes(text, bytes, length);
+    return 0;
+}
+
 char *json_render(const json_t *value)
 {
-    AUTO(free) char *text = json_dumps(value, JSON_INDENT(2));
-    if (!text)
+    /* In one buffer, since that of a large sweep takes tens of megabytes. */
+    struct text text = {0};
+    if (json_dump_callback(value, add_rendered, &text, JSON_INDENT(2)) < 0)
         out_of_memory();
-    return xformat("%s\n", text);
+    text_add(&text, "\n");
+    return text_take(&text);
 }
 
 json_t *json_settings(const setting_list *list)

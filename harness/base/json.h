@@ -25,6 +25,8 @@ json_t *json_text(const char *string);
 json_t *json_text_bytes(const char *bytes, size_t length);
 json_t *json_textf(const char *format, ...) __attribute__((format(printf, 1, 2)));
 json_t *json_vtextf(const char *format, va_list args) __attribute__((format(printf, 1, 0)));
+/* With line breaks spelt out too. */
+char *spelt_line(const char *string);
 
 /* For reading back: a string, or {"hex": "..."} where the bytes are not plain UTF-8. */
 json_t *json_exact(const char *bytes, size_t length);

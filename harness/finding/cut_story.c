@@ -65,10 +65,9 @@ static char *op_in_words(const struct disk *disk, const struct disk_op *op)
 /* Takes the words. A file's name may hold a line break. */
 static char *as_one_line(char *words)
 {
-    struct text line = {0};
-    text_add_printable(&line, words, strlen(words));
+    char *line = spelt_line(words);
     free(words);
-    return text_take(&line);
+    return line;
 }
 
 struct file_operation file_operation_of(const struct disk *disk, size_t index, const char *boundary)

@@ -83,16 +83,16 @@ const struct named_frame *named_stack_own_frame(const named_stack *stack)
 }
 
 /* Shared strings are equal only if they are one. */
-static bool frames_equal(const struct named_frame *a, const struct named_frame *b)
+bool named_frames_equal(const struct named_frame *a, const struct named_frame *b)
 {
     return a->function == b->function && a->file == b->file && a->module == b->module &&
-           a->line == b->line && a->offset == b->offset;
+           a->line == b->line && a->offset == b->offset && a->signal_handler == b->signal_handler;
 }
 
 bool named_stacks_equal(const named_stack *first, const named_stack *second)
 {
     for (size_t i = 0; i < first->count && i < second->count; i++)
-        if (!frames_equal(&first->items[i], &second->items[i]))
+        if (!named_frames_equal(&first->items[i], &second->items[i]))
             return false;
     return first->count == second->count;
 }

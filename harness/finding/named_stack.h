@@ -17,6 +17,7 @@ DECLARE_LIST(named_stack, struct named_frame);
 
 /* The innermost frame that is the program's own, or NULL. */
 const struct named_frame *named_stack_own_frame(const named_stack *stack);
+bool named_frames_equal(const struct named_frame *a, const struct named_frame *b);
 bool named_stacks_equal(const named_stack *first, const named_stack *second);
 /* Whether the names, either of which may be NULL, are of a language's runtime or a sanitizer. */
 bool source_is_runtime(const char *function, const char *file);

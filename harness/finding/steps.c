@@ -43,7 +43,7 @@ static void read_value(const json_t *json, void *out)
         value->items = number_list_from_json(json);
     } else if (resource) {
         value->kind = stale ? SHOWN_AS_STALE_REFERENCE : SHOWN_AS_REFERENCE;
-        text_add_printable(&value->text, resource, strlen(resource));
+        text_add(&value->text, resource);
     } else if (json_read_exact(json, &value->text)) {
         value->kind = json_is_string(json) ? SHOWN_AS_STRING : SHOWN_AS_BYTES;
     } else {

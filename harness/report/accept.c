@@ -1,7 +1,6 @@
 #include "harness/report/accept.h"
 
 #include "harness/base/text_file.h"
-#include "harness/report/sanitize.h"
 
 #include <ctype.h>
 #include <errno.h>
@@ -13,8 +12,10 @@ static const char no_break_space[] = "\xc2\xa0";
 
 static struct {
     char *path;
-    json_t *comments; /* by id */
+    accepted_ids comments;
 } accepted;
+
+const struct codec accepted_ids_codec = {CODEC_MAP, sizeof(accepted_ids), .item = &text_codec};
 
 static const char *skip(const char *at, const char *bytes)
 {
@@ -29,7 +30,7 @@ static bool starts_with_id(const char *at)
            (strchr(" \t#,;:", at[ID_DIGITS]) || starts_with(at + ID_DIGITS, no_break_space));
 }
 
-static int parse_line(const char *line, json_t *comments, struct error *err)
+static int parse_line(const char *line, accepted_ids *comments, struct error *err)
 {
     line = skip(line, " \t");
     if (!*line || *line == '#')
@@ -54,32 +55,35 @@ static int parse_line(const char *line, json_t *comments, struct error *err)
     char id[ID_DIGITS + 1] = "";
     for (size_t i = 0; i < ID_DIGITS; i++)
         id[i] = (char)tolower((uint8_t)line[i]);
-    if (length > 0 || !json_object_get(comments, id))
-        json_object_set_new(comments, id, json_text_bytes(comment, length));
+    char **held = MAP_AT(*comments, id);
+    if (length > 0 || !*held) {
+        free(*held);
+        *held = spelt_lines(comment, length);
+    }
     return 0;
 }
 
-int accept_parse(const struct text *text, const char *name, json_t **out, struct error *err)
+int accept_parse(const struct text *text, const char *name, accepted_ids *out, struct error *err)
 {
     const char *at = text_string(text);
     if (strlen(at) != text->length)
         return error_set(err, -EINVAL, "%s is no text file; it should list ids, one a line", name);
-    AUTO(json) json_t *comments = json_object();
+    AUTO(accepted_ids) accepted_ids comments = {0};
     for (size_t number = 1; *at; number++) {
         AUTO(free) char *line = xstrndup(at, strcspn(at, "\r\n"));
-        if (parse_line(line, comments, err) < 0)
+        if (parse_line(line, &comments, err) < 0)
             return error_prefix(err, -EINVAL, "%s:%zu", name, number);
         at += strlen(line);
         at += starts_with(at, "\r\n") ? 2 : *at != '\0';
     }
-    *out = STEAL(comments);
+    *out = accepted_ids_copy(&comments);
     return 0;
 }
 
 int accept_load(const char *path, struct error *err)
 {
     AUTO(text) struct text text = {0};
-    json_t *comments = NULL;
+    accepted_ids comments = {0};
     int r = path ? text_file_read(path, ACCEPT_MAX_BYTES, &text, err) : 0;
     if (r == -ENOENT && starts_with_id(path))
         return error_set(err, r, "--accept takes a file that lists ids, and there is no file %s",
@@ -89,7 +93,7 @@ int accept_load(const char *path, struct error *err)
     if (r < 0)
         return error_prefix(err, r, "--accept");
     free(accepted.path);
-    json_decref(accepted.comments);
+    auto_accepted_ids(&accepted.comments);
     accepted.path = path ? xstrdup(path) : NULL;
     accepted.comments = comments;
     return 0;
@@ -100,50 +104,36 @@ const char *accept_path(void)
     return accepted.path;
 }
 
-static const char *comment_on(const json_t *finding)
-{
-    return json_string_at(accepted.comments, string_or(finding, "id", ""));
-}
-
 bool accept_lists(const char *id)
 {
-    return id && json_string_at(accepted.comments, id);
+    return key_set_has(&accepted.comments.keys, id);
 }
 
-bool accept_covers(const json_t *finding)
+void accept_mark(finding_list *findings)
 {
-    return comment_on(finding) != NULL;
-}
-
-void accept_mark(const json_t *findings)
-{
-    for (size_t i = 0; accepted.path && i < json_array_size(findings); i++) {
-        json_t *finding = json_array_get(findings, i);
-        const char *comment = comment_on(finding);
-        json_object_del(finding, "accepted");
-        json_object_del(finding, "accepted_because");
-        if (comment)
-            json_object_set_new(finding, "accepted", json_true());
-        if (comment && *comment)
-            json_object_set_new(finding, "accepted_because", json_string(comment));
+    for (size_t i = 0; accepted.path && i < findings->count; i++) {
+        struct finding *finding = &findings->items[i];
+        char *const *comment = MAP_FIND(accepted.comments, finding->id);
+        finding->accepted = comment != NULL;
+        free(finding->accepted_because);
+        finding->accepted_because = string_copy_unless_empty(comment ? *comment : NULL);
     }
 }
 
-char *accept_describe_absent(const json_t *findings)
+char *accept_describe_absent(const finding_list *findings)
 {
-    AUTO(json) json_t *absent = json_copy(accepted.comments);
-    for (size_t i = 0; i < json_array_size(findings); i++)
-        json_object_del(absent, string_or(json_array_get(findings, i), "id", ""));
-    const size_t count = json_object_size(absent);
+    AUTO(key_set) struct key_set found = {0};
+    for (size_t i = 0; i < findings->count; i++)
+        key_set_add(&found, findings->items[i].id ?: "");
+    const struct key_set *ids = &accepted.comments.keys;
+    AUTO(text) struct text shown = {0};
+    size_t count = 0;
+    for (size_t i = 0; i < ids->count; i++)
+        if (!key_set_has(&found, ids->items[i]) && ++count <= SHOWN_IDS)
+            text_format(&shown, "%s%s", count > 1 ? ", " : "", ids->items[i]);
     if (count == 0)
         return NULL;
-    struct text note = {0};
-    text_format(&note, "%s accepts %zu id%s that did not occur:", accepted.path, count,
-                plural(count));
-    size_t shown = 0;
-    for (void *at = json_object_iter(absent); at && shown < SHOWN_IDS;
-         at = json_object_iter_next(absent, at))
-        text_format(&note, "%s %s", shown++ ? "," : "", json_object_iter_key(at));
-    text_format(&note, "%s; remove what is fixed", count > shown ? ", ..." : "");
-    return text_take(&note);
+    return xformat("%s accepts %zu id%s that did not occur: %s%s; remove what is fixed",
+                   accepted.path, count, plural(count), shown.bytes,
+                   count > SHOWN_IDS ? ", ..." : "");
 }

@@ -9,7 +9,7 @@
 #include <string.h>
 #include <sys/param.h>
 
-static void add_head(struct text *out, const json_t *report, const char *subject)
+static void add_head(struct text *out, const struct result_summary *summary)
 {
     AUTO(free) char *style_hash = asset_hash(&page_style);
     AUTO(free) char *script_hash = asset_hash(&page_script);
@@ -19,98 +19,104 @@ static void add_head(struct text *out, const json_t *report, const char *subject
                "style-src '%s'; script-src '%s'; base-uri 'none'; form-action 'none'\">\n"
                "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
                "<title>%s: %s - mishap</title>\n",
-               style_hash, script_hash, standing_word(standing_of(report)), subject);
+               style_hash, script_hash, summary->word, summary->subject);
     text_format(out, "<style>%s</style>\n</head>\n", page_style.text);
 }
 
-static void add_verdict(struct text *out, const json_t *report, const char *subject)
+static void add_verdict(struct text *out, const struct result *result,
+                        const struct result_summary *summary)
 {
-    const char *word = standing_word(standing_of(report));
-    AUTO(free) char *headline = standing_headline(report);
     markup_add(out,
                "<header data-verdict=\"%s\">\n<h1><span id=\"verdict\">%s</span> %s</h1>\n"
                "<p class=\"subject\"><span class=\"dim\">mishap %s</span> <code>%s</code></p>\n",
-               word, word, headline, standing_job(report), subject);
-    if (standing_error(report))
-        markup_add(out, "<pre id=\"error\">%s</pre>\n", standing_error(report));
-    else if (!json_true_at(report, "complete"))
+               summary->word, summary->word, summary->headline, summary->job, summary->subject);
+    if (result->error)
+        markup_add(out, "<pre id=\"error\">%s</pre>\n", result->error);
+    else if (!result->complete)
         text_add(out, "<p class=\"warn\">It stopped before the end of its work.</p>\n");
-    AUTO(json) json_t *figures = standing_figures(report);
     text_add(out, "<ul class=\"figures\">");
-    for (size_t i = 0; i < json_array_size(figures); i++)
-        markup_add(out, "<li><b>%" PRId64 "</b> %s</li>",
-                   json_int_at(json_array_get(figures, i), "count"),
-                   json_string_at(json_array_get(figures, i), "name"));
-    if (!json_object_get(report, "histories"))
-        markup_add(out, "<li>seed <b>%" PRId64 "</b></li>", json_int_at(report, "seed"));
+    for (size_t i = 0; i < summary->figures.count; i++)
+        markup_add(out, "<li><b>%" PRId64 "</b> %s</li>", summary->figures.items[i].count,
+                   summary->figures.items[i].name);
+    if (!summary->lists_histories)
+        markup_add(out, "<li>seed <b>%" PRId64 "</b></li>", result->seed);
     text_add(out, "</ul>\n</header>\n");
 }
 
-static void add_notes(struct text *out, const json_t *notes)
+static void add_notes(struct text *out, const text_list *notes)
 {
-    if (json_array_size(notes) == 0)
+    if (notes->count == 0)
         return;
     text_add(out, "<section id=\"notes\">\n<h2>Notes</h2>\n<ul class=\"card notes\">\n");
-    for (size_t i = 0; i < json_array_size(notes); i++) {
-        const char *note = json_string_value(json_array_get(notes, i)) ?: "?";
-        markup_add(out, "<li class=\"%s\">%s</li>\n", starts_with(note, "warning: ") ? "warn" : "",
-                   note);
+    for (size_t i = 0; i < notes->count; i++) {
+        const char *note = notes->items[i] ?: "?";
+        markup_add(out, "<li class=\"%s\">%s</li>\n", note_is_warning(note) ? "warn" : "", note);
     }
     text_add(out, "</ul>\n</section>\n");
 }
 
-static void add_findings(struct text *out, const json_t *findings)
+static void add_findings(struct text *out, const finding_list *findings)
 {
-    const size_t count = json_array_size(findings);
+    const size_t count = findings->count;
     if (count == 0)
         return;
     text_add(out, "<section id=\"findings\">\n<h2>Findings</h2>\n");
     /* What is new comes first. */
     for (int accepted = 0; accepted < 2; accepted++)
         for (size_t i = 0; i < count; i++)
-            if (json_true_at(json_array_get(findings, i), "accepted") == accepted)
-                html_add_finding(out, json_array_get(findings, i), i + 1);
+            if (findings->items[i].accepted == accepted)
+                html_add_finding(out, &findings->items[i], i + 1);
     text_add(out, "</section>\n");
 }
 
-static const char *outcome_of_file(const json_t *entry)
+static void add_file(struct text *rows, const char *outcome, const char *path, const char *error)
 {
-    const json_t *linearizable = json_object_get(entry, "linearizable");
-    if (json_is_boolean(linearizable))
-        return json_is_true(linearizable) ? "pass" : "fail";
-    return string_or(entry, "outcome", json_object_get(entry, "limit") ? "undecided" : "error");
+    markup_add(rows,
+               "<tr><td><span class=\"tag\" data-outcome=\"%s\">%s</span></td>"
+               "<td><code>%s</code></td><td class=\"lines\">%s</td></tr>\n",
+               outcome, outcome, path ?: "?", error ?: "");
 }
 
-static void add_files(struct text *out, const json_t *list, const char *title, const char *key)
+static void add_file_table(struct text *out, const char *title, const struct text *rows)
 {
-    if (json_array_size(list) == 0)
-        return;
-    markup_add(out, "<section id=\"files\">\n<h2>%s</h2>\n<div class=\"card\"><table>\n", title);
-    for (size_t i = 0; i < json_array_size(list); i++) {
-        const json_t *entry = json_array_get(list, i);
-        const char *outcome = outcome_of_file(entry);
-        markup_add(out,
-                   "<tr><td><span class=\"tag\" data-outcome=\"%s\">%s</span></td>"
-                   "<td><code>%s</code></td><td class=\"lines\">%s</td></tr>\n",
-                   outcome, outcome, string_or(entry, key, "?"), string_or(entry, "error", ""));
+    if (rows->length > 0)
+        text_format(out,
+                    "<section id=\"files\">\n<h2>%s</h2>\n<div class=\"card\"><table>\n%s"
+                    "</table></div>\n</section>\n",
+                    title, rows->bytes);
+}
+
+static void add_files(struct text *out, const struct result *result)
+{
+    AUTO(text) struct text cases = {0};
+    for (size_t i = 0; i < result->replayed.count; i++) {
+        const struct replayed_case *entry = &result->replayed.items[i];
+        add_file(&cases, replay_outcome_name(entry->outcome), entry->path, entry->error);
     }
-    text_add(out, "</table></div>\n</section>\n");
+    add_file_table(out, "Cases", &cases);
+    AUTO(text) struct text histories = {0};
+    for (size_t i = 0; i < result->histories.count; i++) {
+        const struct judged_history *entry = &result->histories.items[i];
+        const char *outcome = entry->is_decided ? (entry->linearizable ? "pass" : "fail")
+                                                : (entry->limit ? "undecided" : "error");
+        add_file(&histories, outcome, entry->file, entry->error);
+    }
+    add_file_table(out, "Histories", &histories);
 }
 
-static void add_count_table(struct text *out, json_t *counts, const char *title)
+static void add_count_table(struct text *out, const counter_map *counts, const char *title)
 {
-    if (json_object_size(counts) == 0)
+    if (counts->keys.count == 0)
         return;
-    const char *name = NULL;
-    json_t *count = NULL;
-    json_int_t most = 1;
-    json_object_foreach(counts, name, count)
-        most = MAX(most, json_integer_value(count));
+    int64_t most = 1;
+    for (size_t i = 0; i < counts->keys.count; i++)
+        most = MAX(most, counts->values[i]);
     markup_add(out,
                "<div class=\"card\"><table>\n<tr><th>%s</th><th colspan=\"2\">times</th></tr>\n",
                title);
-    json_object_foreach(counts, name, count) {
-        const int64_t times = MAX(json_integer_value(count), 0);
+    for (size_t i = 0; i < counts->keys.count; i++) {
+        AUTO(free) char *name = spelt_line(counts->keys.items[i]);
+        const int64_t times = MAX(counts->values[i], 0);
         markup_add(out, "<tr><td>%s</td><td class=\"number\">%" PRId64 "</td><td class=\"share\">",
                    name, times);
         if (times == 0)
@@ -124,32 +130,32 @@ static void add_count_table(struct text *out, json_t *counts, const char *title)
     text_add(out, "</table></div>\n");
 }
 
-static void add_counts(struct text *out, const json_t *counts)
+static void add_counts(struct text *out, const struct result *result)
 {
-    if (json_object_size(counts) == 0)
+    const struct named_counts *counts = &result->counts;
+    if (!result->has_counts && codec_is_empty(&named_counts_codec, counts))
         return;
     text_add(out, "<section id=\"counts\">\n<h2>What ran</h2>\n<div class=\"columns\">\n");
-    add_count_table(out, json_object_get(counts, "commands"), "command");
-    add_count_table(out, json_object_get(counts, "labels"), "label");
-    add_count_table(out, json_object_get(counts, "faults"), "fault");
+    add_count_table(out, &counts->commands, "command");
+    add_count_table(out, &counts->labels, "label");
+    add_count_table(out, &counts->faults, "fault");
     text_add(out, "</div>\n</section>\n");
 }
 
-char *html_render(const json_t *result)
+char *html_render(const struct result *given)
 {
-    AUTO(json) json_t *report = sanitized_copy(result);
-    AUTO(free) char *subject = standing_subject(report);
+    AUTO(result) struct result result = sanitized_result(given);
+    AUTO(result_summary) struct result_summary summary = result_summary_of(&result);
     struct text out = {0};
-    add_head(&out, report, subject);
+    add_head(&out, &summary);
     text_add(&out, "<body>\n");
-    add_verdict(&out, report, subject);
+    add_verdict(&out, &result, &summary);
     text_add(&out, "<main>\n");
-    add_findings(&out, json_object_get(report, "findings"));
-    add_notes(&out, json_object_get(report, "notes"));
-    add_files(&out, json_object_get(report, "replayed"), "Cases", "case");
-    add_files(&out, json_object_get(report, "histories"), "Histories", "file");
-    html_add_map(&out, report);
-    add_counts(&out, json_object_get(report, "counts"));
+    add_findings(&out, &result.findings);
+    add_notes(&out, &result.notes);
+    add_files(&out, &result);
+    html_add_map(&out, &given->site_list);
+    add_counts(&out, &result);
     text_format(&out,
                 "</main>\n<footer>mishap " MISHAP_VERSION "</footer>\n"
                 "<script>%s</script>\n</body>\n</html>\n",

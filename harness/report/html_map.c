@@ -5,26 +5,17 @@
 
 #include <string.h>
 
-enum { FRAMES = 64 };
-
 /* Stacks share most of their frames, so the page holds each text once, and numbers for it. */
-struct texts {
-    json_t *list, *numbers;
-};
-
-static json_t *number_of(struct texts *texts, const char *text)
+static json_t *number_of(struct key_set *texts, const char *text)
 {
-    if (!json_object_get(texts->numbers, text)) {
-        json_set_int(texts->numbers, text, (int64_t)json_array_size(texts->list));
-        json_array_append_new(texts->list, json_text(text));
-    }
-    return json_incref(json_object_get(texts->numbers, text));
+    key_set_add(texts, text);
+    return json_integer((json_int_t)key_set_find(texts, text));
 }
 
-static json_t *number_frames(struct texts *texts, const json_t *stack)
+static json_t *number_frames(struct key_set *texts, const named_stack *stack)
 {
     AUTO(text) struct text lines = {0};
-    text_add_stack(&lines, stack, 0, FRAMES);
+    text_add_stack(&lines, stack, 0, PAGE_FRAMES);
     json_t *numbers = json_array();
     for (char *rest = lines.bytes; rest && *rest;) {
         char *line = strsep(&rest, "\n");
@@ -36,64 +27,71 @@ static json_t *number_frames(struct texts *texts, const json_t *stack)
 }
 
 /* Of the program's own frames, the one at `depth`; where it has none, the runtime's outermost. */
-static const json_t *own_frame(const json_t *stack, size_t depth)
+static const struct named_frame *own_frame(const named_stack *stack, size_t depth)
 {
-    const json_t *found = NULL;
+    static const struct named_frame none;
+    const struct named_frame *found = &none;
     size_t seen = 0;
-    for (size_t i = 0; i < json_array_size(stack) && seen <= depth; i++) {
-        const json_t *frame = json_array_get(stack, i);
-        const bool is_own = !json_true_at(frame, "runtime");
-        if (is_own || (seen == 0 && (!found || json_string_at(frame, "function"))))
+    for (size_t i = 0; i < stack->count && seen <= depth; i++) {
+        const struct named_frame *frame = &stack->items[i];
+        if (!frame->runtime || (seen == 0 && (found == &none || frame->function)))
             found = frame;
-        seen += is_own;
+        seen += !frame->runtime;
     }
     return found;
 }
 
-static json_t *number_function(struct texts *texts, const json_t *frame)
+static char *name_function(const struct named_frame *frame)
 {
-    AUTO(text) struct text name = {0};
-    if (json_string_at(frame, "function"))
-        text_add(&name, json_string_at(frame, "function"));
+    struct text name = {0};
+    if (frame->function)
+        text_add(&name, frame->function);
     else
         text_add_frame(&name, frame);
-    return number_of(texts, text_string(&name));
+    return text_take(&name);
 }
 
 /* A row, as page/map.js reads it. */
-static json_t *describe_site(struct texts *texts, const json_t *site)
+static json_t *describe_site(struct key_set *texts, const struct site_entry *given)
 {
-    const json_t *stack = json_object_get(site, "stack");
-    const json_t *frame = own_frame(stack, 0);
-    const char *file = json_true_at(frame, "runtime") ? NULL : json_string_at(frame, "file");
+    SANITIZED(site_entry, site, given);
     json_t *ids = json_array();
-    size_t i = 0;
-    json_t *id = NULL;
-    json_array_foreach(json_object_get(site, "findings"), i, id)
-        if (json_is_string(id))
-            json_array_append(ids, id);
-    return json_pack(
-        "[s,I,I,o,o,o,o,o,o,o,o,o]", string_or(site, "id", "?"),
-        (json_int_t)json_int_at(site, "count"), (json_int_t)json_int_at(site, "tried"), ids,
-        number_frames(texts, stack), number_of(texts, string_or(site, "outcome", "untried")),
-        number_of(texts, string_or(site, "call", "?")),
-        number_of(texts, string_or(site, "path", "")),
-        number_of(texts, string_or(site, "program", "")), number_function(texts, frame),
-        number_function(texts, own_frame(stack, 1)),
-        number_of(texts, file ? text_short_path(file) : string_or(frame, "module", "")));
+    for (size_t i = 0; i < site.findings.count; i++)
+        if (site.findings.items[i])
+            json_array_append_new(ids, json_string(site.findings.items[i]));
+    const struct named_frame *frame = own_frame(&site.stack, 0);
+    AUTO(free) char *function = name_function(frame);
+    AUTO(free) char *caller = name_function(own_frame(&site.stack, 1));
+    const char *file =
+        frame->file && !frame->runtime ? text_short_path(frame->file) : frame->module;
+    const char *const columns[] = {site_outcome_name(site.outcome),
+                                   site.call ?: "?",
+                                   site.path,
+                                   site.program,
+                                   function,
+                                   caller,
+                                   file};
+    AUTO(json) json_t *numbers = json_array();
+    for (size_t i = COUNT_OF(columns); i-- > 0;)
+        json_array_insert_new(numbers, 0, number_of(texts, columns[i] ?: ""));
+    json_t *row = json_pack("[s,I,I,o,o]", site.id ?: "?", (json_int_t)site.count,
+                            (json_int_t)site.tried, ids, number_frames(texts, &site.stack));
+    json_array_extend(row, numbers);
+    return row;
 }
 
-void html_add_map(struct text *out, const json_t *report)
+void html_add_map(struct text *out, const site_entries *sites)
 {
-    const json_t *sites = json_object_get(report, "site_list");
-    if (json_array_size(sites) == 0)
+    if (sites->count == 0)
         return;
-    AUTO(json) json_t *numbers = json_object();
-    AUTO(json) json_t *data = json_pack("{s:[],s:[]}", "texts", "sites");
-    struct texts texts = {json_object_get(data, "texts"), numbers};
-    for (size_t i = 0; i < json_array_size(sites); i++)
-        json_array_append_new(json_object_get(data, "sites"),
-                              describe_site(&texts, json_array_get(sites, i)));
+    AUTO(key_set) struct key_set texts = {0};
+    json_t *rows = json_array();
+    for (size_t i = 0; i < sites->count; i++)
+        json_array_append_new(rows, describe_site(&texts, &sites->items[i]));
+    AUTO(json)
+    json_t *data = json_pack("{s:o,s:o}", "texts",
+                             text_list_to_json(&(text_list){texts.items, .count = texts.count}),
+                             "sites", rows);
 
     text_add(out, "<section id=\"sites\">\n<h2>Sites</h2>\n"
                   "<noscript><p class=\"card\">The map of sites needs JavaScript.</p></noscript>\n"

@@ -1,6 +1,5 @@
 #include "harness/report/html.h"
 #include "harness/report/markup.h"
-#include "harness/report/sanitize.h"
 #include "harness/report/text.h"
 
 #include <inttypes.h>
@@ -47,70 +46,67 @@ static void add_bar(struct text *out, const struct bar *bar, int64_t last)
     text_add(out, "</td></tr>\n");
 }
 
-static bool is_same_event(const json_t *first, const json_t *second)
+static bool is_same_event(const struct branch_event *first, const struct branch_event *second)
 {
-    return second && json_int_at(first, "branch") == json_int_at(second, "branch") &&
-           json_int_at(first, "step") == json_int_at(second, "step");
+    return second->branch && first->branch == second->branch && first->step == second->step;
 }
 
-static void add_step(struct text *out, const json_t *finding, const json_t *event, int64_t last)
+static void add_step(struct text *out, const struct finding *finding,
+                     const struct branch_event *event, int64_t last)
 {
-    const int64_t number = json_int_at(event, "step");
-    AUTO(free) char *lane = xformat("branch %" PRId64, json_int_at(event, "branch"));
+    static const struct shown_step unknown;
+    AUTO(free) char *lane = xformat("branch %" PRId64, event->branch);
     AUTO(text) struct text label = {0};
-    if (number > 0) {
-        text_format(&label, "%" PRId64 ". ", number);
+    if (event->step > 0) {
+        const size_t index = (size_t)event->step - 1;
+        text_format(&label, "%" PRId64 ". ", event->step);
         text_add_step(&label,
-                      json_array_get(json_object_get(finding, "steps"), (size_t)number - 1));
+                      index < finding->steps.count ? &finding->steps.items[index] : &unknown);
     } else {
         text_add(&label, "its end");
     }
-    struct bar bar = {lane, label.bytes, json_int_at(event, "invoked"),
-                      json_int_at(event, "responded"),
-                      .is_blocked = is_same_event(event, json_object_get(finding, "blocked"))};
-    const json_t *order = json_object_get(finding, "order");
-    for (size_t i = 0; i < json_array_size(order); i++)
-        if (is_same_event(event, json_array_get(order, i)))
+    struct bar bar = {lane, label.bytes, event->invoked, event->responded,
+                      .is_blocked = is_same_event(event, &finding->blocked)};
+    for (size_t i = 0; i < finding->order.count; i++)
+        if (is_same_event(event, &finding->order.items[i]))
             bar.place = (int64_t)i + 1;
     add_bar(out, &bar, last);
 }
 
-static void add_call(struct text *out, const json_t *event, int64_t last)
+static void add_call(struct text *out, const struct history_call *call, int64_t last)
 {
-    const int64_t line = json_int_at(event, "line");
-    AUTO(free) char *lane = xformat("process %s", string_or(event, "process", "?"));
-    AUTO(free) char *label = xformat("line %" PRId64 ": %s", line, string_or(event, "what", "?"));
-    const struct bar bar = {lane,
-                            label,
-                            json_int_at(event, "invoked"),
-                            json_int_at(event, "responded"),
-                            json_int_at(event, "place"),
-                            json_true_at(event, "blocked")};
-    add_bar(out, &bar, last);
+    AUTO(free) char *lane = xformat("process %s", call->process ?: "?");
+    AUTO(free) char *label = xformat("line %" PRId64 ": %s", call->line, call->what ?: "?");
+    add_bar(out,
+            &(struct bar){lane, label, call->invoked, call->responded, call->place, call->blocked},
+            last);
 }
 
-void html_add_timeline(struct text *out, const json_t *finding)
+static int64_t last_tick(int64_t so_far, int64_t invoked, int64_t responded)
 {
-    const json_t *history = json_object_get(finding, "history");
-    const json_t *events = json_object_get(history ?: finding, "timeline");
-    if (json_array_size(events) == 0)
+    return MAX(so_far, responded > 0 ? responded - 1 : invoked);
+}
+
+void html_add_timeline(struct text *out, const struct finding *finding)
+{
+    const struct history_call *calls = finding->history.timeline.items;
+    const struct branch_event *events = finding->timeline.items;
+    const size_t count = calls ? finding->history.timeline.count : finding->timeline.count;
+    if (count == 0)
         return;
     int64_t last = 1;
-    size_t i = 0;
-    const json_t *event = NULL;
-    json_array_foreach(events, i, event) {
-        const int64_t responded = json_int_at(event, "responded");
-        last = MAX(last, responded > 0 ? responded - 1 : json_int_at(event, "invoked"));
-    }
+    for (size_t i = 0; i < count; i++)
+        last = calls ? last_tick(last, calls[i].invoked, calls[i].responded)
+                     : last_tick(last, events[i].invoked, events[i].responded);
     markup_add(out,
                "<h4>Timeline</h4>\n<div><table class=\"timeline\">\n<tr><td></td><td></td>"
                "<th>time &#8594;</th><th>%s</th></tr>\n",
-               history || json_object_get(finding, "order") ? "valid order" : "");
-    json_array_foreach(events, i, event) {
-        if (history)
-            add_call(out, event, last);
+               calls || finding->order.count || finding->blocked.branch ? "valid order" : "");
+    for (size_t i = 0; i < count; i++) {
+        if (calls)
+            add_call(out, &calls[i], last);
         else
-            add_step(out, finding, event, last);
+            add_step(out, finding, &events[i], last);
     }
     text_add(out, "</table></div>\n");
 }

@@ -11,8 +11,9 @@
 #include <string.h>
 
 struct test_suite {
-    const json_t *report;
-    char *root, *name;
+    const struct result *result;
+    struct result_summary summary;
+    char *root;
     struct text cases;
     size_t tests, failures, errors, skipped;
 };
@@ -20,7 +21,7 @@ struct test_suite {
 static void auto_test_suite(struct test_suite *suite)
 {
     free(suite->root);
-    free(suite->name);
+    auto_result_summary(&suite->summary);
     auto_text(&suite->cases);
 }
 
@@ -28,7 +29,7 @@ static void open_case(struct test_suite *suite, const char *name, const struct p
 {
     suite->tests++;
     markup_add(&suite->cases, "    <testcase classname=\"mishap.%s\" name=\"%s\" time=\"0\"",
-               standing_job(suite->report), name);
+               suite->summary.job, name);
     if (place && place->path)
         markup_add(&suite->cases, " file=\"%s\"", place->path);
     if (place && place->path && place->line)
@@ -53,34 +54,31 @@ static void add_error(struct test_suite *suite, const char *name, const char *ty
 }
 
 /* CI follows a test by its name, so that holds nothing that differs from run to run. */
-static char *name_finding(const struct test_suite *suite, const json_t *finding)
+static char *name_finding(const struct test_suite *suite, const struct finding *finding)
 {
-    const char *file = json_object_get(suite->report, "replayed")
-                           ? json_string_at(finding, "case")
-                           : json_string_at(json_object_get(finding, "history"), "file");
+    const char *file = suite->summary.lists_cases ? finding->case_path : finding->history.file;
     return file ? xstrdup(file)
-                : xformat("%s: %s %s", suite->name, string_or(finding, "kind", "finding"),
-                          string_or(finding, "id", "?"));
+                : xformat("%s: %s %s", suite->summary.subject,
+                          finding_kind_of(finding) ?: "finding", finding->id ?: "?");
 }
 
-static void add_finding(struct test_suite *suite, const json_t *finding)
+static void add_finding(struct test_suite *suite, const struct finding *finding)
 {
     AUTO(free) char *name = name_finding(suite, finding);
     AUTO(place) struct place place = place_of_finding(suite->root, finding);
     AUTO(text) struct text story = {0};
     text_add_finding(&story, finding);
     open_case(suite, name, &place);
-    if (json_true_at(finding, "accepted")) {
+    if (finding->accepted) {
         suite->skipped++;
         markup_add(&suite->cases,
                    "      <skipped message=\"accepted: %s\"/>\n      <system-out>%s</system-out>\n",
-                   string_or(finding, "accepted_because", string_or(finding, "summary", "")),
+                   finding->accepted_because ?: finding->summary ?: "",
                    story.bytes);
     } else {
         suite->failures++;
         markup_add(&suite->cases, "      <failure type=\"%s\" message=\"%s\">%s</failure>\n",
-                   string_or(finding, "kind", "finding"), string_or(finding, "summary", ""),
-                   story.bytes);
+                   finding_kind_of(finding) ?: "finding", finding->summary ?: "", story.bytes);
     }
     text_add(&suite->cases, "    </testcase>\n");
 }
@@ -88,61 +86,55 @@ static void add_finding(struct test_suite *suite, const json_t *finding)
 /* Those that failed are among the findings. */
 static void add_files(struct test_suite *suite)
 {
-    size_t i = 0;
-    const json_t *entry = NULL;
-    json_array_foreach(json_object_get(suite->report, "replayed"), i, entry) {
-        const char *outcome = string_or(entry, "outcome", "error");
-        if (strcmp(outcome, "pass") == 0)
-            add_pass(suite, string_or(entry, "case", "?"));
-        else if (strcmp(outcome, "fail") != 0)
-            add_error(suite, string_or(entry, "case", "?"), outcome,
-                      string_or(entry, "error", outcome));
+    for (size_t i = 0; i < suite->result->replayed.count; i++) {
+        const struct replayed_case *entry = &suite->result->replayed.items[i];
+        const char *outcome = replay_outcome_name(entry->outcome);
+        if (entry->outcome == REPLAY_PASS)
+            add_pass(suite, entry->path ?: "?");
+        else if (entry->outcome != REPLAY_FAIL)
+            add_error(suite, entry->path ?: "?", outcome, entry->error ?: outcome);
     }
-    json_array_foreach(json_object_get(suite->report, "histories"), i, entry) {
-        if (json_true_at(entry, "linearizable"))
-            add_pass(suite, string_or(entry, "file", "?"));
-        else if (!json_is_false(json_object_get(entry, "linearizable")))
-            add_error(suite, string_or(entry, "file", "?"),
-                      json_string_at(entry, "error") ? "error" : "undecided",
-                      string_or(entry, "error", "the search reached a limit"));
+    for (size_t i = 0; i < suite->result->histories.count; i++) {
+        const struct judged_history *entry = &suite->result->histories.items[i];
+        if (!entry->is_decided)
+            add_error(suite, entry->file ?: "?", entry->error ? "error" : "undecided",
+                      entry->error ?: "the search reached a limit");
+        else if (entry->linearizable)
+            add_pass(suite, entry->file ?: "?");
     }
 }
 
 static void add_whole_job(struct test_suite *suite)
 {
-    const json_t *report = suite->report;
-    const bool has_files =
-        json_object_get(report, "replayed") || json_object_get(report, "histories");
+    const char *name = suite->summary.subject;
+    const bool has_files = suite->summary.lists_cases || suite->summary.lists_histories;
     if (suite->errors > 0)
         return;
-    if (standing_error(report))
-        add_error(suite, suite->name, "error", standing_error(report));
-    else if (!json_true_at(report, "complete"))
-        add_error(suite, suite->name, "incomplete", "it stopped before the end of its work");
+    if (suite->result->error)
+        add_error(suite, name, "error", suite->result->error);
+    else if (!suite->result->complete)
+        add_error(suite, name, "incomplete", "it stopped before the end of its work");
     else if (suite->failures == 0 && (!has_files || suite->tests == 0))
-        add_pass(suite, suite->name);
+        add_pass(suite, name);
 }
 
-static void add_properties(struct text *out, const json_t *report)
+static void add_properties(struct text *out, const struct test_suite *suite)
 {
-    AUTO(json) json_t *figures = standing_figures(report);
     markup_add(out, "    <properties>\n      <property name=\"seed\" value=\"%" PRId64 "\"/>\n",
-               json_int_at(report, "seed"));
-    for (size_t i = 0; i < json_array_size(figures); i++)
+               suite->result->seed);
+    for (size_t i = 0; i < suite->summary.figures.count; i++)
         markup_add(out, "      <property name=\"%s\" value=\"%" PRId64 "\"/>\n",
-                   json_string_at(json_array_get(figures, i), "name"),
-                   json_int_at(json_array_get(figures, i), "count"));
+                   suite->summary.figures.items[i].name, suite->summary.figures.items[i].count);
     text_add(out, "    </properties>\n");
 }
 
-char *junit_render(const json_t *result)
+char *junit_render(const struct result *given)
 {
-    AUTO(json) json_t *report = sanitized_copy(result);
+    AUTO(result) struct result result = sanitized_result(given);
     AUTO(test_suite)
-    struct test_suite suite = {report, project_root(), .name = standing_subject(report)};
-    const json_t *findings = json_object_get(report, "findings");
-    for (size_t i = 0; i < json_array_size(findings); i++)
-        add_finding(&suite, json_array_get(findings, i));
+    struct test_suite suite = {&result, result_summary_of(&result), .root = project_root()};
+    for (size_t i = 0; i < result.findings.count; i++)
+        add_finding(&suite, &result.findings.items[i]);
     add_files(&suite);
     add_whole_job(&suite);
 
@@ -155,12 +147,12 @@ char *junit_render(const json_t *result)
     markup_add(&out,
                "  <testsuite name=\"%s %s\" tests=\"%zu\" failures=\"%zu\" errors=\"%zu\" "
                "skipped=\"%zu\" time=\"0\">\n",
-               standing_job(report), suite.name, suite.tests, suite.failures, suite.errors,
+               suite.summary.job, suite.summary.subject, suite.tests, suite.failures, suite.errors,
                suite.skipped);
-    add_properties(&out, report);
+    add_properties(&out, &suite);
     text_add(&out, text_string(&suite.cases));
     AUTO(text) struct text notes = {0};
-    text_add_notes(&notes, json_object_get(report, "notes"));
+    text_add_notes(&notes, &result.notes);
     if (notes.length > 0)
         markup_add(&out, "    <system-out>%s</system-out>\n", notes.bytes);
     text_add(&out, "  </testsuite>\n</testsuites>\n");

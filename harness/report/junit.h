@@ -1,5 +1,5 @@
 #pragma once
 
-#include "harness/base/json.h"
+#include "harness/report/result.h"
 
-char *junit_render(const json_t *result);
+char *junit_render(const struct result *given);

@@ -2,6 +2,7 @@
 
 #include "harness/case/case.h"
 #include "harness/finding/describe.h"
+#include "harness/report/accept.h"
 #include "harness/report/report.h"
 #include "harness/report/sanitize.h"
 #include "harness/report/text.h"
@@ -72,69 +73,93 @@ void describe_rules(json_t *report, const struct injector *injector,
     }
 }
 
-void(text_add_stack)(struct text *out, const named_stack *typed, int indent, size_t limit)
+void legacy_text_add_stack(struct text *out, const json_t *json, int indent, size_t limit)
 {
-    AUTO(json) json_t *json = named_stack_to_json(typed);
-    legacy_text_add_stack(out, json, indent, limit);
+    AUTO(named_stack) named_stack typed = named_stack_from_json(json);
+    text_add_stack(out, &typed, indent, limit);
 }
 
-void(text_add_frame)(struct text *out, const struct named_frame *typed)
+void legacy_text_add_frame(struct text *out, const json_t *json)
 {
-    AUTO(json) json_t *json = named_frame_to_json(typed);
-    legacy_text_add_frame(out, json);
+    AUTO(named_frame) struct named_frame typed = named_frame_from_json(json);
+    text_add_frame(out, &typed);
 }
 
-void(text_add_faults)(struct text *out, const fired_faults *typed, int64_t step, int indent)
+void legacy_text_add_faults(struct text *out, const json_t *json, int64_t step, int indent)
 {
-    AUTO(json) json_t *json = fired_faults_to_json(typed);
-    legacy_text_add_faults(out, json, step, indent);
+    AUTO(fired_faults) fired_faults typed = fired_faults_from_json(json);
+    text_add_faults(out, &typed, step, indent);
 }
 
-void(text_add_notes)(struct text *out, const text_list *typed)
+void legacy_text_add_notes(struct text *out, const json_t *json)
 {
-    AUTO(json) json_t *json = text_list_to_json(typed);
-    legacy_text_add_notes(out, json);
+    AUTO(text_list) text_list typed = text_list_from_json(json);
+    text_add_notes(out, &typed);
 }
 
-void(text_add_cut)(struct text *out, const struct cut_story *typed)
+void legacy_text_add_cut(struct text *out, const json_t *json)
 {
-    AUTO(json) json_t *json = cut_story_to_json(typed);
-    legacy_text_add_cut(out, json);
+    AUTO(cut_story) struct cut_story typed = cut_story_from_json(json);
+    text_add_cut(out, &typed);
 }
 
-static void read_back(struct result *result, const json_t *report)
+void report_print_part(const json_t *report)
 {
-    auto_result(result);
-    *result = result_from_json(report);
+    AUTO(result) struct result result = result_from_json(report);
+    result_print_part(&result);
+    for (size_t i = 0; i < result.findings.count; i++)
+        json_array_set_new(json_object_get(report, "findings"), i,
+                           finding_to_json(&result.findings.items[i]));
 }
 
-void result_print_part(struct result *result)
+void report_print_advice(const json_t *report)
 {
-    AUTO(json) json_t *report = result_to_json(result);
+    AUTO(result)
+    struct result result = {.findings =
+                                finding_list_from_json(json_object_get(report, "findings"))};
+    result_print_advice(&result);
+}
+
+void report_print(const json_t *report)
+{
     report_print_part(report);
-}
-
-void result_print_advice(const struct result *result)
-{
-    AUTO(json) json_t *report = result_to_json(result);
     report_print_advice(report);
 }
 
-void result_print(struct result *result)
+int report_conclude(json_t *report, const struct config *config, int r, struct error *err)
 {
-    AUTO(json) json_t *report = result_to_json(result);
-    report_print(report);
+    if (json_object_get(report, "checks"))
+        return document_conclude(report, config, r, err);
+    AUTO(result) struct result result = result_from_json(report);
+    return result_conclude(&result, config, r, err);
 }
 
-int result_conclude(struct result *result, const struct config *config, int r, struct error *err)
+int report_work(int (*work)(const struct config *, struct result *, struct error *),
+                const struct config *config, json_t *report, struct error *err)
 {
-    AUTO(json) json_t *report = result_to_json(result);
-    const int status = report_conclude(report, config, r, err);
-    read_back(result, report);
-    return status;
+    AUTO(result) struct result result = result_from_json(report);
+    const int r = work(config, &result, err);
+    json_object_update_new(report, result_to_json(&result));
+    return r;
 }
 
-int document_conclude(json_t *document, const struct config *config, int r, struct error *err)
+bool accept_covers(const json_t *finding)
 {
-    return report_conclude(document, config, r, err);
+    return accept_lists(json_string_at(finding, "id"));
+}
+
+const char *string_or(const json_t *object, const char *key, const char *fallback)
+{
+    return json_string_at(object, key) ?: fallback;
+}
+
+json_t *sanitized_copy(const json_t *value)
+{
+    AUTO(free) char *line = json_is_string(value) ? spelt_line(json_string_value(value)) : NULL;
+    json_t *copy = line ? json_string(line) : json_copy((json_t *)value);
+    for (size_t i = 0; i < json_array_size(copy); i++)
+        json_array_set_new(copy, i, sanitized_copy(json_array_get(copy, i)));
+    for (void *at = json_object_iter(copy); at; at = json_object_iter_next(copy, at))
+        json_object_iter_set_new(copy, at, sanitized_copy(json_object_iter_value(at)));
+    return copy;
 }

@@ -17,6 +17,10 @@ void report_print(const json_t *report);
 void report_print_part(const json_t *report);
 void report_print_advice(const json_t *report);
 int report_conclude(json_t *report, const struct config *config, int r, struct error *err);
+int report_work(int (*work)(const struct config *, struct result *, struct error *),
+                const struct config *config, json_t *report, struct error *err);
+const char *string_or(const json_t *object, const char *key, const char *fallback);
+json_t *sanitized_copy(const json_t *value);
 bool accept_covers(const json_t *finding);
 
 void legacy_text_add_stack(struct text *out, const json_t *stack, int indent, size_t limit);

@@ -8,6 +8,7 @@
 #include "inject/base/file.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <libgen.h>
 #include <string.h>
 
@@ -16,13 +17,47 @@ enum { FORMATS = 4 };
 struct outputs {
     struct output {
         const char *option, *path;
-        char *(*render)(const json_t *report);
+        char *(*render)(const struct result *result);
     } items[FORMATS];
 };
 
+typedef MAP(json_t *) frame_map;
+
+/* Sites share most of their frames, and an object for each would take hundreds of megabytes. */
+static json_t *site_with_shared_frames(struct site_entry site, frame_map *frames)
+{
+    json_t *stack = json_array();
+    for (size_t i = 0; i < site.stack.count; i++) {
+        const struct named_frame *frame = &site.stack.items[i];
+        AUTO(free)
+        char *key = xformat("%p %p %" PRIx64 " %" PRIx64, (const void *)frame->module,
+                            (const void *)frame->function, frame->offset, frame->line);
+        json_t **known = MAP_AT(*frames, key);
+        *known = *known ?: named_frame_to_json(frame);
+        json_array_append(stack, *known);
+    }
+    site.stack.count = 0;
+    json_t *json = site_entry_to_json(&site);
+    json_object_set_new(json, "stack", stack);
+    return json;
+}
+
+static char *render_json(const struct result *result)
+{
+    struct result without_sites = *result;
+    without_sites.site_list.count = 0;
+    AUTO(json) json_t *json = result_to_json(&without_sites);
+    frame_map frames = {0};
+    for (size_t i = 0; i < result->site_list.count; i++)
+        json_array_append_new(json_array_in(json, "site_list"),
+                              site_with_shared_frames(result->site_list.items[i], &frames));
+    codec_release(MAP_OF(&any_json_codec), &frames);
+    return json_render(json);
+}
+
 static struct outputs outputs_of(const struct config *config)
 {
-    return (struct outputs){{{"json", config->json, json_render},
+    return (struct outputs){{{"json", config->json, render_json},
                              {"junit", config->junit, junit_render},
                              {"sarif", config->sarif, sarif_render},
                              {"html", config->html, html_render}}};
@@ -95,23 +130,31 @@ bool outputs_take_stdout(const struct config *config)
     return false;
 }
 
-static int write_output(const struct output *output, const json_t *report, struct error *err)
+/* Takes the text. */
+static int write_output(const char *path, char *given, struct error *err)
 {
-    AUTO(free) char *text = output->render(report);
-    if (is_stdout(output->path))
+    AUTO(free) char *text = given;
+    if (is_stdout(path))
         return console_write_result(text, err);
-    AUTO(free) char *copy = xstrdup(output->path);
+    AUTO(free) char *copy = xstrdup(path);
     const int r = directory_create(dirname(copy), err);
-    return r < 0 ? r : text_file_write(output->path, text, true, err);
+    return r < 0 ? r : text_file_write(path, text, true, err);
 }
 
-int outputs_write(const json_t *report, const struct config *config, struct error *err)
+int outputs_write_document(const json_t *document, const struct config *config, struct error *err)
+{
+    return config->json ? write_output(config->json, json_render(document), err) : 0;
+}
+
+int outputs_write(const struct result *result, const struct config *config, struct error *err)
 {
     const struct outputs outputs = outputs_of(config);
     int outcome = 0;
     for (size_t i = 0; i < FORMATS; i++) {
         struct error problem;
-        const int r = outputs.items[i].path ? write_output(&outputs.items[i], report, &problem) : 0;
+        const struct output *output = &outputs.items[i];
+        const int r =
+            output->path ? write_output(output->path, output->render(result), &problem) : 0;
         if (r < 0 && outcome < 0)
             console_error(err);
         if (r < 0)

@@ -60,10 +60,9 @@ static struct place locate(const char *root, const char *path, int64_t line, boo
     return place;
 }
 
-struct place place_of_frame(const char *root, const json_t *frame)
+struct place place_of_frame(const char *root, const struct named_frame *frame)
 {
-    struct place place = locate(root, json_string_at(frame, "file"), json_int_at(frame, "line"),
-                                !json_true_at(frame, "runtime"));
+    struct place place = locate(root, frame->file, frame->line, !frame->runtime);
     place.frame = frame;
     return place;
 }
@@ -79,30 +78,24 @@ static void offer(struct place *best, struct place candidate)
     }
 }
 
-static void offer_stack(struct place *best, const char *root, const json_t *holder)
+static void offer_stack(struct place *best, const char *root, const named_stack *stack)
 {
-    const json_t *stack = json_object_get(holder, "stack");
-    for (size_t i = 0; i < json_array_size(stack) && !best->is_ours; i++)
-        if (!json_true_at(json_array_get(stack, i), "runtime"))
-            offer(best, place_of_frame(root, json_array_get(stack, i)));
+    for (size_t i = 0; i < stack->count && !best->is_ours; i++)
+        if (!stack->items[i].runtime)
+            offer(best, place_of_frame(root, &stack->items[i]));
 }
 
-struct place place_of_finding(const char *root, const json_t *finding)
+struct place place_of_finding(const char *root, const struct finding *finding)
 {
-    const json_t *check = json_object_get(finding, "location");
-    const json_t *lost = json_object_get(json_object_get(finding, "cut"), "lost");
-    const json_t *faults = json_object_get(finding, "faults");
-    const json_t *history = json_object_get(finding, "history");
     struct place best = {0};
     /* What a power cut lost says more than where the power happened to fail. */
-    if (strcmp(json_string_at(finding, "kind") ?: "", "crash") != 0)
-        offer_stack(&best, root, json_array_get(lost, 0));
-    offer_stack(&best, root, finding);
-    offer(&best, locate(root, json_string_at(check, "file"), json_int_at(check, "line"), true));
-    for (size_t i = json_array_size(faults); i-- > 0;)
-        offer_stack(&best, root, json_array_get(faults, i));
-    offer(&best,
-          locate(root, json_string_at(history, "file"), json_int_at(history, "blocked"), false));
-    offer(&best, locate(root, json_string_at(finding, "case"), 0, false));
+    if (finding->kind != FINDING_CRASH && finding->cut.lost.count > 0)
+        offer_stack(&best, root, &finding->cut.lost.items[0].stack);
+    offer_stack(&best, root, &finding->stack);
+    offer(&best, locate(root, finding->location.file, finding->location.line, true));
+    for (size_t i = finding->faults.count; i-- > 0;)
+        offer_stack(&best, root, &finding->faults.items[i].stack);
+    offer(&best, locate(root, finding->history.file, finding->history.blocked, false));
+    offer(&best, locate(root, finding->case_path, 0, false));
     return best;
 }

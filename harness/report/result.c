@@ -62,14 +62,15 @@ DEFINE_CODEC(shard_summary, FIELD(shard_summary, count, .always = true),
              FIELD_AS(shard_summary, duplicated, &number_list_codec, .always = true),
              FIELD_AS(shard_summary, unfinished, &number_list_codec, .always = true));
 
-DEFINE_CODEC(replayed_case, FIELD(replayed_case, path, .key = "case", .always = true),
+DEFINE_CODEC(replayed_case,
+             FIELD(replayed_case, path, .is_block = true, .key = "case", .always = true),
              FIELD_AS(replayed_case, outcome, ENUM_OF(replay_outcomes), .always = true),
-             FIELD(replayed_case, error));
+             FIELD(replayed_case, error, .is_block = true));
 DEFINE_CODEC(judged_history, FIELD(judged_history, file, .always = true),
              FIELD(judged_history, linearizable, ONLY_IF(judged_history, is_decided),
                    .always = true, .is_null_if_empty = true),
              FIELD(judged_history, operations, EVEN_EMPTY_IF(judged_history, has_operations)),
-             FIELD(judged_history, limit), FIELD(judged_history, error));
+             FIELD(judged_history, limit), FIELD(judged_history, error, .is_block = true));
 
 DEFINE_CODEC(variable_reading, FIELD(variable_reading, expression, .always = true),
              FIELD_AS(variable_reading, value, &any_json_codec), FIELD(variable_reading, text),
@@ -90,8 +91,8 @@ DEFINE_CODEC(result, FIELD(result, format, .always = true), FIELD(result, seed, 
              FIELD(result, runs, .always = true), FIELD(result, sites, .always = true),
              FIELD(result, complete, .always = true),
              FIELD_AS(result, findings, &finding_list_codec, .always = true),
-             FIELD_AS(result, notes, &text_list_codec, .always = true), FIELD(result, error),
-             FIELD(result, model),
+             FIELD_AS(result, notes, &text_list_codec, .is_block = true, .always = true),
+             FIELD(result, error, .is_block = true), FIELD(result, model),
              FIELD_AS(result, command, LIST_OF(&exact_codec), EVEN_EMPTY_IF(result, has_command)),
              FIELD_AS(result, shard, &shard_codec), FIELD_AS(result, shards, &shard_summary_codec),
              FIELD(result, cases, EVEN_EMPTY_IF(result, has_cases)),
@@ -137,6 +138,14 @@ const char *replay_outcome_name(enum replay_outcome outcome)
 struct result result_new(int64_t seed)
 {
     return (struct result){RESULT_FORMAT, seed, .complete = true};
+}
+
+struct result result_read(const json_t *json)
+{
+    struct result result = result_from_json(json);
+    if (!result.error && !json_is_array(json_object_get(json, "findings")))
+        result.error = xstrdup("the result is malformed");
+    return result;
 }
 
 struct finding *result_add_finding(struct result *result, struct finding *finding)

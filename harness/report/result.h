@@ -153,6 +153,8 @@ const char *replay_outcome_name(enum replay_outcome outcome);
 
 /* Complete, until something says otherwise. */
 struct result result_new(int64_t seed);
+/* For a file or the output of another program: sets `error` if that is no result. */
+struct result result_read(const json_t *json);
 /* Takes the finding, and leaves zeros. Returns its place, which the next one may move. */
 struct finding *result_add_finding(struct result *result, struct finding *finding);
 /* NULL if it has none with that id. */

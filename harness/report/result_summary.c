@@ -1,138 +1,124 @@
 #include "harness/report/result_summary.h"
 
-#include "harness/report/sanitize.h"
-
+#include <inttypes.h>
 #include <string.h>
 
-const char *standing_error(const json_t *report)
+static const char *const outcome_words[] = {
+    [OVERALL_PASS] = "PASS", [OVERALL_ACCEPTED] = "ACCEPTED", [OVERALL_UNFINISHED] = "UNFINISHED",
+    [OVERALL_FAIL] = "FAIL", [OVERALL_ERROR] = "ERROR",
+};
+
+static enum overall_outcome outcome_of(const struct result *result, size_t new_findings)
 {
-    if (json_string_at(report, "error"))
-        return json_string_at(report, "error");
-    return json_object_get(report, "error") || !json_is_array(json_object_get(report, "findings"))
-               ? "the result is malformed"
-               : NULL;
+    if (result->error)
+        return OVERALL_ERROR;
+    if (new_findings > 0)
+        return OVERALL_FAIL;
+    if (!result->complete)
+        return OVERALL_UNFINISHED;
+    return result->findings.count ? OVERALL_ACCEPTED : OVERALL_PASS;
 }
 
-size_t standing_new_findings(const json_t *report)
+static const char *job_of(const struct result *result, const struct result_summary *summary)
 {
-    const json_t *findings = json_object_get(report, "findings");
-    size_t count = 0;
-    for (size_t i = 0; i < json_array_size(findings); i++)
-        count += !json_true_at(json_array_get(findings, i), "accepted");
-    return count;
+    return summary->lists_histories                       ? "linearize"
+           : summary->lists_cases                         ? "replay"
+           : result->has_reproduced                       ? "reproduce"
+           : result->has_command || result->command.count ? "sweep"
+           : result->model                                ? "check"
+                                                          : "result";
 }
 
-enum standing standing_of(const json_t *report)
+static char *subject_of(const struct result *result, const struct result_summary *summary)
 {
-    if (standing_error(report))
-        return STANDING_ERROR;
-    if (standing_new_findings(report) > 0)
-        return STANDING_FAIL;
-    if (!json_true_at(report, "complete"))
-        return STANDING_UNFINISHED;
-    return json_array_size(json_object_get(report, "findings")) ? STANDING_ACCEPTED : STANDING_PASS;
-}
-
-const char *standing_word(enum standing standing)
-{
-    static const char *const words[] = {
-        [STANDING_PASS] = "PASS",
-        [STANDING_ACCEPTED] = "ACCEPTED",
-        [STANDING_UNFINISHED] = "UNFINISHED",
-        [STANDING_FAIL] = "FAIL",
-        [STANDING_ERROR] = "ERROR",
-    };
-    return words[standing];
-}
-
-const char *standing_job(const json_t *report)
-{
-    static const struct {
-        const char *field, *job;
-    } signs[] = {{"histories", "linearize"},
-                 {"replayed", "replay"},
-                 {"reproduced", "reproduce"},
-                 {"command", "sweep"},
-                 {"model", "check"}};
-    for (size_t i = 0; i < COUNT_OF(signs); i++)
-        if (json_object_get(report, signs[i].field))
-            return signs[i].job;
-    return "result";
-}
-
-static char *name_files(const json_t *list, const char *key, const char *several)
-{
-    if (json_array_size(list) == 1)
-        return xstrdup(string_or(json_array_get(list, 0), key, "?"));
-    return xformat("%zu %s", json_array_size(list), several);
-}
-
-char *standing_subject(const json_t *report)
-{
-    if (json_object_get(report, "histories"))
-        return name_files(json_object_get(report, "histories"), "file", "histories");
-    if (json_object_get(report, "replayed"))
-        return name_files(json_object_get(report, "replayed"), "case", "cases");
-    const json_t *command = json_object_get(report, "command");
-    const json_t *shard = json_object_get(report, "shard");
+    if (summary->lists_histories)
+        return result->histories.count == 1 ? xstrdup(result->histories.items[0].file ?: "?")
+                                            : xformat("%zu histories", result->histories.count);
+    if (summary->lists_cases)
+        return result->replayed.count == 1 ? xstrdup(result->replayed.items[0].path ?: "?")
+                                           : xformat("%zu cases", result->replayed.count);
     struct text line = {0};
-    if (json_array_size(command) == 0)
-        text_add(&line, string_or(report, "model", "(whole job)"));
-    for (size_t i = 0; i < json_array_size(command); i++) {
-        AUTO(text) struct text word = {0};
-        json_read_exact(json_array_get(command, i), &word);
+    if (result->command.count == 0)
+        text_add(&line, result->model ?: "(whole job)");
+    for (size_t i = 0; i < result->command.count; i++) {
+        /* A script's line breaks are spelt out, and do not turn its quotes into $'...'. */
+        const char *word = result->command.items[i] ?: "";
+        AUTO(free) char *spelt = utf8_is_valid(word, strlen(word)) ? spelt_line(word) : NULL;
         text_add(&line, i ? " " : "");
-        text_add_shell_word(&line, text_string(&word));
+        text_add_shell_word(&line, spelt ?: word);
     }
-    if (json_integer_value(json_array_get(shard, 1)) > 1)
-        text_format(&line, " (shard %lld/%lld)", json_integer_value(json_array_get(shard, 0)),
-                    json_integer_value(json_array_get(shard, 1)));
+    if (result->shard.count > 1)
+        text_format(&line, " (shard %" PRId64 "/%" PRId64 ")", result->shard.number,
+                    result->shard.count);
     return text_take(&line);
 }
 
-char *standing_headline(const json_t *report)
+static char *headline_of(const struct result *result, size_t new_findings)
 {
-    const size_t all = json_array_size(json_object_get(report, "findings"));
-    const size_t accepted = all - standing_new_findings(report);
-    const bool complete = json_true_at(report, "complete");
-    if (all == 0 && standing_error(report))
+    const size_t all = result->findings.count;
+    const char *so_far = result->complete ? "" : " so far";
+    if (all == 0 && result->error)
         return xstrdup("The job could not be done");
-    if (all == 0 && json_object_get(report, "reproduced"))
-        return xstrdup(complete ? "Not reproduced" : "Not reproduced so far");
     if (all == 0)
-        return xstrdup(complete ? "Nothing found" : "Nothing found so far");
-    if (accepted == all)
-        return xformat("Nothing new%s; %zu accepted finding%s", complete ? "" : " so far", all,
-                       plural(all));
-    return accepted ? xformat("%zu new finding%s, and %zu accepted", all - accepted,
-                              plural(all - accepted), accepted)
-                    : xformat("%zu finding%s", all, plural(all));
+        return xformat("%s%s", result->has_reproduced ? "Not reproduced" : "Nothing found", so_far);
+    if (new_findings == 0)
+        return xformat("Nothing new%s; %zu accepted finding%s", so_far, all, plural(all));
+    if (new_findings == all)
+        return xformat("%zu finding%s", all, plural(all));
+    return xformat("%zu new finding%s, and %zu accepted", new_findings, plural(new_findings),
+                   all - new_findings);
 }
 
-static void add_figure(json_t *figures, int64_t count, const char *one, const char *several)
+static void add_figures(struct result_summary *summary, const struct result *result)
 {
-    if (count > 0)
-        json_array_append_new(figures, json_pack("{s:s,s:I}", "name", count == 1 ? one : several,
-                                                 "count", (json_int_t)count));
+    const struct {
+        int64_t count;
+        const char *one, *several;
+    } rows[] = {
+        {(int64_t)result->histories.count, "history", "histories"},
+        {result->cases, "case", "cases"},
+        {result->steps, "step", "steps"},
+        {result->runs, "run", "runs"},
+        {result->runs_overlapped, "run overlapped", "runs overlapped"},
+        {result->sites, "site", "sites"},
+        {result->faults_fired, "fault fired", "faults fired"},
+        {result->faults_missed, "fault missed", "faults missed"},
+        {result->cuts.kills, "kill", "kills"},
+        {result->cuts.power_cuts, "power cut", "power cuts"},
+        {result->states.checked, "state checked", "states checked"},
+    };
+    for (size_t i = 0; i < COUNT_OF(rows); i++)
+        if (rows[i].count > 0)
+            ARRAY_PUSH(
+                summary->figures,
+                (struct figure){rows[i].count == 1 ? rows[i].one : rows[i].several, rows[i].count});
 }
 
-json_t *standing_figures(const json_t *report)
+struct result_summary result_summary_of(const struct result *result)
 {
-    const json_t *cuts = json_object_get(report, "cuts");
-    json_t *figures = json_array();
-    add_figure(figures, (int64_t)json_array_size(json_object_get(report, "histories")), "history",
-               "histories");
-    add_figure(figures, json_int_at(report, "cases"), "case", "cases");
-    add_figure(figures, json_int_at(report, "steps"), "step", "steps");
-    add_figure(figures, json_int_at(report, "runs"), "run", "runs");
-    add_figure(figures, json_int_at(report, "runs_overlapped"), "run overlapped",
-               "runs overlapped");
-    add_figure(figures, json_int_at(report, "sites"), "site", "sites");
-    add_figure(figures, json_int_at(report, "faults_fired"), "fault fired", "faults fired");
-    add_figure(figures, json_int_at(report, "faults_missed"), "fault missed", "faults missed");
-    add_figure(figures, json_int_at(cuts, "kills"), "kill", "kills");
-    add_figure(figures, json_int_at(cuts, "power_cuts"), "power cut", "power cuts");
-    add_figure(figures, json_int_at(json_object_get(report, "states"), "checked"), "state checked",
-               "states checked");
-    return figures;
+    struct result_summary summary = {
+        .lists_cases = result->has_replayed || result->replayed.count,
+        .lists_histories = result->has_histories || result->histories.count,
+    };
+    for (size_t i = 0; i < result->findings.count; i++)
+        summary.new_findings += !result->findings.items[i].accepted;
+    summary.outcome = outcome_of(result, summary.new_findings);
+    summary.word = outcome_words[summary.outcome];
+    summary.job = job_of(result, &summary);
+    summary.subject = subject_of(result, &summary);
+    summary.headline = headline_of(result, summary.new_findings);
+    add_figures(&summary, result);
+    return summary;
+}
+
+void auto_result_summary(struct result_summary *summary)
+{
+    free(summary->subject);
+    free(summary->headline);
+    free(summary->figures.items);
+}
+
+bool note_is_warning(const char *note)
+{
+    return note && starts_with(note, "warning: ");
 }

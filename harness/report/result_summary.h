@@ -1,29 +1,32 @@
 /* What a whole result comes to, in the same words for every format. */
 #pragma once
 
-#include "harness/base/json.h"
+#include "harness/report/result.h"
 
-enum standing {
-    STANDING_PASS,
-    STANDING_ACCEPTED, /* there are findings, and all are accepted */
-    STANDING_UNFINISHED,
-    STANDING_FAIL,
-    STANDING_ERROR,
+enum overall_outcome {
+    OVERALL_PASS,     /* only if the result says that it is complete */
+    OVERALL_ACCEPTED, /* there are findings, and all are accepted */
+    OVERALL_UNFINISHED,
+    OVERALL_FAIL,
+    OVERALL_ERROR,
 };
 
-/* Only a result that says that it is complete can pass. */
-enum standing standing_of(const json_t *report);
-const char *standing_word(enum standing standing);
-/* Why the job could not be done, or NULL. */
-const char *standing_error(const json_t *report);
-size_t standing_new_findings(const json_t *report);
+struct figure {
+    const char *name;
+    int64_t count;
+};
 
-/* "sweep", "check", "replay" and so on. */
-const char *standing_job(const json_t *report);
-/* What was tested: a command line, a model or some files. */
-char *standing_subject(const json_t *report);
-/* "2 findings, 1 of them accepted", say. */
-char *standing_headline(const json_t *report);
+struct result_summary {
+    enum overall_outcome outcome;
+    const char *word; /* for the outcome */
+    const char *job;  /* "sweep", "check", "replay" and so on */
+    char *subject;    /* what was tested: a command line, a model or some files */
+    char *headline;   /* "1 new finding, and 1 accepted", say */
+    size_t new_findings;
+    bool lists_cases, lists_histories;
+    ARRAY(struct figure) figures; /* how much was done */
+};
 
-/* How much was done: an array of {"name", "count"}. */
-json_t *standing_figures(const json_t *report);
+struct result_summary result_summary_of(const struct result *result);
+void auto_result_summary(struct result_summary *summary);
+bool note_is_warning(const char *note);

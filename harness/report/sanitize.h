@@ -1,16 +1,21 @@
-/* A stored result can hold anything, and a file's name a line break. Renderers read a tame copy. */
+/* A stored result can hold anything, and a file's name a line break. Renderers read a copy. */
 #pragma once
 
-#include "harness/base/codec.h"
+#include "harness/report/result.h"
 
 /*
- * A copy, only to be read, whose strings and keys are printable, and of one line unless their field
- * is a block of text. What is quoted where it is shown stays exact: arguments of steps, and paths
- * in commands.
+ * Makes every string of a value printable, and of one line unless its field is a block. The keys of
+ * maps, the words of a command and `struct shown_value` stay exact, to be quoted where shown.
  */
-json_t *sanitized_copy(const json_t *value);
-/* The member where it is a string, and otherwise `fallback`. */
-const char *string_or(const json_t *object, const char *key, const char *fallback);
+static inline void sanitize(const struct codec *codec, void *value)
+{
+    codec_spell_out(codec, value, false);
+}
 
-/* Makes every string of a value printable, and of one line unless its field is a block of text. */
-void sanitize(const struct codec *codec, void *value);
+/* Declares `name`, a sanitized copy of what `given` points to. */
+#define SANITIZED(type, name, given)                                                               \
+    AUTO(type) __auto_type name = type##_copy(given);                                              \
+    sanitize(&type##_codec, &name)
+
+/* Without the sites and operations, of which there can be so many that a copy would matter. */
+struct result sanitized_result(const struct result *given);

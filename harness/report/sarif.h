@@ -1,6 +1,6 @@
 #pragma once
 
-#include "harness/base/json.h"
+#include "harness/report/result.h"
 
 /* SARIF 2.1.0. */
-char *sarif_render(const json_t *result);
+char *sarif_render(const struct result *given);

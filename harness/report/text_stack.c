@@ -16,41 +16,37 @@ const char *text_short_path(const char *path)
                : path;
 }
 
-void legacy_text_add_frame(struct text *out, const json_t *given)
+void(text_add_frame)(struct text *out, const struct named_frame *given)
 {
-    AUTO(json) json_t *frame = sanitized_copy(given);
-    const char *function = json_string_at(frame, "function");
-    const char *module = json_string_at(frame, "module");
-    if (json_true_at(frame, "signal_handler"))
+    SANITIZED(named_frame, frame, given);
+    if (frame.signal_handler)
         text_add(out, "<signal handler called>");
-    else if (function && json_string_at(frame, "file") && !json_true_at(frame, "runtime"))
-        text_format(out, "%s  %s:%" PRId64 "%s", function,
-                    text_short_path(json_string_at(frame, "file")), json_int_at(frame, "line"),
-                    json_true_at(frame, "inlined") ? " (inlined)" : "");
-    else if (function)
-        text_format(out, "%s  (%s)", function, module ? module : "?");
-    else if (module)
-        text_format(out, "%s+0x%" PRIx64, module, (uint64_t)json_int_at(frame, "offset"));
+    else if (frame.function && frame.file && !frame.runtime)
+        text_format(out, "%s  %s:%" PRId64 "%s", frame.function, text_short_path(frame.file),
+                    frame.line, frame.inlined ? " (inlined)" : "");
+    else if (frame.function)
+        text_format(out, "%s  (%s)", frame.function, frame.module ?: "?");
+    else if (frame.module)
+        text_format(out, "%s+0x%" PRIx64, frame.module, (uint64_t)frame.offset);
     else
         text_add(out, "(no code here)");
 }
 
-static bool is_runtime_at(const json_t *stack, size_t i)
+static bool is_runtime_at(const named_stack *stack, size_t i)
 {
-    const json_t *frame = json_array_get(stack, i);
-    return json_true_at(frame, "runtime") && json_string_at(frame, "module") &&
-           !json_true_at(frame, "signal_handler");
+    const struct named_frame *frame = &stack->items[i];
+    return frame->runtime && frame->module && !frame->signal_handler;
 }
 
-static const char *function_at(const json_t *stack, size_t i)
+static const char *function_at(const named_stack *stack, size_t i)
 {
-    return string_or(json_array_get(stack, i), "function", "");
+    return stack->items[i].function ?: "";
 }
 
 /* Leaves out what starts a program or a thread. */
-static size_t frames_worth_showing(const json_t *stack, bool *only_runtime)
+static size_t frames_worth_showing(const named_stack *stack, bool *only_runtime)
 {
-    size_t end = json_array_size(stack);
+    size_t end = stack->count;
     for (size_t i = end; i-- > 1;)
         if (starts_with(function_at(stack, i), "__libc_start_") ||
             strcmp(function_at(stack, i), "_start") == 0)
@@ -64,7 +60,7 @@ static size_t frames_worth_showing(const json_t *stack, bool *only_runtime)
     return own_end ? own_end : end;
 }
 
-void legacy_text_add_stack(struct text *out, const json_t *stack, int indent, size_t limit)
+void(text_add_stack)(struct text *out, const named_stack *stack, int indent, size_t limit)
 {
     /*
      * Of the runtime's frames, the one that the program called says enough. Where there are no
@@ -81,7 +77,7 @@ void legacy_text_add_stack(struct text *out, const json_t *stack, int indent, si
             break;
         }
         text_format(out, "%*s%s", indent, "", is_runtime_at(stack, i) ? DIM : "");
-        text_add_frame(out, json_array_get(stack, i));
+        text_add_frame(out, &stack->items[i]);
         text_add(out, is_runtime_at(stack, i) ? PLAIN "\n" : "\n");
     }
 }

@@ -125,7 +125,8 @@ static int parse(const struct text *input, struct error *err)
     struct core_crash crash;
     r = core_read(as_file(input->bytes, input->length), SMALL_LIBRARY, unwinder, &crash, err);
     if (r == 0) {
-        AUTO(json) json_t *stack = describe_stack(crash.stack, NULL);
+        AUTO(named_stack) named_stack named = named_stack_of(crash.stack, NULL);
+        AUTO(json) json_t *stack = named_stack_to_json(&named);
         REQUIRE(crash.program && json_is_array(stack), "a crash without a program or a stack");
     }
     unwinder_free(unwinder);

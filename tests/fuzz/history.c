@@ -80,8 +80,9 @@ static void judge(const struct builtin_model *model, const struct recording *rec
         check_order(&prepared->history, ordering);
     if (verdict != MH_NOT_LINEARIZABLE)
         return;
-    AUTO(json) json_t *finding = explain_history("history", model, recording, prepared, ordering);
-    REQUIRE(json_string_at(finding, "summary") && json_string_at(finding, "detail"), "no finding");
+    AUTO(finding)
+    struct finding finding = explain_history("history", model, recording, prepared, ordering);
+    REQUIRE(finding.summary && finding.detail, "no finding");
 }
 
 static int parse_for(const struct builtin_model *model, const struct text *text, struct error *err)

@@ -67,36 +67,37 @@ static void check_markup(const char *text)
     REQUIRE(depth == 0, "<%.200s", open[depth - 1]);
 }
 
-static void check_junit(const json_t *result)
+static void check_junit(const struct result *result)
 {
     AUTO(free) char *xml = junit_render(result);
     check_markup(xml);
-    const enum standing standing = standing_of(result);
-    if (standing != STANDING_PASS && standing != STANDING_ACCEPTED)
+    AUTO(result_summary) struct result_summary summary = result_summary_of(result);
+    if (summary.outcome != OVERALL_PASS && summary.outcome != OVERALL_ACCEPTED)
         REQUIRE(strstr(xml, "<failure ") || strstr(xml, "<error "), "CI would pass %s", xml);
 }
 
-static void check_sarif(const json_t *result)
+static void check_sarif(const struct result *result)
 {
     AUTO(free) char *text = sarif_render(result);
     AUTO(json) json_t *sarif = json_loads(text, JSON_REJECT_DUPLICATES, NULL);
     const json_t *run = json_array_get(json_object_get(sarif, "runs"), 0);
-    const json_t *findings = json_object_get(result, "findings");
-    REQUIRE(run && json_array_size(json_object_get(run, "results")) == json_array_size(findings),
-            "%s", text);
+    REQUIRE(run && json_array_size(json_object_get(run, "results")) == result->findings.count, "%s",
+            text);
 }
 
-void check_renderers(const json_t *result)
+void check_renderers(const json_t *json)
 {
-    check_junit(result);
-    check_sarif(result);
-    AUTO(free) char *page = html_render(result);
+    AUTO(result) struct result result = result_read(json);
+    REQUIRE(result.findings.count == json_array_size(json_object_get(json, "findings")),
+            "a finding is lost");
+    check_junit(&result);
+    check_sarif(&result);
+    AUTO(free) char *page = html_render(&result);
     check_markup(page);
 
     AUTO(text) struct text shown = {0};
-    const json_t *findings = json_object_get(result, "findings");
-    for (size_t i = 0; i < json_array_size(findings); i++)
-        text_add_finding(&shown, json_array_get(findings, i));
-    text_add_notes(&shown, json_object_get(result, "notes"));
+    for (size_t i = 0; i < result.findings.count; i++)
+        text_add_finding(&shown, &result.findings.items[i]);
+    text_add_notes(&shown, &result.notes);
     REQUIRE(!strchr(text_string(&shown), '\033'), "%s", shown.bytes);
 }

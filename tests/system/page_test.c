@@ -10,7 +10,8 @@ enum { SITES = 10000, FUNCTIONS = 2000 };
 
 static void write_page(const char *path, const json_t *result)
 {
-    AUTO(free) char *page = html_render(result);
+    AUTO(result) struct result read = result_read(result);
+    AUTO(free) char *page = html_render(&read);
     write_file(path, page);
 }
 

@@ -8,7 +8,10 @@ static int parse(const char *content, json_t **out, struct error *err)
 {
     AUTO(text) struct text text = {0};
     text_add(&text, content);
-    return accept_parse(&text, "known", out, err);
+    AUTO(accepted_ids) accepted_ids comments = {0};
+    const int r = accept_parse(&text, "known", &comments, err);
+    *out = accepted_ids_to_json(&comments);
+    return r;
 }
 
 static const char *const spellings[] = {
@@ -38,7 +41,7 @@ static const char *const mistakes[][2] = {
 
 LOOP_TEST(a_line_that_is_no_id_is_refused_with_its_number, COUNT_OF(mistakes))
 {
-    json_t *comments = NULL;
+    AUTO(json) json_t *comments = NULL;
     struct error err;
     ck_assert_int_lt(parse(mistakes[_i][0], &comments, &err), 0);
     ck_assert_contains(err.message, mistakes[_i][1]);
@@ -52,38 +55,37 @@ TEST(a_comment_never_changes_what_is_accepted)
         text_add(&text, "3f9a1c02 # ");
         result_add_hostile_text(&text, &random);
         const bool is_one_line = strcspn(text.bytes, "\r\n") == text.length;
-        AUTO(json) json_t *comments = NULL;
+        AUTO(accepted_ids) accepted_ids comments = {0};
         const int r = accept_parse(&text, "known", &comments, NULL);
         ck_assert(r == 0 || !is_one_line);
-        ck_assert_uint_eq(json_object_size(comments), r == 0);
-        assert_harmless(string_at(comments, "3f9a1c02"));
+        ck_assert_uint_eq(comments.keys.count, r == 0);
+        assert_harmless(r == 0 ? *MAP_AT(comments, "3f9a1c02") : "");
     }
 }
 
 /* A test suite can run several checks in one process. */
 TEST(a_later_check_without_the_file_accepts_nothing)
 {
-    AUTO(json) json_t *finding = json_pack("{s:s}", "id", "00000001");
     write_file("known", "00000001\n");
     ck_assert_int_eq(report_begin(&(struct config){.accept = "known"}, NULL), 0);
-    ck_assert(accept_covers(finding));
+    ck_assert(accept_lists("00000001"));
     ck_assert_int_eq(report_begin(&(struct config){0}, NULL), 0);
-    ck_assert(!accept_covers(finding));
+    ck_assert(!accept_lists("00000001"));
 }
 
 TEST(the_file_decides_the_marks_and_stored_ones_stay_without_it)
 {
-    AUTO(json)
-    json_t *findings =
-        json_pack("[{s:s,s:b},{s:s}]", "id", "00000001", "accepted", 1, "id", "00000002");
-    accept_mark(findings);
-    ck_assert(json_is_true(at(findings, "0.accepted")));
+    AUTO(finding_list) finding_list findings = {0};
+    ARRAY_PUSH(findings, (struct finding){.id = xstrdup("00000001"), .accepted = true});
+    ARRAY_PUSH(findings, (struct finding){.id = xstrdup("00000002")});
+    accept_mark(&findings);
+    ck_assert(findings.items[0].accepted);
 
     ck_assert_status(sh("printf '00000002 why\\r\\n00000003\\r\\n' | iconv -t UTF-16 > known"), 0);
     ck_assert_int_eq(accept_load("known", NULL), 0);
-    accept_mark(findings);
-    ck_assert_ptr_null(at(findings, "0.accepted"));
-    ck_assert_str_eq(string_at(findings, "1.accepted_because"), "why");
-    AUTO(free) char *absent = accept_describe_absent(findings);
+    accept_mark(&findings);
+    ck_assert(!findings.items[0].accepted);
+    ck_assert_str_eq(findings.items[1].accepted_because, "why");
+    AUTO(free) char *absent = accept_describe_absent(&findings);
     ck_assert_contains(absent, "1 id that did not occur: 00000003;");
 }

@@ -55,42 +55,48 @@ static const struct {
     {"#0  0x0000555555555999 in ?? ()\n#1  0x0000555555556222 in ?? ()\n", CRASH_ELSEWHERE},
 };
 
-LOOP_TEST(pasted_text_is_compared_with_a_crash, COUNT_OF(texts))
+static named_stack our_stack(void)
 {
     AUTO(json) json_t *stack = json_loads(ours, 0, NULL);
-    AUTO(json) json_t *known = backtrace_parse(texts[_i].text);
-    known_crash_mark_runtime(known);
-    AUTO(free) char *shown = json_dumps(known, 0);
-    ck_assert_msg(crash_likeness(known, stack) == texts[_i].likeness, "%s", shown);
+    return named_stack_from_json(stack);
+}
+
+LOOP_TEST(pasted_text_is_compared_with_a_crash, COUNT_OF(texts))
+{
+    AUTO(named_stack) named_stack stack = our_stack();
+    AUTO(known_crash) struct known_crash known = {.stack = backtrace_parse(texts[_i].text)};
+    AUTO(json) json_t *frames = named_stack_to_json(&known.stack);
+    AUTO(free) char *shown = json_dumps(frames, 0);
+    ck_assert_msg(known_crash_likeness(&known, &stack) == texts[_i].likeness, "%s", shown);
 }
 
 TEST(site_in_the_crashing_function_is_nearer_than_one_in_its_caller)
 {
-    AUTO(json) json_t *known = json_loads(ours, 0, NULL);
+    AUTO(known_crash) struct known_crash known = {.stack = our_stack()};
     int64_t last = -1;
     const char *const sites[] = {"#0 alloc () at a.c:1\n#1 load () at table.cc:11",
                                  "#0 load () at table.cc:3", "#0 run () at main.cc:29",
                                  "#0 main () at main.cc:40", "#0 other () at b.c:1"};
     for (size_t i = 0; i < COUNT_OF(sites); i++) {
-        AUTO(json) json_t *site = backtrace_parse(sites[i]);
-        ck_assert_int_gt(site_distance(known, site), last);
-        last = site_distance(known, site);
+        AUTO(named_stack) named_stack site = backtrace_parse(sites[i]);
+        ck_assert_int_gt(site_distance(&known, &site), last);
+        last = site_distance(&known, &site);
     }
 }
 
 TEST(site_in_the_same_helper_under_another_caller_is_not_near)
 {
-    AUTO(json) json_t *known = json_loads(ours, 0, NULL);
-    AUTO(json) json_t *in_caller = backtrace_parse("#0 run () at main.cc:29");
-    AUTO(json)
-    json_t *elsewhere = backtrace_parse("#0 load () at table.cc:12\n#1 setup () at main.cc:9\n"
-                                        "#2 main () at main.cc:40");
-    ck_assert_int_lt(site_distance(known, in_caller), site_distance(known, elsewhere));
+    AUTO(known_crash) struct known_crash known = {.stack = our_stack()};
+    AUTO(named_stack) named_stack in_caller = backtrace_parse("#0 run () at main.cc:29");
+    AUTO(named_stack)
+    named_stack elsewhere = backtrace_parse("#0 load () at table.cc:12\n#1 setup () at main.cc:9\n"
+                                            "#2 main () at main.cc:40");
+    ck_assert_int_lt(site_distance(&known, &in_caller), site_distance(&known, &elsewhere));
 }
 
 TEST(any_mangled_text_gives_bounded_frames_that_compare_safely)
 {
-    AUTO(json) json_t *stack = json_loads(ours, 0, NULL);
+    AUTO(named_stack) named_stack stack = our_stack();
     for (uint64_t seed = 0; seed < 5000; seed++) {
         struct random random = {seed};
         AUTO(free) char *text = xstrdup(texts[seed % COUNT_OF(texts)].text);
@@ -98,11 +104,10 @@ TEST(any_mangled_text_gives_bounded_frames_that_compare_safely)
         for (uint64_t edits = 1 + random_below(&random, 8); edits > 0; edits--)
             text[random_below(&random, length)] =
                 " #()<>:+0x9\n\033\377"[random_below(&random, 15)];
-        AUTO(json) json_t *known = backtrace_parse(text);
-        known_crash_mark_runtime(known);
-        ck_assert_uint_le(json_array_size(known), BACKTRACE_MAX_FRAMES);
-        ck_assert_int_ge(site_distance(known, stack), 0);
-        ck_assert(json_array_size(known) > 0 || crash_likeness(known, stack) == CRASH_ELSEWHERE);
+        AUTO(known_crash) struct known_crash known = {.stack = backtrace_parse(text)};
+        ck_assert_uint_le(known.stack.count, BACKTRACE_MAX_FRAMES);
+        ck_assert_int_ge(site_distance(&known, &stack), 0);
+        ck_assert(known.stack.count > 0 || known_crash_likeness(&known, &stack) == CRASH_ELSEWHERE);
     }
 }
 

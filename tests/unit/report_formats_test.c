@@ -7,13 +7,19 @@
 #include "tests/support/results.h"
 #include "tests/support/test.h"
 
-static char *text_render(const json_t *result)
+static char *text_render(const struct result *result)
 {
     struct text text = {0};
-    for (size_t i = 0; i < json_array_size(at(result, "findings")); i++)
-        text_add_finding(&text, json_array_get(at(result, "findings"), i));
-    text_add_notes(&text, at(result, "notes"));
+    for (size_t i = 0; i < result->findings.count; i++)
+        text_add_finding(&text, &result->findings.items[i]);
+    text_add_notes(&text, &result->notes);
     return text_take(&text);
+}
+
+static char *rendered(char *(*render)(const struct result *), const json_t *stored)
+{
+    AUTO(result) struct result result = result_read(stored);
+    return render(&result);
 }
 
 static char *only(const char *text, const char *bytes, bool wanted)
@@ -37,11 +43,11 @@ static char *skeleton(const char *markup)
     return text_take(&tags);
 }
 
-static void assert_same_tags(char *(*render)(const json_t *), const json_t *plain,
+static void assert_same_tags(char *(*render)(const struct result *), const json_t *plain,
                              const json_t *hostile)
 {
-    AUTO(free) char *usual = render(plain);
-    AUTO(free) char *markup = render(hostile);
+    AUTO(free) char *usual = rendered(render, plain);
+    AUTO(free) char *markup = rendered(render, hostile);
     AUTO(free) char *expected = skeleton(usual);
     AUTO(free) char *actual = skeleton(markup);
     assert_harmless(markup);
@@ -51,15 +57,15 @@ static void assert_same_tags(char *(*render)(const json_t *), const json_t *plai
 /* Leaves NUMBER.xml and NUMBER.sarif for assert_files_parse. */
 static void render_soundly(const json_t *result, int number)
 {
-    AUTO(free) char *styled = text_render(result);
+    AUTO(free) char *styled = rendered(text_render, result);
     AUTO(free) char *text = only(styled, STYLES, false);
     assert_harmless(text);
-    AUTO(free) char *page = html_render(result);
+    AUTO(free) char *page = rendered(html_render, result);
     assert_harmless(page);
-    AUTO(free) char *junit = junit_render(result);
+    AUTO(free) char *junit = rendered(junit_render, result);
     AUTO(free) char *junit_name = xformat("%d.xml", number);
     write_file(junit_name, junit);
-    AUTO(free) char *sarif = sarif_render(result);
+    AUTO(free) char *sarif = rendered(sarif_render, result);
     AUTO(free) char *sarif_name = xformat("%d.sarif", number);
     AUTO(json) json_t *log = json_loads(sarif, 0, NULL);
     assert_sound_sarif(log);
@@ -74,7 +80,7 @@ static void assert_files_parse(void)
 TEST(hostile_text_stays_text_in_every_format)
 {
     AUTO(json) json_t *plain = result_with_text("x", 1);
-    AUTO(free) char *plain_text = text_render(plain);
+    AUTO(free) char *plain_text = rendered(text_render, plain);
     AUTO(free) char *plain_styles = only(plain_text, BOLD RED GREEN YELLOW, true);
     for (int seed = 0; seed < test_rounds(100, 3000); seed++) {
         struct random random = {(uint64_t)seed};
@@ -84,7 +90,7 @@ TEST(hostile_text_stays_text_in_every_format)
         render_soundly(result, seed);
         assert_same_tags(junit_render, plain, result);
         assert_same_tags(html_render, plain, result);
-        AUTO(free) char *text = text_render(result);
+        AUTO(free) char *text = rendered(text_render, result);
         AUTO(free) char *styles = only(text, BOLD RED GREEN YELLOW, true);
         ck_assert_str_eq(styles, plain_styles);
         ck_assert_lacks(text, "\nFORGED");
@@ -103,10 +109,10 @@ TEST(a_parser_reads_back_the_text_that_went_in)
 
 TEST(a_line_break_in_a_faults_path_is_spelt_out)
 {
-    AUTO(json)
-    json_t *faults = json_pack("[{s:s,s:s}]", "spec", "write:error=EIO", "path", "a\nPASS");
+    struct fired_fault fault = {.spec = (char[]){"write:error=EIO"}, .path = (char[]){"a\nPASS"}};
     AUTO(text) struct text text = {0};
-    text_add_faults(&text, faults, 0, 0);
+    const fired_faults faults = {&fault, .count = 1};
+    text_add_faults(&text, &faults, 0, 0);
     ck_assert_contains(text.bytes, "on a\\nPASS\n");
 }
 
@@ -163,7 +169,7 @@ TEST(missing_and_wrongly_typed_fields_still_render)
 static const struct {
     const char *result, *verdict, *counts; /* tests, failures, errors, skipped */
     bool is_successful;
-} standings[] = {
+} outcomes[] = {
     {"'complete': true, 'findings': []", "PASS", "1 0 0 0", true},
     {"'complete': true, 'findings': [{}]", "FAIL", "1 1 0 0", true},
     {"'complete': true, 'findings': [{'accepted': true}]", "ACCEPTED", "2 0 0 1", true},
@@ -193,22 +199,22 @@ static json_t *parse_members(const char *members)
     return object;
 }
 
-LOOP_TEST(only_a_whole_run_without_new_findings_looks_green, COUNT_OF(standings))
+LOOP_TEST(only_a_whole_run_without_new_findings_looks_green, COUNT_OF(outcomes))
 {
-    AUTO(json) json_t *result = parse_members(standings[_i].result);
+    AUTO(json) json_t *result = parse_members(outcomes[_i].result);
     render_soundly(result, 0);
     ck_assert_str_eq(xpath("0.xml",
                            "concat(//testsuite/@tests, \" \", //testsuite/@failures, \" \", "
                            "//testsuite/@errors, \" \", //testsuite/@skipped)"),
-                     standings[_i].counts);
+                     outcomes[_i].counts);
     ck_assert_str_eq(xpath("0.xml", "concat(count(//testcase), \" \", count(//failure), \" \", "
                                     "count(//error), \" \", count(//skipped))"),
-                     standings[_i].counts);
+                     outcomes[_i].counts);
     ck_assert_int_eq(
         json_is_true(at(ran_json(sh("cat 0.sarif")), "runs.0.invocations.0.executionSuccessful")),
-        standings[_i].is_successful);
-    AUTO(free) char *page = html_render(result);
-    AUTO(free) char *verdict = xformat("id=\"verdict\">%s<", standings[_i].verdict);
+        outcomes[_i].is_successful);
+    AUTO(free) char *page = rendered(html_render, result);
+    AUTO(free) char *verdict = xformat("id=\"verdict\">%s<", outcomes[_i].verdict);
     ck_assert_contains(page, verdict);
 }
 

@@ -13,11 +13,12 @@
 #include <string.h>
 #include <sys/param.h>
 
+/* For each file. The search can take exponential time, so it needs some bound. */
 #define DEFAULT_TIMEOUT (60 * SECOND)
 
 struct history_file {
     const char *path;
-    json_t *entry; /* in the report */
+    struct judged_history *entry; /* in the result */
     struct recording recording;
     struct prepared prepared;
     enum mh_linearity verdict;
@@ -27,7 +28,7 @@ struct history_file {
 struct job {
     const struct config *config;
     const struct builtin_model *model;
-    json_t *report;
+    struct result *result;
     int64_t deadline, timeout;
 };
 
@@ -75,14 +76,15 @@ static int load(const struct job *job, struct history_file *file, struct error *
     if (r < 0)
         return error_prefix(err, r, "%s:%zu", file->path, recording->blamed_line);
 
-    json_set_int(file->entry, "operations", (int64_t)recording->calls.count);
+    file->entry->operations = (int64_t)recording->calls.count;
+    file->entry->has_operations = true;
     if (recording->skipped_lines)
-        report_note(job->report,
+        result_note(job->result,
                     "%s: skipped %zu line%s without an operation, the first at line %zu",
                     file->path, recording->skipped_lines, plural(recording->skipped_lines),
                     recording->first_skipped_line);
     if (!has_answer(&file->prepared))
-        report_note(job->report, "warning: no call in %s succeeded, so it says nothing",
+        result_note(job->result, "warning: no call in %s succeeded, so it says nothing",
                     file->path);
     return 0;
 }
@@ -101,12 +103,11 @@ static void search(const struct job *job, struct history_file *file, int64_t all
     AUTO(free) mh_ordering *ordering = NULL;
     file->allowed = allowed;
     file->verdict = history->count ? mh_linearize(history, &ordering) : MH_LINEARIZABLE;
-    if (file->verdict == MH_LINEARIZABLE || file->verdict == MH_NOT_LINEARIZABLE)
-        json_object_set_new(file->entry, "linearizable",
-                            json_boolean(file->verdict == MH_LINEARIZABLE));
+    file->entry->linearizable = file->verdict == MH_LINEARIZABLE;
+    file->entry->is_decided = file->entry->linearizable || file->verdict == MH_NOT_LINEARIZABLE;
     if (file->verdict == MH_NOT_LINEARIZABLE)
-        report_add_finding(job->report, explain_history(file->path, job->model, &file->recording,
-                                                        &file->prepared, ordering));
+        ARRAY_PUSH(job->result->findings, explain_history(file->path, job->model, &file->recording,
+                                                          &file->prepared, ordering));
 }
 
 static bool wants_more_time(const struct job *job, const struct history_file *file)
@@ -121,7 +122,7 @@ static void judge(const struct job *job, struct history_file *file, size_t files
     struct error err;
     if (!file->recording.calls.count && load(job, file, &err) < 0) {
         file->verdict = MH_BAD_HISTORY;
-        json_object_set_new(file->entry, "error", json_text(err.message));
+        file->entry->error = xstrdup(err.message);
         if (!is_interrupted())
             console_error(&err);
     } else {
@@ -155,8 +156,8 @@ static void note_undecided(const struct job *job, const struct history_file *fil
     const char *limit = of_memory                    ? "max-memory"
                         : wants_more_time(job, file) ? "budget"
                                                      : "timeout";
-    json_object_set_new(file->entry, "limit", json_string(limit));
-    report_note(job->report, "warning: %s is undecided: the search ran out of %s; raise --%s",
+    file->entry->limit = xstrdup(limit);
+    result_note(job->result, "warning: %s is undecided: the search ran out of %s; raise --%s",
                 file->path, of_memory ? "memory" : "time", limit);
 }
 
@@ -174,9 +175,9 @@ static int conclude(const struct job *job, const struct history_file *files, siz
         }
     }
     if (undecided)
-        json_object_set_new(job->report, "complete", json_false());
+        job->result->complete = false;
     if (!job->config->brief)
-        report_print(job->report);
+        result_print(job->result);
     const char *noun = count == 1 ? "history" : "histories";
     if (passed == count)
         console_print(GREEN "PASS" PLAIN "  %zu %s linearizable\n", count, noun);
@@ -190,12 +191,11 @@ static int conclude(const struct job *job, const struct history_file *files, siz
     return 0;
 }
 
-int linearize_files(const struct config *config, json_t *report, struct error *err)
+int linearize_histories(const struct config *config, struct result *result, struct error *err)
 {
-    struct job job = {config, NULL, report, session_deadline(config),
+    struct job job = {config, NULL, result, session_deadline(config),
                       config->timeout ?: DEFAULT_TIMEOUT};
-    json_t *entries = json_array();
-    json_object_set_new(report, "histories", entries);
+    result->has_histories = true;
     if (builtin_find(config->model, &job.model, err) < 0)
         return -EINVAL;
     const size_t count = config->operands.count;
@@ -203,15 +203,12 @@ int linearize_files(const struct config *config, json_t *report, struct error *e
         return error_set(err, -EINVAL, "name the files to judge; - is standard input");
 
     AUTO(free) struct history_file *files = xcalloc(count, sizeof *files);
-    for (size_t i = 0; i < count; i++) {
-        const char *path = config->operands.items[i];
-        files[i] = (struct history_file){
-            .path = path,
-            .entry = json_pack("{s:o,s:n}", "file", json_text(path), "linearizable"),
-            .verdict = MH_OUT_OF_TIME,
-        };
-        json_array_append_new(entries, files[i].entry);
-    }
+    for (size_t i = 0; i < count; i++)
+        ARRAY_PUSH(result->histories,
+                   (struct judged_history){.file = xstrdup(config->operands.items[i])});
+    for (size_t i = 0; i < count; i++)
+        files[i] = (struct history_file){config->operands.items[i], &result->histories.items[i],
+                                         .verdict = MH_OUT_OF_TIME};
     judge_all(&job, files, count);
     for (size_t i = 0; i < count; i++)
         release(&files[i]);

@@ -1,6 +1,9 @@
 #pragma once
 
 #include "harness/cli/options.h"
+#include "harness/report/result.h"
 
-/* mishap linearize: judges each file, and adds "histories" to the report. */
-int linearize_files(const struct config *config, json_t *report, struct error *err);
+/* mishap linearize: judges each file, and lists it in the result's `histories`. */
+int linearize_histories(const struct config *config, struct result *result, struct error *err);
+
+#include "harness/cli/linearize/legacy.h"

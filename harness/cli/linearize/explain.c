@@ -1,9 +1,9 @@
 #include "harness/cli/linearize/explain.h"
 
-#include "harness/finding/describe.h"
 #include "harness/linear/datum.h"
 #include "inject/base/hash.h"
 
+/* The cause lies among the last few of the order; the drawing has to fit on a page. */
 enum { SHOWN_OPERATIONS = 8, DRAWN_OPERATIONS = 40 };
 
 struct story {
@@ -53,11 +53,11 @@ static void add_row(struct text *out, const struct story *story, const struct re
     text_add(out, "\n");
 }
 
-static json_t *describe_detail(const struct story *story)
+static char *describe_detail(const struct story *story)
 {
     const size_t count = story->ordering->count;
     const size_t first = count > SHOWN_OPERATIONS ? count - SHOWN_OPERATIONS : 0;
-    AUTO(text) struct text detail = {0};
+    struct text detail = {0};
     if (count == 0)
         text_add(&detail, "no operation can come first.\n");
     else
@@ -72,7 +72,7 @@ static json_t *describe_detail(const struct story *story)
     text_add_datum(&detail, state.bytes);
     text_add(&detail, ", so this cannot follow:\n");
     add_row(&detail, story, call_at(story, count));
-    return json_text(detail.bytes);
+    return text_take(&detail);
 }
 
 /* From 1; 0 if the order does not hold it. */
@@ -107,17 +107,17 @@ static bool is_answered(const struct recorded_call *call)
 }
 
 /* Only the events that are drawn take time. */
-static json_t *tick_of(const struct drawn *drawn, uint32_t event)
+static int64_t tick_of(const struct drawn *drawn, uint32_t event)
 {
-    json_int_t tick = 0;
+    int64_t tick = 0;
     for (size_t i = 0; i < drawn->count; i++)
         tick += (drawn->calls[i]->invoked <= event) +
                 (is_answered(drawn->calls[i]) && drawn->calls[i]->completed <= event);
-    return json_integer(tick);
+    return tick;
 }
 
 /* The end of the order, the blocked call, and the latest calls on its key that overlap it. */
-static json_t *describe_timeline(const struct story *story)
+static void add_timeline(struct history_conflict *out, const struct story *story)
 {
     const size_t count = story->ordering->count;
     const struct recorded_call *blocked = call_at(story, count);
@@ -131,23 +131,22 @@ static json_t *describe_timeline(const struct story *story)
             (!is_answered(call) || call->completed > blocked->invoked))
             draw(&drawn, call);
     }
-    json_t *events = json_array();
     for (size_t i = 0; i < drawn.count; i++) {
         const struct recorded_call *call = drawn.calls[i];
-        const size_t place = place_in_order(story, call);
-        AUTO(text) struct text process = {0};
-        AUTO(text) struct text what = {0};
+        struct text process = {0}, what = {0};
         text_add_datum(&process, recording_text(story->recording, call->process));
         add_call(&what, story, call);
-        json_array_append_new(
-            events, json_pack("{s:I,s:o,s:o,s:o,s:o,s:o*,s:o*}", "line", (json_int_t)call->line,
-                              "process", json_text(process.bytes), "what", json_text(what.bytes),
-                              "invoked", tick_of(&drawn, call->invoked), "responded",
-                              is_answered(call) ? tick_of(&drawn, call->completed) : json_null(),
-                              "place", place ? json_integer((json_int_t)place) : NULL, "blocked",
-                              call == blocked ? json_true() : NULL));
+        const struct history_call shown = {
+            .process = text_take(&process),
+            .what = text_take(&what),
+            .line = call->line,
+            .invoked = tick_of(&drawn, call->invoked),
+            .responded = is_answered(call) ? tick_of(&drawn, call->completed) : 0,
+            .place = (int64_t)place_in_order(story, call),
+            .blocked = call == blocked,
+        };
+        ARRAY_PUSH(out->timeline, shown);
     }
-    return events;
 }
 
 /* The same whatever the file's name and format. */
@@ -161,9 +160,9 @@ static uint64_t identity_of(const struct story *story)
     return hash;
 }
 
-json_t *explain_history(const char *path, const struct builtin_model *model,
-                        const struct recording *recording, const struct prepared *prepared,
-                        const mh_ordering *ordering)
+struct finding explain_history(const char *path, const struct builtin_model *model,
+                               const struct recording *recording, const struct prepared *prepared,
+                               const mh_ordering *ordering)
 {
     const struct story story = {model, recording, prepared, ordering};
     const struct recorded_call *blocked = call_at(&story, ordering->count);
@@ -171,17 +170,17 @@ json_t *explain_history(const char *path, const struct builtin_model *model,
     text_add_printable(&summary, path, strlen(path));
     text_format(&summary, ":%u: not linearizable: ", blocked->last_line);
     add_call(&summary, &story, blocked);
-    AUTO(text) struct text context = {0};
+    struct text context = {0};
     text_format(&context, "%s%s", model->name, blocked->key ? ", key " : "");
     text_add_datum(&context, recording_text(recording, blocked->key));
 
-    json_t *order = json_array();
+    struct finding finding =
+        finding_new(FINDING_NOT_LINEARIZABLE, identity_of(&story), summary.bytes);
+    finding.context = text_take(&context);
+    finding.detail = describe_detail(&story);
+    finding.history = (struct history_conflict){xstrdup(path), .blocked = blocked->line};
     for (size_t place = 0; place < ordering->count; place++)
-        json_array_append_new(order, json_integer(call_at(&story, place)->line));
-    return json_pack("{s:s,s:o,s:o,s:n,s:[],s:[],s:[],s:o,s:o,s:{s:o,s:o,s:I,s:o}}", "kind",
-                     "not-linearizable", "id", finding_id(identity_of(&story)), "summary",
-                     json_text(summary.bytes), "case", "steps", "faults", "stack", "context",
-                     json_text(context.bytes), "detail", describe_detail(&story), "history", "file",
-                     json_text(path), "order", order, "blocked", (json_int_t)blocked->line,
-                     "timeline", describe_timeline(&story));
+        ARRAY_PUSH(finding.history.order, call_at(&story, place)->line);
+    add_timeline(&finding.history, &story);
+    return finding;
 }

@@ -2,6 +2,7 @@
 
 #include "inject/base/file.h"
 #include "inject/stack/mangling.h"
+#include "inject/stack/module.h"
 
 #include <ctype.h>
 #include <string.h>
@@ -24,13 +25,13 @@ static char *find_last(char *text, const char *part)
     return last;
 }
 
-static void set_offset(json_t *frame, const char *hex)
+static void set_offset(struct named_frame *frame, const char *hex)
 {
-    json_set_int(frame, "offset", (int64_t)(strtoull(hex, NULL, 16) & INT64_MAX));
+    frame->offset = (int64_t)(strtoull(hex, NULL, 16) & INT64_MAX);
 }
 
 /* "(libc.so.6 + 0x8aeec)" or "(/bin/app+0x1234)". */
-static bool take_module_and_offset(char *text, json_t *frame)
+static bool take_module_and_offset(char *text, struct named_frame *frame)
 {
     char *open = strrchr(text, '(');
     char *plus = open ? strrchr(open, '+') : NULL;
@@ -39,12 +40,12 @@ static bool take_module_and_offset(char *text, json_t *frame)
         return false;
     set_offset(frame, plus + 1);
     *open = *plus = '\0';
-    json_object_set_new(frame, "module", json_text(path_base_name(trim(open + 1))));
+    frame->module = shared_string(path_base_name(trim(open + 1)));
     return true;
 }
 
 /* "FILE:LINE" or "FILE:LINE:COLUMN". */
-static bool take_source(char *place, json_t *frame)
+static bool take_source(char *place, struct named_frame *frame)
 {
     int64_t line = 0;
     int64_t earlier = 0;
@@ -55,12 +56,12 @@ static bool take_source(char *place, json_t *frame)
     colon = strrchr(place, ':');
     if (colon && integer_parse(colon + 1, &earlier))
         *colon = '\0', line = earlier;
-    json_object_set_new(frame, "file", json_text(place));
-    json_set_int(frame, "line", line);
+    frame->file = shared_string(place);
+    frame->line = line;
     return true;
 }
 
-static void take_place(char *text, json_t *frame)
+static void take_place(char *text, struct named_frame *frame)
 {
     char *at = find_last(text, " at ");
     char *from = find_last(text, ") from ");
@@ -70,7 +71,7 @@ static void take_place(char *text, json_t *frame)
     if (at && take_source(at + strlen(" at "), frame)) {
         *at = '\0';
     } else if (from) {
-        json_object_set_new(frame, "module", json_text(path_base_name(from + strlen(") from "))));
+        frame->module = shared_string(path_base_name(from + strlen(") from ")));
         from[1] = '\0';
     } else if (word && !ends_with(word, ")") &&
                (take_source(word + 1, frame) || strchr(word, '/'))) {
@@ -78,9 +79,17 @@ static void take_place(char *text, json_t *frame)
     }
 }
 
-static json_t *parse_frame(char *text)
+static bool is_runtime(const struct named_frame *frame)
 {
-    json_t *frame = json_object();
+    /* A call through a null pointer ends in the first page. */
+    enum { FIRST_PAGE_END = 4096 };
+    const bool is_nowhere = !frame->function && !frame->module && frame->offset < FIRST_PAGE_END;
+    return is_nowhere || (frame->module && module_name_is_runtime(frame->module)) ||
+           source_is_runtime(frame->function, frame->file);
+}
+
+static void parse_frame(char *text, struct named_frame *frame)
+{
     char *build_id = strstr(text, " (BuildId: ");
     if (build_id)
         *build_id = '\0';
@@ -96,34 +105,46 @@ static json_t *parse_frame(char *text)
         *arguments = '\0';
     text = trim(text);
     if (starts_with(text, "<signal handler"))
-        json_object_set_new(frame, "signal_handler", json_true());
+        frame->signal_handler = true;
     else if (*text && strcmp(text, "??") != 0 && strcmp(text, "n/a") != 0 &&
              !starts_with(text, "(<")) {
         AUTO(free) char *name = starts_with(text, "_Z") ? name_readable(text) : xstrdup(text);
-        json_object_set_new(frame, "function", json_text(name));
+        frame->function = shared_string(name);
     }
-    return frame;
+    frame->runtime = is_runtime(frame);
 }
 
 /* ---- The stacks in a text ---- */
 
+struct found_stack {
+    named_stack frames;
+    int64_t thread;
+};
+
 struct reader {
-    json_t *stacks;      /* each {"frames": [...], "thread": N} */
+    ARRAY(struct found_stack) stacks;
     struct text pending; /* a frame's text, which the next line may continue */
     int64_t number;      /* of the last frame, or -1 */
     int64_t thread, crashed_thread;
 };
 
-static json_t *frames_of(const json_t *stacks, size_t i)
+static void auto_reader(struct reader *reader)
 {
-    return json_object_get(json_array_get(stacks, i), "frames");
+    for (size_t i = 0; i < reader->stacks.count; i++)
+        auto_named_stack(&reader->stacks.items[i].frames);
+    free(reader->stacks.items);
+    auto_text(&reader->pending);
 }
 
 static void finish_frame(struct reader *reader)
 {
-    json_t *frames = frames_of(reader->stacks, json_array_size(reader->stacks) - 1);
-    if (reader->pending.length > 0 && json_array_size(frames) < BACKTRACE_MAX_FRAMES)
-        json_array_append_new(frames, parse_frame(reader->pending.bytes));
+    if (reader->pending.length == 0)
+        return;
+    named_stack *frames = &reader->stacks.items[reader->stacks.count - 1].frames;
+    if (frames->count < BACKTRACE_MAX_FRAMES) {
+        ARRAY_PUSH(*frames, (struct named_frame){0});
+        parse_frame(reader->pending.bytes, &frames->items[frames->count - 1]);
+    }
     text_clear(&reader->pending);
 }
 
@@ -183,41 +204,39 @@ static void read_line(struct reader *reader, const char *line)
         return;
     }
     if (number == 0 || number < reader->number || reader->number < 0)
-        json_array_append_new(reader->stacks, json_pack("{s:[],s:I}", "frames", "thread",
-                                                        (json_int_t)reader->thread));
+        ARRAY_PUSH(reader->stacks, (struct found_stack){.thread = reader->thread});
     reader->number = number;
     text_add(&reader->pending, frame);
 }
 
-static bool shows_a_crash(const json_t *frames)
+static bool shows_a_crash(const named_stack *frames)
 {
-    for (size_t i = 0; i < json_array_size(frames); i++) {
-        const char *function = json_string_at(json_array_get(frames, i), "function") ?: "";
-        if (json_true_at(json_array_get(frames, i), "signal_handler") ||
-            strcmp(function, "abort") == 0 || strcmp(function, "__GI_abort") == 0)
+    for (size_t i = 0; i < frames->count; i++) {
+        const char *function = frames->items[i].function ?: "";
+        if (frames->items[i].signal_handler || strcmp(function, "abort") == 0 ||
+            strcmp(function, "__GI_abort") == 0)
             return true;
     }
     return false;
 }
 
+/* There is at least one, and none is empty. */
 static size_t choose_stack(const struct reader *reader)
 {
-    const json_t *stacks = reader->stacks;
-    const size_t count = json_array_size(stacks);
+    const struct found_stack *stacks = reader->stacks.items;
+    const size_t count = reader->stacks.count;
     /* On opening a core, GDB prints the innermost frame by itself. */
-    const json_t *alone =
-        json_array_size(frames_of(stacks, 0)) == 1 ? json_array_get(frames_of(stacks, 0), 0) : NULL;
-    for (size_t i = 1; alone && i < count; i++)
-        if (json_equal(alone, json_array_get(frames_of(stacks, i), 0)))
+    for (size_t i = 1; stacks[0].frames.count == 1 && i < count; i++)
+        if (named_frames_equal(stacks[0].frames.items, stacks[i].frames.items))
             return i;
     for (size_t i = 0; reader->crashed_thread && i < count; i++)
-        if (json_int_at(json_array_get(stacks, i), "thread") == reader->crashed_thread)
+        if (stacks[i].thread == reader->crashed_thread)
             return i;
     for (size_t i = 0; reader->thread && i < count; i++)
-        if (shows_a_crash(frames_of(stacks, i)))
+        if (shows_a_crash(&stacks[i].frames))
             return i;
     for (size_t i = 0; i < count; i++)
-        if (json_int_at(json_array_get(stacks, i), "thread") == 1)
+        if (stacks[i].thread == 1)
             return i;
     return 0;
 }
@@ -237,11 +256,10 @@ static void plain_lines(const char *text, struct text *out)
     }
 }
 
-json_t *backtrace_parse(const char *text)
+named_stack backtrace_parse(const char *text)
 {
-    AUTO(json) json_t *stacks = json_array();
     AUTO(text) struct text lines = {0};
-    struct reader reader = {stacks, .number = -1};
+    AUTO(reader) struct reader reader = {.number = -1};
     plain_lines(text, &lines);
     for (char *rest = lines.bytes; rest;) {
         char *line = strsep(&rest, "\n");
@@ -250,7 +268,7 @@ json_t *backtrace_parse(const char *text)
             read_line(&reader, *trim(line) ? line : line + indent);
     }
     finish_frame(&reader);
-    auto_text(&reader.pending);
-    return json_array_size(stacks) > 0 ? json_incref(frames_of(stacks, choose_stack(&reader)))
-                                       : json_array();
+    if (reader.stacks.count == 0)
+        return (named_stack){0};
+    return named_stack_copy(&reader.stacks.items[choose_stack(&reader)].frames);
 }

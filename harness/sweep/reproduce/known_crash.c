@@ -3,29 +3,26 @@
 #include "harness/base/text_file.h"
 #include "harness/finding/describe.h"
 #include "harness/sweep/reproduce/backtrace.h"
-#include "harness/sweep/reproduce/likeness.h"
 #include "inject/core/read.h"
 
 #include <errno.h>
 
-static int load_core(const struct program *program, json_t *known, struct error *err)
+static int load_core(const struct program *program, struct known_crash *known, struct error *err)
 {
     struct unwinder *unwinder = unwinder_new();
     struct core_crash crash;
     const int r = core_read(program->config->core, program->executable, unwinder, &crash, err);
     if (r == 0) {
-        json_t *stack = describe_stack(crash.stack, NULL);
-        for (size_t i = 0; i < json_array_size(stack); i++)
-            json_object_set_new(json_array_get(stack, i), "exact", json_true());
-        json_object_set_new(known, "stack", stack);
-        json_object_set_new(known, "program", json_text(module_name(crash.program)));
-        json_object_set_new(known, "build_id", json_text(module_build_id(crash.program)));
+        known->stack = named_stack_of(crash.stack, NULL);
+        known->is_from_core = true;
+        known->program = string_copy(module_name(crash.program));
+        known->build_id = string_copy(module_build_id(crash.program));
     }
     unwinder_free(unwinder);
     return r;
 }
 
-static int load_text(const char *path, json_t *known, struct error *err)
+static int load_text(const char *path, struct known_crash *known, struct error *err)
 {
     AUTO(text) struct text text = {0};
     const int r = text_file_read(strcmp(path, "-") == 0 ? "/dev/stdin" : path, BACKTRACE_MAX_BYTES,
@@ -36,10 +33,8 @@ static int load_text(const char *path, json_t *known, struct error *err)
         return error_set(err, -EINVAL, "%s is no text; a core file goes after --core", path);
     for (size_t i = 0; i < text.length; i++)
         text.bytes[i] = text.bytes[i] ?: ' ';
-    json_t *stack = backtrace_parse(text_string(&text));
-    json_object_set_new(known, "stack", stack);
-    known_crash_mark_runtime(stack);
-    if (json_array_size(stack) == 0)
+    known->stack = backtrace_parse(text_string(&text));
+    if (known->stack.count == 0)
         return error_set(
             err, -EINVAL,
             "%s has no stack frames\n  expected lines such as \"#0  0x4005d6 in parse () "
@@ -48,32 +43,32 @@ static int load_text(const char *path, json_t *known, struct error *err)
     return 0;
 }
 
-int legacy_known_crash_load(const struct program *program, json_t **out, struct error *err)
+int(known_crash_load)(const struct program *program, struct known_crash *out, struct error *err)
 {
     const struct config *config = program->config;
     if (!config->core == !config->backtrace)
         return error_set(err, -EINVAL,
                          "give the crash with either --core FILE or --backtrace FILE");
-    AUTO(json) json_t *known = json_object();
+    AUTO(known_crash) struct known_crash known = {0};
     const int r =
-        config->core ? load_core(program, known, err) : load_text(config->backtrace, known, err);
+        config->core ? load_core(program, &known, err) : load_text(config->backtrace, &known, err);
     if (r < 0)
         return r;
-    if (!stack_culprit(json_object_get(known, "stack")))
+    if (!named_stack_own_frame(&known.stack))
         return error_set(
             err, -EINVAL,
             "%s shows no frame of the program's own, so the crash cannot be recognised\n"
             "  give the whole backtrace of the thread that crashed",
             config->core ?: config->backtrace);
-    *out = STEAL(known);
+    *out = known_crash_copy(&known);
     return 0;
 }
 
-int legacy_known_crash_check_build(const json_t *known, const struct site_log *log,
-                                   struct error *err)
+int(known_crash_check_build)(const struct known_crash *known, const struct site_log *log,
+                             struct error *err)
 {
-    const char *program = json_string_at(known, "program");
-    const char *wanted = json_string_at(known, "build_id");
+    const char *program = known->program;
+    const char *wanted = known->build_id;
     const char *other = NULL;
     for (const struct site *site = log->sites; program && site; site = site->hh.next) {
         for (size_t i = 0; i < site->key.stack->depth; i++) {

@@ -1,43 +1,40 @@
 #include "harness/sweep/reproduce/known_crash.h"
 
-DEFINE_CODEC(known_crash, FIELD_AS(known_crash, stack, &named_stack_codec),
-             FIELD(known_crash, is_from_core), FIELD(known_crash, program),
-             FIELD(known_crash, build_id));
-
-static json_t *stack_of(const struct known_crash *known)
+static struct known_crash crash_of(const json_t *stack)
 {
-    json_t *stack = named_stack_to_json(&known->stack);
-    for (size_t i = 0; i < json_array_size(stack); i++)
-        json_object_set_new(json_array_get(stack, i), "exact", json_boolean(known->is_from_core));
-    return stack;
+    return (struct known_crash){named_stack_from_json(stack),
+                                .is_from_core = json_true_at(json_array_get(stack, 0), "exact")};
 }
 
-int(known_crash_load)(const struct program *program, struct known_crash *out, struct error *err)
+int legacy_known_crash_load(const struct program *program, json_t **out, struct error *err)
 {
-    AUTO(json) json_t *known = NULL;
-    const int r = legacy_known_crash_load(program, &known, err);
-    *out = known_crash_from_json(known);
-    out->is_from_core = program->config->core != NULL;
-    return r;
+    AUTO(known_crash) struct known_crash known = {0};
+    const int r = known_crash_load(program, &known, err);
+    if (r < 0)
+        return r;
+    *out = known_crash_to_json(&known);
+    json_object_set_new(json_array_get(json_object_get(*out, "stack"), 0), "exact",
+                        json_boolean(known.is_from_core));
+    return 0;
 }
 
-int(known_crash_check_build)(const struct known_crash *known, const struct site_log *log,
-                             struct error *err)
+int legacy_known_crash_check_build(const json_t *json, const struct site_log *log,
+                                   struct error *err)
 {
-    AUTO(json) json_t *json = known_crash_to_json(known);
-    return legacy_known_crash_check_build(json, log, err);
+    AUTO(known_crash) struct known_crash known = known_crash_from_json(json);
+    return known_crash_check_build(&known, log, err);
 }
 
-enum crash_likeness known_crash_likeness(const struct known_crash *known, const named_stack *stack)
+enum crash_likeness crash_likeness(const json_t *known, const json_t *stack)
 {
-    AUTO(json) json_t *first = stack_of(known);
-    AUTO(json) json_t *second = named_stack_to_json(stack);
-    return crash_likeness(first, second);
+    AUTO(known_crash) struct known_crash first = crash_of(known);
+    AUTO(named_stack) named_stack second = named_stack_from_json(stack);
+    return known_crash_likeness(&first, &second);
 }
 
-int64_t(site_distance)(const struct known_crash *known, const named_stack *stack)
+int64_t legacy_site_distance(const json_t *known, const json_t *stack)
 {
-    AUTO(json) json_t *first = stack_of(known);
-    AUTO(json) json_t *second = named_stack_to_json(stack);
-    return legacy_site_distance(first, second);
+    AUTO(known_crash) struct known_crash first = crash_of(known);
+    AUTO(named_stack) named_stack second = named_stack_from_json(stack);
+    return site_distance(&first, &second);
 }

@@ -6,12 +6,6 @@
 struct program;
 struct site_log;
 
-enum crash_likeness {
-    CRASH_ELSEWHERE,
-    CRASH_IN_SAME_FUNCTIONS, /* at another line: another bug, or another build */
-    CRASH_IS_THE_SAME,
-};
-
 int legacy_known_crash_load(const struct program *program, json_t **out, struct error *err);
 int legacy_known_crash_check_build(const json_t *known, const struct site_log *log,
                                    struct error *err);

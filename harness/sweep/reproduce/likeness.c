@@ -1,27 +1,21 @@
 #include "harness/sweep/reproduce/likeness.h"
 
-#include "harness/finding/describe.h"
 #include "inject/base/file.h"
 
 #include <string.h>
 #include <sys/param.h>
 
-enum { PAGE = 4096, FRAMES_COMPARED = 3, USUAL_FUNCTION_BYTES = 1024, BYTES_IN_A_LINE = 16 };
+enum { PAGE = 4096 };
+/* Fewer would confuse the callers of one helper, and a pasted text often has no more. */
+enum { FRAMES_COMPARED = 3 };
+/* Rough sizes of machine code, to weigh offsets where there are no names, and lines against them.
+ */
+enum { USUAL_FUNCTION_BYTES = 1024, BYTES_IN_A_LINE = 16 };
 enum { FARTHEST_IN_A_FRAME = 2 * UNLIKELY_FAULT };
 
-void known_crash_mark_runtime(json_t *known)
-{
-    size_t i = 0;
-    json_t *frame = NULL;
-    json_array_foreach(known, i, frame) {
-        const char *function = json_string_at(frame, "function");
-        const char *module = json_string_at(frame, "module");
-        const bool is_nowhere = !function && !module && json_int_at(frame, "offset") < PAGE;
-        if (is_nowhere || (module && module_name_is_runtime(module)) ||
-            source_is_runtime(function, json_string_at(frame, "file")))
-            json_object_set_new(frame, "runtime", json_true());
-    }
-}
+DEFINE_CODEC(known_crash, FIELD_AS(known_crash, stack, &named_stack_codec),
+             FIELD(known_crash, is_from_core), FIELD(known_crash, program),
+             FIELD(known_crash, build_id));
 
 /* Each tool spells scopes, templates, parameters and clones in its own way; the last word is
  * common. */
@@ -45,115 +39,112 @@ static char *last_word(const char *name)
 
 enum answer { NO, UNKNOWN, YES };
 
-static enum answer same_function(const json_t *a, const json_t *b)
+static enum answer same_function(const struct named_frame *a, const struct named_frame *b)
 {
-    if (!json_string_at(a, "function") || !json_string_at(b, "function"))
+    if (!a->function || !b->function)
         return UNKNOWN;
-    AUTO(free) char *first = last_word(json_string_at(a, "function"));
-    AUTO(free) char *second = last_word(json_string_at(b, "function"));
+    AUTO(free) char *first = last_word(a->function);
+    AUTO(free) char *second = last_word(b->function);
     return strcmp(first, second) == 0 ? YES : NO;
 }
 
-static bool both_have(const json_t *a, const json_t *b, const char *key)
+static bool same_module(const struct named_frame *a, const struct named_frame *b)
 {
-    return json_int_at(a, key) > 0 && json_int_at(b, key) > 0;
-}
-
-static bool same_module(const json_t *a, const json_t *b)
-{
-    const char *first = json_string_at(a, "module");
-    const char *second = json_string_at(b, "module");
+    const char *first = a->module;
+    const char *second = b->module;
     /* One may be a link to the other: libjq.so.1 and libjq.so.1.0.4. */
     return first && second && (starts_with(first, second) || starts_with(second, first));
 }
 
 /* ASLR leaves the place within a page, and some tools give a call where others give its return. */
-static enum answer same_place(const json_t *known, const json_t *frame)
+static enum answer same_place(const struct known_crash *crash, const struct named_frame *known,
+                              const struct named_frame *frame)
 {
-    if (both_have(known, frame, "line") && !json_true_at(known, "exact")) {
-        const bool same = json_int_at(known, "line") == json_int_at(frame, "line") &&
-                          strcmp(path_base_name(json_string_at(known, "file") ?: ""),
-                                 path_base_name(json_string_at(frame, "file") ?: "")) == 0;
+    if (known->line > 0 && frame->line > 0 && !crash->is_from_core) {
+        const bool same =
+            known->line == frame->line &&
+            strcmp(path_base_name(known->file ?: ""), path_base_name(frame->file ?: "")) == 0;
         return same ? YES : NO;
     }
-    if (!both_have(known, frame, "offset"))
+    if (known->offset <= 0 || frame->offset <= 0)
         return UNKNOWN;
-    const int64_t apart = json_int_at(known, "offset") - json_int_at(frame, "offset");
-    if (json_true_at(known, "exact"))
+    const int64_t apart = known->offset - frame->offset;
+    if (crash->is_from_core)
         return apart == 0 ? YES : NO;
     return (uint64_t)(apart + 1) % PAGE <= 2 ? YES : NO;
 }
 
-static bool is_own(const json_t *frame)
+/* The frame at `i`, if there is one and it is the program's own. */
+static const struct named_frame *own_frame_at(const named_stack *stack, size_t i)
 {
-    return frame && !json_true_at(frame, "runtime") && !json_true_at(frame, "signal_handler");
+    const struct named_frame *frame = i < stack->count ? &stack->items[i] : NULL;
+    return frame && !frame->runtime && !frame->signal_handler ? frame : NULL;
 }
 
-static bool frames_agree(const json_t *known, const json_t *frame, bool strictly)
+static bool frames_agree(const struct known_crash *crash, size_t at,
+                         const struct named_frame *frame, bool strictly)
 {
-    const enum answer function = same_function(known, frame);
-    const enum answer place = strictly ? same_place(known, frame) : UNKNOWN;
+    const enum answer function = same_function(&crash->stack.items[at], frame);
+    const enum answer place =
+        strictly ? same_place(crash, &crash->stack.items[at], frame) : UNKNOWN;
     return function != NO && place != NO && (function == YES || place == YES);
 }
 
 /* Only a text with lines shows inlined functions. */
-static bool shows_inlining(const json_t *known)
+static bool shows_inlining(const named_stack *known)
 {
-    for (size_t i = 0; i < json_array_size(known); i++)
-        if (is_own(json_array_get(known, i)) && json_int_at(json_array_get(known, i), "line"))
+    for (size_t i = 0; i < known->count; i++)
+        if (own_frame_at(known, i) && known->items[i].line)
             return true;
     return false;
 }
 
 struct own_frames {
-    const json_t *items[FRAMES_COMPARED];
+    const struct named_frame *items[FRAMES_COMPARED];
     size_t count;
 };
 
-static struct own_frames top_of(const json_t *stack, bool with_inlined)
+static struct own_frames top_of(const named_stack *stack, bool with_inlined)
 {
     struct own_frames top = {0};
-    for (size_t i = 0; i < json_array_size(stack) && top.count < FRAMES_COMPARED; i++) {
-        const json_t *frame = json_array_get(stack, i);
-        if (is_own(frame) && (with_inlined || !json_true_at(frame, "inlined")))
-            top.items[top.count++] = frame;
-    }
+    for (size_t i = 0; i < stack->count && top.count < FRAMES_COMPARED; i++)
+        if (own_frame_at(stack, i) && (with_inlined || !stack->items[i].inlined))
+            top.items[top.count++] = &stack->items[i];
     return top;
 }
 
 /* A text does not always show which frames are a library's, so some may lie in between. */
-static bool callers_agree(const json_t *known, size_t at, const struct own_frames *top,
+static bool callers_agree(const struct known_crash *crash, size_t at, const struct own_frames *top,
                           bool strictly)
 {
     for (size_t i = 1; i < top->count; i++) {
         bool any_own = false;
-        while (++at < json_array_size(known) &&
-               !frames_agree(json_array_get(known, at), top->items[i], strictly))
-            any_own |= is_own(json_array_get(known, at));
-        if (at == json_array_size(known))
+        while (++at < crash->stack.count && !frames_agree(crash, at, top->items[i], strictly))
+            any_own |= own_frame_at(&crash->stack, at) != NULL;
+        if (at == crash->stack.count)
             return !any_own;
     }
     return true;
 }
 
-static bool stacks_agree(const json_t *known, const struct own_frames *top, bool strictly)
+static bool stacks_agree(const struct known_crash *crash, const struct own_frames *top,
+                         bool strictly)
 {
-    for (size_t i = 0; top->count > 0 && i < json_array_size(known); i++) {
-        const json_t *frame = json_array_get(known, i);
-        const json_t *inner = i > 0 ? json_array_get(known, i - 1) : NULL;
+    for (size_t i = 0; top->count > 0 && i < crash->stack.count; i++) {
         /* A frame below another of the program's is a caller, and no place of a crash. */
-        const bool may_start = !is_own(inner) || (strictly && !json_true_at(frame, "exact") &&
-                                                  same_place(frame, top->items[0]) == YES);
-        if (may_start && frames_agree(frame, top->items[0], strictly) &&
-            callers_agree(known, i, top, strictly))
+        const bool may_start = i == 0 || !own_frame_at(&crash->stack, i - 1) ||
+                               (strictly && !crash->is_from_core &&
+                                same_place(crash, &crash->stack.items[i], top->items[0]) == YES);
+        if (may_start && frames_agree(crash, i, top->items[0], strictly) &&
+            callers_agree(crash, i, top, strictly))
             return true;
     }
     return false;
 }
 
-enum crash_likeness crash_likeness(const json_t *known, const json_t *stack)
+enum crash_likeness known_crash_likeness(const struct known_crash *known, const named_stack *stack)
 {
-    const struct own_frames top = top_of(stack, shows_inlining(known));
+    const struct own_frames top = top_of(stack, shows_inlining(&known->stack));
     return stacks_agree(known, &top, true)    ? CRASH_IS_THE_SAME
            : stacks_agree(known, &top, false) ? CRASH_IN_SAME_FUNCTIONS
                                               : CRASH_ELSEWHERE;
@@ -161,17 +152,17 @@ enum crash_likeness crash_likeness(const json_t *known, const json_t *stack)
 
 /* In bytes of code, or -1 if the two are not in one function. A cause mostly comes before its
  * effect. */
-static int64_t distance_within(const json_t *known, const json_t *frame)
+static int64_t distance_within(const struct known_crash *crash, const struct named_frame *known,
+                               const struct named_frame *frame)
 {
     const enum answer function = same_function(known, frame);
     int64_t ahead = 0;
-    if (function == YES && both_have(known, frame, "line"))
-        ahead = (int64_t)((int32_t)json_int_at(known, "line") - json_int_at(frame, "line")) *
-                BYTES_IN_A_LINE;
+    if (function == YES && known->line > 0 && frame->line > 0)
+        ahead = (int64_t)((int32_t)known->line - frame->line) * BYTES_IN_A_LINE;
     else if (function != NO && same_module(known, frame))
-        ahead = json_int_at(known, "offset") - json_int_at(frame, "offset");
+        ahead = known->offset - frame->offset;
     else if (function != YES)
-        return function == UNKNOWN && same_place(known, frame) == YES ? 0 : -1;
+        return function == UNKNOWN && same_place(crash, known, frame) == YES ? 0 : -1;
     if (function == UNKNOWN && llabs(ahead) > USUAL_FUNCTION_BYTES)
         return -1;
     ahead = MAX(MIN(ahead, FARTHEST_IN_A_FRAME), -FARTHEST_IN_A_FRAME);
@@ -179,34 +170,35 @@ static int64_t distance_within(const json_t *known, const json_t *frame)
 }
 
 /* A helper that someone else called is not the one that crashed, however near its lines are. */
-static bool has_another_caller(const json_t *known, size_t at, const json_t *stack, size_t from)
+static bool has_another_caller(const named_stack *known, size_t at, const named_stack *stack,
+                               size_t from)
 {
-    const json_t *caller = json_array_get(known, at + 1);
+    const struct named_frame *caller = own_frame_at(known, at + 1);
     bool any_own = false;
-    for (size_t i = from + 1; is_own(caller) && i < json_array_size(stack); i++) {
-        const json_t *frame = json_array_get(stack, i);
-        if (is_own(frame) && same_function(caller, frame) != NO)
+    for (size_t i = from + 1; caller && i < stack->count; i++) {
+        const struct named_frame *frame = own_frame_at(stack, i);
+        if (frame && same_function(caller, frame) != NO)
             return false;
-        any_own |= is_own(frame);
+        any_own |= frame != NULL;
     }
     return any_own;
 }
 
-int64_t legacy_site_distance(const json_t *known, const json_t *stack)
+int64_t(site_distance)(const struct known_crash *known, const named_stack *stack)
 {
     int64_t rank = 0;
-    for (size_t i = 0; i < json_array_size(known); i++) {
+    for (size_t i = 0; i < known->stack.count; i++) {
+        const struct named_frame *crashed = own_frame_at(&known->stack, i);
         int64_t nearest = INT64_MAX;
-        for (size_t j = 0; is_own(json_array_get(known, i)) && j < json_array_size(stack); j++) {
-            const json_t *frame = json_array_get(stack, j);
-            const int64_t distance =
-                is_own(frame) ? distance_within(json_array_get(known, i), frame) : -1;
-            if (distance >= 0 && !has_another_caller(known, i, stack, j))
+        for (size_t j = 0; crashed && j < stack->count; j++) {
+            const struct named_frame *frame = own_frame_at(stack, j);
+            const int64_t distance = frame ? distance_within(known, crashed, frame) : -1;
+            if (distance >= 0 && !has_another_caller(&known->stack, i, stack, j))
                 nearest = MIN(nearest, distance + (int64_t)j);
         }
         if (nearest != INT64_MAX)
             return rank * FARTHEST_IN_A_FRAME + MIN(nearest, UNLIKELY_FAULT - 1);
-        rank += is_own(json_array_get(known, i));
+        rank += crashed != NULL;
     }
     return rank * FARTHEST_IN_A_FRAME;
 }

@@ -1,11 +1,10 @@
 /*
- * Compares stacks, as arrays of JSON frames, with that of a known crash. The known one may lack
+ * Compares stacks with that of a known crash. The known one may lack
  * names or offsets, and may begin in a signal handler, in abort or in a sanitizer.
  */
 #pragma once
 
 #include "harness/finding/named_stack.h"
-#include "harness/sweep/reproduce/legacy.h"
 
 struct known_crash {
     named_stack stack;        /* empty if no crash is looked for */
@@ -15,10 +14,16 @@ struct known_crash {
 
 DECLARE_CODEC(known_crash);
 
-/* Sets "runtime" on the frames of a text that belong to the C library and the like. */
-void known_crash_mark_runtime(json_t *known);
+enum crash_likeness {
+    CRASH_ELSEWHERE,
+    CRASH_IN_SAME_FUNCTIONS, /* at another line: another bug, or another build */
+    CRASH_IS_THE_SAME,
+};
+
 enum crash_likeness known_crash_likeness(const struct known_crash *known, const named_stack *stack);
 /* Lower for a site whose stack parts from the crash's later, and nearer to it. */
 int64_t(site_distance)(const struct known_crash *known, const named_stack *stack);
 /* Added to a distance, it puts a site after the others that part from the crash in its frame. */
 enum { UNLIKELY_FAULT = 500000 };
+
+#include "harness/sweep/reproduce/legacy.h"
