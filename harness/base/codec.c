@@ -234,8 +234,8 @@ static char *read_string(const struct codec *codec, const json_t *json)
     if (!json_read_exact(json, &text))
         return NULL;
     const bool holds_nul = strlen(text.bytes) < text.length;
-    return holds_nul && codec->kind == CODEC_TEXT ? spelt_lines(text.bytes, text.length)
-                                                  : text_take(&text);
+    return holds_nul && codec->kind != CODEC_EXACT ? spelt_lines(text.bytes, text.length)
+                                                   : text_take(&text);
 }
 
 void codec_read(const struct codec *codec, const json_t *json, void *out)
@@ -260,9 +260,11 @@ void codec_read(const struct codec *codec, const json_t *json, void *out)
     case CODEC_EXACT:
         *(char **)out = read_string(codec, json);
         break;
-    case CODEC_SHARED:
-        *(const char **)out = shared_string(json_string_value(json));
+    case CODEC_SHARED: {
+        AUTO(free) char *string = read_string(codec, json);
+        *(const char **)out = shared_string(string);
         break;
+    }
     case CODEC_STRUCT:
         read_fields(codec, json, out);
         break;
