@@ -9,7 +9,7 @@ struct key_search;
 
 /* Keeps the pointers. `members` are the indexes of that key's operations; there is at least one. */
 struct key_search *key_search_new(const mh_history *history, const size_t *members, size_t count);
-void auto_key_search(struct key_search **search);
+void auto_key_search(struct key_search **variable);
 
 /* Its operations count within `members`. */
 struct linear_search *key_search_checker(const struct key_search *search);

@@ -9,8 +9,7 @@
 #include <sys/xattr.h>
 #include <time.h>
 
-/* Lists what the folder at `path` holds, and its entry in the manifest, which may be NULL, lacks.
- */
+/* Lists what lies in the folder at `path`, but not below its entry, which may be NULL. */
 static int list_added(const struct copy *copy, const char *path,
                       const struct manifest_entry *folder, name_list *paths)
 {
@@ -212,8 +211,7 @@ static int report_children(const struct copy *copy, const struct change_walk *wa
     return r;
 }
 
-/* `entry` is NULL for a path that the manifest lacks. One that is too deep to look up is left out.
- */
+/* `entry` is NULL for a new path. One that is too deep to look up is left out. */
 static int report(const struct copy *copy, const struct change_walk *walk, const char *path,
                   const struct manifest_entry *entry)
 {

@@ -60,7 +60,7 @@ static void close_others(const int *kept, size_t kept_count, const int *own, siz
 
 /* ---- The worker ---- */
 
-/* Only the keeper holds the other end of `keeper_pipe`, which so tells whether it is alive. */
+/* Only the keeper holds the other end of `keeper_pipe`, so a hang-up means that it has died. */
 static int run_worker(const struct launch *launch, int keeper_pipe)
 {
     prctl(PR_SET_PDEATHSIG, SIGKILL);

@@ -70,7 +70,7 @@ int namespaces_enter(bool host_network, struct covered_mounts *out, struct error
     return r < 0 ? r : mounts_create(out, err);
 }
 
-/* Semaphores take a number that means nothing to these commands. */
+/* semctl also takes the number of a semaphore, which these commands ignore. */
 static int control_ipc(long call, int id, int command, void *buffer)
 {
     return (int)(call == SYS_semctl ? syscall(call, id, 0, command, buffer)

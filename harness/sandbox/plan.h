@@ -20,10 +20,10 @@ struct place {
 struct plan {
     char *directory;
     char *hidden;               /* or NULL */
-    ARRAY(struct place) places; /*planer ones first; none lies within a copied one */
+    ARRAY(struct place) places; /* outer ones first; none lies within a copied one */
 };
 
 /* `plan` starts as zeros, and is to be released after a failure too. */
-int plan_create(const struct sandbox_options *options, enum sandbox_level level, struct plan *out,
+int plan_create(const struct sandbox_options *options, enum sandbox_level level, struct plan *plan,
                 struct error *err);
 void auto_plan(struct plan *plan);

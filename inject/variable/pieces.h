@@ -27,6 +27,6 @@ void auto_assembled(struct assembled *assembled);
 /* Whether the operation is an address in the module, and which. */
 bool location_address(Dwarf_Attribute *location, Dwarf_Op *operation, uint64_t *out);
 uint64_t location_constant(const Dwarf_Op *operation);
-/* False for any other kind of location.   */
+/* False for any other kind of location. */
 bool pieces_compile(Dwarf_Attribute *location, uint64_t size, struct pieces *out);
 void pieces_assemble(const struct pieces *pieces, pid_t tid, uint64_t bias, struct assembled *out);
