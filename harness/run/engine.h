@@ -13,6 +13,7 @@
 #include "harness/run/step_sync.h"
 #include "inject/fault/injector.h"
 #include "inject/fault/sites.h"
+#include "inject/trace/scheduler.h"
 
 struct engine;
 

@@ -17,7 +17,7 @@
  *
  * Hooks run in the tracer, one at a time. The thread that a hook is given is stopped, and the other
  * threads are not. A hook reaches the run through `probe->engine` and the functions of engine.h; it
- * can end the run with engine_stop,  and delay its thread with `resume_at`.
+ * can end the run with engine_stop, and hold its thread by inject/trace/scheduler.h.
  */
 #pragma once
 

@@ -4,6 +4,7 @@
 #include "inject/fault/call.h"
 #include "inject/fault/spec.h"
 #include "inject/process/remote.h"
+#include "inject/trace/scheduler.h"
 
 #include <errno.h>
 #include <sys/socket.h>
@@ -130,8 +131,7 @@ void effect_begin(const struct fault_spec *spec, struct call *call)
 
     if (spec->signal)
         tgkill(thread->process->pid, thread->tid, spec->signal);
-    if (spec->delay_enter)
-        thread->resume_at = clock_now() + spec->delay_enter;
+    thread_delay(thread, spec->delay_enter);
     if (thread->effect.fails_on_return || spec->short_count || spec->delay_exit)
         thread->wants_return = true;
     else
@@ -153,8 +153,8 @@ void effect_finish(struct thread *thread)
     if (effect.fails_on_return)
         registers_set_result(&thread->registers, -effect.spec->error);
     registers_write(thread->tid, &thread->registers);
-    if (effect.spec->delay_exit && !restarts)
-        thread->resume_at = clock_now() + effect.spec->delay_exit;
+    if (!restarts)
+        thread_delay(thread, effect.spec->delay_exit);
     thread->effect =
         (struct effect_in_flight){.unfinished = restarts ? effect.spec : effect.unfinished};
 }

@@ -2,6 +2,7 @@
 #include "inject/function/failure.h"
 #include "inject/function/lookup.h"
 #include "inject/function/state.h"
+#include "inject/trace/scheduler.h"
 
 #include <errno.h>
 
@@ -91,12 +92,6 @@ bool functions_rewind(struct functions *functions, struct thread *thread, const 
 
 /* ---- Delays on return ---- */
 
-static void delay(struct thread *thread, int64_t duration)
-{
-    if (duration)
-        thread->resume_at = (thread->resume_at ?: clock_now()) + duration;
-}
-
 /* Returns the delay of the call that returns to `ip` and `sp`, or 0. */
 static int64_t take_awaited(struct functions *functions, pid_t tid, const struct registers *at)
 {
@@ -171,7 +166,7 @@ bool functions_catch(struct functions *functions, const struct trace_event *even
     if (breakpoint_has(breakpoint, BREAK_AT_RESOLVER))
         functions_resolve(functions, thread, breakpoint, address);
     if (breakpoint_has(breakpoint, BREAK_AT_RETURN))
-        delay(thread, take_awaited(functions, thread->tid, &thread->registers));
+        thread_delay(thread, take_awaited(functions, thread->tid, &thread->registers));
     for (size_t i = 0; i < breakpoint->roles.count && hit->count < NAMES_PER_HIT; i++) {
         const struct breakpoint_role *role = &breakpoint->roles.items[i];
         if (role->purpose == BREAK_AT_ENTRY && role->function->wanted &&
@@ -236,9 +231,9 @@ bool functions_proceed(struct functions *functions, const struct function_hit *h
 
     const bool returned =
         (fault->error || fault->has_retval) && return_at_once(functions, hit, fault);
-    delay(thread, fault->delay_enter);
+    thread_delay(thread, fault->delay_enter);
     if (fault->delay_exit && (returned || !await_return(functions, thread, fault->delay_exit)))
-        delay(thread, fault->delay_exit);
+        thread_delay(thread, fault->delay_exit);
     const bool went_on = returned || thread->unreported || pass(functions, hit, &event->signal);
     if (fault->signal)
         tgkill(thread->process->pid, thread->tid, fault->signal);

@@ -1,6 +1,7 @@
 #include "inject/function/remote_step.h"
 
 #include "inject/base/clock.h"
+#include "inject/trace/scheduler.h"
 
 #include <errno.h>
 #include <sys/ptrace.h>
@@ -51,9 +52,9 @@ enum excursion_end excursion_go(struct excursion *excursion, enum excursion_leg 
     const int64_t deadline = leg == LEG_CALL ? clock_now() + patience : NEVER;
     if (thread->unreported || registers_write(thread->tid, &thread->registers) < 0)
         return EXCURSION_GIVEN_UP;
-    for (long deliver = 0; clock_now() <= deadline;) {
-        ptrace(leg == LEG_SINGLE_STEP ? PTRACE_SINGLESTEP : PTRACE_CONT, thread->tid, NULL,
-               deliver);
+    for (int deliver = 0; clock_now() <= deadline;) {
+        thread_run_alone(thread, leg == LEG_SINGLE_STEP ? UNTIL_NEXT_INSTRUCTION : UNTIL_STOP,
+                         deliver);
         const int stop = await_stop_until(thread, deadline);
         if (stop < 0)
             break;

@@ -22,6 +22,11 @@ static bool is_dead(pid_t tid)
     return state == 'Z' || state == 'X' || state == '\0';
 }
 
+static bool is_parked(const struct thread *thread)
+{
+    return thread_is_held(thread, HOLD_HALT);
+}
+
 static bool has_children(pid_t pid, pid_t tid)
 {
     char name[64];
@@ -88,11 +93,13 @@ void tracer_halt(struct tracer *tracer)
 {
     tracer->halting = true;
     for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
-        const int signal = thread->held ? thread->held_signal : 0;
-        thread_end_delay(tracer, thread);
-        if (thread->stopped && !thread->parked && !thread->unreported)
-            thread_let_run(tracer, thread, signal);
-        else if (!thread->parked)
+        if (is_parked(thread))
+            continue;
+        const int signal = thread->is_resumed ? thread->resume_signal : 0;
+        scheduler_forget(tracer, thread);
+        if (thread->stopped && !thread->unreported)
+            tracer_resume(tracer, thread, signal);
+        else
             ptrace(PTRACE_INTERRUPT, thread->tid, NULL, NULL);
     }
 }
@@ -118,13 +125,15 @@ static bool blocks_traps(const struct thread *thread)
 }
 
 /* Our stop overtakes the signal of a breakpoint just hit, which would kill it once we are gone. */
-void halt_park(struct thread *thread)
+void halt_park(struct tracer *tracer, struct thread *thread)
 {
-    thread->parked = !has_trap_pending(thread) || blocks_traps(thread);
-    if (thread->parked)
+    if (!has_trap_pending(thread) || blocks_traps(thread)) {
+        thread_hold(thread, HOLD_HALT);
+        tracer_resume(tracer, thread, 0);
         return;
+    }
     thread->stopped = thread->group_stopped = false;
-    ptrace(PTRACE_CONT, thread->tid, NULL, NULL);
+    thread_run_alone(thread, UNTIL_STOP, 0);
 }
 
 /* A dead leader never stops, nor does a thread whose vfork child we have parked. */
@@ -133,7 +142,7 @@ bool halt_is_complete(const struct tracer *tracer, bool look_closely)
     if (tracer->filterless.next < tracer->filterless.round.count)
         return false;
     for (const struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
-        if (thread->parked)
+        if (is_parked(thread))
             continue;
         if (!look_closely)
             return false;
@@ -153,14 +162,13 @@ void tracer_go_on(struct tracer *tracer)
             filterless_note_child(tracer, thread->process);
     tracer->halting = false;
     for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
-        if (thread->parked)
-            thread_let_run(tracer, thread, 0);
+        tracer_lift_hold(tracer, thread, HOLD_HALT);
 }
 
 struct thread *tracer_parked_thread(const struct tracer *tracer, const struct process *process)
 {
     for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
-        if (thread->process == process && thread->parked)
+        if (thread->process == process && is_parked(thread))
             return thread;
     return NULL;
 }
@@ -173,11 +181,6 @@ const struct thread *tracer_unseen_thread(const struct tracer *tracer)
     return NULL;
 }
 
-void tracer_unpark(struct thread *thread)
-{
-    thread->parked = thread->group_stopped = false;
-}
-
 /* ptrace cannot let go of a dead leader; the kernel does when we exit. */
 static bool is_beyond_reach(const struct thread *thread)
 {
@@ -188,11 +191,7 @@ static bool is_beyond_reach(const struct thread *thread)
 
 static void let_go(struct tracer *tracer, struct thread *thread)
 {
-    if (thread->process->is_unsettled)
-        return;
-    /* It fails for one that was killed meanwhile, whose end is still to be reported. */
-    thread->parked = thread->stopped = false;
-    if (ptrace(PTRACE_DETACH, thread->tid, NULL, NULL) == 0)
+    if (!thread->process->is_unsettled && thread_detach(thread, 0))
         thread_remove(tracer, thread);
 }
 
@@ -207,7 +206,7 @@ static void find_unsettled(struct tracer *tracer)
     for (struct process *process = tracer->processes; process; process = process->hh.next)
         process->is_unsettled = false;
     for (struct thread *thread = tracer->threads; thread && is_patient; thread = thread->hh.next)
-        thread->process->is_unsettled |= !thread->parked && !is_dead(thread->tid);
+        thread->process->is_unsettled |= !is_parked(thread) && !is_dead(thread->tid);
 }
 
 bool tracer_detach(struct tracer *tracer)
@@ -216,11 +215,11 @@ bool tracer_detach(struct tracer *tracer)
     struct thread *thread = NULL;
     struct thread *next = NULL;
     HASH_ITER(hh, tracer->threads, thread, next) {
-        if (thread->parked && is_addressed(thread->process->pid, thread->tid))
+        if (is_parked(thread) && is_addressed(thread->process->pid, thread->tid))
             let_go(tracer, thread);
     }
     HASH_ITER(hh, tracer->threads, thread, next) {
-        if (thread->parked)
+        if (is_parked(thread))
             let_go(tracer, thread);
     }
     HASH_ITER(hh, tracer->threads, thread, next) {

@@ -9,7 +9,7 @@
  */
 #pragma once
 
-#include "inject/trace/tracer.h"
+#include "inject/trace/scheduler.h"
 
 /* Before anything is traced; tracer_seize obeys it too. With none chosen, no call stops at all. */
 void tracer_go_filterless(struct tracer *tracer, const struct call_set *chosen);
@@ -23,8 +23,8 @@ int tracer_attach(struct tracer *tracer, pid_t pid);
 /*
  * Brings every thread to rest between two of its instructions. Meanwhile delays are cut short, no
  * TRACE_CALL comes, and the other events must be handled as ever. At TRACE_HALTED each thread is
- * `parked`, with its registers read; or else dead or held up in the kernel, and will park first
- * thing. A thread that was stopped at an event is resumed without a signal.
+ * parked, under HOLD_HALT, with its registers read; or else dead or held up in the kernel, and will
+ * park first thing. A thread that was stopped at an event is resumed without a signal.
  */
 void tracer_halt(struct tracer *tracer);
 void tracer_go_on(struct tracer *tracer);
@@ -35,8 +35,6 @@ struct thread *tracer_parked_thread(const struct tracer *tracer, const struct pr
  * is not traced, and may yet copy or share the code: a breakpoint would kill it.
  */
 const struct thread *tracer_unseen_thread(const struct tracer *tracer);
-/* Call this on a parked thread that was made to run, and halt again. */
-void tracer_unpark(struct thread *thread);
 
 /*
  * At TRACE_HALTED: lets go of parked threads, which run on or stay stopped as they would have

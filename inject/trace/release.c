@@ -30,14 +30,14 @@ static void restore_signals(pid_t tid, uint64_t mask)
 }
 
 /* Returns the signal of its next stop that is no ptrace event, or 0 if it has ended. */
-static int run_to_stop(pid_t tid, enum __ptrace_request request)
+static int run_to_stop(const struct thread *thread, enum run_until until)
 {
     for (;;) {
         siginfo_t stop = {0};
         /* An end is left for tracer_wait. */
-        if (ptrace(request, tid, NULL, NULL) < 0 ||
-            TEMP_FAILURE_RETRY(
-                waitid(P_PID, (id_t)tid, &stop, WSTOPPED | WEXITED | WNOWAIT | __WALL)) < 0 ||
+        if (!thread_run_alone(thread, until, 0) ||
+            TEMP_FAILURE_RETRY(waitid(P_PID, (id_t)thread->tid, &stop,
+                                      WSTOPPED | WEXITED | WNOWAIT | __WALL)) < 0 ||
             stop.si_code != CLD_TRAPPED)
             return 0;
         if (stop.si_status >> 8 == 0)
@@ -58,7 +58,7 @@ static void step_to(struct thread *thread, uint64_t address, const struct frame 
 {
     const uint64_t mask = hold_signals(thread->tid);
     for (int i = 0; i < MOST_STEPS && registers_read(thread->tid, &thread->registers) == 0; i++)
-        if (is_at(thread, address, frame) || run_to_stop(thread->tid, PTRACE_SINGLESTEP) != SIGTRAP)
+        if (is_at(thread, address, frame) || run_to_stop(thread, UNTIL_NEXT_INSTRUCTION) != SIGTRAP)
             break;
     restore_signals(thread->tid, mask);
 }
@@ -93,8 +93,9 @@ static uint64_t find_call_instruction(pid_t tid)
 }
 
 /* Only the process itself can ask Yama for this. A filter of its own might kill it for asking. */
-static void admit_our_descendants(pid_t tid)
+static void admit_our_descendants(const struct thread *thread)
 {
+    const pid_t tid = thread->tid;
     const uint64_t instruction = find_call_instruction(tid);
     struct registers saved;
     if (!instruction || registers_read(tid, &saved) < 0 ||
@@ -106,8 +107,8 @@ static void admit_our_descendants(pid_t tid)
     registers_set_arg(&call, 0, PR_SET_PTRACER);
     registers_set_arg(&call, 1, (uint64_t)getpid());
     registers_write(tid, &call);
-    if (run_to_stop(tid, PTRACE_SYSCALL) == CALL_STOP)
-        run_to_stop(tid, PTRACE_SYSCALL);
+    if (run_to_stop(thread, UNTIL_CALL_BOUNDARY) == CALL_STOP)
+        run_to_stop(thread, UNTIL_CALL_BOUNDARY);
     registers_write(tid, &saved);
 }
 
@@ -116,10 +117,10 @@ static void bring_to_sigstop(const struct thread *thread, bool admits)
 {
     const uint64_t mask = hold_signals(thread->tid);
     if (admits)
-        admit_our_descendants(thread->tid);
+        admit_our_descendants(thread);
     tgkill(thread->process->pid, thread->tid, SIGSTOP);
     for (int signal = -1; signal != 0 && signal != SIGSTOP;)
-        signal = run_to_stop(thread->tid, PTRACE_CONT);
+        signal = run_to_stop(thread, UNTIL_STOP);
     restore_signals(thread->tid, mask);
 }
 
@@ -127,14 +128,13 @@ void tracer_leave_stopped(struct tracer *tracer, struct thread *chosen)
 {
     const struct process *process = chosen->process;
     for (const struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
-        if (thread->process == process && thread->parked)
+        if (thread->process == process && thread_is_held(thread, HOLD_HALT))
             bring_to_sigstop(thread, thread == chosen);
     const int64_t deadline = clock_now() + 5 * SECOND;
     for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
-        if (thread->process != process || !thread->parked)
+        if (thread->process != process || !thread_is_held(thread, HOLD_HALT))
             continue;
-        thread->parked = thread->stopped = thread->group_stopped = false;
-        ptrace(PTRACE_DETACH, thread->tid, NULL, (long)SIGSTOP);
+        thread_detach(thread, SIGSTOP);
         while (strchr("Rt", procfs_state(thread->tid) ?: 'X') && clock_now() < deadline)
             usleep(100);
     }

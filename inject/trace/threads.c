@@ -69,17 +69,10 @@ struct thread *thread_add(struct tracer *tracer, pid_t tid, pid_t pid, pid_t par
     return thread;
 }
 
-void thread_end_delay(struct tracer *tracer, struct thread *thread)
-{
-    tracer->delayed -= thread->held;
-    thread->held = false;
-    thread->resume_at = 0;
-}
-
 bool thread_remove(struct tracer *tracer, struct thread *thread)
 {
     struct process *process = thread->process;
-    thread_end_delay(tracer, thread);
+    scheduler_forget(tracer, thread);
     HASH_DEL(tracer->threads, thread);
     free(thread);
     if (--process->threads > 0)

@@ -1,7 +1,7 @@
 /* What the parts of the tracer share. For inject/trace alone. */
 #pragma once
 
-#include "inject/trace/tracer.h"
+#include "inject/trace/scheduler.h"
 
 #include <sys/ptrace.h>
 
@@ -17,12 +17,8 @@ struct thread *thread_add(struct tracer *tracer, pid_t tid, pid_t pid, pid_t par
 struct thread *thread_adopt(struct tracer *tracer, pid_t tid);
 /* Returns whether that ended its process. */
 bool thread_remove(struct tracer *tracer, struct thread *thread);
-void thread_end_delay(struct tracer *tracer, struct thread *thread);
+
 void threads_release_ended(struct tracer *tracer);
-
-/* tracer.c */
-
-void thread_let_run(const struct tracer *tracer, struct thread *thread, int signal);
 
 /* restarts.c */
 
@@ -48,5 +44,5 @@ pid_t filterless_wait(struct tracer *tracer, int *status);
 /* attach.c */
 
 /* At a PTRACE_EVENT_STOP, while halting. */
-void halt_park(struct thread *thread);
+void halt_park(struct tracer *tracer, struct thread *thread);
 bool halt_is_complete(const struct tracer *tracer, bool look_closely);

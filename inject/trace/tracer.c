@@ -77,59 +77,6 @@ int tracer_seize(struct tracer *tracer, pid_t pid)
     return 0;
 }
 
-/* ESRCH only means that the thread was killed meanwhile; its end is reported next. */
-void thread_let_run(const struct tracer *tracer, struct thread *thread, int signal)
-{
-    filterless_before_running(tracer, thread);
-    const bool listens = thread->group_stopped;
-    const bool stops_at_calls = thread->wants_return || thread->stand_in.is_running ||
-                                filterless_stops_calls(tracer, thread->process);
-    thread->stopped = thread->parked = thread->group_stopped = false;
-    /* Any stop uses up the request for one. */
-    if (tracer->halting)
-        ptrace(PTRACE_INTERRUPT, thread->tid, NULL, NULL);
-    if (listens)
-        ptrace(PTRACE_LISTEN, thread->tid, NULL, NULL);
-    else
-        ptrace(stops_at_calls ? PTRACE_SYSCALL : PTRACE_CONT, thread->tid, NULL, (long)signal);
-}
-
-void tracer_resume(struct tracer *tracer, struct thread *thread, int signal)
-{
-    if (thread->unreported || thread->awaits_turn)
-        return;
-    if (thread->resume_at == 0 || tracer->halting) {
-        thread->resume_at = 0;
-        thread_let_run(tracer, thread, signal);
-        return;
-    }
-    thread->held = true;
-    thread->held_signal = signal;
-    tracer->delayed++;
-}
-
-void tracer_resume_all(struct tracer *tracer)
-{
-    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
-        if (thread->stopped && !thread->held)
-            tracer_resume(tracer, thread, 0);
-}
-
-static void resume_due_threads(struct tracer *tracer)
-{
-    const int64_t now = clock_now();
-    int64_t next = NEVER;
-    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
-        if (thread->held && thread->resume_at > now) {
-            next = MIN(next, thread->resume_at);
-        } else if (thread->held) {
-            thread_end_delay(tracer, thread);
-            thread_let_run(tracer, thread, thread->held_signal);
-        }
-    }
-    tracer_tick_by(next);
-}
-
 /* The child may report before or after its parent does, and may even be gone by now. */
 static void note_child(struct tracer *tracer, const struct thread *parent)
 {
@@ -161,13 +108,11 @@ static void note_exec(struct tracer *tracer, struct thread *thread)
     process->program[0] = '\0';
     process->edge_triggered = false;
     process->fault_at = NULL;
-    thread_end_delay(tracer, thread);
     thread->wants_return = thread->stand_in.is_running = false;
     thread->interrupted.call = -1;
     thread->interrupted.undecided = false;
     thread->effect = (struct effect_in_flight){0};
     thread->site = NULL;
-    thread->awaits_turn = 0;
 }
 
 static bool is_foreign_call(const struct thread *thread)
@@ -184,7 +129,7 @@ static bool decode_call_stop(struct tracer *tracer, struct thread *thread,
 {
     const enum call_stop stop = filterless_classify(tracer, thread);
     if (stop == STOP_OF_NO_INTEREST) {
-        thread_let_run(tracer, thread, 0);
+        tracer_resume(tracer, thread, 0);
         return false;
     }
     if (stop == STOP_AT_RETURN) {
@@ -204,7 +149,9 @@ static bool decode_stop(struct tracer *tracer, struct thread *thread, int status
     const int signal = WSTOPSIG(status);
     const int ptrace_event = status >> 16;
     thread->stopped = true;
-    thread->parked = thread->group_stopped = thread->is_unseen = false;
+    thread->group_stopped = thread->is_unseen = false;
+    /* A held thread stops again only when another has taken over its id, by an exec. */
+    scheduler_forget(tracer, thread);
     event->thread = thread;
     if (tracer->filterless.is_on && signal == (SIGTRAP | 0x80))
         return decode_call_stop(tracer, thread, event);
@@ -227,7 +174,7 @@ static bool decode_stop(struct tracer *tracer, struct thread *thread, int status
         thread->group_stopped = signal != SIGTRAP;
         if (!tracer->halting)
             break;
-        halt_park(thread);
+        halt_park(tracer, thread);
         return false;
     case 0:
         if (signal == (SIGTRAP | 0x80)) {
@@ -242,7 +189,7 @@ static bool decode_stop(struct tracer *tracer, struct thread *thread, int status
     default:
         note_child(tracer, thread);
     }
-    thread_let_run(tracer, thread, 0);
+    tracer_resume(tracer, thread, 0);
     return false;
 }
 
@@ -264,7 +211,7 @@ void tracer_wait(struct tracer *tracer, struct trace_event *event)
 {
     for (;;) {
         if (tracer->delayed > 0)
-            resume_due_threads(tracer);
+            scheduler_wake(tracer);
         if (tracer->halting && halt_is_complete(tracer, false)) {
             *event = (struct trace_event){.kind = TRACE_HALTED};
             return;

@@ -1,6 +1,6 @@
 /*
  * Follows processes, and all their threads and descendants, with ptrace. The caller pulls one event
- * at a time; a thread that an event names stays stopped until tracer_resume.
+ * at a time; a thread that an event names stays stopped until scheduler.h lets it run.
  *
  * A process has one tracer at most: it reaps every child, and owns SIGALRM and the real-time timer.
  */
@@ -59,7 +59,7 @@ struct thread {
     struct process *process;
     struct registers registers; /* as of the current event */
     bool stopped;
-    bool parked;        /* by tracer_halt */
+
     bool is_unseen;     /* seized, and not stopped since */
     bool group_stopped; /* by SIGSTOP or its like, so it stays stopped when we resume it */
     bool at_entry;      /* of a call, without a filter */
@@ -68,11 +68,13 @@ struct thread {
         int64_t result;
     } stand_in;        /* for a call that is skipped; see filterless.c */
     bool wants_return; /* set at TRACE_CALL, to get TRACE_RETURN */
-    int64_t resume_at; /* set before tracer_resume, to delay it */
-    bool held;         /* until `resume_at` */
-    int held_signal;
-    long awaits_turn; /* the number of its call, plus 1: tracer_resume leaves it stopped; or 0 */
-    int unreported;   /* the wait status of a stop that tracer_wait has yet to give, or 0 */
+    int unreported;    /* the wait status of a stop that tracer_wait has yet to give, or 0 */
+    /* The scheduler's */
+    unsigned holds;  /* a set of `enum hold` */
+    bool is_resumed; /* so it runs once it has no holds */
+    int resume_signal;
+    int64_t delay_ends;
+
     struct {
         long call; /* or -1 */
         uint64_t ip, sp;
@@ -132,7 +134,7 @@ struct tracer {
     struct thread *threads;
     struct process *processes;
     struct process *ended;
-    size_t delayed;
+    size_t delayed; /* threads that wait out a delay */
     bool may_have_unreported;
     size_t processes_seen;
 };
@@ -148,10 +150,7 @@ void tracer_tick_by(int64_t time);
 /* Takes a running process with one thread. It dies if we do. */
 int tracer_seize(struct tracer *tracer, pid_t pid);
 void tracer_wait(struct tracer *tracer, struct trace_event *event);
-void tracer_resume(struct tracer *tracer, struct thread *thread, int signal);
 
-/* After a run was broken off at an event, or its threads were frozen. */
-void tracer_resume_all(struct tracer *tracer);
 /* Stops a thread where it is, and reads its registers. */
 bool tracer_freeze(struct thread *thread);
 /* Kills one traced process, and forgets it once it is gone. The others' stops keep. */

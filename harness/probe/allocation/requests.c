@@ -3,7 +3,6 @@
 #include "harness/probe/allocation/scope.h"
 #include "harness/probe/allocation/state.h"
 #include "inject/agent/counting.h"
-#include "inject/base/clock.h"
 #include "inject/fault/effect.h"
 
 #include <errno.h>
@@ -125,8 +124,8 @@ static int64_t strike(struct allocations *allocations, struct call *call)
     const struct fault_spec *fault = claim(allocations, call, index, step, due);
     if (fault && fault->signal)
         tgkill(thread->process->pid, thread->tid, fault->signal);
-    if (fault && (fault->delay_enter || fault->delay_exit))
-        thread->resume_at = clock_now() + fault->delay_enter + fault->delay_exit;
+    if (fault)
+        thread_delay(thread, fault->delay_enter + fault->delay_exit);
     return fault != NULL;
 }
 

@@ -106,7 +106,9 @@ static void say_what_fires(const struct gdb_trigger *trigger, struct engine *eng
 static struct thread *find_parked(const struct tracer *tracer, pid_t tid)
 {
     struct thread *thread = tracer_thread(tracer, tid);
-    return !thread || thread->parked ? thread : tracer_parked_thread(tracer, thread->process);
+    return !thread || thread_is_held(thread, HOLD_HALT)
+               ? thread
+               : tracer_parked_thread(tracer, thread->process);
 }
 
 static void take_last_steps(const struct gdb_trigger *trigger, struct thread *thread)

@@ -2,11 +2,10 @@
 
 static void on_call(struct probe *probe, struct call *call, bool is_restart)
 {
-    if (is_restart || call->thread->resume_at ||
-        !atomic_load(&engine_plan(probe->engine)->step_sync->in_branches))
-        return;
-    const int64_t delay = jitter_next(&CONTAINER_OF(probe, struct jitter_probe, probe)->jitter);
-    call->thread->resume_at = delay ? clock_now() + delay : 0;
+    struct jitter *jitter = &CONTAINER_OF(probe, struct jitter_probe, probe)->jitter;
+    if (!is_restart && !thread_is_held(call->thread, HOLD_DELAY) &&
+        atomic_load(&engine_plan(probe->engine)->step_sync->in_branches))
+        thread_delay(call->thread, jitter_next(jitter));
 }
 
 void jitter_probe_init(struct jitter_probe *probe)

@@ -47,6 +47,11 @@ struct pending {
     node_id from_directory, to_directory;
 };
 
+struct waiting_call {
+    pid_t tid;   /* or 0, once it waits no more */
+    long number; /* a fault may have changed the one in its registers */
+};
+
 struct mapped_file;
 
 struct recorder_note {
@@ -62,7 +67,7 @@ struct recorder {
     struct node_index index;
     ARRAY(struct pending *) in_flight;
     pid_t turn; /* the thread that has it, or 0 */
-    ARRAY(pid_t) waiting;
+    ARRAY(struct waiting_call) waiting;
     size_t reported; /* operations that the observer knows of */
     ARRAY(struct mapped_file *) mapped;
     size_t scans;

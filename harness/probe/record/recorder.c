@@ -187,22 +187,32 @@ static void pass_the_turn(struct recorder *recorder)
 {
     struct engine *engine = recorder->engine;
     while (!recorder->turn && recorder->waiting.count > 0 && engine_is_running(engine)) {
-        struct thread *thread = tracer_thread(engine_tracer(engine), recorder->waiting.items[0]);
+        const struct waiting_call next = recorder->waiting.items[0];
+        struct thread *thread = tracer_thread(engine_tracer(engine), next.tid);
         memmove(recorder->waiting.items, recorder->waiting.items + 1,
-                --recorder->waiting.count * sizeof(pid_t));
-        if (!thread || !thread->awaits_turn)
+                --recorder->waiting.count * sizeof next);
+        if (!thread || !thread_is_held(thread, HOLD_TURN))
             continue;
         struct call call;
         call_init(&call, thread, engine_naming(engine));
-        call.number = thread->awaits_turn - 1;
+        call.number = next.number;
         call.row = call_row(call.number);
-        thread->awaits_turn = 0;
+
         look_before(recorder, &call, recorded_call_find(call.number));
-        tracer_resume(engine_tracer(engine), thread, 0);
+        tracer_lift_hold(engine_tracer(engine), thread, HOLD_TURN);
     }
 }
 
-/* The thread may be left to wait for its turn. */
+static void wait_for_the_turn(struct recorder *recorder, const struct call *call)
+{
+    /* An exec may have given it the id of a thread that was waiting. */
+    for (size_t i = 0; i < recorder->waiting.count; i++)
+        if (recorder->waiting.items[i].tid == call->thread->tid)
+            recorder->waiting.items[i].tid = 0;
+    ARRAY_PUSH(recorder->waiting, (struct waiting_call){call->thread->tid, call->number});
+    thread_hold(call->thread, HOLD_TURN);
+}
+
 static void on_call(struct probe *probe, struct call *call, bool is_restart)
 {
     (void)is_restart;
@@ -218,12 +228,10 @@ static void on_call(struct probe *probe, struct call *call, bool is_restart)
     if (!recorded_call_may_matter(row, call))
         return;
     close_abandoned_calls(recorder);
-    if (!recorder->turn && recorder->waiting.count == 0) {
+    if (!recorder->turn && recorder->waiting.count == 0)
         look_before(recorder, call, row);
-        return;
-    }
-    call->thread->awaits_turn = call->number + 1;
-    ARRAY_PUSH(recorder->waiting, call->thread->tid);
+    else
+        wait_for_the_turn(recorder, call);
 }
 
 static void on_return(struct probe *probe, struct thread *thread)
