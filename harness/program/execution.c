@@ -11,7 +11,10 @@
 #include <sys/param.h>
 #include <sys/wait.h>
 
-enum { LIFT_AFTER_FIRINGS = 5000, ENDS_KEPT = 1000 };
+/* A program that has met one fault so often is retrying, and there is no use in waiting longer. */
+enum { LIFT_AFTER_FIRINGS = 5000 };
+/* A script may start failing processes without end. */
+enum { ENDS_KEPT = 1000 };
 
 static struct execution *execution_of(struct probe *probe)
 {

@@ -1,6 +1,7 @@
 #include "harness/program/ledger.h"
 
 #include "harness/program/files.h"
+#include "inject/arch/old_calls.h"
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -8,11 +9,11 @@
 #include <sys/param.h>
 #include <sys/syscall.h>
 
+/* Each stage is read and hashed while the program waits. */
 enum { STAGES_KEPT = 1000, LARGEST_STAGE = 16 << 20 };
 
-static const long other_calls[] = {SYS_mmap,      SYS_truncate, SYS_ftruncate,
-                                   SYS_fallocate, SYS_unlink,   SYS_unlinkat,
-                                   SYS_sync,      SYS_syncfs,   SYS_msync};
+static const long other_calls[] = {SYS_mmap, SYS_truncate, SYS_ftruncate, SYS_fallocate,
+                                   SYS_sync, SYS_syncfs,   SYS_msync};
 
 struct call_set ledger_calls(void)
 {
@@ -226,7 +227,7 @@ void ledger_add(struct ledger *ledger, struct call *call, const struct fault_spe
     else if (traits & CALL_OPENS ? call_open_flags(call) & O_TRUNC
                                  : truncates && !call_arg(call, 2))
         note_emptied(ledger, call_object(call));
-    else if (traits & CALL_RENAMES || call->number == SYS_unlink || call->number == SYS_unlinkat)
+    else if (traits & CALL_RENAMES || call_successor(call->number) == SYS_unlinkat)
         note_replaced(ledger, call_object(call));
 }
 

@@ -61,6 +61,7 @@ void output_file_clear(int fd)
 
 char *output_tail(int fd)
 {
+    /* Room for a sanitizer's report. */
     enum { TAIL_BYTES = 6000 };
     struct stat status = {0};
     fstat(fd, &status);
@@ -321,7 +322,7 @@ static int follow_events(struct engine *engine, struct error *err)
             if (on_tick(engine, &watchdog, &lingering_since))
                 return 0;
             continue;
-        case TRACE_STRANGER_END:
+        case TRACE_UNTRACED_END:
             continue;
         case TRACE_HALTED:
             engine->result.end = RUN_HALTED;

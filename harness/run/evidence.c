@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <sys/wait.h>
 
+/* Of one process. A runtime that handles such signals as a rule would spend its time on cores. */
 enum { MOST_CORES = 16 };
 
 static bool is_crash_signal(int signal)
@@ -73,7 +74,7 @@ static void take_core(struct tracer *tracer, struct thread *thread, const siginf
 void evidence_take_core(struct tracer *tracer, struct thread *thread, const siginfo_t *signal,
                         const struct file_naming *naming, uint64_t limit)
 {
-    /* A runtime that lives on such signals would spend its time on cores. */
+
     if (new_fault_at(thread, signal) && thread->process->cores_taken++ < MOST_CORES)
         take_core(tracer, thread, signal, naming, limit);
 }

@@ -3,6 +3,7 @@
 
 #include "inject/fault/call.h"
 
+/* More would only repeat these, and each costs a stack, or a core. */
 enum { CRASHES_KEPT = 16, THREADS_KEPT = 64 };
 
 struct crash {

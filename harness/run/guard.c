@@ -1,6 +1,7 @@
 #include "harness/run/guard.h"
 
 #include "harness/run/engine_state.h"
+#include "inject/arch/old_calls.h"
 #include "inject/base/file.h"
 #include "inject/fault/effect.h"
 
@@ -9,7 +10,7 @@
 #include <stdio.h>
 #include <sys/syscall.h>
 
-static const long timer_calls[] = {SYS_alarm, SYS_setitimer, SYS_timer_create};
+static const long timer_calls[] = {SYS_setitimer, SYS_timer_create};
 
 static struct call_set guarded_calls(const struct sandbox *sandbox)
 {
@@ -19,6 +20,7 @@ static struct call_set guarded_calls(const struct sandbox *sandbox)
     call_set_add(&calls, SYS_io_uring_setup);
     for (size_t i = 0; i < COUNT_OF(timer_calls); i++)
         call_set_add(&calls, timer_calls[i]);
+    call_set_add_predecessors(&calls);
     return calls;
 }
 
@@ -83,7 +85,7 @@ static bool refuse(const struct call *call, int error)
 static bool allows(struct engine *engine, struct call *call)
 {
     for (size_t i = 0; i < COUNT_OF(timer_calls); i++)
-        engine->timers_armed |= call->number == timer_calls[i];
+        engine->timers_armed |= call_successor(call->number) == timer_calls[i];
     /* Its calls would bypass the filter; programs fall back on plain ones. */
     if (call->number == SYS_io_uring_setup) {
         engine->result.used_io_uring = true;

@@ -25,7 +25,7 @@ struct spawn_control {
     struct error failure;
 };
 
-struct birth {
+struct next_runner {
     struct spawn_control *control;
     const struct launch *launch;
     const char *directory;
@@ -67,20 +67,20 @@ static __attribute__((noinline, noreturn)) void runner_start(const struct launch
 /* On a borrowed stack, ASan would print a warning before the call that never returns. */
 static __attribute__((no_sanitize_address)) int runner_main(void *argument)
 {
-    const struct birth *birth = argument;
+    const struct next_runner *next = argument;
     const uint64_t default_action[4] = {0};
     untraced_call(SYS_rt_sigaction, SIGCHLD, (long)default_action, 0, sizeof(uint64_t));
     untraced_call(SYS_setsid, 0, 0, 0, 0);
-    die_with(birth->spawner);
-    word_publish(&birth->control->waiting, (uint32_t)untraced_call(SYS_getpid, 0, 0, 0, 0));
-    await_release(birth->control, birth->ticket);
+    die_with(next->spawner);
+    word_publish(&next->control->waiting, (uint32_t)untraced_call(SYS_getpid, 0, 0, 0, 0));
+    await_release(next->control, next->ticket);
     untraced_call(SYS_prctl, PR_SET_PDEATHSIG, 0, 0, 0);
-    untraced_call(SYS_chdir, (long)birth->directory, 0, 0, 0);
-    runner_start(birth->launch);
+    untraced_call(SYS_chdir, (long)next->directory, 0, 0, 0);
+    runner_start(next->launch);
 }
 
 /* What glibc's fork does for a process with one thread, by a call that the filter lets through. */
-static long fork_runner(struct birth *birth, const int *tid_address)
+static long fork_runner(struct next_runner *next, const int *tid_address)
 {
     long robust_list = 0;
     long robust_size = 0;
@@ -90,16 +90,16 @@ static long fork_runner(struct birth *birth, const int *tid_address)
         tid_address ? untraced_call(SYS_clone, flags, 0, 0, (long)tid_address) : fork();
     if (pid == 0) {
         untraced_call(SYS_set_robust_list, robust_list, robust_size, 0, 0);
-        runner_main(birth);
+        runner_main(next);
     }
     return pid == -1 && !tid_address ? -errno : pid;
 }
 
-static long vfork_runner(struct birth *birth)
+static long vfork_runner(struct next_runner *next)
 {
     static char stack[256 << 10] __attribute__((aligned(16)));
-    const int pid = clone(runner_main, stack + sizeof stack, CLONE_VM | CLONE_VFORK | SIGCHLD,
-                          birth, NULL, (void *)(uintptr_t)UNTRACED_MARK, NULL);
+    const int pid = clone(runner_main, stack + sizeof stack, CLONE_VM | CLONE_VFORK | SIGCHLD, next,
+                          NULL, (void *)(uintptr_t)UNTRACED_MARK, NULL);
     return pid < 0 ? -errno : pid;
 }
 
@@ -139,15 +139,15 @@ static __attribute__((noreturn)) void spawner_main(const struct spawner *spawner
                                                    const struct sandbox *sandbox, pid_t worker)
 {
     struct spawn_control *control = spawner->control;
-    struct birth birth = {control, &spawner->launch, sandbox_directory(sandbox), 0, getpid()};
+    struct next_runner next = {control, &spawner->launch, sandbox_directory(sandbox), 0, getpid()};
     int *tid_address = NULL;
     prctl(PR_GET_TID_ADDRESS, &tid_address);
     long r = become_spawner(sandbox, &spawner->launch, &control->failure);
     die_with(worker);
     while (r >= 0) {
-        await_release(control, birth.ticket);
-        birth.ticket++;
-        r = spawner->launch.execs ? vfork_runner(&birth) : fork_runner(&birth, tid_address);
+        await_release(control, next.ticket);
+        next.ticket++;
+        r = spawner->launch.execs ? vfork_runner(&next) : fork_runner(&next, tid_address);
         if (r < 0)
             error_set(&control->failure, 0, "cannot fork a runner: %s", strerror((int)-r));
     }

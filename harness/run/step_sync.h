@@ -59,7 +59,7 @@ void step_sync_close_all(struct step_sync *step_sync);
 bool step_sync_halt(struct step_sync *step_sync, int step);
 /* For the runner that follows a killed one. */
 void step_sync_reopen(struct step_sync *step_sync);
-/* In a runner, after gate_close. */
+/* In a runner, after step_sync_close. */
 void step_sync_wait_while_halted(struct step_sync *step_sync);
 /* In a runner: gives the turn to the tracer. */
 void step_sync_rest(struct step_sync *step_sync);

@@ -2,6 +2,7 @@
 
 #include "harness/run/engine_state.h"
 #include "harness/run/usage.h"
+#include "inject/arch/old_calls.h"
 #include "inject/base/clock.h"
 
 #include <inttypes.h>
@@ -108,8 +109,7 @@ static bool waits_for_the_run(const struct engine *engine, const struct thread *
     const uint64_t operation = args[1] & (uint64_t)FUTEX_CMD_MASK;
     if (call == SYS_futex)
         return (operation == FUTEX_WAIT || operation == FUTEX_WAIT_BITSET) && args[3] == 0;
-    return call == SYS_pause || call == SYS_wait4 || call == SYS_waitid ||
-           call == SYS_rt_sigsuspend;
+    return call == SYS_wait4 || call == SYS_waitid || call_successor(call) == SYS_rt_sigsuspend;
 }
 
 static bool is_deadlocked(const struct engine *engine)

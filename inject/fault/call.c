@@ -1,5 +1,6 @@
 #include "inject/fault/call.h"
 
+#include "inject/arch/old_calls.h"
 #include "inject/base/file.h"
 #include "inject/process/procfs.h"
 #include "inject/process/remote.h"
@@ -180,17 +181,14 @@ int call_open_flags(const struct call *call)
 bool call_follows_links(const struct call *call)
 {
     switch (call->number) {
-    case SYS_lchown:
-    case SYS_lsetxattr:
-    case SYS_lremovexattr:
-        return false;
+
     case SYS_fchownat:
         return !(call_arg(call, 5) & AT_SYMLINK_NOFOLLOW);
     case SYS_fchmodat2:
     case SYS_utimensat:
         return !(call_arg(call, 4) & AT_SYMLINK_NOFOLLOW);
     default:
-        return true;
+        return !(call->row->traits & CALL_WORKS_ON_LINKS);
     }
 }
 
@@ -264,12 +262,12 @@ static unsigned slow_facts(struct call *call, int fd, int flags)
 
 static bool returns_at_once(const struct call *call)
 {
-    switch (call->number) {
+    switch (call_successor(call->number)) {
     case SYS_wait4:
         return call_arg(call, 3) & WNOHANG;
     case SYS_waitid:
         return call_arg(call, 4) & WNOHANG;
-    case SYS_epoll_wait:
+
     case SYS_epoll_pwait:
         return (int)call_arg(call, 4) == 0;
     default:

@@ -8,6 +8,7 @@
 #include <regex.h>
 #include <string.h>
 
+/* See is_plain. No list of calls needs more. */
 enum { LONGEST_PATTERN = 200, MOST_REPEATS = 6 };
 
 /* strace's groups. %file and %desc also take in what the table knows. */

@@ -1,5 +1,6 @@
 #include "inject/fault/injector.h"
 
+#include "inject/arch/old_calls.h"
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
 #include "inject/base/hash.h"
@@ -115,8 +116,8 @@ static const struct hazard *hazard_of(const struct rule *rule, struct call *call
 /* The highest descriptor that the call would hand out, or `limit` if that is lower. */
 static int descriptor_needed(const struct call *call, int limit)
 {
-    const long number = call->number;
-    int wanted = number == SYS_pipe || number == SYS_pipe2 || number == SYS_socketpair ? 2 : 1;
+    const long number = call_successor(call->number);
+    int wanted = number == SYS_pipe2 || number == SYS_socketpair ? 2 : 1;
     for (int fd = 0; fd < limit; fd++) {
         char path[64];
         struct stat status;

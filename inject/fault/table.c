@@ -90,6 +90,7 @@ static const struct hazard accepting[] = {
 #define AT(n) {.fd = (n), .path = (n) + 1}
 #define CHANGES CALL_CHANGES_FILES
 #define METADATA (CALL_CHANGES_FILES | CALL_CHANGES_METADATA)
+#define LINK_METADATA (METADATA | CALL_WORKS_ON_LINKS)
 #define OPENS (CALL_CHANGES_FILES | CALL_OPENS)
 #define RENAMES (CALL_CHANGES_FILES | CALL_RENAMES)
 
@@ -190,7 +191,7 @@ static const struct call_row rows[] = {
     CALL(fchmodat,        NULL, METADATA,     .object = AT(1)),
     CALL(fchmodat2,       NULL, METADATA,     .object = AT(1)),
     CALL(chown,           NULL, METADATA,     .object = PATH(1)),
-    CALL(lchown,          NULL, METADATA,     .object = PATH(1)),
+    CALL(lchown,          NULL, LINK_METADATA, .object = PATH(1)),
     CALL(fchown,          NULL, METADATA,     .object = FD(1)),
     CALL(fchownat,        NULL, METADATA,     .object = AT(1)),
     CALL(utime,           NULL, METADATA,     .object = PATH(1)),
@@ -198,10 +199,10 @@ static const struct call_row rows[] = {
     CALL(futimesat,       NULL, METADATA,     .object = AT(1)),
     CALL(utimensat,       NULL, METADATA,     .object = AT(1)),
     CALL(setxattr,        NULL, METADATA,     .object = PATH(1)),
-    CALL(lsetxattr,       NULL, METADATA,     .object = PATH(1)),
+    CALL(lsetxattr,       NULL, LINK_METADATA, .object = PATH(1)),
     CALL(fsetxattr,       NULL, METADATA,     .object = FD(1)),
     CALL(removexattr,     NULL, METADATA,     .object = PATH(1)),
-    CALL(lremovexattr,    NULL, METADATA,     .object = PATH(1)),
+    CALL(lremovexattr,    NULL, LINK_METADATA, .object = PATH(1)),
     CALL(fremovexattr,    NULL, METADATA,     .object = FD(1)),
     CALL(shmget,          NULL, CHANGES),
     CALL(semget,          NULL, CHANGES),

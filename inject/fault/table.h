@@ -58,7 +58,8 @@ enum call_trait {
     CALL_SYNCS = 1 << 5,
     CALL_CLOSES = 1 << 6, /* it takes effect even when it fails */
     CALL_RENAMES = 1 << 7,
-    CALL_SIGNALS = 1 << 8, /* its first argument is a pid */
+    CALL_SIGNALS = 1 << 8,        /* its first argument is a pid */
+    CALL_WORKS_ON_LINKS = 1 << 9, /* on a symbolic link itself, whatever its flags */
 };
 
 /* Arguments count from 1 here, so that 0 means none. */

@@ -123,23 +123,21 @@ static bool write_scratch(pid_t tid, uint64_t address, const union scratch *scra
 }
 
 /* A trap behind the copy is much cheaper than a single step, above all in a virtual machine. */
-static enum excursion_end run_copy(struct excursion *excursion, const struct instruction *original)
+static enum remote_end run_copy(struct remote_step *remote, const struct instruction *original)
 {
     if (original->is_direct_jump || original->is_call || original->leaves_absolutely)
-        return excursion_go(excursion, LEG_SINGLE_STEP);
-    struct registers *registers = &excursion->thread->registers;
-    const enum excursion_end end = excursion_go(excursion, LEG_INSTRUCTION);
-    const uint64_t trap =
-        end == EXCURSION_TRAPPED ? breakpoint_behind(&excursion->signal, registers) : 0;
+        return remote_step_run(remote, REMOTE_SINGLE_STEP);
+    struct registers *registers = &remote->thread->registers;
+    const enum remote_end end = remote_step_run(remote, REMOTE_INSTRUCTION);
+    const uint64_t trap = end == REMOTE_TRAPPED ? breakpoint_behind(&remote->signal, registers) : 0;
     if (trap)
         registers_set_ip(registers, trap);
     return end;
 }
 
-static enum excursion_end step_copy(struct excursion *excursion,
-                                    const struct breakpoint *breakpoint)
+static enum remote_end step_copy(struct remote_step *remote, const struct breakpoint *breakpoint)
 {
-    struct thread *thread = excursion->thread;
+    struct thread *thread = remote->thread;
     struct registers *registers = &thread->registers;
     const struct instruction *original = &breakpoint->original;
     const uint64_t from = registers_ip(registers);
@@ -147,23 +145,23 @@ static enum excursion_end step_copy(struct excursion *excursion,
     union scratch saved, copy;
     if (!instruction_move(original, from, to, copy.bytes) ||
         remote_read(thread->tid, to, &saved, sizeof saved) != sizeof saved)
-        return EXCURSION_GIVEN_UP;
+        return REMOTE_GIVEN_UP;
     const size_t length = original->length + 1U;
     copy.bytes[original->length] = BREAKPOINT_BYTE;
     if (!write_scratch(thread->tid, to, &copy, length))
-        return EXCURSION_GIVEN_UP;
+        return REMOTE_GIVEN_UP;
 
     registers_set_ip(registers, to);
-    const enum excursion_end end = run_copy(excursion, original);
+    const enum remote_end end = run_copy(remote, original);
     if (!thread->unreported)
         write_scratch(thread->tid, to, &saved, length);
-    if (end == EXCURSION_TRAPPED)
+    if (end == REMOTE_TRAPPED)
         instruction_move_back(original, from, to, thread->tid, registers);
     else
         registers_set_ip(registers, from);
-    if (end == EXCURSION_FAULTED && excursion->signal.si_addr == (void *)to) {
-        excursion->signal.si_addr = (void *)from;
-        ptrace(PTRACE_SETSIGINFO, thread->tid, NULL, &excursion->signal);
+    if (end == REMOTE_FAULTED && remote->signal.si_addr == (void *)to) {
+        remote->signal.si_addr = (void *)from;
+        ptrace(PTRACE_SETSIGINFO, thread->tid, NULL, &remote->signal);
     }
     return end;
 }
@@ -175,28 +173,28 @@ bool breakpoint_pass(const struct breakpoints *table, const struct breakpoint *b
         registers_write(thread->tid, &thread->registers);
         return true;
     }
-    AUTO(excursion) struct excursion excursion = excursion_begin(table->tracer, thread);
-    const enum excursion_end end = step_copy(&excursion, breakpoint);
+    AUTO(remote_step) struct remote_step remote = remote_step_begin(table->tracer, thread);
+    const enum remote_end end = step_copy(&remote, breakpoint);
     /* If it lives, the thread would otherwise trap here for ever. */
-    if (end == EXCURSION_GIVEN_UP && !thread->unreported)
+    if (end == REMOTE_GIVEN_UP && !thread->unreported)
         breakpoint_lift(breakpoint, thread, registers_ip(&thread->registers));
-    if (end == EXCURSION_FAULTED)
-        *fault = excursion.signal;
-    return end != EXCURSION_FAULTED;
+    if (end == REMOTE_FAULTED)
+        *fault = remote.signal;
+    return end != REMOTE_FAULTED;
 }
 
-static bool run_to_return(const struct breakpoints *table, struct excursion *excursion,
+static bool run_to_return(const struct breakpoints *table, struct remote_step *remote,
                           uint64_t trap, uint64_t final_sp)
 {
-    struct thread *thread = excursion->thread;
-    while (excursion_go(excursion, LEG_CALL) == EXCURSION_TRAPPED) {
-        const uint64_t address = breakpoint_behind(&excursion->signal, &thread->registers);
+    struct thread *thread = remote->thread;
+    while (remote_step_run(remote, REMOTE_CALL) == REMOTE_TRAPPED) {
+        const uint64_t address = breakpoint_behind(&remote->signal, &thread->registers);
         if (address == trap && registers_sp(&thread->registers) == final_sp)
             return true;
         const struct breakpoint *other =
             breakpoints_find(table, breakpoint_key_at(thread, address));
         registers_set_ip(&thread->registers, address);
-        if (!other || step_copy(excursion, other) != EXCURSION_TRAPPED)
+        if (!other || step_copy(remote, other) != REMOTE_TRAPPED)
             return false;
     }
     return false;
@@ -209,10 +207,10 @@ bool breakpoints_call(const struct breakpoints *table, struct thread *thread, ui
     struct float_registers floats;
     if (!float_registers_read(thread->tid, &floats))
         return false;
-    AUTO(excursion) struct excursion excursion = excursion_begin(table->tracer, thread);
+    AUTO(remote_step) struct remote_step remote = remote_step_begin(table->tracer, thread);
     const uint64_t final_sp =
         function_begin_call(thread->tid, &thread->registers, function, argument, trap);
-    const bool returned = final_sp && run_to_return(table, &excursion, trap, final_sp);
+    const bool returned = final_sp && run_to_return(table, &remote, trap, final_sp);
     *result = (uint64_t)registers_result(&thread->registers);
     thread->registers = saved;
     if (!thread->unreported)

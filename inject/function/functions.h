@@ -26,6 +26,7 @@ struct function {
     size_t modules; /* that have it */
 };
 
+/* More than a C library has aliases for one function. */
 enum { NAMES_PER_HIT = 8 };
 
 struct function_hit {

@@ -9,6 +9,7 @@
 #include <errno.h>
 #include <string.h>
 
+/* Suggestions that fit a line; and a bound on the recursion into damaged debug information. */
 enum { NEAR_NAMES = 5, DEEPEST_NAMESPACE = 32 };
 
 bool module_is_searched(const struct module *module)

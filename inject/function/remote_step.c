@@ -17,13 +17,13 @@ static const uint64_t processor_signals = SIGNAL_BIT(SIGTRAP) | SIGNAL_BIT(SIGSE
 /* A called function may wait for a lock whose holder is waiting for us. */
 static const int64_t patience = 2 * SECOND;
 
-struct excursion excursion_begin(struct tracer *tracer, struct thread *thread)
+struct remote_step remote_step_begin(struct tracer *tracer, struct thread *thread)
 {
-    struct excursion excursion = {.tracer = tracer, .thread = thread};
-    ptrace(PTRACE_GETSIGMASK, thread->tid, sizeof excursion.mask, &excursion.mask);
+    struct remote_step remote = {.tracer = tracer, .thread = thread};
+    ptrace(PTRACE_GETSIGMASK, thread->tid, sizeof remote.mask, &remote.mask);
     const uint64_t quiet = ~processor_signals;
     ptrace(PTRACE_SETSIGMASK, thread->tid, sizeof quiet, &quiet);
-    return excursion;
+    return remote;
 }
 
 /*
@@ -46,14 +46,14 @@ static int await_stop_until(const struct thread *thread, int64_t deadline)
     return stop;
 }
 
-enum excursion_end excursion_go(struct excursion *excursion, enum excursion_leg leg)
+enum remote_end remote_step_run(struct remote_step *remote, enum remote_extent extent)
 {
-    struct thread *thread = excursion->thread;
-    const int64_t deadline = leg == LEG_CALL ? clock_now() + patience : NEVER;
+    struct thread *thread = remote->thread;
+    const int64_t deadline = extent == REMOTE_CALL ? clock_now() + patience : NEVER;
     if (thread->unreported || registers_write(thread->tid, &thread->registers) < 0)
-        return EXCURSION_GIVEN_UP;
+        return REMOTE_GIVEN_UP;
     for (int deliver = 0; clock_now() <= deadline;) {
-        thread_run_alone(thread, leg == LEG_SINGLE_STEP ? UNTIL_NEXT_INSTRUCTION : UNTIL_STOP,
+        thread_run_alone(thread, extent == REMOTE_SINGLE_STEP ? UNTIL_NEXT_INSTRUCTION : UNTIL_STOP,
                          deliver);
         const int stop = await_stop_until(thread, deadline);
         if (stop < 0)
@@ -62,33 +62,33 @@ enum excursion_end excursion_go(struct excursion *excursion, enum excursion_leg 
         if (event == PTRACE_EVENT_EXEC) {
             /* Another thread has taken over its id. */
             thread->unreported = W_STOPCODE(stop);
-            excursion->tracer->may_have_unreported = true;
+            remote->tracer->may_have_unreported = true;
             break;
         }
-        excursion->owes_a_stop |= event == PTRACE_EVENT_STOP;
+        remote->owes_a_stop |= event == PTRACE_EVENT_STOP;
         deliver = stop == SIGSTOP ? SIGSTOP : 0;
         if (event || deliver)
             continue;
-        if (ptrace(PTRACE_GETSIGINFO, thread->tid, NULL, &excursion->signal) < 0 ||
+        if (ptrace(PTRACE_GETSIGINFO, thread->tid, NULL, &remote->signal) < 0 ||
             registers_read(thread->tid, &thread->registers) < 0)
             break;
-        if (excursion->signal.si_code > 0)
-            return stop == SIGTRAP ? EXCURSION_TRAPPED : EXCURSION_FAULTED;
-        excursion->deferred |= SIGNAL_BIT(stop);
+        if (remote->signal.si_code > 0)
+            return stop == SIGTRAP ? REMOTE_TRAPPED : REMOTE_FAULTED;
+        remote->deferred |= SIGNAL_BIT(stop);
     }
-    return EXCURSION_GIVEN_UP;
+    return REMOTE_GIVEN_UP;
 }
 
-void auto_excursion(struct excursion *excursion)
+void auto_remote_step(struct remote_step *remote)
 {
-    const struct thread *thread = excursion->thread;
+    const struct thread *thread = remote->thread;
     if (thread->unreported)
         return;
     registers_write(thread->tid, &thread->registers);
-    ptrace(PTRACE_SETSIGMASK, thread->tid, sizeof excursion->mask, &excursion->mask);
-    for (uint64_t rest = excursion->deferred; rest; rest &= rest - 1)
+    ptrace(PTRACE_SETSIGMASK, thread->tid, sizeof remote->mask, &remote->mask);
+    for (uint64_t rest = remote->deferred; rest; rest &= rest - 1)
         tgkill(thread->process->pid, thread->tid, __builtin_ctzll(rest) + 1);
-    if (excursion->owes_a_stop)
+    if (remote->owes_a_stop)
         ptrace(PTRACE_INTERRUPT, thread->tid, NULL, NULL);
 }
 

@@ -6,31 +6,31 @@
 
 #include "inject/trace/tracer.h"
 
-enum excursion_end {
-    EXCURSION_TRAPPED, /* after its step, or at a breakpoint instruction */
-    EXCURSION_FAULTED, /* the processor raised another signal */
-    EXCURSION_GIVEN_UP,
+enum remote_end {
+    REMOTE_TRAPPED, /* after its step, or at a breakpoint instruction */
+    REMOTE_FAULTED, /* the processor raised another signal */
+    REMOTE_GIVEN_UP,
 };
 
-enum excursion_leg {
-    LEG_SINGLE_STEP,
-    LEG_INSTRUCTION, /* a breakpoint instruction follows it */
-    LEG_CALL,        /* is given up if it takes long */
+enum remote_extent {
+    REMOTE_SINGLE_STEP,
+    REMOTE_INSTRUCTION, /* a breakpoint instruction follows it */
+    REMOTE_CALL,        /* is given up if it takes long */
 };
 
-struct excursion {
+struct remote_step {
     struct tracer *tracer;
     struct thread *thread;
     uint64_t mask, deferred; /* sets of signals; bit 0 is signal 1 */
     bool owes_a_stop;        /* it ran on from one that tracer_wait should have seen */
-    siginfo_t signal;        /* that ended the last leg */
+    siginfo_t signal;        /* that ended its last run */
 };
 
-struct excursion excursion_begin(struct tracer *tracer, struct thread *thread);
+struct remote_step remote_step_begin(struct tracer *tracer, struct thread *thread);
 /* Runs it from `thread->registers`, and updates them. */
-enum excursion_end excursion_go(struct excursion *excursion, enum excursion_leg leg);
+enum remote_end remote_step_run(struct remote_step *remote, enum remote_extent extent);
 /* Also gives the thread `thread->registers`. */
-void auto_excursion(struct excursion *excursion);
+void auto_remote_step(struct remote_step *remote);
 
 /* Stops a thread that runs none but our own code, and reads its registers. */
 bool thread_halt(struct thread *thread);

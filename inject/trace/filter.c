@@ -1,6 +1,7 @@
 /* Written as plain BPF: compiling the same with libseccomp costs as much as a whole run. */
 #include "inject/trace/filter.h"
 
+#include "inject/arch/old_calls.h"
 #include "inject/arch/raw_call.h"
 #include "inject/arch/registers.h"
 
@@ -16,6 +17,13 @@
 #define LOAD(field) BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, field))
 #define RETURN(action) BPF_STMT(BPF_RET | BPF_K, action)
 #define JUMP(test, value, yes, no) BPF_JUMP(BPF_JMP | (test) | BPF_K, value, yes, no)
+
+void call_set_add_predecessors(struct call_set *set)
+{
+    for (long call = 0; call < CALL_LIMIT; call++)
+        if (call_set_has(set, call_successor(call)))
+            call_set_add(set, call);
+}
 
 int filter_load(const struct call_set *traced, struct error *err)
 {

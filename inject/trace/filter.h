@@ -40,6 +40,9 @@ static inline bool call_sets_meet(const struct call_set *a, const struct call_se
     return false;
 }
 
+/* Adds the calls that those in the set have succeeded; see inject/arch/old_calls.h. */
+void call_set_add_predecessors(struct call_set *set);
+
 /* Why a call stopped. */
 enum filter_reason { FILTER_CHOSEN, FILTER_FOREIGN };
 

@@ -8,6 +8,7 @@
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
+/* A round ends with a waitpid that finds nothing, which is too dear for every stop. */
 enum { WAITS_PER_ROUND = 16 };
 
 /*

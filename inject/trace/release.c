@@ -12,7 +12,9 @@
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
-enum { MOST_STEPS = 20000, CALL_STOP = SIGTRAP | 0x80 };
+/* The goal is a few calls away. This only ends a search that has missed it. */
+enum { MOST_STEPS = 20000 };
+enum { CALL_STOP = SIGTRAP | 0x80 };
 
 /* Returns the mask that it had. A trap that is blocked would lose its handler. */
 static uint64_t hold_signals(pid_t tid)

@@ -229,7 +229,7 @@ void tracer_wait(struct tracer *tracer, struct trace_event *event)
             if (decode_stop(tracer, thread ? thread : thread_adopt(tracer, tid), status, event))
                 return;
         } else if (!thread) {
-            *event = (struct trace_event){.kind = TRACE_STRANGER_END, .pid = tid, .status = status};
+            *event = (struct trace_event){.kind = TRACE_UNTRACED_END, .pid = tid, .status = status};
             return;
         } else if (thread_remove(tracer, thread)) {
             *event = (struct trace_event){.kind = TRACE_PROCESS_END,

@@ -98,7 +98,7 @@ enum trace_event_kind {
     TRACE_SIGNAL,
     TRACE_EXEC,
     TRACE_PROCESS_END,
-    TRACE_STRANGER_END, /* a child of ours that was not traced */
+    TRACE_UNTRACED_END, /* a child of ours that was not traced */
     TRACE_HALTED,       /* see attach.h */
 };
 
@@ -143,6 +143,7 @@ void tracer_init(struct tracer *tracer);
 void tracer_release(struct tracer *tracer);
 /* TRACE_TICK comes at least every TRACE_TICK_MS while this is on. */
 void tracer_set_ticking(bool ticking);
+/* Short enough for an interrupt to feel prompt, and longer than most runs, which then see none. */
 enum { TRACE_TICK_MS = 20 };
 /* While it is on: brings the next tick forward to that time, if it is near. */
 void tracer_tick_by(int64_t time);

@@ -1,9 +1,9 @@
 /* Signalling, pausing and waiting for spawned processes. */
+#include "harness/role/control.h"
 #include "harness/model/process/local.h"
 #include "harness/model/process/server.h"
 #include "harness/model/state/lock_delays.h"
 #include "harness/model/state/model_error.h"
-#include "harness/role/family.h"
 
 #include <fcntl.h>
 #include <signal.h>
@@ -48,9 +48,7 @@ static void send_signal(mh_process *process, int signal, bool to_group)
         process->permissions |= MAY_END;
     if (signal == SIGSTOP || signal == SIGCONT)
         process->paused = signal == SIGSTOP;
-    const pid_t pid = process->pid;
-    if (pid > 1)
-        kill(to_group ? -pid : pid, signal);
+    role_signal(process->pid, signal, to_group);
 }
 
 void mh_signal(mh_process *process, int signal)
@@ -87,16 +85,6 @@ void mh_kill(mh_process *process)
     process_kill(process);
 }
 
-static bool has_stopped(const mh_process *process)
-{
-    AUTO(family) struct family family = {0};
-    family_gather(&family, process->pid);
-    for (size_t i = 0; i < family.count; i++)
-        if (family.items[i].in_group && family.items[i].stopped < family.items[i].threads)
-            return false;
-    return true;
-}
-
 void mh_pause(mh_process *process)
 {
     IN_THE_HARNESS();
@@ -107,7 +95,7 @@ void mh_pause(mh_process *process)
     const int64_t started = clock_now();
     for (int looks = 0; looks < 3 && process_is_running(process);) {
         delay_for(pause_since(started));
-        looks = has_stopped(process) ? looks + 1 : 0;
+        looks = role_is_paused(process->pid) ? looks + 1 : 0;
     }
 }
 
@@ -119,17 +107,9 @@ void mh_resume(mh_process *process)
     send_signal(process, SIGCONT, true);
 }
 
-/* One without threads has died, and the worker has yet to say so. */
 static bool is_busy(const mh_process *process)
 {
-    if (!process_is_running(process) || process->paused)
-        return false;
-    AUTO(family) struct family family = {0};
-    family_gather(&family, process->pid);
-    for (size_t i = 0; i < family.count; i++)
-        if (family.items[i].busy > 0)
-            return true;
-    return family.items[0].threads == 0;
+    return process_is_running(process) && !process->paused && role_is_busy(process->pid);
 }
 
 static bool is_any_busy(void)
@@ -159,6 +139,7 @@ void servers_settle(bool failed)
 
 void servers_trim_output(void)
 {
+    /* Far more than a finding shows, and far less than --max-output. */
     enum { MOST_KEPT = 64 << 10 };
     for (size_t i = 0; !registry->keeps_all_output && i < registry_count(registry); i++) {
         AUTO(free) char *path = process_output_path(&registry->processes[i]);

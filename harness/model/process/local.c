@@ -70,11 +70,11 @@ char *process_output_path(const mh_process *process)
 
 bool process_is_running(const mh_process *process)
 {
-    const enum process_life life = atomic_load(&process->life);
+    const enum process_state state = atomic_load(&process->state);
     /* The worker is about to end this runner, and the finding should say where it was. */
-    while (life == LIFE_LOST && !registry->closing)
+    while (state == PROCESS_LOST && !registry->closing)
         sleep(1);
-    return life == LIFE_RUNNING;
+    return state == PROCESS_RUNNING;
 }
 
 bool process_await_end(mh_process *process, int64_t deadline)
@@ -84,7 +84,7 @@ bool process_await_end(mh_process *process, int64_t deadline)
         const int64_t left = deadline - clock_now();
         if (left <= 0)
             return false;
-        word_wait(&process->life, LIFE_RUNNING, MIN(left, SECOND));
+        word_wait(&process->state, PROCESS_RUNNING, MIN(left, SECOND));
     }
     if (pid > 0)
         waitpid(pid, NULL, WNOHANG);
@@ -94,9 +94,4 @@ bool process_await_end(mh_process *process, int64_t deadline)
 int64_t deadline_after(int timeout)
 {
     return timeout < 0 ? NEVER : clock_now() + timeout * MILLISECOND;
-}
-
-int64_t pause_since(int64_t started)
-{
-    return MIN(100 * MICROSECOND + (clock_now() - started) / 8, 20 * MILLISECOND);
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "harness/probe/child/registry.h"
+#include "harness/role/ready.h"
 #include "inject/base/clock.h"
 #include "inject/base/memory.h"
 #include "inject/base/text.h"
@@ -46,12 +47,8 @@ bool process_is_running(const mh_process *process);
 bool process_await_end(mh_process *process, int64_t deadline);
 /* With its lock held. */
 void process_kill(mh_process *process);
-/* Its output from `printed` on counts. */
-void process_await_readiness(mh_process *process, off_t printed);
 
 int64_t deadline_after(int timeout);
-/* For polling: a pause that grows with the time waited. */
-int64_t pause_since(int64_t started);
 
 mh_channel *channel_new_for_pipes(void);
 /* Takes the descriptors, in place of those that it had. */

@@ -2,98 +2,102 @@
 #include "harness/model/process/local.h"
 #include "harness/model/process/server.h"
 #include "harness/model/state/model_error.h"
-#include "harness/role/sanitizers.h"
+#include "harness/role/ready.h"
+#include "harness/role/start.h"
 #include "inject/base/file.h"
-#include "inject/trace/filter.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <sched.h>
-#include <signal.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/syscall.h>
-
-enum { CHILD_STACK_BYTES = 64 << 10, MOST_DESCRIPTORS_CLOSED = 4096 };
 
 static pthread_mutex_t registry_lock = PTHREAD_MUTEX_INITIALIZER;
 
-struct birth {
+struct spawn {
+    struct role_command command;
     mh_process *process;
-    const char *executable;
-    const char *const *argv, *const *env;
-    int streams[3];
-    int error;
 };
 
-/* It shares the parent's memory, and runs on a borrowed stack, until the exec. */
-static __attribute__((no_sanitize_address)) int become_program(void *argument)
+static __attribute__((no_sanitize_address)) void note_start(struct role_command *command, pid_t pid)
 {
-    struct birth *birth = argument;
-    static const uint64_t zeros[4];
-    birth->process->pid = (pid_t)untraced_call(SYS_getpid, 0, 0, 0, 0);
-    untraced_call(SYS_setsid, 0, 0, 0, 0);
-    birth->process->life = LIFE_RUNNING;
-    for (int fd = 0; fd < 3; fd++)
-        untraced_call(SYS_dup3, birth->streams[fd], fd, 0, 0);
-    if (untraced_call(SYS_close_range, 3, ~0U, 0, 0) < 0)
-        for (int fd = 3; fd < MOST_DESCRIPTORS_CLOSED; fd++)
-            untraced_call(SYS_close, fd, 0, 0, 0);
-    for (int signal = 1; signal < NSIG; signal++)
-        untraced_call(SYS_rt_sigaction, signal, (long)zeros, 0, sizeof *zeros);
-    untraced_call(SYS_rt_sigprocmask, SIG_SETMASK, (long)zeros, 0, sizeof *zeros);
-    birth->error = (int)-untraced_call(SYS_execve, (long)birth->executable, (long)birth->argv,
-                                       (long)birth->env, 0);
-    birth->process->permissions |= MAY_END;
-    return (int)untraced_call(SYS_exit_group, 127, 0, 0, 0);
+    mh_process *process = CONTAINER_OF(command, struct spawn, command)->process;
+    process->pid = pid;
+    process->awaited = true;
+    process->state = PROCESS_RUNNING;
 }
 
-static __attribute__((noreturn)) void cannot_run(const char *program, int error)
+static __attribute__((no_sanitize_address)) void allow_end(struct role_command *command)
 {
-    model_error("cannot run %s: %s%s", program, strerror(error),
-                error == ENOENT ? "\n  check its name and PATH; if it lies below /tmp or the like, "
-                                  "which a sandbox empties,\n  list it in the model's .programs"
-                                : "");
+    CONTAINER_OF(command, struct spawn, command)->process->permissions |= MAY_END;
 }
 
-static void give_birth(struct birth *birth)
+static void start(mh_process *process, int input, int output, int errors)
 {
-    AUTO(free) char *stack = xmalloc(CHILD_STACK_BYTES);
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
-    if (clone(become_program, stack + CHILD_STACK_BYTES, CLONE_VM | CLONE_VFORK | SIGCHLD, birth) <
-        0)
-        birth->error = errno;
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    if (birth->error)
-        cannot_run(birth->argv[0], birth->error);
-}
-
-static bool defines(const struct word_list *env, const char *variable)
-{
-    const size_t length = strcspn(variable, "=") + 1;
-    for (size_t i = 0; i < env->count; i++)
-        if (strncmp(env->items[i], variable, length) == 0)
-            return true;
-    return false;
-}
-
-static void unpack(const struct recipe *recipe, char ***argv, char ***env)
-{
-    struct word_list arguments = {0};
-    struct word_list variables = {0};
+    const struct recipe *recipe = &process->recipe;
+    /* The arguments and the variables, each list with its NULL. */
+    AUTO(free)
+    const char **words =
+        xcalloc(recipe->argument_count + recipe->variable_count + 2, sizeof *words);
     const char *word = recipe->words;
-    for (uint32_t i = 0; i < recipe->argument_count; i++, word += strlen(word) + 1)
-        word_list_add(&arguments, xstrdup(word));
-    for (uint32_t i = 0; i < recipe->variable_count; i++, word += strlen(word) + 1)
-        word_list_add(&variables, sanitizer_options_extend(word));
-    for (char **variable = environ; variable && *variable; variable++)
-        if (!defines(&variables, *variable))
-            word_list_add(&variables, xstrdup(*variable));
-    *argv = (char **)arguments.items;
-    *env = (char **)variables.items;
+    for (uint32_t i = 0; i < recipe->argument_count + recipe->variable_count;
+         i++, word += strlen(word) + 1)
+        words[i < recipe->argument_count ? i : i + 1] = word;
+    struct spawn spawn = {
+        {words, words + recipe->argument_count + 1, {input, output, errors}, note_start, allow_end},
+        process};
+    struct error err;
+    const int r = role_start(&spawn.command, &err);
+    if (r < 0)
+        model_error("%s%s", err.message,
+                    r == -ENOENT
+                        ? "\n  check its name and PATH; if it lies below /tmp or the like, "
+                          "which a sandbox empties,\n  list it in the model's .programs"
+                        : "");
+}
+
+struct spawn_wait {
+    struct role_wait wait;
+    mh_process *process;
+};
+
+static bool await_end(struct role_wait *wait, int64_t deadline)
+{
+    return process_await_end(CONTAINER_OF(wait, struct spawn_wait, wait)->process, deadline);
+}
+
+static bool skip_past_line(struct role_wait *wait)
+{
+    const mh_process *process = CONTAINER_OF(wait, struct spawn_wait, wait)->process;
+    return channel_skip_past(process_local(process)->pipes, wait->line);
+}
+
+/* Its output from `printed` on counts. */
+static void await_readiness(mh_process *process, off_t printed)
+{
+    const struct recipe *recipe = &process->recipe;
+    AUTO(free) char *output = process_output_path(process);
+    struct spawn_wait self = {
+        .wait = {.pid = process->pid,
+                 .name = process->name,
+                 .line = recipe->ready_line,
+                 .socket = recipe->socket,
+                 .port = recipe->port,
+                 .output = output,
+                 .printed = printed,
+                 .private_network = registry->private_network,
+                 .await_end = await_end,
+                 .has_line_elsewhere = recipe->pipes ? skip_past_line : NULL},
+        .process = process,
+    };
+    struct error err;
+    const int r = role_await_ready(&self.wait, &err);
+    if (r < 0 && r != -ESRCH)
+        model_error("%s%s", err.message,
+                    r == -EADDRINUSE
+                        ? "\n  take a free port from mh_port, and pass that to the program"
+                        : "");
+    process->over_ipv6 = self.wait.over_ipv6;
+    process->awaited = false;
 }
 
 static void open_pipes(mh_process *process, int *input, int *output)
@@ -112,12 +116,6 @@ static void open_pipes(mh_process *process, int *input, int *output)
 /* Returns how much it had printed before. */
 static off_t launch(mh_process *process, int open_flags)
 {
-    AUTO(words) char **argv = NULL;
-    AUTO(words) char **env = NULL;
-    unpack(&process->recipe, &argv, &env);
-    AUTO(free) char *executable = executable_find(argv[0], getenv("PATH"));
-    if (!executable)
-        cannot_run(argv[0], ENOENT);
     AUTO(free) char *path = process_output_path(process);
     AUTO(fd)
     const int log = open(path, O_WRONLY | O_CREAT | O_APPEND | O_CLOEXEC | open_flags, 0600);
@@ -133,10 +131,7 @@ static off_t launch(mh_process *process, int open_flags)
 
     process->permissions = process->recipe.may_exit ? MAY_END : 0;
     process->paused = false;
-    process->awaited = true;
-    give_birth(&(struct birth){process, executable, (const char *const *)argv,
-                               (const char *const *)env,
-                               .streams = {input, output < 0 ? log : output, log}});
+    start(process, input, output < 0 ? log : output, log);
     return printed;
 }
 
@@ -207,7 +202,7 @@ static mh_process *least_missed(void)
         mh_process *process = &registry->processes[i];
         const uint64_t rank =
             (uint64_t)(latest_named(process->name) == process) << 32 | process->serial;
-        if (process->life == LIFE_ENDED && rank < lowest)
+        if (process->state == PROCESS_ENDED && rank < lowest)
             best = process, lowest = rank;
     }
     if (!best)
@@ -220,13 +215,13 @@ static mh_process *enter(const mh_program *program)
 {
     HOLDING(&registry_lock);
     const mh_process *namesake = program->name ? latest_named(program->name) : NULL;
-    if (namesake && (namesake->life == LIFE_UNBORN || process_is_running(namesake)))
+    if (namesake && (namesake->state == PROCESS_UNSTARTED || process_is_running(namesake)))
         model_error("mh_spawn: a process named \"%s\" is still running\n"
                     "  give each its own .name, or use mh_restart",
                     program->name);
     const size_t count = registry_count(registry);
     mh_process *process = count < REGISTRY_PROCESSES ? &registry->processes[count] : least_missed();
-    process->life = LIFE_UNBORN;
+    process->state = PROCESS_UNSTARTED;
     process->serial = ++registry->spawned;
     if (program->name)
         copy_field(process->name, sizeof process->name, program->name, "name");
@@ -243,7 +238,7 @@ mh_process *mh_spawn(const mh_program *program)
     check(program);
     mh_process *process = enter(program);
     HOLDING(&process_local(process)->lock);
-    process_await_readiness(process, launch(process, O_TRUNC));
+    await_readiness(process, launch(process, O_TRUNC));
     return process;
 }
 
@@ -253,7 +248,7 @@ void mh_restart(mh_process *process)
     process_slot(process, __func__);
     HOLDING(&process_local(process)->lock);
     process_kill(process);
-    process_await_readiness(process, launch(process, 0));
+    await_readiness(process, launch(process, 0));
 }
 
 mh_process *mh_find_process(const char *name)

@@ -1,11 +1,12 @@
 /*
  * How a runner whose system is reused gets its cases, several for each wake-up. It takes each in
- * the one history that the gate belongs to, and files a copy for the worker before the next.
+ * the one history that has the step_sync in it, and files a copy for the worker before the next.
  */
 #pragma once
 
 #include "harness/model/state/history.h"
 
+/* Enough cases to share the cost of waking the worker. The archive has their histories. */
 enum { QUEUE_CASES = 64, ARCHIVE_BYTES = 8 << 20 };
 
 /* The worker's. A runner can only read it. */

@@ -7,6 +7,7 @@
 #include "harness/probe/allocation/allocations.h"
 #include "harness/probe/child/registry.h"
 
+/* Only the pages that a case touches cost memory. */
 enum { CASE_MEMORY_BYTES = 128 << 20 };
 
 /* Frames from a function whose name starts with this outwards are the harness's own. */

@@ -5,7 +5,7 @@
 
 /* Records the step. Returns false if the system half failed before the step had a result. */
 bool step_take(const struct judge *judge, size_t position);
-/* Calls `recover` with the gate open, as for a step. Returns whether a fault fired. */
+/* Calls `recover` with faults let in, as for a step. Returns whether a fault fired. */
 bool recovery_take(const struct judge *judge, mh_run *view);
 
 /* A hook may fork, but only the runner may return from it. */

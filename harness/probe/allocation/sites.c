@@ -8,32 +8,32 @@
 static const struct hazard allocating[] = {{CLASS_ALLOC, 0, ENOMEM, EVERYWHERE}, {0}};
 
 /* A copy, since processes may still be running. */
-struct sighted {
+struct origin_count {
     const struct origin *origin;
     uint64_t count, first, last, order;
     int step;
 };
 
 static bool copy(const struct origin *origin, const struct agent_sightings *seen, int step,
-                 struct sighted *out)
+                 struct origin_count *out)
 {
-    *out = (struct sighted){origin, seen->count, seen->first, seen->last, seen->order, step};
+    *out = (struct origin_count){origin, seen->count, seen->first, seen->last, seen->order, step};
     return out->count > 0;
 }
 
-static int compare_sighted(const void *left, const void *right)
+static int compare_order(const void *left, const void *right)
 {
-    const struct sighted *a = left, *b = right;
+    const struct origin_count *a = left, *b = right;
     const int by_program = strcmp(a->origin->key.program, b->origin->key.program);
     return by_program ? by_program : (a->order > b->order) - (a->order < b->order);
 }
 
-static struct site *find_or_add(struct site_log *log, const struct sighted *sighted)
+static struct site *find_or_add(struct site_log *log, const struct origin_count *counted)
 {
-    const struct origin *origin = sighted->origin;
+    const struct origin *origin = counted->origin;
     const struct site_key key = {.stack = origin->key.stack,
                                  .number = -1 - (int)origin->key.allocator,
-                                 .step = sighted->step};
+                                 .step = counted->step};
     struct site *site = NULL;
     HASH_FIND(hh, log->sites, &key, sizeof key, site);
     if (site)
@@ -55,7 +55,7 @@ void allocation_sites_gather(const struct origins *origins, struct site_log *log
 {
     const struct agent_counts *counts = &origins->shared->counts;
     const size_t records = MIN(counts->last_step_record, AGENT_STEP_RECORDS - 1U);
-    AUTO(free) struct sighted *all = xcalloc(origins->all.count + records + 1, sizeof *all);
+    AUTO(free) struct origin_count *all = xcalloc(origins->all.count + records + 1, sizeof *all);
     size_t count = 0;
     for (size_t i = 0; i < origins->all.count; i++)
         count += copy(origins->all.items[i], &counts->sightings[i], ANY_STEP, &all[count]);
@@ -66,7 +66,7 @@ void allocation_sites_gather(const struct origins *origins, struct site_log *log
             count += copy(origins->all.items[index], &record->sightings, (int)(record->step - 1),
                           &all[count]);
     }
-    qsort(all, count, sizeof *all, compare_sighted);
+    qsort(all, count, sizeof *all, compare_order);
 
     for (size_t i = 0; i < count; i++)
         find_or_add(log, &all[i])->count = 0;

@@ -6,6 +6,7 @@
 #include "inject/base/file.h"
 #include "inject/function/lookup.h"
 
+/* More than the kernel lets an exec pass. */
 enum { LARGEST_ENVIRONMENT = 16 << 20 };
 
 static bool preloads(const struct thread *thread, const char *agent_path)

@@ -96,21 +96,21 @@ static void on_begin(struct probe *probe)
     empty(monitor);
 }
 
-static void record_end(struct child_monitor *monitor, size_t slot, enum process_life life)
+static void record_end(struct child_monitor *monitor, size_t slot, enum process_state state)
 {
     monitor->slots[slot] = (struct child){0};
-    word_publish(&monitor->registry->processes[slot].life, life);
+    word_publish(&monitor->registry->processes[slot].state, state);
 }
 
 static bool is_running(const struct child_monitor *monitor, size_t slot)
 {
-    return atomic_load(&monitor->registry->processes[slot].life) == LIFE_RUNNING;
+    return atomic_load(&monitor->registry->processes[slot].state) == PROCESS_RUNNING;
 }
 
 static void record_unseen_end(struct child_monitor *monitor, size_t slot)
 {
     monitor->registry->processes[slot].status = SIGKILL;
-    record_end(monitor, slot, LIFE_ENDED);
+    record_end(monitor, slot, PROCESS_ENDED);
 }
 
 static void on_all_killed(struct probe *probe)
@@ -128,9 +128,9 @@ void child_monitor_restart(struct child_monitor *monitor)
     for (size_t i = 0; i < registry_count(registry); i++) {
         struct mh_process *process = &registry->processes[i];
         process->paused = process->awaited = false;
-        if (process->life == LIFE_UNBORN)
+        if (process->state == PROCESS_UNSTARTED)
             process->status = SIGKILL;
-        record_end(monitor, i, LIFE_ENDED);
+        record_end(monitor, i, PROCESS_ENDED);
     }
     for (size_t i = 0; i < REGISTRY_EXEMPT; i++)
         registry->exempt[i] = 0;
@@ -257,7 +257,7 @@ static void on_process_end(struct probe *probe, const struct process *process, i
         child->draining = was_killed_on_request(entry, status);
     }
     if (child->draining ? !kill_descendants(engine_tracer(engine), slot) : own >= 0)
-        record_end(monitor, slot, lost ? LIFE_LOST : LIFE_ENDED);
+        record_end(monitor, slot, lost ? PROCESS_LOST : PROCESS_ENDED);
 }
 
 /* A process that began to die before the runner did is the cause, so its end is waited for. */

@@ -22,11 +22,11 @@ enum {
     SOCKET_PATH_BYTES = 108,
 };
 
-enum process_life {
-    LIFE_UNBORN,
-    LIFE_RUNNING,
-    LIFE_ENDED,
-    LIFE_LOST, /* it ended unasked, and the worker is ending the run */
+enum process_state {
+    PROCESS_UNSTARTED,
+    PROCESS_RUNNING,
+    PROCESS_ENDED,
+    PROCESS_LOST, /* it ended unasked, and the worker is ending the run */
 };
 
 enum permission { MAY_BE_KILLED = 1 << 0, MAY_END = 1 << 1 };
@@ -42,7 +42,7 @@ struct recipe {
 };
 
 struct mh_process {
-    _Atomic uint32_t life; /* a futex */
+    _Atomic uint32_t state; /* an `enum process_state`, and a futex */
     _Atomic int32_t pid;
     _Atomic int32_t status; /* as wait gives it */
     _Atomic uint32_t permissions;

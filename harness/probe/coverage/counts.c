@@ -14,6 +14,7 @@
 #define FOLDER "/gcov"
 #define SUFFIX ".gcda"
 
+/* A run can write anything there, and the file is read whole. */
 enum { LARGEST_FILE = 256 << 20 };
 
 static void redirect(struct probe *probe)

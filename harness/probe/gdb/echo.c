@@ -5,6 +5,7 @@
 #include <fcntl.h>
 #include <sys/param.h>
 
+/* About a screen of what came before GDB, and then no flood that would keep keys from it. */
 enum { EARLIER_BYTES = 2000, BYTES_AT_ONCE = 1 << 16 };
 
 static void add_lines(struct text *out, const char *bytes, size_t length, const char *line_break)

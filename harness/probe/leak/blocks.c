@@ -8,8 +8,6 @@
 #include <stdio.h>
 #include <sys/param.h>
 
-enum { RED_ZONE = 128 };
-
 /* Only a sanitizer's shadow is larger. */
 static const uint64_t largest_mapping = UINT64_C(1) << 37;
 
@@ -19,32 +17,32 @@ struct thread_stack {
     uint64_t in_use_from;
 };
 
-struct census {
+struct block_search {
     struct heap_graph graph;
     struct ledger_block *entries;
     size_t entry_count;
     ARRAY(struct thread_stack) stacks;
 };
 
-static void auto_census(struct census *census)
+static void auto_block_search(struct block_search *search)
 {
-    auto_heap_graph(&census->graph);
-    free(census->entries);
-    free(census->stacks.items);
+    auto_heap_graph(&search->graph);
+    free(search->entries);
+    free(search->stacks.items);
 }
 
-static void read_ledger(struct census *census, uint64_t address)
+static void read_ledger(struct block_search *search, uint64_t address)
 {
-    const pid_t pid = census->graph.pid;
+    const pid_t pid = search->graph.pid;
     uint32_t last = 0;
     remote_read(pid, address + offsetof(struct ledger, last_block), &last, sizeof last);
     const size_t count = MIN((size_t)last + 1, (size_t)LEDGER_BLOCKS),
                  size = sizeof(struct ledger_block);
-    census->entries = xcalloc(count, size);
-    census->entry_count =
-        remote_read(pid, address + offsetof(struct ledger, blocks), census->entries, count * size) /
+    search->entries = xcalloc(count, size);
+    search->entry_count =
+        remote_read(pid, address + offsetof(struct ledger, blocks), search->entries, count * size) /
         size;
-    ARRAY_PUSH(census->graph.ignored, (struct extent){address, address + sizeof(struct ledger)});
+    ARRAY_PUSH(search->graph.ignored, (struct extent){address, address + sizeof(struct ledger)});
 }
 
 static bool involves_loader(const struct stack *stack)
@@ -59,32 +57,32 @@ static bool involves_loader(const struct stack *stack)
  * mishap's own blocks hold the model's references, and are ignored. Those of the loader, and those
  * that the C library seems to take for mishap, as after a hook's tail call, count as in use.
  */
-static void sort_out_blocks(struct census *census, const struct allocations *allocations)
+static void sort_out_blocks(struct block_search *search, const struct allocations *allocations)
 {
-    for (size_t i = 0; i < census->entry_count; i++) {
-        const struct ledger_block *entry = &census->entries[i];
+    for (size_t i = 0; i < search->entry_count; i++) {
+        const struct ledger_block *entry = &search->entries[i];
         if (!entry->address)
             continue;
         const struct extent extent = {entry->address, entry->address + MAX(entry->size, 1U)};
         const struct stack *stack = allocations_stack(allocations, entry->origin);
         const bool is_ours = !stack || allocation_is_ours(stack);
         if (!stack || (is_ours && !module_is_runtime(stack->frames[0].module)))
-            ARRAY_PUSH(census->graph.ignored, extent);
+            ARRAY_PUSH(search->graph.ignored, extent);
         else if (!is_ours && !involves_loader(stack))
-            ARRAY_PUSH(census->graph.blocks, (struct reach_block){extent, BLOCK_LOST, i});
+            ARRAY_PUSH(search->graph.blocks, (struct reach_block){extent, BLOCK_LOST, i});
     }
 }
 
-static void note_stack(struct census *census, uint64_t thread, uint64_t in_use_from)
+static void note_stack(struct block_search *search, uint64_t thread, uint64_t in_use_from)
 {
-    for (size_t i = census->stacks.count; i-- > 0;)
-        if (census->stacks.items[i].thread == thread)
+    for (size_t i = search->stacks.count; i-- > 0;)
+        if (search->stacks.items[i].thread == thread)
             return;
-    ARRAY_PUSH(census->stacks, (struct thread_stack){thread, in_use_from});
+    ARRAY_PUSH(search->stacks, (struct thread_stack){thread, in_use_from});
 }
 
 /* The C library keeps the stacks of threads that have ended. Their descriptors are at the top. */
-static void note_threads(struct census *census, const struct tracer *tracer,
+static void note_threads(struct block_search *search, const struct tracer *tracer,
                          const struct thread *asking)
 {
     bool knows_all = true;
@@ -98,14 +96,14 @@ static void note_threads(struct census *census, const struct tracer *tracer,
         uint64_t words[sizeof thread->registers / sizeof(uint64_t)];
         memcpy(words, &thread->registers, sizeof words);
         for (size_t i = 0; i < COUNT_OF(words); i++)
-            ARRAY_PUSH(census->graph.registers, words[i]);
-        note_stack(census, registers_thread(&thread->registers),
-                   registers_sp(&thread->registers) - RED_ZONE);
+            ARRAY_PUSH(search->graph.registers, words[i]);
+        note_stack(search, registers_thread(&thread->registers),
+                   registers_sp(&thread->registers) - RED_ZONE_BYTES);
     }
-    for (size_t i = 0; knows_all && i < census->graph.blocks.count; i++) {
-        const uint64_t thread = census->entries[census->graph.blocks.items[i].number].thread;
+    for (size_t i = 0; knows_all && i < search->graph.blocks.count; i++) {
+        const uint64_t thread = search->entries[search->graph.blocks.items[i].number].thread;
         if (thread != registers_thread(&asking->registers))
-            note_stack(census, thread, thread);
+            note_stack(search, thread, thread);
     }
 }
 
@@ -115,47 +113,47 @@ static bool holds(struct extent extent, uint64_t address)
 }
 
 /* A stack that the program supplied has no guard below it, and may share a mapping with data. */
-static void ignore_dead_stack(struct census *census, struct extent guarded)
+static void ignore_dead_stack(struct block_search *search, struct extent guarded)
 {
     uint64_t end = guarded.end;
-    for (size_t i = 0; i < census->stacks.count; i++) {
-        const struct thread_stack *stack = &census->stacks.items[i];
+    for (size_t i = 0; i < search->stacks.count; i++) {
+        const struct thread_stack *stack = &search->stacks.items[i];
         if (holds(guarded, stack->thread))
             end = MIN(end, holds(guarded, stack->in_use_from) ? stack->in_use_from : guarded.start);
     }
     if (end < guarded.end)
-        ARRAY_PUSH(census->graph.ignored, (struct extent){guarded.start, end});
+        ARRAY_PUSH(search->graph.ignored, (struct extent){guarded.start, end});
 }
 
-static bool note_mappings(struct census *census, uint64_t frame)
+static bool note_mappings(struct block_search *search, uint64_t frame)
 {
     AUTO(text) struct text listing = {0};
-    char *rest = procfs_maps(census->graph.pid, &listing);
+    char *rest = procfs_maps(search->graph.pid, &listing);
     uint64_t guard_end = 0;
     for (struct maps_line line; procfs_next_mapping(&rest, &line);) {
         const struct extent extent = {line.start, line.end};
         const bool is_anonymous = !line.path[0];
         if (line.readable && (line.writable || is_anonymous) &&
             extent.end - extent.start <= largest_mapping)
-            ARRAY_PUSH(census->graph.memory, extent);
+            ARRAY_PUSH(search->graph.memory, extent);
         if (holds(extent, frame))
-            ARRAY_PUSH(census->graph.ignored, (struct extent){extent.start, frame});
+            ARRAY_PUSH(search->graph.ignored, (struct extent){extent.start, frame});
         else if (is_anonymous && extent.start == guard_end)
-            ignore_dead_stack(census, extent);
+            ignore_dead_stack(search, extent);
         guard_end = is_anonymous && !line.readable ? extent.end : 0;
     }
-    return census->graph.memory.count > 0;
+    return search->graph.memory.count > 0;
 }
 
 /* The one to report is the oldest that no other lost block points to. */
-static void sum_up(const struct census *census, const struct allocations *allocations,
+static void sum_up(const struct block_search *search, const struct allocations *allocations,
                    struct leak_report *report)
 {
     const struct ledger_block *chosen = NULL;
     enum block_state chosen_state = BLOCK_REACHED;
-    for (size_t i = 0; i < census->graph.blocks.count; i++) {
-        const struct reach_block *block = &census->graph.blocks.items[i];
-        const struct ledger_block *entry = &census->entries[block->number];
+    for (size_t i = 0; i < search->graph.blocks.count; i++) {
+        const struct reach_block *block = &search->graph.blocks.items[i];
+        const struct ledger_block *entry = &search->entries[block->number];
         if (block->state == BLOCK_REACHED)
             continue;
         report->blocks++;
@@ -165,22 +163,22 @@ static void sum_up(const struct census *census, const struct allocations *alloca
             chosen = entry, chosen_state = block->state;
     }
     if (chosen)
-        report->taken = (struct taking){allocations_stack(allocations, chosen->origin),
-                                        (int)(chosen->step - 1)};
+        report->taken = (struct acquisition){allocations_stack(allocations, chosen->origin),
+                                             (int)(chosen->step - 1)};
 }
 
 void blocks_find_lost(struct leak_watch *watch, struct thread *thread, uint64_t ledger_address,
                       uint64_t frame)
 {
-    AUTO(census) struct census census = {.graph.pid = thread->tid};
-    read_ledger(&census, ledger_address);
-    sort_out_blocks(&census, watch->allocations);
-    if (census.graph.blocks.count == 0)
+    AUTO(block_search) struct block_search search = {.graph.pid = thread->tid};
+    read_ledger(&search, ledger_address);
+    sort_out_blocks(&search, watch->allocations);
+    if (search.graph.blocks.count == 0)
         return;
-    ARRAY_PUSH(census.graph.ignored, watch->history);
-    note_threads(&census, engine_tracer(watch->probe.engine), thread);
-    if (!note_mappings(&census, frame))
+    ARRAY_PUSH(search.graph.ignored, watch->history);
+    note_threads(&search, engine_tracer(watch->probe.engine), thread);
+    if (!note_mappings(&search, frame))
         return;
-    reach_trace(&census.graph);
-    sum_up(&census, watch->allocations, &watch->report);
+    reach_trace(&search.graph);
+    sum_up(&search, watch->allocations, &watch->report);
 }

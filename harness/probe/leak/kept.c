@@ -7,6 +7,7 @@
 
 #include <sys/param.h>
 
+/* It is copied for each descriptor, so a huge segment is searched only in part. */
 enum { DATA_SEARCHED = 1 << 20 };
 
 /* The module that asked the C library for the descriptor, unless that is the program. */

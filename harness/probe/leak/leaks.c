@@ -3,6 +3,7 @@
 #include "harness/probe/leak/blocks.h"
 #include "harness/probe/leak/kept.h"
 #include "inject/agent/protocol.h"
+#include "inject/arch/old_calls.h"
 #include "inject/fault/effect.h"
 #include "inject/process/remote.h"
 
@@ -10,20 +11,19 @@
 #include <fcntl.h>
 #include <stdio.h>
 
+/* The kernel's default for fs.nr_open. It bounds a table that descriptors index. */
 enum { MOST_DESCRIPTORS = 1 << 20 };
 
-/* Calls that make descriptors. */
+/* Calls that make descriptors, as do their predecessors. */
 static const struct maker {
     long call;
     int pair_at; /* the argument that gets two of them, or 0 if the result is one */
 } makers[] = {
-    {SYS_open, 0},         {SYS_openat, 0},        {SYS_openat2, 0},        {SYS_creat, 0},
-    {SYS_dup, 0},          {SYS_dup2, 0},          {SYS_dup3, 0},           {SYS_fcntl, 0},
-    {SYS_socket, 0},       {SYS_accept, 0},        {SYS_accept4, 0},        {SYS_socketpair, 4},
-    {SYS_pipe, 1},         {SYS_pipe2, 1},         {SYS_eventfd, 0},        {SYS_eventfd2, 0},
-    {SYS_epoll_create, 0}, {SYS_epoll_create1, 0}, {SYS_timerfd_create, 0}, {SYS_signalfd, 0},
-    {SYS_signalfd4, 0},    {SYS_inotify_init, 0},  {SYS_inotify_init1, 0},  {SYS_memfd_create, 0},
-    {SYS_pidfd_open, 0},   {SYS_mq_open, 0},
+    {SYS_openat, 0},         {SYS_openat2, 0},   {SYS_dup, 0},           {SYS_dup3, 0},
+    {SYS_fcntl, 0},          {SYS_socket, 0},    {SYS_accept, 0},        {SYS_accept4, 0},
+    {SYS_socketpair, 4},     {SYS_pipe2, 1},     {SYS_eventfd2, 0},      {SYS_epoll_create1, 0},
+    {SYS_timerfd_create, 0}, {SYS_signalfd4, 0}, {SYS_inotify_init1, 0}, {SYS_memfd_create, 0},
+    {SYS_pidfd_open, 0},     {SYS_mq_open, 0},
 };
 
 static struct call_set making_calls(void)
@@ -31,18 +31,19 @@ static struct call_set making_calls(void)
     struct call_set calls = {0};
     for (size_t i = 0; i < COUNT_OF(makers); i++)
         call_set_add(&calls, makers[i].call == SYS_fcntl ? CALL_DUPLICATING_FCNTL : makers[i].call);
+    call_set_add_predecessors(&calls);
     return calls;
 }
 
 void leaks_forget(struct leak_watch *watch)
 {
-    watch->takings.count = 0;
+    watch->descriptors.count = 0;
     watch->report = (struct leak_report){0};
 }
 
 static const struct maker *maker_in(struct engine *engine, const struct thread *thread)
 {
-    const long call = registers_call(&thread->registers);
+    const long call = call_successor(registers_call(&thread->registers));
     const int command = (int)registers_arg(&thread->registers, 1);
     if (thread->process->pid != engine_runner(engine) ||
         (call == SYS_fcntl && command != F_DUPFD && command != F_DUPFD_CLOEXEC))
@@ -65,17 +66,18 @@ static void on_return(struct probe *probe, struct thread *thread)
         remote_read(thread->tid, registers_arg(&thread->registers, maker->pair_at - 1), made,
                     sizeof made);
     for (size_t i = 0; i < COUNT_OF(made) && made[i] >= 0 && made[i] < MOST_DESCRIPTORS; i++) {
-        while (watch->takings.count <= (size_t)made[i])
-            ARRAY_PUSH(watch->takings, (struct taking){NULL, NO_STEP});
-        watch->takings.items[made[i]] = (struct taking){thread_stack(thread, SITE_DEPTH),
-                                                        engine_step(probe->engine, thread->tid)};
+        while (watch->descriptors.count <= (size_t)made[i])
+            ARRAY_PUSH(watch->descriptors, (struct acquisition){NULL, NO_STEP});
+        watch->descriptors.items[made[i]] = (struct acquisition){
+            thread_stack(thread, SITE_DEPTH), engine_step(probe->engine, thread->tid)};
     }
 }
 
 static void note_descriptor(struct engine *engine, int fd, struct leak_watch *watch)
 {
-    const struct taking taken = (size_t)fd < watch->takings.count ? watch->takings.items[fd]
-                                                                  : (struct taking){NULL, NO_STEP};
+    const struct acquisition taken = (size_t)fd < watch->descriptors.count
+                                         ? watch->descriptors.items[fd]
+                                         : (struct acquisition){NULL, NO_STEP};
     char link[32], path[PATH_MAX], name[PATH_MAX];
     snprintf(link, sizeof link, "fd/%d", fd);
     if (!procfs_link(engine_runner(engine), link, path) ||

@@ -5,7 +5,7 @@
 #include "harness/probe/allocation/allocations.h"
 #include "harness/probe/leak/reach.h"
 
-struct taking {
+struct acquisition {
     const struct stack *stack; /* or NULL */
     int step;                  /* negative outside the steps */
 };
@@ -13,15 +13,15 @@ struct taking {
 struct leak_report {
     uint64_t bytes, blocks, descriptors;
     /* Of the one that is reported: a block, if there is any. */
-    struct taking taken;
+    struct acquisition taken;
     char file[160];
 };
 
 struct leak_watch {
     struct probe probe;
     const struct allocations *allocations;
-    struct extent history;        /* it holds references, which keep nothing alive */
-    ARRAY(struct taking) takings; /* the latest of each descriptor */
+    struct extent history;                 /* it holds references, which keep nothing alive */
+    ARRAY(struct acquisition) descriptors; /* the latest of each descriptor */
     struct leak_report report;
 };
 

@@ -7,7 +7,8 @@
 #include <fcntl.h>
 #include <stdio.h>
 
-enum { MOST_LINKS = 40, OWN_ROUTE_BYTES = 32 };
+enum { MOST_LINKS = 40 }; /* as the kernel follows */
+enum { OWN_ROUTE_BYTES = 32 };
 
 /* These lead through /proc/self, which for us is another process. */
 static const struct {

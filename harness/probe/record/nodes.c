@@ -65,7 +65,7 @@ void node_index_clear(struct node_index *index)
 {
     HASH_RELEASE(index->names, free);
     HASH_RELEASE(index->inodes, free);
-    free(STEAL(index->stranger));
+    free(STEAL(index->unrecorded));
 }
 
 void node_index_follow(struct node_index *index, const struct disk_op *op)
@@ -149,7 +149,7 @@ static node_id node_in(struct node_index *index, node_id directory, const char *
         return known->node;
     const char *folder = directory ? disk_log_node(index->log, directory)->original : ".";
     if (!is_new || !folder) {
-        index->stranger = index->stranger ?: node_label(index, path);
+        index->unrecorded = index->unrecorded ?: node_label(index, path);
         return 0;
     }
     known->node = add_original(index, tree_join(folder, name), path, &status);

@@ -13,7 +13,7 @@ struct node_index {
     struct engine *engine;
     struct known_name *names;
     struct known_inode *inodes;
-    char *stranger; /* the first name that no recorded call explains, or NULL */
+    char *unrecorded; /* the first name that no recorded call explains, or NULL */
 };
 
 void node_index_clear(struct node_index *index);

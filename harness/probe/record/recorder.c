@@ -104,11 +104,11 @@ char **recorder_notes(const struct recorder *recorder)
     char **notes = xcalloc(recorder->notes.count + 2, sizeof *notes);
     for (size_t i = 0; i < recorder->notes.count; i++)
         notes[i] = xstrdup(recorder->notes.items[i].sentence);
-    if (recorder->index.stranger)
+    if (recorder->index.unrecorded)
         notes[recorder->notes.count] =
             xformat("%s was made by no call that mishap records, so it and its changes "
                     "are missing from every state",
-                    recorder->index.stranger);
+                    recorder->index.unrecorded);
     return notes;
 }
 
@@ -323,9 +323,9 @@ int recorder_cut_power(struct recorder *recorder, const struct disk *disk, const
                        struct error *err)
 {
     struct placer placer = {{place}, &recorder->index};
-    char *stranger = STEAL(recorder->index.stranger);
+    char *unrecorded = STEAL(recorder->index.unrecorded);
     node_index_clear(&recorder->index);
-    recorder->index.stranger = stranger;
+    recorder->index.unrecorded = unrecorded;
     engine_mark_dirty(recorder->engine);
     int r = sandbox_reset(engine_sandbox(recorder->engine), err);
     if (r == 0)
