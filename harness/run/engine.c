@@ -8,8 +8,6 @@
 #include "inject/trace/attach.h"
 
 #include <errno.h>
-#include <sys/mman.h>
-#include <sys/param.h>
 #include <sys/syscall.h>
 
 volatile sig_atomic_t worker_interrupted;
@@ -45,35 +43,6 @@ static void on_firing(struct injector *injector, const struct firing *firing)
     const struct engine *engine = CONTAINER_OF(injector, struct engine, injector);
     EACH_PROBE(engine, on_firing)
         probe->on_firing(probe, firing);
-}
-
-int output_file_create(const char *name, struct error *err)
-{
-    const int fd = memfd_create(name, MFD_CLOEXEC);
-    return fd < 0 ? error_errno(err, "cannot create a file for the output") : fd;
-}
-
-void output_file_clear(int fd)
-{
-    if (lseek(fd, 0, SEEK_END) > 0 && ftruncate(fd, 0) == 0)
-        lseek(fd, 0, SEEK_SET);
-}
-
-char *output_tail(int fd)
-{
-    /* Room for a sanitizer's report. */
-    enum { TAIL_BYTES = 6000 };
-    struct stat status = {0};
-    fstat(fd, &status);
-    char tail[TAIL_BYTES + 1];
-    const off_t start = MAX(status.st_size - TAIL_BYTES, 0);
-    const ssize_t length = MAX(pread(fd, tail, TAIL_BYTES, start), 0);
-    for (ssize_t i = 0; i < length; i++)
-        if (tail[i] == '\0')
-            tail[i] = ' ';
-    tail[length] = '\0';
-    const char *first_break = strchr(tail, '\n');
-    return xstrdup(start > 0 && first_break && first_break[1] ? first_break + 1 : tail);
 }
 
 int engine_new(struct sandbox *sandbox, struct engine **out, struct error *err)

@@ -9,6 +9,7 @@
 
 #include "harness/config/config.h"
 #include "harness/run/evidence.h"
+#include "harness/run/output_file.h"
 #include "harness/run/spawner.h"
 #include "harness/run/step_sync.h"
 #include "inject/fault/injector.h"
@@ -124,11 +125,6 @@ struct site_log *engine_sites(struct engine *engine);
 struct file_naming *engine_naming(struct engine *engine);
 /* A file for runs to write to. engine_begin empties it. */
 int engine_output(struct engine *engine);
-
-/* The last lines that runs wrote to a file such as engine_output. */
-char *output_tail(int fd);
-int output_file_create(const char *name, struct error *err);
-void output_file_clear(int fd);
 
 /* Set by SIGTERM in a worker. */
 extern volatile sig_atomic_t worker_interrupted;

@@ -62,7 +62,7 @@ struct probe {
     bool (*answers)(struct probe *, struct call *);
     /* True keeps faults from the call, and the call out of the list of sites. */
     bool (*spares)(struct probe *, struct call *);
-    /* For a call that faults may strike, a function's too. `due` is about to, or is NULL. */
+    /* For a call that faults may strike. `due` is about to, or is NULL. */
     void (*on_candidate)(struct probe *, struct call *, const struct rule *due);
     /* A fault strikes, and has had no effect yet. */
     void (*on_firing)(struct probe *, const struct firing *);
@@ -82,7 +82,7 @@ struct probe {
     bool (*on_signal)(struct probe *, struct trace_event *);
     /* At exit_group, if that stops, with the signal 0; or at a signal that can end the process. */
     void (*on_exiting)(struct probe *, const struct thread *, int signal);
-    /* `status` is as wait gives it. A crash is the last of the result's `crashes`. */
+    /* `status` is as wait gives it. The result's `crashes` says more of a crash. */
     void (*on_process_end)(struct probe *, const struct process *, int status, bool crashed);
     /* At least every TRACE_TICK_MS. */
     void (*on_tick)(struct probe *);
@@ -100,7 +100,7 @@ struct probe {
     /* Bytes that the run has printed to this probe's files. They count towards the limit. */
     uint64_t (*output_size)(struct probe *);
 
-    /* Set by engine_add_probe */
+    /* engine_add_probe sets these. `engine` outlasts probe_remove. */
     struct engine *engine;
     struct probe *next;
 };

@@ -67,14 +67,21 @@ static unsigned kind_of(const struct call_object *object)
     return terminal ? ON_TERMINAL : ON_DEVICE;
 }
 
+bool operand_read(const struct call *call, struct operand operand, int *fd, char path[PATH_MAX])
+{
+    *fd = operand.fd ? (int)call_arg(call, operand.fd) : AT_FDCWD;
+    path[0] = '\0';
+    const uint64_t address = operand.path ? call_arg(call, operand.path) : 0;
+    return !address || remote_read_string(call->thread->tid, address, path, PATH_MAX);
+}
+
 /* Fills `path`, and gives a path through which we can reach the same object. */
 static bool locate(const struct call *call, struct operand operand, char *path, char *reachable)
 {
     const pid_t tid = call->thread->tid;
-    const int fd = operand.fd ? (int)call_arg(call, operand.fd) : AT_FDCWD;
-    char given[PATH_MAX] = "";
-    if (operand.path && call_arg(call, operand.path) &&
-        !remote_read_string(tid, call_arg(call, operand.path), given, sizeof given))
+    int fd = AT_FDCWD;
+    char given[PATH_MAX];
+    if (!operand_read(call, operand, &fd, given))
         return false;
 
     char link[32] = "cwd";

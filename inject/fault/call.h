@@ -46,6 +46,8 @@ uint64_t call_arg(const struct call *call, int position);
 const struct stack *call_stack(struct call *call);
 const struct call_object *call_object(struct call *call);
 void call_resolve(const struct call *call, struct operand operand, struct call_object *out);
+/* As the program gave it, with AT_FDCWD or "" for a part that it lacks. False for a bad address. */
+bool operand_read(const struct call *call, struct operand operand, int *fd, char path[PATH_MAX]);
 unsigned call_facts(struct call *call);
 int call_open_flags(const struct call *call);
 /* Whether a call that changes attributes goes through a last symbolic link. */

@@ -19,7 +19,7 @@ static bool is_in_memory(const struct recorder *recorder, const struct pending *
     char path[PATH_MAX];
     return S_ISREG(call->before.st_mode) && handle_path(call->fd, path) &&
            (path_is_within(path, "/run") || path_is_within(path, "/dev/shm")) &&
-           !sandbox_disk_root(engine_sandbox(recorder->engine), path);
+           !sandbox_disk_root(engine_sandbox(recorder->probe.engine), path);
 }
 
 enum turn before_file_call(struct recorder *recorder, struct call *call, struct pending *pending)

@@ -21,10 +21,9 @@ static const struct {
 bool operand_route(const struct call *call, struct operand operand, char route[PATH_MAX])
 {
     const pid_t tid = call->thread->tid;
-    const int fd = operand.fd ? (int)call_arg(call, operand.fd) : AT_FDCWD;
-    char given[PATH_MAX] = "";
-    if (operand.path && call_arg(call, operand.path) &&
-        !remote_read_string(tid, call_arg(call, operand.path), given, sizeof given))
+    int fd = AT_FDCWD;
+    char given[PATH_MAX];
+    if (!operand_read(call, operand, &fd, given))
         return false;
     for (size_t i = 0; i < COUNT_OF(own_paths); i++)
         if (given[0] == '/' && path_is_within(given, own_paths[i].given))

@@ -40,7 +40,7 @@ static struct mapped_file *find_mapping(const struct recorder *recorder,
 {
     struct stat status;
     if (!line->shared || line->path[0] != '/' ||
-        !sandbox_disk_root(engine_sandbox(recorder->engine), line->path))
+        !sandbox_disk_root(engine_sandbox(recorder->probe.engine), line->path))
         return NULL;
     const uint64_t inode = stat(line->path, &status) == 0 ? status.st_ino : line->inode;
     for (size_t i = 0; i < recorder->mapped.count; i++)
@@ -135,7 +135,7 @@ static void add_store(struct recorder *recorder, const struct mapped_file *file,
     op.call = "store";
     op.label = xstrdup(disk_log_node(log, file->node)->label);
     op.stack = file->stack;
-    op.step = record_step(recorder, engine_runner(recorder->engine));
+    op.step = record_step(recorder, engine_runner(recorder->probe.engine));
     /* It may have been made at any time since the operation before. */
     op.printed = last ? last->printed : 0;
     op.call_goes_on = true;
@@ -167,7 +167,7 @@ static void mark_held(const struct recorder *recorder)
     for (size_t i = 0; i < recorder->mapped.count; i++)
         recorder->mapped.items[i]->is_held = recorder->mapped.items[i]->is_being_mapped;
     /* By thread, since a leader that has ended lists nothing. */
-    for (struct thread *thread = engine_tracer(recorder->engine)->threads; thread;
+    for (struct thread *thread = engine_tracer(recorder->probe.engine)->threads; thread;
          thread = thread->hh.next) {
         char *rest = procfs_maps(thread->tid, &listing);
         for (struct maps_line line; rest && procfs_next_mapping(&rest, &line);) {

@@ -106,7 +106,7 @@ static void add_unnamed(struct recorder *recorder, const struct pending *call, i
     AUTO(free) char *route = xformat("/proc/%d/%s", call->tid, link);
     struct stat status;
     if (procfs_link(call->tid, link, path) && stat(route, &status) == 0 &&
-        sandbox_disk_root(engine_sandbox(recorder->engine), path)) {
+        sandbox_disk_root(engine_sandbox(recorder->probe.engine), path)) {
         /* The kernel calls it by its inode, which differs from run to run. */
         AUTO(free) char *name = xformat("%.*s<unnamed>", (int)(path_base_name(path) - path), path);
         node_create(&recorder->index, name, &status);

@@ -61,7 +61,7 @@ struct recorder_note {
 
 struct recorder {
     struct probe probe;
-    struct engine *engine;
+
     struct recording_observer *observer;
     struct disk_log log;
     struct node_index index;

@@ -58,7 +58,7 @@ static uint64_t printed_so_far(const struct recorder *recorder)
 int record_step(const struct recorder *recorder, pid_t tid)
 {
     struct step_sync *step_sync =
-        engine_plan(recorder->engine) ? engine_plan(recorder->engine)->step_sync : NULL;
+        engine_plan(recorder->probe.engine) ? engine_plan(recorder->probe.engine)->step_sync : NULL;
     const int step = step_sync ? step_sync_step(step_sync, tid) : -1;
     return MAX(step, -1);
 }
@@ -177,7 +177,7 @@ static void close_abandoned_calls(struct recorder *recorder)
 {
     for (size_t i = recorder->in_flight.count; i-- > 0;) {
         const struct thread *thread =
-            tracer_thread(engine_tracer(recorder->engine), recorder->in_flight.items[i]->tid);
+            tracer_thread(engine_tracer(recorder->probe.engine), recorder->in_flight.items[i]->tid);
         if (!thread || !thread->wants_return)
             look_after(recorder, i, UNKNOWN_RESULT);
     }
@@ -185,7 +185,7 @@ static void close_abandoned_calls(struct recorder *recorder)
 
 static void pass_the_turn(struct recorder *recorder)
 {
-    struct engine *engine = recorder->engine;
+    struct engine *engine = recorder->probe.engine;
     while (!recorder->turn && recorder->waiting.count > 0 && engine_is_running(engine)) {
         const struct waiting_call next = recorder->waiting.items[0];
         struct thread *thread = tracer_thread(engine_tracer(engine), next.tid);
@@ -269,8 +269,8 @@ int recorder_new(struct engine *engine, int spool, struct recording_observer *ob
     recorder->probe = (struct probe){.calls = recorder_calls(),
                                      .on_call = on_call,
                                      .on_return = on_return,
-                                     .before_wait = before_wait};
-    recorder->engine = engine;
+                                     .before_wait = before_wait,
+                                     .engine = engine};
     recorder->observer = observer;
     recorder->log.data = spool;
     recorder->index = (struct node_index){.log = &recorder->log, .engine = engine};
@@ -326,8 +326,8 @@ int recorder_cut_power(struct recorder *recorder, const struct disk *disk, const
     char *unrecorded = STEAL(recorder->index.unrecorded);
     node_index_clear(&recorder->index);
     recorder->index.unrecorded = unrecorded;
-    engine_mark_dirty(recorder->engine);
-    int r = sandbox_reset(engine_sandbox(recorder->engine), err);
+    engine_mark_dirty(recorder->probe.engine);
+    int r = sandbox_reset(engine_sandbox(recorder->probe.engine), err);
     if (r == 0)
         r = disk_build(disk, cut, &placer.finder, err);
     if (r == 0)
