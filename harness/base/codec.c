@@ -251,11 +251,13 @@ void codec_read(const struct codec *codec, const json_t *json, void *out)
     case CODEC_DOUBLE:
         *(double *)out = json_number_value(json);
         break;
-    case CODEC_ENUM:
-        for (size_t i = 0; json_is_string(json) && i < codec->name_count; i++)
-            if (codec->names[i] && strcmp(codec->names[i], json_string_value(json)) == 0)
+    case CODEC_ENUM: {
+        AUTO(free) char *name = read_string(codec, json);
+        for (size_t i = 0; name && i < codec->name_count; i++)
+            if (codec->names[i] && strcmp(codec->names[i], name) == 0)
                 number_store(codec, out, (int64_t)i);
         break;
+    }
     case CODEC_TEXT:
     case CODEC_EXACT:
         *(char **)out = read_string(codec, json);

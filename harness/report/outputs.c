@@ -23,34 +23,41 @@ struct outputs {
 
 typedef MAP(json_t *) frame_map;
 
-/* Sites share most of their frames, and an object for each would take hundreds of megabytes. */
-static json_t *site_with_shared_frames(struct site_entry site, frame_map *frames)
+/* Stacks share most of their frames, and an object for each would take hundreds of megabytes. */
+static json_t *with_shared_stack(json_t *holder, const named_stack *stack, frame_map *frames)
 {
-    json_t *stack = json_array();
-    for (size_t i = 0; i < site.stack.count; i++) {
-        const struct named_frame *frame = &site.stack.items[i];
+    for (size_t i = 0; i < stack->count; i++) {
+        const struct named_frame *frame = &stack->items[i];
         AUTO(free)
         char *key = xformat("%p %p %" PRIx64 " %" PRIx64, (const void *)frame->module,
                             (const void *)frame->function, frame->offset, frame->line);
         json_t **known = MAP_AT(*frames, key);
         *known = *known ?: named_frame_to_json(frame);
-        json_array_append(stack, *known);
+        json_array_append(json_array_in(holder, "stack"), *known);
     }
-    site.stack.count = 0;
-    json_t *json = site_entry_to_json(&site);
-    json_object_set_new(json, "stack", stack);
-    return json;
+    return holder;
 }
 
 static char *render_json(const struct result *result)
 {
-    struct result without_sites = *result;
-    without_sites.site_list.count = 0;
-    AUTO(json) json_t *json = result_to_json(&without_sites);
+    struct result rest = *result;
+    rest.site_list.count = rest.firings.count = 0;
+    AUTO(json) json_t *json = result_to_json(&rest);
     frame_map frames = {0};
-    for (size_t i = 0; i < result->site_list.count; i++)
+    for (size_t i = 0; i < result->site_list.count; i++) {
+        struct site_entry site = result->site_list.items[i];
+        site.stack.count = 0;
         json_array_append_new(json_array_in(json, "site_list"),
-                              site_with_shared_frames(result->site_list.items[i], &frames));
+                              with_shared_stack(site_entry_to_json(&site),
+                                                &result->site_list.items[i].stack, &frames));
+    }
+    for (size_t i = 0; i < result->firings.count; i++) {
+        struct timed_firing firing = result->firings.items[i];
+        firing.stack.count = 0;
+        json_array_append_new(json_array_in(json, "firings"),
+                              with_shared_stack(timed_firing_to_json(&firing),
+                                                &result->firings.items[i].stack, &frames));
+    }
     codec_release(MAP_OF(&any_json_codec), &frames);
     return json_render(json);
 }

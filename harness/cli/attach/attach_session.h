@@ -1,11 +1,6 @@
 /*
  * The tracer of `mishap attach`: a process in a session of its own, so that it can put everything
- * back however the command ends. Its messages, in order:
- *
- *   {"warning": "..."}...
- *   {"attached": {"pid", "program", "threads"}, "variables"}
- *   {"fired": {...}}...
- *   {"report": {...}}
+ * back however the command ends.
  */
 #pragma once
 
@@ -16,7 +11,7 @@
 
 #include <limits.h>
 
-struct visit {
+struct attach_session {
     const struct config *config;
     pid_t pid;
     struct channel channel;
@@ -35,8 +30,9 @@ struct visit {
     int status;                          /* as wait gives it */
     size_t firings_before[CRASHES_KEPT]; /* each crash */
     size_t crashes_seen;
-    json_t *variables_at_start, *variables_at_end; /* or NULL */
+    struct variable_history variables; /* empty until they are read */
 };
 
 /* The whole life of that process. */
-void visit_run(const struct config *config, pid_t pid, int channel) __attribute__((noreturn));
+void attach_session_run(const struct config *config, pid_t pid, int channel)
+    __attribute__((noreturn));

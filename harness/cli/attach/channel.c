@@ -5,6 +5,18 @@
 #include <string.h>
 #include <sys/socket.h>
 
+static const char *const kind_names[] = {[TRACER_WARNS] = "warns",
+                                         [TRACER_ATTACHED] = "attached",
+                                         [TRACER_FIRED] = "fired",
+                                         [TRACER_DETACHED] = "detached"};
+
+DEFINE_CODEC(tracer_message, FIELD_AS(tracer_message, kind, ENUM_OF(kind_names)),
+             FIELD(tracer_message, warning),
+             FIELD_AS(tracer_message, variables, &variable_readings_codec),
+             FIELD_AS(tracer_message, firing, &timed_firing_codec),
+             FIELD_AS(tracer_message, stack, &bare_stack_codec),
+             FIELD_AS(tracer_message, result, &result_codec));
+
 void auto_channel(struct channel *channel)
 {
     auto_fd(&channel->fd);
@@ -12,11 +24,12 @@ void auto_channel(struct channel *channel)
     *channel = (struct channel){.fd = -1};
 }
 
-void channel_post(struct channel *channel, json_t *message)
+void channel_post(struct channel *channel, struct tracer_message message)
 {
-    AUTO(free) char *line = json_dumps(message, JSON_COMPACT);
+    AUTO(json) json_t *json = tracer_message_to_json(&message);
+    AUTO(free) char *line = json_dumps(json, JSON_COMPACT);
     text_format(&channel->bytes, "%s\n", line);
-    json_decref(message);
+    auto_tracer_message(&message);
 }
 
 void channel_flush(struct channel *channel, bool waits)
@@ -41,13 +54,13 @@ bool channel_asks_to_detach(const struct channel *channel)
     return poll(&closed, 1, 0) > 0;
 }
 
-bool channel_is_deserted(const struct channel *channel, bool waits)
+bool channel_is_closed(const struct channel *channel, bool waits)
 {
     struct pollfd hung_up = {.fd = channel->fd};
     return TEMP_FAILURE_RETRY(poll(&hung_up, 1, waits ? -1 : 0)) > 0;
 }
 
-json_t *channel_receive(struct channel *channel)
+struct tracer_message channel_receive(struct channel *channel)
 {
     struct text *bytes = &channel->bytes;
     for (size_t searched = channel->done;;) {
@@ -55,7 +68,8 @@ json_t *channel_receive(struct channel *channel)
         if (end) {
             const char *line = bytes->bytes + channel->done;
             channel->done += (size_t)(end - line) + 1;
-            return json_loadb(line, (size_t)(end - line), 0, NULL);
+            AUTO(json) json_t *json = json_loadb(line, (size_t)(end - line), 0, NULL);
+            return tracer_message_from_json(json);
         }
         if (channel->done == bytes->length) {
             text_clear(bytes);
@@ -65,7 +79,7 @@ json_t *channel_receive(struct channel *channel)
         char block[1 << 16];
         const ssize_t got = TEMP_FAILURE_RETRY(read(channel->fd, block, sizeof block));
         if (got <= 0)
-            return NULL;
+            return (struct tracer_message){.kind = TRACER_IS_GONE};
         text_add_bytes(bytes, block, (size_t)got);
     }
 }

@@ -4,7 +4,22 @@
  */
 #pragma once
 
-#include "harness/base/json.h"
+#include "harness/cli/attach/stack_relay.h"
+#include "harness/report/result.h"
+
+/* They come in this order. */
+enum message_kind { TRACER_IS_GONE, TRACER_WARNS, TRACER_ATTACHED, TRACER_FIRED, TRACER_DETACHED };
+
+struct tracer_message {
+    enum message_kind kind;
+    char *warning;
+    variable_readings variables; /* at the start */
+    struct timed_firing firing;
+    struct bare_stack stack; /* of the firing */
+    struct result result;    /* a part to add to the command's */
+};
+
+DECLARE_CODEC(tracer_message);
 
 struct channel {
     int fd;
@@ -15,12 +30,11 @@ struct channel {
 void auto_channel(struct channel *channel);
 
 /* Takes the message. */
-void channel_post(struct channel *channel, json_t *message);
+void channel_post(struct channel *channel, struct tracer_message message);
 /* Sends what fits, or with `waits` everything. */
 void channel_flush(struct channel *channel, bool waits);
 bool channel_asks_to_detach(const struct channel *channel);
 /* Whether the command has closed both halves. With `waits`, it returns only then. */
-bool channel_is_deserted(const struct channel *channel, bool waits);
+bool channel_is_closed(const struct channel *channel, bool waits);
 
-/* NULL once the tracer is gone. */
-json_t *channel_receive(struct channel *channel);
+struct tracer_message channel_receive(struct channel *channel);

@@ -6,7 +6,6 @@
 #include "harness/cli/attach/attach_session.h"
 #include "harness/cli/attach/refusal.h"
 #include "harness/cli/attach/show.h"
-#include "harness/finding/cores.h"
 #include "inject/base/clock.h"
 #include "inject/stack/debug_file.h"
 
@@ -49,35 +48,29 @@ static void relay_interrupts(int channel)
         shutdown(channel, SHUT_WR);
 }
 
-/* Returns whether the tracer got as far as its report. */
+/* Returns whether the tracer got as far as its last message. */
 static bool listen_to(pid_t tracer, struct channel *channel, const struct config *config,
-                      json_t *report)
+                      struct result *result)
 {
     AUTO(stack_relay) struct stack_relay relay = {0};
-    AUTO(json) json_t *firings = json_array();
     for (;;) {
-        AUTO(json) json_t *message = channel_receive(channel);
-        json_t *attached = json_object_get(message, "attached");
-        json_t *firing = json_object_get(message, "fired");
-        if (json_string_at(message, "warning")) {
-            console_warn("%s", json_string_at(message, "warning"));
-        } else if (attached) {
-            json_object_update(report, attached);
-            json_object_set(report, "firings", firings);
-            show_attached(config, attached);
-            show_variables("start", json_object_get(message, "variables"));
-        } else if (firing) {
-            json_object_set(firing, "stack",
-                            stack_relay_unpack(&relay, tracer, json_object_get(firing, "stack")));
-            json_array_append(firings, firing);
-            show_firing(firing);
+        AUTO(tracer_message) struct tracer_message message = channel_receive(channel);
+        result_sum(result, &message.result);
+        if (message.kind == TRACER_WARNS) {
+            console_warn("%s", message.warning);
+        } else if (message.kind == TRACER_ATTACHED) {
+            show_attached(config, result, &message.variables);
+        } else if (message.kind == TRACER_FIRED) {
+            message.firing.stack = stack_relay_unpack(&relay, tracer, &message.stack);
+            ARRAY_PUSH(result->firings, timed_firing_copy(&message.firing));
+            show_firing(&message.firing);
         } else {
-            return json_object_update(report, json_object_get(message, "report")) == 0;
+            return message.kind == TRACER_DETACHED;
         }
     }
 }
 
-int attach_to_process(const struct config *config, json_t *report, struct error *err)
+int attach_and_inject(const struct config *config, struct result *result, struct error *err)
 {
     for (size_t i = 0; i < config->faults.count; i++)
         if (config->faults.items[i].spec.cut)
@@ -100,14 +93,14 @@ int attach_to_process(const struct config *config, json_t *report, struct error 
     const pid_t tracer = fork();
     if (tracer == 0) {
         close(ends[0]);
-        visit_run(config, pid, ends[1]);
+        attach_session_run(config, pid, ends[1]);
     }
     close(ends[1]);
     if (tracer < 0)
         return error_errno(err, "cannot start the tracer");
 
     relay_interrupts(channel.fd);
-    const bool reported = listen_to(tracer, &channel, config, report);
+    const bool reported = listen_to(tracer, &channel, config, result);
     channel_to_shut = -1;
     auto_channel(&channel);
     TEMP_FAILURE_RETRY(waitpid(tracer, NULL, 0));
@@ -117,9 +110,8 @@ int attach_to_process(const struct config *config, json_t *report, struct error 
             "the tracer was killed, and could not put process %d back as it was\n"
             "  restart that process if a function fault or a short transfer was in use",
             pid);
-    cores_store(report, config->out);
-    if (json_int_at(report, "runs") > 0)
-        show_summary(report);
-    const char *error = json_string_at(report, "error");
-    return error ? error_set(err, -EIO, "%s", error) : 0;
+    result_store_cores(result, config->out);
+    if (result->runs > 0)
+        show_summary(result);
+    return result->error ? error_set(err, -EIO, "%s", result->error) : 0;
 }

@@ -2,5 +2,8 @@
 #pragma once
 
 #include "harness/cli/options.h"
+#include "harness/report/result.h"
 
-int attach_to_process(const struct config *config, json_t *report, struct error *err);
+int attach_and_inject(const struct config *config, struct result *result, struct error *err);
+
+#include "harness/cli/attach/legacy.h"

@@ -1,23 +1,15 @@
 #include "harness/cli/attach/outcome.h"
 
+#include "harness/campaign/site_map.h"
 #include "harness/finding/describe.h"
-#include "harness/report/report.h"
+#include "harness/program/execution.h"
 #include "harness/sweep/targets.h"
 #include "inject/base/clock.h"
 
-#include <inttypes.h>
 #include <sys/wait.h>
 
-static void add_faults(const struct visit *visit, json_t *report)
-{
-    const struct injector *injector = engine_injector(visit->engine);
-    describe_rules(report, injector, &visit->config->faults);
-    if (json_int_at(report, "faults_fired") > (int64_t)injector->firings.count)
-        report_note(report, "faults after the first %d were counted, but not shown", FIRINGS_KEPT);
-}
-
 /* The injector as it was after that many firings. */
-static json_t *faults_until(const struct injector *injector, size_t firings)
+static fired_faults faults_until(const struct injector *injector, size_t firings)
 {
     struct injector earlier = *injector;
     earlier.firings.count = firings;
@@ -28,63 +20,58 @@ static json_t *faults_until(const struct injector *injector, size_t firings)
         rules[injector->firings.items[i].rule].fired++;
     if (firings < injector->firings.count)
         earlier.rules.items = rules;
-    return describe_faults(&earlier, NULL);
+    return fired_faults_of(&earlier, NULL);
 }
 
-static void add_crashes(const struct visit *visit, json_t *report)
+static void add_faults_and_crashes(const struct attach_session *session, struct result *result)
 {
-    const struct crash_list *crashes = &engine_result(visit->engine)->crashes;
+    const struct injector *injector = engine_injector(session->engine);
+    result_set_faults(result, injector, &session->config->faults);
+    if (result->faults_fired > (int64_t)injector->firings.count)
+        result_note(result, "faults after the first %d were counted, but not shown", FIRINGS_KEPT);
+    const struct crash_list *crashes = &engine_result(session->engine)->crashes;
     for (size_t i = 0; i < crashes->count; i++) {
-        const struct crash *crash = &crashes->items[i];
-        AUTO(free) char *summary = crash_summary(crash);
-        json_t *finding = json_pack(
-            "{s:s,s:o,s:o,s:i,s:o}", "kind", "crash", "id", finding_id(crash_identity(crash)),
-            "summary", json_text(summary), "pid", crash->pid, "faults",
-            faults_until(engine_injector(visit->engine), visit->firings_before[i]));
-        describe_crash(finding, crash, NULL);
-        report_add_finding(report, finding);
+        struct finding finding = finding_of_crash(
+            &crashes->items[i], faults_until(injector, session->firings_before[i]));
+        finding.pid = crashes->items[i].pid;
+        result_add_finding(result, &finding);
     }
 }
 
-static void add_sites(const struct visit *visit, json_t *report)
+static void add_sites(const struct attach_session *session, struct result *result)
 {
-    const struct program program = {.config = visit->config};
-    json_t *list = json_array();
-    for (const struct site *site = engine_sites(visit->engine)->sites; site; site = site->hh.next) {
+    const struct program program = {.config = session->config};
+    for (const struct site *site = engine_sites(session->engine)->sites; site;
+         site = site->hh.next) {
         AUTO(json) json_t *faults = json_array();
-        if (site_faults(&program, site, faults))
-            json_array_append_new(
-                list, json_pack("{s:o,s:o,s:o,s:o,s:I,s:O,s:o}", "id", json_textf("%08x", site->id),
-                                "call", json_text(site->call), "path",
-                                json_text(site->name[0] ? site->name : NULL), "program",
-                                json_text(site->program), "count", (json_int_t)site->count,
-                                "faults", faults, "stack", describe_stack(site->key.stack, NULL)));
+        if (!site_faults(&program, site, faults))
+            continue;
+        struct site_entry entry = site_entry_of(site, NULL);
+        auto_named_stack(&entry.stack);
+        entry.stack = named_stack_of(site->key.stack, NULL);
+        entry.faults = text_list_from_json(faults);
+        ARRAY_PUSH(result->site_list, entry);
     }
-    json_set_int(report, "sites", (int64_t)json_array_size(list));
-    json_object_set_new(report, "site_list", list);
+    result->sites = (int64_t)result->site_list.count;
+    result->has_site_list = true;
 }
 
-void outcome_describe(const struct visit *visit, json_t *report)
+struct result outcome_of(const struct attach_session *session)
 {
-    if (!visit->began)
-        return;
-    json_set_int(report, "runs", 1);
-    json_set_int(report, "attached_ms", (visit->ended - visit->began) / MILLISECOND);
-    json_object_set_new(report, "ended_by",
-                        json_string(visit->has_exited ? "exit" : visit->reason ?: "error"));
-    if (visit->has_exited)
-        json_set_int(report, "status",
-                     WIFSIGNALED(visit->status) ? 128 + WTERMSIG(visit->status)
-                                                : WEXITSTATUS(visit->status));
-    if (visit->has_exited && WIFSIGNALED(visit->status))
-        json_object_set_new(report, "signal",
-                            json_string(signal_name(WTERMSIG(visit->status)).text));
-    if (visit->variables_at_start)
-        json_object_set_new(report, "variables",
-                            json_pack("{s:O,s:O}", "start", visit->variables_at_start, "end",
-                                      visit->variables_at_end));
-    add_faults(visit, report);
-    add_crashes(visit, report);
-    if (visit->plan.recording)
-        add_sites(visit, report);
+    if (!session->began)
+        return (struct result){0};
+    struct result result = {
+        .runs = 1,
+        .attached_ms = (session->ended - session->began) / MILLISECOND,
+        .ended_by = xstrdup(session->has_exited ? "exit" : session->reason ?: "error"),
+        .status = session->has_exited ? status_number(session->status) : 0,
+        .has_status = session->has_exited,
+        .variables = variable_history_copy(&session->variables),
+    };
+    if (session->has_exited && WIFSIGNALED(session->status))
+        result.signal = xstrdup(signal_name(WTERMSIG(session->status)).text);
+    add_faults_and_crashes(session, &result);
+    if (session->plan.recording)
+        add_sites(session, &result);
+    return result;
 }

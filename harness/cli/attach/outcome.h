@@ -1,6 +1,6 @@
-/* What a visit saw, as the fields of a report. It names stacks, so it comes after the detach. */
+/* What a session saw, as a part of a result. It names stacks, so it comes after the detach. */
 #pragma once
 
 #include "harness/cli/attach/attach_session.h"
 
-void outcome_describe(const struct visit *visit, json_t *report);
+struct result outcome_of(const struct attach_session *session);

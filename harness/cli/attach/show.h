@@ -1,9 +1,10 @@
-/* What `mishap attach` prints, from the JSON that it writes. */
+/* What `mishap attach` prints. */
 #pragma once
 
-#include "harness/cli/options.h"
+#include "harness/config/config.h"
+#include "harness/report/result.h"
 
-void show_attached(const struct config *config, const json_t *attached);
-void show_variables(const char *label, const json_t *variables);
-void show_firing(const json_t *given);
-void show_summary(const json_t *report);
+void show_attached(const struct config *config, const struct result *result,
+                   const variable_readings *variables);
+void show_firing(const struct timed_firing *given);
+void show_summary(struct result *result);

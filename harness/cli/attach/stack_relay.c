@@ -6,9 +6,15 @@
 
 #include <sys/mman.h>
 
+static DEFINE_CODEC(bare_frame, FIELD_AS(bare_frame, path, &exact_codec), FIELD(bare_frame, file),
+                    FIELD(bare_frame, offset), FIELD(bare_frame, is_return),
+                    FIELD(bare_frame, is_signal));
+DEFINE_CODEC(bare_stack, FIELD(bare_stack, key),
+             FIELD_AS(bare_stack, frames, LIST_OF(&bare_frame_codec)));
+
 void auto_stack_relay(struct stack_relay *relay)
 {
-    json_decref(STEAL(relay->stacks));
+    codec_release(MAP_OF(&named_stack_codec), &relay->stacks);
     unwinder_free(STEAL(relay->namer));
 }
 
@@ -27,59 +33,48 @@ static int file_of(struct module *module)
     return module->file;
 }
 
-static json_t *pack_frame(const struct frame *frame)
+static struct bare_frame pack_frame(const struct frame *frame)
 {
-    json_t *packed = json_pack("{s:I,s:b,s:b}", "offset", (json_int_t)frame->offset, "return",
-                               frame->is_return, "signal", frame->is_signal);
-    if (frame->module) {
-        json_object_set_new(packed, "path", json_exact_string(frame->module->path));
-        json_set_int(packed, "file", file_of(frame->module));
-    }
-    return packed;
+    return (struct bare_frame){frame->module ? xstrdup(frame->module->path) : NULL,
+                               frame->module ? file_of(frame->module) : 0, frame->offset,
+                               frame->is_return, frame->is_signal};
 }
 
-json_t *stack_relay_pack(struct stack_relay *relay, const struct stack *stack)
+struct bare_stack stack_relay_pack(struct stack_relay *relay, const struct stack *stack)
 {
-    AUTO(free) char *key = xformat("%zu", stack->index);
-    json_t *packed = json_pack("{s:s}", "key", key);
-    relay->stacks = relay->stacks ?: json_object();
-    if (json_object_get(relay->stacks, key))
+    struct bare_stack packed = {.key = xformat("%zu", stack->index)};
+    if (MAP_FIND(relay->stacks, packed.key))
         return packed;
-    json_object_set_new(relay->stacks, key, json_true());
-    json_t *frames = json_array();
+    *MAP_AT(relay->stacks, packed.key) = (named_stack){0};
     for (size_t i = 0; i < stack->depth; i++)
-        json_array_append_new(frames, pack_frame(&stack->frames[i]));
-    json_object_set_new(packed, "frames", frames);
+        ARRAY_PUSH(packed.frames, pack_frame(&stack->frames[i]));
     return packed;
 }
 
-static struct frame unpack_frame(struct unwinder *namer, pid_t tracer, const json_t *packed)
+static struct frame unpack_frame(struct unwinder *namer, pid_t tracer,
+                                 const struct bare_frame *packed)
 {
-    AUTO(text) struct text path = {0};
-    AUTO(free) char *source = xformat("/proc/%d/fd/%d", tracer, (int)json_int_at(packed, "file"));
+    AUTO(free) char *source = xformat("/proc/%d/fd/%d", tracer, packed->file);
     return (struct frame){
-        .module = json_read_exact(json_object_get(packed, "path"), &path)
-                      ? module_from_file(unwinder_modules(namer), text_string(&path), source)
-                      : NULL,
-        .offset = (uint64_t)json_int_at(packed, "offset"),
-        .is_return = json_true_at(packed, "return"),
-        .is_signal = json_true_at(packed, "signal"),
+        .module =
+            packed->path ? module_from_file(unwinder_modules(namer), packed->path, source) : NULL,
+        .offset = packed->offset,
+        .is_return = packed->is_return,
+        .is_signal = packed->is_signal,
     };
 }
 
-json_t *stack_relay_unpack(struct stack_relay *relay, pid_t tracer, const json_t *packed)
+named_stack stack_relay_unpack(struct stack_relay *relay, pid_t tracer,
+                               const struct bare_stack *packed)
 {
-    const char *key = json_string_at(packed, "key");
-    const json_t *sent = json_object_get(packed, "frames");
-    relay->stacks = relay->stacks ?: json_object();
+    named_stack *named = MAP_AT(relay->stacks, packed->key);
     relay->namer = relay->namer ?: unwinder_new();
-    if (sent) {
+    if (packed->frames.count > 0) {
         struct frame frames[BACKTRACE_DEPTH];
         size_t depth = 0;
-        for (; depth < json_array_size(sent) && depth < COUNT_OF(frames); depth++)
-            frames[depth] = unpack_frame(relay->namer, tracer, json_array_get(sent, depth));
-        const struct stack *stack = stack_of_frames(relay->namer, frames, depth);
-        json_object_set_new(relay->stacks, key, describe_stack(stack, NULL));
+        for (; depth < packed->frames.count && depth < COUNT_OF(frames); depth++)
+            frames[depth] = unpack_frame(relay->namer, tracer, &packed->frames.items[depth]);
+        *named = named_stack_of(stack_of_frames(relay->namer, frames, depth), NULL);
     }
-    return json_object_get(relay->stacks, key);
+    return named_stack_copy(named);
 }

@@ -4,20 +4,33 @@
  */
 #pragma once
 
-#include "harness/base/json.h"
+#include "harness/finding/named_stack.h"
 #include "inject/stack/stack.h"
+
+struct bare_frame {
+    char *path; /* of its module, or NULL */
+    int file;   /* the tracer's descriptor of that */
+    uint64_t offset;
+    bool is_return, is_signal;
+};
+
+struct bare_stack {
+    char *key;
+    ARRAY(struct bare_frame) frames; /* only the first time that it is sent */
+};
+
+DECLARE_CODEC(bare_stack);
 
 /* Starts as zeros. */
 struct stack_relay {
-    json_t *stacks;         /* by index: those that were sent, or their names */
-    struct unwinder *namer; /* the command's */
+    MAP(named_stack) stacks; /* that were sent; only the command's have frames */
+    struct unwinder *namer;  /* the command's */
 };
 
 void auto_stack_relay(struct stack_relay *relay);
 
 /* In the tracer, before it captures any stack. */
 void stack_relay_prepare(struct unwinder *unwinder);
-/* Only the first message for a stack holds its frames. */
-json_t *stack_relay_pack(struct stack_relay *relay, const struct stack *stack);
-/* As describe_stack. The result belongs to the relay. */
-json_t *stack_relay_unpack(struct stack_relay *relay, pid_t tracer, const json_t *packed);
+struct bare_stack stack_relay_pack(struct stack_relay *relay, const struct stack *stack);
+named_stack stack_relay_unpack(struct stack_relay *relay, pid_t tracer,
+                               const struct bare_stack *packed);

@@ -10,6 +10,7 @@
 #include <stdio.h>
 #include <sys/epoll.h>
 
+/* An epoll descriptor lists each that it watches, in under 100 bytes. */
 enum { LARGEST_FDINFO = 64 << 20 };
 
 /* The leader may have ended, and then shows no files and no memory. */
@@ -30,12 +31,12 @@ static pid_t live_thread(pid_t pid)
     return tid;
 }
 
-static void learn_names(struct visit *visit, pid_t tid)
+static void learn_names(struct attach_session *session, pid_t tid)
 {
-    struct file_naming *naming = engine_naming(visit->engine);
+    struct file_naming *naming = engine_naming(session->engine);
     naming->in_their_root = true;
-    if (procfs_link(tid, "cwd", visit->directory) && strcmp(visit->directory, "/") != 0)
-        naming->directory = visit->directory;
+    if (procfs_link(tid, "cwd", session->directory) && strcmp(session->directory, "/") != 0)
+        naming->directory = session->directory;
     for (int fd = 0; fd < 3; fd++) {
         AUTO(free) char *path = xformat("/proc/%d/fd/%d", tid, fd);
         struct stat status = {0};
@@ -61,9 +62,9 @@ static void load_modules(struct engine *engine, pid_t tid)
 }
 
 /* It is no error yet, since a library or a child may bring the function later. */
-static void warn_if_absent(struct visit *visit, const char *function)
+static void warn_if_absent(struct attach_session *session, const char *function)
 {
-    const struct module_set *set = unwinder_modules(engine_tracer(visit->engine)->unwinder);
+    const struct module_set *set = unwinder_modules(engine_tracer(session->engine)->unwinder);
     symbol_list symbols = {0};
     for (size_t i = 0; i < set->modules.count; i++)
         lookup_function(set->modules.items[i], function, &symbols);
@@ -72,10 +73,8 @@ static void warn_if_absent(struct visit *visit, const char *function)
         return;
     struct error why;
     lookup_explain(set->modules.items, set->modules.count, function, &why);
-    channel_post(
-        &visit->channel,
-        json_pack("{s:o}", "warning",
-                  json_textf("%s\n  waiting for a library or a child that has it", why.message)));
+    char *warning = xformat("%s\n  waiting for a library or a child that has it", why.message);
+    channel_post(&session->channel, (struct tracer_message){TRACER_WARNS, .warning = warning});
 }
 
 static bool has_edges(pid_t tid, const char *fd)
@@ -105,25 +104,25 @@ static bool waits_for_edges(pid_t tid)
     return found;
 }
 
-int survey_ahead(struct visit *visit, struct error *err)
+int survey_ahead(struct attach_session *session, struct error *err)
 {
-    const pid_t tid = live_thread(visit->pid);
+    const pid_t tid = live_thread(session->pid);
     char path[PATH_MAX];
     procfs_link(tid, "exe", path);
-    snprintf(visit->program, sizeof visit->program, "%.63s", path_base_name(path));
-    learn_names(visit, tid);
-    load_modules(visit->engine, tid);
-    for (size_t i = 0; i < engine_injector(visit->engine)->rules.count; i++)
-        if (engine_injector(visit->engine)->rules.items[i].spec.function)
-            warn_if_absent(visit, engine_injector(visit->engine)->rules.items[i].spec.function);
-    visit->edge_triggered = waits_for_edges(tid);
-    return variables_prepare(visit, tid, err);
+    snprintf(session->program, sizeof session->program, "%.63s", path_base_name(path));
+    learn_names(session, tid);
+    load_modules(session->engine, tid);
+    for (size_t i = 0; i < engine_injector(session->engine)->rules.count; i++)
+        if (engine_injector(session->engine)->rules.items[i].spec.function)
+            warn_if_absent(session, engine_injector(session->engine)->rules.items[i].spec.function);
+    session->edge_triggered = waits_for_edges(tid);
+    return variables_prepare(session, tid, err);
 }
 
-void survey_adopt(struct visit *visit)
+void survey_adopt(struct attach_session *session)
 {
-    struct process *process = tracer_process(engine_tracer(visit->engine), visit->pid);
-    process->edge_triggered = visit->edge_triggered;
+    struct process *process = tracer_process(engine_tracer(session->engine), session->pid);
+    process->edge_triggered = session->edge_triggered;
     if (!process_program(process)[0])
-        memcpy(process->program, visit->program, sizeof process->program);
+        memcpy(process->program, session->program, sizeof process->program);
 }

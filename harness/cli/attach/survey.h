@@ -4,6 +4,6 @@
 #include "harness/cli/attach/attach_session.h"
 
 /* Before the process is touched: does the slow work that it would otherwise wait for. */
-int survey_ahead(struct visit *visit, struct error *err);
+int survey_ahead(struct attach_session *session, struct error *err);
 /* Once it is halted: gives the tracer what was found. */
-void survey_adopt(struct visit *visit);
+void survey_adopt(struct attach_session *session);

@@ -4,15 +4,15 @@
 
 #include <math.h>
 
-int variables_prepare(struct visit *visit, pid_t tid, struct error *err)
+int variables_prepare(struct attach_session *session, pid_t tid, struct error *err)
 {
-    const struct word_list *expressions = &visit->config->status;
-    struct engine *engine = visit->engine;
-    visit->inspector = inspector_new();
+    const struct word_list *expressions = &session->config->status;
+    struct engine *engine = session->engine;
+    session->inspector = inspector_new();
     struct address_space *space = address_space_new(engine_tracer(engine)->unwinder);
     int r = 0;
     for (size_t i = 0; r == 0 && i < expressions->count; i++) {
-        r = inspector_prepare(visit->inspector, space, tid, expressions->items[i], err);
+        r = inspector_prepare(session->inspector, space, tid, expressions->items[i], err);
         if (r < 0)
             error_prefix(err, r, "--status %s", expressions->items[i]);
     }
@@ -20,11 +20,17 @@ int variables_prepare(struct visit *visit, pid_t tid, struct error *err)
     return r;
 }
 
+static char *format_value(const struct value *value)
+{
+    struct text text = {0};
+    value_format(value, &text);
+    return text_take(&text);
+}
+
 static json_t *text_of(const struct value *value)
 {
-    AUTO(text) struct text text = {0};
-    value_format(value, &text);
-    return json_text(text.bytes);
+    AUTO(free) char *text = format_value(value);
+    return json_text(text);
 }
 
 /* What JSON has no number for is a string. */
@@ -62,44 +68,28 @@ static json_t *value_json(const struct value *value)
     }
 }
 
-static json_t *reading_json(const struct reading *reading, const char *problem)
+variable_readings variables_read(struct attach_session *session, const struct process *process)
 {
-    json_t *expression = json_text(reading->expression);
-    if (problem)
-        return json_pack("{s:o,s:o}", "expression", expression, "error", json_text(problem));
-    return json_pack("{s:o,s:o,s:o}", "expression", expression, "value",
-                     value_json(&reading->value), "text", text_of(&reading->value));
-}
-
-json_t *variables_read(struct visit *visit, const struct process *process)
-{
-    const struct word_list *expressions = &visit->config->status;
+    const struct word_list *expressions = &session->config->status;
+    variable_readings variables = {0};
     if (expressions->count == 0)
-        return NULL;
+        return variables;
     AUTO(free) struct reading *readings = xcalloc(expressions->count, sizeof *readings);
     for (size_t i = 0; i < expressions->count; i++)
         readings[i].expression = expressions->items[i];
     if (process)
-        inspector_read(visit->inspector, engine_tracer(visit->engine), process, readings,
+        inspector_read(session->inspector, engine_tracer(session->engine), process, readings,
                        expressions->count);
-    json_t *variables = json_array();
     for (size_t i = 0; i < expressions->count; i++) {
         const char *problem = process ? readings[i].problem : "the process has ended";
-        json_array_append_new(variables, reading_json(&readings[i], problem));
+        const struct variable_reading variable = {
+            .expression = xstrdup(readings[i].expression),
+            .text = problem ? NULL : format_value(&readings[i].value),
+            .error = string_copy(problem),
+            .value = problem ? NULL : value_json(&readings[i].value),
+        };
+        ARRAY_PUSH(variables, variable);
         reading_clear(&readings[i]);
     }
     return variables;
-}
-
-void text_add_variables(struct text *out, const char *label, const json_t *variables)
-{
-    for (size_t i = 0; i < json_array_size(variables); i++) {
-        const json_t *variable = json_array_get(variables, i);
-        const char *error = json_string_at(variable, "error");
-        text_format(out, "%9s  %s = ", i == 0 ? label : "", json_string_at(variable, "expression"));
-        if (error)
-            text_format(out, "<%.*s>\n", (int)strcspn(error, "\n"), error);
-        else
-            text_format(out, "%s\n", json_string_at(variable, "text"));
-    }
 }

@@ -91,6 +91,7 @@ void mh_label(mh_step *step, const char *label)
         memcpy(entry->text, label, length + 1);
         step->record->label = span;
     } else if (step->counts_labels) {
+        label_add(step->judge->label_counts, label);
         label_count(step->judge->labels, label);
     }
 }

@@ -4,6 +4,7 @@
 
 #include <string.h>
 
+/* A label that holds a counter or an id would otherwise fill memory and the journal. */
 enum { MAX_LABELS = 1000 };
 
 struct mh_state *judge_state_in(const struct judge *judge, const struct state_set *set, size_t i)
@@ -77,7 +78,7 @@ const struct mh_state *judge_state(const struct judge *judge)
 }
 
 static bool state_fits_status(struct judge *judge, const struct mh_state *state,
-                              json_t *differences)
+                              status_differences *differences)
 {
     const struct span span = judge->history->records[judge->position].status;
     const char *actual = history_bytes(judge->history, span);
@@ -113,15 +114,15 @@ bool judge_status(struct judge *judge, size_t position)
     return true;
 }
 
-json_t *judge_differences(struct judge *judge)
+status_differences judge_status_differences(struct judge *judge)
 {
-    json_t *fewest = NULL;
+    status_differences fewest = {0};
     for (size_t i = 0; i < judge->now.count; i++) {
-        AUTO(json) json_t *differences = json_array();
-        state_fits_status(judge, judge_state_in(judge, &judge->now, i), differences);
-        if (!fewest || json_array_size(differences) < json_array_size(fewest)) {
-            json_decref(fewest);
-            fewest = STEAL(differences);
+        AUTO(status_differences) status_differences differences = {0};
+        state_fits_status(judge, judge_state_in(judge, &judge->now, i), &differences);
+        if (i == 0 || differences.count < fewest.count) {
+            auto_status_differences(&fewest);
+            fewest = status_differences_copy(&differences);
         }
     }
     return fewest;
@@ -223,12 +224,13 @@ void judge_forget(struct judge *judge, const char *kind, int64_t value)
     }
 }
 
-void label_count(json_t *labels, const char *label)
+void label_add(counter_map *counts, const char *label)
 {
-    AUTO(json) json_t *name = json_text(label);
-    const char *key = json_string_value(name);
-    const bool fits = json_object_size(labels) < MAX_LABELS || json_object_get(labels, key);
-    json_count(labels, fits ? key : "(other labels)", 1);
+    if (!counts)
+        return;
+    AUTO(free) char *name = spelt_lines(label, strlen(label));
+    const bool fits = counts->keys.count < MAX_LABELS || key_set_has(&counts->keys, name);
+    counters_add(counts, fits ? name : "(other labels)", 1);
 }
 
 static bool advance(struct choice_point *choices, int used)
@@ -359,7 +361,7 @@ bool judge_step(struct judge *judge, size_t position)
     empty(judge, &judge->next);
     mh_step view = view_of(judge, position, HOOK_NEXT);
     view.complaint = &judge->complaint;
-    view.counts_labels = judge->labels != NULL;
+    view.counts_labels = judge->label_counts || judge->labels;
     judge->position = position;
     judge->complaint.identity = NULL;
     judge->forgotten.count = 0;
@@ -394,7 +396,7 @@ bool judge_restart(struct judge *judge, size_t position)
     view.step = &judge->model->restart;
     view.record = &no_result;
     view.cut = cut->restart;
-    view.counts_labels = judge->labels != NULL;
+    view.counts_labels = judge->label_counts || judge->labels;
     empty(judge, &judge->next);
     judge->forgotten.count = 0;
     struct ways ways = {0};

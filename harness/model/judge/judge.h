@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "harness/model/judge/legacy.h"
 #include "harness/model/state/status.h"
 #include "harness/model/state/step.h"
 
@@ -48,7 +49,8 @@ struct judge {
     uint64_t checks;     /* results and status reports compared, over all cases */
     size_t restarts;
     uint64_t checks_at_restart; /* the first */
-    json_t *labels;             /* counts them, if set */
+    counter_map *label_counts;  /* or NULL */
+    json_t *labels;             /* see legacy.h */
 };
 
 void judge_start(struct judge *judge, const struct model *model, const struct test_case *test,
@@ -78,10 +80,11 @@ void judge_history(struct judge *judge);
 /* One state that is possible, or that was nearest to it. */
 const struct mh_state *judge_state(const struct judge *judge);
 /* After JUDGE_STATUS: the fields that differ, from the state that differs least. */
-json_t *judge_differences(struct judge *judge);
+status_differences judge_status_differences(struct judge *judge);
 /* `kind` NULL: the reference with that value. */
 void judge_forget(struct judge *judge, const char *kind, int64_t value);
-void label_count(json_t *labels, const char *label);
+/* `counts` may be NULL. */
+void label_add(counter_map *counts, const char *label);
 
 /* ---- For searches through the orders of branches. Their ends come after the last position. ----
  */

@@ -8,7 +8,7 @@
 
 enum { EFFORT_AT_A_TIME = 1000, MOST_EFFORT = 500000 };
 
-typedef ARRAY(uint32_t) number_list;
+typedef ARRAY(uint32_t) index_list;
 
 struct order_search {
     struct linear_model model;
@@ -16,7 +16,7 @@ struct order_search {
     struct state_table states;
     ARRAY(size_t) positions; /* of the events */
     ARRAY(struct operation_times) times;
-    number_list successors, ends;
+    index_list successors, ends;
     bool *outcome_unknown; /* for each event */
     bool precondition_failed;
     bool without_cut_off; /* calls that never returned are taken not to have happened */
@@ -91,7 +91,7 @@ static bool reopen_unknown_outcomes(struct order_search *search)
 static enum linear_verdict find_orders(struct order_search *search, struct linear_search **out)
 {
     struct judge *judge = search->judge;
-    number_list initial = {0};
+    index_list initial = {0};
     for (size_t i = 0; i < judge->now.count; i++)
         ARRAY_PUSH(initial,
                    state_table_add(&search->states, judge_state_in(judge, &judge->now, i), NULL));

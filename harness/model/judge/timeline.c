@@ -19,31 +19,28 @@ bool branches_overlapped(const struct history *history, const struct test_case *
     return false;
 }
 
-static json_t *event_at(const struct test_case *test, size_t position)
+static struct branch_event event_at(const struct test_case *test, size_t position)
 {
     if (position < test->step_count)
-        return json_pack("{s:i,s:I}", "branch", test->steps[position].branch, "step",
-                         (json_int_t)position + 1);
-    return json_pack("{s:I,s:b}", "branch", (json_int_t)(position - test->step_count), "end", true);
+        return (struct branch_event){test->steps[position].branch, .step = (int64_t)position + 1};
+    return (struct branch_event){(int64_t)(position - test->step_count), .end = true};
 }
 
-void timeline_describe(const struct history *history, const struct test_case *test, json_t *finding)
+void finding_set_timeline(struct finding *finding, const struct history *history,
+                          const struct test_case *test)
 {
     const struct fork_join span = case_branches(test);
-    if (!span.branches)
-        return;
-    json_t *events = json_array();
-    for (size_t i = span.first; i <= branch_end_position(test, span.branches); i++) {
+    finding->has_timeline = span.branches != 0;
+    for (size_t i = span.first; span.branches && i <= branch_end_position(test, span.branches);
+         i++) {
         const struct step_record *record = &history->records[i];
         if (record->outcome < STEP_STARTED || !record->invoked)
             continue;
-        json_t *event = event_at(test, i);
-        json_set_int(event, "invoked", record->invoked);
-        json_object_set_new(event, "responded",
-                            record->responded ? json_integer(record->responded) : json_null());
-        json_array_append_new(events, event);
+        struct branch_event event = event_at(test, i);
+        event.invoked = record->invoked;
+        event.responded = record->responded;
+        ARRAY_PUSH(finding->timeline, event);
     }
-    json_object_set_new(finding, "timeline", events);
 }
 
 static void add_event_name(struct text *out, const struct test_case *test, size_t position)
@@ -54,14 +51,13 @@ static void add_event_name(struct text *out, const struct test_case *test, size_
         text_format(out, "the end of branch %zu", position - test->step_count);
 }
 
-void timeline_describe_conflict(const struct judge *judge, json_t *finding)
+void finding_set_conflict(struct finding *finding, const struct judge *judge)
 {
     const struct complaint *complaint = &judge->complaint;
-    json_t *order = json_array();
-    AUTO(text) struct text detail = {0};
+    struct text detail = {0};
     text_add(&detail, judge->order.count ? "longest valid order:  " : "no step can come first");
     for (size_t i = 0; i < judge->order.count; i++) {
-        json_array_append_new(order, event_at(judge->test, judge->order.items[i]));
+        ARRAY_PUSH(finding->order, event_at(judge->test, judge->order.items[i]));
         text_add(&detail, i ? ", " : "");
         add_event_name(&detail, judge->test, judge->order.items[i]);
     }
@@ -73,11 +69,8 @@ void timeline_describe_conflict(const struct judge *judge, json_t *finding)
     if (complaint->identity && complaint->file) {
         text_format(&detail, "\nchecked at %s:%d", path_base_name(complaint->file),
                     complaint->line);
-        json_object_set_new(
-            finding, "location",
-            json_pack("{s:o,s:i}", "file", json_text(complaint->file), "line", complaint->line));
+        finding->location = (struct check_location){xstrdup(complaint->file), complaint->line};
     }
-    json_object_set_new(finding, "order", order);
-    json_object_set_new(finding, "blocked", event_at(judge->test, judge->position));
-    json_object_set_new(finding, "detail", json_text(detail.bytes));
+    finding->blocked = event_at(judge->test, judge->position);
+    finding->detail = text_take(&detail);
 }

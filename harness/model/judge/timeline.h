@@ -6,8 +6,8 @@
 int branches_that_ran(const struct history *history, const struct test_case *test);
 bool branches_overlapped(const struct history *history, const struct test_case *test);
 
-/* Sets "timeline", if the case has branches. */
-void timeline_describe(const struct history *history, const struct test_case *test,
-                       json_t *finding);
-/* After JUDGE_NOT_LINEARIZABLE: sets "order", "blocked" and "detail". */
-void timeline_describe_conflict(const struct judge *judge, json_t *finding);
+/* Does nothing if the case has no branches. */
+void finding_set_timeline(struct finding *finding, const struct history *history,
+                          const struct test_case *test);
+/* After JUDGE_NOT_LINEARIZABLE: sets the order, the blocked event, the detail and the location. */
+void finding_set_conflict(struct finding *finding, const struct judge *judge);

@@ -4,6 +4,7 @@
 
 #include <sys/wait.h>
 
+/* Of each process, where several share the output of a finding. */
 enum { SHARED_TAIL_BYTES = 1000 };
 
 uint64_t servers_death_identity(const struct death *death, const struct run_result *run)
@@ -22,30 +23,29 @@ static char *name_of(const struct mh_process *process)
     return xstrndup(process->name, strnlen(process->name, sizeof process->name));
 }
 
-char *servers_describe_death(const struct child_monitor *child_monitor, const struct death *death,
-                             const struct run_result *run, json_t *finding, const char *place)
+char *(servers_describe_death)(const struct child_monitor *child_monitor, const struct death *death,
+                               const struct run_result *run, struct finding *finding,
+                               const char *place)
 {
     const struct mh_process *process =
         &child_monitor_registry(child_monitor)->processes[death->slot];
     AUTO(free) char *name = name_of(process);
-    json_object_set_new(finding, "process", json_text(name));
+    finding->process = xstrdup(name);
     if (death->crashed) {
-        describe_crash(finding, &run->crashes.items[0], NULL);
+        finding_set_crash(finding, &run->crashes.items[0], NULL);
         AUTO(free) char *crash = crash_summary(&run->crashes.items[0]);
         return xformat("%s crashed: %s, %s", name, crash, place);
     }
-    if (death->program[0])
-        json_object_set_new(finding, "program", json_text(death->program));
-    json_object_set_new(finding, "stack", describe_stack(death->stack, NULL));
+    finding->program = string_copy_unless_empty(death->program);
+    finding->stack = named_stack_of(death->stack, NULL);
     if (WIFSIGNALED(death->status)) {
         const struct short_name signal = signal_name(WTERMSIG(death->status));
-        json_object_set_new(finding, "signal", json_string(signal.text));
+        finding->signal = xstrdup(signal.text);
         return xformat("%s was killed by %s %s", name, signal.text, place);
     }
     if (death->status == 0)
-        json_object_set_new(finding, "detail",
-                            json_string("A server has to stay in the foreground. If it is meant "
-                                        "to end, use mh_allow_exit or .may_exit."));
+        finding->detail = xstrdup("A server has to stay in the foreground. If it is meant "
+                                  "to end, use mh_allow_exit or .may_exit.");
     return xformat("%s exited with status %d %s%s", name, WEXITSTATUS(death->status), place,
                    process->awaited ? ", before it was ready" : "");
 }
@@ -85,10 +85,10 @@ char *servers_output(const struct child_monitor *child_monitor, const struct dea
 {
     enum { MOST_TAILS = 8 };
     const struct registry *registry = child_monitor_registry(child_monitor);
-    const ssize_t blamed =
+    const ssize_t at_fault =
         death->happened ? (ssize_t)death->slot : child_monitor_awaited(child_monitor);
-    if (blamed >= 0)
-        return child_monitor_output_tail(child_monitor, (size_t)blamed);
+    if (at_fault >= 0)
+        return child_monitor_output_tail(child_monitor, (size_t)at_fault);
     struct text all = {0};
     const size_t count = registry_count(registry);
     for (size_t i = count > MOST_TAILS ? count - MOST_TAILS : 0; i < count; i++)

@@ -8,7 +8,7 @@
  */
 enum field_kind { FIELD_INT = 'i', FIELD_STRING = 's', FIELD_NULL = 'n', FIELD_UNKNOWN = '?' };
 
-struct field {
+struct packed_field {
     char kind;
     const char *name, *value;
     size_t value_length;
@@ -45,7 +45,7 @@ void mh_report_unknown(mh_status *out, const char *field)
 }
 
 /* Both kinds of packed status end with a NUL beyond their length. */
-static bool next_field(struct packed_status *rest, struct field *out)
+static bool next_field(struct packed_status *rest, struct packed_field *out)
 {
     if (rest->length == 0)
         return false;
@@ -67,7 +67,7 @@ static bool next_field(struct packed_status *rest, struct field *out)
 
 /* A name may be reported several times; then the first meets the first, and so on. */
 static bool find_partner(struct packed_status own, struct packed_status other,
-                         const struct field *field, struct field *partner)
+                         const struct packed_field *field, struct packed_field *partner)
 {
     size_t earlier = 0;
     while (next_field(&own, partner) && partner->name != field->name)
@@ -78,39 +78,38 @@ static bool find_partner(struct packed_status own, struct packed_status other,
     return false;
 }
 
-static void describe(json_t *difference, const char *side, const struct field *field)
+static struct shown_value value_of(const struct packed_field *field)
 {
-    if (!field)
-        return;
-    int64_t number = 0;
-    if (field->kind == FIELD_INT)
-        memcpy(&number, field->value, sizeof number);
-    json_object_set_new(difference, side,
-                        field->kind == FIELD_INT      ? json_integer(number)
-                        : field->kind == FIELD_STRING ? json_text(field->value)
-                                                      : json_null());
+    struct shown_value value = {.kind = !field                        ? SHOWN_NOTHING
+                                        : field->kind == FIELD_INT    ? SHOWN_AS_NUMBER
+                                        : field->kind == FIELD_STRING ? SHOWN_AS_STRING
+                                                                      : SHOWN_AS_NULL};
+    if (value.kind == SHOWN_AS_NUMBER)
+        memcpy(&value.number, field->value, sizeof value.number);
+    if (value.kind == SHOWN_AS_STRING) {
+        AUTO(free) char *spelt = spelt_lines(field->value, strlen(field->value));
+        text_add(&value.text, spelt);
+    }
+    return value;
 }
 
-static void add_difference(json_t *differences, const struct field *expected,
-                           const struct field *actual)
+static void add_difference(status_differences *differences, const struct packed_field *expected,
+                           const struct packed_field *actual)
 {
-    if (!differences)
-        return;
-    json_t *difference =
-        json_pack("{s:o}", "field", json_text((expected ? expected : actual)->name));
-    describe(difference, "model", expected);
-    describe(difference, "actual", actual);
-    json_array_append_new(differences, difference);
+    if (differences)
+        ARRAY_PUSH(*differences, (struct status_difference){xstrdup((expected ?: actual)->name),
+                                                            value_of(expected), value_of(actual)});
 }
 
-bool status_matches(struct packed_status expected, struct packed_status actual, json_t *differences)
+bool status_matches(struct packed_status expected, struct packed_status actual,
+                    status_differences *differences)
 {
     if (expected.length == actual.length &&
         memcmp(expected.bytes, actual.bytes, actual.length) == 0)
         return true;
     bool matches = true;
-    struct field field;
-    struct field partner;
+    struct packed_field field;
+    struct packed_field partner;
     for (struct packed_status rest = expected; next_field(&rest, &field);) {
         const bool found = find_partner(expected, actual, &field, &partner);
         if (field.kind == FIELD_UNKNOWN ||

@@ -1,7 +1,7 @@
 /* Named fields, packed so that two equal reports are equal bytes. */
 #pragma once
 
-#include "harness/base/json.h"
+#include "harness/finding/finding.h"
 
 #include <mishap/mishap.h>
 
@@ -17,4 +17,4 @@ struct packed_status {
 
 /* Lists the fields that differ in `differences`, which may be NULL. */
 bool status_matches(struct packed_status expected, struct packed_status actual,
-                    json_t *differences);
+                    status_differences *differences);
