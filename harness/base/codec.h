@@ -54,15 +54,15 @@ struct field {
     const char *member;
     size_t offset, size;
     const struct codec *codec;
-    const char *key; /* where it is not the member's name */
-    bool always;     /* otherwise it is left out while it is zero or empty */
-    bool is_flat;    /* a struct whose fields stand in the outer object */
-    bool is_kept;    /* codec_add keeps the first value that is set */
-    bool is_block;   /* its text may be shown on several lines */
-    bool is_null_if_empty;
-    size_t flag;         /* see ONLY_IF */
-    bool flag_only_adds; /* see EVEN_EMPTY_IF */
-    size_t companion;    /* see ALWAYS_WITH */
+    const char *key;       /* where it is not the member's name */
+    bool always;           /* otherwise it is left out while it is zero or empty */
+    bool is_flat;          /* a struct whose fields stand in the outer object */
+    bool is_kept;          /* codec_add keeps the first value that is set */
+    bool is_block;         /* its text may be shown on several lines */
+    bool is_null_if_empty; /* in place of 0, [] or {} */
+    size_t flag;           /* see ONLY_IF */
+    bool flag_only_adds;   /* see EVEN_EMPTY_IF */
+    size_t companion;      /* see ALWAYS_WITH */
 };
 
 extern const struct codec bool_codec, int_codec, int64_codec, uint32_codec, uint64_codec,

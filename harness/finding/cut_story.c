@@ -7,6 +7,7 @@
 
 #include <inttypes.h>
 
+/* A cut can lose thousands of writes, and each that is listed has its stack named. */
 enum { LOST_LISTED = 8 };
 
 static const struct disk_op *op_at(const struct disk *disk, size_t index)

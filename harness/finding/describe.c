@@ -5,6 +5,7 @@
 
 #include <inttypes.h>
 
+/* Inlining makes several named frames of one. */
 enum { NAMED_FRAMES = 2 * BACKTRACE_DEPTH };
 
 static bool is_runtime(const struct source_frame *frame)

@@ -6,7 +6,9 @@
 #include <errno.h>
 #include <string.h>
 
-enum { ID_DIGITS = 8, SHOWN_BYTES = 40, SHOWN_IDS = 10 };
+enum { ID_DIGITS = 8 };
+/* So that a message stays about a line long. */
+enum { SHOWN_BYTES = 40, SHOWN_IDS = 10 };
 
 static const char no_break_space[] = "\xc2\xa0";
 

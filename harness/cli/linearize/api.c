@@ -8,6 +8,7 @@
 #include <string.h>
 #include <sys/param.h>
 
+/* The search remembers where it has been, and would otherwise take all of the memory. */
 #define DEFAULT_MEMORY (UINT64_C(2) << 30)
 
 /* A turn is cut into slices, between which the limits are looked at. */
@@ -18,7 +19,7 @@ struct key {
     size_t count;
     struct key_search *search;
     size_t bytes;
-    enum { KEY_OPEN, KEY_SET_ASIDE, KEY_VALID, KEY_TOO_LARGE } standing;
+    enum { KEY_OPEN, KEY_SET_ASIDE, KEY_VALID, KEY_TOO_LARGE } progress;
 };
 
 struct check {
@@ -164,7 +165,7 @@ static void keep_within_memory(struct check *check)
         for (size_t i = 1; i < check->keys.count; i++)
             if (check->keys.items[i].bytes > largest->bytes)
                 largest = &check->keys.items[i];
-        largest->standing = largest->bytes < check->bytes ? KEY_SET_ASIDE : KEY_TOO_LARGE;
+        largest->progress = largest->bytes < check->bytes ? KEY_SET_ASIDE : KEY_TOO_LARGE;
         release(check, largest);
     }
 }
@@ -187,7 +188,7 @@ static void run_slice(struct check *check, struct key *key)
         conclude(check, MH_NOT_LINEARIZABLE, "");
         add_order(check, key);
     } else if (verdict == LINEAR_VALID) {
-        key->standing = KEY_VALID;
+        key->progress = KEY_VALID;
         add_order(check, key);
         release(check, key);
     } else {
@@ -200,7 +201,7 @@ static void run_slice(struct check *check, struct key *key)
 
 static bool goes_on(const struct check *check, const struct key *key)
 {
-    return !check->is_over && key->standing == KEY_OPEN;
+    return !check->is_over && key->progress == KEY_OPEN;
 }
 
 static void take_turns(struct check *check)
@@ -232,11 +233,11 @@ static void decide(struct check *check)
     bool all_are_valid = true;
     for (size_t i = 0; i < check->keys.count; i++) {
         struct key *key = &check->keys.items[i];
-        if (key->standing == KEY_SET_ASIDE)
-            key->standing = KEY_OPEN;
+        if (key->progress == KEY_SET_ASIDE)
+            key->progress = KEY_OPEN;
         while (goes_on(check, key))
             run_slice(check, key);
-        all_are_valid &= key->standing == KEY_VALID;
+        all_are_valid &= key->progress == KEY_VALID;
     }
     if (check->is_over)
         return;

@@ -9,6 +9,7 @@
 #include "harness/model/state/status.h"
 #include "harness/model/state/step.h"
 
+/* Each later step is judged in every state, and each unknown outcome can double their number. */
 enum { JUDGE_MAX_STATES = 1024 };
 
 enum judgement {

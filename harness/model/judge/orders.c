@@ -6,6 +6,7 @@
 #include "harness/model/judge/judge.h"
 #include "harness/model/state/state_table.h"
 
+/* The bound is on effort and not on time, so that a case gets the same verdict on any machine. */
 enum { EFFORT_AT_A_TIME = 1000, MOST_EFFORT = 500000 };
 
 typedef ARRAY(uint32_t) index_list;

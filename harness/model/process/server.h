@@ -36,6 +36,6 @@ char *(servers_describe_death)(const struct child_monitor *child_monitor, const 
                                const char *place);
 /* "db did not listen on port 80", or NULL if the runner was waiting for no process. */
 char *servers_describe_wait(const struct child_monitor *child_monitor);
-/* What the process to blame printed; without one, what the runner and every process did. */
+/* What the dead or awaited process printed; without one, what the runner and every process did. */
 char *servers_output(const struct child_monitor *child_monitor, const struct death *death,
                      int runner_output);

@@ -8,8 +8,7 @@
 enum { PAGE = 4096 };
 /* Fewer would confuse the callers of one helper, and a pasted text often has no more. */
 enum { FRAMES_COMPARED = 3 };
-/* Rough sizes of machine code, to weigh offsets where there are no names, and lines against them.
- */
+/* Rough sizes of machine code, by which offsets and lines are weighed. */
 enum { USUAL_FUNCTION_BYTES = 1024, BYTES_IN_A_LINE = 16 };
 enum { FARTHEST_IN_A_FRAME = 2 * UNLIKELY_FAULT };
 
