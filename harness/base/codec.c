@@ -263,8 +263,11 @@ void codec_read(const struct codec *codec, const json_t *json, void *out)
         *(char **)out = read_string(codec, json);
         break;
     case CODEC_SHARED: {
-        AUTO(free) char *string = read_string(codec, json);
-        *(const char **)out = shared_string(string);
+        /* Nearly every one is there already, and needs no copy. */
+        const char *string = json_string_value(json);
+        const bool is_whole = string && strlen(string) == json_string_length(json);
+        AUTO(free) char *other = is_whole ? NULL : read_string(codec, json);
+        *(const char **)out = shared_string(is_whole ? string : other);
         break;
     }
     case CODEC_STRUCT:

@@ -1,15 +1,21 @@
 #include "harness/base/console.h"
 #include "harness/report/html.h"
-#include "harness/report/sanitize.h"
 #include "harness/report/text.h"
 
 #include <string.h>
 
+static json_t *json_line(const char *text)
+{
+    AUTO(free) char *line = spelt_line(text);
+    return json_string(line);
+}
+
 /* Stacks share most of their frames, so the page holds each text once, and numbers for it. */
 static json_t *number_of(struct key_set *texts, const char *text)
 {
-    key_set_add(texts, text);
-    return json_integer((json_int_t)key_set_find(texts, text));
+    AUTO(free) char *line = spelt_line(text);
+    key_set_add(texts, line);
+    return json_integer((json_int_t)key_set_find(texts, line));
 }
 
 static json_t *number_frames(struct key_set *texts, const named_stack *stack)
@@ -52,30 +58,29 @@ static char *name_function(const struct named_frame *frame)
 }
 
 /* A row, as page/map.js reads it. */
-static json_t *describe_site(struct key_set *texts, const struct site_entry *given)
+static json_t *describe_site(struct key_set *texts, const struct site_entry *site)
 {
-    SANITIZED(site_entry, site, given);
     json_t *ids = json_array();
-    for (size_t i = 0; i < site.findings.count; i++)
-        if (site.findings.items[i])
-            json_array_append_new(ids, json_string(site.findings.items[i]));
-    const struct named_frame *frame = own_frame(&site.stack, 0);
+    for (size_t i = 0; i < site->findings.count; i++)
+        if (site->findings.items[i])
+            json_array_append_new(ids, json_line(site->findings.items[i]));
+    const struct named_frame *frame = own_frame(&site->stack, 0);
     AUTO(free) char *function = name_function(frame);
-    AUTO(free) char *caller = name_function(own_frame(&site.stack, 1));
+    AUTO(free) char *caller = name_function(own_frame(&site->stack, 1));
     const char *file =
         frame->file && !frame->runtime ? text_short_path(frame->file) : frame->module;
-    const char *const columns[] = {site_outcome_name(site.outcome),
-                                   site.call ?: "?",
-                                   site.path,
-                                   site.program,
+    const char *const columns[] = {site_outcome_name(site->outcome),
+                                   site->call ?: "?",
+                                   site->path,
+                                   site->program,
                                    function,
                                    caller,
                                    file};
     AUTO(json) json_t *numbers = json_array();
     for (size_t i = COUNT_OF(columns); i-- > 0;)
         json_array_insert_new(numbers, 0, number_of(texts, columns[i] ?: ""));
-    json_t *row = json_pack("[s,I,I,o,o]", site.id ?: "?", (json_int_t)site.count,
-                            (json_int_t)site.tried, ids, number_frames(texts, &site.stack));
+    json_t *row = json_pack("[o,I,I,o,o]", json_line(site->id ?: "?"), (json_int_t)site->count,
+                            (json_int_t)site->tried, ids, number_frames(texts, &site->stack));
     json_array_extend(row, numbers);
     return row;
 }

@@ -12,7 +12,7 @@ enum { FAULT_FRAMES = 6 };
 void text_add_finding(struct text *out, const struct finding *given);
 void(text_add_notes)(struct text *out, const text_list *notes);
 void(text_add_stack)(struct text *out, const named_stack *stack, int indent, size_t limit);
-void(text_add_frame)(struct text *out, const struct named_frame *given);
+void(text_add_frame)(struct text *out, const struct named_frame *frame);
 /* Its innermost frames, as one line. */
 void text_add_place(struct text *out, const named_stack *stack);
 /* Those of `step`, which counts from 1; 0 is the whole run. */

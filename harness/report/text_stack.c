@@ -1,5 +1,4 @@
 #include "harness/base/console.h"
-#include "harness/report/sanitize.h"
 #include "harness/report/text.h"
 #include "inject/base/file.h"
 
@@ -16,20 +15,30 @@ const char *text_short_path(const char *path)
                : path;
 }
 
-void(text_add_frame)(struct text *out, const struct named_frame *given)
+static void add_name(struct text *out, const char *before, const char *name)
 {
-    SANITIZED(named_frame, frame, given);
-    if (frame.signal_handler)
+    text_add(out, before);
+    text_add_printable(out, name, strlen(name));
+}
+
+void(text_add_frame)(struct text *out, const struct named_frame *frame)
+{
+    if (frame->signal_handler) {
         text_add(out, "<signal handler called>");
-    else if (frame.function && frame.file && !frame.runtime)
-        text_format(out, "%s  %s:%" PRId64 "%s", frame.function, text_short_path(frame.file),
-                    frame.line, frame.inlined ? " (inlined)" : "");
-    else if (frame.function)
-        text_format(out, "%s  (%s)", frame.function, frame.module ?: "?");
-    else if (frame.module)
-        text_format(out, "%s+0x%" PRIx64, frame.module, (uint64_t)frame.offset);
-    else
+    } else if (frame->function && frame->file && !frame->runtime) {
+        add_name(out, "", frame->function);
+        add_name(out, "  ", text_short_path(frame->file));
+        text_format(out, ":%" PRId64 "%s", frame->line, frame->inlined ? " (inlined)" : "");
+    } else if (frame->function) {
+        add_name(out, "", frame->function);
+        add_name(out, "  (", frame->module ?: "?");
+        text_add(out, ")");
+    } else if (frame->module) {
+        add_name(out, "", frame->module);
+        text_format(out, "+0x%" PRIx64, (uint64_t)frame->offset);
+    } else {
         text_add(out, "(no code here)");
+    }
 }
 
 static bool is_runtime_at(const named_stack *stack, size_t i)
@@ -92,7 +101,7 @@ void text_add_place(struct text *out, const named_stack *stack)
             continue;
         text_add(out, shown ? " < " : "");
         if (shown++ && frame->function)
-            text_add_printable(out, frame->function, strlen(frame->function));
+            add_name(out, "", frame->function);
         else
             text_add_frame(out, frame);
     }
