@@ -37,6 +37,12 @@ set_target_properties(failing_allocator PROPERTIES
     PREFIX "" LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR}/fixtures)
 target_compile_options(failing_allocator PRIVATE -fno-builtin)
 add_dependencies(known_bugs_test failing_allocator)
+# The C examples of the architecture's page, in one header.
+set(page ${PROJECT_SOURCE_DIR}/docs/architecture.md)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${page})
+execute_process(COMMAND sed -n [[/^```c$/,/^```$/{/^```/!p}]] ${page} OUTPUT_VARIABLE examples)
+file(CONFIGURE OUTPUT architecture_examples.h CONTENT "${examples}" @ONLY)
+target_include_directories(extension_test SYSTEM PRIVATE ${CMAKE_CURRENT_BINARY_DIR})
 target_link_libraries(pool_test PRIVATE pool)
 target_link_libraries(fuzz_inputs_test PRIVATE fuzzers)
 # The longest start first, so that none runs alone at the end.

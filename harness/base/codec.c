@@ -402,3 +402,19 @@ char *string_copy_unless_empty(const char *string)
 {
     return string && *string ? xstrdup(string) : NULL;
 }
+
+text_list list_of_words(const char *const *words)
+{
+    text_list list = {0};
+    for (; words && *words; words++)
+        ARRAY_PUSH(list, xstrdup(*words));
+    return list;
+}
+
+char **words_of_list(const text_list *list)
+{
+    char **words = xcalloc(list->count + 1, sizeof *words);
+    for (size_t i = 0; i < list->count; i++)
+        words[i] = xstrdup(list->items[i] ?: "");
+    return words;
+}

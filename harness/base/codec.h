@@ -138,3 +138,7 @@ char *string_copy_unless_empty(const char *string);
 
 DECLARE_LIST(number_list, int64_t);
 DECLARE_LIST(text_list, char *);
+
+/* Copies between that and a list that ends with NULL, which may itself be NULL. See auto_words. */
+text_list list_of_words(const char *const *words);
+char **words_of_list(const text_list *list);

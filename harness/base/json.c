@@ -42,22 +42,6 @@ json_t *json_text(const char *string)
     return string ? json_text_bytes(string, strlen(string)) : json_null();
 }
 
-json_t *json_vtextf(const char *format, va_list args)
-{
-    AUTO(text) struct text text = {0};
-    text_vformat(&text, format, args);
-    return json_text(text_string(&text));
-}
-
-json_t *json_textf(const char *format, ...)
-{
-    va_list args;
-    va_start(args, format);
-    json_t *text = json_vtextf(format, args);
-    va_end(args);
-    return text;
-}
-
 json_t *json_hex(const char *bytes, size_t length)
 {
     static const char digits[] = "0123456789abcdef";
@@ -99,13 +83,6 @@ bool json_read_exact(const json_t *value, struct text *out)
     return *hex == '\0';
 }
 
-void auto_words(char ***words)
-{
-    for (char **word = *words; word && *word; word++)
-        free(*word);
-    free(STEAL(*words));
-}
-
 char **json_read_words(const json_t *array)
 {
     if (!json_is_array(array))
@@ -118,14 +95,6 @@ char **json_read_words(const json_t *array)
         words[i] = text_take(&word);
     }
     return STEAL(words);
-}
-
-json_t *json_words(const char *const *words)
-{
-    json_t *array = json_array();
-    for (; words && *words; words++)
-        json_array_append_new(array, json_exact_string(*words));
-    return array;
 }
 
 const char *json_string_at(const json_t *object, const char *key)
@@ -148,36 +117,11 @@ void json_set_int(json_t *object, const char *key, int64_t value)
     json_object_set_new(object, key, json_integer(value));
 }
 
-json_t *json_object_in(json_t *object, const char *key)
-{
-    if (!json_is_object(json_object_get(object, key)))
-        json_object_set_new(object, key, json_object());
-    return json_object_get(object, key);
-}
-
 json_t *json_array_in(json_t *object, const char *key)
 {
     if (!json_is_array(json_object_get(object, key)))
         json_object_set_new(object, key, json_array());
     return json_object_get(object, key);
-}
-
-void json_count(json_t *object, const char *key, int64_t more)
-{
-    json_set_int(object, key, count_add(json_int_at(object, key), more));
-}
-
-void json_add_counts(json_t *totals, json_t *more)
-{
-    const char *key = NULL;
-    json_t *value = NULL;
-    json_object_foreach(more, key, value) {
-        if (!json_is_object(value)) {
-            json_count(totals, key, json_integer_value(value));
-            continue;
-        }
-        json_add_counts(json_object_in(totals, key), value);
-    }
 }
 
 int json_check_keys(json_t *object, const char *const *known, struct error *err)
@@ -257,18 +201,4 @@ char *json_render(const json_t *value)
         out_of_memory();
     text_add(&text, "\n");
     return text_take(&text);
-}
-
-json_t *json_settings(const setting_list *list)
-{
-    json_t *object = json_object();
-    for (size_t i = 0; i < list->count; i++) {
-        const struct setting *setting = &list->items[i];
-        json_t *value = setting->value ? json_exact_string(setting->value) : json_true();
-        if (setting->repeats)
-            json_array_append_new(json_array_in(object, setting->name), value);
-        else
-            json_object_set_new(object, setting->name, value);
-    }
-    return object;
 }

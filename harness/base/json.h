@@ -23,8 +23,7 @@ void json_setup(void);
 char *spelt_lines(const char *bytes, size_t length);
 json_t *json_text(const char *string);
 json_t *json_text_bytes(const char *bytes, size_t length);
-json_t *json_textf(const char *format, ...) __attribute__((format(printf, 1, 2)));
-json_t *json_vtextf(const char *format, va_list args) __attribute__((format(printf, 1, 0)));
+
 /* With line breaks spelt out too. */
 char *spelt_line(const char *string);
 
@@ -36,11 +35,6 @@ json_t *json_exact_string(const char *string);
 bool json_read_exact(const json_t *value, struct text *out);
 /* An array of such strings, as a list that ends with NULL; or NULL. */
 char **json_read_words(const json_t *array);
-void auto_words(char ***words);
-json_t *json_words(const char *const *words);
-
-/* By name: a string, true for a switch, or a list of strings for one that repeats. */
-json_t *json_settings(const setting_list *list);
 
 /* The member, or `NULL`, 0 or false where it is absent or of another type. */
 const char *json_string_at(const json_t *object, const char *key);
@@ -48,12 +42,8 @@ int64_t json_int_at(const json_t *object, const char *key);
 bool json_true_at(const json_t *object, const char *key);
 void json_set_int(json_t *object, const char *key, int64_t value);
 /* The member, which is made empty if it is absent or of another type. */
-json_t *json_object_in(json_t *object, const char *key);
-json_t *json_array_in(json_t *object, const char *key);
 
-/* Adds to a counter, or to each counter of a tree of objects. */
-void json_count(json_t *object, const char *key, int64_t more);
-void json_add_counts(json_t *totals, json_t *more);
+json_t *json_array_in(json_t *object, const char *key);
 
 /* Refuses a member that is not among `known`, which ends with NULL. */
 int json_check_keys(json_t *object, const char *const *known, struct error *err);

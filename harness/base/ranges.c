@@ -3,12 +3,6 @@
 #include <string.h>
 #include <sys/param.h>
 
-void auto_ranges(struct ranges *ranges)
-{
-    free(ranges->items);
-    *ranges = (struct ranges){0};
-}
-
 static size_t first_ending_from(const struct ranges *ranges, uint64_t number)
 {
     size_t low = 0;
@@ -48,20 +42,25 @@ struct range ranges_gap(const struct ranges *ranges, struct range within)
     return (struct range){MIN(within.from, within.end), within.end};
 }
 
-json_t *ranges_to_json(const struct ranges *ranges)
+void ranges_add_all(struct ranges *ranges, const struct ranges *more)
 {
-    json_t *list = json_array();
-    for (size_t i = 0; i < ranges->count; i++)
-        json_array_append_new(list, json_pack("[I,I]", (json_int_t)ranges->items[i].from,
-                                              (json_int_t)ranges->items[i].end));
-    return list;
+    for (size_t i = 0; i < more->count; i++)
+        ranges_add(ranges, more->items[i]);
 }
 
-void ranges_add_json(struct ranges *ranges, const json_t *list)
+static json_t *write_range(const void *value)
 {
-    for (size_t i = 0; i < json_array_size(list); i++) {
-        const json_t *pair = json_array_get(list, i);
-        ranges_add(ranges, (struct range){(uint64_t)json_integer_value(json_array_get(pair, 0)),
-                                          (uint64_t)json_integer_value(json_array_get(pair, 1))});
-    }
+    const struct range *range = value;
+    return json_pack("[I,I]", (json_int_t)range->from, (json_int_t)range->end);
 }
+
+static void read_range(const json_t *pair, void *out)
+{
+    *(struct range *)out = (struct range){(uint64_t)json_integer_value(json_array_get(pair, 0)),
+                                          (uint64_t)json_integer_value(json_array_get(pair, 1))};
+}
+
+static const struct codec range_codec = {
+    CODEC_CUSTOM, sizeof(struct range),
+    .custom = &(const struct custom_codec){write_range, .read = read_range}};
+const struct codec ranges_codec = {CODEC_LIST, sizeof(struct ranges), .item = &range_codec};

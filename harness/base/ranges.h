@@ -1,7 +1,7 @@
 /* A set of numbers that mostly lie side by side, so that its size follows the gaps. */
 #pragma once
 
-#include "harness/base/json.h"
+#include "harness/base/codec.h"
 
 struct range {
     uint64_t from, end; /* `end` is not in it */
@@ -13,11 +13,10 @@ struct ranges {
     size_t count, capacity;
 };
 
-void auto_ranges(struct ranges *ranges);
+/* As [[from, end], ...]. What was read is in order only once it has been added to a set. */
+DECLARE_CODEC(ranges);
+
 void ranges_add(struct ranges *ranges, struct range range);
+void ranges_add_all(struct ranges *ranges, const struct ranges *more);
 /* The first stretch of `within` that is not in the set. It is empty, at the end, if none is. */
 struct range ranges_gap(const struct ranges *ranges, struct range within);
-
-/* [[from, end], ...] */
-json_t *ranges_to_json(const struct ranges *ranges);
-void ranges_add_json(struct ranges *ranges, const json_t *list);

@@ -25,3 +25,10 @@ void setting_put(setting_list *list, struct setting setting)
     else
         ARRAY_PUSH(*list, setting);
 }
+
+void auto_words(char ***words)
+{
+    for (char **word = *words; word && *word; word++)
+        free(*word);
+    free(STEAL(*words));
+}

@@ -13,6 +13,9 @@ struct word_list {
 
 void word_list_add(struct word_list *list, const char *word);
 
+/* Frees a list that ends with NULL, and its words. */
+void auto_words(char ***words);
+
 struct setting {
     const char *name;
     const char *value; /* NULL for an option that is a switch */

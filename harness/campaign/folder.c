@@ -90,21 +90,15 @@ static int resume(struct campaign_folder *folder, struct config *config, const c
                   struct error *err)
 {
     AUTO(free) char *path = path_in(config->out, name);
-    AUTO(json) json_t *stored = NULL;
-    int r = journal_open(&folder->earlier, path, err);
-    if (r == 0)
-        r = journal_next(&folder->earlier, &stored, err);
-    if (r < 0 || (r == 0 && !folder->earlier.is_damaged))
+    const int r = records_open(&folder->earlier, path, err);
+    if (r <= 0)
         return r;
-    r = identity_check(stored, path, err);
-    if (r < 0)
-        return r;
+    const struct identity *stored = &folder->earlier.identity;
     if (!config->has_seed)
-        config->seed = json_int_at(stored, "seed");
-    json_set_int(folder->identity, "seed", config->seed);
+        folder->identity.seed = config->seed = stored->seed;
     AUTO(text) struct text changes = {0};
-    identity_compare(stored, folder->identity, &changes);
-    const struct shard shard = identity_shard(stored);
+    identity_compare(stored, &folder->identity, &changes);
+    const struct shard shard = stored->shard;
     if (shard.count == config->shard.count && shard.number != config->shard.number)
         text_format(&changes,
                     "\n  the K of --shard K/N has changed: it was %" PRId64 ", and is %" PRId64,
@@ -155,7 +149,7 @@ static int start_afresh(struct campaign_folder *folder, const name_list *journal
     AUTO(free) char *path = path_in(config->out, own);
     if (r == 0)
         r = journal_start(&folder->journal, path, 0, err);
-    return r < 0 ? r : journal_add(&folder->journal, folder->identity, err);
+    return r < 0 ? r : folder_record(folder, "campaign", CODED(identity, &folder->identity), err);
 }
 
 static int open_journal(struct campaign_folder *folder, struct config *config, struct error *err)
@@ -171,7 +165,7 @@ static int open_journal(struct campaign_folder *folder, struct config *config, s
         r = resume(folder, config, found, err);
     if (r < 0 || folder->is_resumed)
         return r;
-    auto_journal_reader(&folder->earlier);
+    auto_record_reader(&folder->earlier);
     return start_afresh(folder, &journals, own, err);
 }
 
@@ -185,16 +179,15 @@ static size_t count_missing_folders(const char *path)
     return count;
 }
 
-int folder_open(struct campaign_folder *folder, struct config *config, json_t *identity,
-                json_t *report, struct error *err)
+int folder_open(struct campaign_folder *folder, struct config *config, struct identity identity,
+                struct result *result, struct error *err)
 {
-    *folder = (struct campaign_folder){config, .identity = identity, .cases = json_object(),
-                                       .opened_at = clock_now()};
+    *folder = (struct campaign_folder){config, .identity = identity, .opened_at = clock_now()};
     const bool needs_journal = config->resume || config->has_shard;
     if (config->has_shard && !config->has_seed)
-        json_set_int(identity, "seed", config->seed = SEED_OF_SHARDS);
+        folder->identity.seed = config->seed = SEED_OF_SHARDS;
     if (config->has_shard)
-        json_object_set(report, "shard", json_object_get(identity, "shard"));
+        result->shard = config->shard;
     /* The tests of one suite share a directory, and may run at once. */
     if (config->is_embedded && !needs_journal)
         return 0;
@@ -204,7 +197,7 @@ int folder_open(struct campaign_folder *folder, struct config *config, json_t *i
     int r = folder_lock_take(&folder->lock, config->out, err);
     if (r == 0)
         r = open_journal(folder, config, err);
-    json_set_int(report, "seed", config->seed);
+    result->seed = config->seed;
     if (needs_journal || (r != -EACCES && r != -EPERM && r != -EROFS && r != -ENOTDIR))
         return r;
     /* A campaign that finds nothing can do without the folder. */
@@ -215,24 +208,23 @@ int folder_open(struct campaign_folder *folder, struct config *config, json_t *i
     return 0;
 }
 
-static int check_files(const struct campaign_folder *folder, json_t *files, struct error *err)
+static int check_files(struct campaign_folder *folder, struct error *err)
 {
-    AUTO(json) json_t *present = fingerprints_renew(files);
+    AUTO(fingerprints) fingerprints present = fingerprints_renew(&folder->earlier.used.files);
     AUTO(text) struct text changes = {0};
-    fingerprints_compare(files, present, &changes);
+    fingerprints_compare(&folder->earlier.used.files, &present, &changes);
+    auto_files_record(&folder->earlier.used);
     return changes.length > 0 ? refuse_changes(folder->config->out, &changes, err) : 0;
 }
 
-int folder_recall(struct campaign_folder *folder, json_t **record, struct error *err)
+int folder_recall(struct campaign_folder *folder, struct coded record, struct error *err)
 {
-    struct journal_reader *earlier = &folder->earlier;
+    struct journal_reader *earlier = &folder->earlier.journal;
     if (!earlier->path)
         return 0;
-    int r = journal_next(earlier, record, err);
-    if (record_is(*record, "saved"))
-        json_object_set(folder->cases, json_string_at(*record, "key"), *record);
-    if (record_is(*record, "files"))
-        r = check_files(folder, json_object_get(*record, "files"), err) ?: 1;
+    int r = records_next(&folder->earlier, record, err);
+    if (r >= 0)
+        r = check_files(folder, err) ?: r;
     if (r != 0)
         return r;
     if (earlier->is_damaged)
@@ -243,29 +235,32 @@ int folder_recall(struct campaign_folder *folder, json_t **record, struct error 
     return r;
 }
 
-int folder_record(struct campaign_folder *folder, const char *kind, json_t *record,
+int folder_record(struct campaign_folder *folder, const char *kind, struct coded record,
                   struct error *err)
 {
-    json_object_set_new(record, "record", json_string(kind));
-    folder->has_results |= json_object_get(record, "done") != NULL;
-    return folder->journal.path ? journal_add(&folder->journal, record, err) : 0;
+    AUTO(json) json_t *json = folder->journal.path ? record_encode(kind, record) : NULL;
+    return json ? journal_add(&folder->journal, json, err) : 0;
 }
 
-int folder_condense(struct campaign_folder *folder, json_t *records, struct error *err)
+int folder_condense(struct campaign_folder *folder, const struct coded *records, size_t count,
+                    struct error *err)
 {
-    json_array_insert(records, 0, folder->identity);
-    return journal_replace(&folder->journal, records, err);
+    AUTO(json)
+    json_t *all = json_pack("[o]", record_encode("campaign", CODED(identity, &folder->identity)));
+    for (size_t i = 0; i < count; i++)
+        json_array_append_new(all, record_encode(NULL, records[i]));
+    return journal_replace(&folder->journal, all, err);
 }
 
 /* Nothing is left behind by a pass that nobody asked to keep, or by a campaign that never began. */
-static bool is_needless(const struct campaign_folder *folder, const json_t *report, int r)
+static bool is_needless(const struct campaign_folder *folder, const struct result *result, int r)
 {
     const struct config *config = folder->config;
-    if (json_array_size(json_object_get(report, "findings")) > 0 || config->has_shard)
+    if (result->findings.count > 0 || config->has_shard)
         return false;
     if (r < 0 && !folder->has_results)
         return true;
-    const bool is_over = json_true_at(report, "complete") && (r == 0 || r == -ENODATA);
+    const bool is_over = result->complete && (r == 0 || r == -ENODATA);
     return is_over && folder->folders_made > 0 && !config->has_out && !config->resume;
 }
 
@@ -279,26 +274,26 @@ static void remove_traces(struct campaign_folder *folder)
         path = dirname(path);
 }
 
-static int record_end(struct campaign_folder *folder, const json_t *report, int r,
+static int record_end(struct campaign_folder *folder, const struct result *result, int r,
                       struct error *err)
 {
-    AUTO(json)
-    json_t *end = json_pack("{s:s,s:b,s:I}", "record", "end", "complete",
-                            r == 0 && json_true_at(report, "complete"), "time",
-                            (json_int_t)(clock_now() - folder->opened_at));
-    if (r < 0)
-        json_object_set_new(end, "error", json_text(r == -EINTR ? "interrupted" : err->message));
+    AUTO(end_record)
+    struct end_record end = {r == 0 && result->complete, clock_now() - folder->opened_at,
+                             string_copy(r == -EINTR ? "interrupted"
+                                         : r < 0     ? err->message
+                                                     : NULL)};
     struct error *own = r < 0 ? NULL : err;
-    const int written = journal_add(&folder->journal, end, own);
+    const int written = folder_record(folder, "end", CODED(end_record, &end), own);
     const int closed = journal_close(&folder->journal, own);
     return r < 0 ? r : written ?: closed;
 }
 
-int folder_close(struct campaign_folder *folder, const json_t *report, int r, struct error *err)
+int folder_close(struct campaign_folder *folder, const struct result *result, int r,
+                 struct error *err)
 {
-    const bool is_kept = folder->journal.path && !is_needless(folder, report, r);
+    const bool is_kept = folder->journal.path && !is_needless(folder, result, r);
     if (is_kept)
-        r = record_end(folder, report, r, err);
+        r = record_end(folder, result, r, err);
     else if (folder->journal.path)
         remove_traces(folder);
     if (folder->config && (r == -ENOSPC || r == -EDQUOT || r == -EFBIG)) {
@@ -312,10 +307,9 @@ int folder_close(struct campaign_folder *folder, const json_t *report, int r, st
 
 void auto_folder(struct campaign_folder *folder)
 {
-    auto_journal_reader(&folder->earlier);
+    auto_record_reader(&folder->earlier);
     auto_journal(&folder->journal);
     auto_folder_lock(&folder->lock);
-    json_decref(folder->identity);
-    json_decref(folder->cases);
+    auto_identity(&folder->identity);
     *folder = (struct campaign_folder){0};
 }

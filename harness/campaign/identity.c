@@ -1,9 +1,8 @@
 #include "harness/campaign/identity.h"
 
 #include "harness/base/content.h"
-#include "harness/campaign/journal.h"
-#include "harness/case/case_file.h"
 #include "harness/case/portable.h"
+#include "harness/report/result.h"
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
 
@@ -15,113 +14,112 @@
 
 enum { FILES_NAMED = 5, SHOWN_BYTES = 200 };
 
-static void set_words(json_t *object, const char *name, const struct word_list *words)
+static const char *const kind_names[] = {[CAMPAIGN_SWEEP] = "sweep", [CAMPAIGN_CHECK] = "check"};
+
+DEFINE_CODEC(identity, FIELD(identity, format), FIELD(identity, version, .key = "mishap"),
+             FIELD_AS(identity, kind, ENUM_OF(kind_names)), FIELD(identity, seed, .always = true),
+             FIELD_AS(identity, shard, &shard_codec),
+             FIELD_AS(identity, command, LIST_OF(&exact_codec), .always = true),
+             FIELD_AS(identity, options, MAP_OF(LIST_OF(&exact_codec))),
+             FIELD_AS(identity, files, &fingerprints_codec, .always = true), FIELD(identity, model),
+             FIELD(identity, program), FIELD(identity, program_name),
+             FIELD(identity, input, .key = "stdin"));
+
+static void add_word(struct identity *identity, const char *option, const char *word)
 {
-    if (words->count > 0)
-        json_object_set_new(object, name, json_words(words->items));
+    text_list *words = word ? MAP_AT(identity->options, option) : NULL;
+    if (words)
+        ARRAY_PUSH(*words, xstrdup(word));
 }
 
-static void set_word(json_t *object, const char *name, const char *word)
+static void add_words(struct identity *identity, const char *option, const struct word_list *words)
 {
-    if (word)
-        json_object_set_new(object, name, json_pack("[o]", json_exact_string(word)));
+    for (size_t i = 0; i < words->count; i++)
+        add_word(identity, option, words->items[i]);
 }
 
-static void set_number(json_t *object, const char *name, int64_t number, const char *unit)
+static void add_number(struct identity *identity, const char *option, int64_t number,
+                       const char *unit)
 {
     AUTO(free) char *word = number ? xformat("%" PRId64 "%s", number, unit) : NULL;
-    set_word(object, name, word);
+    add_word(identity, option, word);
 }
 
-static void set_parameters(json_t *object, const setting_list *parameters)
+static void add_parameters(struct identity *identity, const setting_list *set)
 {
-    struct word_list pairs = {0};
-    for (size_t i = 0; i < parameters->count; i++)
-        word_list_add(&pairs,
-                      xformat("%s=%s", parameters->items[i].name, parameters->items[i].value));
-    if (pairs.count > 1)
-        qsort(pairs.items, pairs.count, sizeof *pairs.items, compare_strings);
-    set_words(object, "set", &pairs);
-    auto_words((char ***)&pairs.items);
+    for (size_t i = 0; i < set->count; i++) {
+        AUTO(free) char *pair = xformat("%s=%s", set->items[i].name, set->items[i].value);
+        add_word(identity, "set", pair);
+    }
+    const text_list *pairs = MAP_FIND(identity->options, "set");
+    if (pairs)
+        qsort(pairs->items, pairs->count, sizeof *pairs->items, compare_strings);
 }
 
-/* By their values and not as they were typed, so that 1s is 1000ms. Each is a list of words. */
-static json_t *options_that_matter(const struct config *config)
+/* By their values and not as they were typed, so that 1s is 1000ms. */
+static void add_options_that_matter(struct identity *all, const struct config *config)
 {
-    json_t *all = json_object();
     AUTO(free) char *classes = config->has_classes ? classes_format(config->classes) : NULL;
-    set_word(all, "faults", classes);
+    add_word(all, "faults", classes);
     for (size_t i = 0; i < config->faults.count; i++)
-        json_array_append_new(json_array_in(all, "fault"),
-                              json_exact_string(config->faults.items[i].text));
-    set_word(all, "disk", config->disk == DISK_POSIX ? "posix" : "ordered");
-    set_number(all, "cases", config->cases, "");
-    set_number(all, "steps", config->steps, "");
-    set_number(all, "min-steps", config->min_steps, "");
-    set_number(all, "repeat", config->repeat, "");
-    set_number(all, "parallel", config->parallel > 1 ? config->parallel : 0, "");
-    set_number(all, "depth", config->depth, "");
-    set_parameters(all, &config->set);
-    set_word(all, "every-call", config->every_call ? "given" : NULL);
-    set_word(all, "no-reuse", config->no_reuse ? "given" : NULL);
-    set_word(all, "leaks", config->leaks ? "given" : NULL);
-    set_word(all, "check", config->check);
-    set_word(all, "stdin", config->input);
-    set_words(all, "only", &config->only);
-    set_words(all, "skip", &config->skip);
-    set_words(all, "also", &config->also);
-    set_words(all, "ignore", &config->ignore);
-    set_words(all, "env", &config->env);
-    set_words(all, "writable", &config->writable);
-    set_word(all, "timeout", config->timeout ? duration_exact(config->timeout).text : NULL);
-    set_word(all, "net", config->host_network ? "host" : "loopback");
-    set_word(all, "sandbox", config->sandbox == SANDBOX_BASIC ? "basic" : NULL);
-    set_number(all, "max-output", (int64_t)(config->limits.output >> 10), "K");
-    set_number(all, "max-memory", (int64_t)(config->limits.memory >> 10), "K");
-    set_number(all, "max-disk", (int64_t)(config->limits.disk >> 10), "K");
-    set_number(all, "max-tasks", (int64_t)config->limits.tasks, "");
-    return all;
+        add_word(all, "fault", config->faults.items[i].text);
+    add_word(all, "disk", config->disk == DISK_POSIX ? "posix" : "ordered");
+    add_number(all, "cases", config->cases, "");
+    add_number(all, "steps", config->steps, "");
+    add_number(all, "min-steps", config->min_steps, "");
+    add_number(all, "repeat", config->repeat, "");
+    add_number(all, "parallel", config->parallel > 1 ? config->parallel : 0, "");
+    add_number(all, "depth", config->depth, "");
+    add_parameters(all, &config->set);
+    add_word(all, "every-call", config->every_call ? "given" : NULL);
+    add_word(all, "no-reuse", config->no_reuse ? "given" : NULL);
+    add_word(all, "leaks", config->leaks ? "given" : NULL);
+    add_word(all, "check", config->check);
+    add_word(all, "stdin", config->input);
+    add_words(all, "only", &config->only);
+    add_words(all, "skip", &config->skip);
+    add_words(all, "also", &config->also);
+    add_words(all, "ignore", &config->ignore);
+    add_words(all, "env", &config->env);
+    add_words(all, "writable", &config->writable);
+    add_word(all, "timeout", config->timeout ? duration_exact(config->timeout).text : NULL);
+    add_word(all, "net", config->host_network ? "host" : "loopback");
+    add_word(all, "sandbox", config->sandbox == SANDBOX_BASIC ? "basic" : NULL);
+    add_number(all, "max-output", (int64_t)(config->limits.output >> 10), "K");
+    add_number(all, "max-memory", (int64_t)(config->limits.memory >> 10), "K");
+    add_number(all, "max-disk", (int64_t)(config->limits.disk >> 10), "K");
+    add_number(all, "max-tasks", (int64_t)config->limits.tasks, "");
 }
 
-json_t *identity_new(const char *kind, const struct config *config, json_t *command)
+struct identity identity_new(enum campaign_kind kind, const struct config *config,
+                             const text_list *command)
 {
-    AUTO(json)
-    json_t *identity = json_pack(
-        "{s:s,s:i,s:s,s:s,s:I,s:[I,I],s:o,s:o,s:{}}", "record", "campaign", "format",
-        JOURNAL_FORMAT, "mishap", MISHAP_VERSION, "kind", kind, "seed", (json_int_t)config->seed,
-        "shard", (json_int_t)config->shard.number, (json_int_t)config->shard.count, "command",
-        command, "options", options_that_matter(config), "files");
-    return case_made_portable(identity);
+    AUTO(identity)
+    struct identity local = {JOURNAL_FORMAT, config->seed,  xstrdup(MISHAP_VERSION),
+                             kind,           config->shard, .command = text_list_copy(command)};
+    add_options_that_matter(&local, config);
+    AUTO(json) json_t *written = identity_to_json(&local);
+    AUTO(json) json_t *portable = case_made_portable(written);
+    return identity_from_json(portable);
 }
 
-struct shard identity_shard(const json_t *identity)
+int identity_check(const struct identity *identity, const char *path, struct error *err)
 {
-    const json_t *pair = json_object_get(identity, "shard");
-    return (struct shard){json_integer_value(json_array_get(pair, 0)),
-                          json_integer_value(json_array_get(pair, 1))};
-}
-
-int identity_check(const json_t *identity, const char *path, struct error *err)
-{
-    const int64_t format = json_int_at(identity, "format");
-    if (format > JOURNAL_FORMAT)
+    if (identity->format > JOURNAL_FORMAT)
         return error_set(err, -ENOTSUP,
                          "%s was written by a newer mishap (format %" PRId64
                          "); upgrade to read it",
-                         path, format);
-    const struct shard shard = identity_shard(identity);
-    const char *kind = json_string_at(identity, "kind") ?: "";
-    if (!record_is(identity, "campaign") || format < 1 || shard.number < 1 ||
-        shard.number > shard.count || shard.count > MOST_SHARDS ||
-        !json_is_object(json_object_get(identity, "files")) ||
-        (strcmp(kind, "sweep") != 0 && strcmp(kind, "check") != 0))
+                         path, identity->format);
+    const struct shard shard = identity->shard;
+    if (identity->format < 1 || !identity->kind || shard.number < 1 || shard.number > shard.count ||
+        shard.count > MOST_SHARDS)
         return error_set(
             err, -EINVAL,
             "%s is damaged, or is no journal; run its campaign again, without --resume", path);
     return 0;
 }
 
-json_t *fingerprint_of(const char *path)
+char *fingerprint_of(const char *path)
 {
     struct stat status;
     if (stat(path, &status) < 0 || !S_ISREG(status.st_mode))
@@ -130,106 +128,111 @@ json_t *fingerprint_of(const char *path)
     if (fd < 0)
         return NULL;
     const struct content content = content_of_fd(fd);
-    return json_textf("%016" PRIx64 "-%" PRIu64, content.hash, content.size);
+    return xformat("%016" PRIx64 "-%" PRIu64, content.hash, content.size);
 }
 
-void fingerprints_add(json_t *files, const char *path)
+void fingerprints_put(fingerprints *files, const char *name, char *hash)
+{
+    char **place = MAP_AT(*files, name);
+    free(*place);
+    *place = hash;
+}
+
+void fingerprints_add(fingerprints *files, const char *path)
 {
     if (starts_with(path, "/dev/") || starts_with(path, "/proc/"))
         return;
     AUTO(free) char *name = path_from_here(path);
-    json_t *hash = utf8_is_valid(name, strlen(name)) ? fingerprint_of(path) : NULL;
+    /* A record spells out what is not printable, and such a name would not lead back to the file.
+     */
+    AUTO(free) char *spelt = spelt_lines(name, strlen(name));
+    char *hash = strcmp(name, spelt) == 0 ? fingerprint_of(path) : NULL;
     if (hash)
-        json_object_set_new(files, name, hash);
+        fingerprints_put(files, name, hash);
 }
 
-json_t *fingerprints_renew(json_t *files)
+fingerprints fingerprints_renew(const fingerprints *files)
 {
-    json_t *present = json_object();
-    const char *name = NULL;
-    json_t *hash = NULL;
-    json_object_foreach(files, name, hash)
-        json_object_set_new(present, name, fingerprint_of(name) ?: json_null());
+    fingerprints present = {0};
+    for (size_t i = 0; i < files->keys.count; i++)
+        fingerprints_put(&present, files->keys.items[i], fingerprint_of(files->keys.items[i]));
     return present;
 }
 
+static bool differ(const char *was, const char *is)
+{
+    return was && is ? strcmp(was, is) != 0 : was != is;
+}
+
 /* What a program reads can vary from run to run, so a file that only one side knows is none. */
-void fingerprints_compare(json_t *was, json_t *is, struct text *out)
+void fingerprints_compare(const fingerprints *was, const fingerprints *is, struct text *out)
 {
     size_t count = 0;
-    const char *name = NULL;
-    json_t *hash = NULL;
-    json_object_foreach(is, name, hash) {
-        const json_t *earlier = json_object_get(was, name);
-        if (earlier && !json_equal(earlier, hash) && count++ < FILES_NAMED)
-            text_format(out, "\n  the file %.*s %s", SHOWN_BYTES, name,
-                        json_is_null(hash) ? "is missing" : "has changed");
+    for (size_t i = 0; i < is->keys.count; i++) {
+        char *const *earlier = MAP_FIND(*was, is->keys.items[i]);
+        if (earlier && differ(*earlier, is->values[i]) && count++ < FILES_NAMED)
+            text_format(out, "\n  the file %.*s %s", SHOWN_BYTES, is->keys.items[i],
+                        is->values[i] ? "has changed" : "is missing");
     }
     if (count > FILES_NAMED)
         text_format(out, "\n  and so have %zu more", count - FILES_NAMED);
 }
 
-static char *in_words(const json_t *value)
+static bool compare_texts(const char *was, const char *is, const char *title, struct text *out)
 {
-    if (json_is_integer(value))
-        return xformat("%lld", json_integer_value(value));
-    if (json_is_string(value))
-        return xstrdup(json_string_value(value));
-    AUTO(words) char **words = json_read_words(value);
-    struct text text = {0};
-    for (char **word = words; word && *word; word++) {
-        text_add(&text, text.length ? " " : "");
-        text_add_shell_word(&text, *word);
+    if (differ(was, is))
+        text_format(out, "\n  %s has changed: it was %.*s, and is %.*s", title, SHOWN_BYTES,
+                    was ?: "not given", SHOWN_BYTES, is ?: "not given");
+    return differ(was, is);
+}
+
+static void compare_numbers(int64_t was, int64_t is, const char *title, struct text *out)
+{
+    if (was != is)
+        text_format(out, "\n  %s has changed: it was %" PRId64 ", and is %" PRId64, title, was, is);
+}
+
+static void compare_words(const text_list *was, const text_list *is, const char *title,
+                          struct text *out)
+{
+    const text_list *const lists[] = {was, is};
+    struct text lines[2] = {0};
+    for (size_t side = 0; side < COUNT_OF(lists); side++) {
+        for (size_t i = 0; lists[side] && i < lists[side]->count; i++) {
+            text_add(&lines[side], i ? " " : "");
+            text_add_shell_word(&lines[side], lists[side]->items[i] ?: "");
+        }
     }
-    text_add(&text, text.length ? "" : "not given");
-    return text_take(&text);
+    compare_texts(lines[0].bytes, lines[1].bytes, title, out);
+    auto_text(&lines[0]);
+    auto_text(&lines[1]);
 }
 
-static bool compare_member(const json_t *was, const json_t *is, const char *key, const char *title,
-                           struct text *out)
+static void compare_options(const struct identity *was, const struct identity *is, struct text *out)
 {
-    const json_t *before = json_object_get(was, key), *after = json_object_get(is, key);
-    if ((!before && !after) || json_equal(before, after))
-        return false;
-    AUTO(free) char *old = in_words(before);
-    AUTO(free) char *new = in_words(after);
-    text_format(out, "\n  %s has changed: it was %.*s, and is %.*s", title, SHOWN_BYTES, old,
-                SHOWN_BYTES, new);
-    return true;
-}
-
-static void compare_options(json_t *was, json_t *is, struct text *out)
-{
-    AUTO(json) json_t *all = json_object();
-    json_object_update(all, was);
-    json_object_update(all, is);
-    const char *name = NULL;
-    json_t *value = NULL;
-    json_object_foreach(all, name, value) {
-        AUTO(free) char *title = xformat("the option --%s", name);
-        compare_member(was, is, name, title, out);
+    AUTO(key_set) struct key_set names = {0};
+    codec_add(&key_set_codec, &names, &was->options.keys);
+    codec_add(&key_set_codec, &names, &is->options.keys);
+    for (size_t i = 0; i < names.count; i++) {
+        AUTO(free) char *title = xformat("the option --%s", names.items[i]);
+        compare_words(MAP_FIND(was->options, names.items[i]), MAP_FIND(is->options, names.items[i]),
+                      title, out);
     }
 }
 
-void identity_compare(json_t *was, json_t *is, struct text *out)
+void identity_compare(const struct identity *was, const struct identity *is, struct text *out)
 {
-    if (compare_member(was, is, "kind", "the kind of campaign", out) ||
-        compare_member(was, is, "model", "the model", out))
+    if (compare_texts(kind_names[was->kind], kind_names[is->kind], "the kind of campaign", out) ||
+        compare_texts(was->model, is->model, "the model", out))
         return;
-    compare_member(was, is, "mishap", "the version of mishap", out);
-    compare_member(was, is, "command", "the command", out);
-    if (json_object_get(was, "program") && json_object_get(is, "program") &&
-        !json_equal(json_object_get(was, "program"), json_object_get(is, "program")))
-        text_format(out, "\n  the program %.*s has changed", SHOWN_BYTES,
-                    json_string_at(is, "program_name") ?: "");
-    if (json_object_get(was, "stdin") && json_object_get(is, "stdin") &&
-        !json_equal(json_object_get(was, "stdin"), json_object_get(is, "stdin")))
+    compare_texts(was->version, is->version, "the version of mishap", out);
+    compare_words(&was->command, &is->command, "the command", out);
+    if (was->program && is->program && differ(was->program, is->program))
+        text_format(out, "\n  the program %.*s has changed", SHOWN_BYTES, is->program_name ?: "");
+    if (was->input && is->input && differ(was->input, is->input))
         text_add(out, "\n  the input of --stdin has changed");
-    fingerprints_compare(json_object_get(was, "files"), json_object_get(is, "files"), out);
-    compare_member(was, is, "seed", "the option --seed", out);
-    compare_options(json_object_get(was, "options"), json_object_get(is, "options"), out);
-    if (identity_shard(was).count != identity_shard(is).count)
-        text_format(out,
-                    "\n  the N of --shard K/N has changed: it was %" PRId64 ", and is %" PRId64,
-                    identity_shard(was).count, identity_shard(is).count);
+    fingerprints_compare(&was->files, &is->files, out);
+    compare_numbers(was->seed, is->seed, "the option --seed", out);
+    compare_options(was, is, out);
+    compare_numbers(was->shard.count, is->shard.count, "the N of --shard K/N", out);
 }

@@ -4,24 +4,43 @@
  */
 #pragma once
 
-#include "harness/base/json.h"
+#include "harness/case/case_file.h"
 #include "harness/config/config.h"
 
 enum { JOURNAL_FORMAT = 1 };
 
-/* `kind` is "sweep" or "check". It takes `command`: the program's words, or the compiler's. */
-json_t *identity_new(const char *kind, const struct config *config, json_t *command);
+enum campaign_kind { CAMPAIGN_UNKNOWN, CAMPAIGN_SWEEP, CAMPAIGN_CHECK };
+
+struct identity {
+    int64_t format, seed;
+    char *version;
+    enum campaign_kind kind;
+    struct shard shard;
+    text_list command; /* the program's words, or the compiler's */
+    MAP(text_list) options;
+    fingerprints files;
+    char *model;
+    char *program, *program_name; /* the executable's fingerprint, and what to call it */
+    char *input;                  /* the hash of --stdin */
+};
+
+DECLARE_CODEC(identity);
+
+/* The caller adds what is known of the program or the model. */
+struct identity identity_new(enum campaign_kind kind, const struct config *config,
+                             const text_list *command);
 /* Refuses what is no identity, or one of a later format. */
-int identity_check(const json_t *identity, const char *path, struct error *err);
-struct shard identity_shard(const json_t *identity);
+int identity_check(const struct identity *identity, const char *path, struct error *err);
 
 /* The hash of a regular file's contents, or NULL. */
-json_t *fingerprint_of(const char *path);
-/* Adds it to `files`, an object, under a name that is the same in another checkout. */
-void fingerprints_add(json_t *files, const char *path);
+char *fingerprint_of(const char *path);
+/* Takes the hash, which may be NULL, in place of any under that name. */
+void fingerprints_put(fingerprints *files, const char *name, char *hash);
+/* Adds the file under a name that is the same in another checkout. */
+void fingerprints_add(fingerprints *files, const char *path);
 /* The same files, as they are now. */
-json_t *fingerprints_renew(json_t *files);
+fingerprints fingerprints_renew(const fingerprints *files);
 
 /* Each adds an indented line for each difference, and leaves the shard's number aside. */
-void identity_compare(json_t *was, json_t *is, struct text *out);
-void fingerprints_compare(json_t *was, json_t *is, struct text *out);
+void identity_compare(const struct identity *was, const struct identity *is, struct text *out);
+void fingerprints_compare(const fingerprints *was, const fingerprints *is, struct text *out);

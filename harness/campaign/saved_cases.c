@@ -1,64 +1,71 @@
 #include "harness/campaign/saved_cases.h"
 
-#include "harness/campaign/identity.h"
 #include "harness/campaign/session.h"
 #include "inject/base/file.h"
 
 #include <errno.h>
+#include <string.h>
 
-static void relocate_member(json_t *finding, const char *key, const char *folder)
+/* `*path` becomes NULL if the folder has no file of that name. */
+static void relocate(char **path, const char *name, const char *folder)
 {
-    AUTO(free) char *path = path_in(folder, path_base_name(json_string_at(finding, key)));
-    if (access(path, F_OK) < 0 && errno == ENOENT)
-        json_object_del(finding, key);
-    else
-        json_object_set_new(finding, key, json_text(path));
+    AUTO(free) char *moved = path_in(folder, path_base_name(name));
+    const bool is_gone = access(moved, F_OK) < 0 && errno == ENOENT;
+    free(*path);
+    *path = is_gone ? NULL : STEAL(moved);
 }
 
-static void relocate_core(json_t *finding, const char *folder)
+static void relocate_core(struct finding *finding, const char *folder)
 {
-    if (!json_string_at(finding, "core"))
+    if (!finding->core)
         return;
-    relocate_member(finding, "core", folder);
-    if (ends_with(json_string_at(finding, "executable") ?: "", ".program"))
-        relocate_member(finding, "executable", folder);
+    relocate(&finding->core, finding->core, folder);
+    if (finding->executable && ends_with(finding->executable, ".program"))
+        relocate(&finding->executable, finding->executable, folder);
 }
 
-void finding_relocate(json_t *finding, const char *folder, const json_t *record)
+void finding_relocate(struct finding *finding, const char *folder,
+                      const struct saved_record *record)
 {
-    json_object_del(finding, "core_ticket");
+    const char *name = record && record->name ? record->name : finding->case_path;
+    finding->core_ticket = 0;
     relocate_core(finding, folder);
-    if (json_string_at(record, "name"))
-        json_object_set(finding, "case", json_object_get(record, "name"));
-    if (json_string_at(finding, "case"))
-        relocate_member(finding, "case", folder);
+    if (name)
+        relocate(&finding->case_path, name, folder);
+}
+
+static bool same_text(const char *first, const char *second)
+{
+    return first && second && strcmp(first, second) == 0;
 }
 
 /* One that was edited since is the user's. */
-static void take_over(const json_t *record, const char *folder, struct saved_case *saved)
+static void take_over(const struct saved_record *record, const char *folder,
+                      struct saved_case *saved)
 {
-    AUTO(free) char *path = path_in(folder, path_base_name(json_string_at(record, "name") ?: ""));
-    AUTO(json) json_t *hash = fingerprint_of(path);
-    if (json_true_at(record, "ours") && json_equal(hash, json_object_get(record, "hash")))
+    AUTO(free) char *path = path_in(folder, path_base_name(record->name ?: ""));
+    AUTO(free) char *hash = fingerprint_of(path);
+    if (record->ours && same_text(hash, record->hash))
         *saved = (struct saved_case){STEAL(path), true};
 }
 
 int folder_save_case(struct campaign_folder *folder, const struct config *config, const char *key,
-                     struct saved_case *saved, json_t *root, json_t *finding, struct error *err)
+                     struct saved_case *saved, struct case_file *file, struct finding *finding,
+                     struct error *err)
 {
-    const json_t *earlier = json_object_get(folder->cases, key);
+    const struct saved_record *earlier = MAP_FIND(folder->earlier.saved, key);
     if (earlier && !saved->path)
         take_over(earlier, config->out, saved);
     relocate_core(finding, config->out);
-    const int r = session_save_case(config, saved, root, finding, err);
+    const int r = session_save_case(config, saved, file, finding, err);
     if (r < 0 || !folder->journal.path)
         return r;
-    AUTO(json)
-    json_t *record = json_pack("{s:s,s:s,s:s,s:o?,s:b}", "record", "saved", "key", key, "name",
-                               path_base_name(saved->path), "hash", fingerprint_of(saved->path),
-                               "ours", saved->ours);
-    if (json_equal(record, earlier))
+    AUTO(saved_record)
+    struct saved_record record = {xstrdup(key), xstrdup(path_base_name(saved->path)),
+                                  fingerprint_of(saved->path), saved->ours};
+    if (earlier && same_text(record.name, earlier->name) && same_text(record.hash, earlier->hash) &&
+        record.ours == earlier->ours)
         return 0;
-    json_object_set(folder->cases, key, record);
-    return folder_record(folder, "saved", record, err);
+    saved_records_put(&folder->earlier.saved, &record);
+    return folder_record(folder, "saved", CODED(saved_record, &record), err);
 }

@@ -50,8 +50,9 @@ int session_open(struct workers *workers, const struct config *config, const cha
     return r;
 }
 
-void session_release(struct workers *workers)
+void session_close(struct workers *workers)
 {
+    auto_workers(workers);
     char **paths = (char **)STEAL(workers->sandbox.visible);
     auto_words(&paths);
 }
@@ -64,50 +65,20 @@ int64_t session_deadline(const struct config *config)
     return config->budget ? started + config->budget : NEVER;
 }
 
-int session_save_case(const struct config *config, struct saved_case *saved, json_t *root,
-                      json_t *finding, struct error *err)
+int session_save_case(const struct config *config, struct saved_case *saved, struct case_file *file,
+                      struct finding *finding, struct error *err)
 {
-    static const char *const kept[] = {"kind", "id", "summary"};
-    json_t *about = json_object();
-    for (size_t i = 0; i < COUNT_OF(kept); i++)
-        json_object_set(about, kept[i], json_object_get(finding, kept[i]));
-    if (json_true_at(finding, "flaky"))
-        json_object_set(about, "reproduces", json_object_get(finding, "reproduces"));
-    if (config->recorded.count > 0)
-        json_object_set_new(root, "options", json_settings(&config->recorded));
-    json_object_set_new(root, "finding", about);
-    const int r = case_file_save(saved, config->out, json_string_at(finding, "id"), root, err);
-    core_store(finding, config->out);
-    if (saved->path)
-        json_object_set_new(finding, "case", json_text(saved->path));
-    return r;
-}
-
-void session_mark_replayed(const struct config *config, json_t *finding, const json_t *root,
-                           const char *path)
-{
-    core_store(finding, config->out);
-    json_t *rate = json_object_get(json_object_get(root, "finding"), "reproduces");
-    json_object_set_new(finding, "case", json_text(path));
-    if (json_int_at(rate, "failed") < json_int_at(rate, "runs")) {
-        json_object_set_new(finding, "flaky", json_true());
-        json_object_set(finding, "reproduces", rate);
+    const struct case_finding about = {
+        (char *)finding_kind_of(finding), finding->id, finding->summary,
+        finding->flaky ? finding->reproduces : (struct failure_rate){0}};
+    auto_case_finding(&file->finding);
+    file->finding = case_finding_copy(&about);
+    file->has_finding = true;
+    const int r = case_file_save(file, &config->set, &config->recorded, config->out, saved, err);
+    finding_store_core(finding, config->out);
+    if (saved->path) {
+        free(finding->case_path);
+        finding->case_path = xstrdup(saved->path);
     }
-}
-
-int64_t session_replay_attempts(const struct config *config, const json_t *root)
-{
-    enum { MOST_ATTEMPTS = 300, RACE_ATTEMPTS = 100 };
-    const json_t *rate = json_object_get(json_object_get(root, "finding"), "reproduces");
-    const int64_t runs = MIN(json_int_at(rate, "runs"), (int64_t)MOST_ATTEMPTS);
-    const int64_t failed = MAX(json_int_at(rate, "failed"), 1);
-    if (config->repeat)
-        return config->repeat;
-    int64_t attempts = failed < runs ? 15 * runs / failed : 1;
-    size_t i = 0;
-    const json_t *step = NULL;
-    json_array_foreach(json_object_get(root, "steps"), i, step)
-        if (json_object_get(step, "branch"))
-            attempts = MAX(attempts, (int64_t)RACE_ATTEMPTS);
-    return MIN(attempts, (int64_t)MOST_ATTEMPTS);
+    return r;
 }

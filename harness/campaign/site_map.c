@@ -49,7 +49,7 @@ void auto_site_map(struct site_map *map)
     codec_release(&site_map_codec, map);
 }
 
-void(site_map_add)(struct site_map *map, const struct site_news *news)
+void site_map_add(struct site_map *map, const struct site_news *news)
 {
     for (size_t i = 0; i < news->sites.keys.count; i++)
         if (!key_set_has(&map->all.sites.keys, news->sites.keys.items[i]))
@@ -84,7 +84,7 @@ static struct site_entry take_entry(struct site_map *map, const char *key)
 }
 
 /* By key, since workers and shards meet the sites in any order. */
-void(site_map_finish)(struct site_map *map, struct result *result)
+void site_map_finish(struct site_map *map, struct result *result)
 {
     const struct key_set *known = &map->all.sites.keys;
     AUTO(free) const char **keys = xcalloc(known->count + 1, sizeof *keys);

@@ -47,4 +47,3 @@ void site_map_add_finding(struct site_map *map, const char *key, const char *fin
 /* Moves the sites into the result's `site_list`, in place of any there. */
 void site_map_finish(struct site_map *map, struct result *result);
 
-#include "harness/campaign/legacy.h"

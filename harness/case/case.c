@@ -130,7 +130,7 @@ size_t case_fault_count(const struct test_case *test)
 static uint64_t hash_faults(uint64_t hash, const struct fault_list *list)
 {
     for (size_t i = 0; i < list->count; i++)
-        hash = hash_text(hash, list->items[i].text);
+        hash = hash_text(hash + list->items[i].damage.needs_posix, list->items[i].text);
     return hash;
 }
 

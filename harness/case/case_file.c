@@ -4,11 +4,34 @@
 #include "harness/case/case_json.h"
 #include "harness/case/portable.h"
 #include "inject/base/file.h"
+#include "inject/base/hash.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <string.h>
 #include <sys/stat.h>
+
+DEFINE_CODEC(case_input, FIELD_AS(case_input, path, &exact_codec), FIELD(case_input, hash));
+DEFINE_LIST(case_inputs, &case_input_codec);
+const struct codec fingerprints_codec = {CODEC_MAP, sizeof(fingerprints), .item = &text_codec};
+DEFINE_CODEC(model_origin, FIELD(model_origin, name), FIELD_AS(model_origin, program, &exact_codec),
+             FIELD_AS(model_origin, compile, LIST_OF(&exact_codec)),
+             FIELD_AS(model_origin, sources, &fingerprints_codec));
+DEFINE_CODEC(failure_rate, FIELD(failure_rate, failed, .always = true),
+             FIELD(failure_rate, runs, .always = true));
+DEFINE_CODEC(case_finding, FIELD(case_finding, kind), FIELD(case_finding, id),
+             FIELD(case_finding, summary), FIELD_AS(case_finding, reproduces, &failure_rate_codec));
+
+/* The steps and faults are read apart, since a mistake in them has to be explained. */
+static DEFINE_CODEC(case_file, FIELD_AS(case_file, command, LIST_OF(&exact_codec)),
+                    FIELD_AS(case_file, model, &model_origin_codec),
+                    FIELD_AS(case_file, inputs, &case_inputs_codec),
+                    FIELD(case_file, seed, ONLY_IF(case_file, has_seed)),
+                    FIELD_AS(case_file, finding, &case_finding_codec,
+                             ONLY_IF(case_file, has_finding)),
+                    FIELD_AS(case_file, directory, &exact_codec),
+                    FIELD_AS(case_file, saved_in, &exact_codec),
+                    FIELD_AS(case_file, in_project, &exact_codec));
 
 static const char *const members[] = {
     "format", "command", "inputs", "model",   "set",     "options",    "directory", "saved_in",
@@ -45,8 +68,11 @@ static int check_outline(json_t *root, struct error *err)
     const json_t *seed = json_object_get(root, "seed");
     if (seed && (!json_is_integer(seed) || json_integer_value(seed) < 0))
         return error_set(err, -EINVAL, "\"seed\" must be a whole number, 0 or more");
-    AUTO(case) struct test_case test = {0};
-    return case_from_json(root, &test, err);
+    AUTO(words) char **command = json_read_words(json_object_get(root, "command"));
+    if (!model && (!command || !command[0]))
+        return error_set(err, -EINVAL,
+                         "\"command\" must be a list of words, such as [\"gzip\", \"in\"]");
+    return 0;
 }
 
 /* Some tools write 51 as 51.0. Past 2^53, such a number may have been rounded. */
@@ -74,18 +100,92 @@ static void drop_decimal_points(json_t *value)
     }
 }
 
-int case_file_load(const char *path, json_t **out, struct error *err)
+void auto_case_file(struct case_file *file)
+{
+    auto_case(&file->test);
+    json_decref(file->document);
+    codec_release(&case_file_codec, file);
+}
+
+static int decode(json_t *root, struct case_file *out, struct error *err)
+{
+    *out = (struct case_file){.document = json_incref(root)};
+    codec_read(&case_file_codec, root, out);
+    return case_from_json(root, &out->test, err);
+}
+
+int case_file_read(const char *path, struct case_file *out, struct error *err)
 {
     AUTO(json) json_t *root = NULL;
     int r = json_read_file(path, CASE_FILE_MAX_BYTES, &root, err);
     if (r < 0)
         return r;
     drop_decimal_points(root);
-    r = check_outline(root, err);
-    if (r < 0)
-        return error_prefix(err, r, "%s", path);
-    *out = STEAL(root);
+    r = check_outline(root, err) ?: decode(root, out, err);
+    return r < 0 ? error_prefix(err, r, "%s", path) : 0;
+}
+
+int case_file_settle_here(struct case_file *file, struct error *err)
+{
+    AUTO(json) json_t *root = STEAL(file->document);
+    auto_case_file(file);
+    case_settle_here(root);
+    return decode(root, file, err);
+}
+
+int case_file_parameters(const struct case_file *file, setting_list *set, struct error *err)
+{
+    json_t *stored = json_object_get(file->document, "set");
+    if (stored && !json_is_object(stored))
+        return error_set(err, -EINVAL, "\"set\" must be an object of strings");
+    const char *name = NULL;
+    json_t *value = NULL;
+    json_object_foreach(stored, name, value)
+        if (!setting_find(set, name))
+            setting_put(set, (struct setting){name, .value = json_string_value(value)});
     return 0;
+}
+
+json_t *case_file_options(const struct case_file *file)
+{
+    return json_object_get(file->document, "options");
+}
+
+/* By name: a string, true for a switch, or a list of strings for one that repeats. */
+static json_t *settings_to_json(const setting_list *list)
+{
+    json_t *object = json_object();
+    for (size_t i = 0; i < list->count; i++) {
+        const struct setting *setting = &list->items[i];
+        json_t *value = setting->value ? json_exact_string(setting->value) : json_true();
+        if (setting->repeats)
+            json_array_append_new(json_array_in(object, setting->name), value);
+        else
+            json_object_set_new(object, setting->name, value);
+    }
+    return object;
+}
+
+/* In the order in which a person reads it. The hash that names a case follows that order too. */
+static json_t *encode(const struct case_file *file, const setting_list *set,
+                      const setting_list *options)
+{
+    AUTO(json) json_t *all = codec_write(&case_file_codec, file);
+    json_t *root =
+        json_pack("{s:i,s:O*,s:O*}", "format", CASE_FORMAT, "command",
+                  json_object_get(all, "command"), "model", json_object_get(all, "model"));
+    if (file->model.name)
+        json_object_set_new(root, "set", settings_to_json(set));
+    case_to_json(&file->test, root);
+    if (!file->model.name)
+        json_object_del(root, "steps");
+    json_object_set(root, "comment", json_object_get(file->document, "comment"));
+    json_object_set(root, "seed", json_object_get(all, "seed"));
+    json_object_set(root, "inputs", json_object_get(all, "inputs"));
+    if (options->count > 0)
+        json_object_set_new(root, "options", settings_to_json(options));
+    json_object_set(root, "finding", json_object_get(all, "finding"));
+    return root;
 }
 
 void auto_saved_case(struct saved_case *saved)
@@ -100,12 +200,17 @@ static bool holds(const char *path, const char *content)
            strcmp(present.bytes, content) == 0;
 }
 
-int case_file_save(struct saved_case *saved, const char *folder, const char *id, json_t *root,
+int case_file_save(const struct case_file *file, const setting_list *set,
+                   const setting_list *options, const char *folder, struct saved_case *saved,
                    struct error *err)
 {
     int r = directory_create(folder, err);
     if (r < 0)
         return r;
+    AUTO(json) json_t *root = encode(file, set, options);
+    AUTO(free) char *compact = file->finding.id ? NULL : json_dumps(root, 0);
+    AUTO(free)
+    char *id = compact ? finding_id_of(hash_text(0, compact)) : xstrdup(file->finding.id);
     AUTO(free) char *way_back = path_between(folder, ".");
     AUTO(free) char *way_there = path_between(".", folder);
     json_object_set_new(root, "directory", json_exact_string(way_back));
@@ -136,77 +241,7 @@ int case_file_save(struct saved_case *saved, const char *folder, const char *id,
     }
 }
 
-/* The directory that a case in `folder` was saved from, unless it has moved since. */
-static char *saving_directory(const json_t *root, const char *folder)
+char *finding_id_of(uint64_t identity)
 {
-    AUTO(text) struct text back = {0};
-    AUTO(text) struct text there = {0};
-    if (!json_read_exact(json_object_get(root, "directory"), &back))
-        return NULL;
-    AUTO(free) char *directory = xformat("%s/%s", folder, back.bytes);
-    if (json_read_exact(json_object_get(root, "saved_in"), &there)) {
-        AUTO(free) char *round_trip = xformat("%s/%s", directory, there.bytes);
-        AUTO(free) char *arrival = path_resolve(round_trip);
-        if (!arrival || strcmp(arrival, folder) != 0)
-            return NULL;
-    }
-    return path_resolve(directory);
-}
-
-static bool find_below(const char *directory, const char *landmark, struct stat *status)
-{
-    AUTO(free) char *path = xformat("%s/%s", directory, landmark);
-    return stat(path, status) == 0;
-}
-
-char *case_file_home(const json_t *root, const char *path, const char *landmark)
-{
-    struct stat file;
-    struct stat found;
-    AUTO(free) char *folder = path_resolve(path);
-    const bool anywhere = !landmark || landmark[0] == '/';
-    if (!folder || stat(folder, &file) < 0 || (!anywhere && find_below(".", landmark, &found)))
-        return NULL;
-    *strrchr(folder, '/') = '\0';
-    AUTO(free) char *original = saving_directory(root, folder);
-    if (anywhere || (original && find_below(original, landmark, &found)))
-        return STEAL(original);
-    /* A case that was moved within its project. What a stranger left in /tmp must not run. */
-    AUTO(text) struct text way_in = {0};
-    json_read_exact(json_object_get(root, "in_project"), &way_in);
-    for (; *folder; *strrchr(folder, '/') = '\0') {
-        AUTO(free) char *inner = xformat("%s/%s", folder, text_string(&way_in));
-        const char *const choices[] = {inner, folder};
-        for (size_t i = 0; i < COUNT_OF(choices); i++)
-            if (find_below(choices[i], landmark, &found) &&
-                (found.st_uid == file.st_uid || found.st_uid == geteuid()))
-                return path_resolve(choices[i]);
-    }
-    return STEAL(original);
-}
-
-char *path_between(const char *from, const char *to)
-{
-    AUTO(free) char *start = path_resolve(from);
-    AUTO(free) char *end = path_resolve(to);
-    if (!start || !end)
-        return xstrdup(to);
-    struct text way = {0};
-    while (!path_is_within(end, start)) {
-        *strrchr(start, '/') = '\0';
-        text_add(&way, way.length ? "/.." : "..");
-    }
-    const char *rest = end + strlen(start);
-    rest += *rest == '/';
-    text_format(&way, "%s%s", way.length && *rest ? "/" : "", way.length || *rest ? rest : ".");
-    return text_take(&way);
-}
-
-char *path_from_here(const char *path)
-{
-    AUTO(free) char *project = project_root();
-    AUTO(free) char *target = path_resolve(path);
-    if (project && project[1] && target && path_is_within(target, project))
-        return path_between(".", target);
-    return xstrdup(path);
+    return xformat("%08" PRIx32, (uint32_t)(identity ^ identity >> 32));
 }

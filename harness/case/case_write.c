@@ -22,16 +22,17 @@ static json_t *name_references(const struct test_case *test)
     json_t *names = json_array();
     for (int i = 0; test->ref_names && i < test->ref_count; i++)
         json_array_append_new(names, json_text(test->ref_names[i]));
-    AUTO(json) json_t *counts = json_object();
+    AUTO(counter_map) counter_map counts = {0};
     for (size_t i = 0; !test->ref_names && i < test->step_count; i++) {
         for (int j = 0; j < test->steps[i].ref_count; j++) {
             const char *kind = test->steps[i].command->creates;
-            json_count(counts, kind, 1);
+            counters_add(&counts, kind, 1);
             /* The first "a1" must not be named like the eleventh "a". */
             const int length = prefix_length(test, kind);
             const char *gap = length > 0 && isdigit((uint8_t)kind[length - 1]) ? "_" : "";
-            json_array_append_new(
-                names, json_textf("%.*s%s%d", length, kind, gap, (int)json_int_at(counts, kind)));
+            AUTO(free)
+            char *name = xformat("%.*s%s%d", length, kind, gap, (int)counters_get(&counts, kind));
+            json_array_append_new(names, json_text(name));
         }
     }
     return names;

@@ -4,8 +4,9 @@
 
 static struct fault fault_copy(struct arena *arena, const struct fault *from)
 {
-    struct fault fault = {arena_string(arena, from->text), from->spec,
-                          arena_string(arena, from->struck)};
+    struct fault fault = *from;
+    fault.text = arena_string(arena, from->text);
+    fault.struck = arena_string(arena, from->struck);
     const struct spec_strings strings = fault_spec_strings(&fault.spec);
     for (size_t i = 0; i < COUNT_OF(strings.items); i++)
         *strings.items[i] = (char *)arena_string(arena, *strings.items[i]);

@@ -4,10 +4,19 @@
 #include "harness/base/arena.h"
 #include "inject/fault/spec.h"
 
+/* What a cut costs in a recorded run, which its text cannot say. Zeros where nothing is recorded.
+ */
+struct cut_damage {
+    bool needs_posix; /* as far as is known, the ordered disk does not leave this state */
+    uint32_t operations, torn;
+};
+
 struct fault {
     const char *text; /* as it was written; stored cases and hashes keep this spelling */
     struct fault_spec spec;
-    const char *struck; /* the file that it last struck, or NULL; a hint for the shrinker */
+    /* Hints for the shrinker */
+    const char *struck; /* the file that it last struck, or NULL */
+    struct cut_damage damage;
 };
 
 /* Starts as zeros. */

@@ -1,6 +1,5 @@
 #include "harness/case/portable.h"
 
-#include "harness/case/case_file.h"
 #include "inject/base/file.h"
 
 #include <string.h>
@@ -144,4 +143,30 @@ json_t *case_made_portable(const json_t *root)
 void case_settle_here(json_t *root)
 {
     rewrite_case(root, expand);
+}
+
+char *path_between(const char *from, const char *to)
+{
+    AUTO(free) char *start = path_resolve(from);
+    AUTO(free) char *end = path_resolve(to);
+    if (!start || !end)
+        return xstrdup(to);
+    struct text way = {0};
+    while (!path_is_within(end, start)) {
+        *strrchr(start, '/') = '\0';
+        text_add(&way, way.length ? "/.." : "..");
+    }
+    const char *rest = end + strlen(start);
+    rest += *rest == '/';
+    text_format(&way, "%s%s", way.length && *rest ? "/" : "", way.length || *rest ? rest : ".");
+    return text_take(&way);
+}
+
+char *path_from_here(const char *path)
+{
+    AUTO(free) char *project = project_root();
+    AUTO(free) char *target = path_resolve(path);
+    if (project && project[1] && target && path_is_within(target, project))
+        return path_between(".", target);
+    return xstrdup(path);
 }

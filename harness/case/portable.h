@@ -5,6 +5,9 @@
 
 /* The folder of the checkout that holds the working directory, or else that directory. Or NULL. */
 char *project_root(void);
+/* The way from one existing folder to another, or from here to a file of the same project. */
+char *path_between(const char *from, const char *to);
+char *path_from_here(const char *path);
 
 /*
  * A copy of a case in which ${CASE_DIR} stands for the working directory. A relative path would not

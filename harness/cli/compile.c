@@ -2,10 +2,11 @@
 
 #include "harness/base/child.h"
 #include "harness/base/console.h"
-#include "harness/base/handover.h"
 #include "harness/base/interrupt.h"
 #include "harness/base/tree.h"
 #include "harness/case/case_file.h"
+#include "harness/case/portable.h"
+#include "harness/cli/handover.h"
 #include "harness/cli/help.h"
 #include "harness/cli/install.h"
 #include "harness/cli/linkage.h"
@@ -129,7 +130,7 @@ static int open_model(const char *path, const char *listing, struct error *err)
                      "  to test a program as it is, build it, and: mishap sweep -- COMMAND");
 }
 
-int compile_model(char *const *words, const char *out, json_t **sources, struct error *err)
+int compile_model(char *const *words, const char *out, fingerprints *sources, struct error *err)
 {
     const char *source = NULL;
     for (char *const *word = words; *word; word++) {
@@ -191,8 +192,8 @@ static int conclude_unbuilt(const struct config *config, int r, struct error *er
         console_error(err);
         return console_error(&problem);
     }
-    AUTO(json) json_t *report = report_new((uint64_t)config->seed);
-    return report_conclude(report, config, r, err);
+    AUTO(result) struct result result = result_new(config->seed);
+    return result_conclude(&result, config, r, err);
 }
 
 static int start_model(const struct word_list *ours, const struct word_list *compiler,
@@ -206,19 +207,16 @@ static int start_model(const struct word_list *ours, const struct word_list *com
         return help_print(COMMAND_CHECK);
     char *const none[] = {NULL};
     char *const *words = compiler->items ? (char *const *)compiler->items : none;
-    AUTO(json) json_t *sources = NULL;
-    AUTO(fd) const int program = compile_model(words, config.out, &sources, err);
+    AUTO(model_origin) struct model_origin origin = {0};
+    AUTO(fd) const int program = compile_model(words, config.out, &origin.sources, err);
     interrupt_finish();
     if (program < 0)
         return conclude_unbuilt(&config, program, err);
 
-    AUTO(json) json_t *origin = json_pack("{s:[],s:O}", "compile", "sources", sources);
-    for (size_t i = 0; words[i]; i++) {
-        const char *word = words[i];
-        AUTO(free) char *kept = word[0] == '/' ? path_from_here(word) : xstrdup(word);
-        json_array_append_new(json_object_get(origin, "compile"), json_exact_string(kept));
-    }
-    AUTO(free) char *text = json_dumps(origin, 0);
+    for (char *const *word = words; *word; word++)
+        ARRAY_PUSH(origin.compile, **word == '/' ? path_from_here(*word) : xstrdup(*word));
+    AUTO(json) json_t *json = model_origin_to_json(&origin);
+    AUTO(free) char *text = json_dumps(json, 0);
     setenv(ORIGIN_VARIABLE, text, true);
     fexecve(program, (char *const *)ours->items, environ);
     return error_errno(err, "cannot run the compiled model (does $TMPDIR allow running programs?)");

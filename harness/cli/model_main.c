@@ -1,26 +1,25 @@
 /* The library's two ways in. */
 #include "harness/base/console.h"
-#include "harness/base/handover.h"
 #include "harness/base/hint.h"
 #include "harness/base/interrupt.h"
 #include "harness/case/case_file.h"
+#include "harness/case/portable.h"
+#include "harness/cli/handover.h"
 #include "harness/cli/help.h"
 #include "harness/cli/replay.h"
 #include "harness/model/api/assertion.h"
-#include "harness/model/search/campaign.h"
+#include "harness/model/search/check.h"
 #include "harness/model/state/params.h"
 #include "harness/report/report.h"
+#include "harness/run/output_file.h"
 #include "inject/base/file.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
+#include <string.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
-
-struct replayer {
-    const struct model *model;
-};
 
 static json_t *take_variable(const char *name)
 {
@@ -29,48 +28,38 @@ static json_t *take_variable(const char *name)
     return value;
 }
 
-static json_t *describe_origin(const struct model *model)
+static struct model_origin describe_origin(const struct model *model)
 {
-    json_t *origin = json_pack("{s:s}", "name", model->hooks.name);
     AUTO(json) json_t *compiled = take_variable(ORIGIN_VARIABLE);
-    if (json_object_update(origin, compiled) == 0)
+    struct model_origin origin = model_origin_from_json(compiled);
+    free(origin.name);
+    origin.name = xstrdup(model->hooks.name);
+    if (compiled)
         return origin;
     AUTO(free) char *program = path_resolve("/proc/self/exe");
     /* A program that was started by a relative path lies there in other checkouts too. */
     const char *typed = program_invocation_name;
     AUTO(free) char *reached = typed[0] != '/' ? path_resolve(typed) : NULL;
-    AUTO(free)
-    char *path = program && reached && strcmp(program, reached) == 0
-                     ? path_between(".", program)
-                     : path_from_here(program ? program : typed);
-    json_object_set_new(origin, "program", json_exact_string(path));
+    origin.program = program && reached && strcmp(program, reached) == 0
+                         ? path_between(".", program)
+                         : path_from_here(program ? program : typed);
+
     return origin;
 }
 
-static int replay_here(const struct replayer *replayer, const char *path, char *const *arguments,
-                       json_t *report, struct error *err)
+static int serve_replay(const struct model *model, const struct replay_request *request)
 {
-    AUTO(config) struct config config = {0};
-    const int r = options_parse(&config, COMMAND_REPLAY, arguments, err);
-    return r < 0 ? r : campaign_replay(replayer->model, &config, path, report, err);
-}
-
-static int serve_replay(const struct model *model, json_t *request)
-{
-    if (strcmp(json_string_at(request, "model") ?: "", model->hooks.name) != 0)
+    if (strcmp(request->model ?: "", model->hooks.name) != 0)
         return 0;
-    AUTO(words) char **arguments = json_read_words(json_object_get(request, "arguments"));
-    AUTO(text) struct text path = {0};
-    AUTO(json) json_t *report = report_new(0);
+    AUTO(words) char **arguments = words_of_list(&request->arguments);
+    AUTO(result) struct result result = result_new(0);
     struct error err = {"the request to replay is malformed"};
-    int r = -EINVAL;
-    if (arguments && json_read_exact(json_object_get(request, "case"), &path))
-        r = replay_here(&(const struct replayer){model}, path.bytes, arguments, report, &err);
-    if (r < 0)
-        json_object_set_new(report, "error", json_text(err.message));
-    if (r == -ESTALE)
-        json_object_set_new(report, "stale", json_true());
-    json_dumpfd(report, (int)json_int_at(request, "result"), 0);
+    const int r =
+        request->path ? replay_one(model, request->path, arguments, &result, &err) : -EINVAL;
+    result.error = r < 0 ? xstrdup(err.message) : NULL;
+    result.stale = r == -ESTALE;
+    AUTO(json) json_t *answer = result_to_json(&result);
+    json_dumpfd(answer, request->result, 0);
     interrupt_finish();
     return 0;
 }
@@ -91,15 +80,15 @@ static int run_model(const mh_model *given, char *const *arguments, bool is_embe
     AUTO(model) struct model model = {0};
     if (model_load(given, &model, &err) < 0)
         return console_error(&err);
-    AUTO(json) json_t *request = take_variable(REPLAY_VARIABLE);
-    if (request)
-        return serve_replay(&model, request);
+    AUTO(json) json_t *asked = take_variable(REPLAY_VARIABLE);
+    AUTO(replay_request) struct replay_request request = replay_request_from_json(asked);
+    if (asked)
+        return serve_replay(&model, &request);
     if (*arguments && strcmp(*arguments, "--version") == 0)
         return help_print_version();
     for (char *const *word = arguments; *word; word += 1 + (option_takes_value(*word) && word[1]))
         if (strcmp(*word, "replay") == 0)
-            return replay_cases(arguments, model.hooks.name, replay_here,
-                                &(const struct replayer){&model});
+            return replay_cases(arguments, &model);
 
     AUTO(config) struct config config = {0};
     if (options_parse(&config, COMMAND_CHECK, arguments, &err) < 0)
@@ -115,11 +104,11 @@ static int run_model(const mh_model *given, char *const *arguments, bool is_embe
     if (report_begin(&config, &err) < 0)
         return console_error(&err);
     config.is_embedded = is_embedded;
-    AUTO(json) json_t *origin = describe_origin(&model);
-    AUTO(json) json_t *report = report_new((uint64_t)config.seed);
-    json_object_set_new(report, "model", json_text(model.hooks.name));
-    const int r = campaign_check(&model, &config, origin, report, &err);
-    return report_conclude(report, &config, r, &err);
+    AUTO(model_origin) struct model_origin origin = describe_origin(&model);
+    AUTO(result) struct result result = result_new(config.seed);
+    result.model = xstrdup(model.hooks.name);
+    return result_conclude(&result, &config, model_check(&model, &config, &origin, &result, &err),
+                           &err);
 }
 
 int mh_main(const mh_model *model, int argc, char **argv)

@@ -11,10 +11,9 @@
 #include <inttypes.h>
 #include <string.h>
 
-static void print_pass(const char *path, const json_t *result)
+static void print_pass(const char *path, const struct result *result)
 {
-    const int64_t runs = json_int_at(result, "runs");
-    const int64_t faults = json_int_at(result, "faults_fired");
+    const int64_t runs = result->runs, faults = result->faults_fired;
     AUTO(text) struct text name = {0};
     text_add_printable(&name, path, strlen(path));
     console_print(GREEN "PASS" PLAIN "  %s", text_string(&name));
@@ -25,19 +24,20 @@ static void print_pass(const char *path, const json_t *result)
     console_print("\n");
 }
 
-static void merge(json_t *report, const json_t *result)
+static void merge(struct result *total, const struct result *result)
 {
-    json_count(report, "runs", json_int_at(result, "runs"));
-    json_count(report, "faults_fired", json_int_at(result, "faults_fired"));
-    json_array_extend(json_object_get(report, "findings"), json_object_get(result, "findings"));
-    report_add_notes(report, json_object_get(result, "notes"));
-    if (!json_true_at(result, "complete"))
-        json_object_set_new(report, "complete", json_false());
+    total->runs += result->runs;
+    total->faults_fired += result->faults_fired;
+    total->has_faults_fired = true;
+    total->complete &= result->complete;
+    finding_list_sum(&total->findings, &result->findings);
+    result_add_notes(total, &result->notes);
 }
 
 struct suite {
     name_list paths;
-    size_t passed, failed, stale, broken, foreign;
+    size_t outcomes[REPLAY_STALE + 1];
+    size_t foreign;
     bool has_folder;
 };
 
@@ -48,10 +48,10 @@ static void auto_suite(struct suite *suite)
 
 static bool is_of_another(const char *path, const char *model)
 {
-    AUTO(json) json_t *root = NULL;
+    AUTO(case_file) struct case_file file = {0};
     struct error ignored;
-    return model && case_file_load(path, &root, &ignored) == 0 &&
-           strcmp(json_string_at(json_object_get(root, "model"), "name") ?: "", model) != 0;
+    return model && case_file_read(path, &file, &ignored) == 0 &&
+           strcmp(file.model.name ?: "", model) != 0;
 }
 
 static int add_operand(struct suite *suite, const char *operand, const char *model,
@@ -95,33 +95,28 @@ static void suggest_case(const char *path, const char *out, struct error *err)
     error_set(err, -EINVAL, "%s\n  did you mean %s?", cause.message, meant);
 }
 
-static const char *tally(struct suite *suite, int r, const json_t *result)
+static enum replay_outcome outcome_of(int r, const struct result *result)
 {
-    if (r == -ESTALE)
-        return suite->stale++, "stale";
     if (r < 0)
-        return suite->broken++, "error";
-    if (json_array_size(json_object_get(result, "findings")) > 0)
-        return suite->failed++, "fail";
-    return suite->passed++, "pass";
+        return r == -ESTALE ? REPLAY_STALE : REPLAY_ERROR;
+    return result->findings.count > 0 ? REPLAY_FAIL : REPLAY_PASS;
 }
 
 static void print_summary(const struct suite *suite)
 {
     const size_t count = suite->paths.count;
-    console_print("\n%zu case%s: %zu passed, %zu failed", count, plural(count), suite->passed,
-                  suite->failed);
-    if (suite->stale)
-        console_print(", %zu stale", suite->stale);
-    if (suite->broken)
-        console_print(", %zu could not be run", suite->broken);
+    console_print("\n%zu case%s: %zu passed, %zu failed", count, plural(count),
+                  suite->outcomes[REPLAY_PASS], suite->outcomes[REPLAY_FAIL]);
+    if (suite->outcomes[REPLAY_STALE])
+        console_print(", %zu stale", suite->outcomes[REPLAY_STALE]);
+    if (suite->outcomes[REPLAY_ERROR])
+        console_print(", %zu could not be run", suite->outcomes[REPLAY_ERROR]);
     if (suite->foreign)
         console_print(" (%zu of other models or programs left out)", suite->foreign);
     console_print("\n");
 }
 
-int replay_cases(char *const *arguments, const char *model, replay_function *replay,
-                 const struct replayer *replayer)
+int replay_cases(char *const *arguments, const struct model *model)
 {
     struct error err;
     AUTO(config) struct config config = {0};
@@ -136,40 +131,41 @@ int replay_cases(char *const *arguments, const char *model, replay_function *rep
         return console_error(&err);
     }
 
-    AUTO(json) json_t *report = report_new((uint64_t)config.seed);
+    AUTO(result) struct result total = result_new(config.seed);
     AUTO(suite) struct suite suite = {0};
     int outcome = 0;
     for (size_t i = first; i < config.operands.count && outcome == 0; i++)
-        outcome = add_operand(&suite, config.operands.items[i], model, &err);
+        outcome =
+            add_operand(&suite, config.operands.items[i], model ? model->hooks.name : NULL, &err);
     if (outcome < 0)
-        return report_conclude(report, &config, outcome, &err);
+        return result_conclude(&total, &config, outcome, &err);
 
-    json_t *replayed = json_array();
-    json_object_set_new(report, "replayed", replayed);
+    total.has_replayed = true;
     for (size_t i = 0; i < suite.paths.count && outcome != -EINTR; i++) {
         /* One bad case does not keep the others from running. */
         const char *path = suite.paths.items[i];
         struct error problem = {""};
-        AUTO(json) json_t *result = report_new(0);
-        const int r = replay(replayer, path, arguments, result, &problem);
+        AUTO(result) struct result result = result_new(0);
+        const int r = replay_one(model, path, arguments, &result, &problem);
         if (r < 0)
             suggest_case(path, config.out, &problem);
         if (r < 0 && outcome < 0)
             console_error(&err);
         if (r < 0)
             outcome = r, err = problem;
-        if (r == 0 && config.shrink && json_array_size(json_object_get(result, "findings")) == 0)
-            report_note(result, "%s does not fail, so there is nothing to shrink", path);
-        report_print_part(result);
-        if (r == 0 && json_array_size(json_object_get(result, "findings")) == 0)
-            print_pass(path, result);
-        merge(report, result);
-        json_array_append_new(replayed, json_pack("{s:o,s:s,s:o*}", "case", json_text(path),
-                                                  "outcome", tally(&suite, r, result), "error",
-                                                  r < 0 ? json_text(problem.message) : NULL));
+        const enum replay_outcome ending = outcome_of(r, &result);
+        if (ending == REPLAY_PASS && config.shrink)
+            result_note(&result, "%s does not fail, so there is nothing to shrink", path);
+        result_print_part(&result);
+        if (ending == REPLAY_PASS)
+            print_pass(path, &result);
+        merge(&total, &result);
+        suite.outcomes[ending]++;
+        ARRAY_PUSH(total.replayed, (struct replayed_case){xstrdup(path), ending,
+                                                          r < 0 ? xstrdup(problem.message) : NULL});
     }
-    report_print_advice(report);
+    result_print_advice(&total);
     if (outcome != -EINTR && (suite.has_folder || suite.paths.count > 1))
         print_summary(&suite);
-    return report_conclude(report, &config, outcome, &err);
+    return result_conclude(&total, &config, outcome, &err);
 }

@@ -1,17 +1,15 @@
 /* `mishap replay`, and the same word after a model program. */
 #pragma once
 
-#include "harness/base/json.h"
-
-struct replayer; /* the caller's */
-
-/* Runs one case, and adds what it finds to `report`. */
-typedef int replay_function(const struct replayer *replayer, const char *path,
-                            char *const *arguments, json_t *report, struct error *err);
+#include "harness/model/state/model.h"
+#include "harness/report/result.h"
 
 /*
- * Returns the exit status. A model's program gives its `model`'s name: the word "replay" is then
- * among the arguments, and a folder's cases of anything else are left out.
+ * Returns the exit status. A model's program gives its `model`, and otherwise that is NULL. The
+ * word "replay" is then among the arguments, and a folder's cases of anything else are left out.
  */
-int replay_cases(char *const *arguments, const char *model, replay_function *replay,
-                 const struct replayer *replayer);
+int replay_cases(char *const *arguments, const struct model *model);
+
+/* Runs one case, and adds what it finds to `result`. */
+int replay_one(const struct model *model, const char *path, char *const *arguments,
+               struct result *result, struct error *err);

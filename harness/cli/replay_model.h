@@ -1,10 +1,9 @@
 /* Replays a model's case by starting the program that holds the model. */
 #pragma once
 
-#include "harness/base/json.h"
+#include "harness/case/case_file.h"
+#include "harness/report/result.h"
 
 /* `path` is absolute or relative to the working directory, which is the case's own by now. */
-int replay_model(json_t *root, const char *path, char *const *arguments, json_t *report,
-                 struct error *err);
-/* A file that the case needs, relative to its directory; free it. NULL if it names none. */
-char *model_landmark(const json_t *root);
+int replay_in_model_program(const struct case_file *file, const char *path, char *const *arguments,
+                            bool for_gdb, struct result *result, struct error *err);

@@ -1,10 +1,12 @@
 #include "harness/cli/run.h"
 
 #include "harness/base/console.h"
+#include "harness/campaign/search.h"
 #include "harness/campaign/session.h"
 #include "harness/case/case_json.h"
 #include "harness/cli/help.h"
 #include "harness/finding/cores.h"
+#include "harness/finding/cut_story.h"
 #include "harness/finding/describe.h"
 #include "harness/program/exact_faults.h"
 #include "harness/program/execution.h"
@@ -22,94 +24,93 @@
 
 enum { EXIT_OWN_ERROR = 125, EXIT_CANNOT_EXECUTE = 126, EXIT_NOT_FOUND = 127 };
 
+struct run_record {
+    struct result result;
+    int wait_status;
+    int exec_error; /* an error would reach the supervisor without its number, which decides the
+                       exit status */
+    bool has_run, has_case;
+    struct stored_case exact; /* the faults that fired */
+    case_inputs inputs;
+};
+
+static DEFINE_CODEC(run_record, FIELD_AS(run_record, result, &result_codec),
+                    FIELD(run_record, wait_status), FIELD(run_record, exec_error),
+                    FIELD(run_record, has_run),
+                    FIELD_AS(run_record, exact, &stored_case_codec, ONLY_IF(run_record, has_case)),
+                    FIELD_AS(run_record, inputs, &case_inputs_codec));
+
 struct single_run {
+    struct search search;
+    struct run_record record;
     struct program program;
     struct workers workers;
     bool saves_case;
 };
 
-static void describe_run(const struct execution *execution, json_t *report)
+static void describe_run(const struct execution *execution, struct result *result)
 {
-    const struct run_result *result = &execution->result;
-    const struct injector *injector = engine_injector(execution->engine);
-    json_set_int(report, "wait_status", result->status);
-    describe_rules(report, injector, &execution->program->config->faults);
-    for (size_t i = 0; i < result->crashes.count; i++) {
-        AUTO(free) char *summary = crash_summary(&result->crashes.items[i]);
-        json_t *finding =
-            json_pack("{s:s,s:o,s:o,s:O}", "kind", "crash", "id",
-                      finding_id(crash_identity(&result->crashes.items[i])), "summary",
-                      json_text(summary), "faults", json_object_get(report, "faults"));
-        describe_crash(finding, &result->crashes.items[i], NULL);
-        report_add_finding(report, finding);
-    }
-    if (result->end == RUN_EXITED && result->threads.count > 0)
-        report_note(report, "%s was still running at the end, and was killed",
-                    result->threads.items[0].program);
+    const struct run_result *run = &execution->result;
+    result_set_faults(result, engine_injector(execution->engine),
+                      &execution->program->config->faults);
+    for (EACH_ITEM(crash, run->crashes))
+        ARRAY_PUSH(result->findings, finding_of_crash(crash, fired_faults_copy(&result->faults)));
+    if (run->end == RUN_EXITED && run->threads.count > 0)
+        result_note(result, "%s was still running at the end, and was killed",
+                    run->threads.items[0].program);
     if (execution->without_agent[0])
-        report_note(report, "allocations in %s cannot be failed", execution->without_agent);
-    if (result->used_io_uring)
-        report_note_io_uring(report);
-    if (result->end != RUN_EXITED) {
-        AUTO(free) char *how = run_result_describe(result);
-        json_object_set_new(report, "stopped", json_text(how));
-    }
+        result_note(result, "allocations in %s cannot be failed", execution->without_agent);
+    if (run->used_io_uring)
+        result_note_io_uring(result);
+    if (run->end != RUN_EXITED)
+        result->stopped = run_result_describe(run);
 }
 
-static json_t *describe_case(const struct execution *execution, const struct test_case *given,
-                             json_t *report)
+static void describe_case(const struct execution *execution, struct run_record *record)
 {
-    const struct program *program = execution->program;
-    json_t *root =
-        json_pack("{s:i,s:o}", "format", CASE_FORMAT, "command", json_words(program->argv));
-    AUTO(case) struct test_case exact = {0};
-    const bool is_exact = exact_faults_gather(engine_injector(execution->engine), &exact);
-    for (size_t i = 0; i < given->faults.count; i++)
-        if (given->faults.items[i].spec.cut)
-            fault_list_add(&exact.faults, &exact.arena, &given->faults.items[i]);
-    case_to_json(is_exact ? &exact : given, root);
-    json_object_del(root, "steps");
-    if (!is_exact) {
-        json_set_int(root, "seed", program->config->seed);
-        report_note(report, "too many faults fired to list them, so the case holds the seed");
-    }
-    AUTO(json) json_t *inputs = inputs_list(execution, &execution->ledger);
-    if (json_array_size(inputs) > 0)
-        json_object_set(root, "inputs", inputs);
-    if (!program->config->input && ledger_name(&execution->ledger, "<stdin>")->first_read)
-        report_note(report, "the program read standard input, which a replay leaves empty; "
-                            "--stdin FILE puts it in the case");
-    return root;
+    const struct config *config = execution->program->config;
+    struct stored_case *exact = &record->exact;
+    record->has_case = true;
+    exact->seed = config->seed;
+    exact->has_seed = !exact_faults_gather(engine_injector(execution->engine), &exact->test);
+    for (EACH_ITEM(fault, config->faults))
+        if (fault->spec.cut || exact->has_seed)
+            fault_list_add(&exact->test.faults, &exact->test.arena, fault);
+    if (exact->has_seed)
+        result_note(&record->result,
+                    "too many faults fired to list them, so the case holds the seed");
+    record->inputs = inputs_list(execution, &execution->ledger);
+    if (!config->input && ledger_name(&execution->ledger, "<stdin>")->first_read)
+        result_note(&record->result,
+                    "the program read standard input, which a replay leaves empty; "
+                    "--stdin FILE puts it in the case");
 }
 
 /* The case is named for its first crash. Without one, a replay's verdict is that of a sweep. */
-static int save_case(const struct config *config, json_t *report, struct error *err)
+static int save_case(const struct config *config, struct run_record *record, struct error *err)
 {
-    AUTO(json) json_t *root = json_incref(json_object_get(report, "case"));
-    json_object_del(report, "case");
-    json_t *findings = json_object_get(report, "findings");
+    struct result *result = &record->result;
     AUTO(saved_case) struct saved_case saved = {0};
-    int r = 0;
-    if (json_array_size(findings) > 0) {
-        r = session_save_case(config, &saved, root, json_array_get(findings, 0), err);
-    } else {
-        if (config->recorded.count > 0)
-            json_object_set_new(root, "options", json_settings(&config->recorded));
-        AUTO(free) char *content = json_dumps(root, 0);
-        AUTO(json) json_t *id = finding_id(hash_text(0, content));
-        r = case_file_save(&saved, config->out, json_string_value(id), root, err);
-    }
+    AUTO(case_file)
+    struct case_file file = {list_of_words(config->operands.items),
+                             case_inputs_copy(&record->inputs), .has_seed = record->exact.has_seed,
+                             .seed = record->exact.seed};
+    case_swap(&file.test, &record->exact.test);
+    const int r =
+        result->findings.count > 0
+            ? session_save_case(config, &saved, &file, result->findings.items, err)
+            : case_file_save(&file, &config->set, &config->recorded, config->out, &saved, err);
     if (r < 0)
         return error_prefix(err, r, "the case is not saved");
-    const size_t count = json_array_size(json_object_get(root, "faults"));
-    json_object_set_new(report, "case", json_text(saved.path));
+    const size_t count = file.test.faults.count;
+    result->case_path = xstrdup(saved.path);
     console_warn("saved the %zu fault%s that fired as %s", count, plural(count), saved.path);
     return 0;
 }
 
 /* The program ran on to its next operation, so that it has printed what a check would see. */
-static int make_cut(struct execution *execution, const struct fault_spec *spec, json_t *report,
-                    struct error *err)
+static int make_cut(struct execution *execution, const struct fault_spec *spec,
+                    struct result *result, struct error *err)
 {
     struct transcript *transcript = execution->manner.transcript;
     const size_t count = transcript->log->ops.count;
@@ -120,26 +121,27 @@ static int make_cut(struct execution *execution, const struct fault_spec *spec, 
     cut_from_spec(spec, transcript->log, &cut);
     AUTO(words) char **notes = recorder_notes(transcript->recorder);
     for (char **note = notes; *note; note++)
-        report_note(report, "%s", *note);
+        result_note(result, "%s", *note);
     if (count == 0)
-        report_note(report, "the program changed no file, so the cut had nothing to strike");
+        result_note(result, "the program changed no file, so the cut had nothing to strike");
     else if (spec->has_when && spec->when.first > count)
-        report_note(report,
+        result_note(result,
                     "the program made only %zu file operation%s, so the cut came at its end", count,
                     plural(count));
-    json_count(report, count ? "faults_fired" : "faults_missed", 1);
-    json_object_set_new(report, "cut", cut_describe(disk, &cut, NULL));
+    ++*(count ? &result->faults_fired : &result->faults_missed);
+    *(count ? &result->has_faults_fired : &result->has_faults_missed) = true;
+    result->cut = cut_story_of(disk, &cut, NULL);
     if (count > 0)
-        json_array_append_new(json_object_get(report, "faults"), cut_as_fault(disk, &cut));
+        ARRAY_PUSH(result->faults, fired_fault_of_cut(disk, &cut));
     return transcript_build(transcript, disk, &cut, NULL, err);
 }
 
-static int run_job(struct worker *worker, struct workers *workers, json_t *job, json_t *reply,
-                   struct error *err)
+static int run_job(struct task *task, struct worker *worker, struct error *err)
 {
-    struct single_run *context = CONTAINER_OF(workers, struct single_run, workers);
+    struct single_run *context = CONTAINER_OF(task, struct single_run, search.task);
     const struct config *config = context->program.config;
-    json_object_update(reply, job);
+    struct run_record *record = &context->record;
+    record->result = result_new(config->seed);
     const struct test_case test = {.faults = config->faults};
     struct fault_spec cut = {0};
     if (case_find_cut(&test, &cut, err) < 0)
@@ -160,10 +162,9 @@ static int run_job(struct worker *worker, struct workers *workers, json_t *job, 
         r = execution_run(&execution, &test, manner, err);
     if (r == -ETIME)
         return error_set(err, r, "the --budget ran out before the program ended");
-    /* An error would reach the supervisor without its number, which decides the exit status. */
     if (r < 0 && execution.launcher.exchange->error) {
-        json_object_set_new(reply, "error", json_text(err->message));
-        json_set_int(reply, "exec_error", execution.launcher.exchange->error);
+        record->result.error = xstrdup(err->message);
+        record->exec_error = execution.launcher.exchange->error;
         return 0;
     }
     if (r < 0)
@@ -172,10 +173,12 @@ static int run_job(struct worker *worker, struct workers *workers, json_t *job, 
         execution.result.end = RUN_EXITED;
         execution.result.status = SIGKILL;
     }
-    describe_run(&execution, reply);
+    record->has_run = true;
+    record->wait_status = execution.result.status;
+    describe_run(&execution, &record->result);
     if (context->saves_case && execution_faults_fired(&execution) > 0)
-        json_object_set_new(reply, "case", describe_case(&execution, &test, reply));
-    r = cut.cut ? make_cut(&execution, &cut, reply, err) : 0;
+        describe_case(&execution, record);
+    r = cut.cut ? make_cut(&execution, &cut, &record->result, err) : 0;
     return r < 0 ? r : keep_files(engine_sandbox(worker->engine), context->workers.kept_fd, err);
 }
 
@@ -185,34 +188,36 @@ static int status_of_failed_exec(int error)
 }
 
 /* Sets `failure` where the error is not our own. */
-static int run_in_worker(struct single_run *context, json_t *report, int *failure,
-                         struct error *err)
+static int run_in_worker(struct single_run *context, int *failure, struct error *err)
 {
-    int r = keep_prepare(&context->workers, context->program.config->keep, err);
-    if (r == 0)
-        r = workers_ask(&context->workers, json_incref(report), report, err);
-    if (r == 0 && json_int_at(report, "exec_error")) {
-        *failure = status_of_failed_exec((int)json_int_at(report, "exec_error"));
-        json_object_del(report, "exec_error");
-        r = error_set(err, -ENOEXEC, "%s", json_string_at(report, "error"));
+    const struct config *config = context->program.config;
+    struct run_record *record = &context->record;
+    struct result *result = &record->result;
+    int r = keep_prepare(&context->workers, config->keep, err)
+                ?: search_run(&context->search, &context->workers, err);
+    AUTO(free) char *error = STEAL(result->error);
+    if (r == 0 && record->exec_error) {
+        *failure = status_of_failed_exec(record->exec_error);
+        r = error_set(err, -ENOEXEC, "%s", error);
     }
-    json_set_int(report, "runs", r == 0);
+    result->runs = r == 0;
+    result->has_status = record->has_run;
+    result->status = status_number(record->wait_status);
     /* The program has run, so its exit status stands. */
     struct error problem;
-    if (json_object_get(report, "case") && save_case(context->program.config, report, &problem) < 0)
+    if (record->has_case && save_case(config, record, &problem) < 0)
         console_error(&problem);
-    cores_store(report, context->program.config->out);
-    if (r == 0 && json_string_at(report, "stopped"))
-        return error_set(err, -ETIME, "the program %s, and was stopped",
-                         json_string_at(report, "stopped"));
+    result_store_cores(result, config->out);
+    if (r == 0 && result->stopped)
+        return error_set(err, -ETIME, "the program %s, and was stopped", result->stopped);
     return r;
 }
 
-static void show_faults(const json_t *report)
+static void show_faults(const struct result *result)
 {
     AUTO(text) struct text text = {0};
-    text_add_faults(&text, json_object_get(report, "faults"), 0, 0);
-    text_add_cut(&text, json_object_get(report, "cut"));
+    text_add_faults(&text, &result->faults, 0, 0);
+    text_add_cut(&text, &result->cut);
     console_print("%s", text_string(&text));
 }
 
@@ -246,10 +251,11 @@ int command_run(char *const *arguments)
     if (fault_list_count(&config.faults, fault_is_random) > 0 && !config.has_seed)
         console_warn("seed %" PRId64, config.seed);
 
-    AUTO(json) json_t *report = report_new((uint64_t)config.seed);
     struct single_run context = {
         .program = {.allocations = fault_list_count(&config.faults, fault_is_of_an_allocator) > 0},
-        .workers = {.handler = run_job},
+        .search.task = {.record = CODED(run_record, &context.record), run_job},
+        .record.result = result_new(config.seed),
+        .workers.tasks = {&context.search.task},
         .saves_case = fault_list_count(&config.faults, fault_is_random) > 0,
     };
     r = program_open(&context.program, &config, config.operands.items, &context.workers, &err);
@@ -257,18 +263,15 @@ int command_run(char *const *arguments)
         r == -ENOENT || r == -EACCES || r == -ENOTDIR || r == -ELOOP || r == -ENAMETOOLONG;
     int failure = cannot_exec ? status_of_failed_exec(-r) : EXIT_OWN_ERROR;
     if (r == 0)
-        r = run_in_worker(&context, report, &failure, &err);
-    auto_workers(&context.workers);
-    session_release(&context.workers);
+        r = run_in_worker(&context, &failure, &err);
+    session_close(&context.workers);
     auto_program(&context.program);
 
-    const int status = (int)json_int_at(report, "wait_status");
-    if (json_object_del(report, "wait_status") == 0)
-        json_set_int(report, "status", status_number(status));
+    const int status = context.record.wait_status;
     if (config.verbose)
-        show_faults(report);
-    report_print(report);
-    if (report_conclude(report, &config, r, &err) == EXIT_CANNOT_DO_THE_JOB)
-        return failure;
-    return end_as_it_did(status);
+        show_faults(&context.record.result);
+    result_print(&context.record.result);
+    r = result_conclude(&context.record.result, &config, r, &err);
+    codec_release(&run_record_codec, &context.record);
+    return r == EXIT_CANNOT_DO_THE_JOB ? failure : end_as_it_did(status);
 }

@@ -9,7 +9,7 @@
 /* The list has to fit into a variable of the environment. */
 enum { MOST_NAMED = 300 };
 
-static void add_source(json_t *files, const char *path)
+static void add_source(fingerprints *files, const char *path)
 {
     AUTO(free) char *real = path_resolve(path);
     if (real && !starts_with(real, "/usr/lib") && !starts_with(real, "/lib") &&
@@ -28,26 +28,26 @@ static const char *read_word(const char *at, struct text *word)
     return at + (*at != '\0');
 }
 
-static json_t *as_one(json_t *taken)
+static fingerprints as_one(fingerprints taken)
 {
-    AUTO(json) json_t *files = taken;
+    AUTO(fingerprints) fingerprints files = taken;
+    fingerprints one = {0};
     uint64_t hash = 0;
-    const char *name = NULL;
-    json_t *value = NULL;
-    json_object_foreach(files, name, value)
-        hash += hash_text(0, json_string_value(value));
-    return json_pack("{s:o}", "(one of the model's sources)", json_textf("%016" PRIx64, hash));
+    for (size_t i = 0; i < files.keys.count; i++)
+        hash += hash_text(0, files.values[i]);
+    fingerprints_put(&one, "(one of the model's sources)", xformat("%016" PRIx64, hash));
+    return one;
 }
 
-json_t *sources_fingerprint(const char *listing, char *const *words)
+fingerprints sources_fingerprint(const char *listing, char *const *words)
 {
-    json_t *files = json_object();
+    fingerprints files = {0};
     for (; *words; words++)
-        add_source(files, *words);
+        add_source(&files, *words);
     AUTO(text) struct text word = {0};
     for (const char *at = listing; *at;) {
         at = read_word(at, &word);
-        add_source(files, text_string(&word));
+        add_source(&files, text_string(&word));
     }
-    return json_object_size(files) > MOST_NAMED ? as_one(files) : files;
+    return files.keys.count > MOST_NAMED ? as_one(files) : files;
 }

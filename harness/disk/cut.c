@@ -16,9 +16,8 @@ void cut_from_spec(const struct fault_spec *spec, const struct disk_log *log, st
         losses_parse(spec->lose ?: "all", &out->losses);
 }
 
-char *cut_format(const struct cut *cut, enum disk_kind kind, uint64_t when)
+struct fault_spec cut_as_spec(const struct cut *cut, enum disk_kind kind, uint64_t when)
 {
-    AUTO(fault_spec)
     struct fault_spec spec = {
         .subject = xstrdup(cut_name(cut->kind)),
         .cut = cut->kind,
@@ -31,12 +30,13 @@ char *cut_format(const struct cut *cut, enum disk_kind kind, uint64_t when)
         spec.lose = text_take(&lose);
         spec.disk = kind == DISK_POSIX ? DISK_POSIX : DISK_ORDERED;
     }
-    return fault_spec_format(&spec);
+    return spec;
 }
 
 char *cut_to_spec(const struct disk *disk, const struct cut *cut)
 {
-    return cut_format(cut, disk->kind, cut->position);
+    AUTO(fault_spec) struct fault_spec spec = cut_as_spec(cut, disk->kind, cut->position);
+    return fault_spec_format(&spec);
 }
 
 uint64_t cut_printed(const struct disk_log *log, const struct cut *cut)

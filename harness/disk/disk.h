@@ -9,7 +9,6 @@
  */
 #pragma once
 
-#include "harness/base/json.h"
 #include "harness/disk/log.h"
 #include "harness/sandbox/sandbox.h"
 #include "inject/base/random.h"
@@ -30,7 +29,7 @@ void auto_cut(struct cut *cut);
 /* For a program: when=N is the position, and without it, or beyond the log, the cut comes last. */
 void cut_from_spec(const struct fault_spec *spec, const struct disk_log *log, struct cut *out);
 /* `when` is 0 to leave it out. */
-char *cut_format(const struct cut *cut, enum disk_kind kind, uint64_t when);
+struct fault_spec cut_as_spec(const struct cut *cut, enum disk_kind kind, uint64_t when);
 /* The expression that cut_from_spec reads back. */
 char *cut_to_spec(const struct disk *disk, const struct cut *cut);
 /* How much of its standard output the program had printed. */
@@ -82,30 +81,3 @@ int disk_plan(const struct disk *disk, struct state_choice choice, struct state_
 void auto_state_plan(struct state_plan *plan);
 /* Fills the losses of one power cut that has its position. */
 void cut_draw_losses(const struct disk *disk, struct random *random, struct cut *cut);
-
-/* ---- Making a failure plain ---- */
-
-struct cut_oracle {
-    /* 1 if this state still shows the failure, 0 if not, or an error, which ends the shrinking. */
-    int (*fails)(struct cut_oracle *, const struct cut *, struct error *err);
-};
-
-/* To the fewest lost operations and, if `may_move`, the earliest position. */
-int cut_shrink(const struct disk *disk, struct cut *cut, bool may_move, struct cut_oracle *oracle,
-               struct error *err);
-
-/*
- * Says what happened, for a finding's "cut". Stacks end at the function `boundary`, if not NULL.
- *
- *   {"kind": "power", "disk": "ordered", "disks": ["ordered", "posix"],
- *    "story": "unlink of in reached the disk before the data of in.gz; nothing syncs in.gz ...",
- *    "after": OP, "overtaken_by": OP?, "lost": [OP with "fate"], "lost_count": 1}
- *
- * An OP is {"call", "path", "what", "step"?, "stack"}. "disks" are those that can leave the state.
- */
-json_t *cut_describe(const struct disk *disk, const struct cut *cut, const char *boundary);
-/* For a program: an entry of a finding's "faults", placed at the last operation before the cut. */
-json_t *cut_as_fault(const struct disk *disk, const struct cut *cut);
-json_t *disk_describe_op(const struct disk *disk, size_t index, const char *boundary);
-/* The same for the same missing sync in every run. Ask after cut_shrink. */
-uint64_t cut_identity(const struct disk *disk, const struct cut *cut);

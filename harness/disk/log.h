@@ -42,17 +42,19 @@ struct disk_entry {
     node_id node;
 };
 
+/* The ids of cuts' findings hash these numbers, so a new kind gets the next, and none ever changes.
+ */
 enum disk_op_kind {
-    OP_LINK,        /* `to` now names `node`: a create, mkdir, symlink, mknod, bind or link */
-    OP_UNLINK,      /* `from` named `node`: an unlink or rmdir */
-    OP_RENAME,      /* of `node`, `from` `to`; `other` is what it replaced, or 0 */
-    OP_EXCHANGE,    /* `node` was at `from` and `other` at `to` */
-    OP_WRITE,       /* `length` bytes at `offset` */
-    OP_TRUNCATE,    /* the size is now `length`; fallocate and O_TRUNC too */
-    OP_ATTRIBUTES,  /* the permissions are now `mode`; or, with `sets_time`, the time is */
-    OP_SYNC,        /* of a file or directory; of `length` bytes at `offset` unless `length` is 0 */
-    OP_SYNC_ALL,    /* sync and syncfs */
-    OP_SYNC_FAILED, /* of a file: later syncs no longer cover what it should have */
+    OP_LINK = 0,       /* `to` now names `node`: a create, mkdir, symlink, mknod, bind or link */
+    OP_UNLINK = 1,     /* `from` named `node`: an unlink or rmdir */
+    OP_RENAME = 2,     /* of `node`, `from` `to`; `other` is what it replaced, or 0 */
+    OP_EXCHANGE = 3,   /* `node` was at `from` and `other` at `to` */
+    OP_WRITE = 4,      /* `length` bytes at `offset` */
+    OP_TRUNCATE = 5,   /* the size is now `length`; fallocate and O_TRUNC too */
+    OP_ATTRIBUTES = 6, /* the permissions are now `mode`; or, with `sets_time`, the time is */
+    OP_SYNC = 7, /* of a file or directory; of `length` bytes at `offset` unless `length` is 0 */
+    OP_SYNC_ALL = 8,    /* sync and syncfs */
+    OP_SYNC_FAILED = 9, /* of a file: later syncs no longer cover what it should have */
 };
 
 #define DATA_ZEROS UINT64_MAX

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "harness/finding/finding.h"
-#include "harness/finding/legacy.h"
 #include "inject/process/core_dump.h"
 
 /* Where the crash is described. */

@@ -10,3 +10,6 @@ struct file_operation file_operation_of(const struct disk *disk, size_t index,
                                         const char *boundary);
 /* For a program: the cut as a fault, placed at the last operation before it. */
 struct fired_fault fired_fault_of_cut(const struct disk *disk, const struct cut *cut);
+
+/* The same for the same missing sync in every run. Ask once the cut is shrunk. */
+uint64_t cut_identity(const struct disk *disk, const struct cut *cut);

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "harness/finding/finding.h"
-#include "harness/finding/legacy.h"
 #include "harness/run/engine.h"
 
 /* Frames from the function `boundary` outwards are left out. Either argument may be NULL. */

@@ -1,6 +1,7 @@
 #include "harness/finding/finding.h"
 
 #include <inttypes.h>
+#include <string.h>
 
 static const char *const kind_names[] = {
     [FINDING_CRASH] = "crash",
@@ -79,8 +80,6 @@ DEFINE_CODEC(check_location, FIELD(check_location, file, .always = true),
 DEFINE_CODEC(leak_size, FIELD(leak_size, bytes, .always = true),
              FIELD(leak_size, blocks, .always = true),
              FIELD(leak_size, descriptors, .always = true));
-DEFINE_CODEC(failure_rate, FIELD(failure_rate, failed, .always = true),
-             FIELD(failure_rate, runs, .always = true));
 
 /* Paths count as blocks: they are shown in commands, whose quoting keeps a line break exact. */
 DEFINE_CODEC(
@@ -123,13 +122,16 @@ const char *finding_kind_of(const struct finding *finding)
     return kind_names[finding->kind] ?: finding->stored_kind;
 }
 
-char *finding_id_of(uint64_t identity)
-{
-    return xformat("%08" PRIx32, (uint32_t)(identity ^ identity >> 32));
-}
-
 struct finding finding_new(enum finding_kind kind, uint64_t identity, const char *summary)
 {
     return (struct finding){kind, .id = finding_id_of(identity), .summary = string_copy(summary),
                             .has_steps = true};
+}
+
+enum finding_kind finding_kind_named(const char *name)
+{
+    for (size_t kind = 1; name && kind < COUNT_OF(kind_names); kind++)
+        if (strcmp(kind_names[kind], name) == 0)
+            return (enum finding_kind)kind;
+    return FINDING_NONE;
 }

@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "harness/case/case_file.h"
 #include "harness/finding/named_stack.h"
 #include "harness/finding/steps.h"
 
@@ -24,6 +25,8 @@ enum finding_kind {
 extern const struct codec finding_kind_codec;
 /* NULL for FINDING_NONE. */
 const char *finding_kind_name(enum finding_kind kind);
+/* FINDING_NONE for NULL, and for a name that this version does not know. */
+enum finding_kind finding_kind_named(const char *name);
 
 enum cut_timing { NO_MODEL_CUT, CUT_INSIDE_STEP, CUT_AFTER_STEP };
 
@@ -112,14 +115,9 @@ struct leak_size {
     uint64_t bytes, blocks, descriptors;
 };
 
-struct failure_rate {
-    int64_t failed, runs;
-};
-
 DECLARE_CODEC(cut_story);
 DECLARE_CODEC(check_location);
 DECLARE_CODEC(leak_size);
-DECLARE_CODEC(failure_rate);
 
 struct finding {
     enum finding_kind kind;
@@ -163,7 +161,6 @@ DECLARE_LIST(finding_list, struct finding);
 
 /* `identity` is the same for the same bug in every run. Copies `summary`, which may be NULL. */
 struct finding finding_new(enum finding_kind kind, uint64_t identity, const char *summary);
-/* The eight hex digits of an identity. */
-char *finding_id_of(uint64_t identity);
+
 /* The name of its kind, even of one that this version does not know; or NULL. */
 const char *finding_kind_of(const struct finding *finding);

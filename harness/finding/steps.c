@@ -84,3 +84,9 @@ shown_steps shown_steps_of(const struct test_case *test)
     AUTO(json) json_t *written = case_steps_to_json(test);
     return shown_steps_from_json(written);
 }
+
+char *shown_value_literal(const struct shown_value *value)
+{
+    AUTO(json) json_t *json = value->kind ? shown_value_to_json(value) : NULL;
+    return json_dumps(json, JSON_ENCODE_ANY);
+}

@@ -65,21 +65,43 @@ static json_t *channel_receive(int fd)
 struct worker_start {
     struct workers *workers;
     int channel, spool;
-    struct error *last_words;
+    struct error *fatal_error;
 };
 
-static struct error *own_last_words;
+static struct error *own_fatal_error;
 
 void worker_die(const char *message)
 {
-    if (own_last_words)
-        memcpy(own_last_words->message, message, strnlen(message, ERROR_BYTES - 1));
+    if (own_fatal_error)
+        memcpy(own_fatal_error->message, message, strnlen(message, ERROR_BYTES - 1));
     _exit(2);
 }
 
-void worker_tell(const struct worker *worker, json_t *message)
+/* Leaves the struct empty. */
+static json_t *take_as_json(struct coded coded)
 {
-    channel_send(worker->channel, json_pack("{s:o}", "message", message));
+    json_t *json = coded.codec ? codec_write(coded.codec, coded.value) : json_null();
+    if (coded.codec)
+        codec_release(coded.codec, coded.value);
+    return json;
+}
+
+static void replace_from_json(struct coded coded, const json_t *json)
+{
+    if (!coded.codec)
+        return;
+    codec_release(coded.codec, coded.value);
+    codec_read(coded.codec, json, coded.value);
+}
+
+void worker_tell(const struct worker *worker, const struct task *task)
+{
+    channel_send(worker->channel, json_pack("{s:o}", "record", take_as_json(task->record)));
+}
+
+void worker_warn(const struct worker *worker, const char *warning)
+{
+    channel_send(worker->channel, json_pack("{s:o}", "warning", json_text(warning)));
 }
 
 /*
@@ -95,10 +117,12 @@ static void on_interrupt(int signal, siginfo_t *info, void *context)
 
 static json_t *do_job(struct worker *worker, struct workers *workers, json_t *job)
 {
-    AUTO(json) json_t *reply = json_object();
+    struct task *task = workers->tasks[json_int_at(job, "task")];
     struct error err = {""};
+    replace_from_json(task->job, json_object_get(job, "job"));
+    codec_release(task->record.codec, task->record.value);
     tracer_set_ticking(true);
-    const int r = workers->handler(worker, workers, job, reply, &err);
+    const int r = task->work(task, worker, &err);
     engine_end(worker->engine);
     tracer_set_ticking(false);
     /* Half a job must not count as done. A supervisor that asked for this ignores the error. */
@@ -106,7 +130,7 @@ static json_t *do_job(struct worker *worker, struct workers *workers, json_t *jo
         error_set(&err, r, "a worker was interrupted by SIGTERM");
     if (r < 0)
         return json_pack("{s:o}", "error", json_text(err.message));
-    return json_pack("{s:O}", "reply", reply);
+    return json_pack("{s:o}", "reply", take_as_json(task->record));
 }
 
 static void add_counts(json_t *answer, const struct sandbox *sandbox)
@@ -123,7 +147,7 @@ static void add_counts(json_t *answer, const struct sandbox *sandbox)
 
 static int worker_main(struct sandbox *sandbox, const struct worker_start *start)
 {
-    own_last_words = start->last_words;
+    own_fatal_error = start->fatal_error;
     const struct sigaction interrupt = {.sa_sigaction = on_interrupt, .sa_flags = SA_SIGINFO};
     sigaction(SIGTERM, &interrupt, NULL);
     signal(SIGPIPE, SIG_IGN);
@@ -158,9 +182,9 @@ static int add_worker(struct workers *workers, struct error *err)
     int ends[2];
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0)
         return error_errno(err, "cannot create a channel to a worker");
-    struct worker_slot slot = {.channel = ends[0], .last_words = shared_map(sizeof(struct error))};
+    struct worker_slot slot = {.channel = ends[0], .fatal_error = shared_map(sizeof(struct error))};
     AUTO(fd) const int spool = unnamed_file_create();
-    const struct worker_start start = {workers, ends[1], spool, slot.last_words};
+    const struct worker_start start = {workers, ends[1], spool, slot.fatal_error};
     fflush(NULL);
     int kept[4] = {ends[1], fd_transfer_open()};
     size_t kept_count = 2;
@@ -173,11 +197,11 @@ static int add_worker(struct workers *workers, struct error *err)
     close(ends[1]);
     if (r < 0) {
         close(ends[0]);
-        shared_unmap(slot.last_words, sizeof *slot.last_words);
+        shared_unmap(slot.fatal_error, sizeof *slot.fatal_error);
         return r;
     }
     ARRAY_PUSH(workers->slots, slot);
-    return (int)workers->slots.count - 1;
+    return 0;
 }
 
 size_t workers_busy(const struct workers *workers)
@@ -188,47 +212,36 @@ size_t workers_busy(const struct workers *workers)
     return busy;
 }
 
-bool workers_have_room(const struct workers *workers)
-{
-    return workers_busy(workers) < workers->limit;
-}
-
 static int report_death(struct worker_slot *slot, struct error *err)
 {
     slot->busy = false;
     const int status = sandbox_stop(&slot->keeper);
     slot->keeper.pid = 0;
-    if (slot->last_words->message[0])
-        return error_set(err, -ECHILD, "%s", slot->last_words->message);
+    if (slot->fatal_error->message[0])
+        return error_set(err, -ECHILD, "%s", slot->fatal_error->message);
     if (WIFSIGNALED(status))
         return error_set(err, -ECHILD, "a worker was killed by %s",
                          signal_name(WTERMSIG(status)).text);
     return error_set(err, -ECHILD, "a worker ended with status %d", WEXITSTATUS(status));
 }
 
-int workers_send(struct workers *workers, int worker, json_t *job, struct error *err)
+int workers_send(struct workers *workers, const struct task *task, struct error *err)
 {
-    if (interrupt_signal()) {
-        json_decref(job);
+    int number = 0;
+    while (workers->tasks[number] != task)
+        number++;
+    AUTO(json) json_t *job = json_pack("{s:i,s:o}", "task", number, "job", take_as_json(task->job));
+    if (interrupt_signal())
         return error_set(err, -EINTR, "interrupted");
-    }
-    for (size_t i = 0; worker == ANY_WORKER && i < workers->slots.count; i++)
-        if (!workers->slots.items[i].busy)
-            worker = (int)i;
-    if (worker == ANY_WORKER)
-        worker = add_worker(workers, err);
-    if (worker < 0) {
-        json_decref(job);
-        return worker;
-    }
-    struct worker_slot *slot = &workers->slots.items[worker];
+    size_t idle = 0;
+    while (idle < workers->slots.count && workers->slots.items[idle].busy)
+        idle++;
+    const int r = idle < workers->slots.count ? 0 : add_worker(workers, err);
+    if (r < 0)
+        return r;
+    struct worker_slot *slot = &workers->slots.items[idle];
     slot->busy = true;
-    return channel_send(slot->channel, job) ? worker : report_death(slot, err);
-}
-
-void auto_worker_message(struct worker_message *message)
-{
-    json_decref(STEAL(message->body));
+    return channel_send(slot->channel, STEAL(job)) ? 0 : report_death(slot, err);
 }
 
 static void store_counts(const json_t *files)
@@ -242,24 +255,25 @@ static void store_counts(const json_t *files)
     }
 }
 
-static int take_message(struct workers *workers, size_t worker, struct worker_message *out,
-                        struct error *err)
+/* `record` may be zeros. */
+static int take_message(struct worker_slot *slot, struct coded record, struct error *err)
 {
-    struct worker_slot *slot = &workers->slots.items[worker];
     AUTO(json) json_t *frame = channel_receive(slot->channel);
     if (!frame)
         return report_death(slot, err);
     store_counts(json_object_get(frame, "gcov"));
-    json_t *message = json_object_get(frame, "message");
-    slot->busy = message != NULL;
+    if (json_string_at(frame, "warning")) {
+        console_warn("%s", json_string_at(frame, "warning"));
+        return NOTHING_CAME;
+    }
+    slot->busy = json_object_get(frame, "record");
     if (json_string_at(frame, "error"))
         return error_set(err, -ECANCELED, "%s", json_string_at(frame, "error"));
-    *out = (struct worker_message){
-        (int)worker, !message, json_incref(message ? message : json_object_get(frame, "reply"))};
-    return 0;
+    replace_from_json(record, json_object_get(frame, slot->busy ? "record" : "reply"));
+    return slot->busy ? RECORD_CAME : REPLY_CAME;
 }
 
-int workers_receive(struct workers *workers, int64_t timeout, struct worker_message *out,
+int workers_receive(struct workers *workers, const struct task *task, int64_t timeout,
                     struct error *err)
 {
     const size_t count = workers->slots.count;
@@ -268,36 +282,13 @@ int workers_receive(struct workers *workers, int64_t timeout, struct worker_mess
         const struct worker_slot *slot = &workers->slots.items[i];
         channels[i] = (struct pollfd){.fd = slot->busy ? slot->channel : -1, .events = POLLIN};
     }
-    *out = (struct worker_message){0};
+
     if (interrupt_poll(channels, count, timeout) == -EINTR)
         return error_set(err, -EINTR, "interrupted");
     for (size_t i = 0; i < count; i++)
         if (channels[i].revents)
-            return take_message(workers, i, out, err);
-    return 0;
-}
-
-int workers_ask(struct workers *workers, json_t *job, json_t *reply, struct error *err)
-{
-    int r = workers_send(workers, ANY_WORKER, job, err);
-    while (r >= 0 && workers_busy(workers) > 0) {
-        AUTO(worker_message) struct worker_message message = {0};
-        r = workers_receive(workers, NEVER, &message, err);
-        if (message.is_reply)
-            json_object_update(reply, message.body);
-    }
-    return r < 0 ? r : 0;
-}
-
-/* A cleanup that went wrong is still worth a word. */
-static void await_last_reply(struct workers *workers, size_t worker)
-{
-    while (workers->slots.items[worker].busy) {
-        AUTO(worker_message) struct worker_message message = {0};
-        take_message(workers, worker, &message, NULL);
-        if (json_string_at(message.body, "warning"))
-            console_warn("%s", json_string_at(message.body, "warning"));
-    }
+            return take_message(&workers->slots.items[i], task->record, err);
+    return NOTHING_CAME;
 }
 
 void auto_workers(struct workers *workers)
@@ -306,13 +297,14 @@ void auto_workers(struct workers *workers)
         if (workers->slots.items[i].busy)
             sandbox_interrupt(&workers->slots.items[i].keeper);
     for (size_t i = 0; i < workers->slots.count; i++)
-        await_last_reply(workers, i);
+        while (workers->slots.items[i].busy)
+            take_message(&workers->slots.items[i], (struct coded){0}, NULL);
     for (size_t i = 0; i < workers->slots.count; i++) {
         struct worker_slot *slot = &workers->slots.items[i];
         if (slot->keeper.pid > 0)
             sandbox_stop(&slot->keeper);
         close(slot->channel);
-        shared_unmap(slot->last_words, sizeof *slot->last_words);
+        shared_unmap(slot->fatal_error, sizeof *slot->fatal_error);
     }
     if (workers->kept_fd > 0)
         close(workers->kept_fd);

@@ -1,13 +1,21 @@
 /*
- * The supervisor's side of its workers. Each has a sandbox and an engine, takes one job at a time,
- * and answers with any number of messages and then a reply. All of them are JSON objects.
+ * Worker processes, each with a sandbox and an engine. A worker takes one job at a time, and
+ * answers with records, of which the last is its reply.
  */
 #pragma once
 
-#include "harness/base/json.h"
+#include "harness/base/codec.h"
 #include "harness/probe/usual.h"
 
-/* ---- In a worker ---- */
+/* A struct, with the codec by which it travels. */
+struct coded {
+    const struct codec *codec;
+    void *value;
+};
+
+/* clang-format off */
+#define CODED(type, pointer) ((struct coded){&type##_codec, (struct type *){pointer}})
+/* clang-format on */
 
 struct worker {
     struct engine *engine;
@@ -16,14 +24,23 @@ struct worker {
     int channel;
 };
 
-struct workers;
+/*
+ * One kind of job. Its owner embeds it, beside the two structs that `job` and `record` point to. A
+ * worker is a fork, so it has all of them at the same addresses.
+ */
+struct task {
+    struct coded job; /* zeros where there is nothing to say */
+    struct coded record;
+    /* In a worker: does the job, and fills the record. Any error ends the campaign. */
+    int (*work)(struct task *, struct worker *, struct error *err);
+};
 
-/* Fills `reply`. -EINTR means that it was interrupted, and any other error ends the campaign. */
-typedef int job_handler(struct worker *worker, struct workers *workers, json_t *job, json_t *reply,
-                        struct error *err);
+/* ---- In a worker ---- */
 
-/* Takes the message. */
-void worker_tell(const struct worker *worker, json_t *message);
+/* Sends the task's record ahead of the reply, and empties it. */
+void worker_tell(const struct worker *worker, const struct task *task);
+/* Has the supervisor show a warning, even after an interrupt. */
+void worker_warn(const struct worker *worker, const char *warning);
 /* Ends the campaign with this error, from any depth. Safe in a signal handler. */
 void worker_die(const char *message) __attribute__((noreturn));
 
@@ -33,37 +50,30 @@ struct worker_slot {
     struct sandbox_keeper keeper;
     int channel;
     bool busy;
-    struct error *last_words;
+    struct error *fatal_error;
 };
 
-/* The caller embeds it, and sets all but the slots. Workers start as jobs need them. */
+enum { MOST_TASKS = 4 };
+
+/* Set all but the slots before the first job. Workers start as jobs need them. */
 struct workers {
     struct sandbox_options sandbox;
-    job_handler *handler;
-
+    struct task *tasks[MOST_TASKS];
     size_t limit;
     int kept_fd; /* stays open in the workers, if above 0 */
     ARRAY(struct worker_slot) slots;
 };
 
-enum { ANY_WORKER = -1 };
-
 size_t workers_busy(const struct workers *workers);
-bool workers_have_room(const struct workers *workers);
-/* Takes the job. Returns which worker got it, or -EINTR once the user has interrupted us. */
-int workers_send(struct workers *workers, int worker, json_t *job, struct error *err);
 
-struct worker_message {
-    int worker;
-    bool is_reply;
-    json_t *body; /* NULL if nothing came in time */
-};
+/* Gives the task's job to an idle or a new worker, and empties it. -EINTR after an interrupt. */
+int workers_send(struct workers *workers, const struct task *task, struct error *err);
 
-void auto_worker_message(struct worker_message *message);
-/* -EINTR once the user has interrupted us. */
-int workers_receive(struct workers *workers, int64_t timeout, struct worker_message *out,
+enum arrival { NOTHING_CAME, RECORD_CAME, REPLY_CAME };
+
+/* Puts what comes in the place of the task's record. Returns an arrival, or -EINTR as above. */
+int workers_receive(struct workers *workers, const struct task *task, int64_t timeout,
                     struct error *err);
-/* Takes one job, waits for its reply, and adds that to `reply`. No other job may be in hand. */
-int workers_ask(struct workers *workers, json_t *job, json_t *reply, struct error *err);
+
 /* Interrupts the jobs in hand, waits for their cleanup, and removes the sandboxes. */
 void auto_workers(struct workers *workers);

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "harness/finding/finding.h"
-#include "harness/report/legacy.h"
 
 /* Room for ten thousand ids with comments; a larger file was named by mistake. */
 enum { ACCEPT_MAX_BYTES = 1 << 20 };

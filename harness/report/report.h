@@ -22,4 +22,3 @@ int result_conclude(struct result *result, const struct config *config, int r, s
 /* The same for a command whose --json is a document of another form. */
 int document_conclude(json_t *document, const struct config *config, int r, struct error *err);
 
-#include "harness/report/legacy.h"

@@ -92,7 +92,7 @@ void text_add_fault(struct text *out, const struct fired_fault *fault)
         text_format(out, "  (fired %" PRId64 " times)", fault->fired);
 }
 
-void(text_add_faults)(struct text *out, const fired_faults *faults, int64_t step, int indent)
+void text_add_faults(struct text *out, const fired_faults *faults, int64_t step, int indent)
 {
     for (size_t i = 0; i < faults->count; i++) {
         if (faults->items[i].step != step)
@@ -307,7 +307,7 @@ void text_add_finding(struct text *out, const struct finding *given)
     text_add_finding_body(out, &finding);
 }
 
-void(text_add_notes)(struct text *out, const text_list *notes)
+void text_add_notes(struct text *out, const text_list *notes)
 {
     for (size_t i = 0; i < notes->count; i++) {
         const char *given = notes->items[i] ?: "?";
@@ -318,4 +318,12 @@ void(text_add_notes)(struct text *out, const text_list *notes)
                     warns ? PLAIN : "");
         text_add_block(out, rest + (*rest != '\0'), 4, "");
     }
+}
+
+void text_add_output(struct text *out, const char *output, size_t limit)
+{
+    const size_t length = strlen(output), shown = MIN(length, limit);
+    AUTO(free) char *lines = spelt_lines(output + length - shown, shown);
+    text_add(out, length ? "  it printed:\n" : "");
+    text_add_block(out, lines, 4, "| ");
 }

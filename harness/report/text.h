@@ -2,7 +2,6 @@
 #pragma once
 
 #include "harness/finding/finding.h"
-#include "harness/report/legacy.h"
 
 /* Enough to show which code made the call, and short enough to stand under every fault. */
 enum { FAULT_FRAMES = 6 };
@@ -10,13 +9,16 @@ enum { FAULT_FRAMES = 6 };
 /* ---- These sanitize what they show ---- */
 
 void text_add_finding(struct text *out, const struct finding *given);
-void(text_add_notes)(struct text *out, const text_list *notes);
-void(text_add_stack)(struct text *out, const named_stack *stack, int indent, size_t limit);
-void(text_add_frame)(struct text *out, const struct named_frame *frame);
+void text_add_notes(struct text *out, const text_list *notes);
+void text_add_stack(struct text *out, const named_stack *stack, int indent, size_t limit);
+void text_add_frame(struct text *out, const struct named_frame *frame);
 /* Its innermost frames, as one line. */
 void text_add_place(struct text *out, const named_stack *stack);
 /* Those of `step`, which counts from 1; 0 is the whole run. */
-void(text_add_faults)(struct text *out, const fired_faults *faults, int64_t step, int indent);
+void text_add_faults(struct text *out, const fired_faults *faults, int64_t step, int indent);
+
+/* "it printed:", and the last `limit` bytes of that; nothing if it is empty. */
+void text_add_output(struct text *out, const char *output, size_t limit);
 
 /* ---- These take what is sanitized, and serve the other formats too ---- */
 

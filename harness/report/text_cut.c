@@ -41,7 +41,7 @@ const char *text_cut_disks(const struct cut_story *cut)
                  "state";
 }
 
-void(text_add_cut)(struct text *out, const struct cut_story *given)
+void text_add_cut(struct text *out, const struct cut_story *given)
 {
     if (!given->story)
         return;

@@ -21,7 +21,7 @@ static void add_name(struct text *out, const char *before, const char *name)
     text_add_printable(out, name, strlen(name));
 }
 
-void(text_add_frame)(struct text *out, const struct named_frame *frame)
+void text_add_frame(struct text *out, const struct named_frame *frame)
 {
     if (frame->signal_handler) {
         text_add(out, "<signal handler called>");
@@ -69,7 +69,7 @@ static size_t frames_worth_showing(const named_stack *stack, bool *only_runtime)
     return own_end ? own_end : end;
 }
 
-void(text_add_stack)(struct text *out, const named_stack *stack, int indent, size_t limit)
+void text_add_stack(struct text *out, const named_stack *stack, int indent, size_t limit)
 {
     /*
      * Of the runtime's frames, the one that the program called says enough. Where there are no

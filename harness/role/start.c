@@ -1,6 +1,6 @@
 #include "harness/role/start.h"
 
-#include "harness/base/json.h"
+#include "harness/base/words.h"
 #include "harness/role/sanitizers.h"
 #include "inject/base/file.h"
 #include "inject/trace/filter.h"

@@ -67,11 +67,14 @@ static struct loss_rank rank_losses(const struct fault_spec *spec)
 
 static int compare_faults(const struct fault *first, const struct fault *second)
 {
-    if (strcmp(first->text, second->text) == 0)
+    if (strcmp(first->text, second->text) == 0 &&
+        first->damage.needs_posix == second->damage.needs_posix)
         return 0;
     const struct fault_spec a = first->spec, b = second->spec;
     const struct loss_rank lost[] = {rank_losses(&a), rank_losses(&b)};
     const uint64_t ranks[][2] = {
+        {first->damage.needs_posix, second->damage.needs_posix},
+        {first->damage.operations, second->damage.operations},
         {a.cut, b.cut},
         {a.disk == DISK_POSIX, b.disk == DISK_POSIX},
         {a.cut && a.has_when, b.cut && b.has_when},
@@ -79,6 +82,7 @@ static int compare_faults(const struct fault *first, const struct fault *second)
         {a.when.last > a.when.first, b.when.last > b.when.first},
         {a.site != 0, b.site != 0},
         {a.when.first, b.when.first},
+        {first->damage.torn, second->damage.torn},
         {(uint64_t)a.short_count, (uint64_t)b.short_count},
         {lost[0].count, lost[1].count},
         {lost[0].damage, lost[1].damage},
@@ -87,7 +91,8 @@ static int compare_faults(const struct fault *first, const struct fault *second)
     for (size_t i = 0; i < COUNT_OF(ranks); i++)
         if (ranks[i][0] != ranks[i][1])
             return COMPARE(ranks[i][0], ranks[i][1]);
-    return strcmp(first->text, second->text);
+    /* Two spellings of states that cost the same are not worth a run. */
+    return first->damage.operations ? 0 : strcmp(first->text, second->text);
 }
 
 static int compare_fault_lists(const struct fault_list *a, const struct fault_list *b)

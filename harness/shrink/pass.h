@@ -6,12 +6,12 @@
 struct tried_case;
 
 struct shrinker {
-    const struct shrink_oracle *oracle;
+    struct shrink_oracle *oracle;
     struct test_case *best;
     struct test_case draft;
     struct tried_case *tried;
-    size_t improvements;
-    int stop; /* below 0 once the oracle has called it off */
+    size_t offers, questions, improvements; /* only a question costs a run */
+    int stop;                               /* below 0 once the oracle has called it off */
 };
 
 /* A fresh copy of the best case, to edit. */
@@ -36,3 +36,4 @@ void pass_simplify_cuts(struct shrinker *shrinker);
 void pass_remove_steps_before_cuts(struct shrinker *shrinker);
 void pass_remove_steps_and_move_cuts(struct shrinker *shrinker);
 void pass_undo_branches(struct shrinker *shrinker);
+void pass_simplify_recorded_cut(struct shrinker *shrinker);

@@ -7,15 +7,22 @@ struct tried_case {
     UT_hash_handle hh;
 };
 
-/* The costlier passes run only when the cheaper ones are stuck. */
-static void (*const tiers[][4])(struct shrinker *) = {
+typedef void (*const tier[4])(struct shrinker *);
+
+/* The costlier passes run only when the cheaper ones are stuck. A tier without passes is the end.
+ */
+static tier usual_tiers[] = {
     {pass_undo_branches, pass_remove_runs_of_steps, pass_remove_faults,
      pass_remove_steps_before_cuts},
     {pass_simplify_equal_arguments, pass_simplify_arguments, pass_simplify_faults,
      pass_simplify_cuts},
     {pass_remove_step_and_adjust, pass_remove_pairs_of_steps, pass_remove_steps_and_move_cuts},
     {pass_shift_amounts, pass_reorder_steps, pass_replace_commands},
+    {NULL},
 };
+
+/* Any other edit would need another recording. */
+static tier recorded_tiers[] = {{pass_simplify_recorded_cut}, {NULL}};
 
 struct test_case *shrinker_draft(struct shrinker *shrinker)
 {
@@ -39,19 +46,21 @@ static bool is_new(struct shrinker *shrinker, const struct test_case *test, enum
 
 bool shrinker_offer_as(struct shrinker *shrinker, bool rebind, enum likeness likeness)
 {
-    const struct shrink_oracle *oracle = shrinker->oracle;
+    struct shrink_oracle *oracle = shrinker->oracle;
     if (shrinker->stop == 0 && oracle->may_go_on)
-        shrinker->stop = oracle->may_go_on(oracle->subject);
+        shrinker->stop = oracle->may_go_on(oracle);
     if (shrinker->stop < 0)
         return false;
+    shrinker->offers++;
     AUTO(case) struct test_case candidate = {0};
     if (oracle->repair)
-        oracle->repair(oracle->subject, &shrinker->draft, rebind, &candidate);
+        oracle->repair(oracle, &shrinker->draft, rebind, &candidate);
     else
         case_swap(&candidate, &shrinker->draft);
     if (case_compare(&candidate, shrinker->best) >= 0 || !is_new(shrinker, &candidate, likeness))
         return false;
-    const int r = oracle->fails(oracle->subject, &candidate, likeness);
+    shrinker->questions++;
+    const int r = oracle->fails(oracle, &candidate, likeness);
     if (r < 0)
         shrinker->stop = r;
     if (r <= 0)
@@ -73,14 +82,15 @@ struct argument *case_argument(const struct test_case *test, size_t step, size_t
                : NULL;
 }
 
-int shrink(const struct shrink_oracle *oracle, struct test_case *best)
+int shrink(struct shrink_oracle *oracle, struct test_case *best)
 {
     struct shrinker shrinker = {.oracle = oracle, .best = best};
-    for (size_t tier = 0; tier < COUNT_OF(tiers) && shrinker.stop == 0;) {
+    tier *tiers = oracle->recorded ? recorded_tiers : usual_tiers;
+    for (size_t at = 0; tiers[at][0] && shrinker.stop == 0;) {
         const size_t before = shrinker.improvements;
-        for (size_t i = 0; i < COUNT_OF(tiers[0]) && tiers[tier][i]; i++)
-            tiers[tier][i](&shrinker);
-        tier = shrinker.improvements > before ? 0 : tier + 1;
+        for (size_t i = 0; i < COUNT_OF(tiers[at]) && tiers[at][i]; i++)
+            tiers[at][i](&shrinker);
+        at = shrinker.improvements > before ? 0 : at + 1;
     }
     auto_case(&shrinker.draft);
     HASH_RELEASE(shrinker.tried, free);

@@ -1,12 +1,9 @@
 /* A worker's share of a sweep: it tries each fault quickly, and then looks into the suspects. */
-#include "harness/campaign/site_map.h"
-#include "harness/case/case_json.h"
-#include "harness/sweep/confirm.h"
-#include "harness/sweep/cut_finding.h"
 #include "harness/sweep/cut_plan.h"
 #include "harness/sweep/finding.h"
 #include "harness/sweep/groups.h"
 #include "harness/sweep/jobs.h"
+#include "harness/sweep/subject.h"
 #include "inject/base/clock.h"
 
 #include <inttypes.h>
@@ -16,421 +13,361 @@ static const int64_t telling_interval = 2 * MILLISECOND;
 
 enum duration { ONCE, PERSISTENT, DURATIONS };
 
-struct attempt {
-    json_t *given;
-    json_t *shown;   /* what it has shown so far; NULL once it is over */
+/* An attempt that is under way. */
+struct trying {
+    struct sweep *sweep;
+    counter_map *known;
+    struct error *err;
+    const struct attempt *attempt;
+    struct observations seen;
+    bool is_over;
     bool needs_once; /* false where the persistent fault fired only once, and so stood for both */
     struct suspicion {
-        json_t *id; /* or NULL */
-        enum flaw flaw;
+        char *id; /* or NULL */
+        bool is_a_crash;
     } suspicions[DURATIONS];
 };
 
-struct batch {
-    struct sweep *sweep;
-    json_t *known;
-    json_t *reply; /* what the attempts that are over have shown, until that is told */
-    struct error *err;
-};
-
-static int64_t index_of(const struct attempt *attempt)
+static void count_firing(struct trying *self)
 {
-    return json_int_at(attempt->given, "index");
-}
-
-static const char *site_of(const struct attempt *attempt)
-{
-    return json_string_at(json_object_get(attempt->given, "target"), "site");
-}
-
-static bool is_scout(const struct attempt *attempt)
-{
-    return json_true_at(attempt->given, "scout");
-}
-
-static void count_firing(const struct attempt *attempt)
-{
-    json_count(attempt->shown, "faults_fired", 1);
-    site_count(attempt->shown, site_of(attempt), "tried", 1);
+    self->seen.faults_fired++;
+    site_news_count(&self->seen.sites, self->attempt->target.site,
+                    (struct site_counts){.tried = 1});
 }
 
 /* One that comes later in the plan does not count, as after --resume it can be known already. */
-static bool counts_as_similar(const struct batch *batch, const struct attempt *attempt,
-                              const char *suspected)
+static bool counts_as_similar(struct trying *self, const char *suspected)
 {
-    if (!json_object_get(batch->known, suspected) ||
-        json_int_at(batch->known, suspected) > index_of(attempt))
+    const int64_t *known_at = MAP_FIND(*self->known, suspected);
+    if (!known_at || *known_at > self->attempt->index)
         return false;
-    json_count(json_object_in(json_object_in(attempt->shown, "similar"), suspected),
-               site_of(attempt) ?: "", 1);
+    counters_add(MAP_AT(self->seen.similar, suspected), self->attempt->target.site ?: "", 1);
     return true;
 }
 
 static void build_case(const struct attempt *attempt, enum duration duration, struct test_case *out)
 {
-    const json_t *target = json_object_get(attempt->given, "target");
-    AUTO(text) struct text first = {0};
-    if (json_read_exact(json_object_get(target, "after"), &first))
-        fault_list_parse(&out->faults, &out->arena, first.bytes, NULL);
-    AUTO(free) char *spec = target_fault(target, json_int_at(attempt->given, "when"), duration);
-    fault_list_parse(&out->faults, &out->arena, spec, NULL);
+    const struct fault_spec fault = target_fault(&attempt->target, attempt->when, duration);
+    case_clear(out);
+    if (attempt->target.after.subject)
+        case_add_fault(out, &out->faults, &attempt->target.after);
+    if (fault.subject)
+        case_add_fault(out, &out->faults, &fault);
 }
 
-static json_t *specs_of(const struct test_case *test)
+static char *faults_as_options(const struct test_case *test)
 {
-    AUTO(text) struct text specs = {0};
-    for (size_t i = 0; i < test->faults.count; i++) {
-        text_add(&specs, i ? " --fault " : "--fault ");
-        text_add_shell_word(&specs, test->faults.items[i].text);
+    struct text options = {0};
+    for (EACH_ITEM(fault, test->faults)) {
+        text_add(&options, options.length ? " --fault " : "--fault ");
+        text_add_shell_word(&options, fault->text);
     }
-    return json_text(text_string(&specs));
+    return text_take(&options);
 }
 
-static void tell(const char *list, const struct attempt *attempt, const struct test_case *test,
-                 json_t *entry)
+/* Takes what the entry holds. */
+static void observe(const struct trying *self, observation_list *list, const struct test_case *test,
+                    struct observation entry)
 {
-    json_object_set(entry, "index", json_object_get(attempt->given, "index"));
-    json_object_set_new(entry, "faults", specs_of(test));
-    json_array_append_new(json_array_in(attempt->shown, list), entry);
+    entry.index = self->attempt->index;
+    entry.faults = faults_as_options(test);
+    ARRAY_PUSH(*list, entry);
 }
 
-static void tell_finding(const struct batch *batch, const struct attempt *attempt,
-                         const struct test_case *test, json_t *entry)
+static void observe_finding(struct trying *self, const struct test_case *test,
+                            const struct subject *subject, const char *suspected, const char *look)
 {
-    case_to_json(test, json_object_in(entry, "case"));
-    json_object_set_new(entry, "site", json_string(site_of(attempt)));
-    json_set_int(batch->known, group_likeness(entry), index_of(attempt));
-    tell("findings", attempt, test, entry);
+    struct observation entry = {.finding = subject_finding(subject),
+                                .site = string_copy(self->attempt->target.site),
+                                xstrdup(suspected),
+                                string_copy(look)};
+    case_copy(&entry.stored.test, test);
+    *MAP_AT(*self->known, group_likeness(&entry)) = self->attempt->index;
+    observe(self, &self->seen.findings, test, entry);
 }
 
-static void tell_notes(const struct attempt *attempt, const struct test_case *test, json_t *notes)
+static void observe_note(struct trying *self, const struct test_case *test, const char *topic,
+                         const char *example)
 {
-    const char *topic = NULL;
-    json_t *example = NULL;
-    json_object_foreach(notes, topic, example)
-        tell("notes", attempt, test, json_pack("{s:s,s:O}", "topic", topic, "example", example));
+    observe(self, &self->seen.notes, test,
+            (struct observation){.topic = xstrdup(topic), string_copy(example)});
 }
+
+static void observe_notes(struct trying *self, const struct test_case *test, const note_map *notes)
+{
+    for (size_t i = 0; i < notes->keys.count; i++)
+        observe_note(self, test, notes->keys.items[i], notes->values[i]);
+}
+
+static void log_run(struct trying *self, const struct test_case *test, const char *end)
+{
+    AUTO(free) char *faults = faults_as_options(test);
+    const char *kind = finding_kind_name(self->sweep->sweeper.verdict.kind);
+    ARRAY_PUSH(self->seen.log,
+               xformat("%s: %s%s%s", faults, end, kind ? ", suspected: " : "", kind ?: ""));
+}
+
+/* ---- Faults on calls ---- */
 
 /* Two faults need not be cause and effect. Such pairs come last, the nearest two first. */
-static void add_nearest_usual_sites(const struct sweep *sweep, int64_t index, json_t *targets)
+static void add_nearest_usual_sites(const struct sweep *sweep, int64_t index, target_list *targets)
 {
     enum { PAIRS_IN_ALL = 40000, FEWEST_PARTNERS = 10 };
     const int64_t after_all_recovery = INT64_C(1) << 40;
-    AUTO(json) json_t *usual = json_array();
-    targets_gather(usual, &sweep->sweeper.run,
+    AUTO(target_list) target_list usual = {0};
+    targets_gather(&usual, &sweep->sweeper.run,
                    (struct target_choice){&sweep->plain_sites, false, sweep->sweeper.known_crash});
-    const size_t partners = FEWEST_PARTNERS + PAIRS_IN_ALL / (json_array_size(usual) + 1);
-    for (size_t i = 0; i < partners && i < json_array_size(usual); i++) {
-        json_set_int(json_array_get(usual, i), "distance",
-                     after_all_recovery + (index + 1) * (int64_t)(i + 1));
-        json_array_append(targets, json_array_get(usual, i));
+    const size_t partners = FEWEST_PARTNERS + PAIRS_IN_ALL / (usual.count + 1);
+    for (size_t i = 0; i < partners && i < usual.count; i++) {
+        usual.items[i].distance = after_all_recovery + (index + 1) * (int64_t)(i + 1);
+        ARRAY_PUSH(*targets, target_copy(&usual.items[i]));
     }
 }
 
 /* The sites that only this fault reaches are the code that recovers from it. */
-static void tell_follow_ups(const struct batch *batch, const struct attempt *attempt,
-                            const struct test_case *test)
+static void observe_follow_ups(struct trying *self, const struct test_case *test)
 {
-    const struct execution *run = &batch->sweep->sweeper.run;
-    const struct firing *firing = &engine_injector(run->engine)->firings.items[0];
-    AUTO(json) json_t *targets = json_array();
-    targets_gather(targets, run,
-                   (struct target_choice){&batch->sweep->plain_sites, true,
-                                          batch->sweep->sweeper.known_crash});
-    if (batch->sweep->known_crash)
-        add_nearest_usual_sites(batch->sweep, index_of(attempt), targets);
+    struct sweep *sweep = self->sweep;
+    const struct fault *first = &test->faults.items[0];
+    struct observation entry = {0};
+    targets_gather(&entry.targets, &sweep->sweeper.run,
+                   (struct target_choice){&sweep->plain_sites, true, sweep->sweeper.known_crash});
+    if (sweep->seeks_a_crash)
+        add_nearest_usual_sites(sweep, self->attempt->index, &entry.targets);
     else
-        sweep_tell_sites(batch->sweep, targets);
-    for (size_t i = 0; i < json_array_size(targets); i++)
-        json_object_set_new(json_array_get(targets, i), "after",
-                            json_exact_string(test->faults.items[0].text));
-    const struct fault_spec *spec = &engine_injector(run->engine)->rules.items[0].spec;
-    if (json_array_size(targets) > 0)
-        tell("follow_ups", attempt, test,
-             json_pack("{s:O,s:o}", "targets", targets, "cause",
-                       batch->sweep->known_crash
-                           ? json_text(test->faults.items[0].text)
-                           : json_textf("%s %d %s", firing->call, spec->error, spec->path ?: "")));
+        sweep_tell_sites(sweep, &entry.targets);
+    if (entry.targets.count == 0)
+        return;
+    for (EACH_ITEM(target, entry.targets))
+        target->after = fault_spec_copy(&first->spec);
+    const char *call = engine_injector(sweep->worker->engine)->firings.items[0].call;
+    entry.cause = sweep->seeks_a_crash
+                      ? xstrdup(first->text)
+                      : xformat("%s %d %s", call, first->spec.error, first->spec.path ?: "");
+    observe(self, &self->seen.follow_ups, test, entry);
 }
 
-static bool struck_as_planned(const struct sweep *sweep)
+static bool struck_as_planned(const struct sweep *sweep, const struct test_case *test)
 {
     const struct execution *run = &sweep->sweeper.run;
     /* The user's own fault may aim outside the scope on purpose. */
-    return execution_faults_fired(run) == engine_injector(run->engine)->rules.count &&
+    return test->faults.count > 0 && execution_faults_fired(run) == test->faults.count &&
            (!run->strayed || sweep->program.config->faults.count > 0);
 }
 
-static int try_quickly(const struct batch *batch, struct attempt *attempt, enum duration duration)
+static int try_quickly(struct trying *self, enum duration duration)
 {
-    struct sweeper *sweeper = &batch->sweep->sweeper;
-    const struct config *config = batch->sweep->program.config;
+    struct sweeper *sweeper = &self->sweep->sweeper;
+    const struct config *config = self->sweep->program.config;
     AUTO(case) struct test_case test = {0};
-    build_case(attempt, duration, &test);
+    build_case(self->attempt, duration, &test);
     const bool recording = config->depth > 1 && test.faults.count == 1 && duration == ONCE;
-    int r = sweeper_try(sweeper, &test, QUICK, recording, batch->err);
+    int r = sweeper_try(sweeper, &test, QUICK, recording, self->err);
     /* Threads may take another course the next time. */
-    const bool is_a_guess = batch->sweep->known_crash && test.faults.count > 1;
-    if (r == 0 && !struck_as_planned(batch->sweep) && !is_a_guess)
-        r = sweeper_try(sweeper, &test, QUICK, recording, batch->err);
+    const bool is_a_guess = self->sweep->seeks_a_crash && test.faults.count > 1;
+    if (r == 0 && !struck_as_planned(self->sweep, &test) && !is_a_guess)
+        r = sweeper_try(sweeper, &test, QUICK, recording, self->err);
     if (r < 0)
         return r;
-    if (!struck_as_planned(batch->sweep)) {
-        attempt->needs_once = false;
+    if (!struck_as_planned(self->sweep, &test)) {
+        self->needs_once = false;
         if (!is_a_guess) {
-            tell("missed", attempt, &test, json_object());
-            site_count(attempt->shown, site_of(attempt), "missed", 1);
+            observe(self, &self->seen.missed, &test, (struct observation){0});
+            site_news_count(&self->seen.sites, self->attempt->target.site,
+                            (struct site_counts){.missed = 1});
         }
         return 0;
     }
-    count_firing(attempt);
+
+    count_firing(self);
     const struct injector *injector = engine_injector(sweeper->run.engine);
     if (injector->rules.items[test.faults.count - 1].fired == 1 && config->depth < 2) {
-        attempt->needs_once = false;
+        self->needs_once = false;
         duration = ONCE;
-        case_clear(&test);
-        build_case(attempt, duration, &test);
+        build_case(self->attempt, duration, &test);
     }
-    if (config->verbose) {
-        AUTO(free) char *end = run_result_describe(&sweeper->run.result);
-        tell(
-            "log", attempt, &test,
-            json_pack("{s:o,s:s}", "end", json_text(end), "flaw", flaw_name(sweeper->ruling.flaw)));
-    }
-    if (sweeper->ruling.flaw) {
-        attempt->suspicions[duration] =
-            (struct suspicion){ruling_id(sweeper), sweeper->ruling.flaw};
+    AUTO(free) char *end = config->verbose ? run_result_describe(&sweeper->run.result) : NULL;
+    if (end)
+        log_run(self, &test, end);
+    if (sweeper->verdict.kind) {
+        self->suspicions[duration] = (struct suspicion){finding_id_of(verdict_identity(sweeper)),
+                                                        sweeper->verdict.kind == FINDING_CRASH};
         return 0;
     }
-    tell_notes(attempt, &test, sweeper->ruling.notes);
+    observe_notes(self, &test, &sweeper->verdict.notes);
     if (recording)
-        tell_follow_ups(batch, attempt, &test);
+        observe_follow_ups(self, &test);
     return 0;
 }
 
-static int shrink_pair(const struct batch *batch, struct test_case *test, json_t **finding)
+static int look_into(struct trying *self, enum duration duration)
 {
-    struct sweeper *sweeper = &batch->sweep->sweeper;
-    AUTO(case) struct test_case smaller = {0};
-    AUTO(json) json_t *notes = json_object();
-    json_t *confirmed = NULL;
-    case_copy(&smaller, test);
-    int r = sweeper_shrink(sweeper, &smaller, *finding, batch->err);
-    if (r == 0 && case_hash(&smaller) != case_hash(test))
-        r = sweeper_confirm(sweeper, &smaller, true, &confirmed, notes, batch->err);
-    if (confirmed) {
-        json_decref(*finding);
-        *finding = confirmed;
-        case_swap(test, &smaller);
-    }
-    return r;
-}
-
-static int look_into(const struct batch *batch, const struct attempt *attempt,
-                     enum duration duration)
-{
-    const struct suspicion *suspicion = &attempt->suspicions[duration];
-    if (!suspicion->id || counts_as_similar(batch, attempt, json_string_value(suspicion->id)))
+    const struct suspicion *suspicion = &self->suspicions[duration];
+    struct sweeper *sweeper = &self->sweep->sweeper;
+    if (!suspicion->id || counts_as_similar(self, suspicion->id))
         return 0;
     AUTO(case) struct test_case test = {0};
-    AUTO(json) json_t *finding = NULL;
-    AUTO(json) json_t *notes = json_object();
-    build_case(attempt, duration, &test);
-    const bool crashed = suspicion->flaw == FLAW_CRASH;
-    const uint64_t revisions = batch->sweep->sweeper.expected.revisions;
-    int r = sweeper_confirm(&batch->sweep->sweeper, &test, crashed, &finding, notes, batch->err);
-    if (r == 0 && finding && test.faults.count > 1)
-        r = shrink_pair(batch, &test, &finding);
-    if (finding) {
-        tell_finding(batch, attempt, &test,
-                     json_pack("{s:O,s:O}", "finding", finding, "suspected", suspicion->id));
-    } else if (r == 0) {
-        if (crashed && revisions == batch->sweep->sweeper.expected.revisions)
-            json_object_set_new(notes, "it crashed once, and not when that was tried again",
-                                json_string(""));
-        tell_notes(attempt, &test, notes);
-    }
-    return r;
+    AUTO(program_subject)
+    struct program_subject suspect = fault_subject(sweeper, suspicion->is_a_crash);
+    build_case(self->attempt, duration, &test);
+    const uint64_t revisions = sweeper->expected.revisions;
+    const int r = program_subject_settle(&suspect, &test, test.faults.count > 1, self->err);
+    if (r > 0)
+        observe_finding(self, &test, &suspect.subject, suspicion->id, NULL);
+    if (r == 0)
+        observe_notes(self, &test, &suspect.notes);
+    if (r == 0 && suspicion->is_a_crash && revisions == sweeper->expected.revisions)
+        observe_note(self, &test, "it crashed once, and not when that was tried again", NULL);
+    return r < 0 ? r : 0;
 }
 
+/* ---- Kills and power cuts ---- */
+
 /* Of the states that look alike, only the first is shrunk. */
-static int try_state(const struct batch *batch, const struct attempt *attempt,
-                     struct test_case *test, struct cut *cut)
+static int try_state(struct trying *self, struct test_case *test, const struct cut *cut)
 {
-    struct sweeper *sweeper = &batch->sweep->sweeper;
-    int r = sweeper_judge_cut(sweeper, cut, QUICK, batch->err);
+    struct sweeper *sweeper = &self->sweep->sweeper;
+    int r = sweeper_judge_cut(sweeper, cut, QUICK, self->err);
     if (r < 0)
         return r;
-    count_firing(attempt);
-    cut_put_in_case(&sweeper->recorded_run, cut, test);
-    if (batch->sweep->program.config->verbose)
-        tell("log", attempt, test,
-             json_pack("{s:s,s:s}", "end", "built", "flaw", flaw_name(sweeper->ruling.flaw)));
-    tell_notes(attempt, test, sweeper->ruling.notes);
-    if (!sweeper->ruling.flaw)
+    count_firing(self);
+    recorded_run_put_cut(&sweeper->recorded_run, cut, test);
+    if (self->sweep->program.config->verbose)
+        log_run(self, test, "built");
+    observe_notes(self, test, &sweeper->verdict.notes);
+    if (!sweeper->verdict.kind)
         return 0;
-    AUTO(json) json_t *id = cut_ruling_id(sweeper, cut);
-    AUTO(json) json_t *look = json_textf("like %s", json_string_value(id));
-    if (counts_as_similar(batch, attempt, json_string_value(look)))
+    AUTO(free) char *id = finding_id_of(cut_verdict_identity(sweeper, cut));
+    AUTO(free) char *look = xformat("like %s", id);
+    if (counts_as_similar(self, look))
         return 0;
-    AUTO(json) json_t *finding = NULL;
-    r = cut_confirm(sweeper, cut, true, &finding, batch->err);
-    cut_put_in_case(&sweeper->recorded_run, cut, test);
-    if (finding) {
-        tell_finding(
-            batch, attempt, test,
-            json_pack("{s:O,s:O,s:O}", "finding", finding, "suspected", look, "look", look));
-    } else if (r == 0) {
-        tell("notes", attempt, test,
-             json_pack("{s:s,s:s}", "topic",
-                       "the check failed once on a state, and not when that was tried again",
-                       "example", ""));
-    }
-    return r;
+    AUTO(program_subject)
+    struct program_subject suspect = cut_subject(sweeper, sweeper->recorded_run.disk_kind);
+    r = program_subject_settle(&suspect, test, true, self->err);
+    if (r > 0)
+        observe_finding(self, test, &suspect.subject, look, look);
+    if (r == 0)
+        observe_note(self, test,
+                     "the check failed once on a state, and not when that was tried again", NULL);
+    return r < 0 ? r : 0;
 }
 
 /* Each worker records a run of its own, and the plan fits it only if the runs are alike. */
-static int try_cut(const struct batch *batch, const struct attempt *attempt, const json_t *target)
+static int try_cut(struct trying *self, const struct target *target)
 {
-    struct recorded_run *recorded_run = &batch->sweep->sweeper.recorded_run;
+    struct recorded_run *recorded = &self->sweep->sweeper.recorded_run;
     AUTO(case) struct test_case test = {0};
-    AUTO(fault_spec) struct fault_spec spec = {0};
     AUTO(cut) struct cut cut = {0};
-    int r = fault_spec_parse(json_string_at(target, "cut"), &spec, batch->err);
-    if (r == 0)
-        r = sweeper_transcribe(&batch->sweep->sweeper, &test, batch->err);
+    int r = sweeper_transcribe(&self->sweep->sweeper, &test, self->err);
     if (r < 0)
         return r;
-    if (recorded_run->shape != (uint64_t)json_int_at(target, "shape"))
-        json_object_set_new(attempt->shown, "operations_vary", json_true());
-    recorded_run_use_disk(recorded_run, spec.disk ?: recorded_run->disk_kind);
-    cut_from_spec(&spec, recorded_run->transcript.log, &cut);
-    r = try_state(batch, attempt, &test, &cut);
-    json_count(attempt->shown, "states_checked", r == 0);
+    self->seen.operations_vary = recorded->shape != target->shape;
+    recorded_run_use_disk(recorded, target->cut.disk ?: recorded->disk_kind);
+    cut_from_spec(&target->cut, recorded->transcript.log, &cut);
+    r = try_state(self, &test, &cut);
+    self->seen.states_checked += r == 0;
     return r;
 }
 
-static int try_fault_with_cuts(const struct batch *batch, const struct attempt *attempt,
-                               enum disk_kind disk)
+static int try_fault_with_cuts(struct trying *self, enum disk_kind disk)
 {
-    struct sweeper *sweeper = &batch->sweep->sweeper;
+    struct sweeper *sweeper = &self->sweep->sweeper;
     AUTO(case) struct test_case test = {0};
     AUTO(state_plan) struct state_plan plan = {0};
-    build_case(attempt, ONCE, &test);
-    int r = sweeper_transcribe(sweeper, &test, batch->err);
+    build_case(self->attempt, ONCE, &test);
+    int r = sweeper_transcribe(sweeper, &test, self->err);
     /* The same fault is tried without cuts too, which reports a hang or a miss. */
     if (r < 0 || !sweeper->recorded_run.is_usable)
         return r;
     recorded_run_use_disk(&sweeper->recorded_run, disk);
-    r = cuts_choose(sweeper, CLASS_POWER, &plan, batch->err);
+    r = cuts_choose(sweeper, CLASS_POWER, &plan, self->err);
     for (size_t i = 0; r == 0 && i < plan.cuts.count; i++) {
-        r = try_state(batch, attempt, &test, &plan.cuts.items[i]);
-        json_count(attempt->shown, "states_after_faults", r == 0);
+        r = try_state(self, &test, &plan.cuts.items[i]);
+        self->seen.states_after_faults += r == 0;
     }
     return r;
 }
 
-static void add_shown(json_t *reply, json_t *shown)
+/* ---- The batch ---- */
+
+static void tell_results(struct sweep *sweep, int64_t interval)
 {
-    const char *key = NULL;
-    json_t *value = NULL;
-    json_object_foreach(shown, key, value) {
-        if (json_is_array(value))
-            json_array_extend(json_array_in(reply, key), value);
-        else if (json_is_object(value))
-            json_add_counts(json_object_in(reply, key), value);
-        else if (json_is_integer(value))
-            json_count(reply, key, json_integer_value(value));
-        else
-            json_object_set(reply, key, value);
-    }
+    const bool has_news = sweep->record.done.count + sweep->record.scouted.count > 0;
+    if (has_news && clock_now() - sweep->told_at >= interval)
+        sweep_tell(sweep);
 }
 
-static void tell_results(const struct batch *batch, int64_t interval)
+static void finish(struct trying *self)
 {
-    struct sweep *sweep = batch->sweep;
-    if (json_object_size(batch->reply) == 0 || clock_now() - sweep->told_at < interval)
-        return;
-    sweep_count_runs(sweep, batch->reply);
-    worker_tell(sweep->worker, json_copy(batch->reply));
-    json_object_clear(batch->reply);
-    sweep->told_at = clock_now();
-}
-
-static void finish(const struct batch *batch, struct attempt *attempt)
-{
-    AUTO(json) json_t *shown = STEAL(attempt->shown);
-    if (is_scout(attempt))
-        json_array_extend(json_array_in(batch->reply, "follow_ups"),
-                          json_object_get(shown, "follow_ups"));
+    struct sweep_record *record = &self->sweep->record;
+    if (self->attempt->is_scout)
+        observation_list_sum(&record->seen.follow_ups, &self->seen.follow_ups);
     else
-        add_shown(batch->reply, shown);
-    json_array_append_new(json_array_in(batch->reply, is_scout(attempt) ? "scouted" : "done"),
-                          json_integer(index_of(attempt)));
-    tell_results(batch, telling_interval);
+        observations_sum(&record->seen, &self->seen);
+    ARRAY_PUSH(*(self->attempt->is_scout ? &record->scouted : &record->done), self->attempt->index);
+    self->is_over = true;
+    tell_results(self->sweep, telling_interval);
 }
 
-static void finish_if_clear(const struct batch *batch, struct attempt *attempt)
+static void finish_if_clear(struct trying *self)
 {
-    if (is_scout(attempt) || !(attempt->suspicions[ONCE].id || attempt->suspicions[PERSISTENT].id))
-        finish(batch, attempt);
+    if (self->attempt->is_scout || !(self->suspicions[ONCE].id || self->suspicions[PERSISTENT].id))
+        finish(self);
 }
 
-static int begin_attempt(const struct batch *batch, struct attempt *attempt)
+static int begin_attempt(struct trying *self)
 {
-    const json_t *target = json_object_get(attempt->given, "target");
-    const enum disk_kind disk = (enum disk_kind)json_int_at(target, "then_cuts");
+    const struct target *target = &self->attempt->target;
     int r = 0;
-    attempt->needs_once = !disk && !json_string_at(target, "cut");
-    if (!attempt->needs_once)
-        r = disk ? try_fault_with_cuts(batch, attempt, disk) : try_cut(batch, attempt, target);
-    else if (json_true_at(target, "persists") && !is_scout(attempt))
-        r = try_quickly(batch, attempt, PERSISTENT);
-    if (r == 0 && !attempt->needs_once)
-        finish_if_clear(batch, attempt);
+    self->needs_once = !target->then_cuts && !target->cut.cut;
+    if (!self->needs_once)
+        r = target->then_cuts ? try_fault_with_cuts(self, target->then_cuts)
+                              : try_cut(self, target);
+    else if (target->persists && !self->attempt->is_scout)
+        r = try_quickly(self, PERSISTENT);
+    if (r == 0 && !self->needs_once)
+        finish_if_clear(self);
     return r;
 }
 
-static int settle_suspicions(const struct batch *batch, struct attempt *attempt)
+static int settle_suspicions(struct trying *self)
 {
-    tell_results(batch, 0);
-    const int r = look_into(batch, attempt, ONCE) ?: look_into(batch, attempt, PERSISTENT);
+    tell_results(self->sweep, 0);
+    const int r = look_into(self, ONCE) ?: look_into(self, PERSISTENT);
     if (r == 0)
-        finish(batch, attempt);
+        finish(self);
     return r;
 }
 
-/* It will be made again after --resume, so what it has shown is kept apart. */
-static void abandon(const struct batch *batch, struct attempt *attempt)
+/* One that is not over will be made again after --resume, so what it has shown is kept apart. */
+static void end_attempt(struct trying *self)
 {
-    AUTO(json) json_t *shown = STEAL(attempt->shown);
-    AUTO(free) char *index = xformat("%" PRId64, index_of(attempt));
-    if (json_object_size(shown) > 0 && !is_scout(attempt))
-        json_object_set(json_object_in(batch->reply, "unfinished"), index, shown);
+    AUTO(free) char *index = xformat("%" PRId64, self->attempt->index);
+    if (!self->is_over && !self->attempt->is_scout &&
+        !codec_is_empty(&observations_codec, &self->seen))
+        observations_sum(MAP_AT(self->sweep->record.unfinished, index), &self->seen);
+    auto_observations(&self->seen);
     for (enum duration duration = ONCE; duration < DURATIONS; duration++)
-        json_decref(attempt->suspicions[duration].id);
+        free(self->suspicions[duration].id);
 }
 
-int job_try(struct sweep *sweep, json_t *job, json_t *reply, struct error *err)
+int sweep_try(struct sweep *sweep, struct attempts_job *job, struct error *err)
 {
-    const struct batch batch = {sweep, json_object_get(job, "known"), reply, err};
-    json_t *given = json_object_get(job, "attempts");
-    const size_t count = json_array_size(given);
-    AUTO(free) struct attempt *attempts = xcalloc(count, sizeof *attempts);
+    const size_t count = job->attempts.count;
+    AUTO(free) struct trying *all = xcalloc(count, sizeof *all);
     for (size_t i = 0; i < count; i++)
-        attempts[i] = (struct attempt){.given = json_array_get(given, i), .shown = json_object()};
+        all[i] = (struct trying){sweep, &job->known, err, .attempt = &job->attempts.items[i]};
     int r = sweep_prepare(sweep, sweep->program.config->depth > 1, err);
-
     /* The two durations stop different calls, and a change of filter costs about a run. */
     for (size_t i = 0; r == 0 && i < count; i++)
-        r = begin_attempt(&batch, &attempts[i]);
+        r = begin_attempt(&all[i]);
     for (size_t i = 0; r == 0 && i < count; i++)
-        if (attempts[i].needs_once && (r = try_quickly(&batch, &attempts[i], ONCE)) == 0)
-            finish_if_clear(&batch, &attempts[i]);
+        if (all[i].needs_once && (r = try_quickly(&all[i], ONCE)) == 0)
+            finish_if_clear(&all[i]);
     for (size_t i = 0; r == 0 && i < count; i++)
-        if (attempts[i].shown)
-            r = settle_suspicions(&batch, &attempts[i]);
+        if (!all[i].is_over)
+            r = settle_suspicions(&all[i]);
     for (size_t i = 0; i < count; i++)
-        abandon(&batch, &attempts[i]);
+        end_attempt(&all[i]);
     return r;
 }

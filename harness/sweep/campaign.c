@@ -1,172 +1,178 @@
 #include "harness/sweep/campaign.h"
 
 #include "harness/base/console.h"
-#include "harness/campaign/identity.h"
 #include "harness/finding/cores.h"
 #include "harness/report/report.h"
 #include "harness/sweep/cut_plan.h"
-#include "harness/sweep/jobs.h"
+#include "harness/sweep/replay.h"
 #include "harness/sweep/summary.h"
 #include "harness/sweep/sweep_results.h"
 #include "inject/base/clock.h"
+#include "inject/base/hash.h"
 
 #include <errno.h>
 #include <inttypes.h>
 #include <sys/param.h>
 
-enum { MOST_IN_A_BATCH = 32 };
+/* Long enough to hide the cost of a message, and short enough to share the work evenly. */
 static const int64_t batch_time = 150 * MILLISECOND;
+enum { MOST_IN_A_BATCH = 32 };
 
 struct sweep_campaign {
     struct config config; /* as given, but for a seed that the folder decides */
+    struct result *result;
     struct sweep sweep;
     struct campaign_folder folder;
     struct sweep_plan plan;
-    struct sweep_results sweep_results;
+    struct sweep_results results;
     int64_t duration; /* of a run without faults */
+
+    struct search survey, attempts; /* their record is the sweep's */
+    struct attempts_job job;
+    struct program_replay replay; /* for --keep */
 };
 
 static void auto_sweep_campaign(struct sweep_campaign *campaign)
 {
-    auto_sweep_results(&campaign->sweep_results);
+    auto_sweep_results(&campaign->results);
     auto_sweep(&campaign->sweep);
     auto_sweep_plan(&campaign->plan);
     auto_folder(&campaign->folder);
+    auto_replay(&campaign->replay.replay);
 }
 
-static void learn(struct sweep_campaign *campaign, const json_t *record)
+static void learn(struct sweep_campaign *campaign, const struct sweep_record *record)
 {
-    campaign->duration = json_int_at(record, "duration") ?: campaign->duration;
+    campaign->duration = record->duration ?: campaign->duration;
     plan_take(&campaign->plan, record);
-    sweep_results_add(&campaign->sweep_results, record);
+    sweep_results_add(&campaign->results, record);
 }
 
-static void show_log(const json_t *log)
+static int save_cases(struct sweep_campaign *campaign, struct error *err)
 {
-    size_t i = 0;
-    json_t *entry = NULL;
-    json_array_foreach(log, i, entry) {
-        const char *flaw = json_string_at(entry, "flaw");
-        const bool suspect = strcmp(flaw, flaw_name(FLAW_NONE)) != 0;
-        console_warn("%s: %s%s%s", json_string_at(entry, "faults"), json_string_at(entry, "end"),
-                     suspect ? ", suspected: " : "", suspect ? flaw : "");
-    }
+    return sweep_results_save(&campaign->results, &campaign->folder, &campaign->config, err);
 }
 
 /* Cases are saved first, so that a finding in the journal always has its file. */
-static int take(struct sweep_campaign *campaign, const char *kind, json_t *record,
-                struct error *err)
+static int take(struct sweep_campaign *campaign, enum sweep_record_kind kind,
+                struct sweep_record *record, struct error *err)
 {
-    AUTO(json) json_t *log = json_incref(json_object_get(record, "log"));
-    json_object_del(record, "log");
-    if (json_true_at(record, "out_of_time"))
-        json_object_set_new(campaign->sweep_results.report, "complete", json_false());
+    const observation_list *confirmed = &campaign->results.confirmed;
+    size_t next = confirmed->count;
+    for (EACH_ITEM(line, record->seen.log))
+        console_warn("%s", *line);
+    auto_text_list(&record->seen.log);
+    record->kind = kind;
+    campaign->result->complete &= !record->out_of_time;
+    campaign->folder.has_results |= record->done.count > 0;
     learn(campaign, record);
-    int r = sweep_results_save(&campaign->sweep_results, &campaign->folder, &campaign->config, err);
-    if (r == 0)
-        r = folder_record(&campaign->folder, kind, record, err);
-    show_log(log);
-    return r;
+    const int r = save_cases(campaign, err);
+    /* They name their case and their core by now. */
+    auto_observation_list(&record->seen.findings);
+    for (; next < confirmed->count; next++)
+        ARRAY_PUSH(record->seen.findings, observation_copy(&confirmed->items[next]));
+    return r ?: folder_record(&campaign->folder, NULL, CODED(sweep_record, record), err);
 }
 
-/* NULL if nothing is left to hand out. */
-static json_t *next_batch(struct sweep_campaign *campaign)
+/* ---- The runs without faults ---- */
+
+static int run_survey(struct task *task, struct worker *worker, struct error *err)
 {
-    struct sweep_plan *plan = &campaign->plan;
-    /* Smaller towards the end, so that the workers finish together. */
-    const int64_t share = (plan->work - plan->sent) / (2 * (int64_t)campaign->sweep.workers.limit);
-    int64_t size = MIN(MIN(batch_time / (campaign->duration + 1), share), (int64_t)MOST_IN_A_BATCH);
-    /* The search for one crash is likely to end early. */
-    if (campaign->sweep.known_crash)
-        size = MIN(size, plan->sent / 8);
-    AUTO(json) json_t *attempts = json_array();
-    for (json_t *attempt;
-         (int64_t)json_array_size(attempts) < MAX(size, 1) && (attempt = plan_next(plan));)
-        json_array_append_new(attempts, attempt);
-    return json_array_size(attempts) == 0
-               ? NULL
-               : json_pack("{s:s,s:O,s:O}", "do", "try", "attempts", attempts, "known",
-                           campaign->sweep_results.known);
+    struct sweep *sweep = &CONTAINER_OF(task, struct sweep_campaign, survey.task)->sweep;
+    const int r = sweep_enter(sweep, worker, task, err) ?: sweep_survey(sweep, err);
+    return sweep_leave(sweep, sweep_makes_only_cuts(sweep->program.config), r);
+}
+
+static int record_files(struct campaign_folder *folder, const text_list *paths, struct error *err)
+{
+    AUTO(files_record) struct files_record used = {0};
+    for (size_t i = 0; folder->journal.path && i < paths->count; i++)
+        fingerprints_add(&used.files, paths->items[i]);
+    return folder_record(folder, "files", CODED(files_record, &used), err);
+}
+
+static int fold_survey(struct search *search, bool is_reply, struct error *err)
+{
+    struct sweep_campaign *campaign = CONTAINER_OF(search, struct sweep_campaign, survey);
+    struct sweep_record *record = &campaign->sweep.record;
+    if (record->kind == SWEEP_FILES)
+        return record_files(&campaign->folder, &record->used, err);
+    if (record->out_of_time) {
+        campaign->result->runs += record->runs;
+        return error_set(err, -ETIME, "the --budget ran out during the runs without faults");
+    }
+    record->wants_pairs = is_reply && campaign->config.depth > 1;
+    record->only_cuts = is_reply && sweep_makes_only_cuts(&campaign->config);
+    return take(campaign, is_reply ? SWEEP_PLAN : SWEEP_SITES, record, err);
+}
+
+/* ---- The attempts ---- */
+
+static int run_attempts(struct task *task, struct worker *worker, struct error *err)
+{
+    struct sweep_campaign *campaign = CONTAINER_OF(task, struct sweep_campaign, attempts.task);
+    struct sweep *sweep = &campaign->sweep;
+    const int r = sweep_enter(sweep, worker, task, err) ?: sweep_try(sweep, &campaign->job, err);
+    return sweep_leave(sweep, sweep_makes_only_cuts(&campaign->config), r);
 }
 
 static bool may_go_on(const struct sweep_campaign *campaign)
 {
-    const bool found_it = campaign->sweep.known_crash && campaign->sweep_results.groups.count > 0;
-    return !found_it && json_true_at(campaign->sweep_results.report, "complete");
+    const bool found_it = campaign->sweep.seeks_a_crash && campaign->results.confirmed.count > 0;
+    return !found_it && campaign->result->complete;
 }
 
-static int try_planned(struct sweep_campaign *campaign, struct error *err)
+static bool next_batch(struct search *search)
+{
+    struct sweep_campaign *campaign = CONTAINER_OF(search, struct sweep_campaign, attempts);
+    struct sweep_plan *plan = &campaign->plan;
+    struct attempts_job *job = &campaign->job;
+    /* Smaller towards the end, so that the workers finish together. */
+    const int64_t share = (plan->work - plan->sent) / (2 * (int64_t)campaign->sweep.workers.limit);
+    int64_t size = MIN(MIN(batch_time / (campaign->duration + 1), share), (int64_t)MOST_IN_A_BATCH);
+    /* The search for one crash is likely to end early. */
+    if (campaign->sweep.seeks_a_crash)
+        size = MIN(size, plan->sent / 8);
+    for (struct attempt attempt; may_go_on(campaign) &&
+                                 (int64_t)job->attempts.count < MAX(size, 1) &&
+                                 plan_next(plan, &attempt);)
+        ARRAY_PUSH(job->attempts, attempt);
+    if (job->attempts.count > 0)
+        codec_add(MAP_OF(&int64_codec), &job->known, &campaign->results.known);
+    return job->attempts.count > 0;
+}
+
+static int fold_attempts(struct search *search, bool is_reply, struct error *err)
+{
+    (void)is_reply;
+    struct sweep_campaign *campaign = CONTAINER_OF(search, struct sweep_campaign, attempts);
+    return take(campaign, SWEEP_TRIED, &campaign->sweep.record, err);
+}
+
+static void show_attempts(struct search *search)
+{
+    const struct sweep_plan *plan = &CONTAINER_OF(search, struct sweep_campaign, attempts)->plan;
+    progress_show("faults tried", (uint64_t)plan->work_done, (uint64_t)plan->work);
+}
+
+static int try_all(struct sweep_campaign *campaign, struct error *err)
 {
     struct workers *workers = &campaign->sweep.workers;
-    for (int r = 0;;) {
-        json_t *batch = r >= 0 && may_go_on(campaign) && workers_have_room(workers)
-                            ? next_batch(campaign)
-                            : NULL;
-        if (batch) {
-            r = workers_send(workers, ANY_WORKER, batch, err);
-            continue;
-        }
-        if (r < 0 || workers_busy(workers) == 0)
-            return MIN(r, 0);
-        AUTO(worker_message) struct worker_message message = {0};
-        r = workers_receive(workers, SECOND / 10, &message, err);
-        if (message.body)
-            r = take(campaign, "tried", message.body, err);
-        progress_show("faults tried", (uint64_t)campaign->plan.work_done,
-                      (uint64_t)campaign->plan.work);
-    }
+    const int r = search_run(&campaign->attempts, workers, err);
+    if (r < 0 || !campaign->plan.wants_pairs || campaign->plan.has_pairs || !may_go_on(campaign))
+        return r;
+    AUTO(sweep_record)
+    struct sweep_record record = {.has_pairs = true, plan_pairs(&campaign->plan)};
+    return take(campaign, SWEEP_PAIRS, &record, err)
+               ?: search_run(&campaign->attempts, workers, err);
 }
 
-static int try_pairs(struct sweep_campaign *campaign, struct error *err)
-{
-    if (!campaign->plan.wants_pairs || campaign->plan.has_pairs || !may_go_on(campaign))
-        return 0;
-    AUTO(json) json_t *record = json_pack("{s:o}", "pairs", plan_pairs(&campaign->plan));
-    const int r = take(campaign, "pairs", record, err);
-    return r < 0 ? r : try_planned(campaign, err);
-}
-
-static int record_files(struct sweep_campaign *campaign, const json_t *used, struct error *err)
-{
-    AUTO(json) json_t *record = json_pack("{s:{}}", "files");
-    AUTO(words) char **paths = campaign->folder.journal.path ? json_read_words(used) : NULL;
-    for (char **path = paths; path && *path; path++)
-        fingerprints_add(json_object_get(record, "files"), *path);
-    return folder_record(&campaign->folder, "files", record, err);
-}
-
-static int adopt_survey(struct sweep_campaign *campaign, json_t *reply, struct error *err)
-{
-    if (json_true_at(reply, "out_of_time")) {
-        json_count(campaign->sweep_results.report, "runs", json_int_at(reply, "runs"));
-        return error_set(err, -ETIME, "the --budget ran out during the runs without faults");
-    }
-    json_object_set_new(reply, "wants_pairs", json_boolean(campaign->config.depth > 1));
-    json_object_set_new(reply, "only_cuts", json_boolean(sweep_makes_only_cuts(&campaign->config)));
-    return take(campaign, "plan", reply, err);
-}
-
-static int survey(struct sweep_campaign *campaign, struct error *err)
-{
-    struct workers *workers = &campaign->sweep.workers;
-    int r = workers_send(workers, ANY_WORKER, json_pack("{s:s}", "do", "survey"), err);
-    while (r >= 0 && workers_busy(workers) > 0) {
-        AUTO(worker_message) struct worker_message message = {0};
-        r = workers_receive(workers, NEVER, &message, err);
-        if (message.is_reply)
-            r = adopt_survey(campaign, message.body, err);
-        else if (json_object_get(message.body, "used"))
-            r = record_files(campaign, json_object_get(message.body, "used"), err);
-        else if (message.body)
-            r = take(campaign, "sites", message.body, err);
-    }
-    return MIN(r, 0);
-}
+/* ---- The whole sweep ---- */
 
 static int announce(const struct sweep_campaign *campaign, struct error *err)
 {
     const struct sweep_plan *plan = &campaign->plan;
-    if (plan->planned == 0 && campaign->sweep_results.only_cuts)
+    if (plan->planned == 0 && campaign->results.only_cuts)
         return error_set(
             err, -ENOENT,
             "the command changes no file, so nothing was tested\n"
@@ -178,8 +184,8 @@ static int announce(const struct sweep_campaign *campaign, struct error *err)
             "  give it data to work on, or widen the aim with --faults or --also");
     if (campaign->config.brief)
         return 0;
-    const int64_t sites = json_int_at(campaign->sweep_results.report, "sites");
-    if (campaign->sweep_results.only_cuts)
+    const int64_t sites = campaign->result->sites;
+    if (campaign->results.only_cuts)
         console_print("%" PRId64 " state%s to check", plan->planned,
                       plural((uint64_t)plan->planned));
     else
@@ -194,126 +200,134 @@ static int announce(const struct sweep_campaign *campaign, struct error *err)
     return 0;
 }
 
-static json_t *identify(const struct program *program)
+static struct identity identify(const struct program *program, const text_list *command)
 {
-    json_t *identity = identity_new("sweep", program->config, json_words(program->argv));
-    json_object_set_new(identity, "program", fingerprint_of(program->executable));
-    json_object_set_new(identity, "program_name", json_text(program->executable));
+    struct identity identity = identity_new(CAMPAIGN_SWEEP, program->config, command);
+    identity.program = fingerprint_of(program->executable);
+    identity.program_name = xstrdup(program->executable);
     if (program->config->input)
-        json_object_set_new(
-            identity, "stdin",
-            json_textf("%016" PRIx64,
-                       (uint64_t)XXH3_64bits(program->input.bytes, program->input.length)));
+        identity.input = xformat(
+            "%016" PRIx64, (uint64_t)XXH3_64bits(program->input.bytes, program->input.length));
     return identity;
 }
 
 /* Gets the plan and all that is done from the journal, or else makes a plan. */
-static int begin(struct sweep_campaign *campaign, json_t *report, struct error *err)
+static int begin(struct sweep_campaign *campaign, struct error *err)
 {
-    AUTO(json) json_t *record = NULL;
-    int r = campaign->sweep.known_crash
+    struct sweep *sweep = &campaign->sweep;
+    int r = sweep->seeks_a_crash
                 ? 0
                 : folder_open(&campaign->folder, &campaign->config,
-                              identify(&campaign->sweep.program), report, err);
-    while (r >= 0 && (r = folder_recall(&campaign->folder, &record, err)) > 0)
-        learn(campaign, record);
-    if (r == 0)
-        r = sweep_results_save(&campaign->sweep_results, &campaign->folder, &campaign->config, err);
-    return r < 0 || campaign->plan.is_made ? r : survey(campaign, err);
+                              identify(&sweep->program, &campaign->result->command),
+                              campaign->result, err);
+    while (r >= 0 &&
+           (r = folder_recall(&campaign->folder, CODED(sweep_record, &sweep->record), err)) > 0)
+        learn(campaign, &sweep->record);
+    r = r ?: save_cases(campaign, err);
+    return r < 0 || campaign->plan.is_made ? r
+                                           : search_run(&campaign->survey, &sweep->workers, err);
 }
 
 static void print_search(const struct sweep_campaign *campaign, int64_t started)
 {
-    const json_t *report = campaign->sweep_results.report;
+    const struct result *result = campaign->result;
     const int64_t singles = MIN(campaign->plan.own_done, campaign->plan.single);
     console_print("%s: tried %" PRId64 " of %" PRId64 " faults at %" PRId64 " sites",
-                  campaign->sweep_results.groups.count ? RED "REPRODUCED" PLAIN
-                                                       : YELLOW "NOT REPRODUCED" PLAIN,
-                  singles, campaign->plan.single, json_int_at(report, "sites"));
+                  result->findings.count ? RED "REPRODUCED" PLAIN : YELLOW "NOT REPRODUCED" PLAIN,
+                  singles, campaign->plan.single, result->sites);
     if (campaign->plan.own_done > singles)
         console_print(", and %" PRId64 " of %" PRId64 " pairs", campaign->plan.own_done - singles,
                       campaign->plan.planned - singles);
-    console_print(", in %" PRId64 " runs and %s\n", json_int_at(report, "runs"),
+    console_print(", in %" PRId64 " runs and %s\n", result->runs,
                   duration_rounded(clock_now() - started).text);
-    if (campaign->sweep_results.groups.count == 0)
+    if (result->findings.count == 0)
         console_print("  the command has to reach the code that crashed; --every-call, --also and "
                       "--fault try more\n");
 }
 
-/* A replay of the worst finding leaves its files. */
-static int keep_first_finding(struct sweep_campaign *campaign, struct error *err)
+/* A replay of the worst finding, which may be NULL, leaves its files. */
+static int keep_files_of(struct sweep_campaign *campaign, const struct observation *worst,
+                         struct error *err)
 {
-    json_t *report = campaign->sweep_results.report;
-    const char *folder = campaign->sweep.program.config->keep;
-    if (campaign->sweep_results.groups.count == 0) {
-        report_note(report, "there is no finding, so %s is empty", folder);
+    struct replay *replay = &campaign->replay.replay;
+    const char *folder = campaign->config.keep;
+    if (!worst) {
+        result_note(campaign->result, "there is no finding, so %s is empty", folder);
         return 0;
     }
-    const struct group *first = &campaign->sweep_results.groups.items[0];
-    AUTO(json) json_t *reply = json_object();
-    const int r = workers_ask(
-        &campaign->sweep.workers,
-        json_pack("{s:s,s:O,s:i}", "do", "replay", "case", first->root, "attempts", 1), reply, err);
-    core_discard(json_object_get(reply, "finding"));
-    if (r == 0 && json_true_at(reply, "out_of_time"))
-        report_note(report, "the --budget left no time for --keep; replay a case with it");
+    replay->job = (struct replay_job){stored_case_copy(&worst->stored),
+                                      .saved.id = xstrdup(worst->finding.id), .attempts = 1};
+    replay->search.fold = NULL;
+    const int r = search_run(&replay->search, &campaign->sweep.workers, err);
+    finding_discard_core(&replay->record.finding);
+    if (r == 0 && replay->record.out_of_time)
+        result_note(campaign->result,
+                    "the --budget left no time for --keep; replay a case with it");
     else if (r == 0)
-        report_note(report, "%s holds the files of %s%s", folder,
-                    json_string_at(json_object_get(first->entry, "finding"), "id"),
-                    json_object_get(reply, "finding") ? "" : ", from a run that did not fail");
+        result_note(campaign->result, "%s holds the files of %s%s", folder, worst->finding.id,
+                    replay->record.finding.id ? "" : ", from a run that did not fail");
     return r;
 }
 
 static int wind_up(struct sweep_campaign *campaign, int r, struct error *err)
 {
-    json_t *report = campaign->sweep_results.report;
+    struct result *result = campaign->result;
     const struct sweep_plan *plan = &campaign->plan;
     if (r == 0) {
-        sweep_results_end_shard(&campaign->sweep_results, plan);
-        campaign->sweep_results.has_news = true;
-        r = sweep_results_save(&campaign->sweep_results, &campaign->folder, &campaign->config, err);
+        sweep_results_end_shard(&campaign->results, plan);
+        campaign->results.has_news = true;
+        r = save_cases(campaign, err);
     }
-    sweep_results_finish(&campaign->sweep_results);
-    if (campaign->sweep.known_crash)
-        json_object_del(report, "site_list");
+    const struct observation *worst = sweep_results_finish(&campaign->results);
+    if (campaign->sweep.seeks_a_crash) {
+        auto_site_entries(&result->site_list);
+        result->has_site_list = false;
+    }
     if (r == 0 && campaign->config.keep)
-        r = keep_first_finding(campaign, err);
-    if (r == 0 && !json_true_at(report, "complete"))
-        report_note(report, "the --budget ran out after %" PRId64 " of %" PRId64 " faults%s",
+        r = keep_files_of(campaign, worst, err);
+    if (r == 0 && !result->complete)
+        result_note(result, "the --budget ran out after %" PRId64 " of %" PRId64 " faults%s",
                     plan->own_done, plan->own,
                     campaign->folder.journal.path ? "; --resume carries on" : "");
-    json_set_int(report, "tried", plan->own_done);
+    result->tried = plan->own_done;
+    result->has_tried = true;
     if (r == 0 && plan->own == 0)
-        report_note(report, "warning: no fault falls to this shard; use fewer shards");
-    else if (r == 0 && json_int_at(report, "faults_fired") == 0)
+        result_note(result, "warning: no fault falls to this shard; use fewer shards");
+    else if (r == 0 && result->faults_fired == 0)
         r = error_set(err, -ENODATA, "no fault fired, so nothing was tested");
     return r;
 }
 
-int sweep_program(const struct config *config, json_t *report, struct error *err)
+int sweep_program(const struct config *config, struct result *result, struct error *err)
 {
     const int64_t started = clock_now();
-    AUTO(sweep_campaign) struct sweep_campaign campaign = {.config = *config};
+    AUTO(sweep_campaign)
+    struct sweep_campaign campaign = {*config, result, .plan.shard = config->shard};
+    const struct coded record = CODED(sweep_record, &campaign.sweep.record);
+    campaign.survey = (struct search){{.record = record, run_survey}, .fold = fold_survey};
+    campaign.attempts = (struct search){{CODED(attempts_job, &campaign.job), record, run_attempts},
+                                        next_batch,
+                                        fold_attempts,
+                                        show_attempts};
+    program_replay_init(&campaign.replay, &campaign.sweep);
+    campaign.sweep.workers =
+        (struct workers){.tasks = {&campaign.survey.task, &campaign.attempts.task,
+                                   &campaign.replay.replay.search.task}};
     int r = sweep_open(&campaign.sweep, &campaign.config, config->operands.items,
                        sweep_fails_allocations(config), err);
     if (r < 0)
         return r;
-    json_object_set_new(report, "command", json_words(config->operands.items));
-    sweep_results_init(&campaign.sweep_results, report);
-    plan_init(&campaign.plan, config->shard);
-    r = begin(&campaign, report, err);
+    result->command = list_of_words(config->operands.items);
+    sweep_results_init(&campaign.results, result);
+    r = begin(&campaign, err);
     if (r == -ESTALE)
         return r;
-    r = r ?: announce(&campaign, err);
-    r = r ?: try_planned(&campaign, err);
-    r = r ?: try_pairs(&campaign, err);
-    progress_end();
-    r = wind_up(&campaign, r, err);
-    r = folder_close(&campaign.folder, report, r, err);
-    report_print(report);
-    if (r == 0 && campaign.sweep.known_crash)
+    r = r ?: announce(&campaign, err) ?: try_all(&campaign, err);
+    r = folder_close(&campaign.folder, result, wind_up(&campaign, r, err), err);
+    result_print(result);
+    if (r == 0 && campaign.sweep.seeks_a_crash)
         print_search(&campaign, started);
     else if (r == 0)
-        sweep_print_summary(report, campaign.sweep_results.only_cuts, clock_now() - started);
+        sweep_print_summary(result, campaign.results.only_cuts, clock_now() - started);
     return r;
 }

@@ -1,6 +1,7 @@
-/* The kills and power cuts of a sweep, as targets. Such a target has "cut" or "then_cuts". */
+/* The kills and power cuts of a sweep, as targets.  */
 #pragma once
 
+#include "harness/sweep/records.h"
 #include "harness/sweep/sweeper.h"
 
 bool sweep_makes_cuts(const struct config *config);
@@ -8,12 +9,11 @@ bool sweep_makes_only_cuts(const struct config *config);
 /* The states of the latest recording that the options and `classes` ask for, from its fault on. */
 int cuts_choose(struct sweeper *sweeper, unsigned classes, struct state_plan *out,
                 struct error *err);
-/*
- * Records a run, puts its cuts before the "targets" of `reply`, and each failed sync with cuts
- * after them. Sets "states", as docs/formats.md has it, and "remarks".
- */
-int cuts_survey(struct sweeper *sweeper, json_t *reply, struct error *err);
+/* Records a run, puts its cuts before the plan's targets, and each failed sync with cuts after
+ * them. */
+int cuts_survey(struct sweeper *sweeper, struct sweep_record *plan, struct error *err);
 /* After that: the sites of the operations, by the keys that those targets have. */
-json_t *cut_sites_describe(const struct sweeper *sweeper);
-/* Sets "operations" and "remarks". */
-int cuts_list_operations(struct sweeper *sweeper, json_t *reply, struct error *err);
+void cut_sites_describe(const struct sweeper *sweeper, struct site_news *news);
+/* For `mishap sites`. */
+int cuts_list_operations(struct sweeper *sweeper, file_operations *out, text_list *remarks,
+                         struct error *err);

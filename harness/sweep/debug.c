@@ -10,15 +10,16 @@
 static int aim_at_program(struct gdb_trigger *trigger, const struct sweeper *sweeper,
                           struct error *err)
 {
-    const struct ruling *ruling = &sweeper->ruling;
+    const struct sweep_verdict *verdict = &sweeper->verdict;
     const struct run_result *result = &sweeper->run.result;
     trigger->firings = firings_of_run(sweeper->run.engine);
     if (trigger->config->stop_at.fault)
         return gdb_trigger_aim_at_fault(trigger, err);
-    if (ruling->crash) {
+    if (verdict->crash) {
         trigger->kind = STOP_AT_CRASH;
-        trigger->crash = *ruling->crash;
-    } else if (ruling->flaw == FLAW_HANG || (ruling->flaw == FLAW_LEAK && result->threads.count)) {
+        trigger->crash = *verdict->crash;
+    } else if (verdict->kind == FINDING_HANG ||
+               (verdict->kind == FINDING_LEAK && result->threads.count)) {
         trigger->kind = STOP_AT_HANG;
     } else {
         return gdb_trigger_aim_at_fault(trigger, err);
@@ -26,24 +27,24 @@ static int aim_at_program(struct gdb_trigger *trigger, const struct sweeper *swe
     return 0;
 }
 
-int debug_program(struct sweeper *sweeper, const struct test_case *test, const json_t *finding,
+int debug_program(struct sweeper *sweeper, const struct test_case *test, const char *summary,
                   int64_t attempts, struct error *err)
 {
     struct execution *run = &sweeper->run;
     struct gdb_trigger trigger = {.config = run->program->config,
                                   .function_faults = &run->worker->probes.function_faults,
                                   .identify = crash_identity,
-                                  .summary = json_string_at(finding, "summary")};
+                                  .summary = summary};
     if (trigger.config->stop_at.step)
         return error_set(err, -EINVAL,
                          "--stop-at step:N is for a model's case, and this is a program's");
-    if (gdb_has_nothing_to_show(trigger.config, finding != NULL))
+    if (gdb_has_nothing_to_show(trigger.config, summary != NULL))
         return 0;
     attempts = MAX(attempts, GDB_FEWEST_ATTEMPTS);
     int r = 0;
     for (int64_t i = 0; r == 0 && i < attempts; i++) {
         r = sweeper_try(sweeper, test, QUICK, false, err);
-        if (!finding || sweeper->ruling.flaw)
+        if (!summary || sweeper->verdict.kind)
             break;
     }
     if (r == 0)

@@ -3,6 +3,6 @@
 
 #include "harness/sweep/sweeper.h"
 
-/* After the case's ordinary runs, with their finding or NULL. */
-int debug_program(struct sweeper *sweeper, const struct test_case *test, const json_t *finding,
+/* After the case's ordinary runs, with the summary of their finding or NULL. */
+int debug_program(struct sweeper *sweeper, const struct test_case *test, const char *summary,
                   int64_t attempts, struct error *err);

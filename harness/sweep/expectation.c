@@ -9,16 +9,16 @@
 
 enum { STORE_BYTES = 64 << 20 };
 
-static void count_habit(json_t *habits, enum habit habit, const char *program)
+static void count_habit(counter_map *habits, enum habit habit, const char *program)
 {
     AUTO(free) char *key = xformat("%d/%" PRIx64, habit, hash_text(0, program));
-    json_count(habits, key, 1);
+    counters_add(habits, key, 1);
 }
 
-static int64_t habit_count(const json_t *habits, enum habit habit, const char *program)
+static int64_t habit_count(const counter_map *habits, enum habit habit, const char *program)
 {
     AUTO(free) char *key = xformat("%d/%" PRIx64, habit, hash_text(0, program));
-    return json_int_at(habits, key);
+    return counters_get(habits, key);
 }
 
 static char *signal_key(const char *program, int signal)
@@ -31,25 +31,25 @@ static char *crash_key(const struct crash *crash)
     return xformat("%" PRIx64, crash_identity(crash));
 }
 
-static json_t *habits_of(const struct execution *run)
+static counter_map habits_of(const struct execution *run)
 {
-    json_t *habits = json_object();
+    counter_map habits = {0};
     for (size_t i = 0; i < run->result.crashes.count; i++) {
         AUTO(free) char *key = crash_key(&run->result.crashes.items[i]);
-        count_habit(habits, HABIT_CRASH, key);
+        count_habit(&habits, HABIT_CRASH, key);
     }
     for (size_t i = 0; i < run->ends.count; i++) {
         const struct process_end *end = &run->ends.items[i];
         AUTO(free) char *key = signal_key(end->program, end->handled_signal);
         if (end->handled_signal)
-            count_habit(habits, HABIT_HANDLED_SIGNAL, key);
+            count_habit(&habits, HABIT_HANDLED_SIGNAL, key);
         if (end->child_of_shell && end->status != 0 && status_number(end->status) != 128 + SIGPIPE)
-            count_habit(habits, HABIT_FAILED_COMMAND, end->program);
+            count_habit(&habits, HABIT_FAILED_COMMAND, end->program);
     }
     for (size_t i = 0; i < run->result.threads.count; i++) {
         const struct thread_position *thread = &run->result.threads.items[i];
         if (i == 0 || thread->pid == thread->tid)
-            count_habit(habits, HABIT_LEFT_PROCESS, thread->program);
+            count_habit(&habits, HABIT_LEFT_PROCESS, thread->program);
     }
     return habits;
 }
@@ -57,28 +57,25 @@ static json_t *habits_of(const struct execution *run)
 bool expectation_is_exceeded(const struct expectation *expected, const struct execution *run,
                              enum habit habit, const char *program)
 {
-    AUTO(json) json_t *habits = habits_of(run);
-    return habit_count(habits, habit, program) > habit_count(expected->habits, habit, program);
+    AUTO(counter_map) counter_map habits = habits_of(run);
+    return habit_count(&habits, habit, program) > habit_count(&expected->habits, habit, program);
 }
 
 bool expectation_has_crash(const struct expectation *expected, const struct crash *crash)
 {
     AUTO(free) char *place = crash_key(crash);
     AUTO(free) char *signal = signal_key(crash->program, crash->signal);
-    return habit_count(expected->habits, HABIT_CRASH, place) ||
-           (crash->survived && habit_count(expected->habits, HABIT_HANDLED_SIGNAL, signal));
+    return habit_count(&expected->habits, HABIT_CRASH, place) ||
+           (crash->survived && habit_count(&expected->habits, HABIT_HANDLED_SIGNAL, signal));
 }
 
 static void learn_habits(struct expectation *expected, const struct execution *run)
 {
-    AUTO(json) json_t *habits = habits_of(run);
-    const char *key = NULL;
-    json_t *count = NULL;
-    json_object_foreach(habits, key, count) {
-        if (json_integer_value(count) > json_int_at(expected->habits, key)) {
-            json_object_set(expected->habits, key, count);
-            expected->revisions++;
-        }
+    AUTO(counter_map) counter_map habits = habits_of(run);
+    for (size_t i = 0; i < habits.keys.count; i++) {
+        int64_t *most = MAP_AT(expected->habits, habits.keys.items[i]);
+        expected->revisions += habits.values[i] > *most;
+        *most = MAX(*most, habits.values[i]);
     }
     expected->leaves_processes |= run->result.threads.count > 0;
 }
@@ -160,7 +157,7 @@ void expectation_learn(struct expectation *expected, struct execution *run,
 {
     if (expected->runs == 0) {
         expected->store = output_file_create("expected", NULL);
-        expected->habits = json_object();
+
         expected->duration = run->duration;
         expected->errors = content_of_fd(run->streams[STDERR_FILENO]);
     }
@@ -187,7 +184,7 @@ void auto_expectation(struct expectation *expected)
 {
     HASH_RELEASE(expected->files, file_free);
     auto_ledger(&expected->ledger);
-    json_decref(expected->habits);
+    auto_counter_map(&expected->habits);
     if (expected->store > 0)
         close(expected->store);
     *expected = (struct expectation){0};
@@ -215,13 +212,13 @@ struct content expected_file_in(const struct expected_file *file, const struct f
     return state ? state->after : file->before;
 }
 
-json_t *expectation_unstable_names(const struct expectation *expected)
+text_list expectation_unstable_names(const struct expectation *expected)
 {
-    json_t *names = json_array();
+    text_list names = {0};
     for (const struct expected_file *file = expected->files; file; file = file->hh.next)
         if (file->compared && file->varies && !file->erratic)
-            json_array_append_new(names, json_text(file_title(file->name)));
+            ARRAY_PUSH(names, xstrdup(file_title(file->name)));
     if (expected->has_erratic_files)
-        json_array_append_new(names, json_string("files whose names change"));
+        ARRAY_PUSH(names, xstrdup("files whose names change"));
     return names;
 }

@@ -1,6 +1,7 @@
 /* What runs without faults do. Each further one shows more of what differs by itself. */
 #pragma once
 
+#include "harness/base/codec.h"
 #include "harness/program/execution.h"
 
 struct expected_file {
@@ -20,7 +21,7 @@ struct expectation {
     struct expected_file *files;
     struct ledger ledger; /* of the first run */
     int store;            /* copies of the first run's files, to show what differs */
-    json_t *habits;       /* how often a run crashes, fails or leaves something */
+    counter_map habits;   /* how often a run crashes, fails or leaves something */
     struct content errors;
     bool leaves_processes, has_erratic_files;
     int64_t duration; /* of the quickest */
@@ -46,4 +47,4 @@ bool expectation_is_exceeded(const struct expectation *expected, const struct ex
                              enum habit habit, const char *program);
 bool expectation_has_crash(const struct expectation *expected, const struct crash *crash);
 /* The names whose content is left out of the comparison. */
-json_t *expectation_unstable_names(const struct expectation *expected);
+text_list expectation_unstable_names(const struct expectation *expected);

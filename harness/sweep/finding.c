@@ -1,5 +1,6 @@
 #include "harness/sweep/finding.h"
 
+#include "harness/finding/cut_story.h"
 #include "harness/finding/describe.h"
 #include "inject/base/file.h"
 
@@ -11,12 +12,12 @@ static const struct firing *last_first_firing(const struct injector *injector)
     return NULL;
 }
 
-json_t *ruling_id(const struct sweeper *sweeper)
+uint64_t verdict_identity(const struct sweeper *sweeper)
 {
-    const struct ruling *ruling = &sweeper->ruling;
-    if (ruling->crash)
-        return finding_id(crash_identity(ruling->crash));
-    uint64_t identity = hash_text(0, flaw_name(ruling->flaw));
+    const struct sweep_verdict *verdict = &sweeper->verdict;
+    if (verdict->crash)
+        return crash_identity(verdict->crash);
+    uint64_t identity = hash_text(0, finding_kind_name(verdict->kind));
     identity = hash_text(identity, path_base_name(sweeper->run.program->argv[0]));
     const struct injector *injector = engine_injector(sweeper->run.engine);
     const struct firing *firing = last_first_firing(injector);
@@ -25,7 +26,7 @@ json_t *ruling_id(const struct sweeper *sweeper)
         identity = hash_text(identity, firing->call);
         identity = hash_text(identity, injector->rules.items[firing->rule].spec.path ?: "");
     }
-    return finding_id(identity);
+    return identity;
 }
 
 static void add_fault(struct text *out, const struct firing *firing, const struct rule *rule)
@@ -62,30 +63,59 @@ char *faults_in_words(const struct injector *injector)
     return text_take(&words);
 }
 
-json_t *ruling_describe(const struct sweeper *sweeper)
+struct finding verdict_describe(const struct sweeper *sweeper)
 {
     const struct execution *run = &sweeper->run;
-    const struct ruling *ruling = &sweeper->ruling;
-    AUTO(free) char *cause = faults_in_words(engine_injector(run->engine));
+    const struct sweep_verdict *verdict = &sweeper->verdict;
+    const struct injector *injector = engine_injector(run->engine);
+    AUTO(free) char *cause = faults_in_words(injector);
     AUTO(free) char *end = run_result_describe(&run->result);
-    AUTO(free) char *errors = output_tail(run->streams[STDERR_FILENO]);
-    AUTO(free) char *detail = xformat("%sthe command %s", text_string(&ruling->detail), end);
-    json_t *faults = describe_faults(engine_injector(run->engine), NULL);
-    json_t *finding = json_pack(
-        "{s:s,s:o,s:o,s:[],s:o,s:o,s:o}", "kind", flaw_name(ruling->flaw), "id", ruling_id(sweeper),
-        "summary", json_textf("%s%s%s", ruling->symptom.bytes, *cause ? " when " : "", cause),
-        "steps", "faults", faults, "detail", json_text(detail), "output", json_text(errors));
-    if (run->result.end == RUN_EXITED)
-        json_set_int(finding, "status", status_number(run->result.status));
+    struct finding finding = finding_new(verdict->kind, verdict_identity(sweeper), NULL);
+    finding.summary = xformat("%s%s%s", verdict->symptom.bytes, *cause ? " when " : "", cause);
+    finding.faults = fired_faults_of(injector, NULL);
+    finding.detail = xformat("%sthe command %s", text_string(&verdict->detail), end);
+    finding.output = output_tail(run->streams[STDERR_FILENO]);
+    finding.has_status = run->result.end == RUN_EXITED;
+    finding.status = finding.has_status ? status_number(run->result.status) : 0;
+    finding.has_threads = verdict->kind == FINDING_HANG || verdict->kind == FINDING_LEAK;
+    if (finding.has_threads)
+        finding.threads = thread_stacks_of(&run->result.threads, NULL);
+    if (verdict->crash)
+        finding_set_crash(&finding, verdict->crash, NULL);
+    else if (finding.threads.count > 0)
+        finding.stack = named_stack_copy(&finding.threads.items[0].stack);
+    else if (!finding.has_threads && finding.faults.count > 0)
+        finding.stack = named_stack_copy(&finding.faults.items[finding.faults.count - 1].stack);
+    return finding;
+}
 
-    json_t *stack = json_object_get(json_array_get(faults, json_array_size(faults) - 1), "stack");
-    if (ruling->flaw == FLAW_HANG || ruling->flaw == FLAW_LEAK) {
-        json_t *threads = describe_threads(&run->result.threads, NULL);
-        json_object_set_new(finding, "threads", threads);
-        stack = json_object_get(json_array_get(threads, 0), "stack");
-    }
-    json_object_set_new(finding, "stack", stack ? json_incref(stack) : json_array());
-    if (ruling->crash)
-        describe_crash(finding, ruling->crash, NULL);
+uint64_t cut_verdict_identity(const struct sweeper *sweeper, const struct cut *cut)
+{
+    const uint64_t identity = hash_text(cut_identity(sweeper->recorded_run.disk, cut),
+                                        finding_kind_name(sweeper->verdict.kind));
+    return hash_text(identity, path_base_name(sweeper->run.program->argv[0]));
+}
+
+struct finding cut_verdict_describe(const struct sweeper *sweeper, const struct cut *cut)
+{
+    const struct recorded_run *recorded = &sweeper->recorded_run;
+    const struct sweep_verdict *verdict = &sweeper->verdict;
+    const struct fired_fault fault = fired_fault_of_cut(recorded->disk, cut);
+    struct finding finding = finding_new(verdict->kind, cut_verdict_identity(sweeper, cut), NULL);
+    finding.summary = xformat("%s when %s%s%s", verdict->symptom.bytes, recorded->cause,
+                              *recorded->cause ? " and then " : "",
+                              cut->kind == CUT_KILL ? "the program is killed" : "the power fails");
+    finding.faults = fired_faults_copy(&recorded->faults);
+    ARRAY_PUSH(finding.faults, fault);
+    finding.stack = named_stack_copy(&fault.stack);
+    finding.cut = cut_story_of(recorded->disk, cut, NULL);
+    struct text detail = {0};
+    text_add(&detail, text_string(&verdict->detail));
+    if (cut->position == recorded->transcript.log->ops.count)
+        text_format(&detail, "the command had exited with %d\n", status_number(recorded->status));
+    finding.detail = text_take(&detail);
+    finding.output = verdict->kind == FINDING_CHECK
+                         ? output_tail(sweeper->run.streams[STDOUT_FILENO])
+                         : xstrdup("");
     return finding;
 }

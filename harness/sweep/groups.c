@@ -1,62 +1,65 @@
 #include "harness/sweep/groups.h"
 
-#include "harness/sweep/targets.h"
+#include "harness/base/sort.h"
+
+static DEFINE_CODEC(group, FIELD(group, index), FIELD(group, count), FIELD(group, sites));
+const struct codec group_map_codec = {CODEC_MAP, sizeof(group_map), .item = &group_codec};
 
 struct choice {
-    json_t *groups; /* by id */
-    json_t *known;  /* the group for each likeness */
+    const observation_list *confirmed;
+    group_map groups;
+    counter_map known; /* the place of the group for each likeness, from 1 */
 };
 
-static const char *id_of(const json_t *entry)
+const char *group_likeness(const struct observation *entry)
 {
-    return json_string_at(json_object_get(entry, "finding"), "id");
+    return entry->finding.id ? entry->look ?: entry->finding.id : NULL;
 }
 
-const char *group_likeness(const json_t *entry)
+/* Returns its group's place, from 1. */
+static int64_t admit(struct choice *choice, size_t place)
 {
-    return id_of(entry) ? json_string_at(entry, "look") ?: id_of(entry) : NULL;
+    const struct observation *entry = &choice->confirmed->items[place];
+    const size_t at = key_set_find(&choice->groups.keys, entry->finding.id);
+    if (at == choice->groups.keys.count)
+        *MAP_AT(choice->groups, entry->finding.id) = (struct group){entry->index, .entry = place};
+    return *MAP_AT(choice->known, group_likeness(entry)) = (int64_t)at + 1;
 }
 
-static json_t *admit(const struct choice *choice, json_t *entry)
+static void credit(struct group *group, const char *site, int64_t count)
 {
-    json_t *group = json_object_in(choice->groups, id_of(entry));
-    if (!json_object_get(group, "entry"))
-        json_object_set(group, "entry", entry);
-    json_object_set(choice->known, group_likeness(entry), group);
-    return group;
+    group->count = count_add(group->count, count);
+    if (site)
+        key_set_add(&group->sites, site);
 }
 
-static void credit(json_t *group, const char *site, int64_t count)
+group_map groups_choose(const observation_list *confirmed, const similar_counts *similar)
 {
-    json_count(group, "count", count);
-    json_object_set_new(json_object_in(group, "sites"), site, json_true());
-}
-
-json_t *groups_choose(json_t *confirmed, json_t *similar)
-{
-    AUTO(json) json_t *known = json_object();
-    AUTO(json) json_t *passed_over = json_object();
-    const struct choice choice = {json_object(), known};
-    targets_sort(confirmed, "index");
-    size_t i = 0;
-    json_t *entry = NULL;
-    json_array_foreach(confirmed, i, entry) {
-        json_t *group = json_object_get(known, json_string_at(entry, "suspected"));
-        if (group && !json_object_get(passed_over, group_likeness(entry)))
-            json_object_set(passed_over, group_likeness(entry), entry);
-        credit(group ?: admit(&choice, entry), json_string_at(entry, "site"), 1);
+    struct choice choice = {.confirmed = confirmed};
+    AUTO(counter_map) counter_map passed_over = {0}; /* the place of an entry, from 1 */
+    ARRAY(struct group) in_order = {0};
+    for (size_t i = 0; i < confirmed->count; i++)
+        ARRAY_PUSH(in_order, (struct group){confirmed->items[i].index, .entry = i});
+    ARRAY_SORT_BY(in_order, index);
+    for (EACH_ITEM(next, in_order)) {
+        const struct observation *entry = &confirmed->items[next->entry];
+        int64_t group = counters_get(&choice.known, entry->suspected);
+        if (group && !counters_get(&passed_over, group_likeness(entry)))
+            counters_add(&passed_over, group_likeness(entry), (int64_t)next->entry + 1);
+        group = group ?: admit(&choice, next->entry);
+        credit(&choice.groups.values[group - 1], entry->site, 1);
     }
-    const char *suspected = NULL;
-    json_t *sites = NULL;
-    json_object_foreach(similar, suspected, sites) {
-        json_t *group = json_object_get(known, suspected);
+    for (size_t i = 0; i < similar->keys.count; i++) {
+        const counter_map *sites = &similar->values[i];
+        const int64_t stand_in = counters_get(&passed_over, similar->keys.items[i]);
+        int64_t group = counters_get(&choice.known, similar->keys.items[i]);
         /* These were let off for the sake of that entry, so it has to stand for them. */
-        if (!group && json_object_get(passed_over, suspected))
-            group = admit(&choice, json_object_get(passed_over, suspected));
-        const char *site = NULL;
-        json_t *count = NULL;
-        json_object_foreach(group ? sites : NULL, site, count)
-            credit(group, site, json_integer_value(count));
+        if (!group && stand_in)
+            group = admit(&choice, (size_t)stand_in - 1);
+        for (size_t j = 0; group && j < sites->keys.count; j++)
+            credit(&choice.groups.values[group - 1], sites->keys.items[j], sites->values[j]);
     }
+    free(in_order.items);
+    auto_counter_map(&choice.known);
     return choice.groups;
 }

@@ -5,13 +5,19 @@
  */
 #pragma once
 
-#include "harness/base/json.h"
+#include "harness/sweep/records.h"
 
-/*
- * `confirmed` lists {"index", "suspected", "site", "finding", "look"?}, and is sorted here.
- * `similar` counts the suspects that were not looked into, by what was suspected and then by site.
- * Returns {"entry", "count", "sites"} by the id of each finding that stands.
- */
-json_t *groups_choose(json_t *confirmed, json_t *similar);
-/* What a later suspect must be, to count as like this entry. NULL if the entry is malformed. */
-const char *group_likeness(const json_t *entry);
+struct group {
+    int64_t index; /* of the attempt whose finding stands for it */
+    size_t entry;  /* that finding's place among the confirmed ones */
+    int64_t count;
+    struct key_set sites;
+};
+
+/* By the id of the finding. */
+typedef MAP(struct group) group_map;
+DECLARE_CODEC_OF(group_map, group_map);
+
+group_map groups_choose(const observation_list *confirmed, const similar_counts *similar);
+/* What a later suspect must be, to count as like this entry. NULL if the entry has no finding. */
+const char *group_likeness(const struct observation *entry);

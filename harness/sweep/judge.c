@@ -1,4 +1,4 @@
-/* The verdicts of docs/sweep.md. Each function rules on one, and the first that applies stands. */
+/* The verdicts of docs/sweep.md. Each function decides one, and the first that applies stands. */
 #include "harness/finding/describe.h"
 #include "harness/program/shells.h"
 #include "harness/report/text.h"
@@ -15,40 +15,37 @@
 #include <inttypes.h>
 #include <sys/param.h>
 
-const char *flaw_name(enum flaw flaw)
-{
-    static const char *const names[] = {"none",  "data-loss",     "crash", "hang",
-                                        "check", "false-success", "leak"};
-    return names[flaw];
-}
+const struct codec note_map_codec = {CODEC_MAP, sizeof(note_map), .item = &text_codec};
 
-void ruling_clear(struct ruling *ruling)
+void verdict_clear(struct sweep_verdict *verdict)
 {
-    auto_text(&ruling->symptom);
-    auto_text(&ruling->detail);
-    json_decref(ruling->notes);
-    *ruling = (struct ruling){0};
+    auto_text(&verdict->symptom);
+    auto_text(&verdict->detail);
+    auto_note_map(&verdict->notes);
+    *verdict = (struct sweep_verdict){0};
 }
 
 static void __attribute__((format(printf, 3, 4)))
-note(struct ruling *ruling, const char *example, const char *format, ...)
+note(struct sweep_verdict *verdict, const char *example, const char *format, ...)
 {
     va_list args;
     va_start(args, format);
-    AUTO(json) json_t *key = json_vtextf(format, args);
+    AUTO(text) struct text topic = {0};
+    text_vformat(&topic, format, args);
     va_end(args);
-    ruling->notes = ruling->notes ?: json_object();
-    json_object_set_new(ruling->notes, json_string_value(key), json_text(example ?: ""));
+    char **place = MAP_AT(verdict->notes, topic.bytes);
+    free(*place);
+    *place = xstrdup(example ?: "");
 }
 
 static bool __attribute__((format(printf, 3, 4)))
-rule(struct ruling *ruling, enum flaw flaw, const char *format, ...)
+decide(struct sweep_verdict *verdict, enum finding_kind kind, const char *format, ...)
 {
     va_list args;
     va_start(args, format);
-    text_vformat(&ruling->symptom, format, args);
+    text_vformat(&verdict->symptom, format, args);
     va_end(args);
-    ruling->flaw = flaw;
+    verdict->kind = kind;
     return true;
 }
 
@@ -69,14 +66,14 @@ static bool judge_crashes(struct sweeper *sweeper)
         if (expectation_has_crash(&sweeper->expected, crash))
             continue;
         AUTO(free) char *errors = output_tail(sweeper->run.streams[STDERR_FILENO]);
-        AUTO(json) json_t *id = sweeper->saved_id ? finding_id(crash_identity(crash)) : NULL;
-        if (!json_equal(id, sweeper->saved_id) && crash_is_deliberate(crash, errors)) {
-            note(&sweeper->ruling, last_line(errors), "%s aborts on purpose", crash->program);
+        AUTO(free) char *id = finding_id_of(crash_identity(crash));
+        if (strcmp(id, sweeper->saved_id ?: "") != 0 && crash_is_deliberate(crash, errors)) {
+            note(&sweeper->verdict, last_line(errors), "%s aborts on purpose", crash->program);
             continue;
         }
         AUTO(free) char *summary = crash_summary(crash);
-        sweeper->ruling.crash = crash;
-        return rule(&sweeper->ruling, FLAW_CRASH, "%s", summary);
+        sweeper->verdict.crash = crash;
+        return decide(&sweeper->verdict, FINDING_CRASH, "%s", summary);
     }
     return false;
 }
@@ -84,16 +81,16 @@ static bool judge_crashes(struct sweeper *sweeper)
 static void judge_against_known_crash(struct sweeper *sweeper)
 {
     const struct crash_list *crashes = &sweeper->run.result.crashes;
-    for (size_t i = 0; i < crashes->count && !sweeper->ruling.flaw; i++) {
+    for (size_t i = 0; i < crashes->count && !sweeper->verdict.kind; i++) {
         const struct crash *crash = &crashes->items[i];
-        AUTO(json) json_t *stack = describe_stack(crash->stack, NULL);
+        AUTO(named_stack) named_stack stack = named_stack_of(crash->stack, NULL);
         AUTO(free) char *summary = crash_summary(crash);
-        const enum crash_likeness likeness = crash_likeness(sweeper->known_crash, stack);
+        const enum crash_likeness likeness = known_crash_likeness(sweeper->known_crash, &stack);
         if (likeness == CRASH_IS_THE_SAME) {
-            sweeper->ruling.crash = crash;
-            rule(&sweeper->ruling, FLAW_CRASH, "%s", summary);
+            sweeper->verdict.crash = crash;
+            decide(&sweeper->verdict, FINDING_CRASH, "%s", summary);
         } else if (!expectation_has_crash(&sweeper->expected, crash)) {
-            note(&sweeper->ruling, NULL, "another crash%s: %s",
+            note(&sweeper->verdict, NULL, "another crash%s: %s",
                  likeness == CRASH_ELSEWHERE
                      ? ""
                      : " in the same functions, or this one in another build",
@@ -107,10 +104,10 @@ static bool judge_hang(struct sweeper *sweeper)
     const struct run_result *result = &sweeper->run.result;
     if (result->end == RUN_EXITED)
         return false;
-    return rule(&sweeper->ruling, FLAW_HANG, "it %s",
-                result->deadlocked        ? "deadlocks"
-                : result->end == RUN_HUNG ? "hangs"
-                                          : "does not stop");
+    return decide(&sweeper->verdict, FINDING_HANG, "it %s",
+                  result->deadlocked        ? "deadlocks"
+                  : result->end == RUN_HUNG ? "hangs"
+                                            : "does not stop");
 }
 
 static bool has_failed(const struct execution *run, pid_t pid)
@@ -158,7 +155,7 @@ static bool excuse_dropped_failure(struct sweeper *sweeper)
 {
     const char *program = dropped_failure(sweeper);
     if (program)
-        note(&sweeper->ruling, NULL,
+        note(&sweeper->verdict, NULL,
              "%s reports a failure, but a shell drops its status (see set -e and pipefail)",
              program);
     return program != NULL;
@@ -172,12 +169,12 @@ static bool judge_loss(struct sweeper *sweeper)
     if (!loss.file)
         return false;
     if (loss.overwritten_unread && (!execution_succeeded(run) || dropped_failure(sweeper))) {
-        note(&sweeper->ruling, loss.file->name,
+        note(&sweeper->verdict, loss.file->name,
              "it overwrites a file that it never read, and then reports the failure");
         return false;
     }
-    loss_describe(&loss, &sweeper->expected, &sweeper->files, &sweeper->ruling.detail);
-    return rule(&sweeper->ruling, FLAW_DATA_LOSS, "%s is lost", loss.file->name);
+    loss_describe(&loss, &sweeper->expected, &sweeper->files, &sweeper->verdict.detail);
+    return decide(&sweeper->verdict, FINDING_DATA_LOSS, "%s is lost", loss.file->name);
 }
 
 static bool judge_content(struct sweeper *sweeper)
@@ -188,10 +185,10 @@ static bool judge_content(struct sweeper *sweeper)
         excuse_dropped_failure(sweeper))
         return false;
     const char *name = differences_find(&sweeper->expected, run->program, &sweeper->files,
-                                        &sweeper->ruling.detail);
+                                        &sweeper->verdict.detail);
     const struct expected_file *file = expectation_file(&sweeper->expected, name);
-    return rule(&sweeper->ruling, FLAW_FALSE_SUCCESS, "it exits with 0 though %s is %s",
-                file_title(name), file && file->after.type == NO_FILE ? "still there" : "wrong");
+    return decide(&sweeper->verdict, FINDING_FALSE_SUCCESS, "it exits with 0 though %s is %s",
+                  file_title(name), file && file->after.type == NO_FILE ? "still there" : "wrong");
 }
 
 /* A file that the run keeps, although a close or a sync said that its data may not be stored. */
@@ -207,32 +204,32 @@ static const struct file_state *doubtful_file(const struct sweeper *sweeper)
     return NULL;
 }
 
-static bool rule_on_doubt(struct sweeper *sweeper, const struct file_state *file)
+static bool decide_on_doubt(struct sweeper *sweeper, const struct file_state *file)
 {
     const struct file_history *history = ledger_file(&sweeper->run.ledger, file->id);
-    text_add_printable(&sweeper->ruling.detail, file_title(file->name),
+    text_add_printable(&sweeper->verdict.detail, file_title(file->name),
                        strlen(file_title(file->name)));
-    text_format(&sweeper->ruling.detail,
+    text_format(&sweeper->verdict.detail,
                 " held unsynced data when %s failed, and that data may never reach the disk\n",
                 call_name(history->doubt.call));
-    return rule(&sweeper->ruling, FLAW_FALSE_SUCCESS, "it exits with 0 though %s may be incomplete",
-                file_title(file->name));
+    return decide(&sweeper->verdict, FINDING_FALSE_SUCCESS,
+                  "it exits with 0 though %s may be incomplete", file_title(file->name));
 }
 
 static bool judge_doubt(struct sweeper *sweeper)
 {
     const struct file_state *file = doubtful_file(sweeper);
-    return file && !excuse_dropped_failure(sweeper) && rule_on_doubt(sweeper, file);
+    return file && !excuse_dropped_failure(sweeper) && decide_on_doubt(sweeper, file);
 }
 
-static void rule_on_check(struct sweeper *sweeper)
+static void decide_on_check(struct sweeper *sweeper)
 {
-    struct text *detail = &sweeper->ruling.detail;
+    struct text *detail = &sweeper->verdict.detail;
     AUTO(free) char *tail = output_tail(sweeper->checker.output);
-    AUTO(json) json_t *said = json_text(tail);
+    AUTO(free) char *said = spelt_lines(tail, strlen(tail));
     text_format(detail, "the check %s%s\n", sweeper->checker.failure, *tail ? ":" : "");
-    text_add_block(detail, json_string_value(said), 2, "| ");
-    rule(&sweeper->ruling, FLAW_CHECK, "the check fails");
+    text_add_block(detail, said, 2, "| ");
+    decide(&sweeper->verdict, FINDING_CHECK, "the check fails");
 }
 
 /* The check sees the files as the disk may hold them: without what a failed flush left in doubt. */
@@ -244,7 +241,7 @@ static int judge_by_check(struct sweeper *sweeper, struct error *err)
         const struct file_history *history = ledger_file(&run->ledger, doubtful->id);
         if (history->doubt.from >= history->doubt.to ||
             truncate(doubtful->path, (off_t)history->doubt.from) < 0) {
-            note(&sweeper->ruling, doubtful->name,
+            note(&sweeper->verdict, doubtful->name,
                  "it ignores a failed close or sync of a file that it updates in place");
             doubtful = NULL;
         }
@@ -252,13 +249,13 @@ static int judge_by_check(struct sweeper *sweeper, struct error *err)
     const int r = checker_run(&sweeper->checker, run, MAX(run->manner.timeout, 10 * SECOND), err);
     if (r < 0 || !sweeper->checker.failure)
         return r;
-    struct text *detail = &sweeper->ruling.detail;
+    struct text *detail = &sweeper->verdict.detail;
     if (doubtful) {
         text_add_printable(detail, file_title(doubtful->name), strlen(file_title(doubtful->name)));
         text_add(detail, " was cut back to its synced part, which is all that a failed close or "
                          "sync promises\n");
     }
-    rule_on_check(sweeper);
+    decide_on_check(sweeper);
     return 0;
 }
 
@@ -268,7 +265,7 @@ static bool judge_leak(struct sweeper *sweeper)
     for (size_t i = 0; i < run->result.threads.count; i++) {
         const char *program = run->result.threads.items[i].program;
         if (expectation_is_exceeded(&sweeper->expected, run, HABIT_LEFT_PROCESS, program))
-            return rule(&sweeper->ruling, FLAW_LEAK, "%s is left running", program);
+            return decide(&sweeper->verdict, FINDING_LEAK, "%s is left running", program);
     }
     return false;
 }
@@ -289,9 +286,9 @@ static void add_notes(struct sweeper *sweeper)
     const struct execution *run = &sweeper->run;
     const char *leftover = leftover_find(&sweeper->expected, &sweeper->files);
     if (leftover)
-        note(&sweeper->ruling, leftover, "it leaves a temporary file behind");
+        note(&sweeper->verdict, leftover, "it leaves a temporary file behind");
     if (run->lifted && execution_succeeded(run) && was_retrying(engine_injector(run->engine)))
-        note(&sweeper->ruling, NULL, "it retries a persistent fault until that is lifted");
+        note(&sweeper->verdict, NULL, "it retries a persistent fault until that is lifted");
 }
 
 int sweeper_judge(struct sweeper *sweeper, struct error *err)
@@ -304,7 +301,7 @@ int sweeper_judge(struct sweeper *sweeper, struct error *err)
         return 0;
     if (sweeper->run.program->config->check) {
         const int r = judge_by_check(sweeper, err);
-        if (r < 0 || sweeper->ruling.flaw)
+        if (r < 0 || sweeper->verdict.kind)
             return r;
     } else if (judge_loss(sweeper) || judge_content(sweeper) || judge_doubt(sweeper)) {
         return 0;
@@ -326,7 +323,7 @@ static int judge_state_by_check(struct sweeper *sweeper, const struct cut *cut, 
         r = checker_run(&sweeper->checker, &sweeper->run, pace == QUICK ? timeout : 3 * timeout,
                         err);
     if (r == 0 && sweeper->checker.failure)
-        rule_on_check(sweeper);
+        decide_on_check(sweeper);
     return r;
 }
 
@@ -341,11 +338,11 @@ static int judge_survival(struct sweeper *sweeper, const struct cut *cut, struct
         return r;
     struct survival_report report = {0};
     survival_judge(&surviving_files, &report);
-    sweeper->ruling.detail = report.detail;
+    sweeper->verdict.detail = report.detail;
     if (report.survival == DOES_NOT_SURVIVE)
-        rule(&sweeper->ruling, FLAW_DATA_LOSS, "%s is lost", report.name);
+        decide(&sweeper->verdict, FINDING_DATA_LOSS, "%s is lost", report.name);
     else if (report.survival == SURVIVAL_UNKNOWN)
-        note(&sweeper->ruling, report.name, "only a --check can judge some states, since %s",
+        note(&sweeper->verdict, report.name, "only a --check can judge some states, since %s",
              report.reason);
     return 0;
 }
@@ -354,7 +351,7 @@ int sweeper_judge_cut(struct sweeper *sweeper, const struct cut *cut, enum pace 
                       struct error *err)
 {
     const struct program *program = sweeper->run.program;
-    ruling_clear(&sweeper->ruling);
+    verdict_clear(&sweeper->verdict);
     if (worker_interrupted || clock_now() >= program->deadline)
         return worker_interrupted ? -EINTR : -ETIME;
     sweeper->run.runs++;

@@ -7,20 +7,21 @@
  */
 #pragma once
 
-#include "harness/base/json.h"
 #include "harness/base/shard.h"
+#include "harness/sweep/records.h"
 
 struct plan_place {
     size_t target;
     int64_t offset, index;
 };
 
+/* Starts as zeros, but for `shard`. */
 struct sweep_plan {
     struct shard shard;
     bool is_made, has_pairs, wants_pairs;
-    json_t *targets;
-    json_t *lots; /* how many attempts there are of each site and effect */
-    json_t *follow_ups;
+    target_list targets;
+    counter_map lots; /* how many attempts there are of each site and effect */
+    observation_list follow_ups;
     int64_t planned, single; /* of all shards; the rest are pairs */
     int64_t own, own_done;
     int64_t work, work_done, sent; /* these count scouts too */
@@ -28,23 +29,22 @@ struct sweep_plan {
     struct plan_place next;
 };
 
-void plan_init(struct sweep_plan *plan, struct shard shard);
 void auto_sweep_plan(struct sweep_plan *plan);
 /* Learns from a record of the journal. */
-void plan_take(struct sweep_plan *plan, const json_t *record);
+void plan_take(struct sweep_plan *plan, const struct sweep_record *record);
 bool plan_has_done(const struct sweep_plan *plan, int64_t index);
 bool plan_is_finished(const struct sweep_plan *plan);
 /* Once every single fault is done: the targets of the pairs. */
-json_t *plan_pairs(const struct sweep_plan *plan);
+target_list plan_pairs(struct sweep_plan *plan);
 
 /*
- * The next attempt that is neither done nor handed out, or NULL. Since the pairs follow from all
- * the single faults, a shard runs the others' as a "scout", only to see which sites they lead to.
+ * Gives the next attempt that is neither done nor handed out. Since the pairs follow from all
+ * the single faults, a shard runs the others' as a scout, only to see which sites they lead to.
  */
-json_t *plan_next(struct sweep_plan *plan);
+bool plan_next(struct sweep_plan *plan, struct attempt *out);
 
 /*
  * `lots` has those of shard 1, 2 and so on. Counts the attempts that some shard planned, and those
  * of them that fell to a shard which did not.
  */
-void plans_compare(const json_t *lots, int64_t *planned, int64_t *dropped);
+void plans_compare(const counter_map *lots, int64_t count, int64_t *planned, int64_t *dropped);

@@ -12,7 +12,7 @@ static void forget_recording(struct recorded_run *recorded_run)
     auto_disk(&recorded_run->disk);
     recorded_run->disk = NULL;
     auto_data_flow(&recorded_run->data_flow);
-    json_decref(STEAL(recorded_run->faults));
+    auto_fired_faults(&recorded_run->faults);
     free(STEAL(recorded_run->cause));
     for (int fd = STDOUT_FILENO; fd <= STDERR_FILENO; fd++) {
         if (recorded_run->printed[fd] > 0)
@@ -66,7 +66,7 @@ int recorded_run_adopt(struct recorded_run *recorded_run, const struct execution
     recorded_run->status = run->result.status;
     recorded_run->is_usable =
         run->result.end == RUN_EXITED && execution_faults_fired(run) == injector->rules.count;
-    recorded_run->faults = describe_faults(injector, NULL);
+    recorded_run->faults = fired_faults_of(injector, NULL);
     recorded_run->cause = faults_in_words(injector);
     recorded_run->is_recorded = true;
     return 0;
@@ -97,4 +97,30 @@ int recorded_run_rewind(const struct recorded_run *recorded_run, const struct cu
     return r < 0 ? r
                  : copy_output(recorded_run->printed[STDERR_FILENO], run->streams[STDERR_FILENO],
                                errors, err);
+}
+
+text_list recorded_run_gaps(const struct recorded_run *recorded_run)
+{
+    AUTO(words) char **notes = recorder_notes(recorded_run->transcript.recorder);
+    return list_of_words((const char *const *)notes);
+}
+
+struct cut recorded_run_cut(const struct recorded_run *recorded_run, const struct test_case *test)
+{
+    struct cut cut = {0};
+    for (EACH_ITEM(fault, test->faults))
+        if (fault->spec.cut && !cut.kind)
+            cut_from_spec(&fault->spec, recorded_run->transcript.log, &cut);
+    return cut;
+}
+
+void recorded_run_put_cut(const struct recorded_run *recorded_run, const struct cut *cut,
+                          struct test_case *test)
+{
+    for (size_t i = test->faults.count; i-- > 0;)
+        if (test->faults.items[i].spec.cut)
+            fault_list_remove(&test->faults, i, 1);
+    AUTO(fault_spec)
+    struct fault_spec spec = cut_as_spec(cut, recorded_run->disk_kind, cut->position);
+    case_add_fault(test, &test->faults, &spec);
 }

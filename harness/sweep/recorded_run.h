@@ -1,6 +1,7 @@
 /* A recorded run of the program, from which a worker builds the states that cuts leave. */
 #pragma once
 
+#include "harness/finding/finding.h"
 #include "harness/program/execution.h"
 #include "harness/sweep/data_flow.h"
 
@@ -16,8 +17,8 @@ struct recorded_run {
     int printed[3]; /* copies of its standard output and error, by descriptor */
     int status;
     bool is_usable; /* every fault fired, and the program ended by itself */
-    json_t *faults; /* those that fired, as a finding lists them */
-    char *cause;    /* the same in words */
+    fired_faults faults;
+    char *cause; /* the same in words */
 };
 
 void auto_recorded_run(struct recorded_run *recorded_run);
@@ -30,3 +31,11 @@ void recorded_run_use_disk(struct recorded_run *recorded_run, enum disk_kind kin
 /* Gives `run` the output and the status that the recorded run had at the cut. */
 int recorded_run_rewind(const struct recorded_run *recorded_run, const struct cut *cut,
                         struct execution *run, struct error *err);
+
+/* A sentence for each kind of operation that the log cannot hold. */
+text_list recorded_run_gaps(const struct recorded_run *recorded_run);
+/* What the cut among the case's faults is in this run. */
+struct cut recorded_run_cut(const struct recorded_run *recorded_run, const struct test_case *test);
+/* Makes this cut the last of the case's faults, in place of any other. */
+void recorded_run_put_cut(const struct recorded_run *recorded_run, const struct cut *cut,
+                          struct test_case *test);

@@ -1,159 +1,282 @@
-/* Runs a program's saved case. A case whose fault no longer fires is stale, and never a pass. */
-#include "harness/campaign/session.h"
-#include "harness/case/case_json.h"
-#include "harness/cli/options.h"
-#include "harness/probe/allocation/allocations.h"
-#include "harness/report/report.h"
-#include "harness/sweep/campaign.h"
+#include "harness/sweep/replay.h"
+
+#include "harness/program/keep.h"
+#include "harness/sweep/cut_plan.h"
+#include "harness/sweep/debug.h"
 #include "harness/sweep/inputs.h"
-#include "harness/sweep/jobs.h"
 
 #include <errno.h>
 #include <inttypes.h>
+#include <string.h>
 
-char *program_landmark(const json_t *root)
+/* Each costs a run, and a case that is stale tries them all. */
+enum { OTHER_SITES_TRIED = 200 };
+
+static struct program_replay *program_of(struct replay *replay)
 {
-    struct text name = {0};
-    const json_t *input = json_array_get(json_object_get(root, "inputs"), 0);
-    if (json_read_exact(json_object_get(input, "path"), &name) ||
-        json_read_exact(json_object_get(json_object_get(root, "options"), "stdin"), &name) ||
-        (json_read_exact(json_array_get(json_object_get(root, "command"), 0), &name) &&
-         strchr(text_string(&name), '/')))
-        return text_take(&name);
-    auto_text(&name);
+    return CONTAINER_OF(replay, struct program_replay, replay);
+}
+
+static int open_case(struct replay *replay, struct worker *worker, struct subject **subject,
+                     struct test_case *out, struct error *err)
+{
+    struct program_replay *self = program_of(replay);
+    struct sweeper *sweeper = &self->sweep->sweeper;
+    const struct config *config = self->sweep->program.config;
+    struct fault_spec cut = {0};
+    case_copy(out, &replay->job.stored.test);
+    int r = sweep_enter(self->sweep, worker, NULL, err) ?: sweep_prepare(self->sweep, false, err);
+    r = r ?: case_find_cut(out, &cut, err);
+    if (r == 0 && cut.cut && config->gdb)
+        r = error_set(err, -EINVAL,
+                      "a kill or a power cut leaves no process for --gdb to stop\n"
+                      "  --keep DIR gives the files that it leaves");
+    if (r < 0)
+        return r;
+    self->is_cut = cut.cut;
+    self->subject =
+        cut.cut ? cut_subject(sweeper, config->disk ?: cut.disk) : fault_subject(sweeper, true);
+    sweeper->saved_id = replay->job.saved.id;
+    *subject = &self->subject.subject;
+    return 0;
+}
+
+/* ---- Whether a pass means anything ---- */
+
+static const struct rule *first_missed(const struct injector *injector)
+{
+    for (EACH_ITEM(rule, injector->rules))
+        if (rule->fired == 0)
+            return rule;
     return NULL;
 }
 
-/* Returns whether any is of an allocator. */
-static int check_faults(const struct test_case *test, struct error *err)
+static void assess_faults(struct program_replay *self, const struct test_case *test,
+                          struct exercise *out)
 {
-
-    if (test->faults.count == 0)
-        return error_set(err, -EINVAL, "it has no \"faults\", so it would test nothing");
-    return fault_list_count(&test->faults, fault_is_of_an_allocator) > 0;
-}
-
-static int explain_staleness(const json_t *reply, const struct test_case *test, struct error *err)
-{
-    const json_t *missed = json_object_get(reply, "missed");
-    const int64_t fired = json_int_at(reply, "faults_fired"), seen = json_int_at(missed, "seen");
+    const struct execution *run = &self->sweep->sweeper.run;
+    const struct injector *injector = engine_injector(run->engine);
+    const struct rule *missed = first_missed(injector);
+    out->faults_fired = (int64_t)execution_faults_fired(run);
+    self->moved =
+        missed && missed->spec.site && !missed->seen ? missed - injector->rules.items : -1;
+    if (!missed)
+        return;
+    AUTO(free) char *end = run_result_describe(&run->result);
     AUTO(text) struct text text = {0};
-    if (fired == 0)
+    if (out->faults_fired == 0)
         text_add(&text, "its fault never fired");
     else
-        text_format(&text, "only %" PRId64 " of its %zu faults fired", fired, test->faults.count);
+        text_format(&text, "only %" PRId64 " of its %zu faults fired", out->faults_fired,
+                    test->faults.count);
     text_format(&text, ", so passing proves nothing\n  the fault is %s\n",
-                test->faults.items[json_int_at(missed, "index")].text);
-    if (fired > 0)
+                test->faults.items[missed - injector->rules.items].text);
+    if (out->faults_fired > 0)
         text_format(&text,
                     "  the command %s; if a fix makes it stop or turn off before that fault,\n"
                     "  remove the fault from the case\n",
-                    json_string_at(reply, "ended"));
-    if (seen > 0)
-        text_format(&text, "  only %" PRId64 " call%s matched it\n", seen, plural((uint64_t)seen));
-    else if (json_true_at(missed, "at_site"))
+                    end);
+    if (missed->seen > 0)
+        text_format(&text, "  only %" PRIu64 " call%s matched it\n", missed->seen,
+                    plural(missed->seen));
+    else if (missed->spec.site)
         text_add(&text,
                  "  no call has that site now: it is gone, or a function on its stack was "
                  "added, renamed\n  or inlined, or the program is stripped and was rebuilt\n");
-    return error_set(err, -ESTALE,
-                     "the case is stale: %s  sweep the program again to get a new case",
-                     text.bytes);
+    error_set(&out->staleness, 0,
+              "the case is stale: %s  sweep the program again to get a new case", text.bytes);
 }
 
-static int save_shrunk(const struct config *config, const json_t *reply, const json_t *root,
-                       const char *path, json_t *report, struct error *err)
+static void assess_recording(struct program_replay *self, const struct test_case *test,
+                             struct exercise *out)
 {
-    json_t *finding = json_object_get(reply, "finding");
-    const size_t before = json_array_size(json_object_get(root, "faults"));
-    json_object_set_new(
-        finding, "context",
-        json_textf("shrunk from the %zu fault%s of %s", before, plural(before), path));
-    if (json_true_at(reply, "unfinished")) {
-        json_object_set_new(report, "complete", json_false());
-        report_note(report, "a smaller case may exist: this one fails only sometimes, or "
-                            "--shrink-time or --budget ran out");
+    const struct sweeper *sweeper = &self->sweep->sweeper;
+    const bool changes_files = sweeper->recorded_run.transcript.log->ops.count > 0;
+    auto_text_list(&self->sweep->record.limits.remarks);
+    self->sweep->record.limits.remarks = recorded_run_gaps(&sweeper->recorded_run);
+    self->subject.records_anew = true;
+    if (sweeper->recorded_run.is_usable && changes_files) {
+        out->faults_fired = (int64_t)test->faults.count;
+        return;
     }
-    AUTO(json)
-    json_t *shrunk = json_pack(
-        "{s:i,s:O,s:O,s:O*,s:O*}", "format", CASE_FORMAT, "command",
-        json_object_get(root, "command"), "faults", json_object_get(reply, "faults"), "comment",
-        json_object_get(root, "comment"), "inputs",
-        json_array_size(json_object_get(reply, "inputs")) ? json_object_get(reply, "inputs")
-                                                          : NULL);
-    if (json_object_get(root, "seed") || config->has_seed)
-        json_set_int(shrunk, "seed", config->seed);
-    AUTO(saved_case) struct saved_case saved = {0};
-    return session_save_case(config, &saved, shrunk, finding, err);
+    const struct rule *missed = first_missed(engine_injector(sweeper->run.engine));
+    AUTO(free) char *spec = missed ? fault_spec_format(&missed->spec) : NULL;
+    AUTO(free) char *end = run_result_describe(&sweeper->run.result);
+    AUTO(free)
+    char *why = missed ? xformat("the fault %s never fired", spec)
+                       : xformat("the command %s", changes_files ? end : "changes no file");
+    error_set(&out->staleness, 0,
+              "the case is stale: %s, so passing proves nothing\n"
+              "  sweep the program again to get a new case",
+              why);
 }
 
-static int take_reply(const struct config *config, const json_t *reply, const json_t *root,
-                      const char *path, const struct test_case *test, json_t *report,
-                      struct error *err)
+static void assess(struct replay *replay, const struct test_case *test, struct exercise *out)
 {
-    json_count(report, "runs", json_int_at(reply, "runs"));
-    json_count(report, "faults_fired", json_int_at(reply, "faults_fired"));
-    if (json_true_at(reply, "out_of_time"))
-        return error_set(err, -ETIME, "the --budget ran out before the case ended");
-    sweep_note_limits(report, reply);
-    json_t *finding = json_object_get(reply, "finding");
-    if (finding) {
-        report_add_finding(report, json_incref(finding));
-        if (json_true_at(reply, "moved"))
-            report_note(report, "the site of a fault has changed, and the same bug showed at "
-                                "another; --shrink saves the case with that one");
-        if (config->shrink)
-            return save_shrunk(config, reply, root, path, report, err);
-        session_mark_replayed(config, finding, root, path);
-        return 0;
+    struct program_replay *self = program_of(replay);
+    (self->is_cut ? assess_recording : assess_faults)(self, test, out);
+    self->is_stale = out->staleness.message[0];
+}
+
+/* ---- Looking near a case that passes ---- */
+
+/* The faults like this one at each site of its call and file, in a run with the case's other
+ * faults. */
+static int list_other_sites(struct sweeper *sweeper, const struct test_case *test,
+                            struct fault *fault, struct test_case *others, struct error *err)
+{
+    struct fault_spec spec = fault->spec;
+    execution_record(&sweeper->run, 0, &(const struct fault_list){fault, 1, 1});
+    const int r = sweeper_try(sweeper, test, QUICK, true, err);
+    for (const struct site *site = engine_sites(sweeper->run.engine)->sites;
+         r == 0 && site && others->faults.count < OTHER_SITES_TRIED; site = site->hh.next) {
+        spec.site = site->id;
+        if (site_is_named_by(site, &spec) && site_matches(site, &spec) && site->in_scope)
+            case_add_fault(others, &others->faults, &spec);
     }
-    const char *topic = NULL;
-    json_t *example = NULL;
-    json_object_foreach(json_object_get(reply, "notes"), topic, example)
-        report_note(report, "%s%s%s", topic, json_string_length(example) ? ": " : "",
-                    json_string_value(example));
-    return json_int_at(reply, "faults_fired") < (int64_t)test->faults.count
-               ? explain_staleness(reply, test, err)
-               : 0;
+    return r;
 }
 
-static int replay(json_t *root, const char *path, char *const *arguments, json_t *report,
-                  struct error *err)
+/*
+ * Inlining or a new helper function gives a site another id. The same finding shows which site it
+ * has become; a pass at some other site would prove nothing.
+ */
+static int follow_moved_site(struct program_replay *self, struct test_case *test, struct error *err)
 {
-    AUTO(config) struct config config = {0};
-    AUTO(case) struct test_case test = {0};
-    AUTO(words) char **argv = json_read_words(json_object_get(root, "command"));
-    if (!argv || !argv[0])
-        return error_set(err, -EINVAL,
-                         "\"command\" must be a list of words, such as [\"gzip\", \"in\"]");
-    int r = options_parse(&config, COMMAND_REPLAY, arguments, err);
-    if (r == 0 && config.set.count > 0)
-        r = error_set(err, -EINVAL, "--set is for a model's case, and this is a program's");
-    if (r == 0)
-        r = options_recall(&config, json_object_get(root, "options"), err);
-    if (r == 0)
-        r = case_from_json(root, &test, err);
-    if (r == 0)
-        r = check_faults(&test, err);
-    if (r < 0)
+    struct sweeper *sweeper = &self->sweep->sweeper;
+    const struct case_finding *saved = &self->replay.job.saved;
+    const struct finding *found = &self->subject.subject.finding;
+    struct fault *fault = &test->faults.items[self->moved];
+    const struct fault original = *fault;
+    AUTO(case) struct test_case others = {0};
+    int r = list_other_sites(sweeper, test, fault, &others, err);
+    for (size_t i = 0; r == 0 && i < others.faults.count; i++) {
+        *fault = fault_of_spec(&test->arena, &others.faults.items[i].spec);
+        r = sweeper_try(sweeper, test, QUICK, false, err);
+        if (r == 0 && sweeper->verdict.kind &&
+            sweeper->verdict.kind == finding_kind_named(saved->kind))
+            r = program_subject_settle(&self->subject, test, false, err);
+        if (r > 0 && strcmp(found->id, saved->id ?: "") != 0 &&
+            strcmp(found->summary, saved->summary ?: "") != 0)
+            r = 0;
+    }
+    if (r <= 0) {
+        *fault = original;
         return r;
-    if (!config.has_seed && json_object_get(root, "seed"))
-        config.seed = json_int_at(root, "seed");
-
-    inputs_note_changes(json_object_get(root, "inputs"), report);
-    AUTO(sweep) struct sweep sweep = {0};
-    AUTO(json) json_t *reply = json_object();
-    r = sweep_open(&sweep, &config, (const char *const *)argv, r > 0, err);
-    if (r == 0)
-        r = workers_ask(&sweep.workers,
-                        json_pack("{s:s,s:O,s:I}", "do", "replay", "case", root, "attempts",
-                                  (json_int_t)session_replay_attempts(&config, root)),
-                        reply, err);
-    return r < 0 ? r : take_reply(&config, reply, root, path, &test, report, err);
+    }
+    self->replay.record.faults_fired++;
+    ARRAY_PUSH(self->replay.record.notes,
+               xstrdup("the site of a fault has changed, and the same bug showed at "
+                       "another; --shrink saves the case with that one"));
+    return 1;
 }
 
-int sweep_replay(json_t *root, const char *path, char *const *arguments, json_t *report,
+/*
+ * A cut is placed by counting operations, so one more write, or a sync in the wrong place, moves
+ * the state that fails. That the saved one passes does not show the bug to be gone.
+ */
+static int search_states(struct program_replay *self, struct test_case *test, struct error *err)
+{
+    struct sweeper *sweeper = &self->sweep->sweeper;
+    AUTO(cut) struct cut saved = recorded_run_cut(&sweeper->recorded_run, test);
+    AUTO(state_plan) struct state_plan plan = {0};
+    const enum finding_kind kind = finding_kind_named(self->replay.job.saved.kind);
+    int r = cuts_choose(sweeper, saved.kind == CUT_KILL ? CLASS_KILL : CLASS_POWER, &plan, err);
+    for (size_t i = 0; r == 0 && i < plan.cuts.count; i++) {
+        r = sweeper_judge_cut(sweeper, &plan.cuts.items[i], QUICK, err);
+        if (r < 0 || !kind || sweeper->verdict.kind != kind)
+            continue;
+        recorded_run_put_cut(&sweeper->recorded_run, &plan.cuts.items[i], test);
+        r = program_subject_settle(&self->subject, test, true, err);
+    }
+    if (r == 0)
+        recorded_run_put_cut(&sweeper->recorded_run, &saved, test);
+    ARRAY_PUSH(self->sweep->record.limits.remarks,
+               r > 0 ? xstrdup("the saved state passes, but another fails in the same way; "
+                               "--shrink saves the case with that one")
+                     : xformat("the saved state passes, as do %s%zu that such a cut can leave",
+                               plan.is_all ? "all " : "a sample of ", plan.cuts.count));
+    return r;
+}
+
+static int search_nearby(struct replay *replay, struct test_case *test, struct error *err)
+{
+    struct program_replay *self = program_of(replay);
+    AUTO(note_map) note_map notes = note_map_copy(&self->subject.notes);
+    int r = 0;
+    if (replay->job.saved.kind && self->is_cut && !self->is_stale)
+        r = search_states(self, test, err);
+    else if (replay->job.saved.kind && !self->is_cut && replay->record.stale && self->moved >= 0)
+        r = follow_moved_site(self, test, err);
+    for (size_t i = 0; r == 0 && i < notes.keys.count; i++)
+        ARRAY_PUSH(replay->record.notes, xformat("%s%s%s", notes.keys.items[i],
+                                                 *notes.values[i] ? ": " : "", notes.values[i]));
+    return r;
+}
+
+/* ---- The rest ---- */
+
+/* A check may have changed the files, so they are made once more. */
+static int keep(struct replay *replay, const struct test_case *test, struct error *err)
+{
+    struct program_replay *self = program_of(replay);
+    struct sweeper *sweeper = &self->sweep->sweeper;
+    struct recorded_run *recorded = &sweeper->recorded_run;
+    if (self->is_cut && self->is_stale)
+        return 0;
+    AUTO(cut) struct cut cut = recorded_run_cut(recorded, test);
+    const int r = self->is_cut
+                      ? transcript_build(&recorded->transcript, recorded->disk, &cut, NULL, err)
+                      : sweeper_run(sweeper, test, QUICK, false, err);
+    return r ?: keep_files(engine_sandbox(sweeper->run.engine), self->sweep->workers.kept_fd, err);
+}
+
+static int debug(struct replay *replay, const struct test_case *test, const char *summary,
                  struct error *err)
 {
-    const int r = replay(root, path, arguments, report, err);
-    return r < 0 ? error_prefix(err, r, "%s", path) : 0;
+    return debug_program(&program_of(replay)->sweep->sweeper, test, summary, replay->job.attempts,
+                         err);
+}
+
+static void close_case(struct replay *replay)
+{
+    struct program_replay *self = program_of(replay);
+    struct sweep *sweep = self->sweep;
+    AUTO(result) struct result limits = {0};
+    sweep_leave(sweep, self->is_cut, 0);
+    sweep_note_limits(&limits, &sweep->record.limits);
+    result_add_notes(&limits, &replay->record.notes);
+    auto_text_list(&replay->record.notes);
+    replay->record.notes = text_list_copy(&limits.notes);
+    replay->record.runs = sweep->record.runs;
+    replay->record.inputs = inputs_list(&sweep->sweeper.run, &sweep->sweeper.expected.ledger);
+    sweep->sweeper.saved_id = NULL;
+    auto_program_subject(&self->subject);
+}
+
+void program_replay_init(struct program_replay *self, struct sweep *sweep)
+{
+    static const struct replay_hooks hooks = {open_case, assess, search_nearby,
+                                              keep,      debug,  close_case};
+    *self = (struct program_replay){.sweep = sweep};
+    replay_init(&self->replay, &hooks);
+}
+
+int program_replay(const struct config *config, struct case_file *file, const char *path,
+                   struct result *result, struct error *err)
+{
+    if (file->test.faults.count == 0)
+        return error_set(err, -EINVAL, "it has no \"faults\", so it would test nothing");
+    inputs_note_changes(&file->inputs, result);
+    struct program_replay self;
+    AUTO(words) char **argv = words_of_list(&file->command);
+    struct sweep sweep = {.workers.tasks = {&self.replay.search.task}};
+    program_replay_init(&self, &sweep);
+    int r = sweep_open(&sweep, config, (const char *const *)argv,
+                       fault_list_count(&file->test.faults, fault_is_of_an_allocator) > 0, err);
+    r = r ?: replay_run(&self.replay, &sweep.workers, config, file, path, result, err);
+    auto_sweep(&sweep);
+    auto_replay(&self.replay);
+
+    return r;
 }

@@ -10,113 +10,130 @@
 
 #include <errno.h>
 #include <inttypes.h>
+#include <string.h>
 #include <sys/param.h>
 
-enum { WIDEST_PATH = 32, FRAMES_SHOWN = 3 };
+/* A longer one pushes the rest of its line aside, and not that of every line. */
+enum { WIDEST_PATH = 32, WIDEST_OPERATION = 56 };
 
-void site_add_place(struct text *out, const json_t *stack)
+struct listing {
+    struct search search;
+    struct sweep sweep;
+    struct result found; /* the search's record */
+};
+
+static void list_sites(const struct sweep *sweep, site_entries *out)
 {
-    size_t shown = 0;
-    for (size_t i = 0; i < json_array_size(stack) && shown < FRAMES_SHOWN; i++) {
-        const json_t *frame = json_array_get(stack, i);
-        const char *function = json_string_at(frame, "function");
-        if (json_true_at(frame, "runtime") && (shown || i + 1 < json_array_size(stack)))
+    for (const struct site *site = engine_sites(sweep->worker->engine)->sites; site;
+         site = site->hh.next) {
+        struct site_entry entry = {0};
+        if (!site_list_entry(&sweep->program, site, sweep->program.config->json, &entry))
             continue;
-        text_add(out, shown ? " < " : "");
-        if (shown++ && function)
-            text_add(out, function);
-        else
-            text_add_frame(out, frame);
+        /* The table shows a line for each stack, which is much cheaper to send than its frames. */
+        if (!sweep->program.config->json) {
+            struct text line = {0};
+            text_add_place(&line, &entry.stack);
+            entry.where = text_take(&line);
+            auto_named_stack(&entry.stack);
+        }
+        ARRAY_PUSH(*out, entry);
     }
 }
 
-static void print_sites(const json_t *given)
+static int run_listing(struct task *task, struct worker *worker, struct error *err)
 {
-    AUTO(json) json_t *list = sanitized_copy(given);
+    struct listing *listing = CONTAINER_OF(task, struct listing, search.task);
+    struct sweep *sweep = &listing->sweep;
+    struct result *found = &listing->found;
+    int r = sweep_enter(sweep, worker, NULL, err) ?: sweeper_record(&sweep->sweeper, err);
+    if (r == 0)
+        list_sites(sweep, &found->site_list);
+    found->has_operations = sweep_makes_cuts(sweep->program.config);
+    if (r == 0 && found->has_operations)
+        r = cuts_list_operations(&sweep->sweeper, &found->operations, &sweep->record.limits.remarks,
+                                 err);
+    sweep_leave(sweep, true, r);
+    sweep_note_limits(found, &sweep->record.limits);
+    found->runs = sweep->record.runs;
+    return r == -ETIME ? error_set(err, r, "the --budget ran out before the program ended") : r;
+}
+
+static void print_sites(site_entries *list)
+{
+    sanitize(&site_entries_codec, list);
     int call_width = (int)strlen("call");
     int path_width = (int)strlen("file");
-    size_t i = 0;
-    json_t *site = NULL;
-    json_array_foreach(list, i, site) {
-        call_width = MAX(call_width, (int)strlen(json_string_at(site, "call")));
-        path_width =
-            MAX(path_width, MIN((int)strlen(json_string_at(site, "path") ?: ""), WIDEST_PATH));
+    for (EACH_ITEM(site, *list)) {
+        call_width = MAX(call_width, (int)strlen(site->call));
+        path_width = MAX(path_width, MIN((int)strlen(site->path ?: ""), WIDEST_PATH));
     }
     AUTO(text) struct text text = {0};
     text_format(&text, DIM "site      %-*s  %-*s    calls  where" PLAIN "\n", call_width, "call",
                 path_width, "file");
-    json_array_foreach(list, i, site) {
-        text_format(&text, "%s  %-*s  %-*s  %7" PRId64 "  ", json_string_at(site, "id"), call_width,
-                    json_string_at(site, "call"), path_width, json_string_at(site, "path") ?: "-",
-                    json_int_at(site, "count"));
-        text_add(&text, json_string_at(site, "where") ?: "");
-        site_add_place(&text, json_object_get(site, "stack"));
+    for (EACH_ITEM(site, *list)) {
+        text_format(&text, "%s  %-*s  %-*s  %7" PRId64 "  %s", site->id, call_width, site->call,
+                    path_width, site->path ?: "-", site->count, site->where ?: "");
+        text_add_place(&text, &site->stack);
         text_add(&text, "\n");
     }
-    if (json_array_size(list) > 0)
+    if (list->count > 0)
         console_print("%s\n", text.bytes);
 }
 
-static void print_operations(const json_t *given)
+static void print_operations(file_operations *list)
 {
-    AUTO(json) json_t *list = sanitized_copy(given);
-    enum { WIDEST = 56 };
+    sanitize(&file_operations_codec, list);
     int width = (int)strlen("operation");
-    size_t i = 0;
-    json_t *op = NULL;
-    json_array_foreach(list, i, op)
-        width = MAX(width, MIN((int)strlen(json_string_at(op, "what")), WIDEST));
+    for (EACH_ITEM(op, *list))
+        width = MAX(width, MIN((int)strlen(op->what), WIDEST_OPERATION));
     AUTO(text) struct text text = {0};
     text_format(&text, DIM " when  %-*s  where" PLAIN "\n", width, "operation");
-    json_array_foreach(list, i, op) {
-        text_format(&text, "%5" PRId64 "  %-*s  ", json_int_at(op, "when"), width,
-                    json_string_at(op, "what"));
-        site_add_place(&text, json_object_get(op, "stack"));
+    for (EACH_ITEM(op, *list)) {
+        text_format(&text, "%5" PRId64 "  %-*s  ", op->when, width, op->what);
+        text_add_place(&text, &op->stack);
         text_add(&text, "\n");
     }
-    if (json_array_size(list) > 0)
+    if (list->count > 0)
         console_print("%s\n", text.bytes);
 }
 
-int sweep_list_sites(const struct config *config, json_t *report, struct error *err)
+static void print_totals(const struct result *result, bool only_cuts)
 {
-    AUTO(sweep) struct sweep sweep = {0};
-    AUTO(json) json_t *reply = json_object();
-    int r =
-        sweep_open(&sweep, config, config->operands.items, sweep_fails_allocations(config), err);
-    if (r == 0)
-        r = workers_ask(&sweep.workers, json_pack("{s:s}", "do", "sites"), reply, err);
-    if (r == 0 && json_true_at(reply, "out_of_time"))
-        r = error_set(err, -ETIME, "the --budget ran out before the program ended");
-    if (r < 0)
-        return r;
-    json_t *list = json_object_get(reply, "site_list");
-    const size_t count = json_array_size(list);
-    json_set_int(report, "runs", json_int_at(reply, "runs"));
-    json_set_int(report, "sites", (int64_t)count);
-    json_object_set(report, "site_list", list);
-    json_t *operations = json_object_get(reply, "operations");
-    json_object_set(report, "operations", operations);
-    sweep_note_limits(report, reply);
-    if (!config->json || strcmp(config->json, "-") != 0) {
-        print_sites(list);
-        print_operations(operations);
-    }
-    report_print(report);
-    if (operations)
+    const size_t operations = result->operations.count, sites = result->site_list.count;
+    if (result->has_operations)
         console_print(
-            "%zu file operation%s%s\n", json_array_size(operations),
-            plural(json_array_size(operations)),
-            json_array_size(operations)
+            "%zu file operation%s%s\n", operations, plural(operations),
+            operations
                 ? "; to cut after the first: mishap run --fault power:when=1 --keep DIR -- ..."
                 : "");
-    if (sweep_makes_only_cuts(config))
-        return 0;
-    console_print("%zu site%s", count, plural(count));
-    if (count > 0)
+    if (only_cuts)
+        return;
+    console_print("%zu site%s", sites, plural(sites));
+    if (sites > 0)
         console_print("; to fail the first: mishap run --fault %s -- ...",
-                      json_string_value(
-                          json_array_get(json_object_get(json_array_get(list, 0), "faults"), 0)));
+                      result->site_list.items[0].faults.items[0]);
     console_print("\n");
+}
+
+int sweep_list_sites(const struct config *config, struct result *result, struct error *err)
+{
+    struct listing listing = {{.task = {.record = CODED(result, &listing.found), run_listing}},
+                              .sweep.workers.tasks = {&listing.search.task}};
+    int r = sweep_open(&listing.sweep, config, config->operands.items,
+                       sweep_fails_allocations(config), err);
+    r = r ?: search_run(&listing.search, &listing.sweep.workers, err);
+    auto_sweep(&listing.sweep);
+    AUTO(result) struct result found = listing.found;
+    if (r < 0)
+        return r;
+    result_sum(result, &found);
+    result->sites = (int64_t)result->site_list.count;
+    result->has_site_list = true;
+    if (!config->json || strcmp(config->json, "-") != 0) {
+        print_sites(&found.site_list);
+        print_operations(&found.operations);
+    }
+    result_print(result);
+    print_totals(result, sweep_makes_only_cuts(config));
     return 0;
 }

@@ -1,6 +1,6 @@
 /* The last lines that a sweep prints. */
 #pragma once
 
-#include "harness/base/json.h"
+#include "harness/report/result.h"
 
-void sweep_print_summary(const json_t *report, bool only_cuts, int64_t duration);
+void sweep_print_summary(const struct result *result, bool only_cuts, int64_t duration);

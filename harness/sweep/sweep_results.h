@@ -5,34 +5,37 @@
 #pragma once
 
 #include "harness/campaign/saved_cases.h"
-#include "harness/campaign/site_map.h"
+#include "harness/sweep/groups.h"
 #include "harness/sweep/plan.h"
 
-struct group {
-    json_t *entry, *root; /* `root` is its case, once that is saved */
+/* The case file of a finding that stands. */
+struct kept_case {
     struct saved_case saved;
+    size_t entry; /* that it holds, from 1; or 0 */
 };
 
 struct sweep_results {
-    json_t *report;
+    struct result *result;
     bool only_cuts, has_news;
-    json_t *inputs;              /* for the case files */
-    json_t *confirmed, *similar; /* see groups.h */
-    json_t *known;               /* the lowest index that was confirmed, by likeness */
-    json_t *unfinished;          /* what attempts showed before the budget ended them, by index */
-    json_t *notes;               /* by topic */
-    json_t *missed;              /* a few of them */
+    case_inputs inputs; /* for the case files */
+    observation_list confirmed, missed;
+    similar_counts similar;
+    counter_map known;             /* the lowest index that was confirmed, by likeness */
+    MAP(struct observation) notes; /* by topic */
+    MAP(struct observations) unfinished;
     struct site_map sites;
-    ARRAY(struct group) groups; /* the worst first */
+    MAP(struct kept_case) cases; /* by id */
 };
 
-void sweep_results_init(struct sweep_results *sweep_results, json_t *report);
-void auto_sweep_results(struct sweep_results *sweep_results);
-void sweep_results_add(struct sweep_results *sweep_results, const json_t *record);
+void sweep_results_init(struct sweep_results *results, struct result *result);
+void auto_sweep_results(struct sweep_results *results);
+
+void sweep_results_add(struct sweep_results *results, const struct sweep_record *record);
 /* After the last record of a shard: counts the attempts that it left unfinished. */
-void sweep_results_end_shard(struct sweep_results *sweep_results, const struct sweep_plan *plan);
+void sweep_results_end_shard(struct sweep_results *results, const struct sweep_plan *plan);
 /* Brings the case files in line with the findings so far. */
-int sweep_results_save(struct sweep_results *sweep_results, struct campaign_folder *folder,
+int sweep_results_save(struct sweep_results *results, struct campaign_folder *folder,
                        const struct config *config, struct error *err);
-/* Puts the findings, the notes and the sites into the report. */
-void sweep_results_finish(struct sweep_results *sweep_results);
+/* Puts the findings, the notes and the sites into the result. Returns the worst finding's entry, or
+ * NULL. */
+const struct observation *sweep_results_finish(struct sweep_results *results);

@@ -11,24 +11,11 @@
 static const int64_t control_timeout = 30 * SECOND;
 static const int64_t patient_linger = 2 * SECOND;
 
-void auto_sweeper(struct sweeper *sweeper)
-{
-    ruling_clear(&sweeper->ruling);
-    auto_files(&sweeper->files);
-    auto_recorded_run(&sweeper->recorded_run);
-    auto_checker(&sweeper->checker);
-    auto_expectation(&sweeper->expected);
-    auto_execution(&sweeper->run);
-}
-
 static void add_tail(struct text *out, int fd)
 {
-    enum { SHOWN = 1500 };
+    enum { SHOWN_BYTES = 1500 };
     AUTO(free) char *tail = output_tail(fd);
-    const size_t length = strlen(tail);
-    AUTO(json) json_t *text = json_text(tail + (length > SHOWN ? length - SHOWN : 0));
-    text_add(out, length ? "  it printed:\n" : "");
-    text_add_block(out, json_string_value(text), 4, "| ");
+    text_add_output(out, tail, SHOWN_BYTES);
 }
 
 static void add_remedy(struct text *out, const struct execution *run)
@@ -119,6 +106,12 @@ static bool fails_a_flush(const struct test_case *test)
     return false;
 }
 
+/*
+ * Every fault that hangs pays for the quick timeout, so that is short: a false alarm costs only a
+ * confirmation. The patient one is long, so that a slow run on a loaded machine is no hang.
+ * `longest` ends a loop that keeps making progress, and a persistent fault is lifted in time for a
+ * program that waits it out to finish.
+ */
 static struct run_manner manner_for(const struct sweeper *sweeper, enum pace pace)
 {
     const struct expectation *expected = &sweeper->expected;
@@ -143,7 +136,7 @@ static struct run_manner manner_for(const struct sweeper *sweeper, enum pace pac
     };
 }
 
-int sweeper_try(struct sweeper *sweeper, const struct test_case *test, enum pace pace,
+int sweeper_run(struct sweeper *sweeper, const struct test_case *test, enum pace pace,
                 bool recording, struct error *err)
 {
     struct execution *run = &sweeper->run;
@@ -151,8 +144,15 @@ int sweeper_try(struct sweeper *sweeper, const struct test_case *test, enum pace
     manner.recording = recording;
     manner.takes_cores = pace == PATIENT_WITH_CORES;
     manner.with_ledger |= fails_a_flush(test);
-    ruling_clear(&sweeper->ruling);
-    int r = execution_run(run, test, manner, err);
+    return execution_run(run, test, manner, err);
+}
+
+int sweeper_try(struct sweeper *sweeper, const struct test_case *test, enum pace pace,
+                bool recording, struct error *err)
+{
+    struct execution *run = &sweeper->run;
+    verdict_clear(&sweeper->verdict);
+    int r = sweeper_run(sweeper, test, pace, recording, err);
     if (r == 0)
         r = files_read(&sweeper->files, run->engine, run->streams[STDOUT_FILENO], &run->ledger,
                        err);

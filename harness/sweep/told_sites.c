@@ -6,42 +6,37 @@
 enum { SITES_IN_A_MESSAGE = 256 };
 
 /* Sites that no fault can tell apart have one key, and count as one. */
-static json_t *count_calls(const struct sweep *sweep, const json_t *targets)
+static counter_map count_calls(const struct sweep *sweep, const target_list *targets)
 {
-    json_t *calls = json_object();
-    for (size_t i = 0; i < json_array_size(targets); i++) {
-        const char *key = json_string_at(json_array_get(targets, i), "site");
-        if (!json_object_get(sweep->sites_told, key))
-            json_set_int(calls, key, 0);
-    }
-    for (const struct site *site =
-             json_object_size(calls) ? engine_sites(sweep->worker->engine)->sites : NULL;
-         site; site = site->hh.next) {
+    counter_map calls = {0};
+    for (EACH_ITEM(target, *targets))
+        if (!key_set_has(&sweep->sites_told, target->site))
+            counters_add(&calls, target->site, 0);
+    for (const struct site *site = engine_sites(sweep->worker->engine)->sites;
+         site && calls.keys.count > 0; site = site->hh.next) {
         AUTO(free) char *key = site_key(site, &sweep->plain_sites);
-        if (json_object_get(calls, key) && site_faults(&sweep->program, site, NULL))
-            json_count(calls, key, (int64_t)site->count);
+        if (key_set_has(&calls.keys, key) && site_has_faults(&sweep->program, site))
+            counters_add(&calls, key, (int64_t)site->count);
     }
     return calls;
 }
 
-void sweep_tell_sites(struct sweep *sweep, const json_t *targets)
+/* What the record holds already goes with them. */
+void sweep_tell_sites(struct sweep *sweep, const target_list *targets)
 {
-    sweep->sites_told = sweep->sites_told ?: json_object();
-    AUTO(json) json_t *calls = count_calls(sweep, targets);
-    AUTO(json) json_t *sites = json_object();
-    for (const struct site *site = engine_sites(sweep->worker->engine)->sites;
-         site && json_object_size(calls) > 0; site = site->hh.next) {
+    AUTO(counter_map) counter_map calls = count_calls(sweep, targets);
+    struct site_news *news = &sweep->record.seen.sites;
+    size_t left = calls.keys.count;
+    for (const struct site *site = engine_sites(sweep->worker->engine)->sites; site && left > 0;
+         site = site->hh.next) {
         AUTO(free) char *key = site_key(site, &sweep->plain_sites);
-        if (!json_object_get(calls, key) || !site_faults(&sweep->program, site, NULL))
+        if (!key_set_has(&calls.keys, key) || !site_has_faults(&sweep->program, site) ||
+            !key_set_add(&sweep->sites_told, key))
             continue;
-        json_t *entry = site_describe(site, NULL);
-        json_object_set(entry, "count", json_object_get(calls, key));
-        json_object_set_new(sites, key, entry);
-        json_object_set_new(sweep->sites_told, key, json_true());
-        json_object_del(calls, key);
-        if (json_object_size(sites) < SITES_IN_A_MESSAGE && json_object_size(calls) > 0)
-            continue;
-        worker_tell(sweep->worker, json_pack("{s:O}", "sites", sites));
-        json_object_clear(sites);
+        struct site_entry entry = site_entry_of(site, NULL);
+        entry.count = counters_get(&calls, key);
+        site_news_describe(news, key, entry);
+        if (--left == 0 || news->sites.keys.count >= SITES_IN_A_MESSAGE)
+            worker_tell(sweep->worker, sweep->task);
     }
 }

@@ -1,4 +1,5 @@
 /* Case files, with their options, and their steps as a model takes them. Nothing is run. */
+#include "harness/campaign/replay.h"
 #include "harness/campaign/session.h"
 #include "harness/case/case_file.h"
 #include "harness/case/case_json.h"
@@ -50,12 +51,12 @@ static void check_round_trip(const struct test_case *test, const json_t *root)
     AUTO(json) json_t *saved = json_deep_copy(root);
     case_to_json(test, saved);
     AUTO(free) char *printed = json_render(saved);
-    AUTO(json) json_t *loaded = NULL;
-    AUTO(case) struct test_case again = {0};
+    AUTO(case_file) struct case_file file = {0};
     struct error err;
-    REQUIRE(case_file_load(as_file(printed, strlen(printed)), &loaded, &err) == 0 &&
-                case_from_json(loaded, &again, &err) == 0,
-            "%s in %s", err.message, printed);
+    REQUIRE(case_file_read(as_file(printed, strlen(printed)), &file, &err) == 0, "%s in %s",
+            err.message, printed);
+    const struct test_case again = file.test;
+    json_t *loaded = file.document;
     case_to_json(&again, loaded);
     REQUIRE(json_equal(saved, loaded) && again.step_count == test->step_count &&
                 again.ref_count == test->ref_count &&
@@ -76,28 +77,25 @@ static int give_to_model(const struct test_case *given, const json_t *root, stru
     return r;
 }
 
-static int recall_options(json_t *root, struct error *err)
+static int recall_options(const struct case_file *file, struct error *err)
 {
     AUTO(config) struct config config = {0};
     REQUIRE(options_parse(&config, COMMAND_REPLAY, (char *const[]){NULL}, err) == 0, "%s",
             err->message);
-    REQUIRE(session_replay_attempts(&config, root) >= 1, "a replay would run nothing");
-    return options_recall(&config, json_object_get(root, "options"), err);
+    REQUIRE(replay_attempts(&config, file) >= 1, "a replay would run nothing");
+    return options_recall(&config, case_file_options(file), err);
 }
 
 static int parse(const struct text *input, struct error *err)
 {
-    AUTO(json) json_t *root = NULL;
-    int r = case_file_load(as_file(input->bytes, input->length), &root, err);
+    AUTO(case_file) struct case_file file = {0};
+    int r = case_file_read(as_file(input->bytes, input->length), &file, err);
     if (r < 0)
         return r;
-    AUTO(case) struct test_case test = {0};
-    REQUIRE(case_from_json(root, &test, err) == 0, "%s", err->message);
-    check_round_trip(&test, root);
-    if (json_object_get(root, "model"))
-        r = give_to_model(&test, root, err);
-    case_settle_here(root);
-    return r < 0 ? r : recall_options(root, err);
+    check_round_trip(&file.test, file.document);
+    if (file.model.name)
+        r = give_to_model(&file.test, file.document, err);
+    return r ?: case_file_settle_here(&file, err) ?: recall_options(&file, err);
 }
 
 const struct fuzzer case_fuzzer = {"case", parse, NULL};

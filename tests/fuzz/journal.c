@@ -5,7 +5,7 @@
  */
 #include "harness/campaign/journal.h"
 
-#include "harness/campaign/identity.h"
+#include "harness/campaign/records.h"
 #include "harness/cli/report/command.h"
 #include "harness/report/report.h"
 #include "harness/sweep/plan.h"
@@ -43,19 +43,19 @@ static void write_journal(const char *path, const json_t *records)
 }
 
 /* As a sweep does with --resume. */
-static void take_up_plan(const json_t *given)
+static void take_up_plan(const char *path)
 {
-    AUTO(json) json_t *records = json_deep_copy(given);
-    if (identity_check(json_array_get(records, 0), "journal", NULL) < 0)
+    AUTO(record_reader) struct record_reader reader = {0};
+    if (records_open(&reader, path, NULL) <= 0)
         return;
-    AUTO(sweep_plan) struct sweep_plan plan;
-    plan_init(&plan, identity_shard(json_array_get(records, 0)));
-    for (size_t i = 1; i < json_array_size(records); i++)
-        plan_take(&plan, json_array_get(records, i));
-    json_decref(plan_pairs(&plan));
+    AUTO(sweep_plan) struct sweep_plan plan = {.shard = reader.identity.shard};
+    AUTO(sweep_record) struct sweep_record record = {0};
+    while (records_next(&reader, CODED(sweep_record, &record), NULL) > 0)
+        plan_take(&plan, &record);
+    AUTO(target_list) target_list pairs = plan_pairs(&plan);
     for (int i = 0; i < ATTEMPTS_DRAWN; i++) {
-        AUTO(json) json_t *attempt = plan_next(&plan);
-        REQUIRE(!attempt || !plan_has_done(&plan, json_int_at(attempt, "index")), "tried twice");
+        AUTO(attempt) struct attempt attempt = {0};
+        REQUIRE(!plan_next(&plan, &attempt) || !plan_has_done(&plan, attempt.index), "tried twice");
     }
 }
 
@@ -65,7 +65,7 @@ static char *write_file(const char *folder, size_t number, const json_t *file)
         xformat(json_is_object(file) ? "%s/%zu.json" : "%s/shard-%zu-of-n.journal", folder, number);
     if (json_is_array(file)) {
         write_journal(path, file);
-        take_up_plan(file);
+        take_up_plan(path);
     } else if (json_is_object(file)) {
         AUTO(free) char *text = json_render(file);
         write_bytes(path, text, strlen(text));
@@ -75,7 +75,7 @@ static char *write_file(const char *folder, size_t number, const json_t *file)
     return path;
 }
 
-static int report_silently(const struct config *config, json_t *report, struct error *err)
+static int report_silently(const struct config *config, struct result *report, struct error *err)
 {
     AUTO(fd) const int usual = dup(STDOUT_FILENO);
     AUTO(fd) const int nowhere = open("/dev/null", O_WRONLY | O_CLOEXEC);
@@ -107,8 +107,9 @@ static int parse(const struct text *input, struct error *err)
     if (has_journal)
         word_list_add(&config.operands, folder);
 
-    AUTO(json) json_t *report = report_new(0);
-    const int r = report_silently(&config, report, err);
+    AUTO(result) struct result result = result_new(0);
+    const int r = report_silently(&config, &result, err);
+    AUTO(json) json_t *report = result_to_json(&result);
     for (char **path = paths; *path; path++)
         unlink(*path);
     rmdir(folder);

@@ -26,7 +26,11 @@ static const char *const covered_elsewhere[] = {
 static const struct {
     const char *word, *probe, *reason;
 } conditions[] = {
-    {"lz4", "lz4 --version | grep -F v1.9.4", "the example of lz4 needs its version 1.9.4"},
+    {"lz4",
+     "cd \"$(mktemp -d ./lz4-XXXXXX)\" && echo text >in && (trap '' XFSZ; ulimit -f 0; lz4 -q --rm "
+     "in in.lz4); "
+     "[ ! -e in ]; lost=$?; rm -r \"$PWD\"; exit $lost",
+     "the example of lz4 needs one that loses its input on a full disk"},
     {"--gdb", "command -v gdb", "the example of --gdb needs GDB"},
     {"sqlite_model", "command -v sqlite_model", "the examples of SQLite need its library"},
 };

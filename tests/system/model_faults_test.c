@@ -402,3 +402,14 @@ LOOP_TEST(crash_or_hang_from_a_fault_shrinks_and_has_a_backtrace, COUNT_OF(plant
     ck_assert(!has_frame(at(finding, "stack"), "raise_again"));
     ck_assert_status(sh("faults replay %s", string_at(finding, "case")), 1);
 }
+
+TEST(pass_in_which_one_of_two_faults_never_fired_names_that_fault)
+{
+    const struct ran ran = play("writes", "write:error=ENOSPC:when=2 write:error=EIO:when=9", "");
+    ck_assert_status(ran, 0);
+    ck_assert_contains(ran.out, "the fault write:error=EIO:when=9 never fired");
+    ck_assert_lacks(ran.out, "ENOSPC");
+    ck_assert_lacks(play("writes", "write:error=ENOSPC:when=2 write:error=EIO:when=3", "").out,
+                    "never fired");
+    ck_assert_status(play("writes", "write:error=ENOSPC:when=8 write:error=EIO:when=9", ""), 2);
+}

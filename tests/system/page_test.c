@@ -22,14 +22,14 @@ static json_t *site_numbered(int n)
                           : n < 100        ? "missed"
                           : n < 300        ? "untried"
                                            : "held";
-    return json_pack("{s:o,s:s,s:i,s:s,s:[s*],s:[{s:o,s:s,s:i},{s:s}]}", "id", json_textf("s%d", n),
-                     "call", n < 2 * FUNCTIONS ? "write" : "read", "count", 1, "outcome", outcome,
-                     "findings",
+    return json_pack("{s:o,s:s,s:i,s:s,s:[s*],s:[{s:o,s:s,s:i},{s:s}]}", "id",
+                     json_sprintf("s%d", n), "call", n < 2 * FUNCTIONS ? "write" : "read", "count",
+                     1, "outcome", outcome, "findings",
                      n == 7   ? "00000001"
                      : n == 8 ? "00000003"
                               : NULL,
-                     "stack", "function", json_textf("f%04d", n % FUNCTIONS), "file", "a.c", "line",
-                     n, "function", "main");
+                     "stack", "function", json_sprintf("f%04d", n % FUNCTIONS), "file", "a.c",
+                     "line", n, "function", "main");
 }
 
 static const json_t *visit(void)

@@ -134,14 +134,13 @@ TEST(program_may_have_moved_since_but_not_changed)
 
 TEST(kernel_core_of_stripped_zstd_gives_the_failed_open)
 {
-    if (!strstr(sh("zstd --version").out, "v1.5.4") ||
-        strcmp(sh("cat /proc/sys/kernel/core_pattern").out, "core\n") != 0)
-        test_skip("it needs zstd 1.5.4, and the core pattern 'core'");
+    if (strcmp(sh("cat /proc/sys/kernel/core_pattern").out, "core\n") != 0)
+        test_skip("it needs the core pattern 'core'");
     sh("mkdir elsewhere; seq 1 5000 | tee in >elsewhere/in; cd elsewhere; ulimit -c unlimited; "
        "strace -f -o /dev/null -P in.zst -e inject=openat:error=EMFILE zstd -q --rm in; mv core* "
        "../core");
     if (sh("test -s core").status != 0)
-        test_skip("the kernel wrote no core");
+        test_skip("zstd left no core: it no longer crashes at a failed open, or cores are off");
     const struct ran ran = sh("mishap reproduce --json - --core core -- zstd -q --rm in");
     ck_assert_status(ran, 1);
     ck_assert_str_eq(string_at(ran_json(ran), "findings.0.faults.0.call"), "openat");

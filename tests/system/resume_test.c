@@ -293,10 +293,10 @@ TEST(core_that_a_kill_tore_goes_with_the_next_campaign)
     if (sh("command -v gdb").status != 0)
         test_skip("gdb is not installed");
     static const char crash[] = "--jobs 1 --fault write:error=ENOSPC -- reacting segv";
-    const struct ran killed =
-        sh("gdb -nx -batch -iex 'set debuginfod enabled off' -ex 'break core_store' -ex run "
-           "-ex 'break rename' -ex 'delete 1' -ex continue -ex kill --args mishap sweep %s",
-           crash);
+    const struct ran killed = sh(
+        "gdb -nx -batch -iex 'set debuginfod enabled off' -ex 'break finding_store_core' -ex run "
+        "-ex 'break rename' -ex 'delete 1' -ex continue -ex kill --args mishap sweep %s",
+        crash);
     ck_assert_msg(sh("ls mishap-out/*.core.*").status == 0, "%s%s", killed.out, killed.err);
     ck_assert_status(sh("mishap sweep %s", crash), 1);
     ck_assert_str_eq(sh("ls mishap-out | cut -d. -f2-").out, "case.json\ncore\n");

@@ -16,13 +16,11 @@ static json_t *file_of(const struct test_case *test)
 
 static int load(const char *path, struct test_case *out, struct error *err)
 {
-    AUTO(json) json_t *root = NULL;
-    AUTO(case) struct test_case given = {0};
-    int r = case_file_load(path, &root, err);
+    AUTO(case_file) struct case_file file = {0};
+    int r = case_file_read(path, &file, err);
     if (r == 0)
-        r = case_from_json(root, &given, err);
-    if (r == 0)
-        r = plan_given(random_case_planner(), random_case_model(), PLAN_STRICT, &given, out, err);
+        r = plan_given(random_case_planner(), random_case_model(), PLAN_STRICT, &file.test, out,
+                       err);
     return r;
 }
 
@@ -100,11 +98,12 @@ TEST(damaged_file_is_read_or_refused_with_a_reason)
 
 static void save(struct saved_case *saved, uint64_t seed)
 {
-    AUTO(case) struct test_case test = {0};
-    random_case(seed, 5, &test);
-    AUTO(json) json_t *root = file_of(&test);
+    AUTO(case_file)
+    struct case_file file = {.model.name = xstrdup("random"), .finding.id = xstrdup("id")};
+    const setting_list none = {0};
+    random_case(seed, 5, &file.test);
     struct error err;
-    ck_assert_msg(case_file_save(saved, "out", "id", root, &err) == 0, "%s", err.message);
+    ck_assert_msg(case_file_save(&file, &none, &none, "out", saved, &err) == 0, "%s", err.message);
 }
 
 TEST(saving_replaces_its_own_file_and_never_that_of_another)

@@ -1,7 +1,10 @@
 /* Choosing states, shrinking one, and explaining it. */
+#include "harness/base/json.h"
 #include "harness/disk/census.h"
 #include "harness/disk/fingerprint.h"
 #include "harness/disk/layout.h"
+#include "harness/finding/cut_story.h"
+#include "harness/shrink/shrink.h"
 #include "inject/base/clock.h"
 #include "tests/support/scripted_log.h"
 #include "tests/support/test.h"
@@ -121,25 +124,42 @@ TEST(kills_alone_give_each_point_and_lose_nothing)
 
 /* Fails where "in" is gone and the first file that the script made lacks data. */
 struct compressor {
-    struct cut_oracle oracle;
-    const struct disk *disk;
+    struct shrink_oracle oracle;
     uint64_t whole;
 };
 
-static int input_is_lost(struct cut_oracle *oracle, const struct cut *cut, struct error *err)
+static bool input_is_lost(const struct compressor *self, const struct cut *cut)
 {
-    (void)err;
-    const struct compressor *self = CONTAINER_OF(oracle, struct compressor, oracle);
     AUTO(outcome) struct outcome outcome = {0};
     AUTO(disk_layout) struct disk_layout layout = {0};
     AUTO(content) struct content content = {0};
-    outcome_of_cut(self->disk, cut, &outcome);
-    disk_layout_of(self->disk, &outcome, &layout);
-    content_of(self->disk, &outcome, 3, &content);
+    outcome_of_cut(self->oracle.recorded, cut, &outcome);
+    disk_layout_of(self->oracle.recorded, &outcome, &layout);
+    content_of(self->oracle.recorded, &outcome, 3, &content);
     uint64_t bytes = 0;
     for (size_t i = 0; i < content.extents.count; i++)
         bytes += content.extents.items[i].length;
     return !layout.named[0] && (!layout.named[1] || bytes < self->whole);
+}
+
+static int still_loses(struct shrink_oracle *oracle, struct test_case *test, enum likeness likeness)
+{
+    (void)likeness;
+    AUTO(cut) struct cut cut = {0};
+    cut_from_spec(&test->faults.items[0].spec, oracle->recorded->log, &cut);
+    return input_is_lost(CONTAINER_OF(oracle, struct compressor, oracle), &cut);
+}
+
+static int shrink_cut(struct compressor *judge, struct cut *cut)
+{
+    AUTO(case) struct test_case test = {0};
+    AUTO(fault_spec)
+    struct fault_spec spec = cut_as_spec(cut, judge->oracle.recorded->kind, cut->position);
+    case_add_fault(&test, &test.faults, &spec);
+    const int r = shrink(&judge->oracle, &test);
+    auto_cut(cut);
+    cut_from_spec(&test.faults.items[0].spec, judge->oracle.recorded->log, cut);
+    return r;
 }
 
 LOOP_TEST(every_failing_state_shrinks_to_one_lost_operation_and_the_earliest_cut, 2)
@@ -149,23 +169,23 @@ LOOP_TEST(every_failing_state_shrinks_to_one_lost_operation_and_the_earliest_cut
                             ";unlink in;create x;write x 0 9;create y");
     AUTO(scripted_log) struct disk_log log = scripted_log(script);
     AUTO(disk) struct disk *disk = disk_open(&log, _i ? DISK_POSIX : DISK_ORDERED);
-    struct compressor judge = {{input_is_lost}, disk, 30 * 1024};
+    struct compressor judge = {{still_loses, .recorded = disk}, 30 * 1024};
     AUTO(state_plan) struct state_plan plan = planned(disk, 0, 3);
     uint64_t identity = 0;
     for (struct cut *cut = plan.cuts.items; cut < plan.cuts.items + plan.cuts.count; cut++) {
-        if (!input_is_lost(&judge.oracle, cut, NULL))
+        if (!input_is_lost(&judge, cut))
             continue;
-        ck_assert_int_eq(cut_shrink(disk, cut, true, &judge.oracle, NULL), 0);
-        ck_assert(input_is_lost(&judge.oracle, cut, NULL));
+        ck_assert_int_eq(shrink_cut(&judge, cut), 0);
+        ck_assert(input_is_lost(&judge, cut));
         ck_assert_uint_eq(cut_lost_count(disk, cut), 1);
         ck_assert_uint_eq(cut->position, 33);
         identity = identity ?: cut_identity(disk, cut);
         ck_assert_uint_eq(cut_identity(disk, cut), identity);
-        AUTO(json) json_t *about = cut_describe(disk, cut, NULL);
-        ck_assert_str_eq(json_string_at(about, "story"),
+        AUTO(cut_story) struct cut_story about = cut_story_of(disk, cut, NULL);
+        ck_assert_str_eq(about.story,
                          "unlink of in reached the disk before the data of o; nothing syncs o "
                          "before this point");
-        ck_assert_uint_eq(json_array_size(json_object_get(about, "disks")), 2);
+        ck_assert_uint_eq(about.disks.count, 2);
     }
     ck_assert_uint_ne(identity, 0);
 }
@@ -177,11 +197,11 @@ TEST(a_missing_directory_sync_is_named_and_needs_the_posix_disk)
     AUTO(disk) struct disk *disk = disk_open(&log, DISK_POSIX);
     AUTO(cut) struct cut cut = {CUT_POWER, .position = 4};
     losses_parse("2", &cut.losses);
-    AUTO(json) json_t *about = cut_describe(disk, &cut, NULL);
-    ck_assert_str_eq(json_string_at(about, "story"),
+    AUTO(cut_story) struct cut_story about = cut_story_of(disk, &cut, NULL);
+    ck_assert_str_eq(about.story,
                      "unlink of in reached the disk before the creation of o; nothing syncs the "
                      "directory of o before this point");
-    ck_assert_uint_eq(json_array_size(json_object_get(about, "disks")), 1);
+    ck_assert_uint_eq(about.disks.count, 1);
 }
 
 TEST(the_log_refuses_more_than_its_limits)

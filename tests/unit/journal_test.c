@@ -92,28 +92,33 @@ TEST(later_format_is_refused_by_name)
     struct error err;
     AUTO(json)
     json_t *later = json_pack("{s:s,s:i}", "record", "campaign", "format", JOURNAL_FORMAT + 1);
-    ck_assert_int_eq(identity_check(later, "j", &err), -ENOTSUP);
+    AUTO(identity) struct identity identity = identity_from_json(later);
+    ck_assert_int_eq(identity_check(&identity, "j", &err), -ENOTSUP);
     ck_assert_contains(err.message, "a newer mishap");
 }
 
 TEST(absurd_counts_stop_at_the_limit)
 {
-    AUTO(json) json_t *counts = json_pack("{s:I,s:I}", "up", INT64_MAX - 1, "down", INT64_MIN + 1);
-    AUTO(json) json_t *more = json_pack("{s:i,s:i}", "up", 5, "down", -5);
-    json_add_counts(counts, more);
-    ck_assert_int_eq(json_int_at(counts, "up"), INT64_MAX);
-    ck_assert_int_eq(json_int_at(counts, "down"), INT64_MIN);
+    AUTO(counter_map) counter_map counts = {0};
+    AUTO(counter_map) counter_map more = {0};
+    counters_add(&counts, "up", INT64_MAX - 1);
+    counters_add(&counts, "down", INT64_MIN + 1);
+    counters_add(&more, "up", 5);
+    counters_add(&more, "down", -5);
+    codec_add(MAP_OF(&int64_codec), &counts, &more);
+    ck_assert_int_eq(counters_get(&counts, "up"), INT64_MAX);
+    ck_assert_int_eq(counters_get(&counts, "down"), INT64_MIN);
 }
 
 TEST(absurd_plan_costs_no_memory_and_is_never_finished)
 {
-    AUTO(sweep_plan) struct sweep_plan plan;
-    plan_init(&plan, (struct shard){1, 1});
+    AUTO(sweep_plan) struct sweep_plan plan = {.shard = {1, 1}};
     AUTO(json)
     json_t *record =
         json_pack("{s:[{s:I,s:I},{s:i,s:i}],s:[i,i,i,I,I]}", "targets", "from", INT64_MIN, "to",
                   INT64_MAX, "from", 2, "to", 1, "done", 0, 0, -1, (json_int_t)1 << 30, INT64_MAX);
-    plan_take(&plan, record);
+    AUTO(sweep_record) struct sweep_record read = sweep_record_from_json(record);
+    plan_take(&plan, &read);
     ck_assert_int_gt(plan.planned, 0);
     ck_assert_int_eq(plan.own_done, 1);
     ck_assert_uint_eq(plan.done.count, 1);
@@ -147,18 +152,19 @@ TEST(ranges_behave_as_a_set)
 }
 
 /* Each shard sees sites of its own among the common ones, and other paths and counts. */
-static json_t *plan_as_seen_by(int shard, int common_sites)
+static struct sweep_record plan_as_seen_by(int shard, int common_sites)
 {
-    json_t *targets = json_array();
+    struct sweep_record record = {.has_targets = true};
     for (int site = 1; site <= common_sites; site++) {
         const int seen[] = {site, 1000 * shard + site};
-        for (int i = 0; i < 1 + (site % 7 == shard); i++)
-            json_array_append_new(
-                targets, json_pack("{s:o,s:i,s:i,s:i}", "fault",
-                                   json_textf("write:error=EIO:site=%08x:path=%d", seen[i], shard),
-                                   "from", shard, "to", shard + site % 3, "id", seen[i]));
+        for (int i = 0; i < 1 + (site % 7 == shard); i++) {
+            AUTO(free) char *fault = xformat("write:error=EIO:site=%08x:path=%d", seen[i], shard);
+            struct target target = {.from = shard, .to = shard + site % 3};
+            ck_assert_int_eq(fault_spec_parse(fault, &target.fault, NULL), 0);
+            ARRAY_PUSH(record.targets, target);
+        }
     }
-    return json_pack("{s:o}", "targets", targets);
+    return record;
 }
 
 LOOP_TEST(each_common_fault_falls_to_one_shard_though_plans_differ, 5)
@@ -167,26 +173,27 @@ LOOP_TEST(each_common_fault_falls_to_one_shard_though_plans_differ, 5)
     const int count = _i + 2;
     int times[SITES + 1][3] = {0};
     int64_t handed_out = 0;
-    AUTO(json) json_t *lots = json_array();
+    counter_map lots[6] = {0};
     for (int k = 1; k <= count; k++) {
-        AUTO(sweep_plan) struct sweep_plan plan;
-        AUTO(json) json_t *record = plan_as_seen_by(k, SITES);
-        plan_init(&plan, (struct shard){k, count});
-        plan_take(&plan, record);
-        for (json_t *attempt; (attempt = plan_next(&plan)); json_decref(attempt)) {
-            const int64_t site = json_int_at(json_object_get(attempt, "target"), "id");
+        AUTO(sweep_plan) struct sweep_plan plan = {.shard = {k, count}};
+        AUTO(sweep_record) struct sweep_record record = plan_as_seen_by(k, SITES);
+        plan_take(&plan, &record);
+        for (struct attempt attempt; plan_next(&plan, &attempt); auto_attempt(&attempt)) {
+            const int64_t site = attempt.target.fault.site;
             if (site <= SITES)
-                times[site][json_int_at(attempt, "when") - k]++;
+                times[site][attempt.when - k]++;
         }
         ck_assert_int_eq(plan.sent, plan.own);
         handed_out += plan.sent;
-        json_array_append(lots, plan.lots);
+        codec_add(MAP_OF(&int64_codec), &lots[k - 1], &plan.lots);
     }
     for (int site = 1; site <= SITES; site++)
         for (int call = 0; call < 3; call++)
             ck_assert_int_eq(times[site][call], call <= site % 3);
     int64_t planned = 0, dropped = 0;
-    plans_compare(lots, &planned, &dropped);
+    plans_compare(lots, count, &planned, &dropped);
+    for (int k = 0; k < count; k++)
+        auto_counter_map(&lots[k]);
     ck_assert_int_gt(dropped, 0);
     ck_assert_int_eq(planned - dropped, handed_out);
 }
@@ -195,8 +202,8 @@ LOOP_TEST(each_common_fault_falls_to_one_shard_though_plans_differ, 5)
 static json_t *groups_with(int shards, uint64_t seed)
 {
     enum { ATTEMPTS = 40, BUGS = 5 };
-    AUTO(json) json_t *confirmed = json_array();
-    AUTO(json) json_t *similar = json_object();
+    AUTO(observation_list) observation_list confirmed = {0};
+    AUTO(similar_counts) similar_counts similar = {0};
     for (int shard = shards; shard-- > 0;) {
         bool known[BUGS] = {0};
         for (int index = shard; index < ATTEMPTS; index += shards) {
@@ -204,15 +211,16 @@ static json_t *groups_with(int shards, uint64_t seed)
             const uint64_t bug = random_below(&random, BUGS);
             const char id[] = {(char)('a' + bug), '\0'}, site[] = {(char)('0' + index % 7), '\0'};
             if (known[bug])
-                json_count(json_object_in(similar, id), site, 1);
+                counters_add(MAP_AT(similar, id), site, 1);
             else
-                json_array_append_new(confirmed, json_pack("{s:i,s:s,s:s,s:{s:s}}", "index", index,
-                                                           "suspected", id, "site", site, "finding",
-                                                           "id", id));
+                ARRAY_PUSH(confirmed,
+                           (struct observation){index, .finding.id = xstrdup(id),
+                                                .site = xstrdup(site), .suspected = xstrdup(id)});
             known[bug] = true;
         }
     }
-    return groups_choose(confirmed, similar);
+    AUTO(group_map) group_map groups = groups_choose(&confirmed, &similar);
+    return group_map_to_json(&groups);
 }
 
 TEST(groups_do_not_depend_on_who_knew_what)

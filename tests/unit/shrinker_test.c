@@ -10,23 +10,24 @@
 typedef bool bug_function(const struct test_case *test);
 
 struct shrink_subject {
+    struct shrink_oracle oracle;
     bug_function *bug;
     int runs, edits;
     int most_runs, most_edits; /* 0 for no limit */
     uint64_t last_failure;
 };
 
-static void repair(struct shrink_subject *subject, const struct test_case *edited, bool rebind,
+static void repair(struct shrink_oracle *oracle, const struct test_case *edited, bool rebind,
                    struct test_case *out)
 {
-    (void)subject;
+    (void)oracle;
     plan_given(random_case_planner(), random_case_model(), rebind ? PLAN_REBIND : PLAN_REPAIR,
                edited, out, NULL);
 }
 
-static int fails(struct shrink_subject *subject, struct test_case *candidate,
-                 enum likeness likeness)
+static int fails(struct shrink_oracle *oracle, struct test_case *candidate, enum likeness likeness)
 {
+    struct shrink_subject *subject = CONTAINER_OF(oracle, struct shrink_subject, oracle);
     (void)likeness;
     if (++subject->runs == subject->most_runs)
         return -ETIME;
@@ -41,17 +42,18 @@ static int fails(struct shrink_subject *subject, struct test_case *candidate,
     return 1;
 }
 
-static int may_go_on(struct shrink_subject *subject)
+static int may_go_on(struct shrink_oracle *oracle)
 {
+    struct shrink_subject *subject = CONTAINER_OF(oracle, struct shrink_subject, oracle);
     return ++subject->edits == subject->most_edits ? -ETIME : 0;
 }
 
 static int shrink_for(struct shrink_subject *subject, struct test_case *test)
 {
     subject->last_failure = case_hash(test);
-    const struct shrink_oracle oracle = {subject, repair, fails, random_case_model()->commands,
-                                         may_go_on};
-    return shrink(&oracle, test);
+    subject->oracle =
+        (struct shrink_oracle){fails, repair, may_go_on, random_case_model()->commands};
+    return shrink(&subject->oracle, test);
 }
 
 static bool any_argument(const struct test_case *test, const char *name,

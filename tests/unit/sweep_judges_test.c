@@ -133,7 +133,7 @@ TEST(content_that_varies_without_faults_is_never_a_difference)
         for (size_t i = 0; i < world.count; i++)
             add_fate(&files, &world, i, CONVERTED);
         ck_assert_msg(!differences_find(&expected, &program, &files, NULL), "seed %d", (int)seed);
-        AUTO(json) json_t *unstable = expectation_unstable_names(&expected);
-        ck_assert_int_eq(json_array_size(unstable), 1);
+        AUTO(text_list) text_list unstable = expectation_unstable_names(&expected);
+        ck_assert_int_eq(unstable.count, 1);
     }
 }

@@ -6,4 +6,3 @@
 
 int attach_and_inject(const struct config *config, struct result *result, struct error *err);
 
-#include "harness/cli/attach/legacy.h"

@@ -43,14 +43,9 @@ static void add_sites(const struct attach_session *session, struct result *resul
     const struct program program = {.config = session->config};
     for (const struct site *site = engine_sites(session->engine)->sites; site;
          site = site->hh.next) {
-        AUTO(json) json_t *faults = json_array();
-        if (!site_faults(&program, site, faults))
-            continue;
-        struct site_entry entry = site_entry_of(site, NULL);
-        auto_named_stack(&entry.stack);
-        entry.stack = named_stack_of(site->key.stack, NULL);
-        entry.faults = text_list_from_json(faults);
-        ARRAY_PUSH(result->site_list, entry);
+        struct site_entry entry;
+        if (site_list_entry(&program, site, true, &entry))
+            ARRAY_PUSH(result->site_list, entry);
     }
     result->sites = (int64_t)result->site_list.count;
     result->has_site_list = true;

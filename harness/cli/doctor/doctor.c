@@ -160,5 +160,5 @@ int command_doctor(char *const *arguments)
     struct examination all = {.found = shared_map(COUNT_OF(checks) * sizeof *all.found)};
     const int r = examine_all(&all, &err);
     AUTO(json) json_t *report = report_to_json(&all);
-    return report_conclude(report, &config, r, &err) ?: !all.is_ready;
+    return document_conclude(report, &config, r, &err) ?: !all.is_ready;
 }

@@ -6,4 +6,3 @@
 /* mishap linearize: judges each file, and lists it in the result's `histories`. */
 int linearize_histories(const struct config *config, struct result *result, struct error *err);
 
-#include "harness/cli/linearize/legacy.h"

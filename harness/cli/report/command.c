@@ -16,82 +16,79 @@
 #include <string.h>
 
 struct sum {
-    json_t *report;
+    struct result *result;
     size_t sources;
     /* Of the only source, if that is a campaign */
-    struct merged campaign;
-    const char *model;
+    bool is_a_campaign, only_cuts;
+    int64_t time;
 };
 
-static void auto_sum(struct sum *sum)
+/* Takes the result. A single one stays as it is, with all its fields. */
+static void add_result(struct sum *sum, struct result *result)
 {
-    auto_merged(&sum->campaign);
-}
-
-/* One result stays as it is, with all its fields. */
-static void add_result(struct sum *sum, json_t *result)
-{
-    static const char *const of_one_only[] = {"command", "counts", "states",
-                                              "cuts",    "model",  "missed",
-                                              "skips",   "shards", "runs_overlapped"};
+    struct result *total = sum->result;
     if (sum->sources++ == 0) {
-        json_object_update(sum->report, result);
-        json_array_in(sum->report, "notes");
-        json_object_del(sum->report, "error");
+        result_add_notes(result, &total->notes);
+        auto_result(total);
+        *total = *result;
+        free(STEAL(total->error));
         return;
     }
-    for (size_t i = 0; i < COUNT_OF(of_one_only); i++)
-        json_object_del(sum->report, of_one_only[i]);
-    result_absorb(sum->report, result);
+    auto_text_list(&total->command);
+    auto_text_list(&total->missed);
+    auto_named_counts(&total->counts);
+    auto_state_counts(&total->states);
+    auto_cut_counts(&total->cuts);
+    auto_shard_summary(&total->shards);
+    free(STEAL(total->model));
+    total->skips = total->runs_overlapped = 0;
+    total->has_command = total->has_counts = total->has_states = total->has_cuts =
+        total->has_skips = total->has_runs_overlapped = false;
+    sum->is_a_campaign = false;
+    result_merge(total, result);
+    auto_result(result);
 }
 
-static void add_campaign(struct sum *sum, struct finds *finds, struct roster *roster)
+static void add_campaign(struct sum *sum, struct result_inputs *inputs, struct shard_group *group)
 {
-    AUTO(json) json_t *shards = roster_call(finds, roster);
-    auto_merged(&sum->campaign);
-    merge_parts(finds, roster->parts.items, roster->parts.count, &sum->campaign);
-    json_object_set(shards, "unfinished", sum->campaign.unfinished);
-    if (json_int_at(shards, "count") > 1)
-        json_object_set(sum->campaign.result, "shards", shards);
-    sum->model = json_string_at(roster->parts.items[0]->identity, "model");
-    json_object_set_new(sum->campaign.result, "model", json_string(sum->model));
-    add_result(sum, sum->campaign.result);
+    struct merged merged = {0};
+    merge_shards(inputs, group, &merged);
+    *sum = (struct sum){sum->result, sum->sources, true, merged.only_cuts, merged.time};
+    add_result(sum, &merged.result);
 }
 
-static void add_files(struct sum *sum, struct finds *finds, const name_list *paths)
+static void add_files(struct sum *sum, struct result_inputs *inputs, const name_list *paths)
 {
     for (size_t i = 0; i < paths->count; i++) {
-        AUTO(json) json_t *result = NULL;
+        struct result result = {0};
         struct error err;
-        if (loose_read(paths->items[i], &result, &err) < 0) {
-            finds_add_problem(finds, "%s", err.message);
+        if (result_file_read(paths->items[i], &result, &err) < 0) {
+            result_inputs_add_problem(inputs, "%s", err.message);
+            auto_result(&result);
             continue;
         }
-        if (json_string_at(result, "error"))
-            finds_add_problem(finds, "%s is the result of a job that failed: %s", paths->items[i],
-                              json_string_at(result, "error"));
-        add_result(sum, result);
+        if (result.error)
+            result_inputs_add_problem(inputs, "%s is the result of a job that failed: %s",
+                                      paths->items[i], result.error);
+        add_result(sum, &result);
     }
 }
 
 static void print_verdict(const struct sum *sum)
 {
-    const json_t *report = sum->report;
-    const size_t findings = json_array_size(json_object_get(report, "findings"));
-    const bool is_one_campaign = sum->sources == 1 && sum->campaign.result;
-    if (is_one_campaign && !sum->model) {
-        sweep_print_summary(report, sum->campaign.only_cuts, sum->campaign.time);
-    } else if (is_one_campaign && findings == 0) {
-        coverage_print_verdict(report, sum->model, json_true_at(report, "complete"),
-                               sum->campaign.time);
+    const struct result *result = sum->result;
+    const size_t findings = result->findings.count;
+    if (sum->is_a_campaign && !result->model) {
+        sweep_print_summary(result, sum->only_cuts, sum->time);
+    } else if (sum->is_a_campaign && findings == 0) {
+        coverage_print_verdict(result, result->complete, sum->time);
     } else if (findings > 0) {
         console_print(RED "%zu finding%s" PLAIN "\n", findings, plural(findings));
     } else if (sum->sources > 0) {
         console_print("%s, in %" PRId64 " runs\n",
-                      json_true_at(report, "complete") ? GREEN "PASS" PLAIN "  nothing found"
-                                                       : YELLOW "UNFINISHED" PLAIN
-                                                                "  nothing found so far",
-                      json_int_at(report, "runs"));
+                      result->complete ? GREEN "PASS" PLAIN "  nothing found"
+                                       : YELLOW "UNFINISHED" PLAIN "  nothing found so far",
+                      result->runs);
     }
 }
 
@@ -107,34 +104,33 @@ static int refuse(const struct text *problems, struct error *err)
                      (size_t)length + 1 < lines.length ? "\n  and more" : "");
 }
 
-int report_on_folders(const struct config *config, json_t *report, struct error *err)
+int report_on_folders(const struct config *config, struct result *result, struct error *err)
 {
-    AUTO(finds) struct finds finds = {0};
-    AUTO(rosters) roster_list rosters = {0};
-    AUTO(sum) struct sum sum = {.report = report};
+    AUTO(result_inputs) struct result_inputs inputs = {0};
+    AUTO(shard_groups) shard_groups groups = {0};
+    struct sum sum = {.result = result};
     if (config->operands.count == 0)
         return error_set(err, -EINVAL, "name the folders to report on, such as: mishap report %s",
                          DEFAULT_OUT);
     for (size_t i = 0; i < config->operands.count && !interrupt_signal(); i++)
-        finds_gather(&finds, config->operands.items[i]);
-    rosters_form(&finds, &rosters);
-    for (size_t i = 0; i < rosters.count && !interrupt_signal(); i++)
-        add_campaign(&sum, &finds, &rosters.items[i]);
+        result_inputs_gather(&inputs, config->operands.items[i]);
+    shard_groups_form(&inputs, &groups);
+    for (size_t i = 0; i < groups.count && !interrupt_signal(); i++)
+        add_campaign(&sum, &inputs, &groups.items[i]);
     if (interrupt_signal())
         return error_set(err, -EINTR, "interrupted");
-    if (rosters.count > 1)
-        report_note(report, "this joins the results of %zu different campaigns", rosters.count);
-    add_files(&sum, &finds, &finds.results);
-    add_files(&sum, &finds, &finds.cases);
-    const bool has_findings = json_array_size(json_object_get(report, "findings")) > 0;
-    if (!has_findings && finds.problems.length == 0 && json_int_at(report, "runs") == 0 &&
-        !json_true_at(report, "complete"))
-        finds_add_problem(&finds, "nothing here records a run or a finding");
-    if (finds.problems.length > 0)
-        json_object_set_new(report, "complete", json_false());
+    if (groups.count > 1)
+        result_note(result, "this joins the results of %zu different campaigns", groups.count);
+    add_files(&sum, &inputs, &inputs.results);
+    add_files(&sum, &inputs, &inputs.cases);
+    const bool has_findings = result->findings.count > 0;
+    if (!has_findings && inputs.problems.length == 0 && result->runs == 0 && !result->complete)
+        result_inputs_add_problem(&inputs, "nothing here records a run or a finding");
+    if (inputs.problems.length > 0)
+        result->complete = false;
     if (!has_findings && !config->brief)
-        coverage_print(report);
-    report_print(report);
+        coverage_print(result);
+    result_print(result);
     print_verdict(&sum);
-    return finds.problems.length > 0 ? refuse(&finds.problems, err) : 0;
+    return inputs.problems.length > 0 ? refuse(&inputs.problems, err) : 0;
 }

@@ -1,8 +1,6 @@
 #include "harness/cli/report/merge.h"
 
-#include "harness/campaign/identity.h"
 #include "harness/model/search/check_results.h"
-#include "harness/report/report.h"
 #include "harness/sweep/sweep_results.h"
 
 #include <inttypes.h>
@@ -10,62 +8,36 @@
 
 /* One journal, read from start to end. */
 struct reading {
-    const struct part *part;
-    struct journal_reader reader;
-    json_t *record;
-    json_t *saved; /* by key */
-    json_t *end;   /* the last record, if it says how the campaign ended */
+    const struct shard_journal *part;
+    struct record_reader records;
     struct error err;
     int r;
 };
 
 struct merger {
-    struct finds *finds;
-    struct merged *out;
-    struct sweep_results sweep_results;
-    json_t *lots; /* of each shard that has a plan */
-    struct tally tally;
+    struct result_inputs *inputs;
+    struct result *result;
+    struct sweep_results sweep;
+    ARRAY(counter_map) lots; /* of each shard whose sweep is finished */
+    struct check_results check;
     bool is_sound; /* all shards are there, and none was cut off */
 };
 
-void auto_merged(struct merged *merged)
+static bool read_on(struct reading *reading, struct coded record)
 {
-    json_decref(merged->result);
-    json_decref(merged->unfinished);
-}
-
-static void auto_reading(struct reading *reading)
-{
-    auto_journal_reader(&reading->reader);
-    json_decref(reading->record);
-    json_decref(reading->saved);
-    json_decref(reading->end);
-}
-
-static bool read_on(struct merger *merger, struct reading *reading)
-{
-    if (reading->r < 0 ||
-        (reading->r = journal_next(&reading->reader, &reading->record, &reading->err)) <= 0)
-        return false;
-    json_t *record = reading->record;
-    if (record_is(record, "saved"))
-        json_object_set(reading->saved, json_string_at(record, "key"), record);
-    json_decref(STEAL(reading->end));
-    if (record_is(record, "end")) {
-        reading->end = json_incref(record);
-        merger->out->time = count_add(merger->out->time, json_int_at(record, "time"));
-    }
-    return true;
+    return reading->r > 0 &&
+           (reading->r = records_next(&reading->records, record, &reading->err)) > 0;
 }
 
 static char *why_unfinished(const struct reading *reading, bool is_done)
 {
-    const char *error = json_string_at(reading->end, "error");
+    const struct record_reader *records = &reading->records;
+    const char *error = records->end.error;
     if (reading->r < 0)
         return xstrdup(reading->err.message);
-    if (reading->reader.is_damaged)
-        return xformat("its journal is damaged after byte %jd", (intmax_t)reading->reader.sound);
-    if (!reading->end)
+    if (records->journal.is_damaged)
+        return xformat("its journal is damaged after byte %jd", (intmax_t)records->journal.sound);
+    if (!records->has_ended)
         return xstrdup("it was killed, or is still running");
     if (is_done)
         return NULL;
@@ -75,53 +47,56 @@ static char *why_unfinished(const struct reading *reading, bool is_done)
 static void judge_part(struct merger *merger, const struct reading *reading, bool is_done,
                        const char *progress)
 {
-    const struct shard shard = identity_shard(reading->part->identity);
+    const struct record_reader *records = &reading->records;
+    const struct shard shard = reading->part->identity.shard;
     AUTO(free) char *why = why_unfinished(reading, is_done);
     if (!why)
         return;
-    json_object_set_new(merger->out->result, "complete", json_false());
-    json_array_append_new(merger->out->unfinished, json_integer(shard.number));
+    merger->result->complete = false;
+    ARRAY_PUSH(merger->result->shards.unfinished, shard.number);
     /* A whole campaign that was given only so long counts by what it found, as it did itself. */
-    if (shard.count == 1 && reading->end && !json_object_get(reading->end, "error") &&
-        reading->r == 0 && !reading->reader.is_damaged) {
-        report_note(merger->out->result,
+    if (shard.count == 1 && records->has_ended && !records->end.error && reading->r == 0 &&
+        !records->journal.is_damaged) {
+        result_note(merger->result,
                     "the campaign in %s is unfinished, after %s: %s; --resume carries on",
                     reading->part->folder, progress, why);
         return;
     }
     merger->is_sound = false;
     AUTO(free)
-    char *title = shard.count == 1
-                      ? xstrdup("the campaign")
-                      : xformat("shard %" PRId64 "/%" PRId64, shard.number, shard.count);
-    finds_add_problem(merger->finds,
-                      "%s in %s is unfinished, after %s: %s\n  run it again with --resume", title,
-                      reading->part->folder, progress, why);
+    char *title =
+        shard.count == 1 ? xstrdup("the campaign")
+                         : xformat("shard %" PRId64 "/%" PRId64, shard.number, shard.count);
+    result_inputs_add_problem(merger->inputs,
+                              "%s in %s is unfinished, after %s: %s\n  run it again with --resume",
+                              title, reading->part->folder, progress, why);
 }
 
-static void relocate(const struct reading *reading, json_t *finding, const char *key)
+static void relocate(const struct reading *reading, struct finding *finding, const char *key)
 {
-    finding_relocate(finding, reading->part->folder, json_object_get(reading->saved, key));
+    if (finding && finding->id)
+        finding_relocate(finding, reading->part->folder, MAP_FIND(reading->records.saved, key));
 }
 
 static void merge_sweep(struct merger *merger, struct reading *reading)
 {
-    AUTO(sweep_plan) struct sweep_plan plan;
-    plan_init(&plan, identity_shard(reading->part->identity));
-    const json_t *confirmed = merger->sweep_results.confirmed;
-    const size_t first = json_array_size(confirmed);
-    while (read_on(merger, reading)) {
-        plan_take(&plan, reading->record);
-        sweep_results_add(&merger->sweep_results, reading->record);
+    AUTO(sweep_plan) struct sweep_plan plan = {.shard = reading->part->identity.shard};
+    AUTO(sweep_record) struct sweep_record record = {0};
+    const observation_list *confirmed = &merger->sweep.confirmed;
+    const size_t first = confirmed->count;
+    while (read_on(reading, CODED(sweep_record, &record))) {
+        plan_take(&plan, &record);
+        sweep_results_add(&merger->sweep, &record);
     }
-    sweep_results_end_shard(&merger->sweep_results, &plan);
-    for (size_t i = first; i < json_array_size(confirmed); i++) {
-        json_t *finding = json_object_get(json_array_get(confirmed, i), "finding");
-        relocate(reading, finding, json_string_at(finding, "id"));
+    sweep_results_end_shard(&merger->sweep, &plan);
+    for (size_t i = first; i < confirmed->count; i++)
+        relocate(reading, &confirmed->items[i].finding, confirmed->items[i].finding.id);
+    merger->result->tried += plan.own_done;
+    merger->result->has_tried = true;
+    if (plan_is_finished(&plan)) {
+        ARRAY_PUSH(merger->lots, plan.lots);
+        plan.lots = (counter_map){0};
     }
-    json_count(merger->out->result, "tried", plan.own_done);
-    if (plan_is_finished(&plan))
-        json_array_append(merger->lots, plan.lots);
     AUTO(free)
     char *progress = xformat("%" PRId64 " of %" PRId64 " faults", plan.own_done, plan.own);
     judge_part(merger, reading, plan_is_finished(&plan), progress);
@@ -129,29 +104,29 @@ static void merge_sweep(struct merger *merger, struct reading *reading)
 
 static void merge_check(struct merger *merger, struct reading *reading)
 {
-    AUTO(tally) struct tally tally;
-    tally_init(&tally, identity_shard(reading->part->identity));
-    while (read_on(merger, reading))
-        tally_take(&tally, reading->record);
-    AUTO(free) char *key = set_aside_next_key(&tally.aside);
-    relocate(reading, json_object_get(tally.best, "finding"), key);
-    const char *id = NULL;
-    json_t *accepted = NULL;
-    json_object_foreach(tally.aside.failures, id, accepted)
-        relocate(reading, json_object_get(accepted, "finding"), id);
-    relocate(reading, tally_earlier_finding(&tally), "earlier");
-    tally_merge(&merger->tally, &tally);
+    AUTO(check_results) struct check_results own = {.shard = reading->part->identity.shard};
+    AUTO(check_record) struct check_record record = {0};
+    while (read_on(reading, CODED(check_record, &record)))
+        check_results_take(&own, &record);
+    AUTO(free) char *key = check_results_case_key(&own);
+    relocate(reading, &own.best.finding, key);
+    for (size_t i = 0; i < own.aside.failures.keys.count; i++)
+        relocate(reading, &own.aside.failures.values[i].finding, own.aside.failures.keys.items[i]);
+    relocate(reading, check_results_earlier_finding(&own), NULL);
+    check_results_merge(&merger->check, &own);
     AUTO(free)
-    char *progress = xformat("%" PRId64 " of %" PRIu64 " cases", json_int_at(tally.counts, "cases"),
-                             shard_size(tally.shard, (uint64_t)json_int_at(tally.plan, "cases")));
-    judge_part(merger, reading, tally_search_is_over(&tally) && (!tally.first || tally.ending),
+    char *progress = xformat("%" PRId64 " of %" PRIu64 " cases", own.counts.cases,
+                             shard_size(own.shard, (uint64_t)own.plan.cases));
+    judge_part(merger, reading,
+               check_results_search_is_over(&own) &&
+                   (!own.first.finding.id || own.shrinking.has_ended),
                progress);
 }
 
 static void compare_plans(struct merger *merger)
 {
     int64_t planned = 0, dropped = 0;
-    plans_compare(merger->lots, &planned, &dropped);
+    plans_compare(merger->lots.items, (int64_t)merger->lots.count, &planned, &dropped);
     if (dropped == 0)
         return;
     AUTO(free)
@@ -159,77 +134,64 @@ static void compare_plans(struct merger *merger)
                           " faults that they planned were tried by none",
                           dropped, planned);
     if (dropped > planned / 4)
-        finds_add_problem(merger->finds, "%s\n  give them the same files and the same environment",
-                          words);
+        result_inputs_add_problem(merger->inputs,
+                                  "%s\n  give them the same files and the same environment", words);
     else
-        report_note(merger->out->result, "warning: %s", words);
+        result_note(merger->result, "warning: %s", words);
 }
 
 static void finish_sweep(struct merger *merger)
 {
-    json_t *result = merger->out->result;
-    sweep_results_finish(&merger->sweep_results);
-    merger->out->only_cuts = merger->sweep_results.only_cuts;
+    sweep_results_finish(&merger->sweep);
     if (!merger->is_sound)
         return;
     compare_plans(merger);
-    if (json_int_at(result, "faults_fired") == 0)
-        finds_add_problem(merger->finds, "no fault fired, so nothing was tested");
+    if (merger->result->faults_fired == 0)
+        result_inputs_add_problem(merger->inputs, "no fault fired, so nothing was tested");
 }
 
 static void finish_check(struct merger *merger)
 {
     struct error err;
-    tally_report(&merger->tally, merger->out->result);
-    if (tally_assess(&merger->tally, merger->out->result, &err) < 0 && merger->is_sound)
-        finds_add_problem(merger->finds, "%s", err.message);
+    check_results_report(&merger->check, merger->result);
+    if (check_results_assess(&merger->check, merger->result, &err) < 0 && merger->is_sound)
+        result_inputs_add_problem(merger->inputs, "%s", err.message);
 }
 
-static void note_files(const struct part *part, const struct reading *reading, json_t *result)
+void merge_shards(struct result_inputs *inputs, struct shard_group *group, struct merged *out)
 {
-    if (part->other_cases > json_object_size(reading->saved))
-        report_note(result, "%s also holds cases from other runs; mishap replay runs them",
-                    part->folder);
-}
-
-/* Scripts count on the field. */
-static void note_lost_cases(json_t *result)
-{
-    size_t i = 0;
-    json_t *finding = NULL;
-    json_array_foreach(json_object_get(result, "findings"), i, finding) {
-        if (json_string_at(finding, "case"))
-            continue;
-        json_object_set_new(finding, "case", json_null());
-        report_note(result, "warning: the case file of %s is missing; --resume writes it again",
-                    json_string_at(finding, "id") ?: "");
-    }
-}
-
-void merge_parts(struct finds *finds, const struct part *const *parts, size_t count,
-                 struct merged *out)
-{
-    const json_t *identity = parts[0]->identity;
-    const bool is_sweep = strcmp(json_string_at(identity, "kind"), "sweep") == 0;
-    *out = (struct merged){report_new((uint64_t)json_int_at(identity, "seed")),
-                           .unfinished = json_array()};
-    struct merger merger = {finds, out, .lots = json_array(),
-                            .is_sound = (int64_t)count == identity_shard(identity).count};
+    struct result *result = &out->result;
+    const struct shard_summary shards = shard_group_check(inputs, group);
+    const struct identity *identity = &group->parts.items[0]->identity;
+    const bool is_sweep = identity->kind == CAMPAIGN_SWEEP;
+    *result = result_new(identity->seed);
+    result->shards = shards;
+    result->model = string_copy(identity->model);
+    struct merger merger = {inputs, result, .check.shard = {1, 1},
+                            .is_sound = shards.missing.count == 0};
     if (is_sweep) {
-        json_object_set(out->result, "command", json_object_get(identity, "command"));
-        sweep_results_init(&merger.sweep_results, out->result);
-    } else {
-        tally_init(&merger.tally, (struct shard){1, 1});
+        result->command = text_list_copy(&identity->command);
+        sweep_results_init(&merger.sweep, result);
     }
-    for (size_t i = 0; i < count; i++) {
-        AUTO(reading) struct reading reading = {parts[i], .saved = json_object()};
-        reading.r = journal_open(&reading.reader, parts[i]->journal, &reading.err);
+    for (EACH_ITEM(part, group->parts)) {
+        struct reading reading = {.part = *part};
+        reading.r = records_open(&reading.records, (*part)->journal, &reading.err);
         (is_sweep ? merge_sweep : merge_check)(&merger, &reading);
-        note_files(parts[i], &reading, out->result);
+        out->time = count_add(out->time, reading.records.time);
+        if ((*part)->other_cases > reading.records.saved.keys.count)
+            result_note(result, "%s also holds cases from other runs; mishap replay runs them",
+                        (*part)->folder);
+        auto_record_reader(&reading.records);
     }
     (is_sweep ? finish_sweep : finish_check)(&merger);
-    note_lost_cases(out->result);
-    auto_sweep_results(&merger.sweep_results);
-    auto_tally(&merger.tally);
-    json_decref(merger.lots);
+    for (EACH_ITEM(finding, result->findings))
+        if (!finding->case_path)
+            result_note(result, "warning: the case file of %s is missing; --resume writes it again",
+                        finding->id ?: "");
+    if (shards.count == 1)
+        auto_shard_summary(&result->shards);
+    out->only_cuts = merger.sweep.only_cuts;
+    auto_sweep_results(&merger.sweep);
+    auto_check_results(&merger.check);
+    codec_release(LIST_OF(MAP_OF(&int64_codec)), &merger.lots);
 }

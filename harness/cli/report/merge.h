@@ -1,16 +1,13 @@
 /* The result of one campaign, from the journals of its shards. */
 #pragma once
 
-#include "harness/cli/report/result_inputs.h"
+#include "harness/cli/report/shard_groups.h"
 
 struct merged {
-    json_t *result;
-    json_t *unfinished; /* the numbers of those shards */
+    struct result result;
     bool only_cuts;
     int64_t time; /* of all shards together */
 };
 
-void auto_merged(struct merged *merged);
-/* `parts` are in the order of their shards, and no two are the same. Adds to the problems. */
-void merge_parts(struct finds *finds, const struct part *const *parts, size_t count,
-                 struct merged *out);
+/* `out` is zeros. Adds to the problems. */
+void merge_shards(struct result_inputs *inputs, struct shard_group *group, struct merged *out);

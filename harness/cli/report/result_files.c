@@ -10,45 +10,31 @@
 /* Parsing takes several times as much memory as the file has bytes. */
 enum { RESULT_MAX_BYTES = 256 << 20 };
 
-/* Those of a case file, or of one of its steps. */
-static void add_faults(fired_faults *out, const json_t *holder, size_t step)
+static void add_faults(fired_faults *out, const struct fault_list *faults, size_t step)
 {
-    const json_t *faults = json_object_get(holder, "faults");
-    for (size_t i = 0; i < json_array_size(faults); i++) {
-        const json_t *written = json_array_get(faults, i);
-        AUTO(text) struct text text = {0};
-        AUTO(fault_spec) struct fault_spec spec = {0};
-        json_read_exact(json_object_get(written, "spec") ?: written, &text);
-        fault_spec_parse(text.bytes, &spec, NULL);
-        const struct fired_fault fault = {
-            .spec = xstrdup(text.bytes),
-            .call = xstrndup(text.bytes, strcspn(text.bytes, ":")),
-            .path = string_copy(spec.path),
-            .step = (int64_t)step,
-        };
-        ARRAY_PUSH(*out, fault);
-    }
+    for (EACH_ITEM(fault, *faults))
+        ARRAY_PUSH(*out, (struct fired_fault){
+                             xstrdup(fault->text), xstrndup(fault->text, strcspn(fault->text, ":")),
+                             string_copy(fault->spec.path), .step = (int64_t)step});
 }
 
-static struct finding finding_of_case(const json_t *root, const char *path)
+static struct finding finding_of_case(const struct case_file *file, const char *path)
 {
-    AUTO(finding) struct finding about = finding_from_json(json_object_get(root, "finding"));
-    const json_t *steps = json_object_get(root, "steps");
     struct finding finding = {
-        .kind = about.kind,
-        .stored_kind = STEAL(about.stored_kind),
-        .id = STEAL(about.id),
-        .summary = xstrdup(about.summary ?: ""),
+        .kind = finding_kind_named(file->finding.kind),
+        .stored_kind = string_copy(file->finding.kind),
+        .id = string_copy(file->finding.id),
+        .summary = xstrdup(file->finding.summary ?: ""),
         .context = xstrdup("from its case file"),
         .case_path = xstrdup(path),
-        .steps = shown_steps_from_json(steps),
-        .reproduces = about.reproduces,
-        .flaky = about.reproduces.runs != 0,
+        .steps = shown_steps_of(&file->test),
+        .reproduces = file->finding.reproduces,
+        .flaky = file->finding.reproduces.runs != 0,
         .has_steps = true,
     };
-    for (size_t i = 0; i < json_array_size(steps); i++)
-        add_faults(&finding.faults, json_array_get(steps, i), i + 1);
-    add_faults(&finding.faults, root, 0);
+    for (size_t i = 0; i < file->test.step_count; i++)
+        add_faults(&finding.faults, &file->test.steps[i].faults, i + 1);
+    add_faults(&finding.faults, &file->test.faults, 0);
     return finding;
 }
 
@@ -59,15 +45,15 @@ static bool is_named(const struct finding *finding)
 
 static int read_case(const char *path, struct result *out, struct error *err)
 {
-    AUTO(json) json_t *root = NULL;
-    const int r = case_file_load(path, &root, err);
+    AUTO(case_file) struct case_file file = {0};
+    const int r = case_file_read(path, &file, err);
     if (r < 0)
         return r;
     *out = result_new(0);
     out->complete = false;
     result_note(out, "case files with no journal do not say what was tried, or whether they "
                      "still fail\nmishap replay runs them again");
-    AUTO(finding) struct finding finding = finding_of_case(root, path);
+    AUTO(finding) struct finding finding = finding_of_case(&file, path);
     if (is_named(&finding))
         result_add_finding(out, &finding);
     else

@@ -8,4 +8,3 @@ int result_file_read(const char *path, struct result *out, struct error *err);
 /* Adds one result to another, leaving out the findings that it has already. */
 void result_merge(struct result *total, const struct result *more);
 
-#include "harness/cli/report/legacy.h"

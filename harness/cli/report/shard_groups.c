@@ -7,66 +7,62 @@
 
 enum { MISSING_NAMED = 50 };
 
-void auto_rosters(roster_list *rosters)
+void auto_shard_groups(shard_groups *groups)
 {
-    for (size_t i = 0; i < rosters->count; i++)
-        free(rosters->items[i].parts.items);
-    free(rosters->items);
+    for (size_t i = 0; i < groups->count; i++)
+        free(groups->items[i].parts.items);
+    free(groups->items);
 }
 
-static struct shard shard_of(const struct part *part)
-{
-    return identity_shard(part->identity);
-}
-
-static void enrol(roster_list *rosters, const struct part *part)
+static void add_to_its_group(shard_groups *groups, struct shard_journal *part)
 {
     size_t i = 0;
-    for (; i < rosters->count; i++) {
+    for (; i < groups->count; i++) {
         AUTO(text) struct text changes = {0};
-        identity_compare(rosters->items[i].parts.items[0]->identity, part->identity, &changes);
+        identity_compare(&groups->items[i].parts.items[0]->identity, &part->identity, &changes);
         if (changes.length == 0)
             break;
     }
-    if (i == rosters->count)
-        ARRAY_PUSH(*rosters, (struct roster){0});
-    struct roster *roster = &rosters->items[i];
-    ARRAY_PUSH(roster->parts, part);
+    if (i == groups->count)
+        ARRAY_PUSH(*groups, (struct shard_group){0});
+    struct shard_group *group = &groups->items[i];
+    ARRAY_PUSH(group->parts, part);
     /* The first stands for all, and may have been killed before it knew its files. */
-    json_object_update_missing(json_object_get(roster->parts.items[0]->identity, "files"),
-                               json_object_get(part->identity, "files"));
+    if (group->parts.count > 1)
+        fingerprints_sum(&group->parts.items[0]->identity.files, &part->identity.files);
 }
 
-static void name_stranger(struct finds *finds, const struct part *usual, const struct part *part)
+static void refuse_other_campaign(struct result_inputs *inputs, const struct shard_journal *usual,
+                                  const struct shard_journal *part)
 {
     AUTO(text) struct text changes = {0};
-    identity_compare(usual->identity, part->identity, &changes);
-    finds_add_problem(finds,
-                      "shard %" PRId64 "/%" PRId64
-                      " in %s is from a different campaign than %s, and is left out%s",
-                      shard_of(part).number, shard_of(part).count, part->folder, usual->folder,
-                      text_string(&changes));
+    identity_compare(&usual->identity, &part->identity, &changes);
+    result_inputs_add_problem(inputs,
+                              "shard %" PRId64 "/%" PRId64
+                              " in %s is from a different campaign than %s, and is left out%s",
+                              part->identity.shard.number, part->identity.shard.count, part->folder,
+                              usual->folder, text_string(&changes));
 }
 
-void rosters_form(struct finds *finds, roster_list *out)
+void shard_groups_form(struct result_inputs *inputs, shard_groups *out)
 {
-    for (size_t i = 0; i < finds->parts.count; i++)
-        enrol(out, &finds->parts.items[i]);
+    for (size_t i = 0; i < inputs->parts.count; i++)
+        add_to_its_group(out, &inputs->parts.items[i]);
     if (out->count == 0)
         return;
-    const struct roster *largest = NULL;
-    for (const struct roster *roster = out->items; roster != out->items + out->count; roster++)
-        if (shard_of(roster->parts.items[0]).count > 1 &&
-            (!largest || roster->parts.count > largest->parts.count))
-            largest = roster;
+    const struct shard_group *largest = NULL;
+    for (const struct shard_group *group = out->items; group != out->items + out->count; group++)
+        if (group->parts.items[0]->identity.shard.count > 1 &&
+            (!largest || group->parts.count > largest->parts.count))
+            largest = group;
     if (!largest)
         return;
-    for (struct roster *roster = out->items; roster != out->items + out->count; roster++) {
-        if (roster == largest)
+    for (struct shard_group *group = out->items; group != out->items + out->count; group++) {
+        if (group == largest)
             continue;
-        for (size_t i = 0; i < roster->parts.count; i++)
-            name_stranger(finds, largest->parts.items[0], roster->parts.items[i]);
-        free(roster->parts.items);
+        for (size_t i = 0; i < group->parts.count; i++)
+            refuse_other_campaign(inputs, largest->parts.items[0], group->parts.items[i]);
+        free(group->parts.items);
     }
     out->items[0] = *largest;
     out->count = 1;
@@ -74,51 +70,50 @@ void rosters_form(struct finds *finds, roster_list *out)
 
 static int compare_parts(const void *left, const void *right)
 {
-    const struct part *a = *(const struct part *const *)left,
-                      *b = *(const struct part *const *)right;
-    if (shard_of(a).number != shard_of(b).number)
-        return shard_of(a).number < shard_of(b).number ? -1 : 1;
+    const struct shard_journal *a = *(const struct shard_journal *const *)left,
+                               *b = *(const struct shard_journal *const *)right;
+    if (a->identity.shard.number != b->identity.shard.number)
+        return a->identity.shard.number < b->identity.shard.number ? -1 : 1;
     return strcmp(a->journal, b->journal);
 }
 
-static void name_missing(struct finds *finds, const json_t *missing, int64_t count)
+static void name_missing(struct result_inputs *inputs, const number_list *missing, int64_t count)
 {
-    const size_t size = json_array_size(missing);
+    const size_t size = missing->count;
     AUTO(text) struct text names = {0};
     for (size_t i = 0; i < size && i < MISSING_NAMED; i++)
-        text_format(&names, "%s%lld/%" PRId64, i ? ", " : "",
-                    json_integer_value(json_array_get(missing, i)), count);
+        text_format(&names, "%s%" PRId64 "/%" PRId64, i ? ", " : "", missing->items[i], count);
     if (size > MISSING_NAMED)
         text_format(&names, " and %zu more", size - MISSING_NAMED);
     if (size > 0)
-        finds_add_problem(finds, "shard%s %s %s missing\n  run %s, or name the --out of each too",
-                          plural(size), names.bytes, size == 1 ? "is" : "are",
-                          size == 1 ? "it" : "them");
+        result_inputs_add_problem(
+            inputs, "shard%s %s %s missing\n  run %s, or name the --out of each too", plural(size),
+            names.bytes, size == 1 ? "is" : "are", size == 1 ? "it" : "them");
 }
 
-json_t *roster_call(struct finds *finds, struct roster *roster)
+struct shard_summary shard_group_check(struct result_inputs *inputs, struct shard_group *group)
 {
-    const struct part **parts = roster->parts.items;
-    const int64_t count = shard_of(parts[0]).count;
-    json_t *missing = json_array(), *duplicated = json_array();
-    qsort(parts, roster->parts.count, sizeof(const struct part *), compare_parts);
+    struct shard_journal **parts = group->parts.items;
+    const int64_t count = parts[0]->identity.shard.count;
+    struct shard_summary summary = {.count = count};
+    qsort(parts, group->parts.count, sizeof(const struct shard_journal *), compare_parts);
     size_t next = 0, kept = 0;
     for (int64_t number = 1; number <= count; number++) {
-        if (next == roster->parts.count || shard_of(parts[next]).number != number) {
-            json_array_append_new(missing, json_integer(number));
+        if (next == group->parts.count || parts[next]->identity.shard.number != number) {
+            ARRAY_PUSH(summary.missing, number);
             continue;
         }
-        const struct part *first = parts[kept++] = parts[next++];
-        for (; next < roster->parts.count && shard_of(parts[next]).number == number; next++) {
-            json_array_append_new(duplicated, json_integer(number));
-            finds_add_problem(finds,
-                              "shard %" PRId64 "/%" PRId64
-                              " is duplicated: it is in %s, and again in %s\n  leave one out",
-                              number, count, first->folder, parts[next]->folder);
+        const struct shard_journal *first = parts[kept++] = parts[next++];
+        for (; next < group->parts.count && parts[next]->identity.shard.number == number; next++) {
+            ARRAY_PUSH(summary.duplicated, number);
+            result_inputs_add_problem(
+                inputs,
+                "shard %" PRId64 "/%" PRId64
+                " is duplicated: it is in %s, and again in %s\n  leave one out",
+                number, count, first->folder, parts[next]->folder);
         }
     }
-    roster->parts.count = kept;
-    name_missing(finds, missing, count);
-    return json_pack("{s:I,s:o,s:o}", "count", (json_int_t)count, "missing", missing, "duplicated",
-                     duplicated);
+    group->parts.count = kept;
+    name_missing(inputs, &summary.missing, count);
+    return summary;
 }

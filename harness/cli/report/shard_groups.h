@@ -2,15 +2,17 @@
 #pragma once
 
 #include "harness/cli/report/result_inputs.h"
+#include "harness/report/result.h"
 
-struct roster {
-    ARRAY(const struct part *) parts; /* once called: one for each shard that is there, in order */
+struct shard_group {
+    ARRAY(struct shard_journal *)
+    parts; /* once checked: one for each shard that is there, in order */
 };
 
-typedef ARRAY(struct roster) roster_list;
+typedef ARRAY(struct shard_group) shard_groups;
 
-void auto_rosters(roster_list *rosters);
+void auto_shard_groups(shard_groups *groups);
 /* Whole campaigns can be reported together. Shards admit nothing else: the others are problems. */
-void rosters_form(struct finds *finds, roster_list *out);
-/* Returns the "shards" of a result. */
-json_t *roster_call(struct finds *finds, struct roster *roster);
+void shard_groups_form(struct result_inputs *inputs, shard_groups *out);
+/* Leaves one journal for each shard that is there, and adds the rest to the problems. */
+struct shard_summary shard_group_check(struct result_inputs *inputs, struct shard_group *group);

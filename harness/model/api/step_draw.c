@@ -92,6 +92,5 @@ void mh_label(mh_step *step, const char *label)
         step->record->label = span;
     } else if (step->counts_labels) {
         label_add(step->judge->label_counts, label);
-        label_count(step->judge->labels, label);
     }
 }

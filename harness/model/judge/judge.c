@@ -361,7 +361,7 @@ bool judge_step(struct judge *judge, size_t position)
     empty(judge, &judge->next);
     mh_step view = view_of(judge, position, HOOK_NEXT);
     view.complaint = &judge->complaint;
-    view.counts_labels = judge->label_counts || judge->labels;
+    view.counts_labels = judge->label_counts;
     judge->position = position;
     judge->complaint.identity = NULL;
     judge->forgotten.count = 0;
@@ -396,7 +396,7 @@ bool judge_restart(struct judge *judge, size_t position)
     view.step = &judge->model->restart;
     view.record = &no_result;
     view.cut = cut->restart;
-    view.counts_labels = judge->label_counts || judge->labels;
+    view.counts_labels = judge->label_counts;
     empty(judge, &judge->next);
     judge->forgotten.count = 0;
     struct ways ways = {0};

@@ -5,7 +5,6 @@
  */
 #pragma once
 
-#include "harness/model/judge/legacy.h"
 #include "harness/model/state/status.h"
 #include "harness/model/state/step.h"
 
@@ -51,7 +50,6 @@ struct judge {
     size_t restarts;
     uint64_t checks_at_restart; /* the first */
     counter_map *label_counts;  /* or NULL */
-    json_t *labels;             /* see legacy.h */
 };
 
 void judge_start(struct judge *judge, const struct model *model, const struct test_case *test,

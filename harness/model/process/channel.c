@@ -49,7 +49,7 @@ void channel_attach(mh_channel *channel, int from, int to)
 mh_channel *mh_pipes(mh_process *process)
 {
     process_slot(process, __func__);
-    if (!process->recipe.pipes)
+    if (!process->request.pipes)
         model_error("mh_pipes: %s was spawned without .pipes = true", process->name);
     return process_local(process)->pipes;
 }
@@ -74,8 +74,8 @@ union address {
 
 static socklen_t address_of(const mh_process *process, union address *out)
 {
-    const char *path = process->recipe.socket;
-    const uint16_t port = htons((uint16_t)process->recipe.port);
+    const char *path = process->request.socket;
+    const uint16_t port = htons((uint16_t)process->request.port);
     if (path[0]) {
         out->file = (struct sockaddr_un){.sun_family = AF_UNIX};
         memcpy(out->file.sun_path, path, strlen(path));
@@ -109,7 +109,7 @@ mh_channel *mh_connect(mh_process *process, int timeout)
 {
     IN_THE_HARNESS();
     process_slot(process, __func__);
-    if (!process->recipe.socket[0] && !process->recipe.port)
+    if (!process->request.socket[0] && !process->request.port)
         model_error("mh_connect: %s was spawned without a .port or a .socket", process->name);
     /* Until it is ready, and once it is gone, the address may be someone else's. */
     if (!process_is_running(process) || process->awaited)

@@ -23,9 +23,9 @@ static char *name_of(const struct mh_process *process)
     return xstrndup(process->name, strnlen(process->name, sizeof process->name));
 }
 
-char *(servers_describe_death)(const struct child_monitor *child_monitor, const struct death *death,
-                               const struct run_result *run, struct finding *finding,
-                               const char *place)
+char *servers_describe_death(const struct child_monitor *child_monitor, const struct death *death,
+                             const struct run_result *run, struct finding *finding,
+                             const char *place)
 {
     const struct mh_process *process =
         &child_monitor_registry(child_monitor)->processes[death->slot];
@@ -56,15 +56,15 @@ char *servers_describe_wait(const struct child_monitor *child_monitor)
     const ssize_t slot = child_monitor_awaited(child_monitor);
     if (slot < 0)
         return NULL;
-    const struct recipe *recipe = &registry->processes[slot].recipe;
+    const struct spawn_request *request = &registry->processes[slot].request;
     AUTO(free) char *name = name_of(&registry->processes[slot]);
     AUTO(text) struct text wanted = {0};
-    if (recipe->ready_line[0])
-        text_format(&wanted, " and print \"%.255s\"", recipe->ready_line);
-    if (recipe->socket[0])
-        text_format(&wanted, " and listen on %.107s", recipe->socket);
-    if (recipe->port)
-        text_format(&wanted, " and listen on port %d", recipe->port);
+    if (request->ready_line[0])
+        text_format(&wanted, " and print \"%.255s\"", request->ready_line);
+    if (request->socket[0])
+        text_format(&wanted, " and listen on %.107s", request->socket);
+    if (request->port)
+        text_format(&wanted, " and listen on port %d", request->port);
     return xformat("%s did not %s", name, wanted.length ? wanted.bytes + strlen(" and ") : "start");
 }
 

@@ -3,7 +3,6 @@
 
 #include "harness/config/config.h"
 #include "harness/finding/finding.h"
-#include "harness/model/judge/legacy.h"
 #include "harness/model/state/model.h"
 #include "harness/probe/child/child_monitor.h"
 
@@ -31,7 +30,7 @@ void servers_close(void);
 
 uint64_t servers_death_identity(const struct death *death, const struct run_result *run);
 /* Sets the finding's stack and the like, and returns its summary. */
-char *(servers_describe_death)(const struct child_monitor *child_monitor, const struct death *death,
+char * servers_describe_death(const struct child_monitor *child_monitor, const struct death *death,
                                const struct run_result *run, struct finding *finding,
                                const char *place);
 /* "db did not listen on port 80", or NULL if the runner was waiting for no process. */

@@ -33,18 +33,21 @@ static __attribute__((no_sanitize_address)) void allow_end(struct role_command *
 
 static void start(mh_process *process, int input, int output, int errors)
 {
-    const struct recipe *recipe = &process->recipe;
+    const struct spawn_request *request = &process->request;
     /* The arguments and the variables, each list with its NULL. */
     AUTO(free)
     const char **words =
-        xcalloc(recipe->argument_count + recipe->variable_count + 2, sizeof *words);
-    const char *word = recipe->words;
-    for (uint32_t i = 0; i < recipe->argument_count + recipe->variable_count;
+        xcalloc(request->argument_count + request->variable_count + 2, sizeof *words);
+    const char *word = request->words;
+    for (uint32_t i = 0; i < request->argument_count + request->variable_count;
          i++, word += strlen(word) + 1)
-        words[i < recipe->argument_count ? i : i + 1] = word;
-    struct spawn spawn = {
-        {words, words + recipe->argument_count + 1, {input, output, errors}, note_start, allow_end},
-        process};
+        words[i < request->argument_count ? i : i + 1] = word;
+    struct spawn spawn = {{words,
+                           words + request->argument_count + 1,
+                           {input, output, errors},
+                           note_start,
+                           allow_end},
+                          process};
     struct error err;
     const int r = role_start(&spawn.command, &err);
     if (r < 0)
@@ -74,19 +77,19 @@ static bool skip_past_line(struct role_wait *wait)
 /* Its output from `printed` on counts. */
 static void await_readiness(mh_process *process, off_t printed)
 {
-    const struct recipe *recipe = &process->recipe;
+    const struct spawn_request *request = &process->request;
     AUTO(free) char *output = process_output_path(process);
     struct spawn_wait self = {
         .wait = {.pid = process->pid,
                  .name = process->name,
-                 .line = recipe->ready_line,
-                 .socket = recipe->socket,
-                 .port = recipe->port,
+                 .line = request->ready_line,
+                 .socket = request->socket,
+                 .port = request->port,
                  .output = output,
                  .printed = printed,
                  .private_network = registry->private_network,
                  .await_end = await_end,
-                 .has_line_elsewhere = recipe->pipes ? skip_past_line : NULL},
+                 .has_line_elsewhere = request->pipes ? skip_past_line : NULL},
         .process = process,
     };
     struct error err;
@@ -124,12 +127,12 @@ static off_t launch(mh_process *process, int open_flags)
     const off_t printed = lseek(log, 0, SEEK_END);
     AUTO(fd) int input = -1;
     AUTO(fd) int output = -1;
-    if (process->recipe.pipes)
+    if (process->request.pipes)
         open_pipes(process, &input, &output);
     else
         input = open("/dev/null", O_RDONLY | O_CLOEXEC);
 
-    process->permissions = process->recipe.may_exit ? MAY_END : 0;
+    process->permissions = process->request.may_exit ? MAY_END : 0;
     process->paused = false;
     start(process, input, output < 0 ? log : output, log);
     return printed;
@@ -142,29 +145,29 @@ static void copy_field(char *to, size_t size, const char *from, const char *fiel
     snprintf(to, size, "%s", from ?: "");
 }
 
-static uint32_t pack_words(struct recipe *recipe, size_t *used, const char *const *words)
+static uint32_t pack_words(struct spawn_request *request, size_t *used, const char *const *words)
 {
     uint32_t count = 0;
     for (; words && words[count]; count++) {
         const size_t size = strlen(words[count]) + 1;
-        if (size > sizeof recipe->words - *used)
-            model_error("mh_spawn: .argv and .env take more than %d KiB", RECIPE_BYTES >> 10);
-        memcpy(recipe->words + *used, words[count], size);
+        if (size > sizeof request->words - *used)
+            model_error("mh_spawn: .argv and .env take more than %d KiB", REQUEST_BYTES >> 10);
+        memcpy(request->words + *used, words[count], size);
         *used += size;
     }
     return count;
 }
 
-static void pack(struct recipe *recipe, const mh_program *program)
+static void pack(struct spawn_request *request, const mh_program *program)
 {
     size_t used = 0;
-    recipe->argument_count = pack_words(recipe, &used, program->argv);
-    recipe->variable_count = pack_words(recipe, &used, program->env);
-    recipe->port = program->port;
-    recipe->pipes = program->pipes;
-    recipe->may_exit = program->may_exit;
-    copy_field(recipe->socket, sizeof recipe->socket, program->socket, "socket");
-    copy_field(recipe->ready_line, sizeof recipe->ready_line, program->ready_line, "ready_line");
+    request->argument_count = pack_words(request, &used, program->argv);
+    request->variable_count = pack_words(request, &used, program->env);
+    request->port = program->port;
+    request->pipes = program->pipes;
+    request->may_exit = program->may_exit;
+    copy_field(request->socket, sizeof request->socket, program->socket, "socket");
+    copy_field(request->ready_line, sizeof request->ready_line, program->ready_line, "ready_line");
 }
 
 static void check(const mh_program *program)
@@ -227,7 +230,7 @@ static mh_process *enter(const mh_program *program)
         copy_field(process->name, sizeof process->name, program->name, "name");
     else
         snprintf(process->name, sizeof process->name, "%s", path_base_name(program->argv[0]));
-    pack(&process->recipe, program);
+    pack(&process->request, program);
     registry->count += count < REGISTRY_PROCESSES;
     return process;
 }

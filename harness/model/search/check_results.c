@@ -1,249 +1,251 @@
 #include "harness/model/search/check_results.h"
 
-#include "harness/campaign/journal.h"
+#include "harness/campaign/minimize.h"
 #include "harness/model/search/coverage.h"
-#include "harness/report/report.h"
 
 #include <inttypes.h>
 #include <sys/param.h>
 
-void tally_init(struct tally *tally, struct shard shard)
+static void set_ending(struct check_results *results, bool has_ended, bool out_of_time,
+                       const char *stopped)
 {
-    *tally = (struct tally){shard, .counts = json_object(), .passed = json_object(),
-                            .later = json_array()};
+    free(results->shrinking.stopped);
+    results->shrinking.has_ended = has_ended;
+    results->shrinking.out_of_time = has_ended && out_of_time;
+    results->shrinking.stopped = has_ended ? string_copy(stopped) : NULL;
 }
 
-void auto_tally(struct tally *tally)
+/* `failure` may be NULL. */
+static void take_in_hand(struct check_results *results, const struct failure *failure)
 {
-    json_t *const owned[] = {tally->plan, tally->earlier, tally->counts, tally->first,
-                             tally->best, tally->passed,  tally->ending, tally->later};
-    for (size_t i = 0; i < COUNT_OF(owned); i++)
-        json_decref(owned[i]);
-    auto_ranges(&tally->done);
-    auto_site_map(&tally->sites);
-    auto_set_aside(&tally->aside);
-    *tally = (struct tally){0};
+    failure_replace(&results->first, failure);
+    failure_replace(&results->best, failure);
+    set_ending(results, false, false, NULL);
+    auto_key_set(&results->passed);
 }
 
-static void hold(json_t **place, const json_t *value)
+void auto_check_results(struct check_results *results)
 {
-    json_t *held = json_incref((json_t *)value);
-    json_decref(*place);
-    *place = held;
+    take_in_hand(results, NULL);
+    auto_check_plan(&results->plan);
+    auto_earlier_cases(&results->earlier);
+    auto_check_counts(&results->counts);
+    auto_ranges(&results->done);
+    auto_site_map(&results->sites);
+    auto_failure_list(&results->later);
+    auto_set_aside(&results->aside);
 }
 
-static json_t *failure_in(const json_t *record)
+static bool comes_first(const struct check_results *results, const struct failure *failure)
 {
-    json_t *failure = json_object_get(record, "failure");
-    return json_string_at(json_object_get(failure, "finding"), "id") ? failure : NULL;
+    return failure->finding.id &&
+           (!results->first.finding.id || failure->number < results->first.number);
 }
 
-static bool offer_failure(struct tally *tally, const json_t *failure)
+static bool meet_failure(struct check_results *results, const struct failure *failure)
 {
-    if (!failure ||
-        (tally->first && json_int_at(tally->first, "number") <= json_int_at(failure, "number")))
-        return false;
-    hold(&tally->first, failure);
-    hold(&tally->best, failure);
-    hold(&tally->ending, NULL);
-    json_object_clear(tally->passed);
-    return true;
+    const bool wins = comes_first(results, failure);
+    const struct failure *loser = wins ? &results->first : failure;
+    if (loser->finding.id)
+        ARRAY_PUSH(results->later, failure_copy(loser));
+    if (wins)
+        take_in_hand(results, failure);
+    return wins;
 }
 
-static void meet_failure(struct tally *tally, json_t *failure)
+static void go_on_from_failure(struct check_results *results)
 {
-    AUTO(json) json_t *former = json_incref(tally->first);
-    json_t *loser = offer_failure(tally, failure) ? former : failure;
-    if (loser)
-        json_array_append(tally->later, loser);
-}
-
-static void go_on_from_failure(struct tally *tally)
-{
-    const uint64_t turn = (uint64_t)json_int_at(tally->first, "index");
-    ranges_add(&tally->done, (struct range){turn, turn + 1});
-    hold(&tally->first, NULL);
-    hold(&tally->best, NULL);
-    hold(&tally->ending, NULL);
-    AUTO(json) json_t *later = tally->later;
-    tally->later = json_array();
-    for (size_t i = 0; i < json_array_size(later); i++) {
-        if (set_aside_knows(&tally->aside, json_array_get(later, i)))
-            json_count(tally->counts, "passed_over", 1);
+    const uint64_t turn = (uint64_t)results->first.index;
+    ranges_add(&results->done, (struct range){turn, turn + 1});
+    take_in_hand(results, NULL);
+    AUTO(failure_list) failure_list later = results->later;
+    results->later = (failure_list){0};
+    for (EACH_ITEM(failure, later)) {
+        if (key_set_has(&results->aside.known, failure->finding.id))
+            results->counts.passed_over = count_add(results->counts.passed_over, 1);
         else
-            meet_failure(tally, json_array_get(later, i));
+            meet_failure(results, failure);
     }
 }
 
-void tally_take(struct tally *tally, const json_t *record)
+static void take_set_aside(struct set_aside *aside, const struct set_aside *told)
 {
-    tally->runs = count_add(tally->runs, json_int_at(record, "runs"));
-    set_aside_take(&tally->aside, record);
-    if (record_is(record, "plan")) {
-        hold(&tally->plan, record);
-    } else if (record_is(record, "earlier")) {
-        hold(&tally->earlier, record);
-    } else if (record_is(record, "cases")) {
-        json_add_counts(tally->counts, json_object_get(record, "counts"));
-        ranges_add_json(&tally->done, json_object_get(record, "done"));
-        site_map_add(&tally->sites, record);
-        meet_failure(tally, failure_in(record));
-    } else if (record_is(record, "accepted") && tally->first) {
-        go_on_from_failure(tally);
-    } else if (record_is(record, "shrinking") && tally->first) {
-        json_object_update(tally->passed, json_object_get(record, "passed"));
-        hold(&tally->best, failure_in(record) ?: tally->best);
-        hold(&tally->ending, json_true_at(record, "is_last") ? record : NULL);
+    aside->rounds += MAX(MIN(told->rounds, INT32_MAX), 0);
+    codec_add(&key_set_codec, &aside->known, &told->known);
+    for (size_t i = 0; i < told->failures.keys.count; i++) {
+        const char *id = told->failures.keys.items[i];
+        const struct failure *failure = &told->failures.values[i],
+                             *held = MAP_FIND(aside->failures, id);
+        if (failure->finding.id && (!held || failure->number < held->number))
+            failure_replace(MAP_AT(aside->failures, id), failure);
     }
 }
 
-json_t *tally_total(const struct tally *tally)
+static void take_plan(struct check_results *results, const struct check_plan *plan)
 {
-    json_t *record =
-        json_pack("{s:s,s:I,s:O,s:o}", "record", "cases", "runs", (json_int_t)tally->runs, "counts",
-                  tally->counts, "done", ranges_to_json(&tally->done));
-    site_map_export(&tally->sites, record);
-    set_aside_export(&tally->aside, record);
+    auto_check_plan(&results->plan);
+    results->plan = check_plan_copy(plan);
+    results->has_plan = true;
+}
+
+static void take_earlier(struct check_results *results, const struct earlier_cases *earlier)
+{
+    auto_earlier_cases(&results->earlier);
+    results->earlier = earlier_cases_copy(earlier);
+    results->has_earlier = true;
+}
+
+bool check_results_take(struct check_results *results, const struct check_record *record)
+{
+    const bool has_failure = results->first.finding.id;
+    results->runs = count_add(results->runs, record->runs);
+    take_set_aside(&results->aside, &record->set_aside);
+    if (record->kind == CHECK_PLAN) {
+        take_plan(results, &record->plan);
+    } else if (record->kind == CHECK_EARLIER) {
+        take_earlier(results, &record->earlier);
+    } else if (record->kind == CHECK_CASES) {
+        check_counts_sum(&results->counts, &record->counts);
+        ranges_add_all(&results->done, &record->done);
+        site_map_add(&results->sites, &record->sites);
+        return meet_failure(results, &record->failure);
+    } else if (record->kind == CHECK_ACCEPTED && has_failure) {
+        go_on_from_failure(results);
+    } else if (record->kind == CHECK_SHRINKING && has_failure) {
+        codec_add(&key_set_codec, &results->passed, &record->passed);
+        set_ending(results, record->is_last, record->out_of_time, record->stopped);
+        if (record->failure.finding.id)
+            failure_replace(&results->best, &record->failure);
+        return record->failure.finding.id;
+    }
+    return false;
+}
+
+struct check_record check_results_total(const struct check_results *results)
+{
+    return check_record_copy(&(const struct check_record){
+        CHECK_CASES, results->runs, .set_aside = results->aside, .counts = results->counts,
+        .done = results->done, .sites = results->sites.all});
+}
+
+void check_results_merge(struct check_results *results, const struct check_results *other)
+{
+    AUTO(check_record) struct check_record total = check_results_total(other);
+    auto_ranges(&total.done);
+    check_results_take(results, &total);
+    if (!results->has_plan && other->has_plan)
+        take_plan(results, &other->plan);
+    if (!check_results_earlier_finding(results) && other->has_earlier)
+        take_earlier(results, &other->earlier);
+    if (!comes_first(results, &other->first))
+        return;
+    take_in_hand(results, &other->first);
+    failure_replace(&results->best, &other->best);
+    set_ending(results, other->shrinking.has_ended, other->shrinking.out_of_time,
+               other->shrinking.stopped);
+}
+
+struct finding *check_results_earlier_finding(const struct check_results *results)
+{
+    return results->earlier.result.findings.items;
+}
+
+uint64_t check_results_wanted(const struct check_results *results)
+{
+    if (results->has_earlier && !results->earlier.searches)
+        return 0;
+    const uint64_t turns = shard_size(results->shard, (uint64_t)results->plan.cases);
+    return results->first.finding.id ? MIN(turns, (uint64_t)results->first.index) : turns;
+}
+
+bool check_results_search_is_over(const struct check_results *results)
+{
+    const uint64_t wanted = check_results_wanted(results);
+    return results->has_plan &&
+           ranges_gap(&results->done, (struct range){0, wanted}).from == wanted;
+}
+
+char *check_results_case_key(const struct check_results *results)
+{
+    const int64_t rounds = results->aside.rounds;
+    return rounds ? xformat("failure-%" PRId64, rounds + 1) : xstrdup("failure");
+}
+
+static void describe_origin(struct check_results *results, int64_t seed)
+{
+    struct finding *finding = &results->best.finding;
+    const size_t original = results->first.stored.test.step_count;
+    finding->has_shrunk_from = true;
+    finding->shrunk_from = (int64_t)original;
+    finding->case_number = results->best.number = results->first.number;
+    free(finding->context);
+    finding->context = xformat(
+        "%s, seed %" PRId64 ", %s from %zu step%s", results->plan.model ?: "", seed,
+        results->shrinking.has_ended ? "shrunk" : "not fully shrunk", original, plural(original));
+}
+
+struct check_record check_results_set_aside(struct check_results *results, int64_t seed)
+{
+    const struct finding *first = &results->first.finding, *shrunk = &results->best.finding;
+    struct check_record record = {CHECK_ACCEPTED, .set_aside.rounds = 1};
+    describe_origin(results, seed);
+    failure_replace(MAP_AT(record.set_aside.failures, shrunk->id), &results->best);
+    key_set_add(&record.set_aside.known, shrunk->id);
+    /* All of a model's races have one id. One that shrinks to another bug must not hide them. */
+    if (first->kind != FINDING_NOT_LINEARIZABLE)
+        key_set_add(&record.set_aside.known, first->id);
     return record;
 }
 
-void tally_merge(struct tally *tally, const struct tally *other)
+static void report_failure(struct check_results *results, const struct failure *failure,
+                           struct result *result)
 {
-    AUTO(json) json_t *total = tally_total(other);
-    json_object_del(total, "done");
-    tally_take(tally, total);
-    hold(&tally->plan, tally->plan ?: other->plan);
-    if (!tally_earlier_finding(tally) && other->earlier)
-        hold(&tally->earlier, other->earlier);
-    if (offer_failure(tally, other->first)) {
-        hold(&tally->best, other->best);
-        hold(&tally->ending, other->ending);
-    }
+    ARRAY_PUSH(result->findings, finding_copy(&failure->finding));
+    if (failure->finding.cleanup)
+        result_note(result, "%s", failure->finding.cleanup);
+    if (failure->remark)
+        result_note(result, "%s", failure->remark);
+    for (EACH_ITEM(site, failure->struck))
+        site_map_add_finding(&results->sites, *site, failure->finding.id);
 }
 
-json_t *tally_earlier_finding(const struct tally *tally)
+static void report_set_aside(struct check_results *results, struct result *result)
 {
-    return json_array_get(json_object_get(json_object_get(tally->earlier, "result"), "findings"),
-                          0);
-}
-
-uint64_t tally_wanted(const struct tally *tally)
-{
-    if (tally->earlier && !json_true_at(tally->earlier, "searches"))
-        return 0;
-    const uint64_t turns = shard_size(tally->shard, (uint64_t)json_int_at(tally->plan, "cases"));
-    return tally->first ? MIN(turns, (uint64_t)json_int_at(tally->first, "index")) : turns;
-}
-
-bool tally_search_is_over(const struct tally *tally)
-{
-    const uint64_t wanted = tally_wanted(tally);
-    return tally->plan && ranges_gap(&tally->done, (struct range){0, wanted}).from == wanted;
-}
-
-bool tally_is_shrunk(const struct tally *tally)
-{
-    return tally->ending && !json_true_at(tally->ending, "out_of_time");
-}
-
-size_t failure_steps(const json_t *failure)
-{
-    return json_array_size(json_object_get(json_object_get(failure, "case"), "steps"));
-}
-
-void failure_report(const json_t *failure, const char *context, json_t *report)
-{
-    json_t *finding = json_object_get(failure, "finding");
-    json_object_set_new(finding, "context", json_text(context));
-    report_add_finding(report, json_incref(finding));
-    if (json_string_at(finding, "cleanup"))
-        report_note(report, "%s", json_string_at(finding, "cleanup"));
-    if (json_string_at(failure, "remark"))
-        report_note(report, "%s", json_string_at(failure, "remark"));
-}
-
-void shrinking_note_end(const json_t *ending, json_t *report)
-{
-    if (json_true_at(ending, "out_of_time")) {
-        json_object_set_new(report, "complete", json_false());
-        report_note(report, "the time for shrinking ran out, so a shorter case may exist; "
-                            "--shrink-time and --budget allow more");
-    }
-    if (json_string_at(ending, "stopped"))
-        report_note(report, "shrinking stopped early: %s", json_string_at(ending, "stopped"));
-}
-
-static char *describe_origin(struct tally *tally, int64_t seed)
-{
-    json_t *finding = json_object_get(tally->best, "finding");
-    const size_t original = failure_steps(tally->first);
-    json_set_int(finding, "shrunk_from", (int64_t)original);
-    json_set_int(finding, "case_number", json_int_at(tally->first, "number"));
-    return xformat("%s, seed %" PRId64 ", %s from %zu step%s",
-                   json_string_at(tally->plan, "model") ?: "", seed,
-                   tally->ending ? "shrunk" : "not fully shrunk", original, plural(original));
-}
-
-json_t *tally_set_aside(struct tally *tally, int64_t seed)
-{
-    AUTO(free) char *where = describe_origin(tally, seed);
-    json_object_set_new(json_object_get(tally->best, "finding"), "context", json_text(where));
-    json_set_int(tally->best, "number", json_int_at(tally->first, "number"));
-    return set_aside_record(tally->first, tally->best);
-}
-
-static void report_failure(struct tally *tally, const json_t *failure, const char *where,
-                           json_t *report)
-{
-    failure_report(failure, where, report);
-    const json_t *struck = json_object_get(failure, "struck");
-    for (size_t i = 0; i < json_array_size(struck); i++)
-        site_map_blame(&tally->sites, json_string_value(json_array_get(struck, i)),
-                       failure_id(failure));
-}
-
-static void report_set_aside(struct tally *tally, json_t *report)
-{
-    const char *id = NULL;
-    const json_t *failure = NULL;
-    json_object_foreach(tally->aside.failures, id, failure) {
-        /* One shard may have stopped at what another went on from. */
-        if (report_find_finding(report, id))
-            continue;
-        AUTO(free)
-        char *where = xstrdup(json_string_at(json_object_get(failure, "finding"), "context") ?: "");
-        report_failure(tally, failure, where, report);
-    }
-    const int64_t ended = json_int_at(tally->counts, "passed_over");
+    const struct set_aside *aside = &results->aside;
+    /* One shard may have stopped at what another went on from. */
+    for (size_t i = 0; i < aside->failures.keys.count; i++)
+        if (!result_find_finding(result, aside->failures.keys.items[i]))
+            report_failure(results, &aside->failures.values[i], result);
+    const int64_t ended = results->counts.passed_over;
     if (ended > 0)
-        report_note(report, "%" PRId64 " more run%s ended early at an accepted failure", ended,
+        result_note(result, "%" PRId64 " more run%s ended early at an accepted failure", ended,
                     plural((uint64_t)ended));
 }
 
-void tally_report(struct tally *tally, json_t *report)
+void check_results_report(struct check_results *results, struct result *result)
 {
-    const json_t *earlier = json_object_get(tally->earlier, "result");
-    json_count(report, "runs", tally->runs);
-    report_add_notes(report, json_object_get(tally->earlier, "notes"));
-    if (tally->first) {
-        AUTO(free) char *where = describe_origin(tally, json_int_at(report, "seed"));
-        shrinking_note_end(tally->ending, report);
-        report_failure(tally, tally->best, where, report);
-    } else if (tally_earlier_finding(tally)) {
-        json_array_extend(json_object_get(report, "findings"),
-                          json_object_get(earlier, "findings"));
-        json_count(report, "runs", json_int_at(earlier, "runs"));
-        report_add_notes(report, json_object_get(earlier, "notes"));
+    const struct result *earlier = &results->earlier.result;
+    result->runs = count_add(result->runs, results->runs);
+    result_add_notes(result, &results->earlier.notes);
+    if (results->first.finding.id) {
+        describe_origin(results, result->seed);
+        minimize_note_end(results->shrinking.out_of_time, results->shrinking.stopped, result);
+        report_failure(results, &results->best, result);
+    } else if (earlier->findings.count > 0) {
+        finding_list_sum(&result->findings, &earlier->findings);
+        result->runs = count_add(result->runs, earlier->runs);
+        result_add_notes(result, &earlier->notes);
     }
-    json_object_set_new(json_array_get(json_object_get(report, "findings"), 0), "ended_search",
-                        json_true());
-    report_set_aside(tally, report);
-    site_map_finish(&tally->sites, report);
+    if (result->findings.count > 0)
+        result->findings.items[0].ended_search = true;
+    report_set_aside(results, result);
+    site_map_finish(&results->sites, result);
 }
 
-int tally_assess(const struct tally *tally, json_t *report, struct error *err)
+int check_results_assess(struct check_results *results, struct result *result, struct error *err)
 {
-    if (tally_earlier_finding(tally) && json_object_size(tally->counts) == 0)
+    if (check_results_earlier_finding(results) &&
+        codec_is_empty(&check_counts_codec, &results->counts))
         return 0;
-    return coverage_assess(tally->plan, tally->counts, report, err);
+    return coverage_assess(&results->plan, &results->counts, result, err);
 }

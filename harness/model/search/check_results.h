@@ -1,55 +1,53 @@
 /*
  * How far a model check has come, from what its workers tell or from its journal. A shard takes its
- * cases in turns 0, 1, 2 and so on, and only a failure's "number" counts among those of all shards.
+ * cases in turns 0, 1, 2 and so on, and only a failure's `number` counts among those of all shards.
  */
 #pragma once
 
-#include "harness/base/ranges.h"
-#include "harness/base/shard.h"
-#include "harness/campaign/site_map.h"
-#include "harness/model/search/set_aside.h"
+#include "harness/model/search/records.h"
 
-struct tally {
+/* Starts as zeros, but for `shard`. */
+struct check_results {
     struct shard shard;
-    json_t *plan;    /* see coverage_plan */
-    json_t *earlier; /* what became of the cases that were saved before it began */
-    json_t *counts;
+    bool has_plan, has_earlier;
+    struct check_plan plan;
+    struct earlier_cases earlier;
+    struct check_counts counts;
     int64_t runs;
     struct ranges done; /* turns */
     struct site_map sites;
 
-    json_t *first;  /* the failure with the lowest number, as it was found */
-    json_t *best;   /* the same, as far as it is shrunk */
-    json_t *passed; /* the shrinker's candidates that did not fail */
-    json_t *ending; /* the record with which shrinking ended */
-    json_t *later;  /* failures with higher numbers, for when the first is set aside */
+    struct failure first; /* the one with the lowest number, as it was found */
+    struct failure best;  /* the same, as far as it is shrunk */
+    struct key_set passed;
+    struct {
+        bool has_ended, out_of_time;
+        char *stopped;
+    } shrinking;
+    failure_list later; /* with higher numbers, for when the first is set aside */
     struct set_aside aside;
 };
 
-void tally_init(struct tally *tally, struct shard shard);
-void auto_tally(struct tally *tally);
-void tally_take(struct tally *tally, const json_t *record);
-/* One record of kind "cases" that says as much as all those so far, but for a failure. */
-json_t *tally_total(const struct tally *tally);
+void auto_check_results(struct check_results *results);
+
+/* Returns whether the record's failure is the best now. */
+bool check_results_take(struct check_results *results, const struct check_record *record);
+/* One record of cases that says as much as all those so far, but for a failure. */
+struct check_record check_results_total(const struct check_results *results);
 /* Adds another shard's. */
-void tally_merge(struct tally *tally, const struct tally *other);
+void check_results_merge(struct check_results *results, const struct check_results *other);
 
 /* That of a saved case which still fails, or NULL. */
-json_t *tally_earlier_finding(const struct tally *tally);
+struct finding *check_results_earlier_finding(const struct check_results *results);
 /* The turns that still matter. */
-uint64_t tally_wanted(const struct tally *tally);
-bool tally_search_is_over(const struct tally *tally);
-bool tally_is_shrunk(const struct tally *tally);
+uint64_t check_results_wanted(const struct check_results *results);
+bool check_results_search_is_over(const struct check_results *results);
+/* Under which the journal keeps the case file of the failure in hand. */
+char *check_results_case_key(const struct check_results *results);
+/* The record that sets the failure in hand aside. */
+struct check_record check_results_set_aside(struct check_results *results, int64_t seed);
 
-/* Gives the failure in hand its context, and returns the record of kind "accepted" for it. */
-json_t *tally_set_aside(struct tally *tally, int64_t seed);
-
-/* Adds the findings, the counts and the sites to the report. */
-void tally_report(struct tally *tally, json_t *report);
-/* After that: fails if a pass would mean nothing. */
-int tally_assess(const struct tally *tally, json_t *report, struct error *err);
-
-size_t failure_steps(const json_t *failure);
-/* `context` says where it comes from, in words. */
-void failure_report(const json_t *failure, const char *context, json_t *report);
-void shrinking_note_end(const json_t *ending, json_t *report);
+/* Adds the findings, the runs and the sites to the result. */
+void check_results_report(struct check_results *results, struct result *result);
+/* After that: adds the counts, and fails if a pass would mean nothing. */
+int check_results_assess(struct check_results *results, struct result *result, struct error *err);

@@ -1,265 +1,296 @@
 #include "harness/model/search/coverage.h"
 
 #include "harness/base/console.h"
-#include "harness/model/search/cut_report.h"
 #include "harness/model/search/fault_choice.h"
-#include "harness/report/report.h"
 #include "inject/base/definitions.h"
 
 #include <errno.h>
 #include <inttypes.h>
+#include <string.h>
 #include <sys/param.h>
 
-static int64_t sum(json_t *counters)
+struct check_plan coverage_plan(const struct campaign *campaign)
+{
+    const struct model *model = campaign->model;
+    struct check_plan plan = {
+        .model = xstrdup(model->hooks.name),
+        .cases = (int64_t)campaign->lengths.cases,
+        .branches = campaign->lengths.branches,
+        .classes = campaign->classes,
+        .has_faults = campaign_has_faults(campaign),
+        .has_cuts = campaign_has_cuts(campaign),
+        .keeps_its_malloc = campaign->classes & CLASS_ALLOC && definition_is_the_programs("malloc"),
+    };
+    bool has_middle = false;
+    for (size_t i = 0; i < model->command_count; i++)
+        has_middle |= model->commands[i].place == MH_ANYWHERE;
+    for (size_t i = 0; i < model->command_count; i++)
+        if (!has_middle || model->commands[i].place == MH_ANYWHERE)
+            ARRAY_PUSH(plan.main_commands, xstrdup(model->commands[i].name));
+    for (EACH_ITEM(fault, campaign->fault_specs))
+        ARRAY_PUSH(plan.fault_specs, xstrdup(fault->text));
+    for (const char *const *label = model->hooks.labels; label && *label; label++)
+        ARRAY_PUSH(plan.labels, spelt_lines(*label, strlen(*label)));
+    return plan;
+}
+
+static int64_t sum(const counter_map *counters)
 {
     int64_t total = 0;
-    const char *key = NULL;
-    json_t *value = NULL;
-    json_object_foreach(counters, key, value)
-        total = count_add(total, json_integer_value(value));
+    for (size_t i = 0; i < counters->keys.count; i++)
+        total = count_add(total, counters->values[i]);
     return total;
 }
 
 /* Workers report in any order. */
-static json_t *sorted(json_t *counters)
+static void sort_by_name(counter_map *counters)
 {
-    AUTO(free) const char **names = xcalloc(json_object_size(counters), sizeof *names);
-    size_t count = 0;
-    const char *key = NULL;
-    json_t *value = NULL;
-    json_object_foreach(counters, key, value)
-        names[count++] = key;
-    qsort(names, count, sizeof *names, compare_strings);
-    json_t *result = json_object();
-    for (size_t i = 0; i < count; i++)
-        json_object_set(result, names[i], json_object_get(counters, names[i]));
-    return result;
+    AUTO(counter_map) counter_map unsorted = *counters;
+    AUTO(free) const char **names = xcalloc(unsorted.keys.count + 1, sizeof *names);
+    for (size_t i = 0; i < unsorted.keys.count; i++)
+        names[i] = unsorted.keys.items[i];
+    qsort(names, unsorted.keys.count, sizeof *names, compare_strings);
+    *counters = (counter_map){0};
+    for (const char **name = names; *name; name++)
+        counters_add(counters, *name, counters_get(&unsorted, *name));
 }
 
-static void warn_of_zeros(json_t *report, json_t *counters, const char *what)
+static void warn_of_zeros(struct result *result, const counter_map *counters, const char *what)
 {
     AUTO(text) struct text names = {0};
-    const char *key = NULL;
-    json_t *value = NULL;
-    json_object_foreach(counters, key, value)
-        if (json_integer_value(value) == 0)
-            text_format(&names, "%s%s", names.length ? ", " : "", key);
+    for (size_t i = 0; i < counters->keys.count; i++)
+        if (counters->values[i] == 0)
+            text_format(&names, "%s%s", names.length ? ", " : "", counters->keys.items[i]);
     if (names.length)
-        report_note(report, "warning: %s: %s", what, names.bytes);
+        result_note(result, "warning: %s: %s", what, names.bytes);
 }
 
-static void warn_of_unused_faults(const json_t *plan, json_t *faults, json_t *report)
+static bool has_fired(const char *text, const counter_map *faults)
 {
-    AUTO(words) char **specs = json_read_words(json_object_get(plan, "fault_specs"));
-    for (size_t i = 0; specs && specs[i]; i++) {
-        AUTO(fault_spec) struct fault_spec spec = {0};
-        fault_spec_parse(specs[i], &spec, NULL);
-        AUTO(free) char *of_function = spec.function ? fault_label(spec.subject, &spec) : NULL;
-        int64_t fired = of_function ? json_int_at(faults, of_function) : 0;
-        for (long call = 0; call < CALL_LIMIT; call++) {
-            AUTO(free)
-            char *label =
-                call_set_has(&spec.calls, call) ? fault_label(call_name(call), &spec) : NULL;
-            fired = count_add(fired, label ? json_int_at(faults, label) : 0);
-        }
-        if (fired == 0)
-            report_note(report, "warning: a fault that never fired: %s", specs[i]);
+    AUTO(fault_spec) struct fault_spec spec = {0};
+    fault_spec_parse(text, &spec, NULL);
+    AUTO(free) char *of_function = spec.function ? fault_label(spec.subject, &spec) : NULL;
+    bool fired = counters_get(faults, of_function);
+    for (long call = 0; call < CALL_LIMIT; call++) {
+        AUTO(free)
+        char *label = call_set_has(&spec.calls, call) ? fault_label(call_name(call), &spec) : NULL;
+        fired |= counters_get(faults, label) != 0;
     }
+    return fired;
 }
 
-static void add_warnings(const json_t *plan, json_t *counts, json_t *report)
+static void add_warnings(const struct check_plan *plan, const struct check_counts *counts,
+                         struct result *result)
 {
-    json_t *covered = json_object_get(report, "counts");
-    warn_of_zeros(report, json_object_get(covered, "commands"), "commands that never ran");
-    warn_of_zeros(report, json_object_get(covered, "labels"), "labels that never occurred");
-    warn_of_zeros(report, json_object_get(covered, "faults"), "faults that never fired");
-    warn_of_unused_faults(plan, json_object_get(covered, "faults"), report);
-    if (json_int_at(counts, "checks") == 0)
-        report_note(report, "warning: the model checked no result and no status, so only crashes, "
+    warn_of_zeros(result, &counts->named.commands, "commands that never ran");
+    warn_of_zeros(result, &counts->named.labels, "labels that never occurred");
+    warn_of_zeros(result, &counts->named.faults, "faults that never fired");
+    for (EACH_ITEM(text, plan->fault_specs))
+        if (*text && !has_fired(*text, &counts->named.faults))
+            result_note(result, "warning: a fault that never fired: %s", *text);
+    if (counts->checks == 0)
+        result_note(result, "warning: the model checked no result and no status, so only crashes, "
                             "hangs and errors could show");
-    if (json_int_at(counts, "undecided"))
-        report_note(
-            report,
+    if (counts->undecided)
+        result_note(
+            result,
             "warning: %" PRId64 " runs were cut short, since more than %d model states were "
             "possible%s",
-            json_int_at(counts, "undecided"), JUDGE_MAX_STATES,
-            json_int_at(plan, "branches")
+            counts->undecided, JUDGE_MAX_STATES,
+            plan->branches
                 ? ", or a precondition failed in an order of the branches; try fewer of them"
                 : "; a status hook narrows them");
-    if (json_int_at(counts, "branched") && !json_int_at(counts, "overlapped"))
-        report_note(report, "warning: steps of different branches never overlapped in time");
-    if (json_int_at(counts, "slow"))
-        report_note(report,
+    if (counts->branched && !counts->overlapped)
+        result_note(result, "warning: steps of different branches never overlapped in time");
+    if (counts->slow)
+        result_note(result,
                     "%" PRId64 " runs were slow, but not hung; a longer --timeout saves running "
                     "them twice",
-                    json_int_at(counts, "slow"));
-    if (json_int_at(counts, "worn"))
-        report_note(report,
+                    counts->slow);
+    if (counts->renewed)
+        result_note(result,
                     "the reused system was started afresh %" PRId64 " time%s, since it neared a "
                     "limit; .reset may leave memory, files or processes behind",
-                    json_int_at(counts, "worn"), plural((uint64_t)json_int_at(counts, "worn")));
-    const char *program =
-        json_object_iter_key(json_object_iter(json_object_get(counts, "without_agent")));
-    if (json_true_at(plan, "keeps_its_malloc"))
-        report_note(
-            report,
+                    counts->renewed, plural((uint64_t)counts->renewed));
+
+    if (plan->keeps_its_malloc)
+        result_note(
+            result,
             "the model defines malloc itself, so only its libraries' allocations can be failed");
-    if (program && json_true_at(plan, "has_faults"))
-        report_note(report, "allocations in %s cannot be failed", program);
-    if (json_int_at(counts, "io_uring"))
-        report_note_io_uring(report);
+    if (counts->without_agent.keys.count > 0 && plan->has_faults)
+        result_note(result, "allocations in %s cannot be failed",
+                    counts->without_agent.keys.items[0]);
+    if (counts->io_uring)
+        result_note_io_uring(result);
 }
 
-static int check_something_was_tested(const json_t *plan, json_t *counts, struct error *err)
+static int check_something_was_tested(const struct check_plan *plan,
+                                      const struct check_counts *counts, struct error *err)
 {
-    const json_t *commands = json_object_get(plan, "main_commands");
     int64_t steps = 0;
-    for (size_t i = 0; i < json_array_size(commands); i++)
-        steps = count_add(steps, json_int_at(json_object_get(counts, "commands"),
-                                             json_string_value(json_array_get(commands, i))));
-    if (json_int_at(counts, "cases") == 0)
+    for (EACH_ITEM(command, plan->main_commands))
+        steps = count_add(steps, counters_get(&counts->named.commands, *command));
+    if (counts->cases == 0)
         return error_set(err, -ENODATA,
                          "nothing was tested: the --budget ran out before one case ended");
-    if (steps == 0 && json_int_at(counts, "passed_over"))
+    if (steps == 0 && counts->passed_over)
         return error_set(err, -ENODATA,
                          "nothing was tested: an accepted failure came before the first step\n"
                          "  that bug has to be fixed first");
     if (steps == 0)
         return error_set(err, -ENODATA, "nothing was tested: %s\n  look at the preconditions",
-                         sum(json_object_get(counts, "skips"))
-                             ? "every step was skipped at run time"
-                             : "no command was ever possible");
-    if (json_int_at(plan, "branches") && json_int_at(counts, "branched") == 0)
+                         sum(&counts->named.skips) ? "every step was skipped at run time"
+                                                   : "no command was ever possible");
+    if (plan->branches && counts->branched == 0)
         return error_set(
             err, -ENODATA,
             "no case had two branches, so no race was tested\n"
             "  a branch takes only commands that are not .sequential, have no .dynamic_pre,\n"
             "  and whose preconditions hold in every interleaving");
-    if (json_true_at(plan, "has_faults") && json_int_at(counts, "calls_faulted") == 0) {
+    if (plan->has_faults && counts->calls_faulted == 0) {
         AUTO(free)
-        char *classes =
-            classes_format((unsigned)json_int_at(plan, "classes") & ~(unsigned)CLASSES_OF_CUTS);
-        return error_set(
-            err, -ENODATA,
-            "no fault ever fired, so none was tested\n"
-            "  no step made a call that --faults %s%s can fail\n"
-            "  choose other faults, or --faults none",
-            classes, json_array_size(json_object_get(plan, "fault_specs")) ? " or a --fault" : "");
+        char *classes = classes_format(plan->classes & ~(unsigned)CLASSES_OF_CUTS);
+        return error_set(err, -ENODATA,
+                         "no fault ever fired, so none was tested\n"
+                         "  no step made a call that --faults %s%s can fail\n"
+                         "  choose other faults, or --faults none",
+                         classes, plan->fault_specs.count ? " or a --fault" : "");
     }
     return 0;
 }
 
-static int check_functions_exist(json_t *counts, struct error *err)
+static int assess_cuts(const struct check_plan *plan, const struct check_counts *counts,
+                       struct result *result, struct error *err)
 {
-    const char *name = NULL;
-    json_t *reasons = NULL;
-    json_object_foreach(json_object_get(counts, "missing_functions"), name, reasons)
-        if (!json_int_at(json_object_get(counts, "found_functions"), name))
-            return error_set(err, -ENOENT, "%s",
-                             json_object_iter_key(json_object_iter(reasons)) ?: name);
+    const struct cut_coverage *cuts = &counts->cuts;
+    if (!plan->has_cuts)
+        return 0;
+    const int64_t kills = cuts->struck.kills, power_cuts = cuts->struck.power_cuts;
+    if (kills == 0 && power_cuts == 0)
+        return error_set(err, -ENODATA,
+                         "no kill or power cut ever struck, so recovery was not tested\n"
+                         "  a cut with when=N needs a step that makes N file operations");
+    if (plan->classes & CLASS_KILL && kills == 0)
+        result_note(result, "warning: no kill struck; try more --cases");
+    if (plan->classes & CLASS_POWER && power_cuts == 0)
+        result_note(result, "warning: no power cut struck; try more --cases");
+    if (cuts->runs_with_changes == 0)
+        result_note(result, "warning: no step changed a file in the sandbox, so cuts struck only "
+                            "between steps, and lost nothing");
+    if (cuts->runs_checked == 0)
+        result_note(result,
+                    "warning: the model checked no result and no status after a restart, so lost "
+                    "data could not show; a cut ends every resource that is not .durable");
     return 0;
 }
 
-json_t *coverage_plan(const struct campaign *campaign)
+static int check_functions_exist(const struct check_counts *counts, struct error *err)
 {
-    const struct model *model = campaign->model;
-    bool has_middle = false;
-    for (size_t i = 0; i < model->command_count; i++)
-        has_middle |= model->commands[i].place == MH_ANYWHERE;
-    json_t *commands = json_array();
-    for (size_t i = 0; i < model->command_count; i++)
-        if (!has_middle || model->commands[i].place == MH_ANYWHERE)
-            json_array_append_new(commands, json_string(model->commands[i].name));
-    json_t *specs = json_array();
-    for (size_t i = 0; i < campaign->fault_specs.count; i++)
-        json_array_append_new(specs, json_exact_string(campaign->fault_specs.items[i].text));
-    return json_pack(
-        "{s:o,s:I,s:i,s:i,s:b,s:b,s:b,s:o,s:o,s:o}", "model", json_text(model->hooks.name), "cases",
-        (json_int_t)campaign->lengths.cases, "branches", campaign->lengths.branches, "classes",
-        (int)campaign->classes, "has_faults", campaign_has_faults(campaign), "has_cuts",
-        campaign_has_cuts(campaign), "keeps_its_malloc",
-        campaign->classes & CLASS_ALLOC && definition_is_the_programs("malloc"), "fault_specs",
-        specs, "labels", json_words(model->hooks.labels), "main_commands", commands);
+    for (size_t i = 0; i < counts->missing_functions.keys.count; i++) {
+        const char *name = counts->missing_functions.keys.items[i];
+        const struct key_set *reasons = &counts->missing_functions.values[i].keys;
+        if (!counters_get(&counts->found_functions, name))
+            return error_set(err, -ENOENT, "%s", reasons->count ? reasons->items[0] : name);
+    }
+    return 0;
 }
 
-int coverage_assess(const json_t *plan, json_t *counts, json_t *report, struct error *err)
+static void add_totals(const struct check_plan *plan, const struct check_counts *counts,
+                       struct result *result)
 {
-    json_t *labels = json_object_get(counts, "labels");
-    const json_t *declared = json_object_get(plan, "labels");
-    for (size_t i = 0; i < json_array_size(declared); i++)
-        json_count(labels, json_string_value(json_array_get(declared, i)), 0);
-    json_set_int(report, "sites", (int64_t)json_object_size(json_object_get(counts, "sites")));
-    json_set_int(report, "cases", json_int_at(counts, "cases"));
-    json_set_int(report, "steps", sum(json_object_get(counts, "commands")));
-    if (json_int_at(plan, "branches"))
-        json_set_int(report, "runs_overlapped", json_int_at(counts, "overlapped"));
-    json_set_int(report, "skips", sum(json_object_get(counts, "skips")));
-    json_set_int(report, "faults_fired", json_int_at(counts, "faults_fired"));
-    json_set_int(report, "calls_faulted", json_int_at(counts, "calls_faulted"));
-    json_set_int(report, "faults_missed", json_int_at(counts, "faults_missed"));
-    json_object_set_new(report, "counts",
-                        json_pack("{s:O?,s:O?,s:o,s:o}", "commands",
-                                  json_object_get(counts, "commands"), "skips",
-                                  json_object_get(counts, "skips"), "labels", sorted(labels),
-                                  "faults", sorted(json_object_get(counts, "faults"))));
-    cuts_summarize(plan, counts, report);
+    result->sites = (int64_t)counts->sites.keys.count;
+    result->cases = counts->cases;
+    result->steps = sum(&counts->named.commands);
+    result->skips = sum(&counts->named.skips);
+    result->runs_overlapped = counts->overlapped;
+    result->faults_fired = counts->faults_fired;
+    result->calls_faulted = counts->calls_faulted;
+    result->faults_missed = counts->faults_missed;
+    result->counts = named_counts_copy(&counts->named);
+    result->cuts = counts->cuts.struck;
+    result->has_cases = result->has_steps = result->has_skips = result->has_counts = true;
+    result->has_faults_fired = result->has_calls_faulted = result->has_faults_missed = true;
+    result->has_runs_overlapped = plan->branches;
+    result->has_cuts = plan->has_cuts;
+    for (EACH_ITEM(note, counts->disk_notes.keys))
+        result_note(result, "%s", *note);
+}
+
+int coverage_assess(const struct check_plan *plan, struct check_counts *counts,
+                    struct result *result, struct error *err)
+{
+    for (EACH_ITEM(label, plan->labels))
+        counters_add(&counts->named.labels, *label ?: "", 0);
+    sort_by_name(&counts->named.labels);
+    sort_by_name(&counts->named.faults);
+    add_totals(plan, counts, result);
     /* An accepted finding lets the check pass, so it is no excuse for having tested nothing. */
-    if (json_true_at(json_array_get(json_object_get(report, "findings"), 0), "ended_search"))
+    if (result->findings.count > 0 && result->findings.items[0].ended_search)
         return 0;
-    int r = check_functions_exist(counts, err);
+    const int r = check_functions_exist(counts, err);
     if (r < 0)
         return r;
-    add_warnings(plan, counts, report);
-    r = check_something_was_tested(plan, counts, err);
-    return r < 0 ? r : cuts_assess(plan, counts, report, err);
+    add_warnings(plan, counts, result);
+    return check_something_was_tested(plan, counts, err) ?: assess_cuts(plan, counts, result, err);
 }
 
-static void print_table(const char *title, json_t *counters, const json_t *skips)
+static void print_table(const char *title, const counter_map *counters, const counter_map *skips)
 {
-    const char *key = NULL;
-    json_t *value = NULL;
     size_t width = 28;
-    json_object_foreach(counters, key, value)
-        width = MAX(width, strlen(key));
-    if (json_object_size(counters) == 0)
+    for (EACH_ITEM(name, counters->keys))
+        width = MAX(width, strlen(*name));
+    if (counters->keys.count == 0)
         return;
     AUTO(text) struct text table = {0};
     text_format(&table, "  " DIM "%-*s %9s" PLAIN "\n", (int)width, title, "times");
-    json_object_foreach(counters, key, value) {
-        text_format(&table, "  %-*s %9lld", (int)width, key, json_integer_value(value));
-        if (json_int_at(skips, key))
-            text_format(&table, "  and %" PRId64 " skipped", json_int_at(skips, key));
+    for (size_t i = 0; i < counters->keys.count; i++) {
+        const char *name = counters->keys.items[i];
+        text_format(&table, "  %-*s %9" PRId64, (int)width, name, counters->values[i]);
+        if (skips && counters_get(skips, name))
+            text_format(&table, "  and %" PRId64 " skipped", counters_get(skips, name));
         text_add(&table, "\n");
     }
     console_print("%s\n", table.bytes);
 }
 
-void coverage_print(json_t *report)
+void coverage_print(const struct result *result)
 {
-    json_t *counts = json_object_get(report, "counts");
-    print_table("command", json_object_get(counts, "commands"), json_object_get(counts, "skips"));
-    print_table("label", json_object_get(counts, "labels"), NULL);
-    print_table("fault", json_object_get(counts, "faults"), NULL);
+    print_table("command", &result->counts.commands, &result->counts.skips);
+    print_table("label", &result->counts.labels, NULL);
+    print_table("fault", &result->counts.faults, NULL);
 }
 
-void coverage_print_verdict(const json_t *report, const char *model, bool passes, int64_t duration)
+static void print_cuts(const struct result *result)
+{
+    const struct cut_counts *cuts = &result->cuts;
+    const int64_t kills = cuts->kills, power_cuts = cuts->power_cuts;
+    if (kills)
+        console_print(", %" PRId64 " kill%s", kills, plural((uint64_t)kills));
+    if (power_cuts)
+        console_print("%s %" PRId64 " power cut%s", kills ? " and" : ",", power_cuts,
+                      plural((uint64_t)power_cuts));
+    if (kills || power_cuts)
+        console_print(" (%" PRId64 " inside steps, %" PRId64 " in recovery)", cuts->inside_steps,
+                      cuts->in_recovery);
+}
+
+void coverage_print_verdict(const struct result *result, bool passes, int64_t duration)
 {
     console_print("%s  %s: %" PRId64 " cases, %" PRId64 " steps",
-                  passes ? GREEN "PASS" PLAIN : YELLOW "UNFINISHED" PLAIN, model,
-                  json_int_at(report, "cases"), json_int_at(report, "steps"));
-    if (json_int_at(report, "skips"))
-        console_print(" (%" PRId64 " more skipped)", json_int_at(report, "skips"));
-    if (json_object_get(report, "runs_overlapped"))
+                  passes ? GREEN "PASS" PLAIN : YELLOW "UNFINISHED" PLAIN, result->model,
+                  result->cases, result->steps);
+    if (result->skips)
+        console_print(" (%" PRId64 " more skipped)", result->skips);
+    if (result->has_runs_overlapped)
         console_print(", branches overlapped in %" PRId64 " of %" PRId64 " runs",
-                      json_int_at(report, "runs_overlapped"), json_int_at(report, "runs"));
-    cuts_print(report);
-    const int64_t fired = json_int_at(report, "calls_faulted");
+                      result->runs_overlapped, result->runs);
+    print_cuts(result);
+    const int64_t fired = result->calls_faulted;
     if (fired)
-        console_print(", %" PRId64 " faults fired at %" PRId64 " sites", fired,
-                      json_int_at(report, "sites"));
-    if (json_int_at(report, "faults_missed"))
+        console_print(", %" PRId64 " faults fired at %" PRId64 " sites", fired, result->sites);
+    if (result->faults_missed)
         console_print(fired ? " (%" PRId64 " planned ones did not)"
                             : ", %" PRId64 " planned cuts missed",
-                      json_int_at(report, "faults_missed"));
+                      result->faults_missed);
     console_end_with_duration(duration);
 }

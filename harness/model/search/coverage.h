@@ -1,12 +1,14 @@
 /* What a model check covered, from the counts of its workers. */
 #pragma once
 
-#include "harness/model/search/trial.h"
+#include "harness/model/search/records.h"
 
-/* All that is needed to assess the counts, so that a report can do so without the model. */
-json_t *coverage_plan(const struct campaign *campaign);
-/* Adds the totals and the warnings to the report. Fails if a pass would mean nothing. */
-int coverage_assess(const json_t *plan, json_t *counts, json_t *report, struct error *err);
-void coverage_print(json_t *report);
+struct campaign;
+
+struct check_plan coverage_plan(const struct campaign *campaign);
+/* Adds the totals and the warnings to the result. Fails if a pass would mean nothing. */
+int coverage_assess(const struct check_plan *plan, struct check_counts *counts,
+                    struct result *result, struct error *err);
+void coverage_print(const struct result *result);
 /* The last line, where nothing was found. */
-void coverage_print_verdict(const json_t *report, const char *model, bool passes, int64_t duration);
+void coverage_print_verdict(const struct result *result, bool passes, int64_t duration);

@@ -165,11 +165,12 @@ bool cut_choose(const struct trial *trial, const struct test_case *test, struct 
         losses_parse(wish.lose, &cut.losses);
     else if (wish.cut == CUT_POWER)
         cut_draw_losses(disk, random, &cut);
-    *out = (struct chosen_cut){phase_position(moment->phase), cut_format(&cut, kind, moment->when)};
+    *out =
+        (struct chosen_cut){phase_position(moment->phase), cut_as_spec(&cut, kind, moment->when)};
     return true;
 }
 
 void auto_chosen_cut(struct chosen_cut *chosen)
 {
-    free(STEAL(chosen->spec));
+    auto_fault_spec(&chosen->spec);
 }

@@ -1,11 +1,11 @@
 /* Chooses a kill or a power cut for a case, from the file operations of its last run. */
 #pragma once
 
-#include "harness/model/search/trial.h"
+#include "harness/model/trial/trial.h"
 
 struct chosen_cut {
     size_t position; /* of the step */
-    char *spec;
+    struct fault_spec spec;
 };
 
 /*

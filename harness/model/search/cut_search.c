@@ -1,10 +1,11 @@
 /* Tries a case with kills and power cuts. Each further fault is chosen from the run before. */
+#include "harness/model/search/case_search.h"
 #include "harness/model/search/cut_choice.h"
-#include "harness/model/search/search.h"
 
 #include <sys/param.h>
 
 enum {
+    /* These share the runs between new cases and further cuts of one case. */
     CHAINS = 4,
     LONGEST_CHAIN = 4,
     FOLLOW_UP_PERCENT = 40,
@@ -28,7 +29,7 @@ static bool add_cut(struct trial *trial, struct test_case *test, struct random *
     if (cuts_struck(&trial->cutter) < trial->cutter.planned.count ||
         !cut_choose(trial, test, random, &cut))
         return false;
-    fault_list_parse(&test->steps[cut.position].faults, &test->arena, cut.spec, NULL);
+    case_add_fault(test, &test->steps[cut.position].faults, &cut.spec);
     AUTO(case) struct test_case planned = {0};
     if (case_branches(test).branches)
         plan_given(&trial->planner, campaign->model, PLAN_REBIND, test, &planned, NULL);
@@ -51,7 +52,7 @@ static bool is_in_a_recovery(const struct fault_option *option)
 }
 
 /* What only a cut can show: a sync that failed before it, and a failure in the recovery. */
-static bool add_fault(struct search *search, struct test_case *test, struct random *random)
+static bool add_fault(struct case_search *search, struct test_case *test, struct random *random)
 {
     AUTO(fault_options) struct fault_options offered = {0};
     search_gather(search, test, random, &offered);
@@ -66,7 +67,7 @@ struct link {
     bool exists, is_cut;
 };
 
-static void add_link(struct search *search, struct link *link, struct random *random)
+static void add_link(struct case_search *search, struct link *link, struct random *random)
 {
     const bool was_a_fault = link->exists && !link->is_cut;
     link->is_cut = was_a_fault || !campaign_has_faults(search->trial->campaign) ||
@@ -75,7 +76,7 @@ static void add_link(struct search *search, struct link *link, struct random *ra
     link->exists = !link->is_cut || add_cut(search->trial, &link->test, random);
 }
 
-static int follow_chain(struct search *search, struct link *link, struct random *random)
+static int follow_chain(struct case_search *search, struct link *link, struct random *random)
 {
     for (int length = 1; link->exists; length++) {
         const bool goes_on = !case_has_cuts(&link->test) ||
@@ -89,7 +90,8 @@ static int follow_chain(struct search *search, struct link *link, struct random 
     return 0;
 }
 
-int search_with_cuts(struct search *search, const struct test_case *test, struct random *random)
+int search_with_cuts(struct case_search *search, const struct test_case *test,
+                     struct random *random)
 {
     struct link chains[CHAINS] = {0};
     /* The first run of one chain would overwrite the recording that the others start from. */

@@ -1,5 +1,6 @@
 #include "harness/model/search/fault_choice.h"
 
+/* A persistent fault hides the later calls of its step, so most strike once. */
 enum { PERSIST_PERCENT = 25 };
 
 char *fault_label(const char *call, const struct fault_spec *spec)

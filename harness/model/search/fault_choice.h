@@ -1,7 +1,7 @@
 /* Chooses faults for a case from the sites that an earlier run of it recorded. */
 #pragma once
 
-#include "harness/model/search/trial.h"
+#include "harness/model/trial/trial.h"
 
 struct fault_option {
     int step; /* a phase */

@@ -23,14 +23,14 @@ static bool is_asked_for(const char *name)
 }
 
 /* By its name alone, since another machine may keep it elsewhere. */
-static void add_file(json_t *files, const char *path)
+static void add_file(fingerprints *files, const char *path)
 {
-    json_t *hash = fingerprint_of(path);
+    char *hash = fingerprint_of(path);
     if (hash)
-        json_object_set_new(files, path_base_name(path), hash);
+        fingerprints_put(files, path_base_name(path), hash);
 }
 
-static void add_libraries(json_t *files)
+static void add_libraries(fingerprints *files)
 {
     for (const struct link_map *object = _r_debug.r_map; object; object = object->l_next) {
         const char *path = object->l_name;
@@ -42,21 +42,20 @@ static void add_libraries(json_t *files)
     }
 }
 
-json_t *model_identify(const struct model *model, const struct config *config, json_t *origin)
+struct identity model_identify(const struct model *model, const struct config *config,
+                               struct model_origin *origin)
 {
-    json_t *words = json_object_get(origin, "compile");
-    json_t *identity = identity_new("check", config, words ? json_incref(words) : json_array());
-    json_t *files = json_object_get(identity, "files");
-    json_object_set_new(identity, "model", json_text(model->hooks.name));
-    json_object_update(files, json_object_get(origin, "sources"));
-    json_object_del(origin, "sources");
-    if (!words) {
-        json_object_set_new(identity, "program", fingerprint_of("/proc/self/exe"));
-        json_object_set_new(identity, "program_name", json_text(program_invocation_short_name));
+    struct identity identity = identity_new(CAMPAIGN_CHECK, config, &origin->compile);
+    identity.model = xstrdup(model->hooks.name);
+    identity.files = origin->sources;
+    origin->sources = (fingerprints){0};
+    if (origin->compile.count == 0) {
+        identity.program = fingerprint_of("/proc/self/exe");
+        identity.program_name = xstrdup(program_invocation_short_name);
     }
-    add_libraries(files);
+    add_libraries(&identity.files);
     AUTO(words) char **programs = servers_gather_paths(model);
     for (char **path = programs; path && *path; path++)
-        add_file(files, *path);
+        add_file(&identity.files, *path);
     return identity;
 }

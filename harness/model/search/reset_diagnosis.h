@@ -5,11 +5,11 @@
  */
 #pragma once
 
-#include "harness/model/search/reused_system.h"
-#include "harness/model/search/search.h"
+#include "harness/model/search/case_search.h"
+#include "harness/model/trial/reused_system.h"
 
 /*
- * Takes the trial's verdict, and ends the life. Returns 1 once it has reported a failure, 0 if the
- * search may go on with a new system, and an error for a bad reset.
+ * Takes the trial's verdict, and ends the reused system. Returns 1 once it has reported a failure,
+ * 0 if the search may go on with a new system, and an error for a bad reset.
  */
-int inquire(struct search *search, struct life *life);
+int diagnose_failure(struct case_search *search, struct reused_system *reused);

@@ -8,48 +8,50 @@
 static const int64_t queue_time = 2 * MILLISECOND;
 
 struct reuse {
-    struct search *search;
-    struct life life;
+    struct case_search *search;
+    struct reused_system reused;
     struct test_case test;
     bool reached_sites; /* the last case did */
 };
 
 static bool has_failed(const struct trial *trial)
 {
-    return trial->verdict.symptom.kind != VERDICT_PASS;
+    return trial->verdict.symptom.kind != FINDING_NONE;
 }
 
 static int retire(struct reuse *reuse)
 {
-    const int r = life_end(&reuse->life, reuse->search->err);
-    return r == 0 && has_failed(reuse->life.trial) ? inquire(reuse->search, &reuse->life) : r;
+    const int r = reused_end(&reuse->reused, reuse->search->err);
+    return r == 0 && has_failed(reuse->reused.trial)
+               ? diagnose_failure(reuse->search, &reuse->reused)
+               : r;
 }
 
 /* Runs what was added. `done` rises for each that needs no further run. */
 static int run_queue(struct reuse *reuse, uint64_t *done)
 {
-    struct search *search = reuse->search;
-    struct life *life = &reuse->life;
-    int r = life_run(life, search->err);
-    while (r == 0 && life_has_verdicts(life)) {
-        r = life_judge_next(life, search->err);
+    struct case_search *search = reuse->search;
+    struct reused_system *reused = &reuse->reused;
+    int r = reused_run(reused, search->err);
+    while (r == 0 && reused_has_verdicts(reused)) {
+        r = reused_judge_next(reused, search->err);
         if (r < 0 || search->trial->verdict.run.end == RUN_SPOILT)
             return r;
-        if (!life_ended_in_reset(life)) {
-            search_count_run(search, life->last);
+        if (!reused_ended_in_reset(reused)) {
+            search_count_run(search, reused->last);
             ++*done;
         }
         if (has_failed(search->trial))
-            return inquire(search, life);
+            return diagnose_failure(search, reused);
     }
     return r;
 }
 
-static int retire_if_worn(struct reuse *reuse)
+static int renew_near_a_limit(struct reuse *reuse)
 {
-    if (!life_nears_a_limit(&reuse->life))
+    if (!reused_nears_a_limit(&reuse->reused))
         return 0;
-    json_count(reuse->search->counts, "worn", 1);
+    reuse->search->record->counts.renewed++;
     return retire(reuse);
 }
 
@@ -60,10 +62,10 @@ static int repeat_case(struct reuse *reuse, uint64_t index, bool recording)
     int r = 0;
     trial->jitter_runs = 0;
     for (uint64_t done = 0; r == 0 && done < repeats;) {
-        r = retire_if_worn(reuse);
+        r = renew_near_a_limit(reuse);
         trial->plan.recording = recording && done + 1 == repeats;
         if (r == 0)
-            r = life_add(&reuse->life, &reuse->test, index, reuse->search->err);
+            r = reused_add(&reuse->reused, &reuse->test, index, reuse->search->err);
         if (r == 0)
             r = run_queue(reuse, &done);
     }
@@ -81,7 +83,7 @@ static int try_with_faults(struct reuse *reuse, uint64_t index, struct random *r
     if (!reuse->reached_sites) {
         r = repeat_case(reuse, index, true);
         if (r != 0 ||
-            (reuse->life.phase == LIFE_RESTING && !engine_sites(trial->worker->engine)->sites))
+            (reuse->reused.phase == REUSED_RESTING && !engine_sites(trial->worker->engine)->sites))
             return r;
         r = retire(reuse);
     }
@@ -104,10 +106,10 @@ static int try_one(struct reuse *reuse, uint64_t *index)
 
 static int try_several(struct reuse *reuse, uint64_t *index, uint64_t end)
 {
-    int r = retire_if_worn(reuse);
-    for (uint64_t i = *index; r == 0 && i < end && life_has_room(&reuse->life); i++) {
+    int r = renew_near_a_limit(reuse);
+    for (uint64_t i = *index; r == 0 && i < end && reused_has_room(&reuse->reused); i++) {
         search_generate(reuse->search->trial, i, &reuse->test);
-        r = life_add(&reuse->life, &reuse->test, i, reuse->search->err);
+        r = reused_add(&reuse->reused, &reuse->test, i, reuse->search->err);
     }
     return r == 0 ? run_queue(reuse, index) : r;
 }
@@ -138,10 +140,10 @@ static int try_share(struct reuse *reuse, struct range share)
     return r;
 }
 
-int search_reusing(struct search *search)
+int search_reusing(struct case_search *search)
 {
     const struct campaign *campaign = search->trial->campaign;
-    struct reuse reuse = {search, .life = {search->trial}};
+    struct reuse reuse = {search, .reused = {search->trial}};
     int r = 0;
     for (uint64_t share = 1; r == 0;) {
         const uint64_t first = atomic_fetch_add(campaign->next_case, share);
@@ -155,8 +157,8 @@ int search_reusing(struct search *search)
     if (r == 0)
         r = retire(&reuse);
     /* Whatever stopped the search is the news, not what the cleanup then does. */
-    life_end(&reuse.life, &(struct error){""});
-    auto_life(&reuse.life);
+    reused_end(&reuse.reused, &(struct error){""});
+    auto_reused_system(&reuse.reused);
     auto_case(&reuse.test);
     return r;
 }

@@ -24,46 +24,41 @@ static struct key alias_of(const char *call, uint32_t site)
     return key;
 }
 
-void sites_count_offer(struct trial *trial, const struct site *site, json_t *message)
+void sites_count_offer(struct trial *trial, const struct site *site, struct site_news *news)
 {
     const struct key key = key_of(site->call, site->key.stack);
     const struct key alias = alias_of(site->call, site->id);
-    trial->sites_told = trial->sites_told ?: json_object();
-    if (!json_object_get(trial->sites_told, alias.text)) {
-        json_t *entry = site_describe(site, RUNNER_BOUNDARY);
-        json_set_int(entry, "count", 0);
-        json_object_set_new(json_object_in(message, "sites"), key.text, entry);
-        json_object_set_new(trial->sites_told, alias.text, json_string(key.text));
+    if (!key_set_has(&trial->sites_told.keys, alias.text)) {
+        struct site_entry entry = site_entry_of(site, RUNNER_BOUNDARY);
+        entry.count = 0;
+        site_news_describe(news, key.text, entry);
+        *MAP_AT(trial->sites_told, alias.text) = xstrdup(key.text);
     }
-    site_count(message, key.text, "count", (int64_t)site->count);
+    site_news_count(news, key.text, (struct site_counts){.count = (int64_t)site->count});
 }
 
-void sites_count_faults(const struct trial *trial, json_t *message)
+void sites_count_faults(const struct trial *trial, struct site_news *news)
 {
     const struct injector *injector = engine_injector(trial->worker->engine);
-    for (size_t i = 0; i < injector->firings.count; i++) {
-        const struct firing *firing = &injector->firings.items[i];
+    for (EACH_ITEM(firing, injector->firings))
         if (firing->is_first)
-            site_count(message, key_of(firing->call, firing->stack).text, "tried", 1);
-    }
-    for (size_t i = 0; i < injector->rules.count; i++) {
-        const struct rule *rule = &injector->rules.items[i];
-        if (rule->fired == 0 && rule->spec.subject)
-            site_count(message,
-                       json_string_at(trial->sites_told,
-                                      alias_of(rule->spec.subject, rule->spec.site).text),
-                       "missed", 1);
+            site_news_count(news, key_of(firing->call, firing->stack).text,
+                            (struct site_counts){.tried = 1});
+    for (EACH_ITEM(rule, injector->rules)) {
+        char *const *key =
+            rule->fired
+                ? NULL
+                : MAP_FIND(trial->sites_told, alias_of(rule->spec.subject, rule->spec.site).text);
+        if (key)
+            site_news_count(news, *key, (struct site_counts){.missed = 1});
     }
 }
 
-json_t *sites_struck(const struct trial *trial)
+text_list sites_struck(const struct trial *trial)
 {
-    const struct injector *injector = engine_injector(trial->worker->engine);
-    json_t *keys = json_array();
-    for (size_t i = 0; i < injector->firings.count; i++) {
-        const struct firing *firing = &injector->firings.items[i];
+    text_list keys = {0};
+    for (EACH_ITEM(firing, engine_injector(trial->worker->engine)->firings))
         if (firing->is_first)
-            json_array_append_new(keys, json_string(key_of(firing->call, firing->stack).text));
-    }
+            ARRAY_PUSH(keys, xstrdup(key_of(firing->call, firing->stack).text));
     return keys;
 }

@@ -1,11 +1,12 @@
 /* In a model's worker: what happens at each site, as campaign/site_map.h wants it told. */
 #pragma once
 
-#include "harness/model/search/trial.h"
+#include "harness/campaign/site_map.h"
+#include "harness/model/trial/trial.h"
 
 /* After a run that recorded: `site` offers a fault. */
-void sites_count_offer(struct trial *trial, const struct site *site, json_t *message);
+void sites_count_offer(struct trial *trial, const struct site *site, struct site_news *news);
 /* The faults of the last run. */
-void sites_count_faults(const struct trial *trial, json_t *message);
+void sites_count_faults(const struct trial *trial, struct site_news *news);
 /* The keys of the sites at which those fired. */
-json_t *sites_struck(const struct trial *trial);
+text_list sites_struck(const struct trial *trial);

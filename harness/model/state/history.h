@@ -23,7 +23,7 @@ enum stage {
     STAGE_RESET,
     STAGE_CLEANUP,
     STAGE_DONE,
-    STAGE_RECOVER, /* from a cut in or after the step; last, since findings' ids hold these */
+    STAGE_RECOVER, /* from a cut in or after the step */
 };
 enum outcome { STEP_NOT_REACHED, STEP_SKIPPED, STEP_STARTED, STEP_RETURNED, STEP_CUT_OFF };
 enum result_kind { RESULT_NONE, RESULT_INT, RESULT_STRING, RESULT_BYTES, RESULT_ERROR };

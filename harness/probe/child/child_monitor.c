@@ -34,7 +34,7 @@ static void empty(struct child_monitor *monitor)
 {
     struct registry *registry = monitor->registry;
     for (size_t i = 0; i < registry_count(registry); i++) {
-        memset(&registry->processes[i], 0, offsetof(struct mh_process, recipe));
+        memset(&registry->processes[i], 0, offsetof(struct mh_process, request));
         monitor->slots[i] = (struct child){0};
         monitor->echoed[i] = 0;
     }

@@ -18,7 +18,7 @@ enum {
     REGISTRY_PORTS = 64,
     REGISTRY_EXEMPT = 128,
     REGISTRY_NAME_BYTES = 64,
-    RECIPE_BYTES = 32 << 10,
+    REQUEST_BYTES = 32 << 10,
     SOCKET_PATH_BYTES = 108,
 };
 
@@ -32,13 +32,13 @@ enum process_state {
 enum permission { MAY_BE_KILLED = 1 << 0, MAY_END = 1 << 1 };
 
 /* All that it takes to start a process again, even from another runner. */
-struct recipe {
+struct spawn_request {
     uint32_t argument_count, variable_count;
     int32_t port;
     bool pipes, may_exit;
     char socket[SOCKET_PATH_BYTES];
     char ready_line[256];
-    char words[RECIPE_BYTES]; /* the arguments and then the variables, each ended by a NUL */
+    char words[REQUEST_BYTES]; /* the arguments and then the variables, each ended by a NUL */
 };
 
 struct mh_process {
@@ -50,7 +50,7 @@ struct mh_process {
     bool over_ipv6;               /* its port is open on ::1 alone */
     uint32_t serial;              /* later ones have higher numbers */
     char name[REGISTRY_NAME_BYTES];
-    struct recipe recipe;
+    struct spawn_request request;
 };
 
 struct named_port {

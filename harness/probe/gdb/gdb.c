@@ -1,7 +1,7 @@
 #include "harness/probe/gdb/gdb.h"
 
 #include "harness/base/console.h"
-#include "harness/base/json.h"
+#include "harness/base/words.h"
 #include "harness/probe/gdb/relay.h"
 #include "inject/base/file.h"
 

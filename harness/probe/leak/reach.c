@@ -1,12 +1,13 @@
 #include "harness/probe/leak/reach.h"
 
+#include "inject/arch/machine.h"
 #include "inject/process/remote.h"
 
 #include <fcntl.h>
 #include <stdio.h>
 #include <sys/param.h>
 
-enum { WORD = sizeof(uint64_t), PAGE = 4096, WORDS_AT_ONCE = 8192 };
+enum { WORD = sizeof(uint64_t), WORDS_AT_ONCE = 8192 };
 
 struct search {
     struct heap_graph *graph;
@@ -52,7 +53,7 @@ static void scan(struct search *search, struct extent extent)
             remote_read(search->graph->pid, at, words, MIN(extent.end - at, sizeof words));
         for (size_t i = 0; i < read / WORD; i++)
             follow(search, words[i]);
-        at = read >= WORD ? at + read : at - at % PAGE + PAGE;
+        at = read >= WORD ? at + read : at - at % PAGE_BYTES + PAGE_BYTES;
     }
 }
 
@@ -76,16 +77,16 @@ static void scan_touched_pages(struct search *search, struct extent extent, size
 {
     const uint64_t present_or_swapped = UINT64_C(3) << 62;
     uint64_t entries[WORDS_AT_ONCE];
-    for (uint64_t at = extent.start; at < extent.end; at += (uint64_t)WORDS_AT_ONCE * PAGE) {
-        const size_t count = MIN((extent.end - at) / PAGE, COUNT_OF(entries));
+    for (uint64_t at = extent.start; at < extent.end; at += (uint64_t)WORDS_AT_ONCE * PAGE_BYTES) {
+        const size_t count = MIN((extent.end - at) / PAGE_BYTES, COUNT_OF(entries));
         const bool is_told = pread(search->page_map, entries, count * WORD,
-                                   (off_t)(at / PAGE * WORD)) == (ssize_t)(count * WORD);
+                                   (off_t)(at / PAGE_BYTES * WORD)) == (ssize_t)(count * WORD);
         for (size_t first = 0, end = 0; first < count; first = end + 1) {
             for (end = first; end < count && (!is_told || entries[end] & present_or_swapped);)
                 end++;
             if (end > first)
-                scan_around_ignored(search, (struct extent){at + first * PAGE, at + end * PAGE},
-                                    next);
+                scan_around_ignored(
+                    search, (struct extent){at + first * PAGE_BYTES, at + end * PAGE_BYTES}, next);
         }
     }
 }

@@ -3,6 +3,7 @@
  * have changed before the next recorded call count as written then, in no known order.
  */
 #include "harness/probe/record/parts.h"
+#include "inject/arch/machine.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -10,7 +11,7 @@
 #include <sys/param.h>
 
 enum {
-    PAGE = 4096,
+
     SEPARATE_PAGES = 64, /* in one scan; further neighbours make one write */
     SCANS_PER_CHECK = 16 /* of which files are still mapped */
 };
@@ -51,13 +52,13 @@ static struct mapped_file *find_mapping(const struct recorder *recorder,
 
 static uint64_t whole_pages(uint64_t bytes)
 {
-    return (bytes + PAGE - 1) / PAGE * PAGE;
+    return (bytes + PAGE_BYTES - 1) / PAGE_BYTES * PAGE_BYTES;
 }
 
 static uint64_t hash_page(const char *page)
 {
-    static const char zeros[PAGE];
-    return memcmp(page, zeros, PAGE) == 0 ? 0 : XXH3_64bits(page, PAGE) | 1;
+    static const char zeros[PAGE_BYTES];
+    return memcmp(page, zeros, PAGE_BYTES) == 0 ? 0 : XXH3_64bits(page, PAGE_BYTES) | 1;
 }
 
 /* Fills the buffer with whole pages. Returns how many of its bytes are the file's. */
@@ -75,7 +76,7 @@ static size_t read_pages(const struct recorder *recorder, const struct mapped_fi
 static bool update_hash(struct mapped_file *file, uint64_t offset, const char *page)
 {
     const uint64_t hash = hash_page(page);
-    const size_t index = offset / PAGE;
+    const size_t index = offset / PAGE_BYTES;
     if (hash == (index < file->hashes.count ? file->hashes.items[index] : 0))
         return false;
     while (file->hashes.count <= index)
@@ -88,18 +89,19 @@ static bool update_hash(struct mapped_file *file, uint64_t offset, const char *p
 static uint64_t skip_holes(const struct mapped_file *file, uint64_t offset)
 {
     const off_t data = lseek(file->fd, (off_t)offset, SEEK_DATA);
-    return data < 0 ? UINT64_MAX : (uint64_t)data / PAGE * PAGE;
+    return data < 0 ? UINT64_MAX : (uint64_t)data / PAGE_BYTES * PAGE_BYTES;
 }
 
 static void rehash(const struct recorder *recorder, struct mapped_file *file, uint64_t start,
                    uint64_t end)
 {
-    for (size_t page = start / PAGE; page < file->hashes.count && page * PAGE < end; page++)
+    for (size_t page = start / PAGE_BYTES; page < file->hashes.count && page * PAGE_BYTES < end;
+         page++)
         file->hashes.items[page] = 0;
-    for (uint64_t at = start / PAGE * PAGE; (at = skip_holes(file, at)) < end;
+    for (uint64_t at = start / PAGE_BYTES * PAGE_BYTES; (at = skip_holes(file, at)) < end;
          at += RECORDING_BUFFER_BYTES) {
         const size_t length = read_pages(recorder, file, at);
-        for (size_t i = 0; i < length && at + i < end; i += PAGE)
+        for (size_t i = 0; i < length && at + i < end; i += PAGE_BYTES)
             update_hash(file, at + i, recorder->buffer + i);
     }
 }
@@ -112,7 +114,7 @@ void mappings_follow(struct recorder *recorder, const struct disk_op *op)
     if (op->kind == OP_WRITE)
         rehash(recorder, file, op->offset, op->offset + op->length);
     else if (op->kind == OP_TRUNCATE)
-        rehash(recorder, file, op->length, file->hashes.count * PAGE);
+        rehash(recorder, file, op->length, file->hashes.count * PAGE_BYTES);
 }
 
 static void start_scanning(const struct recorder *recorder, struct mapped_file *file)
@@ -150,8 +152,8 @@ static void scan_file(struct recorder *recorder, struct mapped_file *file, size_
     for (uint64_t at = 0; !recorder->failure && (at = skip_holes(file, at)) < UINT64_MAX;
          at += RECORDING_BUFFER_BYTES) {
         const size_t length = read_pages(recorder, file, at);
-        for (size_t i = 0; i < length; i += PAGE) {
-            const size_t size = MIN(length - i, (size_t)PAGE);
+        for (size_t i = 0; i < length; i += PAGE_BYTES) {
+            const size_t size = MIN(length - i, (size_t)PAGE_BYTES);
             if (update_hash(file, at + i, recorder->buffer + i))
                 add_store(
                     recorder, file, first,

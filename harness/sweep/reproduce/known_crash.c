@@ -43,7 +43,7 @@ static int load_text(const char *path, struct known_crash *known, struct error *
     return 0;
 }
 
-int(known_crash_load)(const struct program *program, struct known_crash *out, struct error *err)
+int known_crash_load(const struct program *program, struct known_crash *out, struct error *err)
 {
     const struct config *config = program->config;
     if (!config->core == !config->backtrace)
@@ -64,7 +64,7 @@ int(known_crash_load)(const struct program *program, struct known_crash *out, st
     return 0;
 }
 
-int(known_crash_check_build)(const struct known_crash *known, const struct site_log *log,
+int known_crash_check_build(const struct known_crash *known, const struct site_log *log,
                              struct error *err)
 {
     const char *program = known->program;

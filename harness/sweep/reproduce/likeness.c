@@ -1,11 +1,11 @@
 #include "harness/sweep/reproduce/likeness.h"
 
+#include "inject/arch/machine.h"
 #include "inject/base/file.h"
 
 #include <string.h>
 #include <sys/param.h>
 
-enum { PAGE = 4096 };
 /* Fewer would confuse the callers of one helper, and a pasted text often has no more. */
 enum { FRAMES_COMPARED = 3 };
 /* Rough sizes of machine code, by which offsets and lines are weighed. */
@@ -70,7 +70,7 @@ static enum answer same_place(const struct known_crash *crash, const struct name
     const int64_t apart = known->offset - frame->offset;
     if (crash->is_from_core)
         return apart == 0 ? YES : NO;
-    return (uint64_t)(apart + 1) % PAGE <= 2 ? YES : NO;
+    return (uint64_t)(apart + 1) % PAGE_BYTES <= 2 ? YES : NO;
 }
 
 /* The frame at `i`, if there is one and it is the program's own. */
@@ -183,7 +183,7 @@ static bool has_another_caller(const named_stack *known, size_t at, const named_
     return any_own;
 }
 
-int64_t(site_distance)(const struct known_crash *known, const named_stack *stack)
+int64_t site_distance(const struct known_crash *known, const named_stack *stack)
 {
     int64_t rank = 0;
     for (size_t i = 0; i < known->stack.count; i++) {

@@ -22,8 +22,7 @@ enum crash_likeness {
 
 enum crash_likeness known_crash_likeness(const struct known_crash *known, const named_stack *stack);
 /* Lower for a site whose stack parts from the crash's later, and nearer to it. */
-int64_t(site_distance)(const struct known_crash *known, const named_stack *stack);
+int64_t site_distance(const struct known_crash *known, const named_stack *stack);
 /* Added to a distance, it puts a site after the others that part from the crash in its frame. */
 enum { UNLIKELY_FAULT = 500000 };
 
-#include "harness/sweep/reproduce/legacy.h"

@@ -1,0 +1,55 @@
+/* In a worker: generates and runs cases, on a fresh system for each run or on one that is reused.
+ */
+#pragma once
+
+#include "harness/model/search/fault_choice.h"
+#include "harness/model/search/records.h"
+
+struct case_search {
+    struct trial *trial;
+    const struct task *task;
+    struct check_record *record; /* the task's */
+    uint64_t taken[MODEL_MAX_COMMANDS], skipped[MODEL_MAX_COMMANDS];
+    uint64_t cases, cases_told;
+
+    int64_t told_at;
+    struct error *err;
+};
+
+/* Does a cases_job, up to the first case that fails. Set `trial`, `task`, `record` and `err`. */
+int search_cases(struct case_search *search, const struct cases_job *job);
+
+/* That of the trial's last run. */
+struct failure failure_of_trial(struct trial *trial, const struct test_case *test);
+
+/* Replaces `out`, and returns what is left of the case's random numbers. */
+struct random search_generate(struct trial *trial, uint64_t index, struct test_case *out);
+int64_t search_repeats(const struct trial *trial, const struct test_case *test);
+/* Adds the last run to the counts. */
+void search_count_run(struct case_search *search, const struct test_case *test);
+/* Those cases need not run again. */
+void search_count_cases(struct case_search *search, struct range turns);
+/* Before it takes more cases: now and then, tells the supervisor how far it has come. */
+void search_tell_progress(struct case_search *search);
+/* Makes this the job's failure. Returns 1. */
+int search_report(struct case_search *search, const struct failure *failure, uint64_t index);
+
+/* These use a fresh system, and return 1 once they have reported a failure. */
+int search_try_once(struct case_search *search, const struct test_case *test, uint64_t index);
+/* With its repeats and faults. */
+int search_try_fully(struct case_search *search, const struct test_case *test, uint64_t index,
+                     struct random *random);
+
+/* Runs the case once; with `recording`, its sites are logged. The failure gets no number. */
+int search_try(struct case_search *search, const struct test_case *test, bool recording);
+/* The faults that the sites of the last run offer. */
+void search_gather(struct case_search *search, const struct test_case *test, struct random *random,
+                   struct fault_options *out);
+/* After a run of the case that recorded: tries it with kills and power cuts. See cut_search.c. */
+int search_with_cuts(struct case_search *search, const struct test_case *test,
+                     struct random *random);
+
+/* Takes cases from the campaign's counter until none is left. See reuse.c. */
+int search_reusing(struct case_search *search);
+/* Turns the `r` of a failure into 0, if one like it was accepted. */
+int search_pass_over_accepted(struct case_search *search, int r);

@@ -1,0 +1,511 @@
+#include "harness/model/trial/trial.h"
+
+#include "harness/base/shared_memory.h"
+#include "harness/finding/describe.h"
+#include "harness/model/process/server.h"
+#include "harness/model/state/model_error.h"
+#include "harness/report/text.h"
+#include "harness/run/usage.h"
+#include "inject/base/clock.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/param.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+
+static void trace_fault(struct trial *trial, const struct fault_spec *spec, struct call_set *also)
+{
+    function_faults_ask(&trial->worker->probes.function_faults, spec);
+    const struct call_set calls = fault_spec_calls(spec);
+    call_set_merge(&trial->plan.launch.traced, &calls);
+    trial->worker->probes.allocations.enabled |= fault_is_of_an_allocator(spec);
+    if (also)
+        call_set_merge(also, &spec->calls);
+}
+
+/* A call can be delayed only if it stops. */
+static void trace_for_jitter(struct trial *trial)
+{
+    const struct call_set calls = calls_of_classes(CLASS_IO | CLASS_NET | CLASS_PROC);
+    call_set_merge(&trial->plan.launch.traced, &calls);
+}
+
+void trial_trace_faults_of(struct trial *trial, const struct test_case *test)
+{
+    if (case_branches(test).branches)
+        trace_for_jitter(trial);
+    for (size_t i = 0; i <= test->step_count; i++) {
+        const struct fault_list *list =
+            i < test->step_count ? &test->steps[i].faults : &test->faults;
+        for (size_t j = 0; j < list->count; j++)
+            trace_fault(trial, &list->items[j].spec, NULL);
+    }
+}
+
+static void watch_for_leaks(struct trial *trial)
+{
+    const uintptr_t history = (uintptr_t)trial->shared.history;
+    leaks_init(&trial->leaks, &trial->worker->probes.allocations,
+               (struct extent){history, history + HISTORY_BYTES});
+    engine_add_probe(trial->worker->engine, &trial->leaks.probe);
+    trial->worker->probes.allocations.enabled = true;
+}
+
+static void choose_calls(struct trial *trial)
+{
+    const struct campaign *campaign = trial->campaign;
+    struct run_plan *plan = &trial->plan;
+    plan->launch.traced = calls_with_traits(CALL_CHANGES_FILES);
+
+    if (campaign->reuses)
+        call_set_add(&plan->launch.traced, STEP_SYNC_REST_CALL);
+    for (size_t i = 0; i < campaign->fault_specs.count; i++)
+        trace_fault(trial, &campaign->fault_specs.items[i].spec, &plan->asked_for);
+    trial->worker->probes.allocations.enabled |= (campaign->classes & CLASS_ALLOC) != 0;
+    plan->recorded = calls_of_classes(campaign->classes);
+    call_set_merge(&plan->recorded, &plan->asked_for);
+    call_set_merge(&plan->launch.traced, &plan->recorded);
+    if (campaign->lengths.branches)
+        trace_for_jitter(trial);
+    if (campaign->classes & ~(unsigned)CLASSES_OF_CUTS) {
+        const struct call_set facts = calls_that_set_facts();
+        call_set_merge(&plan->launch.traced, &facts);
+    }
+}
+
+struct trial *trial_new(const struct campaign *campaign, struct worker *worker)
+{
+    blame_watch();
+    struct trial *trial = xcalloc(1, sizeof *trial);
+    trial->campaign = campaign;
+    trial->worker = worker;
+    const struct sandbox *sandbox = engine_sandbox(worker->engine);
+    jitter_probe_init(&trial->jitter);
+    engine_add_probe(worker->engine, &trial->jitter.probe);
+    trial->children = child_monitor_new(worker->engine,
+                                        sandbox_level(sandbox) == SANDBOX_NAMESPACES &&
+                                            !campaign->config->host_network,
+                                        campaign->config->verbose);
+    trial->shared = (struct runner_context){
+        .entry = {runner_prepare, mishap_runner},
+        .model = campaign->model,
+        .allocations = &worker->probes.allocations,
+        .finds_leaks = campaign->finds_leaks,
+        .test = shared_map(CASE_MEMORY_BYTES),
+        .history = shared_map(HISTORY_BYTES),
+        .registry = child_monitor_registry(trial->children),
+        .abort_reason = shared_map(sizeof(struct error)),
+    };
+    if (campaign->reuses) {
+        trial->shared.queue = shared_map(sizeof *trial->shared.queue);
+        trial->shared.progress = shared_map(sizeof *trial->shared.progress);
+        for (size_t i = 0; i < COUNT_OF(trial->shared.queued); i++)
+            trial->shared.queued[i] = shared_map(CASE_MEMORY_BYTES);
+    }
+    const int output = campaign->config->verbose ? STDERR_FILENO : engine_output(worker->engine);
+    trial->plan = (struct run_plan){
+        .launch = {.streams = {open("/dev/null", O_RDONLY | O_CLOEXEC), output, output},
+                   .entry = &trial->shared.entry},
+        .step_sync = &trial->shared.history->step_sync,
+        .ends_at_crash = true,
+        .timeout = campaign->timeout,
+        .setup_timeout = campaign->timeout,
+        .cleanup_timeout = campaign->timeout,
+        .deadline = campaign->deadline,
+        .limits = campaign->config->limits,
+    };
+    choose_calls(trial);
+    if (campaign->finds_leaks)
+        watch_for_leaks(trial);
+    return trial;
+}
+
+int trial_share_case(struct trial *trial, const struct test_case *test, struct error *err)
+{
+    struct test_case *shared = trial->shared.test;
+    arena_init_over(&shared->arena, (char *)(shared + 1), CASE_MEMORY_BYTES - sizeof *shared);
+    case_copy(shared, test);
+    if (shared->arena.blocks)
+        return error_set(err, -E2BIG, "the case takes more than %d MiB", CASE_MEMORY_BYTES >> 20);
+    return 0;
+}
+
+uint64_t trial_choose_jitter(struct trial *trial, const struct test_case *test)
+{
+    if (!case_branches(test).branches)
+        return 0;
+    const uint64_t seed = (uint64_t)trial->campaign->config->seed + case_hash(test);
+    const uint64_t jitter_seed = random_stream(seed, trial->jitter_runs++).state;
+    trial->jitter.jitter = jitter_for(jitter_seed, 0);
+    return jitter_seed;
+}
+
+static void add_faults_of_step(struct trial *trial, const struct test_case *test, size_t position)
+{
+    const struct fault_list *faults = &test->steps[position].faults;
+    int recovery = 0;
+    for (size_t i = 0; i < faults->count; i++) {
+        const struct fault_spec *spec = &faults->items[i].spec;
+        if (spec->cut)
+            cuts_add(trial, spec, phase_of(position, recovery++));
+        else
+            injector_add(engine_injector(trial->worker->engine), spec,
+                         phase_of(position, recovery));
+    }
+}
+
+int trial_stage(struct trial *trial, const struct test_case *test, struct error *err)
+{
+    struct engine *engine = trial->worker->engine;
+    int r = engine_begin(engine, err);
+    if (r == 0)
+        r = trial_share_case(trial, test, err);
+    if (r == 0 && (campaign_has_cuts(trial->campaign) || case_has_cuts(test)))
+        r = cuts_enable(trial, err);
+    if (trial->shared.queue)
+        trial->shared.queue->count = 0;
+    history_view(&trial->history, trial->shared.history, test);
+    history_clear(&trial->history, test);
+    leaks_forget(&trial->leaks);
+    atomic_store(&trial->plan.step_sync->setting_up, true);
+    trial->history.head->jitter_seed = trial_choose_jitter(trial, test);
+
+    cuts_begin(trial);
+    for (size_t i = 0; r == 0 && i < test->step_count; i++)
+        add_faults_of_step(trial, test, i);
+    for (size_t i = 0; r == 0 && i < test->faults.count; i++)
+        injector_add(engine_injector(engine), &test->faults.items[i].spec, ANY_STEP);
+    engine_injector(engine)->random = random_stream((uint64_t)trial->campaign->config->seed, 0);
+    return r;
+}
+
+static bool ended_properly(const struct trial *trial, const struct run_result *run)
+{
+    return run->end == RUN_EXITED && trial->history.head->stage == STAGE_DONE;
+}
+
+static void note_cleanup_trouble(struct trial *trial, const struct run_result *run)
+{
+    char *note = trial->verdict.cleanup_trouble;
+    const size_t size = sizeof trial->verdict.cleanup_trouble;
+    /* A hook that hangs need not be waited for at length again, while shrinking is in a hurry. */
+    if (run->end == RUN_HUNG)
+        trial->plan.cleanup_timeout = 0;
+    const bool died =
+        run->end == RUN_CRASHED || (run->end == RUN_EXITED && WIFSIGNALED(run->status));
+    if (died && run->crashes.count > 0) {
+        AUTO(free) char *summary = crash_summary(&run->crashes.items[run->crashes.count - 1]);
+        snprintf(note, size, "the cleanup hook crashed: %s", summary);
+    } else if (run->end == RUN_HUNG || run->end == RUN_OVER_LIMIT) {
+        snprintf(note, size, "the cleanup hook %s, and was cut off",
+                 run->end == RUN_HUNG ? "hung" : run->limit);
+    } else if (!ended_properly(trial, run)) {
+        snprintf(note, size, "the cleanup hook ended its process");
+    }
+}
+
+/* Whether the hook never began, or was broken off through no fault of its own. */
+static bool cleanup_is_owed(const struct trial *trial, const struct history_head *head)
+{
+    const enum run_end end = trial->verdict.run.end;
+    const bool runner_lives = engine_runner(trial->worker->engine) != 0;
+    if (!trial->campaign->model->hooks.cleanup || head->stage == STAGE_DONE)
+        return false;
+    return head->stage != STAGE_CLEANUP ||
+           (runner_lives && end != RUN_HUNG && end != RUN_OVER_LIMIT);
+}
+
+static int run_cleanup_alone(struct trial *trial, struct error *err)
+{
+    struct engine *engine = trial->worker->engine;
+    struct history_head *head = trial->history.head;
+    step_sync_close_all(&head->step_sync);
+    head->in_fresh_process = true;
+    head->stage = STAGE_MODEL;
+    struct run_plan plan = trial->plan;
+    plan.uninterruptible = true;
+    plan.ends_at_crash = false;
+    plan.timeout = trial->campaign->timeout;
+    /* What the case has used up is not the hook's doing. */
+    plan.limits.output += usage_output(&plan.launch) + child_monitor_output_size(trial->children);
+    plan.limits.disk += sandbox_space_used(engine_sandbox(engine));
+    const int r = engine_run(engine, &plan, err);
+    engine_set_plan(engine, &trial->plan);
+    return r;
+}
+
+/* For a model half that failed on what the last step brought, and would do so again. */
+static int run_cleanup_without(struct trial *trial, struct step_record *record, struct error *err)
+{
+    const struct step_record kept = *record;
+    record->restart = MH_NO_CUT;
+    if (record->outcome >= STEP_RETURNED)
+        record->outcome = STEP_STARTED;
+    else
+        record->status = (struct span){0};
+    engine_kill_runner(trial->worker->engine);
+    tracer_resume_all(engine_tracer(trial->worker->engine));
+    const int r = run_cleanup_alone(trial, err);
+    *record = kept;
+    return r;
+}
+
+/* What the runner started stays alive, for the hook to stop in its own way, unless it runs wild. */
+static int clean_up_afresh(struct trial *trial, const struct test_case *test, struct error *err)
+{
+    struct engine *engine = trial->worker->engine;
+    const struct history_head *head = trial->history.head;
+    if (trial->verdict.run.end == RUN_OVER_LIMIT)
+        engine_end(engine);
+    engine_kill_runner(engine);
+    /* A runner that was still alive may have got there meanwhile. */
+    if (head->stage == STAGE_DONE)
+        return 0;
+    tracer_resume_all(engine_tracer(engine));
+    const size_t position = MIN(head->position, test->step_count);
+    int r = run_cleanup_alone(trial, err);
+    if (r == 0 && head->stage < STAGE_CLEANUP)
+        r = run_cleanup_without(trial, &trial->history.records[position], err);
+    if (r == 0 && !head->aborted)
+        note_cleanup_trouble(trial, engine_result(engine));
+    return r;
+}
+
+static uint64_t place_at(const struct test_case *test, enum stage stage, size_t position)
+{
+    const size_t step = stage == STAGE_STATUS ? position - 1 : position;
+    if (stage >= STAGE_RESET || stage == STAGE_SETUP || step >= test->step_count)
+        return place_of_stage(stage);
+    if (test->steps[step].branch)
+        return place_of_stage(STAGE_BRANCHES);
+    return hash_text(0, test->steps[step].name);
+}
+
+static void locate_failure(struct trial *trial, const struct test_case *test,
+                           enum finding_kind kind, enum stage stage, size_t position)
+{
+    struct verdict *verdict = &trial->verdict;
+    verdict->stage = stage;
+    verdict->position = MIN(position, test->step_count);
+    verdict->steps_needed = stage >= STAGE_RESET && stage != STAGE_RECOVER ? test->step_count
+                            : stage == STAGE_STATUS                        ? verdict->position
+                                                    : MIN(position + 1, test->step_count);
+    const struct fork_join span = case_branches(test);
+    verdict->symptom.after_branches = verdict->steps_needed > span.first;
+    if (verdict->symptom.after_branches)
+        verdict->steps_needed = MAX(verdict->steps_needed, span.end);
+    verdict->symptom.kind = kind;
+    verdict->symptom.place = place_at(test, stage, verdict->position);
+}
+
+static void take_judgement(struct trial *trial, const struct test_case *test)
+{
+    struct judge *judge = &trial->judge;
+    struct symptom *symptom = &trial->verdict.symptom;
+    if (judge->judgement == JUDGE_NOT_LINEARIZABLE) {
+        locate_failure(trial, test, FINDING_NOT_LINEARIZABLE, STAGE_BRANCHES,
+                       case_branches(test).first);
+        return;
+    }
+    if (judge->judgement == JUDGE_POSTCONDITION) {
+        locate_failure(trial, test, FINDING_POSTCONDITION, STAGE_STEP, judge->position);
+        symptom->identity = hash_text(0, judge->complaint.identity);
+        symptom->line = judge->complaint.line;
+        return;
+    }
+    locate_failure(trial, test, FINDING_STATUS, STAGE_STATUS, judge->position);
+    AUTO(status_differences) status_differences differences = judge_status_differences(judge);
+    for (size_t i = differences.count; i-- > 0;) {
+        symptom->identity = hash_text(0, differences.items[i].field);
+        symptom->fields |= UINT64_C(1) << symptom->identity % 64;
+    }
+}
+
+static void decide(struct trial *trial, const struct test_case *test,
+                   const struct history_head *head)
+{
+    struct verdict *verdict = &trial->verdict;
+    const struct run_result *run = &verdict->run;
+    const char *format = history_bytes(&trial->history, head->failure.format);
+    const enum judgement judgement = trial->judge.judgement;
+    verdict->undecided = judgement == JUDGE_TOO_MANY_STATES;
+    const bool judged_wrong = judgement != JUDGE_OK && !verdict->undecided;
+
+    if (verdict->death.happened && head->stage != STAGE_CLEANUP) {
+        locate_failure(trial, test, FINDING_CRASH, head->stage, head->position);
+        verdict->symptom.place = 0;
+        verdict->symptom.identity = servers_death_identity(&verdict->death, run);
+    } else if (format && !(judged_wrong && head->failure.stage == STAGE_CLEANUP)) {
+        locate_failure(trial, test, FINDING_POSTCONDITION, head->failure.stage,
+                       head->failure.position);
+        verdict->by_system = true;
+        verdict->symptom.identity = hash_text(0, format);
+        verdict->symptom.line = head->failure.line;
+    } else if (judged_wrong && (head->stage == STAGE_CLEANUP ||
+                                (run->end != RUN_CRASHED && head->stage != STAGE_BRANCHES))) {
+        take_judgement(trial, test);
+    } else if (run->end == RUN_HUNG || run->end == RUN_OVER_LIMIT) {
+        locate_failure(trial, test, FINDING_HANG, head->stage, head->position);
+        verdict->symptom.identity = run->end == RUN_HUNG ? IDENTITY_OF_A_HANG : IDENTITY_OF_A_LIMIT;
+    } else if (run->end == RUN_CRASHED || head->stage != STAGE_DONE) {
+        locate_failure(trial, test, FINDING_CRASH, head->stage, head->position);
+        verdict->symptom.identity = (uint64_t)run->status;
+        if (run->crashes.count > 0)
+            verdict->symptom =
+                (struct symptom){FINDING_CRASH, .identity = crash_identity(&run->crashes.items[0]),
+                                 .after_branches = verdict->symptom.after_branches};
+    } else if (leaks_found(&trial->leaks.report)) {
+        locate_failure(trial, test, FINDING_LEAK, STAGE_CLEANUP, test->step_count);
+        verdict->symptom.identity = leaks_identity(&trial->leaks.report);
+    }
+    verdict->symptom.after_restart = trial->judge.restarts > 0;
+}
+
+int error_with_plain_text(struct error *err, const struct text *text)
+{
+    error_set(err, 0, "%s", "");
+    for (size_t from = 0, to = 0; from < text->length && to + 1 < sizeof err->message; from++)
+        if (text->bytes[from] == '\n' || (uint8_t)text->bytes[from] >= ' ')
+            err->message[to++] = text->bytes[from], err->message[to] = '\0';
+    return -ECANCELED;
+}
+
+static int explain_with_output(struct trial *trial, const char *reason, const named_stack *stack,
+                               struct error *err)
+{
+    AUTO(text) struct text text = {0};
+    AUTO(free)
+    char *output = servers_output(trial->children, &trial->verdict.death,
+                                  engine_output(trial->worker->engine));
+    enum { SHOWN_BYTES = 2000 };
+    text_format(&text, "%s\n", reason);
+    text_add_stack(&text, stack, 6, 8);
+
+    text_add_output(&text, output, SHOWN_BYTES);
+    return error_with_plain_text(err, &text);
+}
+
+static int check_job_is_possible(struct trial *trial, const struct test_case *test,
+                                 const struct history_head *head, struct error *err)
+{
+    const struct verdict *verdict = &trial->verdict;
+    if (verdict->symptom.kind != FINDING_NONE && verdict->stage == STAGE_SETUP) {
+        AUTO(finding) struct finding finding = trial_describe(trial, test);
+        AUTO(free)
+        char *reason = xformat("the system did not start: %s", finding.summary);
+        return explain_with_output(trial, reason, &finding.stack, err);
+    }
+    if (verdict->symptom.kind == FINDING_NONE && head->stopped_on_mismatch && !verdict->undecided)
+        return error_set(
+            err, -EINVAL,
+            "mistake in the model: it judged one history in two ways\n"
+            "  the model half may use only its state and its step, no globals or clocks;\n"
+            "  if it does, then the system has overwritten the runner's memory");
+    return 0;
+}
+
+void trial_forget_verdict(struct trial *trial)
+{
+    run_result_clear(&trial->verdict.run);
+    trial->verdict = (struct verdict){0};
+}
+
+static int finish_run(struct trial *trial, const struct test_case *test, struct history_head *head,
+                      struct error *err)
+{
+    struct engine *engine = trial->worker->engine;
+    struct verdict *verdict = &trial->verdict;
+    int r = 0;
+    trial_forget_verdict(trial);
+    verdict->run = engine_take_result(engine);
+    verdict->death = *child_monitor_death(trial->children);
+    memcpy(verdict->without_agent, trial->worker->probes.allocations.without_agent,
+           sizeof verdict->without_agent);
+    memcpy(head, trial->history.head, sizeof *head);
+    if (cleanup_is_owed(trial, head))
+        r = clean_up_afresh(trial, test, err);
+    else if (head->stage == STAGE_CLEANUP && !head->aborted)
+        note_cleanup_trouble(trial, &verdict->run);
+    engine_end(engine);
+    return r;
+}
+
+int trial_conclude(struct trial *trial, const struct test_case *test, struct error *err)
+{
+    struct verdict *verdict = &trial->verdict;
+    struct history_head head;
+    const int r = finish_run(trial, test, &head, err);
+    if (r < 0 || verdict->run.end == RUN_SPOILT)
+        return r;
+    if (trial->history.head->aborted) {
+        trial->shared.abort_reason->message[ERROR_BYTES - 1] = '\0';
+        return explain_with_output(trial, trial->shared.abort_reason->message,
+                                   &(const named_stack){0}, err);
+    }
+    if (worker_interrupted && verdict->cleanup_trouble[0])
+        worker_warn(trial->worker, verdict->cleanup_trouble);
+    if (worker_interrupted || atomic_load(&head.step_sync.stop))
+        return worker_interrupted ? -EINTR : -ETIME;
+
+    judge_start(&trial->judge, trial->campaign->model, test, &trial->history);
+    judge_history(&trial->judge);
+    decide(trial, test, &head);
+    if (verdict->stage == STAGE_CLEANUP)
+        verdict->cleanup_trouble[0] = '\0';
+    return check_job_is_possible(trial, test, &head, err);
+}
+
+int trial_judge_finished(struct trial *trial, const struct test_case *test, struct error *err)
+{
+    const struct history_head head = {.stage = STAGE_DONE};
+    trial_forget_verdict(trial);
+    trial->verdict.run.used_io_uring = engine_result(trial->worker->engine)->used_io_uring;
+    judge_start(&trial->judge, trial->campaign->model, test, &trial->history);
+    judge_history(&trial->judge);
+    decide(trial, test, &head);
+    return check_job_is_possible(trial, test, &head, err);
+}
+
+int trial_may_run(const struct trial *trial)
+{
+    return worker_interrupted ? -EINTR : clock_now() >= trial->plan.deadline ? -ETIME : 0;
+}
+
+int trial_run(struct trial *trial, const struct test_case *test, struct error *err)
+{
+    int r = trial_may_run(trial);
+    for (bool again = true; r == 0 && again; again = trial->verdict.run.end == RUN_SPOILT) {
+        r = trial_stage(trial, test, err);
+        if (r == 0)
+            r = trial->cutter.recorder ? cuts_run(trial, test, err)
+                                       : engine_run(trial->worker->engine, &trial->plan, err);
+        trial->runs += r == 0;
+        if (r == 0)
+            r = trial_conclude(trial, test, err);
+    }
+    return r;
+}
+
+bool verdict_is_a_timeout(const struct verdict *verdict)
+{
+    return verdict->symptom.kind == FINDING_HANG && verdict->run.end == RUN_HUNG &&
+           !verdict->run.deadlocked;
+}
+
+int trial_run_patiently(struct trial *trial, const struct test_case *test, struct error *err)
+{
+    const int64_t usual = trial->plan.timeout;
+    trial->plan.timeout = 2 * trial->campaign->timeout;
+    const int r = trial_run(trial, test, err);
+    trial->plan.timeout = usual;
+    return r;
+}
+
+int64_t trial_take_runs(struct trial *trial)
+{
+    const uint64_t runs = trial->runs;
+    trial->runs = 0;
+    return (int64_t)runs;
+}

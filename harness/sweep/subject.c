@@ -1,0 +1,143 @@
+#include "harness/sweep/subject.h"
+
+#include "harness/campaign/minimize.h"
+#include "harness/sweep/finding.h"
+#include "inject/base/clock.h"
+
+#include <errno.h>
+#include <string.h>
+#include <sys/param.h>
+
+static struct program_subject *program_of(struct subject *subject)
+{
+    return CONTAINER_OF(subject, struct program_subject, subject);
+}
+
+void auto_program_subject(struct program_subject *self)
+{
+    auto_finding(&self->subject.finding);
+    auto_note_map(&self->notes);
+}
+
+/* ---- Faults on calls ---- */
+
+static int run_faults(struct subject *subject, const struct test_case *test, enum pace pace,
+                      struct error *err)
+{
+    struct program_subject *self = program_of(subject);
+    struct sweeper *sweeper = self->sweeper;
+    if (test->faults.count == 0)
+        return 0;
+    const int r = sweeper_try(sweeper, test, pace, false, err);
+    if (r < 0)
+        return r;
+    subject->duration = sweeper->run.duration;
+    note_map_sum(&self->notes, &sweeper->verdict.notes);
+    return sweeper->verdict.kind && execution_faults_fired(&sweeper->run) > 0;
+}
+
+static bool is_same_failure(struct subject *subject, enum likeness likeness)
+{
+    (void)likeness;
+    const struct program_subject *self = program_of(subject);
+    const struct sweeper *sweeper = self->sweeper;
+    AUTO(free) char *id = sweeper->verdict.crash ? finding_id_of(verdict_identity(sweeper)) : NULL;
+    return sweeper->verdict.kind == subject->finding.kind &&
+           (!id || strcmp(id, subject->finding.id) == 0) &&
+           (self->strayed || !sweeper->run.strayed);
+}
+
+static struct finding adopt_faults(struct subject *subject, struct test_case *test)
+{
+    (void)test;
+    struct program_subject *self = program_of(subject);
+    self->strayed = self->sweeper->run.strayed;
+    return verdict_describe(self->sweeper);
+}
+
+static int run_control(struct subject *subject, struct error *err)
+{
+    struct sweeper *sweeper = program_of(subject)->sweeper;
+    const uint64_t revisions = sweeper->expected.revisions;
+    return sweeper_control(sweeper, false, err) ?: sweeper->expected.revisions != revisions;
+}
+
+struct program_subject fault_subject(struct sweeper *sweeper, bool doggedly)
+{
+    /* Quick programs get more rounds, since each makes a rare order of their output less likely. */
+    const struct repetition rounds = {4, 4, doggedly ? 4 : 2, .slow_run = SECOND / 10,
+                                      .too_slow_run = MAX(SECOND, 3 * sweeper->expected.duration)};
+    return (struct program_subject){{sweeper->run.program->config, run_faults, is_same_failure,
+                                     adopt_faults, run_control, .quick_runs_mislead = true,
+                                     .confirming = rounds},
+                                    .sweeper = sweeper};
+}
+
+/* ---- Kills and power cuts ---- */
+
+static int run_cut(struct subject *subject, const struct test_case *test, enum pace pace,
+                   struct error *err)
+{
+    struct program_subject *self = program_of(subject);
+    struct recorded_run *recorded = &self->sweeper->recorded_run;
+    if (pace == QUICK && self->records_anew)
+        recorded->is_recorded = self->records_anew = false;
+    int r = sweeper_transcribe(self->sweeper, test, err);
+    if (r < 0 || !recorded->is_usable || recorded->transcript.log->ops.count == 0)
+        return r;
+    recorded_run_use_disk(recorded, self->disk);
+    AUTO(cut) struct cut cut = recorded_run_cut(recorded, test);
+    r = sweeper_judge_cut(self->sweeper, &cut, pace, err);
+    note_map_sum(&self->notes, &self->sweeper->verdict.notes);
+    return r ?: self->sweeper->verdict.kind != FINDING_NONE;
+}
+
+static struct finding adopt_cut(struct subject *subject, struct test_case *test)
+{
+    const struct sweeper *sweeper = program_of(subject)->sweeper;
+    AUTO(cut) struct cut cut = recorded_run_cut(&sweeper->recorded_run, test);
+    recorded_run_put_cut(&sweeper->recorded_run, &cut, test);
+    return cut_verdict_describe(sweeper, &cut);
+}
+
+/* It shows that the check still passes where nothing is lost. No verdict on a state rests on it. */
+static int run_check_control(struct subject *subject, struct error *err)
+{
+    return sweeper_control(program_of(subject)->sweeper, false, err);
+}
+
+/* A flaky check would lead to a state that happens to fail, and so to an id by chance. */
+static int minimize_cut(struct subject *subject, struct minimizer *minimizer,
+                        struct test_case *best)
+{
+    program_of(subject)->records_anew = false;
+    subject->recorded = program_of(subject)->sweeper->recorded_run.disk;
+    return subject->rate.failed < subject->rate.runs ? 0 : minimize_in_rounds(minimizer, best);
+}
+
+struct program_subject cut_subject(struct sweeper *sweeper, enum disk_kind disk)
+{
+    const struct config *config = sweeper->run.program->config;
+    /* A check can depend on chance, or on the time. mishap's own verdict on a state cannot. */
+    const int64_t runs = config->check ? 3 : 1;
+    const struct repetition rounds = {
+        runs, runs, runs, .time_if_steady = 2 * SECOND, 2 * SECOND, .controls_once = true};
+    return (struct program_subject){{config, run_cut, NULL, adopt_cut,
+                                     config->check ? run_check_control : NULL,
+                                     .minimize = minimize_cut, true, rounds},
+                                    sweeper,
+                                    .disk = disk};
+}
+
+int program_subject_settle(struct program_subject *self, struct test_case *test, bool shrinks,
+                           struct error *err)
+{
+    int r = confirm(&self->subject, test, self->subject.confirming, err);
+    if (r <= 0 || !shrinks)
+        return r;
+    struct minimizer minimizer = {&self->subject, minimize_deadline(self->subject.config),
+                                  .err = err};
+    r = minimize(&minimizer, test);
+    /* The finding stands when the time is up. The next run tells if that was the --budget. */
+    return r < 0 && r != -ETIME ? r : 1;
+}
