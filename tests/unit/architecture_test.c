@@ -10,7 +10,8 @@
  * none: it belongs to the syntax of faults, which is the same everywhere.
  */
 static const char words[] =
-    "x86|X86|amd64|i386|[^@0]x32|Zydis|__float128|user_(fp)?regs_struct|PTRACE_[GS]ET(FP)?REGS\\b|"
+    "x86|X86|amd64|i386|[^@[:alnum:]]x32|Zydis|__float128|user_(fp)?regs_struct|PTRACE_[GS]ET(FP)?"
+    "REGS\\b|"
     "(registers|regs)(\\.|->)raw\\b|\\b(orig_)?r[a-d]x\\b|\\br[sd]i\\b|\\br[sbi]p\\b|\\bREG_R|"
     "fs_base|eflags|\\bint3\\b|\\b0xcc\\b|endbr|(RED_ZONE|PAGE)(_BYTES|_SIZE)? =? ?[0-9]|"
     "__asm__( volatile)? ?\\(\"[a-z]";
