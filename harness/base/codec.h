@@ -2,7 +2,7 @@
  * How a struct is written as JSON, read back, copied, added up and freed, from one table of its
  * fields. Code works on the struct, so a misspelt name does not compile.
  *
- *   struct tried { char *call; int64_t runs; name_list notes; };
+ *   struct tried { char *call; int64_t runs; text_list notes; };
  *   DECLARE_CODEC(tried);                                          in the header
  *   DEFINE_CODEC(tried, FIELD(tried, call), FIELD(tried, runs, .always = true),
  *                FIELD_AS(tried, notes, LIST_OF(&text_codec)));    in the source

@@ -8,13 +8,6 @@
 #include <limits.h>
 #include <string.h>
 
-void auto_names(name_list *names)
-{
-    for (size_t i = 0; i < names->count; i++)
-        free(names->items[i]);
-    free(names->items);
-}
-
 char *tree_join(const char *folder, const char *name)
 {
     if (strcmp(folder, ".") == 0)
@@ -52,7 +45,7 @@ const struct stat *tree_stat(int top, const char *path, struct stat *out)
     return r == 0 ? out : NULL;
 }
 
-int tree_list(int top, const char *path, name_list *names)
+int tree_list(int top, const char *path, text_list *names)
 {
     AUTO(fd) const int fd = tree_open(top, path, O_DIRECTORY);
     if (fd < 0)
@@ -132,9 +125,9 @@ static int enter_folder(int parent, const char *name)
 }
 
 /* Removes all that it can at once, and adds the folders that have entries to `pending`. */
-static int remove_entries(int folder, name_list *pending)
+static int remove_entries(int folder, text_list *pending)
 {
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     int r = tree_list(folder, ".", &names);
     for (size_t i = 0; r == 0 && i < names.count; i++) {
         r = remove_entry(folder, names.items[i]);
@@ -153,7 +146,7 @@ static int empty_folder(int top, const char *path)
     if (folder < 0)
         return folder;
     /* A NULL follows the name of each folder that the walk is inside. */
-    AUTO(names) name_list pending = {0};
+    AUTO(text_list) text_list pending = {0};
     int r = remove_entries(folder, &pending);
     while (r == 0 && pending.count > 0) {
         const char *name = pending.items[pending.count - 1];
@@ -194,7 +187,7 @@ bool tree_measure(int top, const char *path, const char *skipped, struct tree_si
     if (size->entries > limit.entries || size->bytes > limit.bytes)
         return false;
 
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     if (S_ISDIR(status.st_mode))
         tree_list(top, path, &names);
     for (size_t i = 0; i < names.count; i++) {

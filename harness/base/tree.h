@@ -4,16 +4,11 @@
  */
 #pragma once
 
-#include "inject/base/error.h"
-#include "inject/base/memory.h"
+#include "harness/base/codec.h"
 
 #include <stdbool.h>
 #include <stdint.h>
 #include <sys/stat.h>
-
-typedef ARRAY(char *) name_list;
-
-void auto_names(name_list *names);
 
 /* A new string. Either part may be ".". */
 char *tree_join(const char *folder, const char *name);
@@ -25,7 +20,7 @@ int tree_open(int top, const char *path, int flags);
 /* lstat. Returns `out`, or NULL if there is no such entry. */
 const struct stat *tree_stat(int top, const char *path, struct stat *out);
 /* Adds a folder's names to `names`, and sorts them. */
-int tree_list(int top, const char *path, name_list *names);
+int tree_list(int top, const char *path, text_list *names);
 
 /* Gives the owner full access to a folder. Returns whether its mode had to change. */
 bool tree_unlock(int top, const char *path, const struct stat *status);

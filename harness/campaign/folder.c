@@ -60,10 +60,10 @@ static bool is_abandoned_draft(const char *name)
     return ends_with(name, ".journal.partial");
 }
 
-static int list_journals(const struct config *config, name_list *out, struct error *err)
+static int list_journals(const struct config *config, text_list *out, struct error *err)
 {
     AUTO(free) char *inside = path_in(config->out, ".");
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     const int r = tree_list(AT_FDCWD, inside, &names);
     if (r < 0)
         return error_set(err, r, "cannot list %s: %s", config->out, strerror(-r));
@@ -137,7 +137,7 @@ static int clear_away(const char *folder, const char *name, struct error *err)
 }
 
 /* Shards can take turns in one folder, so the journals of the others stay. */
-static int start_afresh(struct campaign_folder *folder, const name_list *journals, const char *own,
+static int start_afresh(struct campaign_folder *folder, const text_list *journals, const char *own,
                         struct error *err)
 {
     const struct config *config = folder->config;
@@ -154,7 +154,7 @@ static int start_afresh(struct campaign_folder *folder, const name_list *journal
 
 static int open_journal(struct campaign_folder *folder, struct config *config, struct error *err)
 {
-    AUTO(names) name_list journals = {0};
+    AUTO(text_list) text_list journals = {0};
     AUTO(free) char *own = journal_name(config->shard);
     int r = list_journals(config, &journals, err);
     const char *found = journals.count > 0 ? journals.items[0] : NULL;

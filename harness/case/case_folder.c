@@ -26,7 +26,7 @@ static int compare_entries(const struct dirent **a, const struct dirent **b)
     return strcmp((*a)->d_name, (*b)->d_name);
 }
 
-int case_folder_list(const char *folder, bool recursive, name_list *paths, struct error *err)
+int case_folder_list(const char *folder, bool recursive, text_list *paths, struct error *err)
 {
     AUTO(free) struct dirent **entries = NULL;
     const int count = scandir(folder, &entries, NULL, compare_entries);

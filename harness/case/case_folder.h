@@ -7,4 +7,4 @@
  * Adds, in order of name, each *.case.json, and each other *.json that holds a case. It passes over
  * hidden names, and follows no link to a folder.
  */
-int case_folder_list(const char *folder, bool recursive, name_list *paths, struct error *err);
+int case_folder_list(const char *folder, bool recursive, text_list *paths, struct error *err);

@@ -35,7 +35,7 @@ static void merge(struct result *total, const struct result *result)
 }
 
 struct suite {
-    name_list paths;
+    text_list paths;
     size_t outcomes[REPLAY_STALE + 1];
     size_t foreign;
     bool has_folder;
@@ -43,7 +43,7 @@ struct suite {
 
 static void auto_suite(struct suite *suite)
 {
-    auto_names(&suite->paths);
+    auto_text_list(&suite->paths);
 }
 
 static bool is_of_another(const char *path, const char *model)
@@ -64,7 +64,7 @@ static int add_operand(struct suite *suite, const char *operand, const char *mod
     }
     suite->has_folder = true;
     const size_t before = suite->paths.count;
-    AUTO(names) name_list found = {0};
+    AUTO(text_list) text_list found = {0};
     const int r = case_folder_list(operand, true, &found, err);
     for (size_t i = 0; i < found.count; i++) {
         if (is_of_another(found.items[i], model))

@@ -30,7 +30,7 @@ struct builder {
     struct outcome outcome;
     struct disk_layout layout;
     struct built_node *nodes;
-    name_list paths; /* by place */
+    text_list paths; /* by place */
     struct content content;
     struct data_reader *reader;
     char *buffer;
@@ -44,7 +44,7 @@ static void auto_builder(struct builder *builder)
     free(builder->nodes);
     auto_outcome(&builder->outcome);
     auto_disk_layout(&builder->layout);
-    auto_names(&builder->paths);
+    auto_text_list(&builder->paths);
     auto_content(&builder->content);
     free(builder->reader);
     free(builder->buffer);

@@ -272,7 +272,7 @@ static int read_map_or_set(struct cursor *cursor, int depth, struct text *out, s
     const size_t first_line = cursor->line;
     const bool is_set = *cursor->at == '#';
     cursor->at += 1 + is_set;
-    AUTO(names) name_list members = {0};
+    AUTO(text_list) text_list members = {0};
     int r = 0;
     while (r == 0 && (r = at_closer(cursor, '}', first_line, err)) == 0) {
         struct text member = {0};

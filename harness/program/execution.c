@@ -128,7 +128,7 @@ static void forestall_restart(struct engine *engine)
 {
     static const struct tree_size worth_copying = {.bytes = 256 << 20, .entries = 10000};
     const char *directory = sandbox_directory(engine_sandbox(engine));
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     tree_list(AT_FDCWD, directory, &names);
     bool at_risk = false;
     for (size_t i = 0; !at_risk && i < names.count; i++) {

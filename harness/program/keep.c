@@ -16,7 +16,7 @@ int keep_prepare(struct workers *workers, const char *path, struct error *err)
     const int r = directory_create(path, err);
     if (r < 0)
         return error_prefix(err, r, "--keep");
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     if (tree_list(AT_FDCWD, path, &names) == 0 && names.count > 0)
         return error_set(err, -EEXIST, "--keep: %s is not empty; remove it, or name a new folder",
                          path);
@@ -72,7 +72,7 @@ static int copy_entry(int from, int to, const char *path, struct error *err)
 
 static int copy_below(int from, int to, const char *folder, struct error *err)
 {
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     int r = tree_list(from, folder, &names);
     if (r < 0)
         return error_set(err, r, "--keep: cannot list %s: %s", folder, strerror(-r));

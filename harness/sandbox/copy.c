@@ -11,10 +11,10 @@
 
 /* Lists what lies in the folder at `path`, but not below its entry, which may be NULL. */
 static int list_added(const struct copy *copy, const char *path,
-                      const struct manifest_entry *folder, name_list *paths)
+                      const struct manifest_entry *folder, text_list *paths)
 {
     const struct manifest_entry *entries = copy->manifest.entries.items;
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     const int r = tree_list(copy->top, path, &names);
     const struct manifest_entry *child = folder ? folder + 1 : NULL;
     for (EACH_ITEM(name, names)) {
@@ -66,7 +66,7 @@ static int prune(struct copy *copy, size_t index, const struct stat *now)
     if (!tree_is_untouched(now, &folder->copied) || !(now->st_mode & S_IXUSR)) {
         open_for_repair(copy, folder, now);
         remove_extended_attributes(copy->top, folder->path);
-        AUTO(names) name_list added = {0};
+        AUTO(text_list) text_list added = {0};
         int r = list_added(copy, folder->path, folder, &added);
         for (size_t i = 0; r == 0 && i < added.count; i++)
             r = tree_remove(copy->top, added.items[i]);
@@ -198,7 +198,7 @@ static int report_children(const struct copy *copy, const struct change_walk *wa
                            const char *path, const struct manifest_entry *folder, bool touched)
 {
     const struct manifest_entry *entries = copy->manifest.entries.items;
-    AUTO(names) name_list added = {0};
+    AUTO(text_list) text_list added = {0};
     int r = touched ? list_added(copy, path, folder, &added) : 0;
     if (r < 0)
         return error_code(walk->err, r, "cannot list %s/%s", walk->folder, path);

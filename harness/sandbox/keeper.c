@@ -48,7 +48,7 @@ static bool has_fd(const int *fds, size_t count, int fd)
 
 static void close_others(const int *kept, size_t kept_count, const int *own, size_t own_count)
 {
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     tree_list(AT_FDCWD, "/proc/self/fd", &names);
     for (size_t i = 0; i < names.count; i++) {
         int64_t fd;
@@ -131,7 +131,7 @@ static bool kill_children(void)
 /* For kernels without that list: only a child of ours can be waited for. */
 static void kill_children_slowly(void)
 {
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     tree_list(AT_FDCWD, "/proc", &names);
     for (size_t i = 0; i < names.count; i++) {
         int64_t pid;

@@ -105,7 +105,7 @@ static int scan_entry(struct scan *scan, const char *path);
 
 static int scan_folder(struct scan *scan, const char *path)
 {
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     if (scan->filter.only)
         ARRAY_PUSH(names, xstrdup(scan->filter.only));
     else

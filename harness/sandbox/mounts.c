@@ -15,7 +15,7 @@
 #define STORE_FLAGS (MS_NOSUID | MS_NODEV | MS_STRICTATIME)
 #define INERT (MS_NOSUID | MS_NODEV | MS_NOEXEC)
 
-static void list_mount_points(name_list *points)
+static void list_mount_points(text_list *points)
 {
     FILE *table = setmntent("/proc/self/mounts", "re");
     if (!table)
@@ -28,7 +28,7 @@ static void list_mount_points(name_list *points)
 
 bool mounts_exist_below(const char *folder)
 {
-    AUTO(names) name_list points = {0};
+    AUTO(text_list) text_list points = {0};
     list_mount_points(&points);
     AUTO(free) char *prefix = xformat(HOST "%s/", folder);
     for (size_t i = 0; i < points.count; i++)
@@ -54,7 +54,7 @@ static int make_all_read_only(struct error *err)
         return 0;
 
     /* Before Linux 5.12. A mount that cannot be reached cannot be written either. */
-    AUTO(names) name_list points = {0};
+    AUTO(text_list) text_list points = {0};
     list_mount_points(&points);
     if (points.count == 0)
         return error_set(err, -ENOENT, "cannot list the mounts in /proc/self/mounts");

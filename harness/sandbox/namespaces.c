@@ -94,7 +94,7 @@ void namespaces_clear_ipc(const struct covered_mounts *covered)
     clear_system_v(SYS_shmctl, SHM_INFO, SHM_STAT_ANY, offsetof(struct shm_info, used_ids));
     clear_system_v(SYS_msgctl, MSG_INFO, MSG_STAT_ANY, offsetof(struct msginfo, msgpool));
     clear_system_v(SYS_semctl, SEM_INFO, SEM_STAT_ANY, offsetof(struct seminfo, semusz));
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     if (covered->queues >= 0)
         tree_list(covered->queues, ".", &names);
     for (size_t i = 0; i < names.count; i++)

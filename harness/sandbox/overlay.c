@@ -143,7 +143,7 @@ static int compare(const struct comparison *c, const char *path, struct sides pa
     AUTO(free) char *upper = tree_join("upper", path);
     sides.whole =
         parent.whole || !sides.before || !sides.after || replaces_original(overlay, upper);
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     if (!sides.whole)
         tree_list(overlay->store, upper, &names);
     if (sides.whole && sides.before)

@@ -47,7 +47,7 @@ static const char *choose_parent(void)
 
 static void remove_stale(const char *parent)
 {
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     tree_list(AT_FDCWD, parent, &names);
     for (size_t i = 0; i < names.count; i++) {
         if (!scratch_is_name(names.items[i]))

@@ -275,7 +275,7 @@ uint64_t file_hash(const char *path)
 
 void tree_describe(const char *folder, struct text *out) /* NOLINT(misc-no-recursion) */
 {
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     tree_list(AT_FDCWD, folder, &names);
     for (size_t i = 0; i < names.count; i++) {
         AUTO(free) char *path = tree_join(folder, names.items[i]);

@@ -108,7 +108,7 @@ void watched_answer(const struct watched *run, char answer)
 
 static int entries_in(const char *folder)
 {
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     tree_list(AT_FDCWD, folder, &names);
     return (int)names.count;
 }

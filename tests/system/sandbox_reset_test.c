@@ -34,7 +34,7 @@ static void describe(const char *path, struct text *out)
         text_format(out, " %ju %" PRIx64, (uintmax_t)status.st_nlink,
                     (uint64_t)XXH3_64bits(content.bytes, content.length));
     }
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     if (S_ISDIR(status.st_mode) && strcmp(path, "ballast") != 0)
         REQUIRE(tree_list(AT_FDCWD, path, &names) == 0);
     for (size_t i = 0; i < names.count; i++) {

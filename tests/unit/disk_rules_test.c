@@ -50,7 +50,7 @@ static char *sketch(const struct disk *disk, const struct outcome *outcome)
 static char *all_final_states(const struct disk_log *log, enum disk_kind kind)
 {
     AUTO(disk) struct disk *disk = disk_open(log, kind);
-    AUTO(names) name_list states = {0};
+    AUTO(text_list) text_list states = {0};
     AUTO(census) struct census census = {.outcome.position = log->ops.count};
     while (census_next(disk, &census))
         ARRAY_PUSH(states, sketch(disk, &census.outcome));

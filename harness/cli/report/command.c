@@ -57,7 +57,7 @@ static void add_campaign(struct sum *sum, struct result_inputs *inputs, struct s
     add_result(sum, &merged.result);
 }
 
-static void add_files(struct sum *sum, struct result_inputs *inputs, const name_list *paths)
+static void add_files(struct sum *sum, struct result_inputs *inputs, const text_list *paths)
 {
     for (size_t i = 0; i < paths->count; i++) {
         struct result result = {0};

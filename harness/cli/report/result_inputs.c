@@ -19,8 +19,8 @@ void auto_result_inputs(struct result_inputs *inputs)
         auto_identity(&inputs->parts.items[i].identity);
     }
     free(inputs->parts.items);
-    auto_names(&inputs->cases);
-    auto_names(&inputs->results);
+    auto_text_list(&inputs->cases);
+    auto_text_list(&inputs->results);
     auto_text(&inputs->problems);
 }
 
@@ -64,7 +64,7 @@ static void add_part(struct result_inputs *inputs, const char *folder, const cha
 static size_t search_folder(struct result_inputs *inputs, const char *folder, int depth)
 {
     AUTO(free) char *inside = path_in(folder, ".");
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     const int r = depth > DEEPEST_FOLDER ? -ELOOP : tree_list(AT_FDCWD, inside, &names);
     if (r < 0) {
         result_inputs_add_problem(inputs, "cannot list %s: %s", folder, strerror(-r));

@@ -12,8 +12,8 @@ struct shard_journal {
 
 struct result_inputs {
     ARRAY(struct shard_journal) parts;
-    name_list cases;      /* of folders that have no journal */
-    name_list results;    /* files that were named: results, or cases */
+    text_list cases;      /* of folders that have no journal */
+    text_list results;    /* files that were named: results, or cases */
     struct text problems; /* a line for each thing that keeps the report from being complete */
 };
 

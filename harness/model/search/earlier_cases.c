@@ -67,7 +67,7 @@ struct check_record earlier_cases_try(const struct campaign *campaign)
     const struct config *config = campaign->config;
     struct check_record record = {CHECK_EARLIER, .earlier.result = result_new(0)};
     struct result *kept = &record.earlier.result;
-    AUTO(names) name_list paths = {0};
+    AUTO(text_list) text_list paths = {0};
     struct error problem;
     if (!config->no_saved)
         case_folder_list(config->out, false, &paths, &problem);

@@ -62,7 +62,7 @@ static void take_file(int top, const char *path, count_files *files)
 
 static void take_folder(int top, const char *folder, count_files *files)
 {
-    AUTO(names) name_list names = {0};
+    AUTO(text_list) text_list names = {0};
     tree_list(top, folder, &names);
     for (size_t i = 0; i < names.count; i++) {
         AUTO(free) char *path = tree_join(folder, names.items[i]);
