@@ -4,7 +4,7 @@
 #include "harness/disk/outcome.h"
 #include "inject/base/random.h"
 
-enum recipe {
+enum loss_pattern {
     LOSE_NOTHING,
     LOSE_DATA, /* every write, and no more than goes with it */
     LOSE_EVERYTHING,
@@ -18,10 +18,10 @@ enum recipe {
     LOSE_ANY_FILE,
     TEAR_NEWEST_WRITE,
     ZERO_NEWEST_WRITE,
-    RECIPE_COUNT,
-    LOSE_AT_RANDOM = RECIPE_COUNT,
+    PATTERN_COUNT,
+    LOSE_AT_RANDOM = PATTERN_COUNT,
 };
 
-/* Fills the losses of a power cut that has its position. False if the recipe does not apply. */
-bool recipe_apply(const struct disk *disk, enum recipe recipe, struct random *random,
-                  struct cut *cut);
+/* Fills the losses of a power cut that has its position. False if the pattern does not apply. */
+bool loss_pattern_apply(const struct disk *disk, enum loss_pattern pattern, struct random *random,
+                        struct cut *cut);

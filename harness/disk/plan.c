@@ -1,9 +1,9 @@
 /*
- * Chooses states. First come the recipes, taking turns among the places in the code, so that a
- * call made once gets as early a look as one made a thousand times. The rest of the limit goes to
+ * Chooses states. First come the loss patterns, taking turns among the places in the code, so that
+ * a call made once gets as early a look as one made a thousand times. The rest of the limit goes to
  * every remaining state if they are few, and to random ones if not.
  */
-#include "harness/disk/census.h"
+#include "harness/disk/all_outcomes.h"
 #include "harness/disk/fingerprint.h"
 #include "harness/disk/loss_patterns.h"
 #include "inject/base/clock.h"
@@ -30,7 +30,7 @@ struct seen_state {
 struct candidate {
     uint64_t situation, lot;
     uint32_t position, turn;
-    enum recipe recipe;
+    enum loss_pattern pattern;
 };
 
 typedef ARRAY(struct candidate) candidate_list;
@@ -89,10 +89,11 @@ static int offer(struct state_planner *planner, struct cut *cut)
     return 0;
 }
 
-static int offer_recipe(struct state_planner *planner, enum recipe recipe, size_t position)
+static int offer_pattern(struct state_planner *planner, enum loss_pattern pattern, size_t position)
 {
     AUTO(cut) struct cut cut = {CUT_POWER, .position = position};
-    return recipe_apply(planner->disk, recipe, &planner->random, &cut) ? offer(planner, &cut) : 0;
+    return loss_pattern_apply(planner->disk, pattern, &planner->random, &cut) ? offer(planner, &cut)
+                                                                              : 0;
 }
 
 static uint64_t place_in_code(const struct disk_log *log, size_t op)
@@ -116,8 +117,8 @@ static int compare_turns(const void *left, const void *right)
     const struct candidate *a = left, *b = right;
     if (a->turn != b->turn)
         return a->turn < b->turn ? -1 : 1;
-    if (a->recipe != b->recipe)
-        return a->recipe < b->recipe ? -1 : 1;
+    if (a->pattern != b->pattern)
+        return a->pattern < b->pattern ? -1 : 1;
     return (a->position > b->position) - (a->position < b->position);
 }
 
@@ -147,7 +148,7 @@ static void list_positions(struct state_planner *planner, candidate_list *out)
     qsort(out->items, out->count, sizeof *out->items, compare_turns);
 }
 
-static int offer_recipes(struct state_planner *planner, const candidate_list *positions)
+static int offer_patterns(struct state_planner *planner, const candidate_list *positions)
 {
     const bool power_cuts = planner->choice.power_cuts;
     const size_t limit = planner->choice.limit;
@@ -156,10 +157,10 @@ static int offer_recipes(struct state_planner *planner, const candidate_list *po
     candidate_list list = {0};
     for (size_t i = 0; i < positions->count && (!power_cuts || i < 2 * limit); i++) {
         struct candidate candidate = positions->items[i];
-        for (enum recipe recipe = 0; recipe < (power_cuts ? RECIPE_COUNT : 1); recipe++) {
-            candidate.recipe = recipe;
+        for (enum loss_pattern pattern = 0; pattern < (power_cuts ? PATTERN_COUNT : 1); pattern++) {
+            candidate.pattern = pattern;
             candidate.turn = positions->items[i].turn;
-            if (recipe == LOSE_NOTHING && power_cuts && all_points_first)
+            if (pattern == LOSE_NOTHING && power_cuts && all_points_first)
                 candidate.turn = 0;
             ARRAY_PUSH(list, candidate);
         }
@@ -170,7 +171,7 @@ static int offer_recipes(struct state_planner *planner, const candidate_list *po
     for (size_t i = 0; r == 0 && i < list.count && !planner->is_over; i++) {
         if (power_cuts && planner->plan->cuts.count >= limit - limit / 5)
             break;
-        r = offer_recipe(planner, list.items[i].recipe, list.items[i].position);
+        r = offer_pattern(planner, list.items[i].pattern, list.items[i].position);
     }
     free(list.items);
     return r;
@@ -180,10 +181,11 @@ static int offer_all(struct state_planner *planner, const index_list *positions)
 {
     size_t tries = TRIES_PER_STATE * planner->choice.limit;
     for (size_t i = 0; i < positions->count; i++) {
-        AUTO(census) struct census census = {.outcome.position = positions->items[i]};
-        while (census_next(planner->disk, &census)) {
+        AUTO(outcome_walk)
+        struct outcome_walk walk = {.outcome.position = positions->items[i]};
+        while (outcome_walk_next(planner->disk, &walk)) {
             AUTO(cut) struct cut cut = {0};
-            outcome_to_cut(planner->disk, &census.outcome, &cut);
+            outcome_to_cut(planner->disk, &walk.outcome, &cut);
             const int r = offer(planner, &cut);
             if (r < 0 || planner->is_over || --tries == 0)
                 return r;
@@ -199,7 +201,7 @@ static int offer_at_random(struct state_planner *planner, const candidate_list *
     int r = 0;
     size_t tries = TRIES_PER_STATE * planner->choice.limit / 4;
     for (; r == 0 && tries > 0 && planner->plan->cuts.count < until; tries--)
-        r = offer_recipe(
+        r = offer_pattern(
             planner, LOSE_AT_RANDOM,
             positions->items[random_below(&planner->random, positions->count)].position);
     return r;
@@ -210,9 +212,9 @@ static int offer_the_rest(struct state_planner *planner, const candidate_list *p
     struct state_plan *plan = planner->plan;
     const size_t limit = planner->choice.limit;
     AUTO(indexes) index_list before_syncs = {0};
-    census_positions(planner->disk, planner->choice.first, planner->choice.output_matters,
-                     &before_syncs);
-    plan->possible = census_estimate(planner->disk, &before_syncs, &planner->random);
+    positions_before_syncs(planner->disk, planner->choice.first, planner->choice.output_matters,
+                           &before_syncs);
+    plan->possible = outcomes_estimate(planner->disk, &before_syncs, &planner->random);
     if (plan->possible > (double)(TRIES_PER_STATE * limit) / 2)
         return offer_at_random(planner, positions, limit);
 
@@ -245,7 +247,7 @@ int disk_plan(const struct disk *disk, struct state_choice choice, struct state_
     out->points = positions.count;
     planner.choice.limit = choice.limit ?: default_limit(disk->log, out->points);
 
-    int r = offer_recipes(&planner, &positions);
+    int r = offer_patterns(&planner, &positions);
     out->possible = (double)out->points;
     if (r == 0 && choice.power_cuts && positions.count > 0)
         r = offer_the_rest(&planner, &positions);

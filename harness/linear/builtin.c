@@ -74,7 +74,7 @@ static int refuse_function(const struct builtin_model *model, struct recording *
     for (size_t i = 0; i < COUNT_OF(models); i++)
         if (builtin_function(models[i], recording, call) >= 0)
             text_format(&message, "\n  try --model %s", models[i]->name);
-    recording->blamed_line = call->line;
+    recording->error_line = call->line;
     return error_set(err, -EINVAL, "%s", message.bytes);
 }
 
@@ -86,7 +86,7 @@ static int check_calls(const struct builtin_model *model, struct recording *reco
         const int function = builtin_function(model, recording, call);
         if (function < 0)
             return refuse_function(model, recording, call, err);
-        recording->blamed_line = call->line;
+        recording->error_line = call->line;
         if (function > 0 && call->argument == VALUE_ABSENT)
             return error_set(err, -EINVAL, "this %s has no value", model->functions[function]);
         if (!call->key != !first->key)

@@ -55,14 +55,14 @@ static void set_bytes(struct mh_call *call, const struct recording *recording, u
 static int check_call(struct recording *recording, const struct recorded_call *source,
                       enum function function, struct error *err)
 {
-    recording->blamed_line = source->line;
+    recording->error_line = source->line;
     if (!source->key)
         return error_set(err, -EINVAL,
                          "this call has no key\n"
                          "  give every call a field key, or every value as [key value]");
     if (function == APPEND && *recording_text(recording, source->argument) != '"')
-        return recording_blame(recording, source->line, "an append takes a string, not",
-                               source->argument, err);
+        return recording_refuse(recording, source->line, "an append takes a string, not",
+                                source->argument, err);
     return 0;
 }
 

@@ -137,7 +137,7 @@ int recording_read_log(struct recording *recording, struct cursor file, struct e
         struct cursor line = file;
         cursor_skip_line(&file);
         line.end = file.at;
-        recording->blamed_line = line.line;
+        recording->error_line = line.line;
         const enum line_kind kind = classify(&line);
         if (kind == LINE_OPERATION)
             r = read_operation(recording, line, err);

@@ -67,7 +67,7 @@ static int read_event(struct recording *recording, struct cursor *cursor, struct
 
     cursor_skip_tag(cursor);
     const int first = cursor_peek(cursor);
-    const size_t line = recording->blamed_line = cursor->line;
+    const size_t line = recording->error_line = cursor->line;
     if (first != '{')
         return error_set(err, -EINVAL, "expected an operation, which starts with '{'");
     uint32_t fields[FIELDS] = {0};
@@ -86,8 +86,8 @@ static int read_event(struct recording *recording, struct cursor *cursor, struct
     };
     const char *type = recording_text(recording, fields[FIELD_TYPE]);
     if (!event_type_parse(type, strlen(type), &event.type))
-        return recording_blame(recording, line, "the type must be invoke, ok, fail or info, not",
-                               fields[FIELD_TYPE], err);
+        return recording_refuse(recording, line, "the type must be invoke, ok, fail or info, not",
+                                fields[FIELD_TYPE], err);
     return recording_add(recording, &event, err);
 }
 
@@ -100,7 +100,7 @@ int recording_read_maps(struct recording *recording, struct cursor file, struct 
     cursor->at += closer > 0;
     while (cursor_peek_event(cursor) != closer) {
         if (cursor->at == cursor->end) {
-            recording->blamed_line = first_line;
+            recording->error_line = first_line;
             return error_set(err, -EINVAL, "the closing '%c' of the history is missing", closer);
         }
         const int r = read_event(recording, cursor, err);
@@ -110,6 +110,6 @@ int recording_read_maps(struct recording *recording, struct cursor file, struct 
     cursor->at += closer > 0;
     if (cursor_peek_event(cursor) < 0)
         return 0;
-    recording->blamed_line = cursor->line;
+    recording->error_line = cursor->line;
     return error_set(err, -EINVAL, "this follows the end of the history; give each its own file");
 }

@@ -6,7 +6,7 @@
 
 void recording_init(struct recording *recording)
 {
-    *recording = (struct recording){.blamed_line = 1};
+    *recording = (struct recording){.error_line = 1};
     intern(&recording->values, "", 0);
     intern(&recording->values, "nil", strlen("nil"));
 }
@@ -65,12 +65,12 @@ bool event_type_parse(const char *name, size_t length, enum event_type *out)
     return false;
 }
 
-int recording_blame(struct recording *recording, size_t line, const char *message, uint32_t value,
-                    struct error *err)
+int recording_refuse(struct recording *recording, size_t line, const char *message, uint32_t value,
+                     struct error *err)
 {
     AUTO(text) struct text shown = {0};
     text_add_datum(&shown, value == VALUE_ABSENT ? "nothing" : recording_text(recording, value));
-    recording->blamed_line = line;
+    recording->error_line = line;
     return error_set(err, -EINVAL, "%s %s", message, shown.bytes);
 }
 
@@ -94,7 +94,7 @@ int recording_add(struct recording *recording, const struct event *event, struct
 {
     if (strcmp(recording_text(recording, event->process), "nemesis") == 0)
         return 0;
-    recording->blamed_line = event->line;
+    recording->error_line = event->line;
     while (recording->open_calls.count <= event->process)
         ARRAY_PUSH(recording->open_calls, 0);
     uint32_t *open = &recording->open_calls.items[event->process];
@@ -102,9 +102,9 @@ int recording_add(struct recording *recording, const struct event *event, struct
     if (event->type != EVENT_INVOKE) {
         *open = 0;
         return call ? complete(recording, call, event, err)
-                    : recording_blame(recording, event->line,
-                                      "this completes a call, but none is open in process",
-                                      event->process, err);
+                    : recording_refuse(recording, event->line,
+                                       "this completes a call, but none is open in process",
+                                       event->process, err);
     }
     if (call)
         return error_set(err, -EINVAL,
@@ -135,9 +135,9 @@ int recording_lift_keys(struct recording *recording, struct error *err)
         if (recording_split_pair(recording, call->result, &key, &value) && key == call->key)
             call->result = value;
         else if (call->outcome == EVENT_OK && call->result > VALUE_NIL)
-            return recording_blame(recording, call->last_line,
-                                   "expected [key value] with the key of the invocation, not",
-                                   call->result, err);
+            return recording_refuse(recording, call->last_line,
+                                    "expected [key value] with the key of the invocation, not",
+                                    call->result, err);
     }
     return 0;
 }
@@ -159,7 +159,7 @@ int recording_read(struct recording *recording, const struct text *text, struct 
         (holds_maps(file) ? recording_read_maps : recording_read_log)(recording, file, err);
     if (r < 0 || recording->calls.count)
         return r;
-    recording->blamed_line = recording->first_skipped_line ?: 1;
+    recording->error_line = recording->first_skipped_line ?: 1;
     return error_set(err, -EINVAL,
                      "%s\n  expected Jepsen's log lines, EDN or JSON Lines, such as\n"
                      "  {:process 0, :type :invoke, :f :write, :value 1}",

@@ -33,7 +33,7 @@ struct recording {
     uint32_t events;
     struct text scratch; /* the canonical text that a reader has just read */
     size_t skipped_lines, first_skipped_line;
-    size_t blamed_line; /* after an error */
+    size_t error_line; /* after an error */
 };
 
 void recording_init(struct recording *recording);
@@ -50,8 +50,8 @@ bool event_type_parse(const char *name, size_t length, enum event_type *out);
 
 int recording_add(struct recording *recording, const struct event *event, struct error *err);
 /* Sets the line to blame, and ends the message with a value. */
-int recording_blame(struct recording *recording, size_t line, const char *message, uint32_t value,
-                    struct error *err);
+int recording_refuse(struct recording *recording, size_t line, const char *message, uint32_t value,
+                     struct error *err);
 /* Where calls have no key but every value is [key value], moves the key out of the values. */
 int recording_lift_keys(struct recording *recording, struct error *err);
 

@@ -78,13 +78,13 @@ static int decode(struct recording *recording, const struct recorded_call *sourc
         return source->outcome != EVENT_FAIL;
     }
     if (!recording_split_pair(recording, source->argument, &call->seen, &call->stored))
-        return recording_blame(recording, source->line, "a cas takes [from to], not",
-                               source->argument, err);
+        return recording_refuse(recording, source->line, "a cas takes [from to], not",
+                                source->argument, err);
     if (source->outcome == EVENT_OK &&
         strcmp(recording_text(recording, source->result), "false") == 0)
-        return recording_blame(recording, source->last_line,
-                               "a cas that did not store ends with the type fail, not with ok and",
-                               source->result, err);
+        return recording_refuse(recording, source->last_line,
+                                "a cas that did not store ends with the type fail, not with ok and",
+                                source->result, err);
     if (source->outcome != EVENT_FAIL)
         return true;
     call->function = FAILED_CAS;

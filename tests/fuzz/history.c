@@ -95,8 +95,8 @@ static int parse_for(const struct builtin_model *model, const struct text *text,
         check_calls(&recording);
         r = builtin_prepare(model, &recording, &prepared, err);
     }
-    REQUIRE(r == 0 || (recording.blamed_line >= 1 && recording.blamed_line <= text->length + 1),
-            "line %zu is blamed", recording.blamed_line);
+    REQUIRE(r == 0 || (recording.error_line >= 1 && recording.error_line <= text->length + 1),
+            "line %zu is blamed", recording.error_line);
     if (r == 0 && prepared.history.count > 0)
         judge(model, &recording, &prepared);
     return r;

@@ -1,6 +1,6 @@
 /* Choosing states, shrinking one, and explaining it. */
 #include "harness/base/json.h"
-#include "harness/disk/census.h"
+#include "harness/disk/all_outcomes.h"
 #include "harness/disk/fingerprint.h"
 #include "harness/disk/layout.h"
 #include "harness/finding/cut_story.h"
@@ -55,9 +55,9 @@ LOOP_TEST(a_plan_that_says_all_has_every_state_once, 2)
         }
         whole_plans += plan.is_all;
         for (size_t position = 1; plan.is_all && position <= log.ops.count; position++) {
-            AUTO(census) struct census census = {.outcome.position = position};
-            for (uint64_t print = 0; census_next(disk, &census);) {
-                fingerprint(printer, &census.outcome, &print, NULL);
+            AUTO(outcome_walk) struct outcome_walk walk = {.outcome.position = position};
+            for (uint64_t print = 0; outcome_walk_next(disk, &walk);) {
+                fingerprint(printer, &walk.outcome, &print, NULL);
                 if (!holds(prints, plan.cuts.count, print))
                     ck_abort_msg("seed %lu lacks a state at %zu", seed, position);
             }

@@ -1,6 +1,6 @@
 /* What each disk can leave, and what a state holds. */
 #include "harness/base/tree.h"
-#include "harness/disk/census.h"
+#include "harness/disk/all_outcomes.h"
 #include "harness/disk/fingerprint.h"
 #include "harness/disk/layout.h"
 #include "harness/disk/loss_patterns.h"
@@ -51,9 +51,9 @@ static char *all_final_states(const struct disk_log *log, enum disk_kind kind)
 {
     AUTO(disk) struct disk *disk = disk_open(log, kind);
     AUTO(text_list) text_list states = {0};
-    AUTO(census) struct census census = {.outcome.position = log->ops.count};
-    while (census_next(disk, &census))
-        ARRAY_PUSH(states, sketch(disk, &census.outcome));
+    AUTO(outcome_walk) struct outcome_walk walk = {.outcome.position = log->ops.count};
+    while (outcome_walk_next(disk, &walk))
+        ARRAY_PUSH(states, sketch(disk, &walk.outcome));
     ck_assert_ptr_nonnull(states.items);
     qsort(states.items, states.count, sizeof *states.items, compare_strings);
     struct text out = {0};
@@ -150,9 +150,9 @@ static void draw_outcome(const struct disk *disk, struct random *random, struct 
 {
     AUTO(cut)
     struct cut cut = {CUT_POWER, .position = 1 + random_below(random, disk->log->ops.count)};
-    recipe_apply(disk,
-                 random_percent(random, 50) ? LOSE_AT_RANDOM : random_below(random, RECIPE_COUNT),
-                 random, &cut);
+    loss_pattern_apply(
+        disk, random_percent(random, 50) ? LOSE_AT_RANDOM : random_below(random, PATTERN_COUNT),
+        random, &cut);
     outcome_of_cut(disk, &cut, out);
 }
 

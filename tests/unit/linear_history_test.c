@@ -160,7 +160,7 @@ static enum mh_linearity judge(const struct story *story)
     size_t lines = 1;
     for (size_t i = 0; i < story->text.length; i++)
         lines += story->text.bytes[i] == '\n' || story->text.bytes[i] == '\r';
-    ck_assert(err.message[0] && recording.blamed_line >= 1 && recording.blamed_line <= lines);
+    ck_assert(err.message[0] && recording.error_line >= 1 && recording.error_line <= lines);
     return MH_BAD_HISTORY;
 }
 

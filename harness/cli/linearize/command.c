@@ -74,7 +74,7 @@ static int load(const struct job *job, struct history_file *file, struct error *
     if (r == 0)
         r = builtin_prepare(job->model, recording, &file->prepared, err);
     if (r < 0)
-        return error_prefix(err, r, "%s:%zu", file->path, recording->blamed_line);
+        return error_prefix(err, r, "%s:%zu", file->path, recording->error_line);
 
     file->entry->operations = (int64_t)recording->calls.count;
     file->entry->has_operations = true;

@@ -135,34 +135,34 @@ void result_describe(const struct history *history, const struct step_record *re
     }
 }
 
-void step_complain(mh_step *step, const char *identity, const char *file, int line,
-                   const char *format, ...)
+void step_fail_check(mh_step *step, const char *identity, const char *file, int line,
+                     const char *format, ...)
 {
     step->transition.failed = true;
-    struct complaint *complaint = step->complaint;
-    if (!complaint || complaint->identity)
+    struct failed_check *failed_check = step->failed_check;
+    if (!failed_check || failed_check->identity)
         return;
     va_list args;
     va_start(args, format);
-    vsnprintf(complaint->message, sizeof complaint->message, format, args);
+    vsnprintf(failed_check->message, sizeof failed_check->message, format, args);
     va_end(args);
-    complaint->identity = identity;
-    complaint->file = file;
-    complaint->line = line;
+    failed_check->identity = identity;
+    failed_check->file = file;
+    failed_check->line = line;
 }
 
-static void complain_of_result(mh_step *step, const char *expected, const char *file, int line)
+static void reject_result(mh_step *step, const char *expected, const char *file, int line)
 {
     AUTO(text) struct text got = {0};
     result_describe(step->history, step->record, &got);
     step->transition.error_handled = true;
-    step_complain(step, step->record->result == RESULT_ERROR ? "error" : "result", file, line,
-                  "expected %s, got %s", expected, got.bytes);
+    step_fail_check(step, step->record->result == RESULT_ERROR ? "error" : "result", file, line,
+                    "expected %s, got %s", expected, got.bytes);
 }
 
 void mh_expect_failed_at(mh_step *step, const char *condition, const char *file, int line)
 {
-    step_complain(step, condition, file, line, "expected %s", condition);
+    step_fail_check(step, condition, file, line, "expected %s", condition);
 }
 
 void mh_expect_int_at(mh_step *step, int64_t value, const char *file, int line)
@@ -175,7 +175,7 @@ void mh_expect_int_at(mh_step *step, int64_t value, const char *file, int line)
         return;
     char expected[32];
     snprintf(expected, sizeof expected, "%" PRId64, value);
-    complain_of_result(step, expected, file, line);
+    reject_result(step, expected, file, line);
 }
 
 void mh_expect_bytes_at(mh_step *step, const void *bytes, size_t length, const char *file, int line)
@@ -192,7 +192,7 @@ void mh_expect_bytes_at(mh_step *step, const void *bytes, size_t length, const c
         same++;
     if (same >= SHOWN_BYTES)
         text_format(&expected, " (they differ at byte %zu)", same);
-    complain_of_result(step, expected.bytes, file, line);
+    reject_result(step, expected.bytes, file, line);
 }
 
 void mh_expect_string_at(mh_step *step, const char *text, const char *file, int line)
@@ -200,7 +200,7 @@ void mh_expect_string_at(mh_step *step, const char *text, const char *file, int 
     if (text)
         mh_expect_bytes_at(step, text, strlen(text), file, line);
     else if (mh_has_result(step) && step->record->result != RESULT_NONE)
-        complain_of_result(step, "nothing", file, line);
+        reject_result(step, "nothing", file, line);
 }
 
 void mh_expect_error_at(mh_step *step, const char *text, const char *file, int line)
@@ -213,20 +213,20 @@ void mh_expect_error_at(mh_step *step, const char *text, const char *file, int l
     text_add(&expected, text ? "error " : "an error");
     if (text)
         text_add_quoted(&expected, text, strlen(text), SHOWN_BYTES);
-    complain_of_result(step, expected.bytes, file, line);
+    reject_result(step, expected.bytes, file, line);
 }
 
 void mh_fail_at(mh_step *step, const char *file, int line, const char *format, ...)
 {
     step_require(step, HOOKS_THAT_JUDGE | HOOKS_OF_THE_SYSTEM, "mh_fail");
-    char message[sizeof step->complaint->message];
+    char message[sizeof step->failed_check->message];
     va_list args;
     va_start(args, format);
     vsnprintf(message, sizeof message, format, args);
     va_end(args);
     if (step->hook & HOOKS_THAT_JUDGE) {
         if (mh_has_result(step))
-            step_complain(step, format, file, line, "%s", message);
+            step_fail_check(step, format, file, line, "%s", message);
         return;
     }
     history_add_failure(step->history, file, line, format, message);

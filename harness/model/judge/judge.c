@@ -83,7 +83,7 @@ static bool state_fits_status(struct judge *judge, const struct mh_state *state,
     const struct span span = judge->history->records[judge->position].status;
     const char *actual = history_bytes(judge->history, span);
     text_clear(&judge->expected.packed);
-    BLAMING("expected_status", NULL, judge->model->hooks.expected_status(state, &judge->expected));
+    IN_HOOK("expected_status", NULL, judge->model->hooks.expected_status(state, &judge->expected));
     judge->checks += judge->expected.packed.length > 0;
     return status_matches(
         (struct packed_status){text_string(&judge->expected.packed), judge->expected.packed.length},
@@ -188,11 +188,11 @@ bool judge_state_allows(struct judge *judge, const struct mh_state *state, size_
         return true;
     mh_step view = view_of(judge, position, HOOK_DRAW);
     if (command->draw)
-        BLAMING("draw", command->name, command->draw(state, &view));
+        IN_HOOK("draw", command->name, command->draw(state, &view));
     view.hook = HOOK_PRE;
     bool allowed = !view.out_of_domain;
     if (allowed && command->pre)
-        BLAMING("pre", command->name, allowed = command->pre(state, &view));
+        IN_HOOK("pre", command->name, allowed = command->pre(state, &view));
     return allowed;
 }
 
@@ -209,7 +209,7 @@ bool judge_allows(struct judge *judge, size_t position)
         const struct mh_state *state = judge_state_in(judge, &judge->now, i);
         allowed = judge_state_allows(judge, state, position);
         if (allowed && command->dynamic_pre)
-            BLAMING("dynamic_pre", command->name, allowed = command->dynamic_pre(state, &view));
+            IN_HOOK("dynamic_pre", command->name, allowed = command->dynamic_pre(state, &view));
     }
     return allowed;
 }
@@ -250,17 +250,17 @@ static void take_transition(struct judge *judge, const struct mh_state *before, 
     view->transition = (struct transition){.unknown = was_cut_off};
     view->hook = HOOK_POST;
     if (command->post && !was_cut_off)
-        BLAMING("post", command->name, command->post(before, view));
+        IN_HOOK("post", command->name, command->post(before, view));
     view->hook = HOOK_NEXT;
     if (command->next)
-        BLAMING("next", command->name, command->next(after, view));
+        IN_HOOK("next", command->name, command->next(after, view));
     judge->checks += view->transition.checked && !view->cut;
 
     if (view->record->result == RESULT_ERROR && !view->transition.error_handled &&
         !view->transition.unknown) {
         AUTO(text) struct text got = {0};
         result_describe(view->history, view->record, &got);
-        step_complain(view, "error", NULL, 0, "expected success, got %s", got.bytes);
+        step_fail_check(view, "error", NULL, 0, "expected success, got %s", got.bytes);
     }
 }
 
@@ -337,10 +337,10 @@ static void update_refs(struct judge *judge, const mh_step *view, const struct w
 }
 
 struct successors judge_successors(struct judge *judge, const struct mh_state *before,
-                                   size_t position, struct complaint *complaint)
+                                   size_t position, struct failed_check *failed_check)
 {
     mh_step view = view_of(judge, position, HOOK_NEXT);
-    view.complaint = complaint;
+    view.failed_check = failed_check;
     struct ways ways = {0};
     empty(judge, &judge->next);
     judge->forgotten.count = 0;
@@ -360,10 +360,10 @@ bool judge_step(struct judge *judge, size_t position)
 {
     empty(judge, &judge->next);
     mh_step view = view_of(judge, position, HOOK_NEXT);
-    view.complaint = &judge->complaint;
+    view.failed_check = &judge->failed_check;
     view.counts_labels = judge->label_counts;
     judge->position = position;
-    judge->complaint.identity = NULL;
+    judge->failed_check.identity = NULL;
     judge->forgotten.count = 0;
     struct ways ways = {0};
     for (size_t i = 0; i < judge->now.count && judge->next.count <= JUDGE_MAX_STATES; i++)

@@ -44,7 +44,7 @@ struct judge {
 
     enum judgement judgement;
     size_t position; /* of the step that it concerns, or that the status came before */
-    struct complaint complaint;
+    struct failed_check failed_check;
     ARRAY(size_t) order; /* of the branches' events: a valid one, or the longest valid start */
     uint64_t checks;     /* results and status reports compared, over all cases */
     size_t restarts;
@@ -108,4 +108,4 @@ struct successors {
 
 /* Leaves the states that the step can lead to in `next`, and what it forgets in `forgotten`. */
 struct successors judge_successors(struct judge *judge, const struct mh_state *before,
-                                   size_t position, struct complaint *complaint);
+                                   size_t position, struct failed_check *failed_check);

@@ -181,9 +181,9 @@ static void conclude(struct order_search *search, enum linear_verdict verdict,
     } else if (verdict == LINEAR_INVALID && !search->precondition_failed) {
         judge->judgement = JUDGE_NOT_LINEARIZABLE;
         judge->position = search->positions.items[order.blocked];
-        judge->complaint.identity = NULL;
+        judge->failed_check.identity = NULL;
         judge_successors(judge, state_table_state(&search->states, order.state), judge->position,
-                         &judge->complaint);
+                         &judge->failed_check);
     } else {
         /* Where a precondition fails the model says nothing, so the system may be right. */
         judge->judgement = JUDGE_TOO_MANY_STATES;

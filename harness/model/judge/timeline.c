@@ -53,7 +53,7 @@ static void add_event_name(struct text *out, const struct test_case *test, size_
 
 void finding_set_conflict(struct finding *finding, const struct judge *judge)
 {
-    const struct complaint *complaint = &judge->complaint;
+    const struct failed_check *failed_check = &judge->failed_check;
     struct text detail = {0};
     text_add(&detail, judge->order.count ? "longest valid order:  " : "no step can come first");
     for (size_t i = 0; i < judge->order.count; i++) {
@@ -64,12 +64,13 @@ void finding_set_conflict(struct finding *finding, const struct judge *judge)
     text_add(&detail, "\n");
     add_event_name(&detail, judge->test, judge->position);
     text_add(&detail, " cannot follow");
-    if (complaint->identity)
-        text_format(&detail, ": %s", complaint->message);
-    if (complaint->identity && complaint->file) {
-        text_format(&detail, "\nchecked at %s:%d", path_base_name(complaint->file),
-                    complaint->line);
-        finding->location = (struct check_location){xstrdup(complaint->file), complaint->line};
+    if (failed_check->identity)
+        text_format(&detail, ": %s", failed_check->message);
+    if (failed_check->identity && failed_check->file) {
+        text_format(&detail, "\nchecked at %s:%d", path_base_name(failed_check->file),
+                    failed_check->line);
+        finding->location =
+            (struct check_location){xstrdup(failed_check->file), failed_check->line};
     }
     finding->blocked = event_at(judge->test, judge->position);
     finding->detail = text_take(&detail);

@@ -65,13 +65,13 @@ static bool draft_is_possible(struct planner *planner, mh_step *view)
         planner_choose(planner, &command->args[i], false);
     view->hook = HOOK_DRAW;
     if (command->draw && !planner->rejected)
-        BLAMING("draw", command->name, command->draw(planner->state, view));
+        IN_HOOK("draw", command->name, command->draw(planner->state, view));
     if (planner->rejected || (planner->mode == PLAN_STRICT && !all_given_args_used(planner)))
         return false;
     bool holds = true;
     view->hook = HOOK_PRE;
     if (command->pre)
-        BLAMING("pre", command->name, holds = command->pre(planner->state, view));
+        IN_HOOK("pre", command->name, holds = command->pre(planner->state, view));
     if (!holds && planner->err)
         error_set(planner->err, 0, "its precondition does not hold after the steps before it");
     return holds;
@@ -144,7 +144,7 @@ bool planner_add(struct planner *planner, const mh_command *command, const struc
 
     view.hook = HOOK_NEXT;
     if (command->next)
-        BLAMING("next", command->name, command->next(planner->state, &view));
+        IN_HOOK("next", command->name, command->next(planner->state, &view));
     update_refs(planner, step, !view.transition.expects_error);
     if (!step->branch && step->faults.count > 0)
         planner_restart_after(planner, case_span_at(out, out->step_count - 1));

@@ -22,7 +22,7 @@ void planner_restart_after(struct planner *planner, struct fork_join span)
                     .planner = planner,
                     .cut = worst == CUT_POWER ? MH_POWER_CUT : MH_KILL};
     if (model->hooks.restarted)
-        BLAMING("restarted", NULL, model->hooks.restarted(planner->state, &view));
+        IN_HOOK("restarted", NULL, model->hooks.restarted(planner->state, &view));
     for (size_t i = 0; i < planner->refs.count; i++)
         planner->refs.items[i].lost |= !model_is_durable(model, planner->refs.items[i].kind);
 }

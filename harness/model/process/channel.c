@@ -48,7 +48,7 @@ void channel_attach(mh_channel *channel, int from, int to)
 
 mh_channel *mh_pipes(mh_process *process)
 {
-    process_slot(process, __func__);
+    process_require(process, __func__);
     if (!process->request.pipes)
         model_error("mh_pipes: %s was spawned without .pipes = true", process->name);
     return process_local(process)->pipes;
@@ -108,7 +108,7 @@ static bool connect_by(int fd, const union address *address, socklen_t size, int
 mh_channel *mh_connect(mh_process *process, int timeout)
 {
     IN_THE_HARNESS();
-    process_slot(process, __func__);
+    process_require(process, __func__);
     if (!process->request.socket[0] && !process->request.port)
         model_error("mh_connect: %s was spawned without a .port or a .socket", process->name);
     /* Until it is ready, and once it is gone, the address may be someone else's. */

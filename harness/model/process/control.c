@@ -14,14 +14,14 @@
 
 int mh_pid(const mh_process *process)
 {
-    process_slot(process, __func__);
+    process_require(process, __func__);
     return process_is_running(process) ? process->pid : 0;
 }
 
 size_t mh_output(const mh_process *process, char *buffer, size_t size)
 {
     IN_THE_HARNESS();
-    process_slot(process, __func__);
+    process_require(process, __func__);
     if (size == 0)
         return 0;
     AUTO(free) char *path = process_output_path(process);
@@ -34,7 +34,7 @@ size_t mh_output(const mh_process *process, char *buffer, size_t size)
 
 void mh_allow_exit(mh_process *process)
 {
-    process_slot(process, __func__);
+    process_require(process, __func__);
     process->permissions |= MAY_END;
 }
 
@@ -54,7 +54,7 @@ static void send_signal(mh_process *process, int signal, bool to_group)
 void mh_signal(mh_process *process, int signal)
 {
     IN_THE_HARNESS();
-    process_slot(process, __func__);
+    process_require(process, __func__);
     if (signal <= 0 || signal >= NSIG)
         model_error("mh_signal: %d is no signal", signal);
     HOLDING(&process_local(process)->lock);
@@ -64,7 +64,7 @@ void mh_signal(mh_process *process, int signal)
 int mh_wait(mh_process *process, int timeout)
 {
     IN_THE_HARNESS();
-    process_slot(process, __func__);
+    process_require(process, __func__);
     if (!process_await_end(process, deadline_after(timeout)))
         return MH_TIMED_OUT;
     const int status = process->status;
@@ -80,7 +80,7 @@ void process_kill(mh_process *process)
 void mh_kill(mh_process *process)
 {
     IN_THE_HARNESS();
-    process_slot(process, __func__);
+    process_require(process, __func__);
     HOLDING(&process_local(process)->lock);
     process_kill(process);
 }
@@ -88,7 +88,7 @@ void mh_kill(mh_process *process)
 void mh_pause(mh_process *process)
 {
     IN_THE_HARNESS();
-    process_slot(process, __func__);
+    process_require(process, __func__);
     HOLDING(&process_local(process)->lock);
     send_signal(process, SIGSTOP, true);
     /* A thread that only waits for the tracer looks stopped too, but not for long. */
@@ -102,7 +102,7 @@ void mh_pause(mh_process *process)
 void mh_resume(mh_process *process)
 {
     IN_THE_HARNESS();
-    process_slot(process, __func__);
+    process_require(process, __func__);
     HOLDING(&process_local(process)->lock);
     send_signal(process, SIGCONT, true);
 }

@@ -47,7 +47,7 @@ void auto_exemption(const size_t *exemption)
     registry->exempt_count--;
 }
 
-size_t process_slot(const mh_process *process, const char *function)
+size_t process_require(const mh_process *process, const char *function)
 {
     require_a_runner(function);
     const size_t offset = (uintptr_t)process - (uintptr_t)registry->processes;

@@ -38,7 +38,7 @@ struct local {
 extern struct registry *registry;
 
 /* Refuses what is no process. */
-size_t process_slot(const mh_process *process, const char *function);
+size_t process_require(const mh_process *process, const char *function);
 struct local *process_local(const mh_process *process);
 char *process_output_path(const mh_process *process);
 /* Does not return where the end is a finding. */

@@ -248,7 +248,7 @@ mh_process *mh_spawn(const mh_program *program)
 void mh_restart(mh_process *process)
 {
     IN_THE_HARNESS();
-    process_slot(process, __func__);
+    process_require(process, __func__);
     HOLDING(&process_local(process)->lock);
     process_kill(process);
     await_readiness(process, launch(process, 0));

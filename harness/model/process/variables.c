@@ -50,7 +50,7 @@ static const struct inspection *inspect(mh_process *process, const char *const *
                                         bool with_fields, const char *function)
 {
     struct inspection *request = &registry->inspection;
-    process_slot(process, function);
+    process_require(process, function);
     fill_request(request, words, with_fields, function);
     const enum inspection_outcome outcome = ask_worker(request, process);
     if (outcome == INSPECTION_MISTAKE)

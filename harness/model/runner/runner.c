@@ -131,7 +131,7 @@ void runner_prepare(struct runner_entry *entry)
     }
     sigaltstack(&(const stack_t){.ss_flags = SS_DISABLE}, NULL);
     setvbuf(stdout, NULL, _IOLBF, BUFSIZ);
-    blame_redirect(abort_case);
+    model_errors_redirect(abort_case);
     watch_for_forks();
     dump_prepare();
     servers_prepare(context->registry);
@@ -176,7 +176,7 @@ static bool status_fits(size_t position)
         return true;
     enter(STAGE_STATUS, position);
     text_clear(&runner.status.packed);
-    BLAMING("status", NULL, runner.hooks->status(&runner.status));
+    IN_HOOK("status", NULL, runner.hooks->status(&runner.status));
     runner.history.records[position].status =
         history_add(&runner.history, runner.status.packed.bytes, runner.status.packed.length);
     enter(STAGE_MODEL, position);
@@ -193,7 +193,7 @@ static void make_foreign_values(const struct step *step, size_t position)
         int64_t value = first_foreign_value + (int64_t)(position * STEP_MAX_ARGS + i);
         mh_run view = view_of(HOOK_SETUP);
         if (runner.hooks->foreign)
-            BLAMING("foreign", NULL,
+            IN_HOOK("foreign", NULL,
                     value = runner.hooks->foreign(&view, domain_ref_kind(step->args[i].domain)));
         if (!record->foreign.offset)
             record->foreign = history_add(&runner.history, NULL, step->arg_count * sizeof value);
@@ -250,7 +250,7 @@ static void set_up(void)
     mh_run view = view_of(HOOK_SETUP);
     enter(STAGE_SETUP, 0);
     if (runner.hooks->setup)
-        BLAMING("setup", NULL, runner.hooks->setup(&view));
+        IN_HOOK("setup", NULL, runner.hooks->setup(&view));
     finish_starting();
 }
 
@@ -285,7 +285,7 @@ static bool reset_for(const struct test_case *test)
     enter(STAGE_RESET, 0);
     atomic_store(&head->step_sync.setting_up, true);
     servers_trim_output();
-    BLAMING("reset", NULL, runner.hooks->reset(&view));
+    IN_HOOK("reset", NULL, runner.hooks->reset(&view));
     enter(STAGE_RESET, 0);
     atomic_store(&head->step_sync.setting_up, false);
     if (head->failure.message.offset) {
@@ -385,7 +385,7 @@ static void clean_up(void)
     atomic_store(&runner.history.head->step_sync.cleaning_up, true);
     enter(STAGE_CLEANUP, runner.history.head->position);
     mh_run view = view_of(HOOK_CLEANUP);
-    BLAMING("cleanup", NULL, runner.hooks->cleanup(judge_state(&runner.judge), &view));
+    IN_HOOK("cleanup", NULL, runner.hooks->cleanup(judge_state(&runner.judge), &view));
 }
 
 __attribute__((noinline, flatten)) void mishap_runner(struct runner_entry *entry)

@@ -43,7 +43,7 @@ static void check_created(const mh_command *command, const struct step_record *r
 static __attribute__((noinline)) void mishap_runner_step(mh_run *view)
 {
     UNWIND_ENDS_HERE();
-    BLAMING("run", view->step->name, view->step->command->run(view));
+    IN_HOOK("run", view->step->name, view->step->command->run(view));
 }
 
 bool step_take(const struct judge *judge, size_t position)
@@ -83,7 +83,7 @@ bool step_take(const struct judge *judge, size_t position)
 static __attribute__((noinline)) void mishap_runner_recover(const mh_model *hooks, mh_run *view)
 {
     UNWIND_ENDS_HERE();
-    BLAMING("recover", NULL, hooks->recover(view));
+    IN_HOOK("recover", NULL, hooks->recover(view));
 }
 
 bool recovery_take(const struct judge *judge, mh_run *view)

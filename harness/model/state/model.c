@@ -274,20 +274,20 @@ void state_init(const struct model *model, struct mh_state *state)
 {
     memset(state, 0, model->hooks.state_size);
     if (model->hooks.init)
-        BLAMING("init", NULL, model->hooks.init(state));
+        IN_HOOK("init", NULL, model->hooks.init(state));
 }
 
 void state_copy(const struct model *model, struct mh_state *to, const struct mh_state *from)
 {
     memcpy(to, from, model->hooks.state_size);
     if (model->hooks.copy_state)
-        BLAMING("copy_state", NULL, model->hooks.copy_state(to, from));
+        IN_HOOK("copy_state", NULL, model->hooks.copy_state(to, from));
 }
 
 void state_release(const struct model *model, struct mh_state *state)
 {
     if (model->hooks.free_state)
-        BLAMING("free_state", NULL, model->hooks.free_state(state));
+        IN_HOOK("free_state", NULL, model->hooks.free_state(state));
 }
 
 bool states_equal(const struct model *model, const struct mh_state *a, const struct mh_state *b)
@@ -295,6 +295,6 @@ bool states_equal(const struct model *model, const struct mh_state *a, const str
     bool equal = false;
     if (!model->hooks.equal_states)
         return memcmp(a, b, model->hooks.state_size) == 0;
-    BLAMING("equal_states", NULL, equal = model->hooks.equal_states(a, b));
+    IN_HOOK("equal_states", NULL, equal = model->hooks.equal_states(a, b));
     return equal;
 }

@@ -7,10 +7,10 @@
 
 enum { LOOP_SECONDS = 5 };
 
-_Thread_local struct blame blame;
+_Thread_local struct running_hook running_hook;
 static void (*end_with)(const char *message) = worker_die;
 
-void blame_redirect(void (*end)(const char *message))
+void model_errors_redirect(void (*end)(const char *message))
 {
     end_with = end;
 }
@@ -19,10 +19,10 @@ void model_error(const char *format, ...)
 {
     char message[ERROR_BYTES] = "mistake in the model: ";
     size_t used = strlen(message);
-    if (blame.hook && blame.command)
-        snprintf(message + used, 256, ".%s of \"%s\": ", blame.hook, blame.command);
-    else if (blame.hook)
-        snprintf(message + used, 256, ".%s: ", blame.hook);
+    if (running_hook.hook && running_hook.command)
+        snprintf(message + used, 256, ".%s of \"%s\": ", running_hook.hook, running_hook.command);
+    else if (running_hook.hook)
+        snprintf(message + used, 256, ".%s: ", running_hook.hook);
     used = strlen(message);
     va_list args;
     va_start(args, format);
@@ -34,7 +34,7 @@ void model_error(const char *format, ...)
 
 static void on_crash(int signal)
 {
-    if (blame.hook)
+    if (running_hook.hook)
         model_error(
             "it crashed with %s\n  the model half runs outside the case, where the system's "
             "globals are unset and references are placeholders",
@@ -49,19 +49,19 @@ static void on_second(int signal)
     static unsigned last_calls;
     static int seconds;
     (void)signal;
-    seconds = blame.hook && blame.calls == last_calls ? seconds + 1 : 0;
-    last_calls = blame.calls;
+    seconds = running_hook.hook && running_hook.calls == last_calls ? seconds + 1 : 0;
+    last_calls = running_hook.calls;
     if (seconds >= LOOP_SECONDS)
         model_error("it did not return within %d seconds", LOOP_SECONDS);
 }
 
 static void on_exit_call(void)
 {
-    if (blame.hook && end_with == worker_die)
+    if (running_hook.hook && end_with == worker_die)
         model_error("it called exit");
 }
 
-void blame_watch(void)
+void model_errors_watch(void)
 {
     static const int crashes[] = {SIGSEGV, SIGBUS, SIGILL, SIGFPE, SIGABRT, SIGTRAP};
     static char spare_stack[128 << 10];

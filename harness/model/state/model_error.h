@@ -4,25 +4,25 @@
 
 #include <stddef.h>
 
-struct blame {
+struct running_hook {
     const char *volatile hook;
     const char *volatile command;
     volatile unsigned calls;
 };
 
-extern _Thread_local struct blame blame __attribute__((tls_model("initial-exec")));
+extern _Thread_local struct running_hook running_hook __attribute__((tls_model("initial-exec")));
 
-#define BLAMING(hook_, command_, call)                                                             \
+#define IN_HOOK(hook_, command_, call)                                                             \
     do {                                                                                           \
-        blame.hook = (hook_);                                                                      \
-        blame.command = (command_);                                                                \
-        blame.calls++;                                                                             \
+        running_hook.hook = (hook_);                                                               \
+        running_hook.command = (command_);                                                         \
+        running_hook.calls++;                                                                      \
         call;                                                                                      \
-        blame.hook = NULL;                                                                         \
+        running_hook.hook = NULL;                                                                  \
     } while (0)
 
 /* In a worker: catches crashes, exits and endless loops in the model half. */
-void blame_watch(void);
+void model_errors_watch(void);
 /* Where the message of model_error goes. It does not return. */
-void blame_redirect(void (*end)(const char *message));
+void model_errors_redirect(void (*end)(const char *message));
 void model_error(const char *format, ...) __attribute__((format(printf, 1, 2), noreturn));

@@ -23,7 +23,7 @@ enum {
 };
 
 /* An expectation that did not hold. */
-struct complaint {
+struct failed_check {
     char message[1024];
     const char *identity; /* the same for every failure of this check */
     const char *file;
@@ -57,7 +57,7 @@ struct mh_step {
     bool out_of_domain; /* a drawn argument does not fit the state at run time */
     struct transition transition;
     struct choice_point *choices;
-    struct complaint *complaint; /* takes the first */
+    struct failed_check *failed_check; /* takes the first */
 };
 
 static inline bool step_is_recovery(const mh_step *step)
@@ -73,5 +73,5 @@ int64_t placeholder_of(int64_t ref);
 int64_t placeholder_ref(int64_t value, int ref_count);
 void result_describe(const struct history *history, const struct step_record *record,
                      struct text *out);
-void step_complain(mh_step *step, const char *identity, const char *file, int line,
-                   const char *format, ...) __attribute__((format(printf, 5, 6)));
+void step_fail_check(mh_step *step, const char *identity, const char *file, int line,
+                     const char *format, ...) __attribute__((format(printf, 5, 6)));

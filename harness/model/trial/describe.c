@@ -113,11 +113,12 @@ static char *describe_complaint(const struct trial *trial, struct finding *findi
                                 const char *place)
 {
     const struct system_failure *failure = &trial->history.head->failure;
-    const struct complaint *complaint = &trial->judge.complaint;
+    const struct failed_check *failed_check = &trial->judge.failed_check;
     const bool by_system = trial->verdict.by_system;
     const char *message =
-        by_system ? history_bytes(&trial->history, failure->message) : complaint->message;
-    const char *file = by_system ? history_bytes(&trial->history, failure->file) : complaint->file;
+        by_system ? history_bytes(&trial->history, failure->message) : failed_check->message;
+    const char *file =
+        by_system ? history_bytes(&trial->history, failure->file) : failed_check->file;
     const int line = trial->verdict.symptom.line;
     if (file) {
         finding->location = (struct check_location){xstrdup(file), line};

@@ -77,7 +77,7 @@ static void choose_calls(struct trial *trial)
 
 struct trial *trial_new(const struct campaign *campaign, struct worker *worker)
 {
-    blame_watch();
+    model_errors_watch();
     struct trial *trial = xcalloc(1, sizeof *trial);
     trial->campaign = campaign;
     trial->worker = worker;
@@ -311,8 +311,8 @@ static void take_judgement(struct trial *trial, const struct test_case *test)
     }
     if (judge->judgement == JUDGE_POSTCONDITION) {
         locate_failure(trial, test, FINDING_POSTCONDITION, STAGE_STEP, judge->position);
-        symptom->identity = hash_text(0, judge->complaint.identity);
-        symptom->line = judge->complaint.line;
+        symptom->identity = hash_text(0, judge->failed_check.identity);
+        symptom->line = judge->failed_check.line;
         return;
     }
     locate_failure(trial, test, FINDING_STATUS, STAGE_STATUS, judge->position);

@@ -1,11 +1,12 @@
-#include "harness/disk/census.h"
+#include "harness/disk/all_outcomes.h"
 
 #include <sys/param.h>
 
 enum { POSITIONS_PROBED = 48, PROBES = 24 };
 static const double beyond_counting = 1e100;
 
-void census_positions(const struct disk *disk, size_t first, bool output_matters, index_list *out)
+void positions_before_syncs(const struct disk *disk, size_t first, bool output_matters,
+                            index_list *out)
 {
     const struct disk_log *log = disk->log;
     for (size_t position = first; position <= log->ops.count; position++) {
@@ -53,7 +54,8 @@ static double probe(const struct disk *disk, const index_list *unsynced, const u
     return weight;
 }
 
-double census_estimate(const struct disk *disk, const index_list *positions, struct random *random)
+double outcomes_estimate(const struct disk *disk, const index_list *positions,
+                         struct random *random)
 {
     const size_t probed = MIN(positions->count, (size_t)POSITIONS_PROBED);
     AUTO(indexes) index_list unsynced = {0};
@@ -71,41 +73,41 @@ double census_estimate(const struct disk *disk, const index_list *positions, str
 }
 
 /* As an odometer does, but passing over the operations that have no choice. */
-static bool advance(const struct disk *disk, struct census *census)
+static bool advance(const struct disk *disk, struct outcome_walk *walk)
 {
-    for (size_t i = census->unsynced.count; i-- > 0;) {
-        const uint32_t op = census->unsynced.items[i];
-        if (!outcome_forbids(disk, &census->outcome, op) &&
-            census->choices[i]++ < damage_count(disk, op, census->outcome.position))
+    for (size_t i = walk->unsynced.count; i-- > 0;) {
+        const uint32_t op = walk->unsynced.items[i];
+        if (!outcome_forbids(disk, &walk->outcome, op) &&
+            walk->choices[i]++ < damage_count(disk, op, walk->outcome.position))
             return true;
-        census->choices[i] = 0;
+        walk->choices[i] = 0;
     }
     return false;
 }
 
-bool census_next(const struct disk *disk, struct census *census)
+bool outcome_walk_next(const struct disk *disk, struct outcome_walk *walk)
 {
-    struct outcome *outcome = &census->outcome;
-    if (!census->choices) {
-        disk_list_unsynced(disk, outcome->position, &census->unsynced);
-        census->choices = xcalloc(census->unsynced.count + 1, sizeof *census->choices);
-    } else if (!advance(disk, census)) {
+    struct outcome *outcome = &walk->outcome;
+    if (!walk->choices) {
+        disk_list_unsynced(disk, outcome->position, &walk->unsynced);
+        walk->choices = xcalloc(walk->unsynced.count + 1, sizeof *walk->choices);
+    } else if (!advance(disk, walk)) {
         return false;
     }
     outcome->damage.count = 0;
-    for (size_t i = 0; i < census->unsynced.count; i++) {
-        const uint32_t op = census->unsynced.items[i];
+    for (size_t i = 0; i < walk->unsynced.count; i++) {
+        const uint32_t op = walk->unsynced.items[i];
         if (outcome_forbids(disk, outcome, op))
             ARRAY_PUSH(outcome->damage, (struct damage){.op = op});
-        else if (census->choices[i])
-            outcome_add(disk, outcome, damage_numbered(disk, op, census->choices[i] - 1));
+        else if (walk->choices[i])
+            outcome_add(disk, outcome, damage_numbered(disk, op, walk->choices[i] - 1));
     }
     return true;
 }
 
-void auto_census(struct census *census)
+void auto_outcome_walk(struct outcome_walk *walk)
 {
-    auto_outcome(&census->outcome);
-    auto_indexes(&census->unsynced);
-    free(census->choices);
+    auto_outcome(&walk->outcome);
+    auto_indexes(&walk->unsynced);
+    free(walk->choices);
 }

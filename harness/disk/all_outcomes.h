@@ -9,17 +9,19 @@
 #include "inject/base/random.h"
 
 /* Those positions, and with `output_matters` the ones after which more is printed. */
-void census_positions(const struct disk *disk, size_t first, bool output_matters, index_list *out);
+void positions_before_syncs(const struct disk *disk, size_t first, bool output_matters,
+                            index_list *out);
 /* It counts outcomes, of which several can leave the same files. */
-double census_estimate(const struct disk *disk, const index_list *positions, struct random *random);
+double outcomes_estimate(const struct disk *disk, const index_list *positions,
+                         struct random *random);
 
 /* The outcomes at one position. Starts as zeros but for `outcome.position`. */
-struct census {
+struct outcome_walk {
     struct outcome outcome;
     index_list unsynced;
     uint64_t *choices; /* for each of them: 0 if it survives, or the number of its damage plus 1 */
 };
 
 /* Leaves the next in `outcome`. False after the last. */
-bool census_next(const struct disk *disk, struct census *census);
-void auto_census(struct census *census);
+bool outcome_walk_next(const struct disk *disk, struct outcome_walk *walk);
+void auto_outcome_walk(struct outcome_walk *walk);
