@@ -11,15 +11,6 @@
 #include <string.h>
 #include <sys/stat.h>
 
-void finding_attach_core(struct finding *finding, const struct core_dump *dump)
-{
-    if (dump->fd <= 0)
-        return;
-    finding->core_ticket = fd_transfer_send(dump->fd);
-    finding->executable = string_copy(dump->executable);
-    finding->core_is_partial = dump->is_partial;
-}
-
 static int claim(struct finding *finding)
 {
     const int fd = fd_transfer_claim(finding->core_ticket);

@@ -2,10 +2,7 @@
 #pragma once
 
 #include "harness/finding/finding.h"
-#include "inject/process/core_dump.h"
 
-/* Where the crash is described. */
-void finding_attach_core(struct finding *finding, const struct core_dump *dump);
 /*
  * In the supervisor: stores it in `folder`, for its owner alone, and sets `core`. A core that
  * cannot be stored costs a warning, not the finding.

@@ -83,7 +83,7 @@ struct file_operation file_operation_of(const struct disk *disk, size_t index, c
     };
 }
 
-static char *describe_fate(const struct disk *disk, const struct damage *damage)
+static char *describe_damage(const struct disk *disk, const struct damage *damage)
 {
     const bool leaves_zeros = damage->grows && disk->facts[damage->op].extends;
     if (damage->to == 0)
@@ -128,18 +128,16 @@ static void add_missing_sync(struct text *out, const struct disk *disk, uint32_t
     const node_id node = !op_changes_names(lost)   ? lost->node
                          : lost->kind == OP_UNLINK ? lost->from.directory
                                                    : lost->to.directory;
-    size_t last_sync = SIZE_MAX;
+    const struct disk_op *sync = NULL;
     for (size_t op = 0; op < position; op++)
         if (op_at(disk, op)->kind == OP_SYNC && op_at(disk, op)->node == node)
-            last_sync = op;
-    const bool was_synced = last_sync != SIZE_MAX;
-    if (was_synced && last_sync > index) {
-        text_format(out, "the %s that follows does not cover it", op_at(disk, last_sync)->call);
-        return;
-    }
-    text_format(out, "nothing syncs %s%s %sbefore this point",
-                op_changes_names(lost) ? "the directory of " : "", label_of(lost),
-                was_synced ? "again " : "");
+            sync = op_at(disk, op);
+    if (sync && sync > lost)
+        text_format(out, "the %s that follows does not cover it", sync->call);
+    else
+        text_format(out, "nothing syncs %s%s %sbefore this point",
+                    op_changes_names(lost) ? "the directory of " : "", label_of(lost),
+                    sync ? "again " : "");
 }
 
 static char *tell_story(const struct disk *disk, const struct cut *cut,
@@ -204,7 +202,7 @@ struct cut_story cut_story_of(const struct disk *disk, const struct cut *cut, co
         /* The chief loss comes first, and the others in their order. */
         const struct damage *damage = &outcome.damage.items[i == 0 ? chief : i - (i <= chief)];
         ARRAY_PUSH(story.lost, file_operation_of(disk, damage->op, boundary));
-        story.lost.items[i].fate = describe_fate(disk, damage);
+        story.lost.items[i].fate = describe_damage(disk, damage);
     }
     if (cut->position > 0)
         story.after = file_operation_of(disk, cut->position - 1, boundary);

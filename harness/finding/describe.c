@@ -1,6 +1,6 @@
 #include "harness/finding/describe.h"
 
-#include "harness/finding/cores.h"
+#include "harness/base/fd_transfer.h"
 #include "inject/base/file.h"
 
 #include <inttypes.h>
@@ -49,8 +49,7 @@ named_stack named_stack_of(const struct stack *stack, const char *boundary)
 fired_faults fired_faults_of(const struct injector *injector, const char *boundary)
 {
     fired_faults faults = {0};
-    for (size_t i = 0; i < injector->firings.count; i++) {
-        const struct firing *firing = &injector->firings.items[i];
+    for (EACH_ITEM(firing, injector->firings)) {
         const struct rule *rule = &injector->rules.items[firing->rule];
         if (!firing->is_first)
             continue;
@@ -74,11 +73,9 @@ fired_faults fired_faults_of(const struct injector *injector, const char *bounda
 thread_stacks thread_stacks_of(const struct thread_list *threads, const char *boundary)
 {
     thread_stacks stacks = {0};
-    for (size_t i = 0; i < threads->count; i++) {
-        const struct thread_position *thread = &threads->items[i];
+    for (EACH_ITEM(thread, *threads))
         ARRAY_PUSH(stacks, (struct thread_stack){xstrdup(thread->program), thread->pid, thread->tid,
                                                  .stack = named_stack_of(thread->stack, boundary)});
-    }
     return stacks;
 }
 
@@ -89,7 +86,11 @@ void finding_set_crash(struct finding *finding, const struct crash *crash, const
     finding->program = xstrdup(crash->program);
     auto_named_stack(&finding->stack);
     finding->stack = named_stack_of(crash->stack, boundary);
-    finding_attach_core(finding, &crash->core);
+    if (crash->core.fd <= 0)
+        return;
+    finding->core_ticket = fd_transfer_send(crash->core.fd);
+    finding->executable = string_copy(crash->core.executable);
+    finding->core_is_partial = crash->core.is_partial;
 }
 
 struct finding finding_of_crash(const struct crash *crash, fired_faults faults)

@@ -76,9 +76,9 @@ bool source_is_runtime(const char *function, const char *file)
 
 const struct named_frame *named_stack_own_frame(const named_stack *stack)
 {
-    for (size_t i = 0; i < stack->count; i++)
-        if (!stack->items[i].runtime)
-            return &stack->items[i];
+    for (EACH_ITEM(frame, *stack))
+        if (!frame->runtime)
+            return frame;
     return NULL;
 }
 

@@ -19,16 +19,13 @@ bool exact_faults_gather(const struct injector *injector, struct test_case *out)
 {
     if (injector->firings.count >= FIRINGS_KEPT)
         return false;
-    for (size_t i = 0; i < injector->firings.count; i++) {
-        const struct firing *firing = &injector->firings.items[i];
+    for (EACH_ITEM(firing, injector->firings)) {
         const struct fault_spec *spec = &injector->rules.items[firing->rule].spec;
         if (spec->chance_ppm && (firing->is_first || !spec->persist))
             add_firing(out, firing, *spec);
     }
-    for (size_t i = 0; i < injector->rules.count; i++) {
-        const struct rule *rule = &injector->rules.items[i];
+    for (EACH_ITEM(rule, injector->rules))
         if (!rule->spec.chance_ppm && rule->fired > 0)
             case_add_fault(out, &out->faults, &rule->spec);
-    }
     return true;
 }

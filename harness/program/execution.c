@@ -100,7 +100,6 @@ static void on_process_end(struct probe *probe, const struct process *process, i
 static void on_tick(struct probe *probe)
 {
     struct execution *execution = execution_of(probe);
-
     const int64_t longest = execution->manner.longest;
     lift_if_retried(execution);
     if (longest && clock_now() - execution->started > longest && engine_is_running(probe->engine))
@@ -116,10 +115,9 @@ static int open_input(const struct program *program, struct error *err)
     AUTO(fd) const int filled = output_file_create("stdin", err);
     if (filled < 0)
         return filled;
-    AUTO(free) char *path = xformat("/proc/self/fd/%d", filled);
     const int fd = fd_write_all(filled, program->input.bytes, program->input.length) < 0
                        ? -1
-                       : open(path, O_RDONLY | O_CLOEXEC);
+                       : open(fd_path(filled).text, O_RDONLY | O_CLOEXEC);
     return fd < 0 ? error_errno(err, "cannot prepare standard input") : fd;
 }
 
@@ -153,6 +151,7 @@ int execution_init(struct execution *execution, const struct program *program,
         .site_filter = {allows_site},
         .worker = worker,
         .program = program,
+        .config = program->config,
         .engine = engine,
         .inherits = inherits,
         .streams = {inherits && !program->config->input ? STDIN_FILENO : open_input(program, err),
@@ -172,6 +171,7 @@ void auto_execution(struct execution *execution)
             close(execution->streams[fd]);
     auto_launcher(&execution->launcher);
     auto_ledger(&execution->ledger);
+    auto_file_states(&execution->files);
     run_result_clear(&execution->result);
     free(execution->ends.items);
     *execution = (struct execution){0};
@@ -269,7 +269,6 @@ static int run_once(struct execution *execution, const struct test_case *test, s
         .recording = execution->manner.recording,
         .recorded = execution->recorded,
         .asked_for = execution->asked_for,
-
         .takes_cores = execution->manner.takes_cores,
         .timeout = execution->manner.timeout,
         .linger = execution->manner.linger,
@@ -298,13 +297,18 @@ static const char *why_not_found(const struct execution *execution)
     return "\n  its interpreter or its loader is missing";
 }
 
+int execution_may_start(const struct execution *execution)
+{
+    return worker_interrupted ? -EINTR : clock_now() >= execution->program->deadline ? -ETIME : 0;
+}
+
 int execution_run(struct execution *execution, const struct test_case *test,
                   struct run_manner manner, struct error *err)
 {
-    if (worker_interrupted || clock_now() >= execution->program->deadline)
-        return worker_interrupted ? -EINTR : -ETIME;
+    int r = execution_may_start(execution);
+    if (r < 0)
+        return r;
     execution->manner = manner;
-    int r = 0;
     do
         r = run_once(execution, test, err);
     while (r == 0 && execution->result.end == RUN_SPOILT && !execution->inherits);
@@ -354,4 +358,37 @@ char *run_result_describe(const struct run_result *result)
 int status_number(int wait_status)
 {
     return WIFSIGNALED(wait_status) ? 128 + WTERMSIG(wait_status) : WEXITSTATUS(wait_status);
+}
+
+static void text_add_firing(struct text *out, const struct firing *firing, const struct rule *rule)
+{
+    const struct fault_spec *spec = &rule->spec;
+    text_add(out, firing->call + (spec->function ? strlen("fn/") : 0));
+    if (firing->name[0])
+        text_format(out, " on %s", file_title(firing->name));
+    if (spec->error) {
+        text_format(out, " %s with %s", rule->fired > 1 ? "keeps failing" : "fails",
+                    errno_name(spec->error).text);
+    } else if (spec->short_count) {
+        text_add(out, " is short");
+    } else {
+        text_add(out, " meets ");
+        fault_spec_add_effect(out, spec);
+    }
+}
+
+char *faults_in_words(const struct injector *injector)
+{
+    enum { NAMED = 2 };
+    struct text words = {0};
+    size_t count = 0;
+    for (EACH_ITEM(firing, injector->firings)) {
+        if (!firing->is_first || count++ >= NAMED)
+            continue;
+        text_add(&words, words.length ? " and then " : "");
+        text_add_firing(&words, firing, &injector->rules.items[firing->rule]);
+    }
+    if (count > NAMED)
+        text_format(&words, ", with %zu more fault%s", count - NAMED, plural(count - NAMED));
+    return text_take(&words);
 }

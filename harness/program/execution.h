@@ -31,6 +31,7 @@ struct execution {
     struct probe probe;
     struct site_filter site_filter;
     const struct program *program;
+    const struct config *config; /* the program's */
     struct worker *worker;
     struct engine *engine; /* the worker's */
     struct launcher launcher;
@@ -46,6 +47,7 @@ struct execution {
     char without_agent[64]; /* a program whose allocations were out of reach, or empty */
     int64_t started, duration;
     struct ledger ledger;
+    file_states files; /* once execution_read_files has listed them */
     ARRAY(struct process_end) ends;
     bool strayed;      /* a fault that was aimed at a site struck outside the scope */
     bool lifted;       /* a persistent fault was */
@@ -66,6 +68,11 @@ void execution_record(struct execution *execution, unsigned classes,
  */
 int execution_run(struct execution *execution, const struct test_case *test,
                   struct run_manner manner, struct error *err);
+/* One of those two errors if no run may start, and otherwise 0. */
+int execution_may_start(const struct execution *execution);
+/* A file that was written again with what it held before is listed only if the ledger shows that.
+ */
+int execution_read_files(struct execution *run, struct error *err);
 bool execution_succeeded(const struct execution *execution);
 /* How many of the case's faults fired. */
 size_t execution_faults_fired(const struct execution *execution);
@@ -76,3 +83,6 @@ char *run_result_describe(const struct run_result *result);
 int status_number(int wait_status);
 /* What engine_run's caller returns for a run that was broken off, or 0. */
 int run_result_error(const struct run_result *result);
+
+/* "write on in.lz4 fails with ENOSPC", for the faults that fired. */
+char *faults_in_words(const struct injector *injector);

@@ -1,14 +1,31 @@
 #include "harness/program/files.h"
 
+#include "harness/program/execution.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/param.h>
 
 struct change_reader {
-    struct file_states *files;
-    struct engine *engine;
-    const struct ledger *ledger;
+    struct execution *run;
 };
+
+static DEFINE_CODEC(file_state, FIELD(file_state, name), FIELD(file_state, path));
+const struct codec file_states_codec = {CODEC_MAP, sizeof(file_states), .item = &file_state_codec};
+
+bool file_is_compared(const struct program *program, const char *name, bool is_temporary)
+{
+    const struct word_list *ignored = &program->config->ignore;
+    for (size_t i = 0; i < ignored->count; i++) {
+        /* A pattern that names a folder covers what lies below it. */
+        AUTO(free) char *below = xformat("%s/*", ignored->items[i]);
+        AUTO(free) char *deeper = xformat("*/%s", below);
+        if (file_name_matches(ignored->items[i], name) || file_name_matches(below, name) ||
+            file_name_matches(deeper, name))
+            return false;
+    }
+    return !is_temporary || scope_names(&program->scope, name);
+}
 
 static enum content_type type_of(const struct stat *status)
 {
@@ -48,74 +65,44 @@ static struct content content_before(const struct sandbox *sandbox,
                   : content_of_fd(fd);
 }
 
-static void add_state(struct file_states *files, struct file_state state, const struct stat *status)
-{
-    struct file_state *added = xmalloc(sizeof *added);
-    *added = state;
-    if (status)
-        added->id = (struct file_id){status->st_dev, status->st_ino};
-    HASH_ADD_STR(files->all, name, added);
-}
-
-static bool was_written(const struct ledger *ledger, const struct stat *status)
-{
-    return status &&
-           ledger_file(ledger, (struct file_id){status->st_dev, status->st_ino})->first_write;
-}
-
 static int visit(struct change_reader *reader, const struct file_change *change)
 {
+    struct execution *run = reader->run;
     const struct content after = content_after(change);
-    const struct content before = content_before(engine_sandbox(reader->engine), change, after);
-    if (content_equal(before, after) && !was_written(reader->ledger, change->after))
-        return 0;
+    const struct content before = content_before(engine_sandbox(run->engine), change, after);
+    const struct file_id id = change->after ? file_id_of(change->after) : (struct file_id){""};
     char name[PATH_MAX];
-    file_name(engine_naming(reader->engine), change->path, name);
-    add_state(reader->files,
-              (struct file_state){
-                  .name = xstrdup(name),
-                  .path = xstrdup(change->path),
-                  .temporary = change->temporary,
-                  .had_other_links = before.type == A_FILE && change->before->st_nlink > 1,
-                  .before = before,
-                  .after = after,
-              },
-              change->after);
+    file_name(engine_naming(run->engine), change->path, name);
+    if ((content_equal(before, after) && !ledger_file(&run->ledger, id)->first_write) ||
+        MAP_FIND(run->files, name))
+        return 0;
+    *MAP_AT(run->files, name) = (struct file_state){
+        .name = xstrdup(name),
+        .path = xstrdup(change->path),
+        .compared = file_is_compared(run->program, name, change->temporary),
+        .had_other_links = before.type == A_FILE && change->before->st_nlink > 1,
+        .before = before,
+        .after = after,
+        .id = id,
+    };
     return 0;
 }
 
-int files_read(struct file_states *out, struct engine *engine, int output,
-               const struct ledger *ledger, struct error *err)
+int execution_read_files(struct execution *run, struct error *err)
 {
-    auto_files(out);
+    const int output = run->streams[STDOUT_FILENO];
     struct stat status = {0};
     fstat(output, &status);
-    add_state(out,
-              (struct file_state){.name = xstrdup(STDOUT_NAME),
-                                  .path = xformat("/proc/self/fd/%d", output),
-                                  .after = content_of_fd(output)},
-              &status);
-    struct change_reader reader = {out, engine, ledger};
-    return sandbox_each_change(engine_sandbox(engine), visit, &reader, err);
-}
-
-static void state_free(struct file_state *state)
-{
-    free(state->name);
-    free(state->path);
-    free(state);
-}
-
-void auto_files(struct file_states *files)
-{
-    HASH_RELEASE(files->all, state_free);
-}
-
-const struct file_state *files_find(const struct file_states *files, const char *name)
-{
-    const struct file_state *found = NULL;
-    HASH_FIND_STR(files->all, name, found);
-    return found;
+    auto_file_states(&run->files);
+    *MAP_AT(run->files, STDOUT_NAME) = (struct file_state){
+        .name = xstrdup(STDOUT_NAME),
+        .path = xstrdup(fd_path(output).text),
+        .compared = file_is_compared(run->program, STDOUT_NAME, false),
+        .after = content_of_fd(output),
+        .id = file_id_of(&status),
+    };
+    return sandbox_each_change(engine_sandbox(run->engine), visit, &(struct change_reader){run},
+                               err);
 }
 
 const char *file_title(const char *name)
@@ -129,4 +116,9 @@ const char *file_title(const char *name)
         if (strcmp(titles[i][0], name) == 0)
             return titles[i][1];
     return name;
+}
+
+void text_add_file_title(struct text *out, const char *name)
+{
+    text_add_printable(out, file_title(name), strlen(file_title(name)));
 }

@@ -3,30 +3,29 @@
 
 #include "harness/base/content.h"
 #include "harness/program/ledger.h"
-#include "harness/run/engine.h"
+#include "harness/program/program.h"
 
 #define STDOUT_NAME "<stdout>"
 
+/* A result this much smaller than the largest is a log or the like. */
+enum { MINOR_RESULT_FACTOR = 8 };
+
 struct file_state {
     char *name, *path; /* standard output has a path too */
-    bool temporary;
+    bool compared;     /* see file_is_compared */
     bool had_other_links;
     struct content before, after;
     struct file_id id;
-    UT_hash_handle hh;
 };
 
-/* Starts as zeros. In the order of a walk, with standard output first. */
-struct file_states {
-    struct file_state *all;
-};
+/* By name, in the order of a walk, with standard output first. */
+typedef MAP(struct file_state) file_states;
+DECLARE_CODEC_OF(file_states, file_states);
 
-/* A file that was written again with what it held before is listed only if the ledger shows that.
- */
-int files_read(struct file_states *out, struct engine *engine, int output,
-               const struct ledger *ledger, struct error *err);
-void auto_files(struct file_states *files);
-const struct file_state *files_find(const struct file_states *files, const char *name);
+/* Whether it is not ignored, and no mere temporary file. */
+bool file_is_compared(const struct program *program, const char *name, bool is_temporary);
 
 /* "standard output" for its name, and so on; other names stay as they are. */
 const char *file_title(const char *name);
+/* The same, made printable. */
+void text_add_file_title(struct text *out, const char *name);

@@ -75,7 +75,7 @@ static int copy_below(int from, int to, const char *folder, struct error *err)
     AUTO(text_list) text_list names = {0};
     int r = tree_list(from, folder, &names);
     if (r < 0)
-        return error_set(err, r, "--keep: cannot list %s: %s", folder, strerror(-r));
+        return error_code(err, r, "--keep: cannot list %s", folder);
     for (size_t i = 0; r == 0 && i < names.count; i++) {
         AUTO(free) char *path = tree_join(folder, names.items[i]);
         r = copy_entry(from, to, path, err);

@@ -34,10 +34,9 @@ static void prepare(struct runner_entry *entry)
         word_list_add(&through_shell, "-c");
         word_list_add(&through_shell, config->check);
         putenv(launcher->exchange->status_variable);
-        setenv("MISHAP_STDOUT",
-               check_stream_path(engine_sandbox(launcher->worker->engine), STDOUT_FILENO), true);
-        setenv("MISHAP_STDERR",
-               check_stream_path(engine_sandbox(launcher->worker->engine), STDERR_FILENO), true);
+        const struct sandbox *sandbox = engine_sandbox(launcher->worker->engine);
+        setenv("MISHAP_STDOUT", check_stream_path(sandbox, STDOUT_FILENO), true);
+        setenv("MISHAP_STDERR", check_stream_path(sandbox, STDERR_FILENO), true);
         return;
     }
     word_list_add(&through_shell, launcher->program->executable);
@@ -63,11 +62,11 @@ static void become_program(struct runner_entry *entry)
 void launcher_init(struct launcher *launcher, const struct program *program,
                    const struct worker *worker, bool is_check)
 {
-    *launcher = (struct launcher){{prepare, become_program},
-                                  program,
-                                  worker,
-                                  is_check,
-                                  shared_map(sizeof *launcher->exchange)};
+    *launcher = (struct launcher){.entry = {prepare, become_program},
+                                  .program = program,
+                                  .worker = worker,
+                                  .is_check = is_check,
+                                  .exchange = shared_map(sizeof *launcher->exchange)};
 }
 
 struct launch launcher_launch(struct launcher *launcher, const int streams[3])

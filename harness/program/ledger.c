@@ -1,6 +1,6 @@
 #include "harness/program/ledger.h"
 
-#include "harness/program/files.h"
+#include "harness/base/content.h"
 #include "inject/arch/old_calls.h"
 
 #include <fcntl.h>
@@ -27,42 +27,27 @@ struct call_set ledger_calls(void)
 const struct name_history *ledger_name(const struct ledger *ledger, const char *name)
 {
     static const struct name_history untouched;
-    const struct name_history *found = NULL;
-    HASH_FIND_STR(ledger->names, name, found);
-    return found ?: &untouched;
+    return MAP_FIND(ledger->names, name) ?: &untouched;
 }
 
 const struct file_history *ledger_file(const struct ledger *ledger, struct file_id id)
 {
     static const struct file_history untouched;
-    const struct file_history *found = NULL;
-    HASH_FIND(hh, ledger->files, &id, sizeof id, found);
-    return found ?: &untouched;
+    return MAP_FIND(ledger->files, id.text) ?: &untouched;
 }
 
-static struct name_history *name_of(struct ledger *ledger, const struct call_object *object)
+struct file_id file_id_of(const struct stat *status)
 {
-    struct name_history *entry = NULL;
-    HASH_FIND_STR(ledger->names, object->name, entry);
-    if (!entry) {
-        entry = xcalloc(1, sizeof *entry);
-        entry->name = xstrdup(object->name);
-        HASH_ADD_STR(ledger->names, name, entry);
-    }
-    return entry;
+    struct file_id id;
+    snprintf(id.text, sizeof id.text, "%jx:%jx", (uintmax_t)status->st_dev,
+             (uintmax_t)status->st_ino);
+    return id;
 }
 
 static struct file_history *file_of(struct ledger *ledger, const struct call_object *object)
 {
-    const struct file_id id = {object->status.st_dev, object->status.st_ino};
-    struct file_history *entry = NULL;
-    HASH_FIND(hh, ledger->files, &id, sizeof id, entry);
-    if (!entry) {
-        entry = xcalloc(1, sizeof *entry);
-        entry->id = id;
-        HASH_ADD(hh, ledger->files, id, sizeof id, entry);
-    }
-    return entry;
+    const struct file_id id = file_id_of(&object->status);
+    return MAP_AT(ledger->files, id.text);
 }
 
 static bool is_file(const struct call_object *object)
@@ -74,7 +59,7 @@ static void note_read(struct ledger *ledger, const struct call_object *object)
 {
     if (!is_file(object) && object->stream != STDIN_FILENO)
         return;
-    struct name_history *name = name_of(ledger, object);
+    struct name_history *name = MAP_AT(ledger->names, object->name);
     if (!name->first_read && !name->replaced)
         name->first_read = ledger->now;
 }
@@ -93,7 +78,7 @@ static void note_replaced(struct ledger *ledger, const struct call_object *objec
 {
     if (!is_file(object))
         return;
-    struct name_history *name = name_of(ledger, object);
+    struct name_history *name = MAP_AT(ledger->names, object->name);
     if (name->replaced)
         note_stage(name, object);
     else
@@ -113,14 +98,9 @@ static uint64_t write_offset(const struct call *call)
 {
     if (call->number == SYS_pwrite64 || call->number == SYS_pwritev)
         return call_arg(call, 4);
-    const int fd = (int)call_arg(call, call->row->object.fd);
-    char name[32];
-    char info[64];
-    snprintf(name, sizeof name, "fdinfo/%d", fd);
-    if (procfs_fd_flags(call->thread->tid, fd) & O_APPEND ||
-        !procfs_read(call->thread->tid, name, info, sizeof info))
-        return UINT64_MAX;
-    return strtoull(info + strlen("pos:"), NULL, 10);
+    const struct fd_info info =
+        procfs_fd_info(call->thread->tid, (int)call_arg(call, call->row->object.fd));
+    return info.flags & O_APPEND ? UINT64_MAX : info.position;
 }
 
 static void note_write(struct ledger *ledger, struct call *call)
@@ -128,7 +108,7 @@ static void note_write(struct ledger *ledger, struct call *call)
     const struct call_object *object = call_object(call);
     if (!is_file(object))
         return;
-    name_of(ledger, object)->written = true;
+    MAP_AT(ledger->names, object->name)->written = true;
     struct file_history *file = file_of(ledger, object);
     file->first_write = file->first_write ?: ledger->now;
     file->last_write = ledger->now;
@@ -197,7 +177,7 @@ static void note_wide_sync(struct ledger *ledger, const struct call *call)
     const bool all = call->number == SYS_sync || call->number == SYS_syncfs;
     if (!all && !(call->number == SYS_msync && call_arg(call, 3) & MS_SYNC))
         return;
-    for (struct file_history *file = ledger->files; file; file = file->hh.next)
+    for (EACH_VALUE(file, ledger->files))
         if (all || file->mapped)
             mark_synced(file);
 }
@@ -231,17 +211,12 @@ void ledger_add(struct ledger *ledger, struct call *call, const struct fault_spe
         note_replaced(ledger, call_object(call));
 }
 
-static void name_free(struct name_history *name)
-{
-    free(name->name);
-    free(name->stages.items);
-    free(name);
-}
-
 void auto_ledger(struct ledger *ledger)
 {
-    HASH_RELEASE(ledger->names, name_free);
-    HASH_RELEASE(ledger->files, free);
+    for (EACH_VALUE(name, ledger->names))
+        free(name->stages.items);
+    MAP_FREE(ledger->names);
+    MAP_FREE(ledger->files);
     free(ledger->refused);
     *ledger = (struct ledger){0};
 }

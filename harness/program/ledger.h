@@ -1,24 +1,25 @@
 /* What a run did to each file, and in what order. The files that it leaves cannot show that. */
 #pragma once
 
+#include "harness/base/map_values.h"
 #include "inject/fault/injector.h"
 
 /* Times count the calls of the run, from 1. */
 struct name_history {
-    char *name;
     uint64_t first_read;
     uint64_t replaced; /* when it was first emptied, removed or renamed */
     bool written;
     ARRAY(uint64_t) stages; /* hashes of what it held between one replacement and the next */
-    UT_hash_handle hh;
 };
 
+/* A device and an inode, as a key. */
 struct file_id {
-    uint64_t device, inode;
+    char text[40];
 };
+
+struct file_id file_id_of(const struct stat *status);
 
 struct file_history {
-    struct file_id id;
     uint64_t first_write, last_write;
     pid_t writer;
     bool unsynced, mapped;
@@ -27,13 +28,12 @@ struct file_history {
         long call;         /* the close or sync that failed while data was unsynced, or 0 */
         uint64_t from, to; /* the bytes that the file had gained since it was last synced */
     } doubt;
-    UT_hash_handle hh;
 };
 
 /* Starts as zeros. */
 struct ledger {
-    struct name_history *names;
-    struct file_history *files;
+    MAP(struct name_history) names;
+    MAP(struct file_history) files; /* by file_id */
     uint64_t now;
     char *refused; /* the last path outside the sandbox that it tried to change */
 };

@@ -8,8 +8,7 @@
 /* Where a path can begin or end inside an argument or a shell command. */
 static const char separators[] = " \t\n'\"=:,;|&<>()@";
 
-/* The folder that a sandbox would empty, or NULL. */
-static const char *emptied_folder(const char *path)
+const char *temporary_folder_of(const char *path)
 {
     static const char *const folders[] = {"/tmp", "/var/tmp", "/dev/shm", "/run"};
     for (size_t i = 0; i < COUNT_OF(folders); i++)
@@ -27,43 +26,44 @@ static void add_once(struct word_list *list, const char *path, size_t length)
 }
 
 /* A program needs what lies beside it, so the whole tree that holds it is shown. */
-static void show_tree_of(struct program *program, const char *path)
+static void show_tree_of(struct word_list *visible, const char *path)
 {
     AUTO(free) char *real = path_resolve(path);
     const char *const spellings[] = {real, path};
     for (size_t i = 0; real && i < COUNT_OF(spellings); i++) {
         const char *spelling = spellings[i];
-        const char *top = spelling[0] == '/' ? emptied_folder(spelling) : NULL;
+        const char *top = spelling[0] == '/' ? temporary_folder_of(spelling) : NULL;
         if (top && spelling[strlen(top)] && spelling[strlen(top) + 1])
-            add_once(&program->visible, spelling,
+            add_once(visible, spelling,
                      (size_t)(strchrnul(spelling + strlen(top) + 1, '/') - spelling));
     }
 }
 
-static void show_each(struct program *program, const char *list)
+static void show_each(struct word_list *visible, const char *list)
 {
     AUTO(free) char *copy = xstrdup(list ?: "");
     for (char *rest = copy; rest;)
-        show_tree_of(program, strsep(&rest, separators));
+        show_tree_of(visible, strsep(&rest, separators));
 }
 
-static void show_library_folders(struct program *program, Elf *elf, Elf_Scn *section, size_t names)
+static void show_library_folders(struct word_list *visible, Elf *elf, Elf_Scn *section,
+                                 size_t names)
 {
     Elf_Data *data = elf_getdata(section, NULL);
     GElf_Dyn entry;
     for (int i = 0; data && gelf_getdyn(data, i, &entry); i++)
         if (entry.d_tag == DT_RUNPATH || entry.d_tag == DT_RPATH || entry.d_tag == DT_NEEDED)
-            show_each(program, elf_strptr(elf, names, entry.d_un.d_val));
+            show_each(visible, elf_strptr(elf, names, entry.d_un.d_val));
 }
 
-static void show_executable(struct program *program, const char *path)
+void named_paths_show_executable(struct word_list *visible, const char *path)
 {
-    show_tree_of(program, path);
+    show_tree_of(visible, path);
     AUTO(fd) const int fd = open(path, O_RDONLY | O_CLOEXEC);
     char start[256] = "";
     if (pread(fd, start, sizeof start - 1, 0) > 2 && starts_with(start, "#!")) {
         start[strcspn(start, "\n")] = '\0';
-        show_each(program, start + 2);
+        show_each(visible, start + 2);
         return;
     }
     elf_version(EV_CURRENT);
@@ -71,15 +71,8 @@ static void show_executable(struct program *program, const char *path)
     GElf_Shdr header;
     for (Elf_Scn *section = NULL; elf && (section = elf_nextscn(elf, section));)
         if (gelf_getshdr(section, &header) && header.sh_type == SHT_DYNAMIC)
-            show_library_folders(program, elf, section, header.sh_link);
+            show_library_folders(visible, elf, section, header.sh_link);
     elf_end(elf);
-}
-
-void named_paths_show_executable(struct word_list *visible, const char *path)
-{
-    struct program program = {.visible = *visible};
-    show_executable(&program, path);
-    *visible = program.visible;
 }
 
 /* Also of a file that is yet to be made, in a folder that exists. */
@@ -103,8 +96,8 @@ static void consider(struct program *program, const char *here, const char *word
         return;
     const bool executable = S_ISREG(status.st_mode) && status.st_mode & 0111;
     if (executable)
-        show_executable(program, word);
-    const char *top = emptied_folder(path);
+        named_paths_show_executable(&program->visible, word);
+    const char *top = temporary_folder_of(path);
     if (path_is_within(path, here) || path_is_within(path, "/proc") ||
         path_is_within(path, "/sys") || (path_is_within(path, "/dev") && !top))
         return;
@@ -141,13 +134,13 @@ void named_paths_gather(struct program *program)
         word_list_add(&program->writable, xstrdup(config->writable.items[i]));
     if (!here)
         return;
-    show_executable(program, program->executable);
+    named_paths_show_executable(&program->visible, program->executable);
     for (const char *const *word = program->argv + 1; *word; word++)
         consider_parts(program, here, *word, true);
-    show_each(program, config->check);
+    show_each(&program->visible, config->check);
     for (size_t i = 0; i < config->env.count; i++)
         consider_parts(program, here, strchr(config->env.items[i], '=') + 1, false);
     static const char *const searched[] = {"PATH", "LD_LIBRARY_PATH", "LD_PRELOAD"};
     for (size_t i = 0; i < COUNT_OF(searched); i++)
-        show_each(program, program_variable(program, searched[i]));
+        show_each(&program->visible, program_variable(program, searched[i]));
 }

@@ -17,26 +17,30 @@ const char *program_variable(const struct program *program, const char *name)
     return getenv(name);
 }
 
+static int refuse_file(const char *path, struct error *err)
+{
+    return error_set(err, -EACCES, "cannot run %s: it is no executable file", path);
+}
+
 static int find_executable(struct program *program, struct error *err)
 {
     const char *name = program->argv[0];
+    const char *search_path = program_variable(program, "PATH");
     if (strchr(name, '/')) {
         program->executable = xstrdup(name);
         if (access(name, F_OK) < 0)
             return error_errno(err, "cannot run %s", name);
-        return can_execute(name)
-                   ? 0
-                   : error_set(err, -EACCES, "cannot run %s: it is no executable file", name);
+        return can_execute(name) ? 0 : refuse_file(name, err);
     }
-    program->executable = executable_find(name, program_variable(program, "PATH"));
+    program->executable = executable_find(name, search_path);
     if (program->executable)
         return 0;
-    AUTO(free) char *folders = xstrdup(program_variable(program, "PATH") ?: "/usr/bin:/bin");
+    AUTO(free) char *folders = xstrdup(search_path ?: "/usr/bin:/bin");
     for (char *rest = *name ? folders : NULL; rest;) {
         const char *folder = strsep(&rest, ":");
         AUTO(free) char *path = xformat("%s/%s", *folder ? folder : ".", name);
         if (access(path, F_OK) == 0)
-            return error_set(err, -EACCES, "cannot run %s: it is no executable file", path);
+            return refuse_file(path, err);
     }
     if (can_execute(name))
         return error_set(err, -ENOENT, "command not found in PATH: %s\n  did you mean ./%s?", name,
@@ -59,13 +63,6 @@ static int check_architecture(const char *executable, struct error *err)
     return 0;
 }
 
-static int read_input(struct program *program, struct error *err)
-{
-    const char *path = program->config->input;
-    const int r = path ? file_read(path, STDIN_MAX_BYTES, &program->input, err) : 0;
-    return r < 0 ? error_prefix(err, -EINVAL, "--stdin") : 0;
-}
-
 int program_open(struct program *program, const struct config *config, const char *const *argv,
                  struct workers *workers, struct error *err)
 {
@@ -75,13 +72,11 @@ int program_open(struct program *program, const struct config *config, const cha
     scope_init(&program->scope, config);
     if (!argv)
         return error_set(err, -EINVAL, "give a command to run, after --; see --help");
-    int r = find_executable(program, err);
-    if (r == 0)
-        r = check_architecture(program->executable, err);
-    if (r == 0)
-        r = read_input(program, err);
+    const int r = find_executable(program, err) ?: check_architecture(program->executable, err);
     if (r < 0)
         return r;
+    if (config->input && file_read(config->input, STDIN_MAX_BYTES, &program->input, err) < 0)
+        return error_prefix(err, -EINVAL, "--stdin");
     named_paths_gather(program);
     if (session_open(workers, config, program->visible.items, err) < 0)
         return -ENOTSUP;
@@ -98,14 +93,4 @@ void auto_program(struct program *program)
     auto_words((char ***)&program->visible.items);
     auto_words((char ***)&program->writable.items);
     *program = (struct program){0};
-}
-
-char *program_command_line(const struct program *program)
-{
-    struct text line = {0};
-    for (const char *const *word = program->argv; *word; word++) {
-        text_add(&line, line.length ? " " : "");
-        text_add_shell_word(&line, *word);
-    }
-    return text_take(&line);
 }

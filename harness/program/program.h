@@ -4,6 +4,7 @@
 #include "harness/pool/workers.h"
 #include "harness/program/scope.h"
 
+/* Each worker holds a copy in memory. */
 enum { STDIN_MAX_BYTES = 256 << 20 };
 
 struct program {
@@ -24,5 +25,3 @@ void auto_program(struct program *program);
 
 /* A variable as the program will see it, or NULL. */
 const char *program_variable(const struct program *program, const char *name);
-/* As a user would type it. */
-char *program_command_line(const struct program *program);

@@ -1,5 +1,6 @@
 #include "harness/program/scope.h"
 
+#include "harness/case/case_json.h"
 #include "inject/base/file.h"
 #include "inject/fault/injector.h"
 
@@ -36,16 +37,10 @@ void scope_init(struct scope *scope, const struct config *config)
 
 void auto_scope(struct scope *scope)
 {
-    selector_list *const lists[] = {&scope->only, &scope->skip, &scope->also};
-    for (size_t i = 0; i < COUNT_OF(lists); i++) {
-        for (size_t j = 0; j < lists[i]->count; j++)
-            auto_fault_spec(&lists[i]->items[j]);
-        free(lists[i]->items);
-    }
-    for (size_t i = 0; i < scope->named.count; i++)
-        free(scope->named.items[i]);
-    free(scope->named.items);
-    *scope = (struct scope){0};
+    codec_release(LIST_OF(&fault_spec_codec), &scope->only);
+    codec_release(LIST_OF(&fault_spec_codec), &scope->skip);
+    codec_release(LIST_OF(&fault_spec_codec), &scope->also);
+    codec_release(&text_list_codec, &scope->named);
 }
 
 bool scope_names(const struct scope *scope, const char *path)
@@ -56,12 +51,21 @@ bool scope_names(const struct scope *scope, const char *path)
     return false;
 }
 
-static bool any_selects_call(const selector_list *list, struct call *call)
+/* It is asked of a call, or else of a site. */
+static bool any_selects(const selector_list *list, struct call *call, const struct site *site)
 {
-    for (size_t i = 0; i < list->count; i++)
-        if (selectors_match(&list->items[i], call))
+    for (EACH_ITEM(selector, *list))
+        if (call ? selectors_match(selector, call) : site_matches(site, selector))
             return true;
     return false;
+}
+
+static bool options_allow(const struct scope *scope, bool is_own, struct call *call,
+                          const struct site *site)
+{
+    return (is_own || any_selects(&scope->also, call, site)) &&
+           (scope->only.count == 0 || any_selects(&scope->only, call, site)) &&
+           !any_selects(&scope->skip, call, site);
 }
 
 static bool is_own_data(const struct scope *scope, const struct sandbox *sandbox, struct call *call)
@@ -75,22 +79,10 @@ static bool is_own_data(const struct scope *scope, const struct sandbox *sandbox
 
 bool scope_has_call(const struct scope *scope, const struct sandbox *sandbox, struct call *call)
 {
-    return (is_own_data(scope, sandbox, call) || any_selects_call(&scope->also, call)) &&
-           (scope->only.count == 0 || any_selects_call(&scope->only, call)) &&
-           !any_selects_call(&scope->skip, call);
-}
-
-static bool any_selects_site(const selector_list *list, const struct site *site)
-{
-    for (size_t i = 0; i < list->count; i++)
-        if (site_matches(site, &list->items[i]))
-            return true;
-    return false;
+    return options_allow(scope, is_own_data(scope, sandbox, call), call, NULL);
 }
 
 bool scope_has_site(const struct scope *scope, const struct site *site)
 {
-    return (site->in_scope || any_selects_site(&scope->also, site)) &&
-           (scope->only.count == 0 || any_selects_site(&scope->only, site)) &&
-           !any_selects_site(&scope->skip, site);
+    return options_allow(scope, site->in_scope, NULL, site);
 }

@@ -1,24 +1,25 @@
 #include "harness/program/shells.h"
 
+#include "harness/base/map.h"
 #include "inject/base/file.h"
 
-static void add_names(struct text *names, const char *path)
+static void add_names(struct key_set *names, const char *path)
 {
     AUTO(free) char *real = path_resolve(path);
-    text_format(names, "/%s/%s/", path_base_name(path), path_base_name(real ?: path));
+    key_set_add(names, path_base_name(path));
+    key_set_add(names, path_base_name(real ?: path));
 }
 
 bool is_shell_name(const char *name)
 {
-    static struct text names;
-    if (!names.bytes) {
+    static struct key_set names;
+    if (names.count == 0) {
         add_names(&names, "/bin/sh");
         for (const char *path = NULL; (path = getusershell());)
             add_names(&names, path);
         endusershell();
     }
-    AUTO(free) char *wanted = xformat("/%s/", name);
-    return *name && strstr(names.bytes, wanted);
+    return *name && key_set_has(&names, name);
 }
 
 bool process_is_shell(struct process *process)

@@ -1,5 +1,6 @@
 #include "harness/program/transcript.h"
 
+#include "harness/base/sort.h"
 #include "harness/run/engine.h"
 
 #include <errno.h>
@@ -8,13 +9,11 @@
 #include <sys/syscall.h>
 
 struct followed_file {
-    struct file_id id;
     struct access opened; /* the latest open that allows reading; owns its path */
     struct {
         size_t position;
         pid_t tid;
     } last[ACCESS_OPEN_TO_WRITE + 1];
-    UT_hash_handle hh;
 };
 
 static uint64_t size_of(int fd)
@@ -39,19 +38,15 @@ static void on_recorded(struct recording_observer *observer, size_t first)
         engine_stop(transcript->engine, RUN_HALTED);
 }
 
-static void followed_file_free(struct followed_file *file)
-{
-    free(file->opened.path);
-    free(file);
-}
-
 static void forget(struct transcript *transcript)
 {
     for (size_t i = 0; i < transcript->accesses.count; i++)
         free(transcript->accesses.items[i].path);
     transcript->accesses.count = transcript->errors.count = 0;
     transcript->struck_at = SIZE_MAX;
-    HASH_RELEASE(transcript->files, followed_file_free);
+    for (EACH_VALUE(file, transcript->files))
+        free(file->opened.path);
+    MAP_FREE(transcript->files);
 }
 
 int transcript_begin(struct transcript *transcript, const struct worker *worker,
@@ -77,20 +72,14 @@ int transcript_finish(struct transcript *transcript, struct error *err)
 {
     const int r = recorder_finish(transcript->recorder, err);
     transcript->log->printed = printed(&transcript->observer);
+    ARRAY_SORT_BY(transcript->accesses, position);
     return r;
 }
 
 static struct followed_file *follow(struct transcript *transcript, const struct call_object *object)
 {
-    const struct file_id id = {object->status.st_dev, object->status.st_ino};
-    struct followed_file *file = NULL;
-    HASH_FIND(hh, transcript->files, &id, sizeof id, file);
-    if (!file) {
-        file = xcalloc(1, sizeof *file);
-        file->id = id;
-        HASH_ADD(hh, transcript->files, id, sizeof id, file);
-    }
-    return file;
+    const struct file_id id = file_id_of(&object->status);
+    return MAP_AT(transcript->files, id.text);
 }
 
 static bool is_private_file(const struct transcript *transcript, const struct call_object *object)
@@ -138,15 +127,16 @@ static void note_open(struct transcript *transcript, struct call *call)
 
 void transcript_add(struct transcript *transcript, struct call *call, bool is_struck)
 {
-    const unsigned traits = call->row ? call->row->traits : 0;
     if (is_struck && transcript->struck_at == SIZE_MAX)
         transcript->struck_at = transcript->log->ops.count;
+    if (!call->row)
+        return;
+    const unsigned traits = call->row->traits;
     if (traits & CALL_OPENS)
         note_open(transcript, call);
-    if (traits & CALL_READS ||
-        (call->row && call->number == SYS_mmap && !(call_arg(call, 4) & MAP_ANONYMOUS)))
+    if (traits & CALL_READS || (call->number == SYS_mmap && !(call_arg(call, 4) & MAP_ANONYMOUS)))
         note_access(transcript, call, call_object(call), ACCESS_READ);
-    if (!call->row || !(traits & CALL_WRITES))
+    if (!(traits & CALL_WRITES))
         return;
     if (call->row->source.fd) {
         struct call_object source;
@@ -169,8 +159,7 @@ void auto_transcript(struct transcript *transcript)
 uint64_t transcript_shape(const struct transcript *transcript)
 {
     uint64_t shape = 0;
-    for (size_t i = 0; i < transcript->log->ops.count; i++) {
-        const struct disk_op *op = &transcript->log->ops.items[i];
+    for (EACH_ITEM(op, transcript->log->ops)) {
         const uint64_t traits[] = {op->kind, op->node, op->other};
         shape = XXH3_64bits_withSeed(traits, sizeof traits, shape);
     }
@@ -187,8 +176,7 @@ int transcript_build(struct transcript *transcript, const struct disk *disk, con
 
 int case_find_cut(const struct test_case *test, struct fault_spec *out, struct error *err)
 {
-    for (size_t i = 0; i < test->faults.count; i++) {
-        const struct fault *fault = &test->faults.items[i];
+    for (EACH_ITEM(fault, test->faults)) {
         if (fault->spec.cut && out->cut)
             return error_set(err, -EINVAL,
                              "a program ends at its first kill or power cut; leave out %s",

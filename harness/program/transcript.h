@@ -16,8 +16,6 @@ struct access {
     pid_t pid, tid;
 };
 
-struct followed_file;
-
 /* Starts as zeros, and must not move. */
 struct transcript {
     struct recording_observer observer;
@@ -27,10 +25,10 @@ struct transcript {
     size_t stops_after; /* the run is killed at its next operation after this many; 0 for never */
 
     const int *streams;
-    ARRAY(struct access) accesses; /* only of a run with a ledger */
-    ARRAY(uint64_t) errors;        /* bytes of standard error when each operation returned */
-    size_t struck_at;              /* operations before the first fault, or SIZE_MAX */
-    struct followed_file *files;
+    ARRAY(struct access) accesses;   /* by position; only of a run with a ledger */
+    ARRAY(uint64_t) errors;          /* bytes of standard error when each operation returned */
+    size_t struck_at;                /* operations before the first fault, or SIZE_MAX */
+    MAP(struct followed_file) files; /* by file_id */
 };
 
 /* After engine_begin. */

@@ -1,6 +1,5 @@
-#include "harness/sweep/aborts.h"
-
-#include "inject/base/text.h"
+/* Tells a crash from a program that gives up on purpose. */
+#include "harness/sweep/sweeper.h"
 
 #include <ctype.h>
 

@@ -1,6 +1,5 @@
 /* A worker's share of a sweep: it tries each fault quickly, and then looks into the suspects. */
 #include "harness/sweep/cut_plan.h"
-#include "harness/sweep/finding.h"
 #include "harness/sweep/groups.h"
 #include "harness/sweep/jobs.h"
 #include "harness/sweep/subject.h"
@@ -79,8 +78,8 @@ static void observe_finding(struct trying *self, const struct test_case *test,
 {
     struct observation entry = {.finding = subject_finding(subject),
                                 .site = string_copy(self->attempt->target.site),
-                                xstrdup(suspected),
-                                string_copy(look)};
+                                .suspected = xstrdup(suspected),
+                                .look = string_copy(look)};
     case_copy(&entry.stored.test, test);
     *MAP_AT(*self->known, group_likeness(&entry)) = self->attempt->index;
     observe(self, &self->seen.findings, test, entry);
@@ -90,7 +89,7 @@ static void observe_note(struct trying *self, const struct test_case *test, cons
                          const char *example)
 {
     observe(self, &self->seen.notes, test,
-            (struct observation){.topic = xstrdup(topic), string_copy(example)});
+            (struct observation){.topic = xstrdup(topic), .example = string_copy(example)});
 }
 
 static void observe_notes(struct trying *self, const struct test_case *test, const note_map *notes)
@@ -112,11 +111,11 @@ static void log_run(struct trying *self, const struct test_case *test, const cha
 /* Two faults need not be cause and effect. Such pairs come last, the nearest two first. */
 static void add_nearest_usual_sites(const struct sweep *sweep, int64_t index, target_list *targets)
 {
+    /* All pairs would be the square of the sites, so each fault gets a share of this many. */
     enum { PAIRS_IN_ALL = 40000, FEWEST_PARTNERS = 10 };
     const int64_t after_all_recovery = INT64_C(1) << 40;
     AUTO(target_list) target_list usual = {0};
-    targets_gather(&usual, &sweep->sweeper.run,
-                   (struct target_choice){&sweep->plain_sites, false, sweep->sweeper.known_crash});
+    targets_gather(&usual, &sweep->sweeper, false);
     const size_t partners = FEWEST_PARTNERS + PAIRS_IN_ALL / (usual.count + 1);
     for (size_t i = 0; i < partners && i < usual.count; i++) {
         usual.items[i].distance = after_all_recovery + (index + 1) * (int64_t)(i + 1);
@@ -130,8 +129,7 @@ static void observe_follow_ups(struct trying *self, const struct test_case *test
     struct sweep *sweep = self->sweep;
     const struct fault *first = &test->faults.items[0];
     struct observation entry = {0};
-    targets_gather(&entry.targets, &sweep->sweeper.run,
-                   (struct target_choice){&sweep->plain_sites, true, sweep->sweeper.known_crash});
+    targets_gather(&entry.targets, &sweep->sweeper, true);
     if (sweep->seeks_a_crash)
         add_nearest_usual_sites(sweep, self->attempt->index, &entry.targets);
     else
@@ -140,7 +138,7 @@ static void observe_follow_ups(struct trying *self, const struct test_case *test
         return;
     for (EACH_ITEM(target, entry.targets))
         target->after = fault_spec_copy(&first->spec);
-    const char *call = engine_injector(sweep->worker->engine)->firings.items[0].call;
+    const char *call = engine_injector(sweep->sweeper.run.engine)->firings.items[0].call;
     entry.cause = sweep->seeks_a_crash
                       ? xstrdup(first->text)
                       : xformat("%s %d %s", call, first->spec.error, first->spec.path ?: "");
@@ -186,9 +184,10 @@ static int try_quickly(struct trying *self, enum duration duration)
         duration = ONCE;
         build_case(self->attempt, duration, &test);
     }
-    AUTO(free) char *end = config->verbose ? run_result_describe(&sweeper->run.result) : NULL;
-    if (end)
+    if (config->verbose) {
+        AUTO(free) char *end = run_result_describe(&sweeper->run.result);
         log_run(self, &test, end);
+    }
     if (sweeper->verdict.kind) {
         self->suspicions[duration] = (struct suspicion){finding_id_of(verdict_identity(sweeper)),
                                                         sweeper->verdict.kind == FINDING_CRASH};

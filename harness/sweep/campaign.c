@@ -27,8 +27,8 @@ struct sweep_campaign {
     struct sweep_results results;
     int64_t duration; /* of a run without faults */
 
-    struct search survey, attempts; /* their record is the sweep's */
-    struct attempts_job job;
+    struct search search;         /* its record is the sweep's */
+    struct attempts_job job;      /* without attempts, it asks for the survey */
     struct program_replay replay; /* for --keep */
 };
 
@@ -74,15 +74,6 @@ static int take(struct sweep_campaign *campaign, enum sweep_record_kind kind,
     return r ?: folder_record(&campaign->folder, NULL, CODED(sweep_record, record), err);
 }
 
-/* ---- The runs without faults ---- */
-
-static int run_survey(struct task *task, struct worker *worker, struct error *err)
-{
-    struct sweep *sweep = &CONTAINER_OF(task, struct sweep_campaign, survey.task)->sweep;
-    const int r = sweep_enter(sweep, worker, task, err) ?: sweep_survey(sweep, err);
-    return sweep_leave(sweep, sweep_makes_only_cuts(sweep->program.config), r);
-}
-
 static int record_files(struct campaign_folder *folder, const text_list *paths, struct error *err)
 {
     AUTO(files_record) struct files_record used = {0};
@@ -91,9 +82,8 @@ static int record_files(struct campaign_folder *folder, const text_list *paths, 
     return folder_record(folder, "files", CODED(files_record, &used), err);
 }
 
-static int fold_survey(struct search *search, bool is_reply, struct error *err)
+static int fold_survey(struct sweep_campaign *campaign, bool is_reply, struct error *err)
 {
-    struct sweep_campaign *campaign = CONTAINER_OF(search, struct sweep_campaign, survey);
     struct sweep_record *record = &campaign->sweep.record;
     if (record->kind == SWEEP_FILES)
         return record_files(&campaign->folder, &record->used, err);
@@ -106,13 +96,21 @@ static int fold_survey(struct search *search, bool is_reply, struct error *err)
     return take(campaign, is_reply ? SWEEP_PLAN : SWEEP_SITES, record, err);
 }
 
-/* ---- The attempts ---- */
-
-static int run_attempts(struct task *task, struct worker *worker, struct error *err)
+static int fold(struct search *search, bool is_reply, struct error *err)
 {
-    struct sweep_campaign *campaign = CONTAINER_OF(task, struct sweep_campaign, attempts.task);
+    struct sweep_campaign *campaign = CONTAINER_OF(search, struct sweep_campaign, search);
+    return campaign->plan.is_made ? take(campaign, SWEEP_TRIED, &campaign->sweep.record, err)
+                                  : fold_survey(campaign, is_reply, err);
+}
+
+static int work(struct task *task, struct worker *worker, struct error *err)
+{
+    struct sweep_campaign *campaign = CONTAINER_OF(task, struct sweep_campaign, search.task);
     struct sweep *sweep = &campaign->sweep;
-    const int r = sweep_enter(sweep, worker, task, err) ?: sweep_try(sweep, &campaign->job, err);
+    int r = sweep_enter(sweep, worker, task, err);
+    if (r == 0)
+        r = campaign->job.attempts.count ? sweep_try(sweep, &campaign->job, err)
+                                         : sweep_survey(sweep, err);
     return sweep_leave(sweep, sweep_makes_only_cuts(&campaign->config), r);
 }
 
@@ -124,7 +122,7 @@ static bool may_go_on(const struct sweep_campaign *campaign)
 
 static bool next_batch(struct search *search)
 {
-    struct sweep_campaign *campaign = CONTAINER_OF(search, struct sweep_campaign, attempts);
+    struct sweep_campaign *campaign = CONTAINER_OF(search, struct sweep_campaign, search);
     struct sweep_plan *plan = &campaign->plan;
     struct attempts_job *job = &campaign->job;
     /* Smaller towards the end, so that the workers finish together. */
@@ -142,29 +140,23 @@ static bool next_batch(struct search *search)
     return job->attempts.count > 0;
 }
 
-static int fold_attempts(struct search *search, bool is_reply, struct error *err)
-{
-    (void)is_reply;
-    struct sweep_campaign *campaign = CONTAINER_OF(search, struct sweep_campaign, attempts);
-    return take(campaign, SWEEP_TRIED, &campaign->sweep.record, err);
-}
-
 static void show_attempts(struct search *search)
 {
-    const struct sweep_plan *plan = &CONTAINER_OF(search, struct sweep_campaign, attempts)->plan;
+    const struct sweep_plan *plan = &CONTAINER_OF(search, struct sweep_campaign, search)->plan;
     progress_show("faults tried", (uint64_t)plan->work_done, (uint64_t)plan->work);
 }
 
 static int try_all(struct sweep_campaign *campaign, struct error *err)
 {
     struct workers *workers = &campaign->sweep.workers;
-    const int r = search_run(&campaign->attempts, workers, err);
+    campaign->search.next_job = next_batch;
+    campaign->search.show_progress = show_attempts;
+    const int r = search_run(&campaign->search, workers, err);
     if (r < 0 || !campaign->plan.wants_pairs || campaign->plan.has_pairs || !may_go_on(campaign))
         return r;
     AUTO(sweep_record)
-    struct sweep_record record = {.has_pairs = true, plan_pairs(&campaign->plan)};
-    return take(campaign, SWEEP_PAIRS, &record, err)
-               ?: search_run(&campaign->attempts, workers, err);
+    struct sweep_record record = {.has_pairs = true, .pairs = plan_pairs(&campaign->plan)};
+    return take(campaign, SWEEP_PAIRS, &record, err) ?: search_run(&campaign->search, workers, err);
 }
 
 /* ---- The whole sweep ---- */
@@ -225,7 +217,7 @@ static int begin(struct sweep_campaign *campaign, struct error *err)
         learn(campaign, &sweep->record);
     r = r ?: save_cases(campaign, err);
     return r < 0 || campaign->plan.is_made ? r
-                                           : search_run(&campaign->survey, &sweep->workers, err);
+                                           : search_run(&campaign->search, &sweep->workers, err);
 }
 
 static void print_search(const struct sweep_campaign *campaign, int64_t started)
@@ -255,8 +247,11 @@ static int keep_files_of(struct sweep_campaign *campaign, const struct observati
         result_note(campaign->result, "there is no finding, so %s is empty", folder);
         return 0;
     }
-    replay->job = (struct replay_job){stored_case_copy(&worst->stored),
-                                      .saved.id = xstrdup(worst->finding.id), .attempts = 1};
+    replay->job = (struct replay_job){.stored = stored_case_copy(&worst->stored),
+                                      .saved.kind = string_copy(finding_kind_of(&worst->finding)),
+                                      .saved.id = xstrdup(worst->finding.id),
+                                      .has_finding = true,
+                                      .attempts = 1};
     replay->search.fold = NULL;
     const int r = search_run(&replay->search, &campaign->sweep.workers, err);
     finding_discard_core(&replay->record.finding);
@@ -275,7 +270,6 @@ static int wind_up(struct sweep_campaign *campaign, int r, struct error *err)
     const struct sweep_plan *plan = &campaign->plan;
     if (r == 0) {
         sweep_results_end_shard(&campaign->results, plan);
-        campaign->results.has_news = true;
         r = save_cases(campaign, err);
     }
     const struct observation *worst = sweep_results_finish(&campaign->results);
@@ -303,16 +297,12 @@ int sweep_program(const struct config *config, struct result *result, struct err
     const int64_t started = clock_now();
     AUTO(sweep_campaign)
     struct sweep_campaign campaign = {*config, result, .plan.shard = config->shard};
-    const struct coded record = CODED(sweep_record, &campaign.sweep.record);
-    campaign.survey = (struct search){{.record = record, run_survey}, .fold = fold_survey};
-    campaign.attempts = (struct search){{CODED(attempts_job, &campaign.job), record, run_attempts},
-                                        next_batch,
-                                        fold_attempts,
-                                        show_attempts};
+    campaign.search = (struct search){.task = {CODED(attempts_job, &campaign.job),
+                                               CODED(sweep_record, &campaign.sweep.record), work},
+                                      .fold = fold};
     program_replay_init(&campaign.replay, &campaign.sweep);
     campaign.sweep.workers =
-        (struct workers){.tasks = {&campaign.survey.task, &campaign.attempts.task,
-                                   &campaign.replay.replay.search.task}};
+        (struct workers){.tasks = {&campaign.search.task, &campaign.replay.replay.search.task}};
     int r = sweep_open(&campaign.sweep, &campaign.config, config->operands.items,
                        sweep_fails_allocations(config), err);
     if (r < 0)

@@ -1,5 +1,5 @@
-#include "harness/sweep/check.h"
-
+/* The user's --check. */
+#include "harness/sweep/sweeper.h"
 #include "inject/base/file.h"
 
 #include <fcntl.h>
@@ -8,9 +8,9 @@
 static int start(struct checker *checker, const struct execution *run, struct error *err)
 {
     launcher_init(&checker->launcher, run->program, run->worker, true);
-    AUTO(free) char *output = xformat("/proc/self/fd/%d", run->streams[STDOUT_FILENO]);
+
     checker->output = output_file_create("check", err);
-    checker->input = open(output, O_RDONLY | O_CLOEXEC);
+    checker->input = open(fd_path(run->streams[STDOUT_FILENO]).text, O_RDONLY | O_CLOEXEC);
     if (checker->input < 0)
         return error_errno(err, "cannot pass the output to the check");
     return checker->output < 0 ? checker->output : 0;
@@ -46,24 +46,14 @@ int checker_run(struct checker *checker, struct execution *run, int64_t timeout,
                                   (const int[]){checker->input, checker->output, checker->output}),
         .timeout = timeout,
         .deadline = run->program->deadline,
-        .limits = run->program->config->limits,
+        .limits = run->config->limits,
     };
     engine_injector(engine)->lifted = true;
     run->worker->probes.allocations.enabled = false;
     r = engine_run(engine, &checker->plan, err);
     engine_end(engine);
-    if (r == 0 && (engine_result(engine)->end != RUN_EXITED || engine_result(engine)->status != 0))
-        checker->failure = run_result_describe(engine_result(engine));
-    return r < 0 ? r : run_result_error(engine_result(engine));
-}
-
-void auto_checker(struct checker *checker)
-{
-    if (checker->launcher.exchange) {
-        auto_fd(&checker->input);
-        auto_fd(&checker->output);
-    }
-    auto_launcher(&checker->launcher);
-    free(checker->failure);
-    *checker = (struct checker){0};
+    const struct run_result *result = engine_result(engine);
+    if (r == 0 && (result->end != RUN_EXITED || result->status != 0))
+        checker->failure = run_result_describe(result);
+    return r < 0 ? r : run_result_error(result);
 }

@@ -2,7 +2,6 @@
 
 #include "harness/campaign/site_map.h"
 #include "harness/finding/cut_story.h"
-#include "harness/sweep/survival.h"
 #include "harness/sweep/targets.h"
 #include "inject/base/file.h"
 
@@ -11,7 +10,14 @@
 
 /* Each failed sync gets a set of states of its own, so each set is small. */
 enum { STATES_AFTER_A_FAULT = 64 };
+/* Each has its stack named, which is slow. */
 enum { OPERATIONS_LISTED = 10000 };
+
+static const char no_change_warning[] =
+    "warning: the command changes no file, so no kill or power cut was tried";
+static const char no_risk_warning[] =
+    "warning: the command puts no existing file at risk, so no state could fail\n"
+    "--check 'COMMAND' says what else has to survive";
 
 bool sweep_makes_cuts(const struct config *config)
 {
@@ -32,14 +38,13 @@ int cuts_choose(struct sweeper *sweeper, unsigned classes, struct state_plan *ou
     const struct program *program = sweeper->run.program;
     const struct transcript *transcript = &sweeper->recorded_run.transcript;
     const bool is_struck = transcript->struck_at != SIZE_MAX;
+    const size_t usual_limit = is_struck ? STATES_AFTER_A_FAULT : 0;
     const struct state_choice choice = {
         .kills = classes & CLASS_KILL,
         .power_cuts = classes & CLASS_POWER,
         .output_matters = program->config->check != NULL,
         .first = is_struck ? MIN(transcript->struck_at + 1, transcript->log->ops.count) : 1,
-        .limit = (size_t)program->config->cases
-                     ?: is_struck ? STATES_AFTER_A_FAULT
-                                  : 0,
+        .limit = (size_t)program->config->cases ?: usual_limit,
         .seed = (uint64_t)program->config->seed,
         .deadline = program->deadline,
     };
@@ -62,9 +67,11 @@ void cut_sites_describe(const struct sweeper *sweeper, struct site_news *news)
         AUTO(free) char *key = key_of(op);
         struct site_entry *site = MAP_AT(news->sites, key);
         if (!site->id)
-            *site = (struct site_entry){xformat("%08x", site_of(op)), xstrdup(op->call),
-                                        string_copy(op->label),
-                                        xstrdup(path_base_name(sweeper->run.program->argv[0])),
+            *site = (struct site_entry){.id = xformat("%08x", site_of(op)),
+                                        .call = xstrdup(op->call),
+                                        .path = string_copy(op->label),
+                                        .program =
+                                            xstrdup(path_base_name(sweeper->run.program->argv[0])),
                                         .stack = site_stack_of(op->stack, NULL)};
         site->count++;
     }
@@ -87,7 +94,7 @@ static void add_target(target_list *targets, const struct recorded_run *recorded
 /* A --fault that names one state gets a target. A bare one stands for its class. */
 static unsigned add_wishes(struct sweeper *sweeper, target_list *targets)
 {
-    const struct config *config = sweeper->run.program->config;
+    const struct config *config = sweeper->run.config;
     unsigned classes = sweep_classes(config) & (CLASS_KILL | CLASS_POWER);
     for (size_t i = 0; i < config->faults.count; i++) {
         const struct fault_spec wish = config->faults.items[i].spec;
@@ -131,7 +138,7 @@ static int record_plainly(struct sweeper *sweeper, text_list *gaps, struct error
     const int r = sweeper_transcribe(sweeper, &(const struct test_case){0}, err);
     if (r < 0)
         return r;
-    recorded_run_use_disk(&sweeper->recorded_run, sweeper->run.program->config->disk);
+    recorded_run_use_disk(&sweeper->recorded_run, sweeper->run.config->disk);
     *gaps = recorded_run_gaps(&sweeper->recorded_run);
     return 0;
 }
@@ -141,7 +148,7 @@ static int record_plainly(struct sweeper *sweeper, text_list *gaps, struct error
 static int refuse_gaps_that_matter(struct sweeper *sweeper, const text_list *gaps,
                                    struct error *err)
 {
-    if (!sweeper->run.program->config->check || gaps->count == 0)
+    if (!sweeper->run.config->check || gaps->count == 0)
         return 0;
     const struct cut lossless = {CUT_KILL,
                                  .position = sweeper->recorded_run.transcript.log->ops.count};
@@ -158,20 +165,6 @@ static int refuse_gaps_that_matter(struct sweeper *sweeper, const text_list *gap
                      "that the command does%s\n"
                      "  keep the command from doing that, or the check from depending on it",
                      text_string(&list));
-}
-
-static void warn_of_empty_sweep(struct sweeper *sweeper, bool changes_files, text_list *remarks)
-{
-    if (!changes_files)
-        ARRAY_PUSH(
-            *remarks,
-            xstrdup("warning: the command changes no file, so no kill or power cut was tried"));
-    else if (!sweeper->run.program->config->check &&
-             !survival_is_at_stake(&sweeper->recorded_run.data_flow))
-        ARRAY_PUSH(
-            *remarks,
-            xstrdup("warning: the command puts no existing file at risk, so no state could fail\n"
-                    "--check 'COMMAND' says what else has to survive"));
 }
 
 int cuts_survey(struct sweeper *sweeper, struct sweep_record *plan, struct error *err)
@@ -203,7 +196,10 @@ int cuts_survey(struct sweeper *sweeper, struct sweep_record *plan, struct error
         .possible = MIN(states.possible, 1e300),
         .disk = classes & CLASS_POWER ? xstrdup(disk_name(recorded_run->disk_kind)) : NULL,
     };
-    warn_of_empty_sweep(sweeper, changes_files, remarks);
+    if (!changes_files)
+        ARRAY_PUSH(*remarks, xstrdup(no_change_warning));
+    else if (!sweeper->run.config->check && !survival_is_at_stake(&recorded_run->data_flow))
+        ARRAY_PUSH(*remarks, xstrdup(no_risk_warning));
     target_list_sum(&plan->targets, &faults);
     if (classes & CLASS_POWER)
         add_failed_syncs(&plan->targets, &faults, recorded_run->disk_kind);

@@ -1,19 +1,17 @@
 /* Divides a log into editions, and gives each its reads and writes. */
 #include "harness/sweep/data_flow.h"
 
-#include "harness/base/tree.h"
-#include "harness/sweep/expectation.h"
+#include "harness/program/named_paths.h"
 #include "inject/base/file.h"
 
 #include <sys/param.h>
 
+/* They only break ties between results, and each write looks through them. */
 enum { WRITERS_KEPT = 16 };
 
 struct name_entry {
-    char *key;
     node_id node;                 /* or 0 */
     struct file_version *vacated; /* the edition that was removed from here */
-    UT_hash_handle hh;
 };
 
 struct node_entry {
@@ -24,7 +22,7 @@ struct node_entry {
 struct genealogist {
     struct data_flow *data_flow;
     const struct transcript *transcript;
-    struct name_entry *names;
+    MAP(struct name_entry) names;
     struct node_entry *nodes; /* by id */
     ARRAY(node_id) roots;
 };
@@ -32,20 +30,7 @@ struct genealogist {
 static struct name_entry *entry_of(struct genealogist *self, node_id directory, const char *name)
 {
     AUTO(free) char *key = xformat("%u/%s", directory, name);
-    struct name_entry *entry = NULL;
-    HASH_FIND_STR(self->names, key, entry);
-    if (!entry) {
-        entry = xcalloc(1, sizeof *entry);
-        entry->key = STEAL(key);
-        HASH_ADD_STR(self->names, key, entry);
-    }
-    return entry;
-}
-
-static void entry_free(struct name_entry *entry)
-{
-    free(entry->key);
-    free(entry);
+    return MAP_AT(self->names, key);
 }
 
 static void rename_edition(struct file_version *file_version, const char *name)
@@ -89,10 +74,8 @@ static void begin_originals(struct genealogist *self)
         self->nodes[id].links = fstat(fd, &status) == 0 ? MAX(status.st_nlink, 1) : 1;
         file_version->had_other_links = self->nodes[id].links > 1;
     }
-    for (size_t i = 0; i < log->initial.count; i++) {
-        const struct disk_entry *initial = &log->initial.items[i];
+    for (EACH_ITEM(initial, log->initial))
         entry_of(self, initial->at.directory, initial->at.name)->node = initial->node;
-    }
 }
 
 static struct file_version *file_version_of(struct genealogist *self, const struct disk_op *op,
@@ -224,60 +207,19 @@ static void follow_access(struct genealogist *self, const struct access *access)
     }
 }
 
-static int compare_accesses(const void *left, const void *right)
-{
-    const struct access *a = *(const struct access *const *)left;
-    const struct access *b = *(const struct access *const *)right;
-    return a->position != b->position ? (a->position > b->position) - (a->position < b->position)
-                                      : (a > b) - (a < b);
-}
-
 static void follow_run(struct genealogist *self)
 {
-    const size_t count = self->transcript->accesses.count;
-    ARRAY(const struct access *) accesses = {0};
-    for (size_t i = 0; i < count; i++)
-        ARRAY_PUSH(accesses, &self->transcript->accesses.items[i]);
-    if (count > 0)
-        qsort((void *)accesses.items, count, sizeof(struct access *), compare_accesses);
-    for (size_t at = 0, next = 0; at <= self->data_flow->log->ops.count; at++) {
-        while (next < count && accesses.items[next]->position <= at)
-            follow_access(self, accesses.items[next++]);
-        if (at < self->data_flow->log->ops.count)
-            follow_operation(self, at);
+    size_t at = 0;
+    for (EACH_ITEM(access, self->transcript->accesses)) {
+        while (at < MIN(access->position, self->data_flow->log->ops.count))
+            follow_operation(self, at++);
+        follow_access(self, access);
     }
-    free((void *)accesses.items);
+    while (at < self->data_flow->log->ops.count)
+        follow_operation(self, at++);
 }
 
-static bool is_compared(const struct file_version *file_version, const struct program *program)
-{
-    const bool is_temporary =
-        !file_version->is_original && (path_is_within(file_version->name, "/tmp") ||
-                                       path_is_within(file_version->name, "/var/tmp") ||
-                                       path_is_within(file_version->name, "/run") ||
-                                       path_is_within(file_version->name, "/dev/shm"));
-    return file_is_compared(
-        program, &(const struct file_state){.name = file_version->name, .temporary = is_temporary});
-}
-
-void data_flow_trace(struct data_flow *out, const struct transcript *transcript,
-                     const struct program *program)
-{
-    auto_data_flow(out);
-    *out =
-        (struct data_flow){.log = transcript->log, .sandbox = engine_sandbox(transcript->engine)};
-    AUTO(free) struct node_entry *nodes = xcalloc(out->log->nodes.count + 1, sizeof *nodes);
-    struct genealogist self = {out, transcript, .nodes = nodes};
-    begin_originals(&self);
-    follow_run(&self);
-    for (size_t i = 0; i < out->file_versions.count; i++)
-        out->file_versions.items[i]->is_compared =
-            is_compared(out->file_versions.items[i], program);
-    HASH_RELEASE(self.names, entry_free);
-    free(self.roots.items);
-}
-
-void auto_data_flow(struct data_flow *data_flow)
+static void forget(struct data_flow *data_flow)
 {
     for (size_t i = 0; i < data_flow->file_versions.count; i++) {
         struct file_version *file_version = data_flow->file_versions.items[i];
@@ -290,5 +232,23 @@ void auto_data_flow(struct data_flow *data_flow)
         free(file_version);
     }
     free((void *)data_flow->file_versions.items);
-    *data_flow = (struct data_flow){0};
+}
+
+void data_flow_trace(struct data_flow *out, const struct transcript *transcript,
+                     const struct program *program)
+{
+    forget(out);
+    *out =
+        (struct data_flow){.log = transcript->log, .sandbox = engine_sandbox(transcript->engine)};
+    AUTO(free) struct node_entry *nodes = xcalloc(out->log->nodes.count + 1, sizeof *nodes);
+    struct genealogist self = {out, transcript, .nodes = nodes};
+    begin_originals(&self);
+    follow_run(&self);
+    for (size_t i = 0; i < out->file_versions.count; i++) {
+        struct file_version *each = out->file_versions.items[i];
+        const bool is_temporary = !each->is_original && temporary_folder_of(each->name);
+        each->is_compared = file_is_compared(program, each->name, is_temporary);
+    }
+    MAP_FREE(self.names);
+    free(self.roots.items);
 }

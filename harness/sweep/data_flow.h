@@ -7,7 +7,6 @@
 #pragma once
 
 #include "harness/program/files.h"
-#include "harness/program/program.h"
 #include "harness/program/transcript.h"
 
 #define NO_OP SIZE_MAX
@@ -55,10 +54,12 @@ struct data_flow {
     file_version_list file_versions; /* in the order in which they began */
 };
 
+/* Replaces what `out` holds. */
 void data_flow_trace(struct data_flow *out, const struct transcript *transcript,
                      const struct program *program);
-void auto_data_flow(struct data_flow *data_flow);
 
+/* One that holds anything. */
+bool file_version_has_successor(const struct file_version *file_version);
 /* Its successor aside. Of several candidates, only the likeliest count. */
 const file_version_list *file_version_heirs(const struct data_flow *data_flow,
                                             struct file_version *file_version);

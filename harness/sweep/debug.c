@@ -1,7 +1,7 @@
-#include "harness/sweep/debug.h"
-
+/* `replay --gdb` of a program, in a worker: chooses where a case stops, and runs it up to there. */
 #include "harness/finding/describe.h"
 #include "harness/probe/gdb/gdb_trigger.h"
+#include "harness/sweep/replay.h"
 
 #include <errno.h>
 #include <sys/param.h>
@@ -11,27 +11,23 @@ static int aim_at_program(struct gdb_trigger *trigger, const struct sweeper *swe
                           struct error *err)
 {
     const struct sweep_verdict *verdict = &sweeper->verdict;
-    const struct run_result *result = &sweeper->run.result;
+    const bool has_threads = verdict->kind == FINDING_HANG ||
+                             (verdict->kind == FINDING_LEAK && sweeper->run.result.threads.count);
     trigger->firings = firings_of_run(sweeper->run.engine);
-    if (trigger->config->stop_at.fault)
+    if (trigger->config->stop_at.fault || !(verdict->crash || has_threads))
         return gdb_trigger_aim_at_fault(trigger, err);
-    if (verdict->crash) {
-        trigger->kind = STOP_AT_CRASH;
+    trigger->kind = verdict->crash ? STOP_AT_CRASH : STOP_AT_HANG;
+    if (verdict->crash)
         trigger->crash = *verdict->crash;
-    } else if (verdict->kind == FINDING_HANG ||
-               (verdict->kind == FINDING_LEAK && result->threads.count)) {
-        trigger->kind = STOP_AT_HANG;
-    } else {
-        return gdb_trigger_aim_at_fault(trigger, err);
-    }
     return 0;
 }
 
-int debug_program(struct sweeper *sweeper, const struct test_case *test, const char *summary,
-                  int64_t attempts, struct error *err)
+int program_replay_debug(struct replay *replay, const struct test_case *test, const char *summary,
+                         struct error *err)
 {
+    struct sweeper *sweeper = &CONTAINER_OF(replay, struct program_replay, replay)->sweep->sweeper;
     struct execution *run = &sweeper->run;
-    struct gdb_trigger trigger = {.config = run->program->config,
+    struct gdb_trigger trigger = {.config = run->config,
                                   .function_faults = &run->worker->probes.function_faults,
                                   .identify = crash_identity,
                                   .summary = summary};
@@ -40,7 +36,7 @@ int debug_program(struct sweeper *sweeper, const struct test_case *test, const c
                          "--stop-at step:N is for a model's case, and this is a program's");
     if (gdb_has_nothing_to_show(trigger.config, summary != NULL))
         return 0;
-    attempts = MAX(attempts, GDB_FEWEST_ATTEMPTS);
+    const int64_t attempts = MAX(replay->job.attempts, GDB_FEWEST_ATTEMPTS);
     int r = 0;
     for (int64_t i = 0; r == 0 && i < attempts; i++) {
         r = sweeper_try(sweeper, test, QUICK, false, err);

@@ -5,11 +5,6 @@
 
 enum { FILES_SHOWN = 5, BYTES_BEFORE = 20, BYTES_SHOWN = 60 };
 
-static void add_name(struct text *out, const char *name)
-{
-    text_add_printable(out, file_title(name), strlen(file_title(name)));
-}
-
 static void add_excerpt(struct text *out, const char *label, struct mapped_file file, size_t from)
 {
     text_format(out, "    %s ", label);
@@ -39,17 +34,17 @@ static void compare_bytes(struct text *out, struct mapped_file wanted, struct ma
 }
 
 void difference_describe(const struct expectation *expected, const struct expected_file *file,
-                         const struct file_states *files, struct text *out)
+                         const file_states *files, struct text *out)
 {
-    const struct file_state *state = files_find(files, file->name);
+    const struct file_state *state = MAP_FIND(*files, file->name);
     const struct content got = expected_file_in(file, files);
-    add_name(out, file->name);
+    text_add_file_title(out, file->name);
     if (got.type == NO_FILE) {
         text_add(out, " is missing\n");
-    } else if (!state) {
-        text_add(out, file->after.type == NO_FILE ? " was not removed\n" : " was not changed\n");
-    } else if (got.type != A_FILE || file->after.type != A_FILE) {
-        text_add(out, file->after.type == NO_FILE ? " was not removed\n" : " differs\n");
+    } else if (file->after.type == NO_FILE) {
+        text_add(out, " was not removed\n");
+    } else if (!state || got.type != A_FILE || file->after.type != A_FILE) {
+        text_add(out, state ? " differs\n" : " was not changed\n");
     } else if (got.size == 0) {
         text_format(out, " is empty, and should hold %" PRIu64 " bytes\n", file->after.size);
     } else if (file->copy_at < 0 || file->varies || file->after.size == 0) {
@@ -66,12 +61,12 @@ void difference_describe(const struct expectation *expected, const struct expect
     }
 }
 
-const char *differences_find(const struct expectation *expected, const struct program *program,
-                             const struct file_states *files, struct text *out)
+const char *differences_find(const struct expectation *expected, const file_states *files,
+                             struct text *out)
 {
     const char *first = NULL;
     size_t count = 0;
-    for (const struct expected_file *file = expected->files; file; file = file->hh.next) {
+    for (EACH_VALUE(file, expected->files)) {
         const struct content got = expected_file_in(file, files);
         if (!file->compared || expected_file_allows(file, got) ||
             (file->varies && got.type == file->after.type))
@@ -80,13 +75,13 @@ const char *differences_find(const struct expectation *expected, const struct pr
         if (count++ < FILES_SHOWN && out)
             difference_describe(expected, file, files, out);
     }
-    for (const struct file_state *state = files->all; state; state = state->hh.next) {
+    for (EACH_VALUE(state, *files)) {
         if (state->before.type == NO_FILE || content_equal(state->before, state->after) ||
-            expectation_file(expected, state->name) || !file_is_compared(program, state))
+            MAP_FIND(expected->files, state->name) || !state->compared)
             continue;
         first = first ?: state->name;
         if (count++ < FILES_SHOWN && out) {
-            add_name(out, state->name);
+            text_add_file_title(out, state->name);
             text_format(out, " was %s, and should have stayed as it was\n",
                         state->after.type == NO_FILE ? "removed" : "changed");
         }
@@ -96,13 +91,13 @@ const char *differences_find(const struct expectation *expected, const struct pr
     return first;
 }
 
-const char *leftover_find(const struct expectation *expected, const struct file_states *files)
+const char *leftover_find(const struct expectation *expected, const file_states *files)
 {
-    for (const struct expected_file *file = expected->files; file; file = file->hh.next)
+    for (EACH_VALUE(file, expected->files))
         if (file->erratic)
             return NULL;
-    for (const struct file_state *state = files->all; state; state = state->hh.next)
-        if (state->before.type == NO_FILE && !expectation_file(expected, state->name))
+    for (EACH_VALUE(state, *files))
+        if (state->before.type == NO_FILE && !MAP_FIND(expected->files, state->name))
             return state->name;
     return NULL;
 }

@@ -7,50 +7,36 @@
 #include <sys/param.h>
 #include <sys/wait.h>
 
+/* The copies lie in memory, and serve only to show where a file differs. */
 enum { STORE_BYTES = 64 << 20 };
 
-static void count_habit(counter_map *habits, enum habit habit, const char *program)
-{
-    AUTO(free) char *key = xformat("%d/%" PRIx64, habit, hash_text(0, program));
-    counters_add(habits, key, 1);
-}
+struct incident_key {
+    char text[32];
+};
 
-static int64_t habit_count(const counter_map *habits, enum habit habit, const char *program)
+/* `which` is a signal, or the identity of a crash. */
+static struct incident_key key_of(enum habit habit, const char *program, uint64_t which)
 {
-    AUTO(free) char *key = xformat("%d/%" PRIx64, habit, hash_text(0, program));
-    return counters_get(habits, key);
-}
-
-static char *signal_key(const char *program, int signal)
-{
-    return xformat("%s/%d", program, signal);
-}
-
-static char *crash_key(const struct crash *crash)
-{
-    return xformat("%" PRIx64, crash_identity(crash));
+    struct incident_key key;
+    snprintf(key.text, sizeof key.text, "%d/%" PRIx64, habit, hash_text(which, program));
+    return key;
 }
 
 static counter_map habits_of(const struct execution *run)
 {
     counter_map habits = {0};
-    for (size_t i = 0; i < run->result.crashes.count; i++) {
-        AUTO(free) char *key = crash_key(&run->result.crashes.items[i]);
-        count_habit(&habits, HABIT_CRASH, key);
-    }
-    for (size_t i = 0; i < run->ends.count; i++) {
-        const struct process_end *end = &run->ends.items[i];
-        AUTO(free) char *key = signal_key(end->program, end->handled_signal);
-        if (end->handled_signal)
-            count_habit(&habits, HABIT_HANDLED_SIGNAL, key);
+    for (EACH_ITEM(crash, run->result.crashes))
+        counters_add(&habits, key_of(HABIT_CRASH, "", crash_identity(crash)).text, 1);
+    for (EACH_ITEM(end, run->ends)) {
+        const uint64_t signal = (uint64_t)end->handled_signal;
+        if (signal)
+            counters_add(&habits, key_of(HABIT_HANDLED_SIGNAL, end->program, signal).text, 1);
         if (end->child_of_shell && end->status != 0 && status_number(end->status) != 128 + SIGPIPE)
-            count_habit(&habits, HABIT_FAILED_COMMAND, end->program);
+            counters_add(&habits, key_of(HABIT_FAILED_COMMAND, end->program, 0).text, 1);
     }
-    for (size_t i = 0; i < run->result.threads.count; i++) {
-        const struct thread_position *thread = &run->result.threads.items[i];
-        if (i == 0 || thread->pid == thread->tid)
-            count_habit(&habits, HABIT_LEFT_PROCESS, thread->program);
-    }
+    for (EACH_ITEM(thread, run->result.threads))
+        if (thread == run->result.threads.items || thread->pid == thread->tid)
+            counters_add(&habits, key_of(HABIT_LEFT_PROCESS, thread->program, 0).text, 1);
     return habits;
 }
 
@@ -58,15 +44,17 @@ bool expectation_is_exceeded(const struct expectation *expected, const struct ex
                              enum habit habit, const char *program)
 {
     AUTO(counter_map) counter_map habits = habits_of(run);
-    return habit_count(&habits, habit, program) > habit_count(&expected->habits, habit, program);
+    const struct incident_key key = key_of(habit, program, 0);
+    return counters_get(&habits, key.text) > counters_get(&expected->habits, key.text);
 }
 
 bool expectation_has_crash(const struct expectation *expected, const struct crash *crash)
 {
-    AUTO(free) char *place = crash_key(crash);
-    AUTO(free) char *signal = signal_key(crash->program, crash->signal);
-    return habit_count(&expected->habits, HABIT_CRASH, place) ||
-           (crash->survived && habit_count(&expected->habits, HABIT_HANDLED_SIGNAL, signal));
+    const struct incident_key place = key_of(HABIT_CRASH, "", crash_identity(crash));
+    const struct incident_key signal =
+        key_of(HABIT_HANDLED_SIGNAL, crash->program, (uint64_t)crash->signal);
+    return counters_get(&expected->habits, place.text) ||
+           (crash->survived && counters_get(&expected->habits, signal.text));
 }
 
 static void learn_habits(struct expectation *expected, const struct execution *run)
@@ -78,20 +66,6 @@ static void learn_habits(struct expectation *expected, const struct execution *r
         *most = MAX(*most, habits.values[i]);
     }
     expected->leaves_processes |= run->result.threads.count > 0;
-}
-
-bool file_is_compared(const struct program *program, const struct file_state *file)
-{
-    const struct word_list *ignored = &program->config->ignore;
-    for (size_t i = 0; i < ignored->count; i++) {
-        /* A pattern that names a folder covers what lies below it. */
-        AUTO(free) char *below = xformat("%s/*", ignored->items[i]);
-        AUTO(free) char *deeper = xformat("*/%s", below);
-        if (file_name_matches(ignored->items[i], file->name) ||
-            file_name_matches(below, file->name) || file_name_matches(deeper, file->name))
-            return false;
-    }
-    return !file->temporary || scope_names(&program->scope, file->name);
 }
 
 static off_t store_copy(const struct expectation *expected, const struct file_state *file)
@@ -119,10 +93,10 @@ static void add_file(struct expectation *expected, const struct execution *run,
                      const struct file_state *state)
 {
     const struct file_history *history = ledger_file(&run->ledger, state->id);
-    struct expected_file *file = xmalloc(sizeof *file);
+    struct expected_file *file = MAP_AT(expected->files, state->name);
     *file = (struct expected_file){
         .name = xstrdup(state->name),
-        .compared = file_is_compared(run->program, state),
+        .compared = state->compared,
         .before = state->before,
         .after = state->after,
         .least_size = state->after.size,
@@ -131,15 +105,15 @@ static void add_file(struct expectation *expected, const struct execution *run,
         .last_write = history->last_write,
         .copy_at = expected->runs == 0 ? store_copy(expected, state) : -1,
     };
-    HASH_ADD_STR(expected->files, name, file);
+
     if (expected->runs > 0)
         make_erratic(expected, file);
 }
 
 static void compare_again(struct expectation *expected, struct expected_file *file,
-                          const struct file_states *files)
+                          const file_states *files)
 {
-    const struct file_state *state = files_find(files, file->name);
+    const struct file_state *state = MAP_FIND(*files, file->name);
     if (!state && content_equal(file->before, file->after))
         return;
     if (!state || state->after.type != file->after.type) {
@@ -152,19 +126,17 @@ static void compare_again(struct expectation *expected, struct expected_file *fi
     file->most_size = MAX(file->most_size, state->after.size);
 }
 
-void expectation_learn(struct expectation *expected, struct execution *run,
-                       const struct file_states *files)
+void expectation_learn(struct expectation *expected, struct execution *run)
 {
     if (expected->runs == 0) {
         expected->store = output_file_create("expected", NULL);
-
         expected->duration = run->duration;
         expected->errors = content_of_fd(run->streams[STDERR_FILENO]);
     }
-    for (struct expected_file *file = expected->files; file; file = file->hh.next)
-        compare_again(expected, file, files);
-    for (const struct file_state *state = files->all; state; state = state->hh.next)
-        if (!expectation_file(expected, state->name))
+    for (EACH_VALUE(file, expected->files))
+        compare_again(expected, file, &run->files);
+    for (EACH_VALUE(state, run->files))
+        if (!MAP_FIND(expected->files, state->name))
             add_file(expected, run, state);
     learn_habits(expected, run);
     expected->duration = MIN(expected->duration, run->duration);
@@ -174,27 +146,16 @@ void expectation_learn(struct expectation *expected, struct execution *run,
     }
 }
 
-static void file_free(struct expected_file *file)
-{
-    free(file->name);
-    free(file);
-}
-
 void auto_expectation(struct expectation *expected)
 {
-    HASH_RELEASE(expected->files, file_free);
+    for (EACH_VALUE(file, expected->files))
+        free(file->name);
+    MAP_FREE(expected->files);
     auto_ledger(&expected->ledger);
     auto_counter_map(&expected->habits);
     if (expected->store > 0)
         close(expected->store);
     *expected = (struct expectation){0};
-}
-
-const struct expected_file *expectation_file(const struct expectation *expected, const char *name)
-{
-    const struct expected_file *found = NULL;
-    HASH_FIND_STR(expected->files, name, found);
-    return found;
 }
 
 bool expected_file_allows(const struct expected_file *file, struct content content)
@@ -206,16 +167,16 @@ bool expected_file_allows(const struct expected_file *file, struct content conte
     return content.type == file->after.type && !(steady && 2 * content.size < file->least_size);
 }
 
-struct content expected_file_in(const struct expected_file *file, const struct file_states *files)
+struct content expected_file_in(const struct expected_file *file, const file_states *files)
 {
-    const struct file_state *state = files_find(files, file->name);
+    const struct file_state *state = MAP_FIND(*files, file->name);
     return state ? state->after : file->before;
 }
 
 text_list expectation_unstable_names(const struct expectation *expected)
 {
     text_list names = {0};
-    for (const struct expected_file *file = expected->files; file; file = file->hh.next)
+    for (EACH_VALUE(file, expected->files))
         if (file->compared && file->varies && !file->erratic)
             ARRAY_PUSH(names, xstrdup(file_title(file->name)));
     if (expected->has_erratic_files)

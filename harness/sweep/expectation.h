@@ -13,15 +13,14 @@ struct expected_file {
     uint64_t least_size, most_size;
     uint64_t first_write, last_write; /* in the ledger's time */
     off_t copy_at;                    /* in the store, or -1 */
-    UT_hash_handle hh;
 };
 
 /* Starts as zeros. */
 struct expectation {
-    struct expected_file *files;
-    struct ledger ledger; /* of the first run */
-    int store;            /* copies of the first run's files, to show what differs */
-    counter_map habits;   /* how often a run crashes, fails or leaves something */
+    MAP(struct expected_file) files; /* by name */
+    struct ledger ledger;            /* of the first run */
+    int store;                       /* copies of the first run's files, to show what differs */
+    counter_map habits;              /* how often a run crashes, fails or leaves something */
     struct content errors;
     bool leaves_processes, has_erratic_files;
     int64_t duration; /* of the quickest */
@@ -32,15 +31,12 @@ struct expectation {
 enum habit { HABIT_CRASH, HABIT_HANDLED_SIGNAL, HABIT_FAILED_COMMAND, HABIT_LEFT_PROCESS };
 
 /* Takes the ledger of the first run, which must have one. */
-void expectation_learn(struct expectation *expected, struct execution *run,
-                       const struct file_states *files);
+void expectation_learn(struct expectation *expected, struct execution *run);
 void auto_expectation(struct expectation *expected);
 
-const struct expected_file *expectation_file(const struct expectation *expected, const char *name);
 bool expected_file_allows(const struct expected_file *file, struct content content);
 /* What a run left under that name. */
-struct content expected_file_in(const struct expected_file *file, const struct file_states *files);
-bool file_is_compared(const struct program *program, const struct file_state *file);
+struct content expected_file_in(const struct expected_file *file, const file_states *files);
 
 /* Whether the run shows the habit more often than runs without faults do. */
 bool expectation_is_exceeded(const struct expectation *expected, const struct execution *run,

@@ -38,7 +38,7 @@ struct content file_version_content(const struct data_flow *data_flow,
         file_version->is_original ? sandbox_open_original(data_flow->sandbox, node->original) : -1;
     if (original >= 0 && changes == 0)
         return content_of_fd(original);
-    AUTO(fd) const int fd = output_file_create("edition", NULL);
+    AUTO(fd) const int fd = output_file_create("version", NULL);
     bool is_built = !file_version->is_original || file_copy_range(original, 0, fd, 0, node->size);
     for (size_t i = 0; is_built && i < changes; i++)
         is_built =
@@ -104,12 +104,11 @@ static void list_meanwhile(const struct data_flow *data_flow, struct file_versio
     int closest = 0;
     for (size_t i = 0; i < data_flow->file_versions.count; i++) {
         struct file_version *heir = data_flow->file_versions.items[i];
-        const bool is_written_later =
-            file_version_changes_before(heir, source->first_read) < heir->changes.count;
-        const bool is_written_meanwhile = file_version_changes_before(heir, source->first_read) <
-                                          file_version_changes_before(heir, source->ended);
+        const size_t before_read = file_version_changes_before(heir, source->first_read);
+        const bool is_written_meanwhile =
+            before_read < file_version_changes_before(heir, source->ended);
         /* A result that is still in a buffer has been created, but not yet written. */
-        const bool is_buffered = is_written_later && heir->began < source->ended &&
+        const bool is_buffered = before_read < heir->changes.count && heir->began < source->ended &&
                                  names_are_kin(source->name, heir->name);
         if (!(is_written_meanwhile || is_buffered) || !can_inherit(source, heir) ||
             affinity(source, heir) < closest)
@@ -140,14 +139,18 @@ static void list_next_written(const struct data_flow *data_flow, struct file_ver
     source->heirs_are_a_guess = affinity(source, next) == 0 && next->began > source->ended;
 }
 
+bool file_version_has_successor(const struct file_version *file_version)
+{
+    return file_version->successor && file_version->successor->size > 0;
+}
+
 const file_version_list *file_version_heirs(const struct data_flow *data_flow,
                                             struct file_version *file_version)
 {
     if (!file_version->has_heirs_listed && file_version->ending != LASTS &&
         file_version->first_read != NO_OP) {
         list_meanwhile(data_flow, file_version);
-        if (file_version->heirs.count == 0 &&
-            !(file_version->successor && file_version->successor->size > 0))
+        if (file_version->heirs.count == 0 && !file_version_has_successor(file_version))
             list_next_written(data_flow, file_version);
     }
     file_version->has_heirs_listed = true;

@@ -1,7 +1,7 @@
-#include "harness/sweep/finding.h"
-
+/* The latest verdict as a finding. */
 #include "harness/finding/cut_story.h"
 #include "harness/finding/describe.h"
+#include "harness/sweep/sweeper.h"
 #include "inject/base/file.h"
 
 static const struct firing *last_first_firing(const struct injector *injector)
@@ -27,40 +27,6 @@ uint64_t verdict_identity(const struct sweeper *sweeper)
         identity = hash_text(identity, injector->rules.items[firing->rule].spec.path ?: "");
     }
     return identity;
-}
-
-static void add_fault(struct text *out, const struct firing *firing, const struct rule *rule)
-{
-    const struct fault_spec *spec = &rule->spec;
-    text_add(out, firing->call + (spec->function ? strlen("fn/") : 0));
-    if (firing->name[0])
-        text_format(out, " on %s", file_title(firing->name));
-    if (spec->error) {
-        text_format(out, " %s with %s", rule->fired > 1 ? "keeps failing" : "fails",
-                    errno_name(spec->error).text);
-    } else if (spec->short_count) {
-        text_add(out, " is short");
-    } else {
-        text_add(out, " meets ");
-        fault_spec_add_effect(out, spec);
-    }
-}
-
-char *faults_in_words(const struct injector *injector)
-{
-    enum { NAMED = 2 };
-    struct text words = {0};
-    size_t count = 0;
-    for (size_t i = 0; i < injector->firings.count; i++) {
-        const struct firing *firing = &injector->firings.items[i];
-        if (!firing->is_first || count++ >= NAMED)
-            continue;
-        text_add(&words, words.length ? " and then " : "");
-        add_fault(&words, firing, &injector->rules.items[firing->rule]);
-    }
-    if (count > NAMED)
-        text_format(&words, ", with %zu more fault%s", count - NAMED, plural(count - NAMED));
-    return text_take(&words);
 }
 
 struct finding verdict_describe(const struct sweeper *sweeper)
@@ -109,11 +75,10 @@ struct finding cut_verdict_describe(const struct sweeper *sweeper, const struct 
     ARRAY_PUSH(finding.faults, fault);
     finding.stack = named_stack_copy(&fault.stack);
     finding.cut = cut_story_of(recorded->disk, cut, NULL);
-    struct text detail = {0};
-    text_add(&detail, text_string(&verdict->detail));
-    if (cut->position == recorded->transcript.log->ops.count)
-        text_format(&detail, "the command had exited with %d\n", status_number(recorded->status));
-    finding.detail = text_take(&detail);
+    AUTO(free)
+    char *end = xformat("the command had exited with %d\n", status_number(recorded->status));
+    const bool is_at_end = cut->position == recorded->transcript.log->ops.count;
+    finding.detail = xformat("%s%s", text_string(&verdict->detail), is_at_end ? end : "");
     finding.output = verdict->kind == FINDING_CHECK
                          ? output_tail(sweeper->run.streams[STDOUT_FILENO])
                          : xstrdup("");

@@ -8,8 +8,8 @@
 #include "harness/sweep/records.h"
 
 struct group {
-    int64_t index; /* of the attempt whose finding stands for it */
-    size_t entry;  /* that finding's place among the confirmed ones */
+    int64_t index;             /* of the attempt whose finding stands for it */
+    struct observation *entry; /* that finding, among the confirmed ones */
     int64_t count;
     struct key_set sites;
 };
@@ -19,5 +19,5 @@ typedef MAP(struct group) group_map;
 DECLARE_CODEC_OF(group_map, group_map);
 
 group_map groups_choose(const observation_list *confirmed, const similar_counts *similar);
-/* What a later suspect must be, to count as like this entry. NULL if the entry has no finding. */
+/* What a later suspect must be, to count as like this entry.  */
 const char *group_likeness(const struct observation *entry);

@@ -7,6 +7,7 @@
 #include <fcntl.h>
 #include <inttypes.h>
 
+/* Each is hashed, and stands in every case file. */
 enum { INPUTS_LISTED = 100 };
 
 static char *hash_of(int fd)
@@ -34,11 +35,10 @@ case_inputs inputs_list(const struct execution *run, const struct ledger *ledger
 {
     const struct sandbox *sandbox = engine_sandbox(run->engine);
     case_inputs inputs = {0};
-    for (const struct name_history *name = ledger->names; name && inputs.count < INPUTS_LISTED;
-         name = name->hh.next)
-        if (name->first_read && !strchr("/<", name->name[0]))
-            add_original(&inputs, sandbox, name->name);
-    const char *input = run->program->config->input;
+    for (size_t i = 0; i < ledger->names.keys.count && inputs.count < INPUTS_LISTED; i++)
+        if (ledger->names.values[i].first_read && !strchr("/<", ledger->names.keys.items[i][0]))
+            add_original(&inputs, sandbox, ledger->names.keys.items[i]);
+    const char *input = run->config->input;
     if (input && input[0] == '/' && path_is_within(input, sandbox_directory(sandbox)))
         add_original(&inputs, sandbox, input + strlen(sandbox_directory(sandbox)) + 1);
     else if (input && input[0] != '/')

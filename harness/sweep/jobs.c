@@ -37,7 +37,6 @@ int sweep_enter(struct sweep *sweep, struct worker *worker, const struct task *t
 {
     struct execution *run = &sweep->sweeper.run;
     const struct config *config = sweep->program.config;
-    sweep->worker = worker;
     sweep->task = task;
     auto_sweep_record(&sweep->record);
     if (run->program)
@@ -70,7 +69,7 @@ int sweep_leave(struct sweep *sweep, bool only_cuts, int r)
 void sweep_tell(struct sweep *sweep)
 {
     count_runs(sweep);
-    worker_tell(sweep->worker, sweep->task);
+    worker_tell(sweep->sweeper.run.worker, sweep->task);
     sweep->told_at = clock_now();
 }
 
@@ -82,7 +81,7 @@ int sweep_prepare(struct sweep *sweep, bool recording, struct error *err)
         const bool first = sweeper->expected.runs == 0;
         r = sweeper_control(sweeper, recording, err);
         if (r == 0 && recording && first)
-            site_memory_add(&sweep->plain_sites, engine_sites(sweeper->run.engine));
+            sites_remember(&sweeper->plain_sites, engine_sites(sweeper->run.engine));
     }
     return r;
 }
@@ -96,21 +95,19 @@ int sweep_survey(struct sweep *sweep, struct error *err)
     if (r < 0)
         return r;
     struct sweep_record plan = {.has_targets = true, .duration = sweeper->expected.duration};
-    plan.site_count = (int64_t)targets_gather(
-        &plan.targets, &sweeper->run,
-        (struct target_choice){&sweep->plain_sites, false, sweeper->known_crash});
+    plan.site_count = (int64_t)targets_gather(&plan.targets, sweeper, false);
     plan.inputs = inputs_list(&sweeper->run, &sweeper->expected.ledger);
     plan.limits.read_empty_input = !sweep->program.config->input &&
                                    ledger_name(&sweeper->expected.ledger, "<stdin>")->first_read;
     if (!sweep->seeks_a_crash) {
         sweep->record =
             (struct sweep_record){SWEEP_FILES, .used = files_used(&sweeper->run, &plan.inputs)};
-        worker_tell(sweep->worker, sweep->task);
+        worker_tell(sweep->sweeper.run.worker, sweep->task);
         sweep_tell_sites(sweep, &plan.targets);
     }
     if (sweep_makes_cuts(sweep->program.config) && (r = cuts_survey(sweeper, &plan, err)) == 0) {
         cut_sites_describe(sweeper, &sweep->record.seen.sites);
-        worker_tell(sweep->worker, sweep->task);
+        worker_tell(sweep->sweeper.run.worker, sweep->task);
     }
     sweep->record = plan;
     return r;

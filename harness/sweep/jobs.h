@@ -14,11 +14,11 @@ struct sweep {
     bool seeks_a_crash;
 
     /* In a worker */
-    struct worker *worker;
+
     const struct task *task; /* in hand, for the jobs that fill `record` */
     struct sweep_record record;
     struct sweeper sweeper;
-    struct site_memory plain_sites;
+
     struct key_set sites_told;
     uint64_t runs_told;
     int64_t told_at;

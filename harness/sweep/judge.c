@@ -2,11 +2,8 @@
 #include "harness/finding/describe.h"
 #include "harness/program/shells.h"
 #include "harness/report/text.h"
-#include "harness/sweep/aborts.h"
 #include "harness/sweep/difference.h"
-#include "harness/sweep/loss.h"
 #include "harness/sweep/reproduce/likeness.h"
-#include "harness/sweep/survival.h"
 #include "harness/sweep/sweeper.h"
 #include "inject/base/clock.h"
 
@@ -16,6 +13,9 @@
 #include <sys/param.h>
 
 const struct codec note_map_codec = {CODEC_MAP, sizeof(note_map), .item = &text_codec};
+
+/* Enough for a check that opens a database, on a loaded machine. */
+static const int64_t check_timeout = 10 * SECOND;
 
 void verdict_clear(struct sweep_verdict *verdict)
 {
@@ -49,6 +49,13 @@ decide(struct sweep_verdict *verdict, enum finding_kind kind, const char *format
     return true;
 }
 
+static bool decide_on_crash(struct sweep_verdict *verdict, const struct crash *crash)
+{
+    AUTO(free) char *summary = crash_summary(crash);
+    verdict->crash = crash;
+    return decide(verdict, FINDING_CRASH, "%s", summary);
+}
+
 static const char *last_line(char *text)
 {
     size_t length = strlen(text);
@@ -60,9 +67,7 @@ static const char *last_line(char *text)
 
 static bool judge_crashes(struct sweeper *sweeper)
 {
-    const struct crash_list *crashes = &sweeper->run.result.crashes;
-    for (size_t i = 0; i < crashes->count; i++) {
-        const struct crash *crash = &crashes->items[i];
+    for (EACH_ITEM(crash, sweeper->run.result.crashes)) {
         if (expectation_has_crash(&sweeper->expected, crash))
             continue;
         AUTO(free) char *errors = output_tail(sweeper->run.streams[STDERR_FILENO]);
@@ -71,32 +76,25 @@ static bool judge_crashes(struct sweeper *sweeper)
             note(&sweeper->verdict, last_line(errors), "%s aborts on purpose", crash->program);
             continue;
         }
-        AUTO(free) char *summary = crash_summary(crash);
-        sweeper->verdict.crash = crash;
-        return decide(&sweeper->verdict, FINDING_CRASH, "%s", summary);
+        return decide_on_crash(&sweeper->verdict, crash);
     }
     return false;
 }
 
-static void judge_against_known_crash(struct sweeper *sweeper)
+static bool judge_against_known_crash(struct sweeper *sweeper)
 {
-    const struct crash_list *crashes = &sweeper->run.result.crashes;
-    for (size_t i = 0; i < crashes->count && !sweeper->verdict.kind; i++) {
-        const struct crash *crash = &crashes->items[i];
+    for (EACH_ITEM(crash, sweeper->run.result.crashes)) {
         AUTO(named_stack) named_stack stack = named_stack_of(crash->stack, NULL);
-        AUTO(free) char *summary = crash_summary(crash);
         const enum crash_likeness likeness = known_crash_likeness(sweeper->known_crash, &stack);
-        if (likeness == CRASH_IS_THE_SAME) {
-            sweeper->verdict.crash = crash;
-            decide(&sweeper->verdict, FINDING_CRASH, "%s", summary);
-        } else if (!expectation_has_crash(&sweeper->expected, crash)) {
+        if (likeness == CRASH_IS_THE_SAME)
+            return decide_on_crash(&sweeper->verdict, crash);
+        AUTO(free) char *summary = crash_summary(crash);
+        const char *where = " in the same functions, or this one in another build";
+        if (!expectation_has_crash(&sweeper->expected, crash))
             note(&sweeper->verdict, NULL, "another crash%s: %s",
-                 likeness == CRASH_ELSEWHERE
-                     ? ""
-                     : " in the same functions, or this one in another build",
-                 summary);
-        }
+                 likeness == CRASH_ELSEWHERE ? "" : where, summary);
     }
+    return false;
 }
 
 static bool judge_hang(struct sweeper *sweeper)
@@ -112,8 +110,8 @@ static bool judge_hang(struct sweeper *sweeper)
 
 static bool has_failed(const struct execution *run, pid_t pid)
 {
-    for (size_t i = 0; i < run->ends.count; i++)
-        if (run->ends.items[i].pid == pid && run->ends.items[i].status != 0)
+    for (EACH_ITEM(end, run->ends))
+        if (end->pid == pid && end->status != 0)
             return true;
     return false;
 }
@@ -121,11 +119,9 @@ static bool has_failed(const struct execution *run, pid_t pid)
 /* As with system(): the shell did its part, and the status is its caller's to heed. */
 static bool shell_passed_failure_on(const struct execution *run)
 {
-    for (size_t i = 0; i < run->ends.count; i++) {
-        const struct process_end *end = &run->ends.items[i];
+    for (EACH_ITEM(end, run->ends))
         if (end->status != 0 && !end->child_of_shell && is_shell_name(end->program))
             return true;
-    }
     return false;
 }
 
@@ -133,12 +129,10 @@ static bool shell_passed_failure_on(const struct execution *run)
 static const char *dropped_failure(const struct sweeper *sweeper)
 {
     const struct execution *run = &sweeper->run;
-    for (size_t i = 0; i < run->ends.count; i++) {
-        const struct process_end *end = &run->ends.items[i];
+    for (EACH_ITEM(end, run->ends))
         if (end->child_of_shell && !has_failed(run, end->parent) &&
             expectation_is_exceeded(&sweeper->expected, run, HABIT_FAILED_COMMAND, end->program))
             return end->program;
-    }
     if (shell_passed_failure_on(run))
         return NULL;
     /* A redirection or a built-in command fails within the shell, which says so and goes on. */
@@ -164,8 +158,7 @@ static bool excuse_dropped_failure(struct sweeper *sweeper)
 static bool judge_loss(struct sweeper *sweeper)
 {
     const struct execution *run = &sweeper->run;
-    const struct loss loss = loss_find(&sweeper->expected, run, &sweeper->files,
-                                       run->manner.with_ledger ? &run->ledger : NULL);
+    const struct loss loss = loss_find(&sweeper->expected, run);
     if (!loss.file)
         return false;
     if (loss.overwritten_unread && (!execution_succeeded(run) || dropped_failure(sweeper))) {
@@ -173,7 +166,7 @@ static bool judge_loss(struct sweeper *sweeper)
              "it overwrites a file that it never read, and then reports the failure");
         return false;
     }
-    loss_describe(&loss, &sweeper->expected, &sweeper->files, &sweeper->verdict.detail);
+    loss_describe(&loss, &sweeper->expected, &sweeper->run.files, &sweeper->verdict.detail);
     return decide(&sweeper->verdict, FINDING_DATA_LOSS, "%s is lost", loss.file->name);
 }
 
@@ -181,12 +174,12 @@ static bool judge_content(struct sweeper *sweeper)
 {
     const struct execution *run = &sweeper->run;
     if (!execution_succeeded(run) ||
-        !differences_find(&sweeper->expected, run->program, &sweeper->files, NULL) ||
+        !differences_find(&sweeper->expected, &sweeper->run.files, NULL) ||
         excuse_dropped_failure(sweeper))
         return false;
-    const char *name = differences_find(&sweeper->expected, run->program, &sweeper->files,
-                                        &sweeper->verdict.detail);
-    const struct expected_file *file = expectation_file(&sweeper->expected, name);
+    const char *name =
+        differences_find(&sweeper->expected, &sweeper->run.files, &sweeper->verdict.detail);
+    const struct expected_file *file = MAP_FIND(sweeper->expected.files, name);
     return decide(&sweeper->verdict, FINDING_FALSE_SUCCESS, "it exits with 0 though %s is %s",
                   file_title(name), file && file->after.type == NO_FILE ? "still there" : "wrong");
 }
@@ -195,31 +188,25 @@ static bool judge_content(struct sweeper *sweeper)
 static const struct file_state *doubtful_file(const struct sweeper *sweeper)
 {
     const struct execution *run = &sweeper->run;
-    for (const struct file_state *file = sweeper->files.all; file; file = file->hh.next)
+    for (EACH_VALUE(file, sweeper->run.files))
         if (execution_succeeded(run) && file->after.type == A_FILE &&
             ledger_file(&run->ledger, file->id)->doubt.call &&
-            expectation_file(&sweeper->expected, file->name) &&
-            file_is_compared(run->program, file))
+            MAP_FIND(sweeper->expected.files, file->name) && file->compared)
             return file;
     return NULL;
-}
-
-static bool decide_on_doubt(struct sweeper *sweeper, const struct file_state *file)
-{
-    const struct file_history *history = ledger_file(&sweeper->run.ledger, file->id);
-    text_add_printable(&sweeper->verdict.detail, file_title(file->name),
-                       strlen(file_title(file->name)));
-    text_format(&sweeper->verdict.detail,
-                " held unsynced data when %s failed, and that data may never reach the disk\n",
-                call_name(history->doubt.call));
-    return decide(&sweeper->verdict, FINDING_FALSE_SUCCESS,
-                  "it exits with 0 though %s may be incomplete", file_title(file->name));
 }
 
 static bool judge_doubt(struct sweeper *sweeper)
 {
     const struct file_state *file = doubtful_file(sweeper);
-    return file && !excuse_dropped_failure(sweeper) && decide_on_doubt(sweeper, file);
+    if (!file || excuse_dropped_failure(sweeper))
+        return false;
+    text_add_file_title(&sweeper->verdict.detail, file->name);
+    text_format(&sweeper->verdict.detail,
+                " held unsynced data when %s failed, and that data may never reach the disk\n",
+                call_name(ledger_file(&sweeper->run.ledger, file->id)->doubt.call));
+    return decide(&sweeper->verdict, FINDING_FALSE_SUCCESS,
+                  "it exits with 0 though %s may be incomplete", file_title(file->name));
 }
 
 static void decide_on_check(struct sweeper *sweeper)
@@ -246,12 +233,12 @@ static int judge_by_check(struct sweeper *sweeper, struct error *err)
             doubtful = NULL;
         }
     }
-    const int r = checker_run(&sweeper->checker, run, MAX(run->manner.timeout, 10 * SECOND), err);
+    const int r = checker_run(&sweeper->checker, run, MAX(run->manner.timeout, check_timeout), err);
     if (r < 0 || !sweeper->checker.failure)
         return r;
     struct text *detail = &sweeper->verdict.detail;
     if (doubtful) {
-        text_add_printable(detail, file_title(doubtful->name), strlen(file_title(doubtful->name)));
+        text_add_file_title(detail, doubtful->name);
         text_add(detail, " was cut back to its synced part, which is all that a failed close or "
                          "sync promises\n");
     }
@@ -262,11 +249,9 @@ static int judge_by_check(struct sweeper *sweeper, struct error *err)
 static bool judge_leak(struct sweeper *sweeper)
 {
     const struct execution *run = &sweeper->run;
-    for (size_t i = 0; i < run->result.threads.count; i++) {
-        const char *program = run->result.threads.items[i].program;
-        if (expectation_is_exceeded(&sweeper->expected, run, HABIT_LEFT_PROCESS, program))
-            return decide(&sweeper->verdict, FINDING_LEAK, "%s is left running", program);
-    }
+    for (EACH_ITEM(thread, run->result.threads))
+        if (expectation_is_exceeded(&sweeper->expected, run, HABIT_LEFT_PROCESS, thread->program))
+            return decide(&sweeper->verdict, FINDING_LEAK, "%s is left running", thread->program);
     return false;
 }
 
@@ -284,7 +269,7 @@ static bool was_retrying(const struct injector *injector)
 static void add_notes(struct sweeper *sweeper)
 {
     const struct execution *run = &sweeper->run;
-    const char *leftover = leftover_find(&sweeper->expected, &sweeper->files);
+    const char *leftover = leftover_find(&sweeper->expected, &sweeper->run.files);
     if (leftover)
         note(&sweeper->verdict, leftover, "it leaves a temporary file behind");
     if (run->lifted && execution_succeeded(run) && was_retrying(engine_injector(run->engine)))
@@ -299,7 +284,7 @@ int sweeper_judge(struct sweeper *sweeper, struct error *err)
     }
     if (judge_crashes(sweeper) || judge_hang(sweeper))
         return 0;
-    if (sweeper->run.program->config->check) {
+    if (sweeper->run.config->check) {
         const int r = judge_by_check(sweeper, err);
         if (r < 0 || sweeper->verdict.kind)
             return r;
@@ -314,11 +299,8 @@ int sweeper_judge(struct sweeper *sweeper, struct error *err)
 static int judge_state_by_check(struct sweeper *sweeper, const struct cut *cut, enum pace pace,
                                 struct error *err)
 {
-    struct recorded_run *recorded_run = &sweeper->recorded_run;
-    const int64_t timeout = sweeper->run.program->config->timeout ?: 10 * SECOND;
-    int r = transcript_build(&recorded_run->transcript, recorded_run->disk, cut, NULL, err);
-    if (r == 0)
-        r = recorded_run_rewind(recorded_run, cut, &sweeper->run, err);
+    const int64_t timeout = sweeper->run.config->timeout ?: check_timeout;
+    int r = recorded_run_rewind(&sweeper->recorded_run, cut, &sweeper->run, err);
     if (r == 0)
         r = checker_run(&sweeper->checker, &sweeper->run, pace == QUICK ? timeout : 3 * timeout,
                         err);
@@ -329,32 +311,25 @@ static int judge_state_by_check(struct sweeper *sweeper, const struct cut *cut, 
 
 static int judge_survival(struct sweeper *sweeper, const struct cut *cut, struct error *err)
 {
-    struct recorded_run *recorded_run = &sweeper->recorded_run;
-    AUTO(surviving_files) struct surviving_files surviving_files = {0};
-    surviving_files_init(&surviving_files, &recorded_run->data_flow);
-    const int r = transcript_build(&recorded_run->transcript, recorded_run->disk, cut,
-                                   &surviving_files.finder, err);
-    if (r < 0)
-        return r;
     struct survival_report report = {0};
-    survival_judge(&surviving_files, &report);
+    const int r = survival_judge(&sweeper->recorded_run, cut, &report, err);
     sweeper->verdict.detail = report.detail;
     if (report.survival == DOES_NOT_SURVIVE)
         decide(&sweeper->verdict, FINDING_DATA_LOSS, "%s is lost", report.name);
     else if (report.survival == SURVIVAL_UNKNOWN)
         note(&sweeper->verdict, report.name, "only a --check can judge some states, since %s",
              report.reason);
-    return 0;
+    return r;
 }
 
 int sweeper_judge_cut(struct sweeper *sweeper, const struct cut *cut, enum pace pace,
                       struct error *err)
 {
-    const struct program *program = sweeper->run.program;
     verdict_clear(&sweeper->verdict);
-    if (worker_interrupted || clock_now() >= program->deadline)
-        return worker_interrupted ? -EINTR : -ETIME;
+    const int r = execution_may_start(&sweeper->run);
+    if (r < 0)
+        return r;
     sweeper->run.runs++;
-    return program->config->check ? judge_state_by_check(sweeper, cut, pace, err)
-                                  : judge_survival(sweeper, cut, err);
+    return sweeper->run.config->check ? judge_state_by_check(sweeper, cut, pace, err)
+                                      : judge_survival(sweeper, cut, err);
 }

@@ -1,19 +1,16 @@
-#include "harness/sweep/loss.h"
-
+/* Finds the original files that a run has lost. */
 #include "harness/sweep/difference.h"
 
 #include <inttypes.h>
 #include <sys/param.h>
 
-/* A file this much smaller than the largest result is a log or the like. */
-enum { MINOR_RESULT_FACTOR = 8 };
+/* Each costs a search through all the files for its bytes. */
 enum { LOSSES_WEIGHED = 16 };
 
 struct evidence {
     const struct expectation *expected;
     const struct execution *run;
-    const struct file_states *files;
-    const struct ledger *ledger;
+    const file_states *files; /* the run's */
 };
 
 static bool is_destroyed(const struct evidence *evidence, const struct file_state *file)
@@ -24,15 +21,15 @@ static bool is_destroyed(const struct evidence *evidence, const struct file_stat
         return false;
     if (file->after.type != A_FILE || file->after.size == 0)
         return true;
-    if (evidence->ledger)
-        return ledger_name(evidence->ledger, file->name)->replaced;
+    if (evidence->run->manner.with_ledger)
+        return ledger_name(&evidence->run->ledger, file->name)->replaced;
     const struct name_history *usual = ledger_name(&evidence->expected->ledger, file->name);
     return usual->replaced || !usual->written;
 }
 
-static bool any_file_holds(const struct file_states *files, struct content content)
+static bool any_file_holds(const file_states *files, struct content content)
 {
-    for (const struct file_state *file = files->all; file; file = file->hh.next)
+    for (EACH_VALUE(file, *files))
         if (content_equal(file->after, content))
             return true;
     return false;
@@ -46,9 +43,8 @@ static bool old_content_survives(const struct evidence *evidence, const struct f
     AUTO(mapped_file)
     struct mapped_file old =
         file_map(sandbox_open_original(engine_sandbox(evidence->run->engine), lost->path));
-    for (const struct file_state *file = evidence->files->all; file && old.bytes;
-         file = file->hh.next) {
-        if (file->after.type != A_FILE || file->after.size <= old.size)
+    for (EACH_VALUE(file, *evidence->files)) {
+        if (!old.bytes || file->after.type != A_FILE || file->after.size <= old.size)
             continue;
         AUTO(mapped_file) struct mapped_file larger = file_map_path(file->path);
         if (larger.bytes && memmem(larger.bytes, larger.size, old.bytes, old.size))
@@ -80,7 +76,7 @@ static size_t count_spared_inputs(const struct evidence *evidence)
 {
     const struct expectation *expected = evidence->expected;
     size_t count = 0;
-    for (const struct expected_file *file = expected->files; file; file = file->hh.next)
+    for (EACH_VALUE(file, expected->files))
         count += file->before.type == A_FILE && file->after.size == 0 &&
                  ledger_name(&expected->ledger, file->name)->first_read &&
                  (content_equal(expected_file_in(file, evidence->files), file->before) ||
@@ -97,7 +93,7 @@ static bool spared_inputs_account_for(const struct evidence *evidence,
 {
     size_t complete = 0;
     size_t lacking = 0;
-    for (const struct expected_file *file = evidence->expected->files; file; file = file->hh.next) {
+    for (EACH_VALUE(file, evidence->expected->files)) {
         const bool is_close = closeness(file, input) == closest;
         const bool is_earlier = file->compared && file->after.type == A_FILE && file->last_write &&
                                 file->last_write < input->first_read;
@@ -118,7 +114,7 @@ static const struct expected_file *missing_result(const struct evidence *evidenc
     int closest = 1;
     uint64_t largest = 0;
     uint64_t soonest = UINT64_MAX;
-    for (const struct expected_file *file = expected->files; file; file = file->hh.next) {
+    for (EACH_VALUE(file, expected->files)) {
         if (file->compared && !file->erratic && content_equal(file->after, lost->before))
             return file;
         if (closeness(file, input) > closest)
@@ -128,7 +124,7 @@ static const struct expected_file *missing_result(const struct evidence *evidenc
             soonest = MIN(soonest, file->first_write);
         }
     }
-    for (const struct expected_file *file = expected->files; file; file = file->hh.next) {
+    for (EACH_VALUE(file, expected->files)) {
         /* Of the files written only after it was removed, later ones come of other inputs. */
         const bool belongs = closest > 2 ? file->after.size >= largest / MINOR_RESULT_FACTOR
                                          : file->first_write == soonest;
@@ -151,7 +147,7 @@ static bool is_at_a_stage(const struct expectation *expected, const struct file_
 static bool is_lost(const struct evidence *evidence, const struct file_state *file,
                     struct loss *out)
 {
-    const struct expected_file *usual = expectation_file(evidence->expected, file->name);
+    const struct expected_file *usual = MAP_FIND(evidence->expected->files, file->name);
     *out = (struct loss){.file = file};
     if ((usual && usual->erratic) || is_at_a_stage(evidence->expected, file))
         return false;
@@ -164,17 +160,16 @@ static bool is_lost(const struct evidence *evidence, const struct file_state *fi
         if (!out->result)
             return false;
     }
+    const struct name_history *history = ledger_name(&evidence->expected->ledger, file->name);
     const bool was_read =
-        ledger_name(&evidence->expected->ledger, file->name)->first_read ||
-        (evidence->ledger && ledger_name(evidence->ledger, file->name)->first_read);
-    const bool is_output = usual ? out->result == usual
-                                 : ledger_name(&evidence->expected->ledger, file->name)->replaced;
+        history->first_read || ledger_name(&evidence->run->ledger, file->name)->first_read;
+    const bool is_output = usual ? out->result == usual : history->replaced;
     out->overwritten_unread = is_output && !was_read;
     return !old_content_survives(evidence, file);
 }
 
 /* Of several inputs, the one that was read last before the lacking result was begun is named. */
-static uint64_t blame(const struct expectation *expected, const struct loss *loss)
+static uint64_t loss_rank(const struct expectation *expected, const struct loss *loss)
 {
     if (loss->overwritten_unread)
         return 0;
@@ -182,18 +177,16 @@ static uint64_t blame(const struct expectation *expected, const struct loss *los
     return 1 + (loss->result && read <= loss->result->first_write ? read : 0);
 }
 
-struct loss loss_find(const struct expectation *expected, const struct execution *run,
-                      const struct file_states *files, const struct ledger *ledger)
+struct loss loss_find(const struct expectation *expected, const struct execution *run)
 {
-    const struct evidence evidence = {expected, run, files, ledger};
+    const struct evidence evidence = {expected, run, &run->files};
     struct loss worst = {0};
     int weighed = 0;
-    for (const struct file_state *file = files->all; file; file = file->hh.next) {
+    for (EACH_VALUE(file, run->files)) {
         struct loss loss;
-        if (!is_destroyed(&evidence, file) || !file_is_compared(run->program, file) ||
-            !is_lost(&evidence, file, &loss))
+        if (!is_destroyed(&evidence, file) || !file->compared || !is_lost(&evidence, file, &loss))
             continue;
-        if (!worst.file || blame(expected, &loss) > blame(expected, &worst))
+        if (!worst.file || loss_rank(expected, &loss) > loss_rank(expected, &worst))
             worst = loss;
         if (!loss.overwritten_unread && ++weighed == LOSSES_WEIGHED)
             break;
@@ -201,16 +194,19 @@ struct loss loss_find(const struct expectation *expected, const struct execution
     return worst;
 }
 
+void text_add_loss(struct text *out, const char *name, const char *how, uint64_t size)
+{
+    text_add_file_title(out, name);
+    text_format(out, " was %s, and its %" PRIu64 " bytes are nowhere else\n", how, size);
+}
+
 void loss_describe(const struct loss *loss, const struct expectation *expected,
-                   const struct file_states *files, struct text *out)
+                   const file_states *files, struct text *out)
 {
     const struct file_state *file = loss->file;
-    text_add_printable(out, file->name, strlen(file->name));
-    text_format(out, " was %s, and its %" PRIu64 " bytes are nowhere else\n",
-                file->after.type == NO_FILE                       ? "deleted"
-                : file->after.type == A_FILE && !file->after.size ? "emptied"
-                                                                  : "replaced",
-                file->before.size);
+    const bool is_emptied = file->after.type == A_FILE && file->after.size == 0;
+    const char *how = file->after.type == NO_FILE ? "deleted" : is_emptied ? "emptied" : "replaced";
+    text_add_loss(out, file->name, how, file->before.size);
     if (loss->result)
         difference_describe(expected, loss->result, files, out);
 }

@@ -1,32 +1,10 @@
 #include "harness/sweep/recorded_run.h"
 
 #include "harness/finding/describe.h"
-#include "harness/sweep/finding.h"
 #include "inject/base/file.h"
 
 #include <fcntl.h>
 #include <sys/param.h>
-
-static void forget_recording(struct recorded_run *recorded_run)
-{
-    auto_disk(&recorded_run->disk);
-    recorded_run->disk = NULL;
-    auto_data_flow(&recorded_run->data_flow);
-    auto_fired_faults(&recorded_run->faults);
-    free(STEAL(recorded_run->cause));
-    for (int fd = STDOUT_FILENO; fd <= STDERR_FILENO; fd++) {
-        if (recorded_run->printed[fd] > 0)
-            close(recorded_run->printed[fd]);
-        recorded_run->printed[fd] = 0;
-    }
-    recorded_run->is_recorded = false;
-}
-
-void auto_recorded_run(struct recorded_run *recorded_run)
-{
-    forget_recording(recorded_run);
-    auto_transcript(&recorded_run->transcript);
-}
 
 uint64_t recorded_run_key(const struct test_case *test)
 {
@@ -52,11 +30,13 @@ int recorded_run_adopt(struct recorded_run *recorded_run, const struct execution
                        const struct test_case *test, struct error *err)
 {
     const struct injector *injector = engine_injector(run->engine);
-    forget_recording(recorded_run);
+    auto_disk(&recorded_run->disk);
+    recorded_run->disk = NULL;
     for (int fd = STDOUT_FILENO; fd <= STDERR_FILENO; fd++) {
-        int r = recorded_run->printed[fd] = output_file_create("recorded", err);
-        if (r >= 0)
-            r = copy_output(run->streams[fd], recorded_run->printed[fd], UINT64_MAX, err);
+        int *copy = &recorded_run->printed[fd];
+        if (*copy <= 0 && (*copy = output_file_create("recorded", err)) < 0)
+            return *copy;
+        const int r = copy_output(run->streams[fd], *copy, UINT64_MAX, err);
         if (r < 0)
             return r;
     }
@@ -66,7 +46,9 @@ int recorded_run_adopt(struct recorded_run *recorded_run, const struct execution
     recorded_run->status = run->result.status;
     recorded_run->is_usable =
         run->result.end == RUN_EXITED && execution_faults_fired(run) == injector->rules.count;
+    auto_fired_faults(&recorded_run->faults);
     recorded_run->faults = fired_faults_of(injector, NULL);
+    free(recorded_run->cause);
     recorded_run->cause = faults_in_words(injector);
     recorded_run->is_recorded = true;
     return 0;
@@ -82,21 +64,21 @@ void recorded_run_use_disk(struct recorded_run *recorded_run, enum disk_kind kin
     recorded_run->disk_kind = kind;
 }
 
-int recorded_run_rewind(const struct recorded_run *recorded_run, const struct cut *cut,
+int recorded_run_rewind(struct recorded_run *recorded_run, const struct cut *cut,
                         struct execution *run, struct error *err)
 {
-    const struct transcript *transcript = &recorded_run->transcript;
+    struct transcript *transcript = &recorded_run->transcript;
     const uint64_t errors = cut->position < transcript->errors.count
                                 ? transcript->errors.items[cut->position]
                                 : UINT64_MAX;
     run_result_clear(&run->result);
     run->result.status =
         cut->position < transcript->log->ops.count ? SIGKILL : recorded_run->status;
-    const int r = copy_output(recorded_run->printed[STDOUT_FILENO], run->streams[STDOUT_FILENO],
-                              cut_printed(transcript->log, cut), err);
-    return r < 0 ? r
-                 : copy_output(recorded_run->printed[STDERR_FILENO], run->streams[STDERR_FILENO],
-                               errors, err);
+    const uint64_t lengths[] = {0, cut_printed(transcript->log, cut), errors};
+    int r = transcript_build(transcript, recorded_run->disk, cut, NULL, err);
+    for (int fd = STDOUT_FILENO; r == 0 && fd <= STDERR_FILENO; fd++)
+        r = copy_output(recorded_run->printed[fd], run->streams[fd], lengths[fd], err);
+    return r;
 }
 
 text_list recorded_run_gaps(const struct recorded_run *recorded_run)

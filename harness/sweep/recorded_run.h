@@ -21,15 +21,14 @@ struct recorded_run {
     char *cause; /* the same in words */
 };
 
-void auto_recorded_run(struct recorded_run *recorded_run);
 uint64_t recorded_run_key(const struct test_case *test);
 /* Takes over from a run that has just filled `transcript`. */
 int recorded_run_adopt(struct recorded_run *recorded_run, const struct execution *run,
                        const struct test_case *test, struct error *err);
 /* DISK_UNSPECIFIED is the ordered one. */
 void recorded_run_use_disk(struct recorded_run *recorded_run, enum disk_kind kind);
-/* Gives `run` the output and the status that the recorded run had at the cut. */
-int recorded_run_rewind(const struct recorded_run *recorded_run, const struct cut *cut,
+/* Builds the state that the cut leaves, and gives `run` the output and the status of then. */
+int recorded_run_rewind(struct recorded_run *recorded_run, const struct cut *cut,
                         struct execution *run, struct error *err);
 
 /* A sentence for each kind of operation that the log cannot hold. */
@@ -39,3 +38,20 @@ struct cut recorded_run_cut(const struct recorded_run *recorded_run, const struc
 /* Makes this cut the last of the case's faults, in place of any other. */
 void recorded_run_put_cut(const struct recorded_run *recorded_run, const struct cut *cut,
                           struct test_case *test);
+
+/* Whether each original's data survives a cut. The worst comes last. */
+enum survival { SURVIVES, SURVIVAL_UNKNOWN, DOES_NOT_SURVIVE };
+
+/* Starts as zeros. */
+struct survival_report {
+    enum survival survival;
+    const char *name;   /* of the original that fares worst */
+    const char *reason; /* why its survival is unknown */
+    struct text detail; /* of a loss */
+};
+
+/* Builds the state that the cut leaves, and looks for the data in it. */
+int survival_judge(struct recorded_run *recorded_run, const struct cut *cut,
+                   struct survival_report *out, struct error *err);
+/* Whether any state could fail this verdict, or leave it open. */
+bool survival_is_at_stake(struct data_flow *data_flow);

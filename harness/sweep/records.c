@@ -3,9 +3,8 @@
 DEFINE_CODEC(target, FIELD_AS(target, fault, &fault_spec_codec),
              FIELD_AS(target, after, &fault_spec_codec), FIELD(target, from), FIELD(target, to),
              FIELD(target, persists), FIELD(target, site), FIELD(target, distance),
-             FIELD(target, ticket), FIELD_AS(target, then_cuts, &int_codec),
-             FIELD_AS(target, cut, &fault_spec_codec), FIELD(target, shape));
-
+             FIELD_AS(target, then_cuts, &int_codec), FIELD_AS(target, cut, &fault_spec_codec),
+             FIELD(target, shape));
 DEFINE_LIST(target_list, &target_codec);
 
 DEFINE_CODEC(attempt, FIELD(attempt, index), FIELD_AS(attempt, target, &target_codec),
@@ -20,7 +19,6 @@ DEFINE_CODEC(observation, FIELD(observation, index), FIELD(observation, faults),
              FIELD(observation, site), FIELD(observation, suspected), FIELD(observation, look),
              FIELD(observation, topic), FIELD(observation, example),
              FIELD_AS(observation, targets, &target_list_codec), FIELD(observation, cause));
-
 DEFINE_LIST(observation_list, &observation_codec);
 
 const struct codec similar_counts_codec = {CODEC_MAP, sizeof(similar_counts),
@@ -59,7 +57,7 @@ DEFINE_CODEC(sweep_record, FIELD_AS(sweep_record, kind, ENUM_OF(kind_names), .ke
              FIELD_AS(sweep_record, inputs, &case_inputs_codec),
              FIELD_AS(sweep_record, states, &state_counts_codec, ONLY_IF(sweep_record, has_states)),
              FIELD_AS(sweep_record, done, &number_list_codec),
-             FIELD_AS(sweep_record, scouted, &number_list_codec),
+             FIELD_AS(sweep_record, scouted, &number_list_codec, .key = "scouted"),
              FIELD_AS(sweep_record, unfinished, MAP_OF(&observations_codec)),
              FIELD_AS(sweep_record, pairs, &target_list_codec, ONLY_IF(sweep_record, has_pairs)));
 

@@ -109,8 +109,8 @@ struct sweep_record {
 
     /* SWEEP_TRIED */
     number_list done, scouted;
-    MAP(struct observations)
-        unfinished; /* by index: what attempts showed before the budget ended */
+    /* By index: what attempts showed before the budget ended. */
+    MAP(struct observations) unfinished;
 
     /* SWEEP_PAIRS */
     bool has_pairs;

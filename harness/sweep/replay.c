@@ -2,7 +2,6 @@
 
 #include "harness/program/keep.h"
 #include "harness/sweep/cut_plan.h"
-#include "harness/sweep/debug.h"
 #include "harness/sweep/inputs.h"
 
 #include <errno.h>
@@ -231,13 +230,6 @@ static int keep(struct replay *replay, const struct test_case *test, struct erro
     return r ?: keep_files(engine_sandbox(sweeper->run.engine), self->sweep->workers.kept_fd, err);
 }
 
-static int debug(struct replay *replay, const struct test_case *test, const char *summary,
-                 struct error *err)
-{
-    return debug_program(&program_of(replay)->sweep->sweeper, test, summary, replay->job.attempts,
-                         err);
-}
-
 static void close_case(struct replay *replay)
 {
     struct program_replay *self = program_of(replay);
@@ -256,8 +248,12 @@ static void close_case(struct replay *replay)
 
 void program_replay_init(struct program_replay *self, struct sweep *sweep)
 {
-    static const struct replay_hooks hooks = {open_case, assess, search_nearby,
-                                              keep,      debug,  close_case};
+    static const struct replay_hooks hooks = {.open = open_case,
+                                              .assess = assess,
+                                              .search_nearby = search_nearby,
+                                              .keep = keep,
+                                              .debug = program_replay_debug,
+                                              .close = close_case};
     *self = (struct program_replay){.sweep = sweep};
     replay_init(&self->replay, &hooks);
 }
@@ -277,6 +273,5 @@ int program_replay(const struct config *config, struct case_file *file, const ch
     r = r ?: replay_run(&self.replay, &sweep.workers, config, file, path, result, err);
     auto_sweep(&sweep);
     auto_replay(&self.replay);
-
     return r;
 }

@@ -19,6 +19,10 @@ struct program_replay {
 /* The caller lists its task in the sweep's workers. */
 void program_replay_init(struct program_replay *self, struct sweep *sweep);
 
+/* The hook for --gdb, in debug.c. */
+int program_replay_debug(struct replay *replay, const struct test_case *test, const char *summary,
+                         struct error *err);
+
 /* As replay_run. `config` has the case's options by now. */
 int program_replay(const struct config *config, struct case_file *file, const char *path,
                    struct result *result, struct error *err);

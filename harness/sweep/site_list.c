@@ -24,7 +24,7 @@ struct listing {
 
 static void list_sites(const struct sweep *sweep, site_entries *out)
 {
-    for (const struct site *site = engine_sites(sweep->worker->engine)->sites; site;
+    for (const struct site *site = engine_sites(sweep->sweeper.run.engine)->sites; site;
          site = site->hh.next) {
         struct site_entry entry = {0};
         if (!site_list_entry(&sweep->program, site, sweep->program.config->json, &entry))
@@ -126,7 +126,11 @@ int sweep_list_sites(const struct config *config, struct result *result, struct 
     AUTO(result) struct result found = listing.found;
     if (r < 0)
         return r;
-    result_sum(result, &found);
+    site_entries_sum(&result->site_list, &found.site_list);
+    file_operations_sum(&result->operations, &found.operations);
+    result_add_notes(result, &found.notes);
+    result->has_operations = found.has_operations;
+    result->runs = found.runs;
     result->sites = (int64_t)result->site_list.count;
     result->has_site_list = true;
     if (!config->json || strcmp(config->json, "-") != 0) {

@@ -1,7 +1,6 @@
 #include "harness/sweep/subject.h"
 
 #include "harness/campaign/minimize.h"
-#include "harness/sweep/finding.h"
 #include "inject/base/clock.h"
 
 #include <errno.h>
@@ -65,12 +64,19 @@ static int run_control(struct subject *subject, struct error *err)
 struct program_subject fault_subject(struct sweeper *sweeper, bool doggedly)
 {
     /* Quick programs get more rounds, since each makes a rare order of their output less likely. */
-    const struct repetition rounds = {4, 4, doggedly ? 4 : 2, .slow_run = SECOND / 10,
+    const struct repetition rounds = {.if_steady = 4,
+                                      .if_flaky = 4,
+                                      .if_passing = doggedly ? 4 : 2,
+                                      .slow_run = SECOND / 10,
                                       .too_slow_run = MAX(SECOND, 3 * sweeper->expected.duration)};
-    return (struct program_subject){{sweeper->run.program->config, run_faults, is_same_failure,
-                                     adopt_faults, run_control, .quick_runs_mislead = true,
-                                     .confirming = rounds},
-                                    .sweeper = sweeper};
+    const struct subject subject = {.config = sweeper->run.config,
+                                    .run = run_faults,
+                                    .is_alike = is_same_failure,
+                                    .adopt = adopt_faults,
+                                    .control = run_control,
+                                    .quick_runs_mislead = true,
+                                    .confirming = rounds};
+    return (struct program_subject){subject, .sweeper = sweeper};
 }
 
 /* ---- Kills and power cuts ---- */
@@ -117,16 +123,23 @@ static int minimize_cut(struct subject *subject, struct minimizer *minimizer,
 
 struct program_subject cut_subject(struct sweeper *sweeper, enum disk_kind disk)
 {
-    const struct config *config = sweeper->run.program->config;
+    const struct config *config = sweeper->run.config;
     /* A check can depend on chance, or on the time. mishap's own verdict on a state cannot. */
     const int64_t runs = config->check ? 3 : 1;
-    const struct repetition rounds = {
-        runs, runs, runs, .time_if_steady = 2 * SECOND, 2 * SECOND, .controls_once = true};
-    return (struct program_subject){{config, run_cut, NULL, adopt_cut,
-                                     config->check ? run_check_control : NULL,
-                                     .minimize = minimize_cut, true, rounds},
-                                    sweeper,
-                                    .disk = disk};
+    const struct repetition rounds = {.if_steady = runs,
+                                      .if_flaky = runs,
+                                      .if_passing = runs,
+                                      .time_if_steady = 2 * SECOND,
+                                      .time_otherwise = 2 * SECOND,
+                                      .controls_once = true};
+    const struct subject subject = {.config = config,
+                                    .run = run_cut,
+                                    .adopt = adopt_cut,
+                                    .control = config->check ? run_check_control : NULL,
+                                    .minimize = minimize_cut,
+                                    .quick_runs_mislead = true,
+                                    .confirming = rounds};
+    return (struct program_subject){subject, .sweeper = sweeper, .disk = disk};
 }
 
 int program_subject_settle(struct program_subject *self, struct test_case *test, bool shrinks,

@@ -9,7 +9,6 @@ static void print_coverage(const struct result *result)
     const struct state_counts *states = &result->states;
     const int64_t checked = states->checked;
     const int64_t operations = states->operations;
-    const double share = states->share;
     const double possible = states->possible;
     console_print("checked %s%" PRId64 " state%s of %" PRId64 " file operation%s",
                   states->all && checked > 1 ? "all " : "", checked, plural((uint64_t)checked),
@@ -19,7 +18,7 @@ static void print_coverage(const struct result *result)
     if (!states->all && possible > 0)
         console_print(possible < 1e9 ? " (%.3g%% of an estimated %.0f, seed %" PRId64 ")"
                                      : " (%.1g%% of an estimated %.1g, seed %" PRId64 ")",
-                      100 * share, possible, result->seed);
+                      100 * states->share, possible, result->seed);
     if (states->after_faults > 0)
         console_print(", and %" PRId64 " after failed syncs", states->after_faults);
 }

@@ -1,13 +1,15 @@
-#include "harness/sweep/survival.h"
+/* The data-loss verdict on a state that a cut leaves. */
+#include "harness/sweep/difference.h"
+#include "harness/sweep/recorded_run.h"
+#include "harness/sweep/surviving_files.h"
 
 #include <inttypes.h>
 #include <sys/param.h>
 
 enum {
-    MINOR_RESULT_FACTOR = 8, /* a file this much smaller than the largest heir is a log or such */
-    LATE_FLUSH_WRITES = 2,   /* the most that a buffer takes to empty itself */
-    MOST_GENERATIONS = 16,
-    LARGEST_LOCK = 128,
+    LATE_FLUSH_WRITES = 2, /* the most that a buffer takes to empty itself */
+    MOST_GENERATIONS = 16, /* far more than the steps of any pipeline */
+    LARGEST_LOCK = 128,    /* room for a pid and a host name */
 };
 
 static const char edited_in_place[] = "it updates a file in place";
@@ -131,14 +133,9 @@ static bool has_weighty_heir(const struct file_version *source, const file_versi
     return false;
 }
 
-static bool has_successor(const struct file_version *file_version)
-{
-    return file_version->successor && file_version->successor->size > 0;
-}
-
 static bool is_succeeded_at_once(const struct file_version *file_version)
 {
-    return has_successor(file_version) && file_version->ending != REMOVED;
+    return file_version_has_successor(file_version) && file_version->ending != REMOVED;
 }
 
 /* A file that is replaced many times is whole after each. This walks them without recursion. */
@@ -164,10 +161,10 @@ static struct fate weigh_legacy(struct inquest *inquest, struct file_version *fi
 {
     const file_version_list *heirs =
         file_version_heirs(inquest->surviving_files->data_flow, file_version);
-    if (!has_successor(file_version) && heirs->count == 0)
+    if (!file_version_has_successor(file_version) && heirs->count == 0)
         return (struct fate){inquest->generations > 1 ? DOES_NOT_SURVIVE : SURVIVES,
                              .lacking = file_version};
-    if (!has_successor(file_version))
+    if (!file_version_has_successor(file_version))
         return fate_of_heirs(inquest, file_version);
     const struct fate fate = fate_of_successors(inquest, file_version);
     if (fate.survival == SURVIVES || !has_weighty_heir(file_version, heirs))
@@ -222,6 +219,7 @@ static bool is_lock_file(const struct file_version *file_version)
 static struct fate fate_of_original(struct surviving_files *surviving_files,
                                     struct file_version *original)
 {
+    /* Each file may lead to all the others, so the search needs a bound. */
     enum { MOST_QUESTIONS = 1000 };
     const struct surviving_file *own = &surviving_files->files[original->node];
     const bool only_grows = !original->is_edited && original->ending != EMPTIED;
@@ -243,12 +241,9 @@ static void describe(const struct surviving_files *surviving_files,
                      const struct file_version *original, const struct file_version *result,
                      struct text *out)
 {
-    text_add_printable(out, original->name, strlen(original->name));
-    text_format(out, " was %s, and its %" PRIu64 " bytes are nowhere else\n",
-                original->ending == EMPTIED ? "emptied"
-                : original->displacer       ? "replaced"
-                                            : "deleted",
-                disk_log_node(surviving_files->data_flow->log, original->node)->size);
+    const char *ended = original->displacer ? "replaced" : "deleted";
+    text_add_loss(out, original->name, original->ending == EMPTIED ? "emptied" : ended,
+                  disk_log_node(surviving_files->data_flow->log, original->node)->size);
     const struct surviving_file *file = &surviving_files->files[result->node];
     const char *name = result->new_name ?: result->name;
     text_add(out, strcmp(name, original->name) == 0 ? "the new " : "");
@@ -264,20 +259,27 @@ static void describe(const struct surviving_files *surviving_files,
         text_add(out, " is damaged\n");
 }
 
-void survival_judge(struct surviving_files *surviving_files, struct survival_report *out)
+int survival_judge(struct recorded_run *recorded_run, const struct cut *cut,
+                   struct survival_report *out, struct error *err)
 {
-    const file_version_list *file_versions = &surviving_files->data_flow->file_versions;
-    for (size_t i = 0; i < file_versions->count && out->survival != DOES_NOT_SURVIVE; i++) {
+    const file_version_list *file_versions = &recorded_run->data_flow.file_versions;
+    AUTO(surviving_files)
+    struct surviving_files state = surviving_files_new(&recorded_run->data_flow);
+    const int r =
+        transcript_build(&recorded_run->transcript, recorded_run->disk, cut, &state.finder, err);
+    for (size_t i = 0; r == 0 && i < file_versions->count && out->survival != DOES_NOT_SURVIVE;
+         i++) {
         struct file_version *file_version = file_versions->items[i];
         if (!file_version->is_original || !file_version->is_compared)
             continue;
-        const struct fate fate = fate_of_original(surviving_files, file_version);
+        const struct fate fate = fate_of_original(&state, file_version);
         if (fate.survival <= out->survival)
             continue;
         *out = (struct survival_report){fate.survival, file_version->name, .reason = fate.reason};
         if (fate.survival == DOES_NOT_SURVIVE)
-            describe(surviving_files, file_version, fate.lacking, &out->detail);
+            describe(&state, file_version, fate.lacking, &out->detail);
     }
+    return r;
 }
 
 bool survival_is_at_stake(struct data_flow *data_flow)
@@ -285,7 +287,8 @@ bool survival_is_at_stake(struct data_flow *data_flow)
     for (size_t i = 0; i < data_flow->file_versions.count; i++) {
         struct file_version *file_version = data_flow->file_versions.items[i];
         if (file_version->is_original && file_version->is_compared &&
-            (file_version->is_edited || file_version->new_name || has_successor(file_version) ||
+            (file_version->is_edited || file_version->new_name ||
+             file_version_has_successor(file_version) ||
              file_version_heirs(data_flow, file_version)->count > 0))
             return true;
     }

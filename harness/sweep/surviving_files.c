@@ -12,18 +12,17 @@ static void found(struct node_finder *finder, node_id node, const char *path)
             (struct surviving_file){xstrdup(path), .size = (uint64_t)status.st_size};
 }
 
-void surviving_files_init(struct surviving_files *surviving_files, struct data_flow *data_flow)
+struct surviving_files surviving_files_new(struct data_flow *data_flow)
 {
-    *surviving_files = (struct surviving_files){
+    return (struct surviving_files){
         {found},
         data_flow,
-        xcalloc(data_flow->log->nodes.count + 1, sizeof *surviving_files->files)};
+        xcalloc(data_flow->log->nodes.count + 1, sizeof(struct surviving_file))};
 }
 
 void auto_surviving_files(struct surviving_files *surviving_files)
 {
-    for (size_t i = 0; surviving_files->files && i <= surviving_files->data_flow->log->nodes.count;
-         i++)
+    for (size_t i = 0; i <= surviving_files->data_flow->log->nodes.count; i++)
         free(surviving_files->files[i].path);
     free(surviving_files->files);
 }
@@ -35,16 +34,17 @@ static int open_file(const struct surviving_file *file)
     return fd < 0 && chmod(file->path, S_IRUSR) == 0 ? open(file->path, O_RDONLY | O_CLOEXEC) : fd;
 }
 
-static bool file_holds(struct surviving_file *file, struct content content)
+static bool file_holds(struct surviving_file *file, const struct data_flow *data_flow,
+                       struct file_version *file_version)
 {
-    if (!file->path || file->size != content.size)
+    if (!file->path || file->size != file_version->size)
         return false;
     if (!file->is_read) {
         AUTO(fd) const int fd = open_file(file);
         file->content = content_of_fd(fd);
         file->is_read = true;
     }
-    return content_equal(file->content, content);
+    return content_equal(file->content, file_version_last_content(data_flow, file_version));
 }
 
 bool surviving_file_begins_with(const struct surviving_file *file, struct content content)
@@ -62,16 +62,11 @@ bool surviving_files_hold_whole(struct surviving_files *surviving_files,
     if (own->path && file_version->changes.count == 0 && file_version->ending != EMPTIED &&
         file_version->is_original)
         return true;
-    if (own->path && own->size == file_version->size &&
-        file_holds(own, file_version_last_content(surviving_files->data_flow, file_version)))
-        return true;
-    for (node_id node = 1; node <= surviving_files->data_flow->log->nodes.count; node++)
-        if (surviving_files->files[node].path &&
-            surviving_files->files[node].size == file_version->size &&
-            file_holds(&surviving_files->files[node],
-                       file_version_last_content(surviving_files->data_flow, file_version)))
-            return true;
-    return false;
+    const struct data_flow *data_flow = surviving_files->data_flow;
+    bool is_held = file_holds(own, data_flow, file_version);
+    for (node_id node = 1; !is_held && node <= data_flow->log->nodes.count; node++)
+        is_held = file_holds(&surviving_files->files[node], data_flow, file_version);
+    return is_held;
 }
 
 bool surviving_files_hold_original(const struct surviving_files *surviving_files,

@@ -15,7 +15,7 @@ struct surviving_files {
     } * files; /* by node */
 };
 
-void surviving_files_init(struct surviving_files *surviving_files, struct data_flow *data_flow);
+struct surviving_files surviving_files_new(struct data_flow *data_flow);
 void auto_surviving_files(struct surviving_files *surviving_files);
 
 bool surviving_file_begins_with(const struct surviving_file *file, struct content content);

@@ -1,5 +1,6 @@
 #include "harness/sweep/sweep_results.h"
 
+#include "harness/base/map_values.h"
 #include "harness/base/sort.h"
 #include "harness/finding/cores.h"
 
@@ -7,6 +8,7 @@
 #include <string.h>
 #include <sys/param.h>
 
+/* A program whose calls vary can miss thousands; a few show the pattern. */
 enum { MISSED_LISTED = 100, MISSED_SHOWN = 3 };
 
 void sweep_results_init(struct sweep_results *results, struct result *result)
@@ -17,10 +19,9 @@ void sweep_results_init(struct sweep_results *results, struct result *result)
 
 void auto_sweep_results(struct sweep_results *results)
 {
-    for (size_t i = 0; i < results->cases.keys.count; i++)
-        auto_saved_case(&results->cases.values[i].saved);
-    free(results->cases.values);
-    auto_key_set(&results->cases.keys);
+    for (EACH_VALUE(kept, results->cases))
+        auto_saved_case(&kept->saved);
+    MAP_FREE(results->cases);
     auto_case_inputs(&results->inputs);
     auto_observation_list(&results->confirmed);
     auto_observation_list(&results->missed);
@@ -125,19 +126,19 @@ void sweep_results_end_shard(struct sweep_results *results, const struct sweep_p
         if (integer_parse(results->unfinished.keys.items[i], &index) && !plan_has_done(plan, index))
             add_observations(results, &results->unfinished.values[i]);
     codec_release(MAP_OF(&observations_codec), &results->unfinished);
+    results->has_news = true;
 }
 
 /* ---- The findings that stand ---- */
 
-static int save_group(struct sweep_results *results, const struct group *group,
-                      struct campaign_folder *folder, const struct config *config,
-                      struct error *err)
+static int save_case(struct sweep_results *results, struct observation *entry,
+                     struct campaign_folder *folder, const struct config *config, struct error *err)
 {
-    struct observation *entry = &results->confirmed.items[group->entry];
+    const size_t place = (size_t)(entry - results->confirmed.items) + 1;
     struct kept_case *kept = MAP_AT(results->cases, entry->finding.id);
-    if (kept->entry == group->entry + 1)
+    if (kept->entry == place)
         return 0;
-    kept->entry = group->entry + 1;
+    kept->entry = place;
     AUTO(case_file)
     struct case_file file = {text_list_copy(&results->result->command),
                              .inputs = case_inputs_copy(&results->inputs)};
@@ -164,18 +165,13 @@ int sweep_results_save(struct sweep_results *results, struct campaign_folder *fo
     }
     int r = 0;
     for (size_t i = 0; r == 0 && i < groups.keys.count; i++)
-        r = save_group(results, &groups.values[i], folder, config, err);
+        r = save_case(results, groups.values[i].entry, folder, config, err);
     for (EACH_ITEM(entry, results->confirmed))
         finding_discard_core(&entry->finding);
     return r;
 }
 
 /* ---- The result ---- */
-
-struct ranked_group {
-    const struct group *group;
-    const struct observation *entry;
-};
 
 static size_t severity_rank(enum finding_kind kind)
 {
@@ -189,14 +185,15 @@ static size_t severity_rank(enum finding_kind kind)
 
 static int compare_groups(const void *left, const void *right)
 {
-    const struct observation *a = ((const struct ranked_group *)left)->entry;
-    const struct observation *b = ((const struct ranked_group *)right)->entry;
-    return ORDER(severity_rank(a->finding.kind), severity_rank(b->finding.kind)) ?: ORDER(a->index, b->index) ?: strcmp(a->finding.id, b->finding.id);
+    const struct observation *a = ((const struct group *)left)->entry;
+    const struct observation *b = ((const struct group *)right)->entry;
+    const int by_kind = ORDER(severity_rank(a->finding.kind), severity_rank(b->finding.kind));
+    return by_kind ?: ORDER(a->index, b->index) ?: strcmp(a->finding.id, b->finding.id);
 }
 
 static void report_group(struct sweep_results *results, const struct group *group)
 {
-    struct finding finding = finding_copy(&results->confirmed.items[group->entry].finding);
+    struct finding finding = finding_copy(&group->entry->finding);
     finding.similar = count_add(group->count, -1);
     finding.has_similar = true;
     if (finding.similar > 0) {
@@ -242,13 +239,11 @@ static void note_missed(const observation_list *missed, struct result *result)
 const struct observation *sweep_results_finish(struct sweep_results *results)
 {
     AUTO(group_map) group_map groups = groups_choose(&results->confirmed, &results->similar);
-    AUTO(free) struct ranked_group *ranked = xcalloc(groups.keys.count + 1, sizeof *ranked);
-    for (size_t i = 0; i < groups.keys.count; i++)
-        ranked[i] = (struct ranked_group){&groups.values[i],
-                                          &results->confirmed.items[groups.values[i].entry]};
-    qsort(ranked, groups.keys.count, sizeof *ranked, compare_groups);
-    for (size_t i = 0; i < groups.keys.count; i++)
-        report_group(results, ranked[i].group);
+    /* The map's keys are not needed any more. */
+    if (groups.values)
+        qsort(groups.values, groups.keys.count, sizeof *groups.values, compare_groups);
+    for (EACH_VALUE(group, groups))
+        report_group(results, group);
     report_notes(results);
     note_missed(&results->missed, results->result);
 
@@ -258,5 +253,5 @@ const struct observation *sweep_results_finish(struct sweep_results *results)
     if (states->has_share)
         states->share = MIN((double)states->checked / states->possible, 1.0);
     site_map_finish(&results->sites, results->result);
-    return ranked[0].entry;
+    return groups.values ? groups.values[0].entry : NULL;
 }

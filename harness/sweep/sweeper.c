@@ -8,6 +8,7 @@
 #include <libgen.h>
 #include <sys/param.h>
 
+/* Nothing is known of the program yet, so these are generous. */
 static const int64_t control_timeout = 30 * SECOND;
 static const int64_t patient_linger = 2 * SECOND;
 
@@ -35,7 +36,7 @@ static void add_remedy(struct text *out, const struct execution *run)
         text_add(out, " to give it a private copy\n");
     } else if (run->result.end == RUN_HUNG) {
         text_add(out, "  the command has to end by itself; if it is only slow, raise --timeout\n");
-    } else if (!run->program->config->input && ledger_name(&run->ledger, "<stdin>")->first_read) {
+    } else if (!run->config->input && ledger_name(&run->ledger, "<stdin>")->first_read) {
         text_add(out, "  it read standard input, which is empty; give it some with --stdin FILE\n");
     }
 }
@@ -58,34 +59,29 @@ static int refuse_failing_program(struct sweeper *sweeper, struct error *err)
     return error_set(err, -ECANCELED, "%s", text.bytes);
 }
 
-static int run_plainly(struct sweeper *sweeper, bool recording, bool with_ledger, struct error *err)
+static int run_plainly(struct sweeper *sweeper, struct run_manner manner, struct error *err)
 {
-    const struct run_manner manner = {
-        .recording = recording,
-        .with_ledger = with_ledger,
-        .timeout = sweeper->run.program->config->timeout ?: control_timeout,
-        .linger = patient_linger,
-    };
+    manner.timeout = sweeper->run.config->timeout ?: control_timeout;
+    manner.linger = patient_linger;
     const int r = execution_run(&sweeper->run, &(const struct test_case){0}, manner, err);
     return r < 0 || execution_succeeded(&sweeper->run) ? r : refuse_failing_program(sweeper, err);
 }
 
 int sweeper_record(struct sweeper *sweeper, struct error *err)
 {
-    return run_plainly(sweeper, true, false, err);
+    return run_plainly(sweeper, (struct run_manner){.recording = true}, err);
 }
 
 int sweeper_control(struct sweeper *sweeper, bool recording, struct error *err)
 {
     struct execution *run = &sweeper->run;
-    int r = run_plainly(sweeper, recording, sweeper->expected.runs == 0, err);
-    if (r == 0)
-        r = files_read(&sweeper->files, run->engine, run->streams[STDOUT_FILENO], &run->ledger,
-                       err);
+    const struct run_manner manner = {.recording = recording,
+                                      .with_ledger = sweeper->expected.runs == 0};
+    int r = run_plainly(sweeper, manner, err) ?: execution_read_files(run, err);
     if (r < 0)
         return r;
-    expectation_learn(&sweeper->expected, run, &sweeper->files);
-    if (run->program->config->check)
+    expectation_learn(&sweeper->expected, run);
+    if (run->config->check)
         r = checker_run(&sweeper->checker, run, run->manner.timeout, err);
     if (r < 0 || !sweeper->checker.failure)
         return r;
@@ -115,7 +111,7 @@ static bool fails_a_flush(const struct test_case *test)
 static struct run_manner manner_for(const struct sweeper *sweeper, enum pace pace)
 {
     const struct expectation *expected = &sweeper->expected;
-    const int64_t given = sweeper->run.program->config->timeout;
+    const int64_t given = sweeper->run.config->timeout;
     const int64_t usual = expected->duration - (expected->leaves_processes ? patient_linger : 0);
     const int64_t window = given ?: MAX(SECOND, 5 * usual);
     const int64_t lift_after = MAX(window / 2, 3 * usual);
@@ -139,23 +135,19 @@ static struct run_manner manner_for(const struct sweeper *sweeper, enum pace pac
 int sweeper_run(struct sweeper *sweeper, const struct test_case *test, enum pace pace,
                 bool recording, struct error *err)
 {
-    struct execution *run = &sweeper->run;
     struct run_manner manner = manner_for(sweeper, pace);
     manner.recording = recording;
     manner.takes_cores = pace == PATIENT_WITH_CORES;
     manner.with_ledger |= fails_a_flush(test);
-    return execution_run(run, test, manner, err);
+    return execution_run(&sweeper->run, test, manner, err);
 }
 
 int sweeper_try(struct sweeper *sweeper, const struct test_case *test, enum pace pace,
                 bool recording, struct error *err)
 {
-    struct execution *run = &sweeper->run;
     verdict_clear(&sweeper->verdict);
-    int r = sweeper_run(sweeper, test, pace, recording, err);
-    if (r == 0)
-        r = files_read(&sweeper->files, run->engine, run->streams[STDOUT_FILENO], &run->ledger,
-                       err);
+    const int r = sweeper_run(sweeper, test, pace, recording, err)
+                      ?: execution_read_files(&sweeper->run, err);
     return r < 0 ? r : sweeper_judge(sweeper, err);
 }
 
@@ -165,16 +157,11 @@ int sweeper_transcribe(struct sweeper *sweeper, const struct test_case *test, st
     const uint64_t key = recorded_run_key(test);
     if (recorded_run->is_recorded && recorded_run->key == key)
         return 0;
-    const struct run_manner plain = {
-        .with_ledger = true,
-        .timeout = sweeper->run.program->config->timeout ?: control_timeout,
-        .linger = patient_linger,
-    };
-    struct run_manner manner = key ? manner_for(sweeper, PATIENT) : plain;
+    struct run_manner manner =
+        key ? manner_for(sweeper, PATIENT) : (struct run_manner){.with_ledger = true};
     manner.transcript = &recorded_run->transcript;
     recorded_run->is_recorded = false;
-    int r = execution_run(&sweeper->run, test, manner, err);
-    if (r == 0 && !key && !execution_succeeded(&sweeper->run))
-        r = refuse_failing_program(sweeper, err);
+    const int r =
+        key ? execution_run(&sweeper->run, test, manner, err) : run_plainly(sweeper, manner, err);
     return r < 0 ? r : recorded_run_adopt(recorded_run, &sweeper->run, test, err);
 }

@@ -2,7 +2,6 @@
 #pragma once
 
 #include "harness/campaign/subject.h"
-#include "harness/sweep/check.h"
 #include "harness/sweep/expectation.h"
 #include "harness/sweep/recorded_run.h"
 #include "harness/sweep/reproduce/likeness.h"
@@ -19,21 +18,31 @@ struct sweep_verdict {
     note_map notes;
 };
 
+/* The user's --check. Starts as zeros. */
+struct checker {
+    struct launcher launcher;
+    struct run_plan plan;
+    int input, output;
+    char *failure; /* how the last check ended, or NULL if it passed */
+};
+
+/* Starts as zeros, and lasts as long as its worker. */
 struct sweeper {
     struct execution run;
     struct expectation expected;
     struct checker checker;
     struct recorded_run recorded_run;
     const struct known_crash *known_crash; /* if no other failure is of interest */
-    const char *saved_id;     /* of a case's finding: that crash counts even if it is on purpose */
-    struct file_states files; /* of the last run */
+    const char *saved_id; /* of a case's finding: that crash counts even if it is on purpose */
+    struct key_set plain_sites;   /* see sites_remember */
     struct sweep_verdict verdict; /* on the last run with faults */
 };
 
-/* A run without faults, which the expectation learns from. It is an error if that fails. */
-int sweeper_control(struct sweeper *sweeper, bool recording, struct error *err);
-/* The same for a caller that wants only the sites. */
+/* A run without faults, for its sites alone. It is an error if that fails. */
 int sweeper_record(struct sweeper *sweeper, struct error *err);
+/* A run without faults, which the expectation learns from. */
+int sweeper_control(struct sweeper *sweeper, bool recording, struct error *err);
+
 /* Runs the case, and leaves its files as they are. A patient run keeps a ledger. */
 int sweeper_run(struct sweeper *sweeper, const struct test_case *test, enum pace pace,
                 bool recording, struct error *err);
@@ -51,3 +60,14 @@ int sweeper_judge_cut(struct sweeper *sweeper, const struct cut *cut, enum pace 
 /* Judges the run just made. It may run the user's check. */
 int sweeper_judge(struct sweeper *sweeper, struct error *err);
 void verdict_clear(struct sweep_verdict *verdict);
+/* Runs the check, without faults, on the files that a run left. */
+int checker_run(struct checker *checker, struct execution *run, int64_t timeout, struct error *err);
+/* `errors` is the end of what the run wrote to standard error. */
+bool crash_is_deliberate(const struct crash *crash, const char *errors);
+
+/* The same for all verdicts of one group: crashes by place, the others by kind, call and file. */
+uint64_t verdict_identity(const struct sweeper *sweeper);
+struct finding verdict_describe(const struct sweeper *sweeper);
+/* The same for a state of the latest recording. Before the cut is shrunk, it tells likely twins. */
+uint64_t cut_verdict_identity(const struct sweeper *sweeper, const struct cut *cut);
+struct finding cut_verdict_describe(const struct sweeper *sweeper, const struct cut *cut);

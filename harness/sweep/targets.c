@@ -2,7 +2,6 @@
 
 #include "harness/base/sort.h"
 #include "harness/finding/describe.h"
-#include "harness/sweep/reproduce/likeness.h"
 
 #include <inttypes.h>
 #include <sys/param.h>
@@ -35,24 +34,23 @@ static char *name_key(const struct site *site)
     return xformat("name %" PRIx64, site->key.name_hash);
 }
 
-void site_memory_add(struct site_memory *memory, const struct site_log *log)
+void sites_remember(struct key_set *earlier, const struct site_log *log)
 {
-
     for (const struct site *site = log->sites; site; site = site->hh.next) {
         AUTO(free) char *place = place_key(site);
         AUTO(free) char *name = name_key(site);
-        key_set_add(&memory->keys, place);
-        key_set_add(&memory->keys, name);
+        key_set_add(earlier, place);
+        key_set_add(earlier, name);
     }
 }
 
-static bool has_steady_name(const struct site *site, const struct site_memory *earlier)
+static bool has_steady_name(const struct site *site, const struct key_set *earlier)
 {
     AUTO(free) char *name = name_key(site);
-    return site->key.name_hash && site->name[0] && earlier && key_set_has(&earlier->keys, name);
+    return site->key.name_hash && site->name[0] && key_set_has(earlier, name);
 }
 
-char *site_key(const struct site *site, const struct site_memory *earlier)
+char *site_key(const struct site *site, const struct key_set *earlier)
 {
     return xformat("%s %08x %s", site->call, site->id,
                    has_steady_name(site, earlier) ? site->name : "");
@@ -98,10 +96,10 @@ static aim_list aims_at(const struct program *program, const struct site *site)
         aim_hazards(&aims, program, site);
     for (size_t i = 0; site->count > 0 && i < program->config->faults.count; i++)
         aim_wish(&aims, program, site, program->config->faults.items[i].spec);
-    for (size_t i = 0; i < aims.count; i++) {
-        aims.items[i].spec.subject = site->call;
-        aims.items[i].spec.site = site->id;
-        aims.items[i].spec.when = (struct occurrences){1, UINT64_MAX, 1};
+    for (EACH_ITEM(aim, aims)) {
+        aim->spec.subject = site->call;
+        aim->spec.site = site->id;
+        aim->spec.when = (struct occurrences){1, UINT64_MAX, 1};
     }
     return aims;
 }
@@ -159,9 +157,11 @@ static void add_range(struct gathering *gathering, const struct aim *aim, uint64
     target_list *list = MAP_AT(gathering->by_effect, effect);
     int64_t *place = MAP_AT(gathering->places, key);
     if (*place == 0) {
-        ARRAY_PUSH(*list, (struct target){fault_spec_copy(&spec), .from = (int64_t)from,
-                                          .persists = aim->persists, xstrdup(gathering->site),
-                                          gathering->distance});
+        ARRAY_PUSH(*list, (struct target){.fault = fault_spec_copy(&spec),
+                                          .from = (int64_t)from,
+                                          .persists = aim->persists,
+                                          .site = xstrdup(gathering->site),
+                                          .distance = gathering->distance});
         *place = (int64_t)list->count;
     }
     struct target *target = &list->items[*place - 1];
@@ -185,24 +185,22 @@ static int64_t distance_of(const struct site *site, const struct known_crash *kn
     return *distance + (starts_with(site->call, "fn/") ? UNLIKELY_FAULT : 0);
 }
 
-static bool add_site(struct gathering *gathering, const struct program *program,
-                     const struct site *site, struct target_choice choice)
+static bool add_site(struct gathering *gathering, const struct sweeper *sweeper,
+                     const struct site *site, bool only_new)
 {
-
     AUTO(free) char *place = place_key(site);
-    if (choice.only_new && key_set_has(&choice.earlier->keys, place))
+    if (only_new && key_set_has(&sweeper->plain_sites, place))
         return false;
-    const bool by_name = has_steady_name(site, choice.earlier);
-    AUTO(free) char *key = site_key(site, choice.earlier);
+    const bool by_name = has_steady_name(site, &sweeper->plain_sites);
+    AUTO(free) char *key = site_key(site, &sweeper->plain_sites);
     gathering->site = key;
     AUTO(free) char *pattern = by_name ? glob_escape(site->name) : NULL;
     const uint64_t first = by_name ? site->first.on_name : site->first.at_site;
     const uint64_t last = by_name ? site->last.on_name : site->last.at_site;
-    const aim_list aims = aims_at(program, site);
-    if (choice.known_crash && aims.count > 0)
-        gathering->distance = distance_of(site, choice.known_crash);
-    for (size_t i = 0; i < aims.count; i++) {
-        struct aim *aim = &aims.items[i];
+    const aim_list aims = aims_at(sweeper->run.program, site);
+    if (sweeper->known_crash && aims.count > 0)
+        gathering->distance = distance_of(site, sweeper->known_crash);
+    for (EACH_ITEM(aim, aims)) {
         const bool is_short = aim->spec.short_count > 0;
         aim->spec.path = pattern;
         if (gathering->every_call)
@@ -216,25 +214,24 @@ static bool add_site(struct gathering *gathering, const struct program *program,
     return aims.count > 0;
 }
 
-size_t targets_gather(target_list *targets, const struct execution *run,
-                      struct target_choice choice)
+size_t targets_gather(target_list *targets, const struct sweeper *sweeper, bool only_new)
 {
-    struct gathering gathering = {.every_call = run->program->config->every_call};
+    const struct execution *run = &sweeper->run;
+    struct gathering gathering = {.every_call = run->config->every_call};
     size_t sites = 0;
     /* Functions come last: they have the most sites, and a --budget should not go to them alone. */
     for (int functions = 0; functions < 2; functions++)
         for (const struct site *site = engine_sites(run->engine)->sites; site; site = site->hh.next)
             if (starts_with(site->call, "fn/") == functions)
-                sites += add_site(&gathering, run->program, site, choice);
-    for (size_t i = 0; i < gathering.by_effect.keys.count; i++) {
-        for (EACH_ITEM(target, gathering.by_effect.values[i]))
+                sites += add_site(&gathering, sweeper, site, only_new);
+    for (EACH_VALUE(list, gathering.by_effect)) {
+        for (EACH_ITEM(target, *list))
             ARRAY_PUSH(*targets, *target);
-        free(gathering.by_effect.values[i].items);
+        free(list->items);
     }
-    free(gathering.by_effect.values);
-    auto_key_set(&gathering.by_effect.keys);
+    MAP_FREE(gathering.by_effect);
     auto_counter_map(&gathering.places);
-    if (choice.known_crash)
+    if (sweeper->known_crash)
         ARRAY_SORT_BY(*targets, distance);
     return sites;
 }

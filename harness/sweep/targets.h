@@ -1,25 +1,13 @@
 /* Turns the sites of a recording into faults to try. */
 #pragma once
 
-#include "harness/program/execution.h"
 #include "harness/sweep/records.h"
-#include "harness/sweep/reproduce/likeness.h"
+#include "harness/sweep/sweeper.h"
 
-/* The sites of a recording, kept past the next run. Starts as zeros. */
-struct site_memory {
-    struct key_set keys;
-};
-
-void site_memory_add(struct site_memory *memory, const struct site_log *log);
-
-struct target_choice {
-    const struct site_memory *earlier; /* tells which names are the same in every run; or NULL */
-    bool only_new;                     /* leave out the sites that `earlier` has */
-    const struct known_crash *known_crash; /* puts the targets nearest to it first; or NULL */
-};
-
+/* Keeps in `earlier` the places and the files' names of a recording's sites, past the next run. */
+void sites_remember(struct key_set *earlier, const struct site_log *log);
 /* Tells it from the others in every run. See site_map.h. */
-char *site_key(const struct site *site, const struct site_memory *earlier);
+char *site_key(const struct site *site, const struct key_set *earlier);
 /* Whether any fault aims at the site. */
 bool site_has_faults(const struct program *program, const struct site *site);
 /* As `mishap sites` lists it, with its faults; false if it has none. Few frames unless
@@ -27,9 +15,12 @@ bool site_has_faults(const struct program *program, const struct site *site);
 bool site_list_entry(const struct program *program, const struct site *site, bool whole_stack,
                      struct site_entry *out);
 
-/* Returns how many sites got any. Those that stop the same calls lie together. */
-size_t targets_gather(target_list *targets, const struct execution *run,
-                      struct target_choice choice);
+/*
+ * Adds those of the last run's sites, or with `only_new` of those that no run without faults has.
+ * Returns how many sites got any. Those that stop the same calls lie together, or else those
+ * nearest to the known crash come first.
+ */
+size_t targets_gather(target_list *targets, const struct sweeper *sweeper, bool only_new);
 
 /* The classes that a sweep uses. */
 unsigned sweep_classes(const struct config *config);

@@ -12,9 +12,9 @@ static counter_map count_calls(const struct sweep *sweep, const target_list *tar
     for (EACH_ITEM(target, *targets))
         if (!key_set_has(&sweep->sites_told, target->site))
             counters_add(&calls, target->site, 0);
-    for (const struct site *site = engine_sites(sweep->worker->engine)->sites;
+    for (const struct site *site = engine_sites(sweep->sweeper.run.engine)->sites;
          site && calls.keys.count > 0; site = site->hh.next) {
-        AUTO(free) char *key = site_key(site, &sweep->plain_sites);
+        AUTO(free) char *key = site_key(site, &sweep->sweeper.plain_sites);
         if (key_set_has(&calls.keys, key) && site_has_faults(&sweep->program, site))
             counters_add(&calls, key, (int64_t)site->count);
     }
@@ -27,9 +27,9 @@ void sweep_tell_sites(struct sweep *sweep, const target_list *targets)
     AUTO(counter_map) counter_map calls = count_calls(sweep, targets);
     struct site_news *news = &sweep->record.seen.sites;
     size_t left = calls.keys.count;
-    for (const struct site *site = engine_sites(sweep->worker->engine)->sites; site && left > 0;
+    for (const struct site *site = engine_sites(sweep->sweeper.run.engine)->sites; site && left > 0;
          site = site->hh.next) {
-        AUTO(free) char *key = site_key(site, &sweep->plain_sites);
+        AUTO(free) char *key = site_key(site, &sweep->sweeper.plain_sites);
         if (!key_set_has(&calls.keys, key) || !site_has_faults(&sweep->program, site) ||
             !key_set_add(&sweep->sites_told, key))
             continue;
@@ -37,6 +37,6 @@ void sweep_tell_sites(struct sweep *sweep, const target_list *targets)
         entry.count = counters_get(&calls, key);
         site_news_describe(news, key, entry);
         if (--left == 0 || news->sites.keys.count >= SITES_IN_A_MESSAGE)
-            worker_tell(sweep->worker, sweep->task);
+            worker_tell(sweep->sweeper.run.worker, sweep->task);
     }
 }

@@ -1,7 +1,6 @@
 /* The judges of loss and difference, on made-up runs of a program that converts several files. */
 #include "harness/sandbox/layout.h"
 #include "harness/sweep/difference.h"
-#include "harness/sweep/loss.h"
 #include "inject/base/random.h"
 #include "tests/support/test.h"
 
@@ -43,19 +42,24 @@ static struct world random_world(struct random *random)
     return world;
 }
 
-static void add_state(struct file_states *files, const char *stem, size_t index,
-                      struct content before, struct content after)
+static struct file_id id_of(dev_t device, ino_t inode)
 {
-    struct file_state *state = xmalloc(sizeof *state);
-    *state = (struct file_state){.name = xformat("%s%zu", stem, index),
-                                 .path = xstrdup("/nowhere"),
-                                 .before = before,
-                                 .after = after,
-                                 .id = {after.type == A_FILE, index}};
-    HASH_ADD_STR(files->all, name, state);
+    return file_id_of(&(struct stat){.st_dev = device, .st_ino = inode});
 }
 
-static void add_fate(struct file_states *files, const struct world *world, size_t i, enum fate fate)
+static void add_state(file_states *files, const char *stem, size_t index, struct content before,
+                      struct content after)
+{
+    char *name = xformat("%s%zu", stem, index);
+    *MAP_AT(*files, name) = (struct file_state){.name = name,
+                                                .path = xstrdup("/nowhere"),
+                                                .compared = true,
+                                                .before = before,
+                                                .after = after,
+                                                .id = id_of(after.type == A_FILE, index)};
+}
+
+static void add_fate(file_states *files, const struct world *world, size_t i, enum fate fate)
 {
     const struct content nothing = {0};
     const struct content cut = {A_FILE, world->outputs[i].size - 1, i};
@@ -70,37 +74,35 @@ static void add_fate(struct file_states *files, const struct world *world, size_
 static void add_history(struct ledger *ledger, const struct world *world, size_t i)
 {
     const uint64_t start = 10 * i;
-    struct name_history *input = xmalloc(sizeof *input);
-    *input = (struct name_history){.name = xformat("in%zu", i),
-                                   .first_read = start + 1,
-                                   .replaced = start + (world->removes_at_end ? 1000 : 4)};
-    HASH_ADD_STR(ledger->names, name, input);
-    struct file_history *output = xmalloc(sizeof *output);
-    *output =
-        (struct file_history){.id = {1, i}, .first_write = start + 2, .last_write = start + 3};
-    HASH_ADD(hh, ledger->files, id, sizeof output->id, output);
+    AUTO(free) char *input = xformat("in%zu", i);
+    const struct file_id output = id_of(1, i);
+    *MAP_AT(ledger->names, input) = (struct name_history){
+        .first_read = start + 1, .replaced = start + (world->removes_at_end ? 1000 : 4)};
+    *MAP_AT(ledger->files, output.text) =
+        (struct file_history){.first_write = start + 2, .last_write = start + 3};
 }
 
 static void learn(struct expectation *expected, const struct world *world)
 {
     struct execution run = {.program = &program, .engine = idle_engine(), .streams = {-1, -1, -1}};
-    AUTO(files) struct file_states files = {0};
+    AUTO(file_states) file_states files = {0};
     for (size_t i = 0; i < world->count; i++) {
         add_history(&run.ledger, world, i);
         add_fate(&files, world, i, CONVERTED);
     }
-    expectation_learn(expected, &run, &files);
+    run.files = files;
+    expectation_learn(expected, &run);
     auto_ledger(&run.ledger);
 }
 
 TEST(loss_and_difference_are_found_exactly_where_they_are)
 {
-    const struct execution run = {.program = &program, .engine = idle_engine()};
+
     for (uint64_t seed = 0; seed < WORLDS; seed++) {
         struct random random = random_stream(seed, 0);
         const struct world world = random_world(&random);
         AUTO(expectation) struct expectation expected = {0};
-        AUTO(files) struct file_states files = {0};
+        AUTO(file_states) file_states files = {0};
         learn(&expected, &world);
         bool differs = false;
         bool lost = false;
@@ -111,10 +113,11 @@ TEST(loss_and_difference_are_found_exactly_where_they_are)
             differs |= fate != CONVERTED;
             lost |= fate == LOST_UNWRITTEN || fate == LOST_CUT;
         }
-        ck_assert_msg((differences_find(&expected, &program, &files, NULL) != NULL) == differs,
+        const struct execution run = {.program = &program, .engine = idle_engine(), .files = files};
+        ck_assert_msg((differences_find(&expected, &files, NULL) != NULL) == differs,
                       "difference, seed %d", (int)seed);
-        ck_assert_msg((loss_find(&expected, &run, &files, NULL).file != NULL) == lost,
-                      "loss, seed %d", (int)seed);
+        ck_assert_msg((loss_find(&expected, &run).file != NULL) == lost, "loss, seed %d",
+                      (int)seed);
     }
 }
 
@@ -129,10 +132,10 @@ TEST(content_that_varies_without_faults_is_never_a_difference)
             learn(&expected, &world);
             world.outputs[varying].hash = random_next(&random);
         }
-        AUTO(files) struct file_states files = {0};
+        AUTO(file_states) file_states files = {0};
         for (size_t i = 0; i < world.count; i++)
             add_fate(&files, &world, i, CONVERTED);
-        ck_assert_msg(!differences_find(&expected, &program, &files, NULL), "seed %d", (int)seed);
+        ck_assert_msg(!differences_find(&expected, &files, NULL), "seed %d", (int)seed);
         AUTO(text_list) text_list unstable = expectation_unstable_names(&expected);
         ck_assert_int_eq(unstable.count, 1);
     }
