@@ -1,8 +1,6 @@
 #include "harness/run/engine.h"
 
 #include "harness/run/engine_state.h"
-#include "harness/run/guard.h"
-#include "harness/run/watchdog.h"
 #include "inject/base/clock.h"
 #include "inject/fault/effect.h"
 #include "inject/trace/attach.h"
@@ -26,11 +24,7 @@ static bool is_on_data(struct engine *engine, struct call *call)
 /* Faults aim at the program's own data, not at its libraries, locales or diagnostics. */
 bool engine_in_scope(struct engine *engine, struct call *call)
 {
-    if (!is_on_data(engine, call))
-        return false;
-    const struct stack *stack = call_stack(call);
-    return stack->depth == 0 || !stack->frames[0].module ||
-           !module_is_loader(stack->frames[0].module);
+    return is_on_data(engine, call) && !stack_starts_in_loader(call_stack(call));
 }
 
 static bool in_scope(struct injector *injector, struct call *call)
@@ -147,12 +141,10 @@ static void offer_to_faults(struct engine *engine, struct call *call)
 
 static bool can_end_a_process(int signal)
 {
-    static const int harmless[] = {SIGCHLD, SIGURG,  SIGWINCH, SIGCONT,
-                                   SIGSTOP, SIGTSTP, SIGTTIN,  SIGTTOU};
-    for (size_t i = 0; i < COUNT_OF(harmless); i++)
-        if (signal == harmless[i])
-            return false;
-    return true;
+    const uint64_t harmless = SIGNAL_BIT(SIGCHLD) | SIGNAL_BIT(SIGURG) | SIGNAL_BIT(SIGWINCH) |
+                              SIGNAL_BIT(SIGCONT) | SIGNAL_BIT(SIGSTOP) | SIGNAL_BIT(SIGTSTP) |
+                              SIGNAL_BIT(SIGTTIN) | SIGNAL_BIT(SIGTTOU);
+    return !(harmless & SIGNAL_BIT(signal));
 }
 
 static void on_exiting(const struct engine *engine, const struct thread *thread, int signal)
@@ -250,15 +242,6 @@ static int refuse_architecture(struct thread *thread, struct error *err)
                      process_program(thread->process));
 }
 
-static void take_core(struct engine *engine, const struct trace_event *event)
-{
-    const uint64_t limit = engine->plan->takes_cores ? engine->plan->limits.core : 0;
-    if (limit && engine->sandbox)
-        evidence_take_core(&engine->tracer, event->thread, &event->signal, &engine->naming, limit);
-    else if (limit)
-        evidence_take_last_core(&engine->tracer, event->thread, &event->signal, limit);
-}
-
 /* Returns the signal to deliver. */
 static int on_signal(struct engine *engine, struct trace_event *event)
 {
@@ -267,7 +250,9 @@ static int on_signal(struct engine *engine, struct trace_event *event)
             return 0;
     if (can_end_a_process(event->signal.si_signo))
         on_exiting(engine, event->thread, event->signal.si_signo);
-    take_core(engine, event);
+    if (engine->plan->takes_cores && engine->plan->limits.core)
+        evidence_take_core(&engine->tracer, event, engine->sandbox ? &engine->naming : NULL,
+                           engine->plan->limits.core);
     return evidence_at_signal(event->thread, &event->signal, engine->sandbox != NULL);
 }
 
@@ -320,7 +305,7 @@ static int follow_events(struct engine *engine, struct error *err)
         }
         EACH_PROBE(engine, before_resume)
             probe->before_resume(probe, &event);
-        watchdog_count_tasks(engine);
+        watchdog_check_tasks(engine, 0);
         if (engine->result.end == RUN_EXITED)
             tracer_resume(&engine->tracer, event.thread, signal);
     }

@@ -58,34 +58,30 @@ static const struct stack *new_fault_at(const struct thread *thread, const sigin
     return follows_first ? NULL : stack;
 }
 
-static void take_core(struct tracer *tracer, struct thread *thread, const siginfo_t *signal,
-                      const struct file_naming *naming, uint64_t limit)
+/* A process that is not ours must not be held up unless it is dying. */
+static bool wants_core(const struct thread *thread, const siginfo_t *signal, bool is_ours)
 {
+    if (is_ours)
+        return new_fault_at(thread, signal) && thread->process->cores_taken++ < MOST_CORES;
+    return is_crash_signal(signal->si_signo) &&
+           procfs_signal_is_default(thread->tid, signal->si_signo) &&
+           (thread->process->fault_at || new_fault_at(thread, signal));
+}
+
+void evidence_take_core(struct tracer *tracer, const struct trace_event *event,
+                        const struct file_naming *naming, uint64_t limit)
+{
+    struct thread *thread = event->thread;
     struct process *process = thread->process;
+    if (!wants_core(thread, &event->signal, naming != NULL))
+        return;
     core_dump_close(&process->core);
-    process->core = core_write(tracer, thread, signal, limit);
+    process->core = core_write(tracer, thread, &event->signal, limit);
     char path[PATH_MAX] = "";
     char name[PATH_MAX];
     procfs_link(thread->tid, "exe", path);
-    file_name(naming, path, name);
+    file_name(naming ?: &(const struct file_naming){0}, path, name);
     snprintf(process->core.executable, sizeof process->core.executable, "%.255s", name);
-}
-
-void evidence_take_core(struct tracer *tracer, struct thread *thread, const siginfo_t *signal,
-                        const struct file_naming *naming, uint64_t limit)
-{
-
-    if (new_fault_at(thread, signal) && thread->process->cores_taken++ < MOST_CORES)
-        take_core(tracer, thread, signal, naming, limit);
-}
-
-void evidence_take_last_core(struct tracer *tracer, struct thread *thread, const siginfo_t *signal,
-                             uint64_t limit)
-{
-    if (is_crash_signal(signal->si_signo) &&
-        procfs_signal_is_default(thread->tid, signal->si_signo) &&
-        (thread->process->fault_at || new_fault_at(thread, signal)))
-        take_core(tracer, thread, signal, &(const struct file_naming){0}, limit);
 }
 
 int evidence_at_signal(struct thread *thread, const siginfo_t *signal, bool is_ours)
@@ -141,9 +137,8 @@ void evidence_of_threads(struct thread_list *out, struct tracer *tracer)
 {
     /* Each thread that cannot be stopped costs a wait, and there may be hundreds. */
     const int64_t deadline = clock_now() + 5 * SECOND;
-    for (struct thread *thread = tracer->threads;
-         thread && out->count < THREADS_KEPT && clock_now() < deadline; thread = thread->hh.next) {
-        if (!tracer_freeze(thread))
+    for (EACH_THREAD(thread, tracer)) {
+        if (out->count >= THREADS_KEPT || clock_now() >= deadline || !tracer_freeze(thread))
             continue;
         struct thread_position position = {.pid = thread->process->pid,
                                            .tid = thread->tid,

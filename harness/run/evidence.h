@@ -33,12 +33,9 @@ struct thread_list {
     size_t count, capacity;
 };
 
-/* Before evidence_at_signal, where the run should leave cores. */
-void evidence_take_core(struct tracer *tracer, struct thread *thread, const siginfo_t *signal,
+/* Before evidence_at_signal. `naming` is NULL for a process that is not ours. */
+void evidence_take_core(struct tracer *tracer, const struct trace_event *event,
                         const struct file_naming *naming, uint64_t limit);
-/* In its place for a process that is not ours, which must not be held up unless it is dying. */
-void evidence_take_last_core(struct tracer *tracer, struct thread *thread, const siginfo_t *signal,
-                             uint64_t limit);
 /* Returns the signal to deliver. Only a process that `is_ours` is kept from dumping core. */
 int evidence_at_signal(struct thread *thread, const siginfo_t *signal, bool is_ours);
 /* Returns whether the process crashed. `status` becomes what it would have been without us. */

@@ -1,5 +1,4 @@
-#include "harness/run/guard.h"
-
+/* The part of the sandbox that only a tracer can provide. */
 #include "harness/run/engine_state.h"
 #include "inject/arch/old_calls.h"
 #include "inject/base/file.h"
@@ -78,12 +77,13 @@ static bool changes_files(const struct call *call)
 static bool refuse(const struct call *call, int error)
 {
     call_refuse(call, -error);
-    return false;
+    return true;
 }
 
-/* Notes what the call means for the sandbox. False where it has been answered or abandoned. */
-static bool allows(struct engine *engine, struct call *call)
+/* Notes what the call means for the sandbox. True where it has been answered or abandoned. */
+static bool intercepts(struct probe *probe, struct call *call)
 {
+    struct engine *engine = probe->engine;
     for (size_t i = 0; i < COUNT_OF(timer_calls); i++)
         engine->timers_armed |= call_successor(call->number) == timer_calls[i];
     /* Its calls would bypass the filter; programs fall back on plain ones. */
@@ -92,26 +92,22 @@ static bool allows(struct engine *engine, struct call *call)
         return refuse(call, ENOSYS);
     }
     if (!call->row)
-        return true;
+        return false;
     const unsigned traits = call->row->traits;
     engine->dirty |= changes_files(call);
     if (traits & CALL_RENAMES)
-        return renames_faithfully(engine, call);
+        return !renames_faithfully(engine, call);
     if (sandbox_level(engine->sandbox) != SANDBOX_BASIC)
-        return true;
+        return false;
     if (traits & CALL_CHANGES_METADATA && !changes_only_private_files(engine, call))
         return refuse(call, EROFS);
     if (traits & CALL_SIGNALS && !signals_only_the_run(engine, call))
         return refuse(call, ESRCH);
-    return true;
-}
-
-static bool spares(struct probe *probe, struct call *call)
-{
-    return !allows(probe->engine, call);
+    return false;
 }
 
 struct probe guard_for(const struct sandbox *sandbox)
 {
-    return (struct probe){.rank = PROBE_GUARD, .calls = guarded_calls(sandbox), .spares = spares};
+    return (struct probe){
+        .rank = PROBE_GUARD, .calls = guarded_calls(sandbox), .spares = intercepts};
 }

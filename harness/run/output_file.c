@@ -1,7 +1,6 @@
 #include "harness/run/output_file.h"
 
 #include "inject/base/memory.h"
-#include "inject/base/text.h"
 
 #include <string.h>
 #include <sys/mman.h>

@@ -8,7 +8,6 @@
 #include "inject/function/remote_step.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <sched.h>
 #include <sys/personality.h>
 #include <sys/prctl.h>

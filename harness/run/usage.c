@@ -1,7 +1,5 @@
 #include "harness/run/usage.h"
 
-#include "inject/base/file.h"
-
 #include <string.h>
 #include <sys/param.h>
 
@@ -20,23 +18,19 @@ uint64_t usage_output(const struct launch *launch)
 /* Divides each page among the processes that share it, which takes a walk of the page tables. */
 static uint64_t proportional_memory(pid_t pid)
 {
-    static const char *const labels[] = {"\nPss_Anon:", "\nPss_Shmem:", "\nSwapPss:"};
     char totals[2048];
     procfs_read(pid, "smaps_rollup", totals, sizeof totals);
-    uint64_t kibibytes = 0;
-    for (size_t i = 0; i < COUNT_OF(labels); i++) {
-        const char *at = strstr(totals, labels[i]);
-        if (!at)
-            return procfs_memory(pid);
-        kibibytes += strtoull(at + strlen(labels[i]), NULL, 10);
-    }
-    return 1024 * kibibytes;
+    if (!strstr(totals, "\nPss_Anon:"))
+        return procfs_memory(pid);
+    return 1024 *
+           (procfs_field(totals, "\nPss_Anon:", 10) + procfs_field(totals, "\nPss_Shmem:", 10) +
+            procfs_field(totals, "\nSwapPss:", 10));
 }
 
 static uint64_t total_memory(const struct tracer *tracer, uint64_t (*measure)(pid_t))
 {
     uint64_t total = 0;
-    for (const struct process *process = tracer->processes; process; process = process->hh.next)
+    for (EACH_PROCESS(process, tracer))
         total += measure(process->pid);
     return total;
 }
@@ -50,14 +44,10 @@ uint64_t usage_memory(const struct tracer *tracer, uint64_t limit)
 uint64_t usage_zombies(const struct tracer *tracer)
 {
     uint64_t zombies = 0;
-    for (const struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
-        AUTO(free) char *path = xformat("/proc/%d/task/%d/children", thread->tid, thread->tid);
-        AUTO(text) struct text children = {0};
-        file_read(path, SIZE_MAX, &children, NULL);
-        char *end = NULL;
-        long pid;
-        for (const char *at = text_string(&children); (pid = strtol(at, &end, 10)) > 0; at = end)
-            zombies += !tracer_process(tracer, (pid_t)pid);
+    for (EACH_THREAD(thread, tracer)) {
+        AUTO(id_list) id_list children = procfs_children(thread->tid);
+        for (EACH_ITEM(child, children))
+            zombies += !tracer_process(tracer, *child);
     }
     return zombies;
 }

@@ -1,5 +1,4 @@
-#include "harness/run/watchdog.h"
-
+/* Ends a run that hangs, outgrows a limit, or is no longer wanted, by setting its `result.end`. */
 #include "harness/run/engine_state.h"
 #include "harness/run/usage.h"
 #include "inject/arch/old_calls.h"
@@ -12,7 +11,7 @@
 #include <sys/param.h>
 #include <sys/syscall.h>
 
-/* How long an interrupted runner gets to reach the end of its step. */
+/* For an interrupted runner to end its step and clean up, while Ctrl-C still feels prompt. */
 static const int64_t grace = 300 * MILLISECOND;
 
 /* A pipe or a terminal has a reader who can end the flow, so only a file counts. */
@@ -51,15 +50,10 @@ static void check_limit(struct engine *engine, uint64_t used, uint64_t limit, co
              "went past the limit of %" PRIu64 " %s (%s)", limit, what, option);
 }
 
-static void check_tasks(struct engine *engine, uint64_t zombies)
+void watchdog_check_tasks(struct engine *engine, uint64_t zombies)
 {
     check_limit(engine, HASH_COUNT(engine->tracer.threads) + zombies, engine->plan->limits.tasks,
                 "processes and threads", "--max-tasks");
-}
-
-void watchdog_count_tasks(struct engine *engine)
-{
-    check_tasks(engine, 0);
 }
 
 static uint64_t mebibytes(uint64_t bytes)
@@ -82,7 +76,7 @@ static void check_limits(const struct watchdog *watchdog, struct engine *engine)
                 "MiB of new files", "--max-disk");
     const bool may_be_too_many =
         engine->tracer.processes_seen + HASH_COUNT(engine->tracer.threads) > limits->tasks;
-    check_tasks(engine, may_be_too_many ? usage_zombies(&engine->tracer) : 0);
+    watchdog_check_tasks(engine, may_be_too_many ? usage_zombies(&engine->tracer) : 0);
 }
 
 /* Whether only another thread or process of the run could wake it. */
@@ -101,10 +95,10 @@ static bool waits_for_the_run(const struct engine *engine, const struct thread *
 
     if (call == SYS_read || call == SYS_write) {
         char target[PATH_MAX];
-        snprintf(name, sizeof name, "fd/%d", (int)args[0]);
         const int *streams = engine->plan->launch.streams;
         const bool inherits = MIN(streams[0], MIN(streams[1], streams[2])) <= STDERR_FILENO;
-        return !inherits && procfs_link(thread->tid, name, target) && starts_with(target, "pipe:");
+        return !inherits && procfs_fd_link(thread->tid, (int)args[0], target) &&
+               starts_with(target, "pipe:");
     }
     const uint64_t operation = args[1] & (uint64_t)FUTEX_CMD_MASK;
     if (call == SYS_futex)
@@ -114,7 +108,7 @@ static bool waits_for_the_run(const struct engine *engine, const struct thread *
 
 static bool is_deadlocked(const struct engine *engine)
 {
-    for (const struct thread *thread = engine->tracer.threads; thread; thread = thread->hh.next)
+    for (EACH_THREAD(thread, &engine->tracer))
         if (!waits_for_the_run(engine, thread))
             return false;
     return !engine->timers_armed;
@@ -125,8 +119,7 @@ static uint64_t measure_progress(const struct engine *engine)
     if (engine->plan->step_sync)
         return atomic_load(&engine->plan->step_sync->progress);
     uint64_t progress = engine->tracer.processes_seen;
-    for (const struct process *process = engine->tracer.processes; process;
-         process = process->hh.next)
+    for (EACH_PROCESS(process, &engine->tracer))
         progress += procfs_transferred(process->pid);
     return progress;
 }
@@ -157,7 +150,7 @@ static struct activity measure_activity(struct tracer *tracer)
 {
     struct activity activity = {0};
     int64_t total = 0;
-    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
+    for (EACH_THREAD(thread, tracer)) {
         struct task_times times = thread->times;
         const bool known = procfs_times(thread->tid, &times);
         const int64_t ran = times.running - thread->times.running;

@@ -33,3 +33,12 @@ int64_t registers_result(const struct registers *registers);
 void registers_set_result(struct registers *registers, int64_t result);
 /* At a call's entry: the kernel does not run it, and the program sees `result`. */
 void registers_skip_call(struct registers *registers, int64_t result);
+
+/* ---- To have a stopped thread make a call of our choice ---- */
+
+/* The offset of an instruction that makes a call, within this code; or -1. */
+ssize_t code_find_call(const char *code, size_t length);
+/* The thread goes on at `instruction`, which makes `call`. Nothing is restarted. */
+void registers_aim_at_call(struct registers *registers, uint64_t instruction, long call);
+/* For a thread whose call has just returned: it makes that call again. */
+void registers_repeat_call(struct registers *registers);

@@ -136,9 +136,9 @@ void auto_core_contents(struct core_contents *core)
 
 const Elf64_Phdr *core_segment(const struct core_contents *core, uint64_t address)
 {
-    for (size_t i = 0; i < core->loads.count; i++)
-        if (address - core->loads.items[i].p_vaddr < core->loads.items[i].p_memsz)
-            return &core->loads.items[i];
+    for (EACH_ITEM(load, core->loads))
+        if (address - load->p_vaddr < load->p_memsz)
+            return load;
     return NULL;
 }
 

@@ -34,9 +34,9 @@ struct core_reader {
 static void auto_core_reader(struct core_reader *reader)
 {
     remote_use_stored(NULL);
-    for (size_t i = 0; i < reader->modules.count; i++) {
-        free(reader->modules.items[i].path);
-        free(reader->modules.items[i].build_id);
+    for (EACH_ITEM(module, reader->modules)) {
+        free(module->path);
+        free(module->build_id);
     }
     free(reader->modules.items);
     free(reader->module_of_file);

@@ -69,8 +69,8 @@ static void add_files(struct text *notes, const struct memory_plan *plan)
         const uint64_t place[] = {file->start, file->end, file->file_offset / PAGE_BYTES};
         text_add_bytes(&note, (const char *)place, sizeof place);
     }
-    for (size_t i = 0; i < plan->files.count; i++)
-        text_add_bytes(&note, plan->files.items[i].path, strlen(plan->files.items[i].path) + 1);
+    for (EACH_ITEM(file, plan->files))
+        text_add_bytes(&note, file->path, strlen(file->path) + 1);
     add_note(notes, NT_FILE, note.bytes, note.length);
 }
 
@@ -138,9 +138,9 @@ struct core_dump core_write(struct tracer *tracer, struct thread *thread, const 
     size_t threads = 1;
     add_thread(&notes, thread, signal);
     add_process(&notes, thread, signal);
-    for (struct thread *other = tracer->threads; other && threads < MOST_THREADS;
-         other = other->hh.next) {
-        if (other == thread || other->process != thread->process || !tracer_freeze(other))
+    for (EACH_THREAD(other, tracer)) {
+        if (threads == MOST_THREADS || other == thread || other->process != thread->process ||
+            !tracer_freeze(other))
             continue;
         stack_pointers[threads++] = registers_sp(&other->registers);
         add_thread(&notes, other, signal);

@@ -10,7 +10,6 @@
 #include <linux/openat2.h>
 #include <stdio.h>
 #include <sys/epoll.h>
-#include <sys/ptrace.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/wait.h>
@@ -108,9 +107,7 @@ static bool locate(const struct call *call, struct operand operand, char *path, 
 /* Links that it meets must stay within that root too. */
 static bool stat_in_root(pid_t tid, const char *path, struct stat *status)
 {
-    char link[64];
-    snprintf(link, sizeof link, "/proc/%d/root", tid);
-    AUTO(fd) const int root = open(link, O_PATH | O_CLOEXEC);
+    AUTO(fd) const int root = open(procfs_path(tid, "root").text, O_PATH | O_CLOEXEC);
     const struct open_how how = {.flags = O_PATH | O_CLOEXEC, .resolve = RESOLVE_IN_ROOT};
     AUTO(fd) const int file = (int)syscall(SYS_openat2, root, path, &how, sizeof how);
     if (file < 0 && errno != ENOENT)
@@ -188,7 +185,6 @@ int call_open_flags(const struct call *call)
 bool call_follows_links(const struct call *call)
 {
     switch (call->number) {
-
     case SYS_fchownat:
         return !(call_arg(call, 5) & AT_SYMLINK_NOFOLLOW);
     case SYS_fchmodat2:
@@ -197,13 +193,6 @@ bool call_follows_links(const struct call *call)
     default:
         return !(call->row->traits & CALL_WORKS_ON_LINKS);
     }
-}
-
-static bool is_blocked(const struct thread *thread, int signal)
-{
-    uint64_t mask = 0;
-    ptrace(PTRACE_GETSIGMASK, thread->tid, sizeof mask, &mask);
-    return mask >> (signal - 1) & 1;
 }
 
 /*
@@ -218,7 +207,8 @@ static bool is_interruptible(const struct thread *thread)
     for (size_t i = 0; i < COUNT_OF(survived); i++) {
         const uint64_t handler = process->handlers[survived[i]];
         if (handler && handler != process->handlers[SIGTERM] &&
-            handler != process->handlers[SIGINT] && !is_blocked(thread, survived[i]))
+            handler != process->handlers[SIGINT] &&
+            !(thread_blocked_signals(thread) & SIGNAL_BIT(survived[i])))
             return true;
     }
     return false;
@@ -226,11 +216,10 @@ static bool is_interruptible(const struct thread *thread)
 
 static bool is_stream_socket(const struct call *call)
 {
-    char path[64];
+    const int fd = (int)call_arg(call, call->row->object.fd);
     char protocol[32] = "";
-    snprintf(path, sizeof path, "/proc/%d/fd/%d", call->thread->tid,
-             (int)call_arg(call, call->row->object.fd));
-    getxattr(path, "system.sockprotoname", protocol, sizeof protocol - 1);
+    getxattr(procfs_path(call->thread->tid, "fd/%d", fd).text, "system.sockprotoname", protocol,
+             sizeof protocol - 1);
     return starts_with(protocol, "TCP") || strcmp(protocol, "UNIX-STREAM") == 0;
 }
 

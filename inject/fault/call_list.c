@@ -1,5 +1,4 @@
-#include "inject/fault/call_list.h"
-
+/* Reads the lists of calls that strace takes. */
 #include "inject/base/memory.h"
 #include "inject/base/text.h"
 #include "inject/fault/table.h"

@@ -22,7 +22,7 @@ const char *disk_name(enum disk_kind kind)
     return kind == DISK_POSIX ? "posix" : "ordered";
 }
 
-static bool read_number(const char **at, size_t most_digits, uint64_t *out)
+bool count_read(const char **at, size_t most_digits, uint64_t *out)
 {
     const size_t digits = strspn(*at, "0123456789");
     *out = strtoull(*at, NULL, 10);
@@ -33,10 +33,10 @@ static bool read_number(const char **at, size_t most_digits, uint64_t *out)
 static bool read_item(const char **at, struct loss_item *item)
 {
     uint64_t first = 0;
-    if (!read_number(at, 9, &first))
+    if (!count_read(at, 9, &first))
         return false;
     uint64_t last = first;
-    if (**at == '-' && (++*at, !read_number(at, 9, &last) || last < first))
+    if (**at == '-' && (++*at, !count_read(at, 9, &last) || last < first))
         return false;
     *item = (struct loss_item){.first = (uint32_t)first, .last = (uint32_t)last};
     for (enum loss_kind kind = LOSS_ZEROS; kind <= LOSS_REST; kind++) {
@@ -44,7 +44,7 @@ static bool read_item(const char **at, struct loss_item *item)
             continue;
         *at += strlen(suffixes[kind].word);
         item->kind = kind;
-        return !suffixes[kind].has_bytes || read_number(at, 18, &item->bytes);
+        return !suffixes[kind].has_bytes || count_read(at, COUNT_DIGITS, &item->bytes);
     }
     return true;
 }

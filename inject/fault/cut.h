@@ -29,6 +29,11 @@ struct loss_item {
 
 typedef ARRAY(struct loss_item) loss_list;
 
+/* So that a count fits any 64-bit type. */
+enum { COUNT_DIGITS = 18 };
+
+/* Takes a decimal number above 0 off the text. */
+bool count_read(const char **at, size_t most_digits, uint64_t *out);
 /* Reads "all", "none" or a list such as "1,3-5,7/zeros", and adds it to `out`. */
 bool losses_parse(const char *text, loss_list *out);
 void losses_format(struct text *out, const loss_list *losses);

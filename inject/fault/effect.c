@@ -1,6 +1,5 @@
 #include "inject/fault/effect.h"
 
-#include "inject/base/clock.h"
 #include "inject/fault/call.h"
 #include "inject/fault/spec.h"
 #include "inject/process/remote.h"

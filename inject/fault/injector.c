@@ -8,12 +8,6 @@
 
 #include <errno.h>
 #include <fnmatch.h>
-#include <stdio.h>
-
-struct place_count {
-    uint64_t key, calls;
-    UT_hash_handle hh;
-};
 
 void injector_add(struct injector *injector, const struct fault_spec *spec, int step)
 {
@@ -22,14 +16,14 @@ void injector_add(struct injector *injector, const struct fault_spec *spec, int 
 
 void injector_clear(struct injector *injector)
 {
-    for (size_t i = 0; i < injector->rules.count; i++) {
-        auto_fault_spec(&injector->rules.items[i].spec);
-        free(injector->rules.items[i].first_path);
+    for (EACH_ITEM(rule, injector->rules)) {
+        auto_fault_spec(&rule->spec);
+        free(rule->first_path);
     }
-    for (size_t i = 0; i < injector->firings.count; i++) {
-        free(injector->firings.items[i].call);
-        free(injector->firings.items[i].name);
-        free(injector->firings.items[i].program);
+    for (EACH_ITEM(firing, injector->firings)) {
+        free(firing->call);
+        free(firing->name);
+        free(firing->program);
     }
     injector->rules.count = injector->firings.count = 0;
     injector->lifted = false;
@@ -87,11 +81,6 @@ static bool spec_names(const struct fault_spec *spec, const struct call *call)
                           : call_set_has(&spec->calls, call->number);
 }
 
-bool spec_selects(const struct fault_spec *spec, struct call *call)
-{
-    return spec_names(spec, call) && selectors_match(spec, call);
-}
-
 bool selectors_match(const struct fault_spec *spec, struct call *call)
 {
     return (!spec->program ||
@@ -118,13 +107,10 @@ static int descriptor_needed(const struct call *call, int limit)
 {
     const long number = call_successor(call->number);
     int wanted = number == SYS_pipe2 || number == SYS_socketpair ? 2 : 1;
-    for (int fd = 0; fd < limit; fd++) {
-        char path[64];
-        struct stat status;
-        snprintf(path, sizeof path, "/proc/%d/fd/%d", call->thread->tid, fd);
-        if (lstat(path, &status) < 0 && --wanted == 0)
+    struct stat status;
+    for (int fd = 0; fd < limit; fd++)
+        if (lstat(procfs_path(call->thread->tid, "fd/%d", fd).text, &status) < 0 && --wanted == 0)
             return fd;
-    }
     return limit;
 }
 
@@ -155,7 +141,7 @@ static bool is_due(struct injector *injector, struct rule *rule, struct call *ca
         return spreads_to(injector, rule, call);
     if (rule->seen >= rule->spec.when.last && !rule->spec.persist)
         return false;
-    if (!spec_selects(&rule->spec, call))
+    if (!spec_names(&rule->spec, call) || !selectors_match(&rule->spec, call))
         return false;
     /* The table knows no cause for it, so it persists where it was aimed. */
     if (rule->spec.persist && rule->fired > 0)
@@ -169,22 +155,16 @@ static bool is_due(struct injector *injector, struct rule *rule, struct call *ca
 static void count_place(struct injector *injector, struct call *call)
 {
     bool named = false;
-    for (size_t i = 0; i < injector->rules.count; i++)
-        named |= spec_names(&injector->rules.items[i].spec, call);
+    for (EACH_ITEM(rule, injector->rules))
+        named |= spec_names(&rule->spec, call);
     if (!named)
         return;
     const struct call_object *object = call_object(call);
     const uint32_t site = !call->function && object->stream >= 0 ? 0 : call_site(call);
     AUTO(free) char *title = call_title(call);
     const uint64_t key = hash_text(hash_text(site, title), site ? "" : object->name);
-    struct place_count *count = NULL;
-    HASH_FIND(hh, injector->place_counts, &key, sizeof key, count);
-    if (!count) {
-        count = xcalloc(1, sizeof *count);
-        count->key = key;
-        HASH_ADD(hh, injector->place_counts, key, sizeof key, count);
-    }
-    injector->place = (struct call_place){site, ++count->calls};
+    injector->place =
+        (struct call_place){site, ++*number_at(&injector->place_counts, &key, sizeof key)};
 }
 
 struct rule *injector_match(struct injector *injector, struct call *call, int step)
@@ -192,11 +172,10 @@ struct rule *injector_match(struct injector *injector, struct call *call, int st
     if (injector->counts_places)
         count_place(injector, call);
     struct rule *due = NULL;
-    for (size_t i = 0; i < injector->rules.count && !injector->lifted; i++) {
-        struct rule *rule = &injector->rules.items[i];
-        if ((rule->step == ANY_STEP || rule->step == step) && is_due(injector, rule, call) && !due)
+    for (EACH_ITEM(rule, injector->rules))
+        if (!injector->lifted && (rule->step == ANY_STEP || rule->step == step) &&
+            is_due(injector, rule, call) && !due)
             due = rule;
-    }
     return due;
 }
 

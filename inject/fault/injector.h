@@ -1,6 +1,7 @@
 /* Decides which fault, if any, strikes a call, and remembers those that did. */
 #pragma once
 
+#include "inject/base/number_table.h"
 #include "inject/base/random.h"
 #include "inject/fault/call.h"
 #include "inject/fault/spec.h"
@@ -40,15 +41,13 @@ struct firing {
     struct call_place place; /* with `counts_places` */
 };
 
-struct place_count;
-
 struct injector {
     ARRAY(struct rule) rules;
     ARRAY(struct firing) firings;
     struct random random;
     bool lifted; /* no more faults */
     bool counts_places;
-    struct place_count *place_counts;
+    struct number_table *place_counts;
     struct call_place place; /* of the call in hand */
     /* Where a persistent fault may spread to. */
     bool (*in_scope)(struct injector *, struct call *);
@@ -61,9 +60,8 @@ void injector_add(struct injector *injector, const struct fault_spec *spec, int 
 void injector_clear(struct injector *injector);
 void injector_release(struct injector *injector);
 
-/* Whether the selectors, other than `when` and `chance`, choose this call. */
-bool spec_selects(const struct fault_spec *spec, struct call *call);
-/* The same, leaving aside which calls it names. */
+/* Whether the selectors choose the call, leaving aside `when`, `chance` and which calls it names.
+ */
 bool selectors_match(const struct fault_spec *spec, struct call *call);
 /* Counts the call for every rule of `step`, and returns the first rule that is due, or NULL. */
 struct rule *injector_match(struct injector *injector, struct call *call, int step);

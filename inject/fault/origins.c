@@ -1,22 +1,11 @@
 #include "inject/fault/origins.h"
 
-struct numbering {
-    uint64_t key;
-    uint32_t number;
-    UT_hash_handle hh;
-};
-
-/* 0, 1, 2, ... in order of first sight. */
-static uint32_t number_of(struct numbering **table, uint64_t key)
+/* 1, 2, 3, ... in order of first sight. */
+static uint32_t number_of(struct number_table **table, uint64_t key)
 {
-    struct numbering *entry = NULL;
-    HASH_FIND(hh, *table, &key, sizeof key, entry);
-    if (!entry) {
-        entry = xmalloc(sizeof *entry);
-        *entry = (struct numbering){.key = key, .number = HASH_COUNT(*table)};
-        HASH_ADD(hh, *table, key, sizeof key, entry);
-    }
-    return entry->number;
+    uint64_t *number = number_at(table, &key, sizeof key);
+    *number = *number ?: HASH_COUNT(*table);
+    return (uint32_t)*number;
 }
 
 struct origin *origins_find(const struct origins *origins, const struct origin_key *key)
@@ -34,18 +23,13 @@ struct origin *origins_add(struct origins *origins, const struct origin_key *key
     HASH_ADD(hh, origins->by_key, key, sizeof *key, origin);
     ARRAY_PUSH(origins->all, origin);
     origins->shared->table.origins[origin->index] = (struct agent_origin){
-        .tally = number_of(&origins->tallies, (uint64_t)key->allocator << 32 | origin->site)};
+        .tally = number_of(&origins->tallies, (uint64_t)key->allocator << 32 | origin->site) - 1};
     return origin;
-}
-
-size_t origins_room(const struct origins *origins)
-{
-    return AGENT_ORIGINS - origins->all.count;
 }
 
 uint32_t origins_layout(struct origins *origins, uint64_t hash)
 {
-    return 1 + number_of(&origins->layouts, hash);
+    return number_of(&origins->layouts, hash);
 }
 
 static struct stack_probe probe_of(const struct trail_word *word, uint64_t frame)

@@ -5,7 +5,7 @@
 #pragma once
 
 #include "inject/agent/protocol.h"
-#include "inject/base/hash.h"
+#include "inject/base/number_table.h"
 #include "inject/stack/trail.h"
 
 struct origin_key {
@@ -22,22 +22,18 @@ struct origin {
     UT_hash_handle hh;
 };
 
-struct numbering;
-
 /* Starts as zeros, but for `shared`. */
 struct origins {
     struct agent_shared *shared;
     ARRAY(struct origin *) all;
     struct origin *by_key;
-    struct numbering *layouts, *tallies;
+    struct number_table *layouts, *tallies;
     uint32_t last_node;
 };
 
 struct origin *origins_find(const struct origins *origins, const struct origin_key *key);
 /* The caller fills in its `rules` and `in_scope` in the table. */
 struct origin *origins_add(struct origins *origins, const struct origin_key *key);
-/* How many more can be added. */
-size_t origins_room(const struct origins *origins);
 
 /* The number of a layout, given a hash of all that its trie depends on. */
 uint32_t origins_layout(struct origins *origins, uint64_t hash);

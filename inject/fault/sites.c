@@ -5,90 +5,89 @@
 #include <errno.h>
 #include <fnmatch.h>
 
-struct site_counter {
-    uint64_t key;
-    uint64_t value;
-    UT_hash_handle hh;
+/* Without padding, as it is compared as bytes. */
+struct counter_key {
+    enum { CALLS_AT_SITE, CALLS_ON_NAME, NAMES_AT_SITE } kind;
+    int32_t step;
+    int64_t number;
+    uint64_t site, name;
 };
 
-enum counter_kind { CALLS_AT_SITE, CALLS_ON_NAME, NAMES_AT_SITE };
-
-static uint64_t *counter(struct site_log *log, const uint64_t parts[5], bool create)
-{
-    const uint64_t key = XXH3_64bits(parts, 5 * sizeof *parts);
-    struct site_counter *found = NULL;
-    HASH_FIND(hh, log->counters, &key, sizeof key, found);
-    if (!found && create) {
-        found = xcalloc(1, sizeof *found);
-        found->key = key;
-        HASH_ADD(hh, log->counters, key, sizeof key, found);
-    }
-    return found ? &found->value : NULL;
-}
-
-static struct site *find_or_add(struct site_log *log, const struct site_key *key, struct call *call)
+struct site *site_log_at(struct site_log *log, const struct site_key *key)
 {
     struct site *site = NULL;
     HASH_FIND(hh, log->sites, key, sizeof *key, site);
-    if (site)
+    if (!site) {
+        site = xcalloc(1, sizeof *site);
+        site->key = *key;
+        HASH_ADD(hh, log->sites, key, sizeof *key, site);
+    }
+    return site;
+}
+
+static struct site *site_of(struct site_log *log, const struct site_key *key, struct call *call,
+                            enum site_interest interest)
+{
+    struct site *site = site_log_at(log, key);
+    site->in_scope = interest == SITE_IN_SCOPE;
+    if (site->call)
         return site;
     const char *process = call->thread->process->family.name;
-    site = xcalloc(1, sizeof *site);
-    *site = (struct site){
-        .key = *key,
-        .id = call_site(call),
-        .call = call_title(call),
-        .name = xstrdup(call_object(call)->name),
-        .program = xstrdup(process_program(call->thread->process)),
-        .process = process[0] ? xstrdup(process) : NULL,
-        .hazards = call->row ? call->row->hazards : NULL,
-    };
-    HASH_ADD(hh, log->sites, key, sizeof *key, site);
+    site->id = call_site(call);
+    site->call = call_title(call);
+    site->name = xstrdup(call_object(call)->name);
+    site->program = xstrdup(process_program(call->thread->process));
+    site->process = process[0] ? xstrdup(process) : NULL;
+    site->hazards = call->row ? call->row->hazards : NULL;
     return site;
+}
+
+static void count_occurrence(struct site *site, struct occurrence occurrence)
+{
+    site->last = occurrence;
+    if (site->count++ == 0)
+        site->first = occurrence;
 }
 
 void site_log_enter(struct site_log *log, struct call *call, int step, enum site_interest interest)
 {
     const uint64_t process = hash_text(0, call->thread->process->family.name);
-    uint64_t parts[5] = {CALLS_AT_SITE, (uint64_t)call->number, (uint64_t)step,
-                         call_site(call) ^ process};
-    struct occurrence now = {.at_site = ++*counter(log, parts, true)};
+    struct counter_key counter = {CALLS_AT_SITE, step, call->number,
+                                  .site = call_site(call) ^ process};
+    struct thread *thread = call->thread;
+    const uint64_t at_site = ++*number_at(&log->counters, &counter, sizeof counter);
     if (interest == SITE_IGNORED)
         return;
 
-    parts[0] = NAMES_AT_SITE;
-    uint64_t *names = counter(log, parts, true);
-    parts[0] = CALLS_ON_NAME;
-    parts[4] = hash_text(0, call_object(call)->name);
-    uint64_t *on_name = counter(log, parts, *names < NAMES_PER_STACK);
-    if (on_name) {
-        *names += *on_name == 0;
-        now.on_name = ++*on_name;
-    }
-    const struct site_key key = {
-        call_stack(call), on_name ? parts[4] : 0, call->number, step, call_facts(call), process};
-    struct thread *thread = call->thread;
-    thread->site = find_or_add(log, &key, call);
-    thread->site->in_scope = interest == SITE_IN_SCOPE;
-    thread->site_occurrence[0] = now.at_site;
-    thread->site_occurrence[1] = now.on_name;
+    counter.kind = NAMES_AT_SITE;
+    uint64_t *names = number_at(&log->counters, &counter, sizeof counter);
+    counter.kind = CALLS_ON_NAME;
+    counter.name = hash_text(0, call_object(call)->name);
+    uint64_t *on_name = *names < NAMES_PER_STACK
+                            ? number_at(&log->counters, &counter, sizeof counter)
+                            : number_find(log->counters, &counter, sizeof counter);
+    if (on_name && ++*on_name == 1)
+        ++*names;
+
+    const struct site_key key = {call_stack(call), on_name ? counter.name : 0,
+                                 call->number,     step,
+                                 call_facts(call), process};
+    thread->site = site_of(log, &key, call, interest);
+    thread->site_occurrence[0] = at_site;
+    thread->site_occurrence[1] = on_name ? *on_name : 0;
     thread->wants_return = true;
 }
 
 void site_log_function(struct site_log *log, struct call *call, int step,
                        enum site_interest interest)
 {
-    const uint64_t parts[5] = {CALLS_AT_SITE, (uint64_t)call->number, (uint64_t)step,
-                               call_site(call)};
-    const uint64_t now = ++*counter(log, parts, true);
+    const struct counter_key counter = {CALLS_AT_SITE, step, call->number, .site = call_site(call)};
+    const uint64_t now = ++*number_at(&log->counters, &counter, sizeof counter);
     if (interest == SITE_IGNORED)
         return;
     const struct site_key key = {.stack = call_stack(call), .number = call->number, .step = step};
-    struct site *site = find_or_add(log, &key, call);
-    site->in_scope = interest == SITE_IN_SCOPE;
-    site->last = (struct occurrence){.at_site = now, .on_name = now};
-    if (site->count++ == 0)
-        site->first = site->last;
+    count_occurrence(site_of(log, &key, call, interest),
+                     (struct occurrence){.at_site = now, .on_name = now});
 }
 
 void site_log_return(struct thread *thread)
@@ -97,12 +96,9 @@ void site_log_return(struct thread *thread)
     if (!thread->site || result_is_restart(result))
         return;
     struct site *site = STEAL(thread->site);
-    if (result < 0 && result != -EINPROGRESS)
-        return;
-    site->last =
-        (struct occurrence){thread->site_occurrence[0], thread->site_occurrence[1], result};
-    if (site->count++ == 0)
-        site->first = site->last;
+    if (result >= 0 || result == -EINPROGRESS)
+        count_occurrence(site, (struct occurrence){thread->site_occurrence[0],
+                                                   thread->site_occurrence[1], result});
 }
 
 bool site_matches(const struct site *site, const struct fault_spec *spec)

@@ -1,6 +1,7 @@
 /* The places where a run could have failed. Memory follows the sites, not the calls. */
 #pragma once
 
+#include "inject/base/number_table.h"
 #include "inject/fault/call.h"
 
 /* Files beyond this many at one stack share a site. */
@@ -35,11 +36,9 @@ struct site {
     UT_hash_handle hh;
 };
 
-struct site_counter;
-
 struct site_log {
     struct site *sites; /* in order of first sight */
-    struct site_counter *counters;
+    struct number_table *counters;
 };
 
 enum site_interest {
@@ -54,6 +53,8 @@ struct fault_spec;
 bool site_matches(const struct site *site, const struct fault_spec *spec);
 bool site_is_named_by(const struct site *site, const struct fault_spec *spec);
 
+/* A new one has only its key, and the caller fills in the rest. */
+struct site *site_log_at(struct site_log *log, const struct site_key *key);
 /* At TRACE_CALL. */
 void site_log_enter(struct site_log *log, struct call *call, int step, enum site_interest interest);
 /* At the call of a function, whose result is not seen. */

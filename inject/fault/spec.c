@@ -3,7 +3,6 @@
 #include "inject/base/clock.h"
 #include "inject/base/memory.h"
 #include "inject/fault/call.h"
-#include "inject/fault/call_list.h"
 #include "inject/fault/table.h"
 
 #include <errno.h>
@@ -94,29 +93,21 @@ static bool parse_delay_exit(const char *value, struct fault_spec *spec)
     return duration_parse(value, MICROSECOND, &spec->delay_exit) && spec->delay_exit > 0;
 }
 
-static bool read_count(const char **at, uint64_t *out)
-{
-    const size_t digits = strspn(*at, "0123456789");
-    *out = strtoull(*at, NULL, 10);
-    *at += digits;
-    return digits > 0 && digits < 19 && *out > 0;
-}
-
 static bool parse_when(const char *value, struct fault_spec *spec)
 {
     struct occurrences *when = &spec->when;
     *when = always;
     spec->has_when = true;
-    if (!read_count(&value, &when->first))
+    if (!count_read(&value, COUNT_DIGITS, &when->first))
         return false;
     if (starts_with(value, "..")) {
         value += 2;
-        if (!read_count(&value, &when->last) || when->last < when->first)
+        if (!count_read(&value, COUNT_DIGITS, &when->last) || when->last < when->first)
             return false;
     } else if (*value != '+') {
         when->last = when->first;
     }
-    if (*value == '+' && *++value && !read_count(&value, &when->step))
+    if (*value == '+' && *++value && !count_read(&value, COUNT_DIGITS, &when->step))
         return false;
     if (when->last == when->first)
         when->step = 1;
@@ -254,10 +245,7 @@ static char *next_field(char **rest)
 static bool can_be_short(const struct call_set *calls)
 {
     const struct call_set transfers = calls_with_traits(CALL_READS | CALL_WRITES);
-    for (size_t i = 0; i < COUNT_OF(calls->bits); i++)
-        if (calls->bits[i] & transfers.bits[i])
-            return true;
-    return false;
+    return call_sets_meet(calls, &transfers);
 }
 
 static bool has_effect(const struct fault_spec *spec)

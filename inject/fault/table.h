@@ -92,3 +92,6 @@ struct call_set calls_with_traits(unsigned traits);
 struct call_set calls_failing_with(int error);
 /* The hazard that gives `error` when `facts` hold, or NULL. */
 const struct hazard *hazard_find(const struct hazard *hazards, int error, unsigned facts);
+
+/* The part of a fault that names calls: "read,write", "%file", "/^open", "!close", "all". */
+int call_list_parse(const char *list, struct call_set *out, struct error *err);

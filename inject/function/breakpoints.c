@@ -50,9 +50,8 @@ struct breakpoint *breakpoints_add(struct breakpoints *table, struct breakpoint_
         *breakpoint = (struct breakpoint){.key = key, .original = original};
         HASH_ADD(hh, table->all, key, sizeof key, breakpoint);
     }
-    for (size_t i = 0; i < breakpoint->roles.count; i++)
-        if (breakpoint->roles.items[i].purpose == role.purpose &&
-            breakpoint->roles.items[i].function == role.function)
+    for (EACH_ITEM(known, breakpoint->roles))
+        if (known->purpose == role.purpose && known->function == role.function)
             return breakpoint;
     ARRAY_PUSH(breakpoint->roles, role);
     return breakpoint;
@@ -71,8 +70,8 @@ void breakpoints_release(struct breakpoints *table)
 
 bool breakpoint_has(const struct breakpoint *breakpoint, enum breakpoint_purpose purpose)
 {
-    for (size_t i = 0; i < breakpoint->roles.count; i++)
-        if (breakpoint->roles.items[i].purpose == purpose)
+    for (EACH_ITEM(known, breakpoint->roles))
+        if (known->purpose == purpose)
             return true;
     return false;
 }

@@ -1,7 +1,9 @@
-#include "inject/function/failure.h"
+/* Makes a function return at once, the way that it reports a failure. */
+#include "inject/function/state.h"
 
 #include "inject/function/lookup.h"
 #include "inject/process/remote.h"
+#include "inject/stack/die.h"
 #include "inject/stack/places.h"
 #include "inject/stack/trail.h"
 
@@ -33,23 +35,19 @@ static const char *const returning_zero[] = {
 
 static bool is_pointer_or_boolean(Dwarf_Die *type)
 {
-    Dwarf_Attribute attribute;
-    Dwarf_Word encoding = 0;
-    dwarf_formudata(dwarf_attr(type, DW_AT_encoding, &attribute), &encoding);
-    return dwarf_tag(type) == DW_TAG_pointer_type || encoding == DW_ATE_boolean;
+    return dwarf_tag(type) == DW_TAG_pointer_type ||
+           die_number(type, DW_AT_encoding, 0) == DW_ATE_boolean;
 }
 
 /* False where there is no debug information for it. */
 static bool read_type(struct breakpoint_key entry, bool *fails_with_zero)
 {
     Dwarf_Die function, type;
-    Dwarf_Attribute attribute;
     if (entry.module->is_runtime ||
         !places_function(module_places(entry.module), entry.offset, &function))
         return false;
-    *fails_with_zero =
-        dwarf_formref_die(dwarf_attr_integrate(&function, DW_AT_type, &attribute), &type) &&
-        dwarf_peel_type(&type, &type) == 0 && is_pointer_or_boolean(&type);
+    *fails_with_zero = die_reference(&function, DW_AT_type, &type) &&
+                       dwarf_peel_type(&type, &type) == 0 && is_pointer_or_boolean(&type);
     return true;
 }
 

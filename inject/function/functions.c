@@ -1,5 +1,3 @@
-#include "inject/base/clock.h"
-#include "inject/function/failure.h"
 #include "inject/function/lookup.h"
 #include "inject/function/state.h"
 #include "inject/trace/scheduler.h"
@@ -37,16 +35,17 @@ void functions_free(struct functions *functions)
 
 struct function *functions_want(struct functions *functions, const char *name)
 {
-    size_t at = 0;
-    while (at < functions->all.count && strcmp(functions->all.items[at]->name, name) != 0)
-        at++;
-    if (at == functions->all.count) {
-        struct function *function = xmalloc(sizeof *function);
-        *function = (struct function){.name = xstrdup(name), .index = at};
+    struct function *function = NULL;
+    for (EACH_ITEM(known, functions->all))
+        if (strcmp((*known)->name, name) == 0)
+            function = *known;
+    if (!function) {
+        function = xmalloc(sizeof *function);
+        *function = (struct function){.name = xstrdup(name), .index = functions->all.count};
         ARRAY_PUSH(functions->all, function);
     }
-    functions->all.items[at]->wanted = true;
-    return functions->all.items[at];
+    function->wanted = true;
+    return function;
 }
 
 void functions_want_none(struct functions *functions)
@@ -69,38 +68,17 @@ int functions_check(const struct functions *functions, const struct function *fu
     return lookup_explain(functions->modules.items, functions->modules.count, function->name, err);
 }
 
-/* Points the thread's registers, but not yet the thread, at the breakpoint. */
-static const struct breakpoint *recognise(const struct functions *functions, struct thread *thread,
-                                          const siginfo_t *signal)
-{
-    const uint64_t address = breakpoint_behind(signal, &thread->registers);
-    const struct breakpoint *breakpoint =
-        address ? breakpoints_find(&functions->breakpoints, breakpoint_key_at(thread, address))
-                : NULL;
-    if (breakpoint)
-        registers_set_ip(&thread->registers, address);
-    return breakpoint;
-}
-
-bool functions_rewind(struct functions *functions, struct thread *thread, const siginfo_t *signal)
-{
-    if (!recognise(functions, thread, signal))
-        return false;
-    registers_write(thread->tid, &thread->registers);
-    return true;
-}
-
 /* ---- Delays on return ---- */
 
 /* Returns the delay of the call that returns to `ip` and `sp`, or 0. */
 static int64_t take_awaited(struct functions *functions, pid_t tid, const struct registers *at)
 {
-    for (size_t i = 0; i < functions->awaited.count; i++) {
-        const struct awaited_return awaited = functions->awaited.items[i];
-        if (awaited.tid == tid && awaited.ip == registers_ip(at) &&
-            awaited.sp == registers_sp(at)) {
-            functions->awaited.items[i] = functions->awaited.items[--functions->awaited.count];
-            return awaited.delay;
+    for (EACH_ITEM(awaited, functions->awaited)) {
+        if (awaited->tid == tid && awaited->ip == registers_ip(at) &&
+            awaited->sp == registers_sp(at)) {
+            const int64_t delay = awaited->delay;
+            *awaited = functions->awaited.items[--functions->awaited.count];
+            return delay;
         }
     }
     return 0;
@@ -150,11 +128,14 @@ bool functions_catch(struct functions *functions, const struct trace_event *even
                      struct function_hit *hit)
 {
     struct thread *thread = event->thread;
-    const struct breakpoint *breakpoint = recognise(functions, thread, &event->signal);
+    const uint64_t address = breakpoint_behind(&event->signal, &thread->registers);
+    const struct breakpoint *breakpoint =
+        address ? breakpoints_find(&functions->breakpoints, breakpoint_key_at(thread, address))
+                : NULL;
     if (!breakpoint)
         return false;
+    registers_set_ip(&thread->registers, address);
     *hit = (struct function_hit){.thread = thread, .breakpoint = breakpoint};
-    const uint64_t address = registers_ip(&thread->registers);
     if (!functions_need(functions, breakpoint, NULL)) {
         breakpoint_lift(breakpoint, thread, address);
         registers_write(thread->tid, &thread->registers);
@@ -167,12 +148,10 @@ bool functions_catch(struct functions *functions, const struct trace_event *even
         functions_resolve(functions, thread, breakpoint, address);
     if (breakpoint_has(breakpoint, BREAK_AT_RETURN))
         thread_delay(thread, take_awaited(functions, thread->tid, &thread->registers));
-    for (size_t i = 0; i < breakpoint->roles.count && hit->count < NAMES_PER_HIT; i++) {
-        const struct breakpoint_role *role = &breakpoint->roles.items[i];
+    for (EACH_ITEM(role, breakpoint->roles))
         if (role->purpose == BREAK_AT_ENTRY && role->function->wanted &&
-            !comes_from_namesake(functions, hit, role->function))
+            hit->count < NAMES_PER_HIT && !comes_from_namesake(functions, hit, role->function))
             hit->called[hit->count++] = role->function;
-    }
     return true;
 }
 

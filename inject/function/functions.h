@@ -3,7 +3,7 @@
  *
  *   functions_want...; functions_plant in each process, and again at TRACE_EXEC
  *   at TRACE_SIGNAL: if (functions_catch) { choose a fault; functions_proceed; resume, signal 0 }
- *   to let go: stop every thread, functions_rewind those with a trap, functions_remove
+ *   to let go: stop every thread, and functions_remove
  *
  * Between two events a process holds nothing of ours but breakpoint bytes.
  */
@@ -54,11 +54,6 @@ int functions_check(const struct functions *functions, const struct function *fu
 void functions_plant(struct functions *functions, struct thread *thread, bool may_call);
 /* Restores the code of a stopped thread's process. Traps that were already raised still come. */
 void functions_remove(struct functions *functions, struct thread *thread);
-/*
- * Whether the signal that a thread is stopped for is a trap of ours. If so, the thread is put back
- * before the breakpoint, and the signal must not be delivered.
- */
-bool functions_rewind(struct functions *functions, struct thread *thread, const siginfo_t *signal);
 
 /* At TRACE_SIGNAL. False for a signal of the program's own. */
 bool functions_catch(struct functions *functions, const struct trace_event *event,

@@ -1,6 +1,7 @@
 #include "inject/function/lookup.h"
 
 #include "inject/base/text.h"
+#include "inject/stack/die.h"
 #include "inject/stack/mangling.h"
 #include "inject/stack/places.h"
 
@@ -38,11 +39,6 @@ static bool reads_the_same(const char *a, const char *b)
     }
 }
 
-static bool is_mangled(const char *symbol)
-{
-    return symbol[0] == '_' && (symbol[1] == 'Z' || symbol[1] == 'R');
-}
-
 /* Demangling is slow, and a mangled name spells out its first word, unless that has a code. */
 static bool may_demangle_to(const char *symbol, const char *name)
 {
@@ -53,12 +49,13 @@ static bool may_demangle_to(const char *symbol, const char *name)
            memmem(symbol, strlen(symbol), name, length);
 }
 
-bool symbol_is_function(const char *symbol, const char *name)
+/* Whether a call of the symbol is a call of `name`, which may be demangled. */
+static bool symbol_is_function(const char *symbol, const char *name)
 {
     if (strcmp(symbol, name) == 0)
         return true;
-    if (is_mangled(symbol) ? !may_demangle_to(symbol, name) && !starts_with(symbol, name)
-                           : !starts_with(symbol, name))
+    if (name_is_mangled(symbol) ? !may_demangle_to(symbol, name) && !starts_with(symbol, name)
+                                : !starts_with(symbol, name))
         return false;
     /* These are pieces of a function, which its entry leads to. */
     if (strstr(symbol, ".cold") || strstr(symbol, ".part."))
@@ -84,11 +81,9 @@ static bool is_offered(const struct module *module, const struct symbol *symbol)
 void lookup_function(struct module *module, const char *name, symbol_list *out)
 {
     const struct symbols *symbols = best_symbols(module);
-    for (size_t i = 0; i < symbols->count; i++) {
-        const struct symbol *symbol = &symbols->items[i];
+    for (EACH_ITEM(symbol, *symbols))
         if (is_offered(module, symbol) && symbol_is_function(symbol->name, name))
             ARRAY_PUSH(*out, symbol);
-    }
 }
 
 const struct symbol *lookup_symbol(struct module *module, const char *name)
@@ -107,11 +102,9 @@ const struct symbol *lookup_symbol(struct module *module, const char *name)
 
 static bool is_inlined_function(Dwarf_Die *die, const char *name)
 {
-    Dwarf_Attribute attribute;
     if (dwarf_tag(die) != DW_TAG_subprogram || !dwarf_hasattr(die, DW_AT_inline))
         return false;
-    const char *mangled =
-        dwarf_formstring(dwarf_attr_integrate(die, DW_AT_linkage_name, &attribute));
+    const char *mangled = die_string(die, DW_AT_linkage_name);
     if (mangled && symbol_is_function(mangled, name))
         return true;
     const char *plain = dwarf_diename(die);
@@ -123,13 +116,12 @@ static bool is_inlined_function(Dwarf_Die *die, const char *name)
 static bool holds_inlined(Dwarf_Die *parent, const char *name, int nesting)
 {
     Dwarf_Die die;
-    if (nesting == DEEPEST_NAMESPACE || dwarf_child(parent, &die) != 0)
+    if (nesting == DEEPEST_NAMESPACE)
         return false;
-    do {
+    FOR_EACH_CHILD(die, parent)
         if (is_inlined_function(&die, name) ||
             (dwarf_tag(&die) == DW_TAG_namespace && holds_inlined(&die, name, nesting + 1)))
             return true;
-    } while (dwarf_siblingof(&die, &die) == 0);
     return false;
 }
 
@@ -171,8 +163,7 @@ static void offer_near(near_list *near, const char *typed, const char *symbol)
 static int compare_near(const void *left, const void *right)
 {
     const struct near_name *a = left, *b = right;
-    return a->distance != b->distance ? (a->distance > b->distance) - (a->distance < b->distance)
-                                      : strcmp(a->name, b->name);
+    return ORDER(a->distance, b->distance) ?: strcmp(a->name, b->name);
 }
 
 static void add_near_names(struct text *out, struct module *const *modules, size_t count,
@@ -185,8 +176,7 @@ static void add_near_names(struct text *out, struct module *const *modules, size
             if (is_offered(modules[i], &symbols->items[j]))
                 offer_near(&near, name, symbols->items[j].name);
     }
-    if (near.count > 0)
-        qsort(near.items, near.count, sizeof *near.items, compare_near);
+    ARRAY_SORT(near, compare_near);
     for (size_t i = 0, shown = 0; i < near.count && shown < NEAR_NAMES; i++) {
         const char *other = near.items[i].name;
         if (strcmp(other, name) == 0 || (i > 0 && strcmp(other, near.items[i - 1].name) == 0))

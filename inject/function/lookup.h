@@ -9,8 +9,7 @@ typedef ARRAY(const struct symbol *) symbol_list;
 
 /* Any but our own library and agent, and the vDSO, whose functions are reached through libc's. */
 bool module_is_searched(const struct module *module);
-/* Whether a call of the symbol is a call of `name`, which may be demangled. */
-bool symbol_is_function(const char *symbol, const char *name);
+
 /* Appends them. A runtime library offers only what it exports. */
 void lookup_function(struct module *module, const char *name, symbol_list *out);
 /* One of the module's own symbols by its exact name, or NULL. */

@@ -25,13 +25,11 @@ static bool wants_any(const struct functions *functions, const struct process *p
 bool functions_need(const struct functions *functions, const struct breakpoint *breakpoint,
                     const struct process *process)
 {
-    for (size_t i = 0; i < breakpoint->roles.count; i++) {
-        const struct breakpoint_role *role = &breakpoint->roles.items[i];
+    for (EACH_ITEM(role, breakpoint->roles))
         if (role->purpose == BREAK_AT_LOADER   ? wants_any(functions, process)
             : role->purpose == BREAK_AT_RETURN ? !process && functions->awaited.count > 0
                                                : is_wanted(role->function, process))
             return true;
-    }
     return false;
 }
 
@@ -115,13 +113,13 @@ void functions_resolve(struct functions *functions, struct thread *thread,
     if (!breakpoints_call(&functions->breakpoints, thread, address, 0, address, &chosen))
         return;
     const struct breakpoint_key key = breakpoint_key_at(thread, chosen);
+    /* By index, since a resolver that chooses itself gets more roles here. */
     for (size_t i = 0; i < resolver->roles.count; i++) {
         const struct breakpoint_role role = resolver->roles.items[i];
-        const struct breakpoint *entry =
-            role.purpose == BREAK_AT_RESOLVER && role.function->wanted
-                ? breakpoints_add(&functions->breakpoints, key,
-                                  (struct breakpoint_role){BREAK_AT_ENTRY, role.function})
-                : NULL;
+        if (role.purpose != BREAK_AT_RESOLVER || !role.function->wanted)
+            continue;
+        const struct breakpoint *entry = breakpoints_add(
+            &functions->breakpoints, key, (struct breakpoint_role){BREAK_AT_ENTRY, role.function});
         if (entry)
             breakpoint_plant(entry, thread, chosen);
     }
@@ -160,8 +158,7 @@ void functions_plant(struct functions *functions, struct thread *thread, bool ma
     if (!wants_any(functions, thread->process))
         return;
     const mapping_list mapped = mapped_code(thread);
-    for (size_t i = 0; i < mapped.count; i++) {
-        const struct mapping *code = &mapped.items[i];
+    for (EACH_ITEM(code, mapped)) {
         if (module_is_searched(code->module))
             search(functions, code->module);
         for (const struct breakpoint *each = functions->breakpoints.all; each;
@@ -179,9 +176,9 @@ void functions_plant(struct functions *functions, struct thread *thread, bool ma
 void functions_remove(struct functions *functions, struct thread *thread)
 {
     const mapping_list mapped = mapped_code(thread);
-    for (size_t i = 0; i < mapped.count; i++)
+    for (EACH_ITEM(code, mapped))
         for (const struct breakpoint *each = functions->breakpoints.all; each; each = each->hh.next)
-            if (address_in(&mapped.items[i], each))
-                breakpoint_lift(each, thread, address_in(&mapped.items[i], each));
+            if (address_in(code, each))
+                breakpoint_lift(each, thread, address_in(code, each));
     free(mapped.items);
 }

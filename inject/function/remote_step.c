@@ -7,8 +7,6 @@
 #include <sys/ptrace.h>
 #include <sys/wait.h>
 
-#define SIGNAL_BIT(signal) (UINT64_C(1) << ((signal)-1))
-
 /* Were one of these blocked as the processor raises it, the kernel would reset its handler. */
 static const uint64_t processor_signals = SIGNAL_BIT(SIGTRAP) | SIGNAL_BIT(SIGSEGV) |
                                           SIGNAL_BIT(SIGBUS) | SIGNAL_BIT(SIGILL) |
@@ -19,11 +17,8 @@ static const int64_t patience = 2 * SECOND;
 
 struct remote_step remote_step_begin(struct tracer *tracer, struct thread *thread)
 {
-    struct remote_step remote = {.tracer = tracer, .thread = thread};
-    ptrace(PTRACE_GETSIGMASK, thread->tid, sizeof remote.mask, &remote.mask);
-    const uint64_t quiet = ~processor_signals;
-    ptrace(PTRACE_SETSIGMASK, thread->tid, sizeof quiet, &quiet);
-    return remote;
+    return (struct remote_step){tracer, thread,
+                                .mask = thread_block_signals(thread, ~processor_signals)};
 }
 
 /*
@@ -31,19 +26,16 @@ struct remote_step remote_step_begin(struct tracer *tracer, struct thread *threa
  * leaves an end for tracer_wait, and returns even for a leader that cannot be reaped before its
  * threads.
  */
-static int await_stop(const struct thread *thread)
-{
-    siginfo_t stop = {0};
-    return waitid(P_PID, (id_t)thread->tid, &stop, WSTOPPED | __WALL) < 0 ? -errno : stop.si_status;
-}
-
 static int await_stop_until(const struct thread *thread, int64_t deadline)
 {
-    int stop = 0;
-    while ((stop = await_stop(thread)) == -EINTR)
+    siginfo_t stop = {0};
+    while (waitid(P_PID, (id_t)thread->tid, &stop, WSTOPPED | __WALL) < 0) {
+        if (errno != EINTR)
+            return -errno;
         if (clock_now() > deadline)
             ptrace(PTRACE_INTERRUPT, thread->tid, NULL, NULL);
-    return stop;
+    }
+    return stop.si_status;
 }
 
 enum remote_end remote_step_run(struct remote_step *remote, enum remote_extent extent)
@@ -85,7 +77,7 @@ void auto_remote_step(struct remote_step *remote)
     if (thread->unreported)
         return;
     registers_write(thread->tid, &thread->registers);
-    ptrace(PTRACE_SETSIGMASK, thread->tid, sizeof remote->mask, &remote->mask);
+    thread_block_signals(thread, remote->mask);
     for (uint64_t rest = remote->deferred; rest; rest &= rest - 1)
         tgkill(thread->process->pid, thread->tid, __builtin_ctzll(rest) + 1);
     if (remote->owes_a_stop)

@@ -1,4 +1,4 @@
-/* What planting.c and functions.c share. */
+/* What the parts of functions.h share. */
 #pragma once
 
 #include "inject/function/breakpoints.h"
@@ -19,9 +19,16 @@ struct functions {
     ARRAY(struct awaited_return) awaited;
 };
 
+/* planting.c */
 /* Whether the breakpoint has a use, in the process or, given NULL, in any. */
 bool functions_need(const struct functions *functions, const struct breakpoint *breakpoint,
                     const struct process *process);
 /* Asks the planted resolver at `address` for its choice, and plants there. */
 void functions_resolve(struct functions *functions, struct thread *thread,
                        const struct breakpoint *resolver, uint64_t address);
+
+/* failure.c */
+/* What the function returns for a fault that has `error=` but no `retval=`. */
+int64_t failure_value(struct breakpoint_key entry, const char *name, int error);
+/* The thread is at a planted breakpoint. Does nothing in a program that has no errno. */
+void failure_set_errno(const struct breakpoints *table, struct thread *thread, int error);

@@ -3,6 +3,8 @@
 #include "inject/base/file.h"
 #include "inject/base/memory.h"
 
+#include <dirent.h>
+#include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
 #include <string.h>
@@ -47,12 +49,22 @@ size_t procfs_path_length(const char *path)
     return strlen(path) - (ends_with(path, deleted) ? strlen(deleted) : 0);
 }
 
-bool procfs_link(pid_t tid, const char *name, char target[PATH_MAX])
+static bool read_link(struct proc_path path, char target[PATH_MAX])
 {
-    const ssize_t length = readlink(procfs_path(tid, "%s", name).text, target, PATH_MAX - 1);
+    const ssize_t length = readlink(path.text, target, PATH_MAX - 1);
     target[length < 0 ? 0 : length] = '\0';
     target[procfs_path_length(target)] = '\0';
     return length >= 0;
+}
+
+bool procfs_link(pid_t tid, const char *name, char target[PATH_MAX])
+{
+    return read_link(procfs_path(tid, "%s", name), target);
+}
+
+bool procfs_fd_link(pid_t tid, int fd, char target[PATH_MAX])
+{
+    return read_link(procfs_path(tid, "fd/%d", fd), target);
 }
 
 uint64_t procfs_field(const char *text, const char *label, int base)
@@ -92,6 +104,12 @@ char procfs_state(pid_t tid)
     return end_of_name[2];
 }
 
+bool procfs_is_dead(pid_t tid)
+{
+    const char state = procfs_state(tid);
+    return state == 'Z' || state == 'X' || state == '\0';
+}
+
 bool procfs_is_exiting(pid_t tid)
 {
     enum { FLAGS_FIELD = 7, EXITING = 0x4 };
@@ -112,19 +130,32 @@ bool procfs_signal_is_default(pid_t tid, int signal)
              1);
 }
 
-size_t procfs_children(pid_t *out, size_t capacity)
+void auto_id_list(id_list *list)
 {
-    char list[STATUS_BYTES];
-    read_start(procfs_path(getpid(), "task/%d/children", getpid()), list, sizeof list);
-    size_t count = 0;
-    for (char *at = list; count < capacity;) {
-        const long pid = strtol(at, &at, 10);
-        /* The space proves that the number was not cut short. */
-        if (pid <= 0 || *at != ' ')
-            break;
-        out[count++] = (pid_t)pid;
-    }
-    return count;
+    free(list->items);
+}
+
+int procfs_list(pid_t pid, const char *folder, id_list *out)
+{
+    DIR *directory = opendir(procfs_path(pid, "%s", folder).text);
+    if (!directory)
+        return -errno;
+    for (const struct dirent *entry; (entry = readdir(directory));)
+        if (entry->d_name[0] != '.')
+            ARRAY_PUSH(*out, (int)strtol(entry->d_name, NULL, 10));
+    closedir(directory);
+    return 0;
+}
+
+id_list procfs_children(pid_t tid)
+{
+    AUTO(text) struct text listing = {0};
+    file_read(procfs_path(tid, "task/%d/children", tid).text, SIZE_MAX, &listing, NULL);
+    id_list children = {0};
+    long pid = 0;
+    for (char *at = listing.bytes; at && (pid = strtol(at, &at, 10)) > 0;)
+        ARRAY_PUSH(children, (pid_t)pid);
+    return children;
 }
 
 struct fd_info procfs_fd_info(pid_t tid, int fd)

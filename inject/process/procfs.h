@@ -1,6 +1,7 @@
 /* What /proc says about a traced task. Each function copes with a task that is already gone. */
 #pragma once
 
+#include "inject/base/memory.h"
 #include "inject/base/text.h"
 
 #include <limits.h>
@@ -25,6 +26,7 @@ bool procfs_read(pid_t tid, const char *name, char *buffer, size_t capacity);
 uint64_t procfs_field(const char *text, const char *label, int base);
 /* Reads the link /proc/TID/NAME, less any " (deleted)". */
 bool procfs_link(pid_t tid, const char *name, char target[PATH_MAX]);
+bool procfs_fd_link(pid_t tid, int fd, char target[PATH_MAX]);
 /* The length of a path that /proc gave, without that mark. */
 size_t procfs_path_length(const char *path);
 
@@ -37,12 +39,19 @@ bool procfs_identity(pid_t tid, struct task_identity *out);
 int64_t procfs_status_number(pid_t tid, const char *label);
 /* R, S, D, t, Z and so on, or NUL. */
 char procfs_state(pid_t tid);
+/* Whether it is gone, or a zombie. */
+bool procfs_is_dead(pid_t tid);
 /* Whether it is gone, or past the point at which it starts to close its descriptors. */
 bool procfs_is_exiting(pid_t tid);
 /* Neither caught nor ignored. */
 bool procfs_signal_is_default(pid_t tid, int signal);
-/* The children of the calling process, which has one thread. */
-size_t procfs_children(pid_t *out, size_t capacity);
+typedef ARRAY(int) id_list;
+
+void auto_id_list(id_list *list);
+/* The threads in /proc/PID/task, or the descriptors in /proc/PID/fd. 0 or a negative errno. */
+int procfs_list(pid_t pid, const char *folder, id_list *out);
+/* The children of one thread. */
+id_list procfs_children(pid_t tid);
 
 struct fd_info {
     int flags; /* that it was opened with, or -1 */

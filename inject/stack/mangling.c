@@ -76,3 +76,8 @@ bool name_matches(const char *symbol, const char *pattern)
             return true;
     return false;
 }
+
+bool name_is_mangled(const char *symbol)
+{
+    return symbol[0] == '_' && (symbol[1] == 'Z' || symbol[1] == 'R');
+}

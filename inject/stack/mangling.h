@@ -11,3 +11,6 @@ char *name_readable(const char *symbol);
 char *name_with_parameters(const char *symbol);
 /* Tries the glob on the symbol as it is, without suffixes, and demangled with or without types. */
 bool name_matches(const char *symbol, const char *pattern);
+
+/* As C++ and Rust do. */
+bool name_is_mangled(const char *symbol);

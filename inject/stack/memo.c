@@ -1,5 +1,7 @@
-#include "inject/stack/memo.h"
-
+/*
+ * Remembers how to leave the frame at each place in the code, so that libunwind is asked only once.
+ * A frame of varying size is measured from the frame pointer, so a stale word cannot mislead it.
+ */
 #include "inject/stack/unwinder.h"
 
 /* False if the answer holds only for this stack, which is damaged or lacks some registers. */
@@ -19,8 +21,13 @@ struct rule memo_rule(struct walk *walk)
 {
     struct unwinder *unwinder = walk->space->unwinder;
     const struct memo_key key = {walk->frame.module, walk->frame.offset, walk->frame.is_return};
-    struct memo_entry *known = NULL;
-    HASH_FIND(hh, unwinder->memo, &key, sizeof key, known);
+    struct memo_entry *previous = unwinder->last_recalled;
+    struct memo_entry *known = previous ? previous->successor : NULL;
+    if (!known || memcmp(&known->key, &key, sizeof key) != 0)
+        HASH_FIND(hh, unwinder->memo, &key, sizeof key, known);
+    if (previous)
+        previous->successor = known;
+    unwinder->last_recalled = known;
     if (known)
         return known->rule;
     struct rule rule;

@@ -3,6 +3,7 @@
 #include "inject/agent/protocol.h"
 #include "inject/base/file.h"
 #include "inject/base/hash.h"
+#include "inject/base/number_table.h"
 #include "inject/base/text.h"
 #include "inject/stack/places.h"
 #include "inject/stack/symbols.h"
@@ -11,12 +12,6 @@
 #include <sys/stat.h>
 
 enum { MOST_KNOWN_FILES = 4096 }; /* a program that builds programs makes new ones in each run */
-
-struct known_file {
-    uint64_t identity;
-    struct module *module;
-    UT_hash_handle hh;
-};
 
 /* Signatures leave these out, so a change here changes saved cases. */
 static const char *const loaders[] = {"ld-linux*.so*", "ld-[0-9]*.so", "ld.so*"};
@@ -56,10 +51,10 @@ struct module *module_from_image(struct module_set *set, const char *path, struc
     const uint64_t contents = image->build_id ? hash_text(image->size, image->build_id)
                                               : XXH3_64bits(image->bytes, image->size);
     const uint64_t digest = hash_text(contents, name);
-    for (size_t i = 0; i < set->modules.count; i++) {
-        if (set->modules.items[i]->digest == digest) {
+    for (EACH_ITEM(known, set->modules)) {
+        if ((*known)->digest == digest) {
             image_close(image);
-            return set->modules.items[i];
+            return *known;
         }
     }
 
@@ -88,28 +83,26 @@ struct module *module_from_file(struct module_set *set, const char *path, const 
         return NULL;
     const int64_t facts[] = {status.st_size, status.st_mtim.tv_sec, status.st_mtim.tv_nsec};
     const uint64_t identity = hash_text(XXH3_64bits(facts, sizeof facts), path);
-    struct known_file *file = NULL;
-    HASH_FIND(hh, set->files, &identity, sizeof identity, file);
-    if (file)
-        return file->module;
+    const uint64_t *index = number_find(set->files, &identity, sizeof identity);
+    if (index)
+        return set->modules.items[*index];
 
     struct image image = {0};
     if (!image_open(&image, source))
         return NULL;
     if (HASH_COUNT(set->files) >= MOST_KNOWN_FILES)
         HASH_RELEASE(set->files, free);
-    file = xmalloc(sizeof *file);
-    *file = (struct known_file){identity, module_from_image(set, path, &image), {0}};
-    HASH_ADD(hh, set->files, identity, sizeof identity, file);
-    if (set->keeps_files && file->module->file < 0)
-        file->module->file = open(source, O_PATH | O_CLOEXEC);
-    return file->module;
+    struct module *module = module_from_image(set, path, &image);
+    *number_at(&set->files, &identity, sizeof identity) = module->index;
+    if (set->keeps_files && module->file < 0)
+        module->file = open(source, O_PATH | O_CLOEXEC);
+    return module;
 }
 
 void module_set_clear(struct module_set *set)
 {
-    for (size_t i = 0; i < set->modules.count; i++) {
-        struct module *module = set->modules.items[i];
+    for (EACH_ITEM(known, set->modules)) {
+        struct module *module = *known;
         places_free(module->places);
         symbols_free(module->symbols);
         free(module->cfi.entries);
@@ -162,4 +155,17 @@ bool module_is_runtime(const struct module *module)
 bool module_is_loader(const struct module *module)
 {
     return module->is_loader;
+}
+
+size_t stack_leaves_runtime(const struct stack *stack, size_t start)
+{
+    for (size_t i = start; i < stack->depth; i++)
+        if (!stack->frames[i].module || !stack->frames[i].module->is_runtime)
+            return i;
+    return stack->depth;
+}
+
+bool stack_starts_in_loader(const struct stack *stack)
+{
+    return stack->depth > 0 && stack->frames[0].module && stack->frames[0].module->is_loader;
 }

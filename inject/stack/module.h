@@ -25,7 +25,7 @@ struct module {
 /* Starts as zeros. */
 struct module_set {
     ARRAY(struct module *) modules;
-    struct known_file *files;
+    struct number_table *files; /* the index of the module of each file that was met */
     bool keeps_files; /* open, so that another process can read them whatever becomes of them */
 };
 

@@ -118,9 +118,7 @@ static const char *scope_symbol(Dwarf_Die *scope)
 {
     const char *mangled = die_string(scope, DW_AT_linkage_name);
     /* In C, a linkage name is an internal alias such as __GI_write. */
-    if (mangled && mangled[0] == '_' && (mangled[1] == 'Z' || mangled[1] == 'R'))
-        return mangled;
-    return die_string(scope, DW_AT_name);
+    return mangled && name_is_mangled(mangled) ? mangled : die_string(scope, DW_AT_name);
 }
 
 static char *source_path(Dwarf_Die *unit, const char *file)
@@ -143,9 +141,9 @@ static void set_call_site(struct place_level *caller, Dwarf_Die *unit, Dwarf_Die
 
 static Dwarf_Die *find_unit(const struct places *places, uint64_t address)
 {
-    for (size_t i = 0; i < places->ranges.count; i++)
-        if (places->ranges.items[i].start <= address && address < places->ranges.items[i].end)
-            return &places->ranges.items[i].unit;
+    for (EACH_ITEM(range, places->ranges))
+        if (range->start <= address && address < range->end)
+            return &range->unit;
     return NULL;
 }
 

@@ -114,9 +114,9 @@ static struct module *find_kept_module(const struct address_space *space, pid_t 
     const struct module_set *set = space->modules;
     if (!set->keeps_files || code->path[0] != '/')
         return find_module(space, tid, code);
-    for (size_t i = 0; i < set->modules.count; i++)
-        if (set->modules.items[i]->inode == code->inode)
-            return set->modules.items[i];
+    for (EACH_ITEM(known, set->modules))
+        if ((*known)->inode == code->inode)
+            return *known;
     struct module *module = find_module(space, tid, code);
     if (module && !module->inode)
         module->inode = code->inode;

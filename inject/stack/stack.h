@@ -46,6 +46,10 @@ struct stack {
     const struct frame *frames; /* innermost first */
 };
 
+/* The first frame from `start` on that is not the runtime's, or the depth. It may lack a module. */
+size_t stack_leaves_runtime(const struct stack *stack, size_t start);
+bool stack_starts_in_loader(const struct stack *stack);
+
 /* Holds the modules, the stacks and what makes unwinding fast. One for each tracer. */
 struct unwinder;
 struct unwinder *unwinder_new(void);

@@ -3,13 +3,23 @@
 
 #include "inject/stack/cfi.h"
 #include "inject/stack/interned.h"
-#include "inject/stack/memo.h"
+
+struct memo_entry {
+    struct memo_key {
+        const struct module *module;
+        uint64_t offset, is_return; /* without padding, as it is compared as bytes */
+    } key;
+    struct rule rule;
+    struct memo_entry
+        *successor; /* recalled next the last time. Stacks repeat, so it saves a hash. */
+    UT_hash_handle hh;
+};
 
 struct unwinder {
     struct module_set modules;
     struct interned_stack *stacks;
     struct unw_addr_space *cfi;
-    struct memo_entry *memo;
+    struct memo_entry *memo, *last_recalled;
     size_t misses; /* captures that the memo could not answer */
 };
 
@@ -19,3 +29,6 @@ bool unwind_step(struct walk *walk, struct rule *rule);
 /* As stack_capture, but without the memo, so that the two can be compared. */
 const struct stack *stack_capture_afresh(struct address_space *space, pid_t tid,
                                          const struct registers *registers, size_t max_depth);
+
+/* The rule for the frame that the walk is at, which it stays at. See memo.c. */
+struct rule memo_rule(struct walk *walk);

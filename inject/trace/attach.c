@@ -3,9 +3,7 @@
 #include "inject/base/clock.h"
 #include "inject/trace/threads.h"
 
-#include <dirent.h>
 #include <errno.h>
-#include <stdio.h>
 #include <sys/wait.h>
 
 void tracer_go_filterless(struct tracer *tracer, const struct call_set *chosen)
@@ -16,23 +14,15 @@ void tracer_go_filterless(struct tracer *tracer, const struct call_set *chosen)
     tracer->filterless.stops_calls = memcmp(chosen, &none, sizeof none) != 0;
 }
 
-static bool is_dead(pid_t tid)
-{
-    const char state = procfs_state(tid);
-    return state == 'Z' || state == 'X' || state == '\0';
-}
-
 static bool is_parked(const struct thread *thread)
 {
     return thread_is_held(thread, HOLD_HALT);
 }
 
-static bool has_children(pid_t pid, pid_t tid)
+static bool has_children(pid_t tid)
 {
-    char name[64];
-    char children[16];
-    snprintf(name, sizeof name, "task/%d/children", tid);
-    return procfs_read(pid, name, children, sizeof children) && children[0];
+    AUTO(id_list) id_list children = procfs_children(tid);
+    return children.count > 0;
 }
 
 /*
@@ -41,7 +31,7 @@ static bool has_children(pid_t pid, pid_t tid)
  */
 static bool is_addressed(pid_t pid, pid_t tid)
 {
-    return tid == pid || has_children(pid, tid);
+    return tid == pid || has_children(tid);
 }
 
 static int seize(struct tracer *tracer, pid_t pid, pid_t tid)
@@ -49,7 +39,7 @@ static int seize(struct tracer *tracer, pid_t pid, pid_t tid)
     const int r = ptrace(PTRACE_SEIZE, tid, NULL, (long)FOLLOWING_OPTIONS) < 0 ? -errno : 0;
     /* One that a seized thread has just started is ours already. */
     if (r < 0 && procfs_status_number(tid, "TracerPid") != getpid())
-        return is_dead(tid) ? 0 : r;
+        return procfs_is_dead(tid) ? 0 : r;
     ptrace(PTRACE_INTERRUPT, tid, NULL, NULL);
     thread_add(tracer, tid, pid, 0)->is_unseen = true;
     tracer->filterless.meets_filters |= procfs_status_number(tid, "Seccomp") > 0;
@@ -59,7 +49,7 @@ static int seize(struct tracer *tracer, pid_t pid, pid_t tid)
 static bool has_every_thread(const struct tracer *tracer, pid_t pid)
 {
     const struct process *process = tracer_process(tracer, pid);
-    const bool lost_leader = !tracer_thread(tracer, pid) && is_dead(pid);
+    const bool lost_leader = !tracer_thread(tracer, pid) && procfs_is_dead(pid);
     return process &&
            (int64_t)process->threads + lost_leader >= procfs_status_number(pid, "Threads");
 }
@@ -69,20 +59,14 @@ int tracer_attach(struct tracer *tracer, pid_t pid)
     /* A listing can miss a thread while others start and end, but the count cannot. */
     if (has_every_thread(tracer, pid))
         return 0;
-    char path[64];
-    snprintf(path, sizeof path, "/proc/%d/task", pid);
-    DIR *tasks = opendir(path);
-    if (!tasks)
-        return errno == ENOENT ? -ESRCH : -errno;
-    int r = 0;
-    for (int pass = 0; pass < 2; pass++, rewinddir(tasks)) {
-        for (const struct dirent *entry; r == 0 && (entry = readdir(tasks));) {
-            const pid_t tid = (pid_t)strtol(entry->d_name, NULL, 10);
-            if (tid > 0 && !tracer_thread(tracer, tid) && (pass > 0 || !is_addressed(pid, tid)))
-                r = seize(tracer, pid, tid);
-        }
-    }
-    closedir(tasks);
+    AUTO(id_list) id_list tasks = {0};
+    int r = procfs_list(pid, "task", &tasks);
+    if (r < 0)
+        return r == -ENOENT ? -ESRCH : r;
+    for (int pass = 0; pass < 2; pass++)
+        for (EACH_ITEM(tid, tasks))
+            if (r == 0 && !tracer_thread(tracer, *tid) && (pass > 0 || !is_addressed(pid, *tid)))
+                r = seize(tracer, pid, *tid);
     tracer_halt(tracer);
     if (r == 0 && !tracer_process(tracer, pid) && procfs_status_number(pid, "Threads") <= 1)
         return -ESRCH;
@@ -92,7 +76,7 @@ int tracer_attach(struct tracer *tracer, pid_t pid)
 void tracer_halt(struct tracer *tracer)
 {
     tracer->halting = true;
-    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
+    for (EACH_THREAD(thread, tracer)) {
         if (is_parked(thread))
             continue;
         const int signal = thread->is_resumed ? thread->resume_signal : 0;
@@ -117,17 +101,10 @@ static bool has_trap_pending(const struct thread *thread)
     return false;
 }
 
-static bool blocks_traps(const struct thread *thread)
-{
-    uint64_t mask = 0;
-    ptrace(PTRACE_GETSIGMASK, thread->tid, sizeof mask, &mask);
-    return mask >> (SIGTRAP - 1) & 1;
-}
-
 /* Our stop overtakes the signal of a breakpoint just hit, which would kill it once we are gone. */
 void halt_park(struct tracer *tracer, struct thread *thread)
 {
-    if (!has_trap_pending(thread) || blocks_traps(thread)) {
+    if (!has_trap_pending(thread) || thread_blocked_signals(thread) & SIGNAL_BIT(SIGTRAP)) {
         thread_hold(thread, HOLD_HALT);
         tracer_resume(tracer, thread, 0);
         return;
@@ -141,7 +118,7 @@ bool halt_is_complete(const struct tracer *tracer, bool look_closely)
 {
     if (tracer->filterless.next < tracer->filterless.round.count)
         return false;
-    for (const struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
+    for (EACH_THREAD(thread, tracer)) {
         if (is_parked(thread))
             continue;
         if (!look_closely)
@@ -157,17 +134,17 @@ bool halt_is_complete(const struct tracer *tracer, bool look_closely)
 
 void tracer_go_on(struct tracer *tracer)
 {
-    for (const struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
-        if (has_children(thread->process->pid, thread->tid))
+    for (EACH_THREAD(thread, tracer))
+        if (has_children(thread->tid))
             filterless_note_child(tracer, thread->process);
     tracer->halting = false;
-    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
+    for (EACH_THREAD(thread, tracer))
         tracer_lift_hold(tracer, thread, HOLD_HALT);
 }
 
 struct thread *tracer_parked_thread(const struct tracer *tracer, const struct process *process)
 {
-    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
+    for (EACH_THREAD(thread, tracer))
         if (thread->process == process && is_parked(thread))
             return thread;
     return NULL;
@@ -175,8 +152,8 @@ struct thread *tracer_parked_thread(const struct tracer *tracer, const struct pr
 
 const struct thread *tracer_unseen_thread(const struct tracer *tracer)
 {
-    for (const struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
-        if (thread->is_unseen && !is_dead(thread->tid))
+    for (EACH_THREAD(thread, tracer))
+        if (thread->is_unseen && !procfs_is_dead(thread->tid))
             return thread;
     return NULL;
 }
@@ -203,26 +180,22 @@ static void find_unsettled(struct tracer *tracer)
 {
     tracer->filterless.leaving_since = tracer->filterless.leaving_since ?: clock_now();
     const bool is_patient = clock_now() - tracer->filterless.leaving_since < SECOND;
-    for (struct process *process = tracer->processes; process; process = process->hh.next)
+    for (EACH_PROCESS(process, tracer))
         process->is_unsettled = false;
     for (struct thread *thread = tracer->threads; thread && is_patient; thread = thread->hh.next)
-        thread->process->is_unsettled |= !is_parked(thread) && !is_dead(thread->tid);
+        thread->process->is_unsettled |= !is_parked(thread) && !procfs_is_dead(thread->tid);
 }
 
 bool tracer_detach(struct tracer *tracer)
 {
     find_unsettled(tracer);
-    struct thread *thread = NULL;
-    struct thread *next = NULL;
-    HASH_ITER(hh, tracer->threads, thread, next) {
+    for (EACH_THREAD(thread, tracer))
         if (is_parked(thread) && is_addressed(thread->process->pid, thread->tid))
             let_go(tracer, thread);
-    }
-    HASH_ITER(hh, tracer->threads, thread, next) {
+    for (EACH_THREAD(thread, tracer))
         if (is_parked(thread))
             let_go(tracer, thread);
-    }
-    HASH_ITER(hh, tracer->threads, thread, next) {
+    for (EACH_THREAD(thread, tracer)) {
         if (!is_beyond_reach(thread))
             continue;
         tracer->filterless.holds_a_dead_leader = true;

@@ -4,6 +4,7 @@
 #include "inject/arch/old_calls.h"
 #include "inject/arch/raw_call.h"
 #include "inject/arch/registers.h"
+#include "inject/base/memory.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -50,10 +51,10 @@ int filter_load(const struct call_set *traced, struct error *err)
     struct sock_filter program[(sizeof head + sizeof duplicating + sizeof tail) / sizeof *head +
                                (size_t)2 * CALL_LIMIT];
     unsigned short length = 0;
-    for (size_t i = 0; i < sizeof head / sizeof *head; i++)
+    for (size_t i = 0; i < COUNT_OF(head); i++)
         program[length++] = head[i];
     if (call_set_has(traced, CALL_DUPLICATING_FCNTL) && !call_set_has(traced, SYS_fcntl))
-        for (size_t i = 0; i < sizeof duplicating / sizeof *duplicating; i++)
+        for (size_t i = 0; i < COUNT_OF(duplicating); i++)
             program[length++] = duplicating[i];
 
     uint32_t left = 0;
@@ -66,7 +67,7 @@ int filter_load(const struct call_set *traced, struct error *err)
         program[length++] = (struct sock_filter)JUMP(BPF_JEQ, call, 0, 1);
         program[length++] = (struct sock_filter)BPF_STMT(BPF_JMP | BPF_JA, 2 * left + 1);
     }
-    for (size_t i = 0; i < sizeof tail / sizeof *tail; i++)
+    for (size_t i = 0; i < COUNT_OF(tail); i++)
         program[length++] = tail[i];
 
     const struct sock_fprog filter = {length, program};

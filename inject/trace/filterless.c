@@ -27,28 +27,26 @@ void filterless_note_child(const struct tracer *tracer, struct process *parent)
     parent->has_had_children = true;
     if (stopped_calls || !filterless_stops_calls(tracer, parent))
         return;
-    for (const struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
+    for (EACH_THREAD(thread, tracer))
         if (thread->process == parent && !thread->stopped)
             ptrace(PTRACE_INTERRUPT, thread->tid, NULL, NULL);
 }
 
-static enum call_stop classify_entry(struct tracer *tracer,
-                                     const struct __ptrace_syscall_info *info)
+static bool entry_is_wanted(struct tracer *tracer, const struct __ptrace_syscall_info *info)
 {
     const uint64_t call = info->entry.nr;
     if (tracer->halting)
-        return STOP_OF_NO_INTEREST;
+        return false;
     if (info->arch != arch_audit_value)
-        return STOP_AT_FOREIGN_CALL;
+        return true;
     if ((uint32_t)info->entry.args[4] == UNTRACED_MARK)
-        return STOP_OF_NO_INTEREST;
+        return false;
     tracer->filterless.meets_filters |=
         call == SYS_seccomp || (call == SYS_prctl && info->entry.args[0] == PR_SET_SECCOMP);
-    return call_set_has(&tracer->filterless.chosen, (long)call) ? STOP_AT_CALL
-                                                                : STOP_OF_NO_INTEREST;
+    return call_set_has(&tracer->filterless.chosen, (long)call);
 }
 
-static enum call_stop classify_exit(struct thread *thread, const struct __ptrace_syscall_info *info)
+static bool exit_is_wanted(struct thread *thread, const struct __ptrace_syscall_info *info)
 {
     if (thread->stand_in.is_running) {
         thread->stand_in.is_running = false;
@@ -60,20 +58,24 @@ static enum call_stop classify_exit(struct thread *thread, const struct __ptrace
         /* This stop may have taken the place of the one at which a stray EINTR is undone. */
         ptrace(PTRACE_INTERRUPT, thread->tid, NULL, NULL);
     }
-    return thread->wants_return ? STOP_AT_RETURN : STOP_OF_NO_INTEREST;
+    return thread->wants_return;
 }
 
-enum call_stop filterless_classify(struct tracer *tracer, struct thread *thread)
+bool filterless_classify(struct tracer *tracer, struct thread *thread, enum trace_event_kind *kind)
 {
     struct __ptrace_syscall_info info;
     if (ptrace(PTRACE_GET_SYSCALL_INFO, thread->tid, sizeof info, &info) <= 0)
-        return STOP_OF_NO_INTEREST;
-    const enum call_stop stop = info.op == PTRACE_SYSCALL_INFO_ENTRY ? classify_entry(tracer, &info)
-                                                                     : classify_exit(thread, &info);
-    if (stop == STOP_OF_NO_INTEREST || registers_read(thread->tid, &thread->registers) < 0)
-        return STOP_OF_NO_INTEREST;
-    thread->at_entry = stop == STOP_AT_CALL;
-    return stop;
+        return false;
+    const bool is_entry = info.op == PTRACE_SYSCALL_INFO_ENTRY;
+    const bool is_wanted =
+        is_entry ? entry_is_wanted(tracer, &info) : exit_is_wanted(thread, &info);
+    if (!is_wanted || registers_read(thread->tid, &thread->registers) < 0)
+        return false;
+    const enum trace_event_kind entry =
+        info.arch == arch_audit_value ? TRACE_CALL : TRACE_FOREIGN_CALL;
+    *kind = is_entry ? entry : TRACE_RETURN;
+    thread->at_entry = *kind == TRACE_CALL;
+    return true;
 }
 
 /*

@@ -30,17 +30,15 @@ void tracer_kill(struct tracer *tracer, pid_t pid)
 /* Orphans come to us. One that was forked as its parent died has not reported yet. */
 static bool kill_strays(const pid_t *spared, size_t spared_count)
 {
-    pid_t children[64];
-    const size_t count = procfs_children(children, COUNT_OF(children));
+    AUTO(id_list) id_list children = procfs_children(getpid());
     bool any = false;
-    for (size_t i = 0; i < count; i++) {
+    for (EACH_ITEM(child, children)) {
         bool is_stray = true;
-        for (size_t j = 0; j < spared_count; j++)
-            is_stray &= children[i] != spared[j];
-        if (is_stray) {
-            kill(children[i], SIGKILL);
-            any = true;
-        }
+        for (size_t i = 0; i < spared_count; i++)
+            is_stray &= *child != spared[i];
+        if (is_stray)
+            kill(*child, SIGKILL);
+        any |= is_stray;
     }
     return any;
 }
@@ -48,7 +46,7 @@ static bool kill_strays(const pid_t *spared, size_t spared_count)
 void tracer_kill_all(struct tracer *tracer, const pid_t *spared, size_t spared_count)
 {
     const bool may_have_strays = tracer->processes || tracer->processes_seen > 1;
-    for (const struct process *process = tracer->processes; process; process = process->hh.next)
+    for (EACH_PROCESS(process, tracer))
         kill(process->pid, SIGKILL);
     while (tracer->threads || (may_have_strays && kill_strays(spared, spared_count))) {
         int status = 0;

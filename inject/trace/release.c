@@ -1,6 +1,6 @@
 #include "inject/trace/release.h"
 
-#include "inject/arch/remote_call.h"
+#include "inject/arch/registers.h"
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
 #include "inject/process/remote.h"
@@ -14,22 +14,9 @@
 
 /* The goal is a few calls away. This only ends a search that has missed it. */
 enum { MOST_STEPS = 20000 };
-enum { CALL_STOP = SIGTRAP | 0x80 };
 
-/* Returns the mask that it had. A trap that is blocked would lose its handler. */
-static uint64_t hold_signals(pid_t tid)
-{
-    uint64_t before = 0;
-    uint64_t all = ~(UINT64_C(1) << (SIGTRAP - 1));
-    ptrace(PTRACE_GETSIGMASK, tid, sizeof before, &before);
-    ptrace(PTRACE_SETSIGMASK, tid, sizeof all, &all);
-    return before;
-}
-
-static void restore_signals(pid_t tid, uint64_t mask)
-{
-    ptrace(PTRACE_SETSIGMASK, tid, sizeof mask, &mask);
-}
+/* A trap that is blocked would lose its handler. */
+static const uint64_t all_but_traps = ~SIGNAL_BIT(SIGTRAP);
 
 /* Returns the signal of its next stop that is no ptrace event, or 0 if it has ended. */
 static int run_to_stop(const struct thread *thread, enum run_until until)
@@ -56,31 +43,20 @@ static bool is_at(const struct thread *thread, uint64_t address, const struct fr
            top->frames[0].offset == frame->offset;
 }
 
-static void step_to(struct thread *thread, uint64_t address, const struct frame *frame)
+void thread_step_to(struct thread *thread, uint64_t address, const struct frame *frame)
 {
-    const uint64_t mask = hold_signals(thread->tid);
+    const uint64_t mask = thread_block_signals(thread, all_but_traps);
     for (int i = 0; i < MOST_STEPS && registers_read(thread->tid, &thread->registers) == 0; i++)
         if (is_at(thread, address, frame) || run_to_stop(thread, UNTIL_NEXT_INSTRUCTION) != SIGTRAP)
             break;
-    restore_signals(thread->tid, mask);
-}
-
-void thread_step_to_address(struct thread *thread, uint64_t address)
-{
-    step_to(thread, address, NULL);
-}
-
-void thread_step_to_frame(struct thread *thread, const struct frame *frame)
-{
-    step_to(thread, 0, frame);
+    thread_block_signals(thread, mask);
 }
 
 /* Every process has one in its vDSO. Returns 0 for none. */
 static uint64_t find_call_instruction(pid_t tid)
 {
-    AUTO(free) char *path = xformat("/proc/%d/auxv", tid);
     AUTO(text) struct text vector = {0};
-    file_read(path, 1 << 16, &vector, NULL);
+    file_read(procfs_path(tid, "auxv").text, 1 << 16, &vector, NULL);
     Elf64_auxv_t entry;
     for (size_t at = 0; at + sizeof entry <= vector.length; at += sizeof entry) {
         memcpy(&entry, vector.bytes + at, sizeof entry);
@@ -117,23 +93,23 @@ static void admit_our_descendants(const struct thread *thread)
 /* PTRACE_DETACH passes a signal on only from the stop at which one is delivered. */
 static void bring_to_sigstop(const struct thread *thread, bool admits)
 {
-    const uint64_t mask = hold_signals(thread->tid);
+    const uint64_t mask = thread_block_signals(thread, all_but_traps);
     if (admits)
         admit_our_descendants(thread);
     tgkill(thread->process->pid, thread->tid, SIGSTOP);
     for (int signal = -1; signal != 0 && signal != SIGSTOP;)
         signal = run_to_stop(thread, UNTIL_STOP);
-    restore_signals(thread->tid, mask);
+    thread_block_signals(thread, mask);
 }
 
 void tracer_leave_stopped(struct tracer *tracer, struct thread *chosen)
 {
     const struct process *process = chosen->process;
-    for (const struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
+    for (EACH_THREAD(thread, tracer))
         if (thread->process == process && thread_is_held(thread, HOLD_HALT))
             bring_to_sigstop(thread, thread == chosen);
     const int64_t deadline = clock_now() + 5 * SECOND;
-    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
+    for (EACH_THREAD(thread, tracer)) {
         if (thread->process != process || !thread_is_held(thread, HOLD_HALT))
             continue;
         thread_detach(thread, SIGSTOP);
@@ -146,10 +122,7 @@ void tracer_leave_stopped(struct tracer *tracer, struct thread *chosen)
 
 void tracer_forget(struct tracer *tracer, pid_t pid)
 {
-    struct thread *thread = NULL;
-    struct thread *next = NULL;
-    HASH_ITER(hh, tracer->threads, thread, next) {
+    for (EACH_THREAD(thread, tracer))
         if (thread->process->pid == pid)
             thread_remove(tracer, thread);
-    }
 }

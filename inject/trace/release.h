@@ -3,9 +3,8 @@
 
 #include "inject/trace/tracer.h"
 
-/* Takes a parked thread on by single instructions, until it is at `address`, or at `frame`. */
-void thread_step_to_address(struct thread *thread, uint64_t address);
-void thread_step_to_frame(struct thread *thread, const struct frame *frame);
+/* Takes a parked thread on by single instructions, to `frame` or, without one, to `address`. */
+void thread_step_to(struct thread *thread, uint64_t address, const struct frame *frame);
 
 /*
  * Lets go of a parked thread's process, which then is as after SIGSTOP, with no instruction run.

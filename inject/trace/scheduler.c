@@ -75,7 +75,7 @@ void tracer_lift_hold(struct tracer *tracer, struct thread *thread, enum hold re
 
 void tracer_resume_all(struct tracer *tracer)
 {
-    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
+    for (EACH_THREAD(thread, tracer)) {
         if (!thread->stopped)
             continue;
         tracer_resume(tracer, thread, 0);
@@ -87,7 +87,7 @@ void scheduler_wake(struct tracer *tracer)
 {
     const int64_t now = clock_now();
     int64_t next = NEVER;
-    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
+    for (EACH_THREAD(thread, tracer)) {
         if (!waits_out_a_delay(thread))
             continue;
         if (thread->delay_ends > now)

@@ -43,6 +43,20 @@ const struct stack *thread_stack(const struct thread *thread, size_t depth)
     return stack_capture(thread->process->space, thread->tid, &thread->registers, depth);
 }
 
+uint64_t thread_blocked_signals(const struct thread *thread)
+{
+    uint64_t blocked = 0;
+    ptrace(PTRACE_GETSIGMASK, thread->tid, sizeof blocked, &blocked);
+    return blocked;
+}
+
+uint64_t thread_block_signals(const struct thread *thread, uint64_t blocked)
+{
+    const uint64_t before = thread_blocked_signals(thread);
+    ptrace(PTRACE_SETSIGMASK, thread->tid, sizeof blocked, &blocked);
+    return before;
+}
+
 struct thread *thread_add(struct tracer *tracer, pid_t tid, pid_t pid, pid_t parent_pid)
 {
     struct process *process = tracer_process(tracer, pid);

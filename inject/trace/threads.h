@@ -10,6 +10,9 @@ enum {
                         PTRACE_O_TRACEVFORK | PTRACE_O_TRACEEXEC
 };
 
+/* The signal of a stop at either end of a call. */
+enum { CALL_STOP = SIGTRAP | 0x80 };
+
 /* threads.c */
 
 struct thread *thread_add(struct tracer *tracer, pid_t tid, pid_t pid, pid_t parent_pid);
@@ -31,10 +34,8 @@ bool restart_is_this_call(struct thread *thread);
 
 /* filterless.c */
 
-enum call_stop { STOP_OF_NO_INTEREST, STOP_AT_CALL, STOP_AT_FOREIGN_CALL, STOP_AT_RETURN };
-
-/* At a syscall stop. Reads the registers, unless it is of no interest. */
-enum call_stop filterless_classify(struct tracer *tracer, struct thread *thread);
+/* At a CALL_STOP. False if it is of no interest; otherwise it reads the registers. */
+bool filterless_classify(struct tracer *tracer, struct thread *thread, enum trace_event_kind *kind);
 bool filterless_stops_calls(const struct tracer *tracer, const struct process *process);
 void filterless_note_child(const struct tracer *tracer, struct process *parent);
 void filterless_before_running(const struct tracer *tracer, struct thread *thread);

@@ -127,18 +127,14 @@ static bool is_foreign_call(const struct thread *thread)
 static bool decode_call_stop(struct tracer *tracer, struct thread *thread,
                              struct trace_event *event)
 {
-    const enum call_stop stop = filterless_classify(tracer, thread);
-    if (stop == STOP_OF_NO_INTEREST) {
+    if (!filterless_classify(tracer, thread, &event->kind)) {
         tracer_resume(tracer, thread, 0);
         return false;
     }
-    if (stop == STOP_AT_RETURN) {
+    if (event->kind == TRACE_RETURN)
         thread->wants_return = false;
-        event->kind = TRACE_RETURN;
-    } else {
-        event->kind = stop == STOP_AT_CALL ? TRACE_CALL : TRACE_FOREIGN_CALL;
+    else
         event->restart = restart_is_this_call(thread);
-    }
     return true;
 }
 
@@ -153,7 +149,7 @@ static bool decode_stop(struct tracer *tracer, struct thread *thread, int status
     /* A held thread stops again only when another has taken over its id, by an exec. */
     scheduler_forget(tracer, thread);
     event->thread = thread;
-    if (tracer->filterless.is_on && signal == (SIGTRAP | 0x80))
+    if (tracer->filterless.is_on && signal == CALL_STOP)
         return decode_call_stop(tracer, thread, event);
     if (registers_read(thread->tid, &thread->registers) < 0)
         return false;
@@ -177,7 +173,7 @@ static bool decode_stop(struct tracer *tracer, struct thread *thread, int status
         halt_park(tracer, thread);
         return false;
     case 0:
-        if (signal == (SIGTRAP | 0x80)) {
+        if (signal == CALL_STOP) {
             thread->wants_return = false;
             event->kind = TRACE_RETURN;
             return true;
@@ -251,8 +247,7 @@ bool tracer_freeze(struct thread *thread)
     for (const int64_t deadline = clock_now() + SECOND; clock_now() < deadline;) {
         if (registers_read(thread->tid, &thread->registers) == 0)
             return true;
-        const char state = procfs_state(thread->tid);
-        if (state == 'Z' || state == '\0')
+        if (procfs_is_dead(thread->tid))
             return false;
         usleep(100);
     }

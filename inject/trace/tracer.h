@@ -19,8 +19,7 @@
 struct process {
     pid_t pid, parent;
     struct address_space *space;
-    char program[64];      /* the base name of what it last executed; use process_program */
-    char awaits_agent[64]; /* that program, until a preloaded agent has reported from it */
+    char program[64]; /* the base name of what it last executed; use process_program */
     struct {
         size_t number; /* or 0 */
         char name[64]; /* for process= in a fault */
@@ -32,10 +31,14 @@ struct process {
     bool has_had_children;
     const struct stack *fault_at; /* where it last got a signal that would crash it */
     siginfo_t fault;
-    bool traps_on_request; /* it also gets the breakpoints that not every process needs */
     struct core_dump core; /* as of that signal, if one was asked for */
     size_t cores_taken;
     int killed_in_place_of; /* the signal that would have dumped its core */
+
+    /* For allocation faults */
+    char awaits_agent[64]; /* its program, until a preloaded agent has reported from it */
+    bool traps_on_request; /* it also gets the breakpoints that not every process needs */
+
     UT_hash_handle hh;
 };
 
@@ -84,7 +87,7 @@ struct thread {
     struct task_times times; /* as last looked at */
     struct site *site;       /* of the call in flight, while recording */
     uint64_t site_occurrence[2];
-    struct {
+    struct caught_call {
         uint64_t entry, return_ip, return_sp;
     } last_allocation; /* that a breakpoint caught */
     UT_hash_handle hh;
@@ -139,6 +142,16 @@ struct tracer {
     size_t processes_seen;
 };
 
+/* for (EACH_THREAD(thread, tracer)) may remove the thread in hand, and no other. */
+#define EACH_THREAD(name, tracer)                                                                  \
+    struct thread *name = (tracer)->threads, *name##_next = NULL;                                  \
+    (name) && (name##_next = (name)->hh.next, true);                                               \
+    (name) = name##_next
+#define EACH_PROCESS(name, tracer)                                                                 \
+    struct process *name = (tracer)->processes;                                                    \
+    (name);                                                                                        \
+    (name) = (name)->hh.next
+
 void tracer_init(struct tracer *tracer);
 void tracer_release(struct tracer *tracer);
 /* TRACE_TICK comes at least every TRACE_TICK_MS while this is on. */
@@ -163,4 +176,12 @@ struct process *tracer_process(const struct tracer *tracer, pid_t pid);
 struct thread *tracer_thread(const struct tracer *tracer, pid_t tid);
 const char *process_program(struct process *process);
 const struct stack *thread_stack(const struct thread *thread, size_t depth);
+
+#define SIGNAL_BIT(signal) (UINT64_C(1) << ((signal)-1))
+
+/* The signals that a stopped thread blocks, as a set of SIGNAL_BITs. */
+uint64_t thread_blocked_signals(const struct thread *thread);
+/* Returns the set that it had. */
+uint64_t thread_block_signals(const struct thread *thread, uint64_t blocked);
+
 bool result_is_restart(int64_t result);

@@ -131,7 +131,7 @@ static void take_readings(struct snapshot *snapshot)
 /* The first may have ended before the others. 0 if all have. */
 static pid_t living_thread(const struct tracer *tracer, const struct process *process)
 {
-    for (const struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
+    for (EACH_THREAD(thread, tracer))
         if (thread->process == process && !procfs_is_exiting(thread->tid))
             return thread->tid;
     return 0;

@@ -17,7 +17,7 @@ static bool observe(pid_t tid, uint64_t *switches)
 static bool all_rest(const struct tracer *tracer, const struct process *process, bool stop_running,
                      uint64_t *switches)
 {
-    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
+    for (EACH_THREAD(thread, tracer)) {
         uint64_t own = 0;
         if (thread->process != process || thread->stopped)
             continue;
@@ -44,7 +44,7 @@ void snapshot_at_rest(const struct tracer *tracer, const struct process *process
         if (all_rest(tracer, process, false, &after) && before == after)
             return;
     }
-    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next)
+    for (EACH_THREAD(thread, tracer))
         if (thread->process == process)
             tracer_freeze(thread);
     snapshot->take(snapshot);

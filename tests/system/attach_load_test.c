@@ -64,11 +64,11 @@ TEST(killing_the_command_at_any_moment_does_no_harm)
         prctl(PR_SET_CHILD_SUBREAPER, 1);
         kill(command->pid, SIGKILL);
         ck_assert_int_eq(background_finish(command), SIGKILL);
-        pid_t children[4];
-        for (size_t j = procfs_children(children, COUNT_OF(children)); j-- > 0;) {
+        AUTO(id_list) id_list children = procfs_children(getpid());
+        for (EACH_ITEM(child, children)) {
             int status = 0;
-            if (children[j] != target->pid)
-                waitpid(children[j], &status, 0);
+            if (*child != target->pid)
+                waitpid(*child, &status, 0);
             ck_assert_int_eq(status, 0);
         }
         assert_untraced(target->pid);

@@ -1,6 +1,7 @@
 /* A probe that is written against probe.h alone, as a newcomer's would be. */
 #include "harness/run/probe.h"
 #include "inject/base/clock.h"
+#include "inject/trace/attach.h"
 #include "tests/support/sandboxed.h"
 #include "tests/support/test.h"
 
@@ -11,6 +12,7 @@ struct witness {
     struct text events;
     int64_t delay;  /* at the umask */
     int held_ticks; /* there too, for which it keeps a hold of its own */
+    bool halts;     /* in place of lifting that hold */
     struct thread *held;
 };
 
@@ -51,8 +53,12 @@ static void on_tick(struct probe *probe)
     struct witness *witness = witness_of(probe);
     if (!witness->held || --witness->held_ticks > 0)
         return;
-    text_add(&witness->events, ", lifted");
-    tracer_lift_hold(engine_tracer(probe->engine), STEAL(witness->held), HOLD_TURN);
+    text_add(&witness->events, witness->halts ? ", halting" : ", lifted");
+    struct thread *held = STEAL(witness->held);
+    if (witness->halts)
+        tracer_halt(engine_tracer(probe->engine));
+    else
+        tracer_lift_hold(engine_tracer(probe->engine), held, HOLD_TURN);
 }
 
 static void on_return(struct probe *probe, struct thread *thread)
@@ -113,7 +119,7 @@ static void expect_run(struct witness *witness, const char *events)
     };
     REQUIRE(engine_begin(engine, NULL) == 0 && engine_run(engine, &plan, NULL) == 0);
     engine_end(engine);
-    REQUIRE(engine_result(engine)->end == RUN_EXITED);
+    REQUIRE(engine_result(engine)->end == (witness->halts ? RUN_HALTED : RUN_EXITED));
     if (strcmp(text_string(&witness->events), events) != 0)
         sandboxed_fail(__LINE__, text_string(&witness->events));
     auto_text(&witness->events);
@@ -157,4 +163,19 @@ TEST(a_thread_runs_only_once_its_last_hold_is_lifted)
 {
     const struct sandbox_options options = sandboxed_setting(WITH_NAMESPACES);
     sandboxed_run(&options, hold_for_two_reasons);
+}
+
+static void halt_while_held(struct sandbox *sandbox, int channel)
+{
+    (void)channel;
+    struct witness witness = {.held_ticks = 1, .halts = true};
+    struct engine *engine = engine_with(&witness, sandbox);
+    expect_run(&witness, "start, exec, umask, halting, return, finish");
+    engine_free(engine);
+}
+
+TEST(a_halt_ends_a_wait_for_the_turn_and_lets_the_call_return)
+{
+    const struct sandbox_options options = sandboxed_setting(WITH_NAMESPACES);
+    sandboxed_run(&options, halt_while_held);
 }

@@ -3,6 +3,9 @@
 #include "inject/base/memory.h"
 #include "tests/support/test.h"
 
+#include <errno.h>
+#include <sys/wait.h>
+
 TEST(a_mapping_is_read_field_by_field)
 {
     struct maps_line line;
@@ -36,4 +39,20 @@ TEST(a_listing_holds_our_own_stack)
         if (line.start <= here && here < line.end)
             holder = line.path;
     ck_assert_str_eq(holder, "[stack]");
+}
+
+TEST(threads_and_children_are_listed_by_their_ids)
+{
+    AUTO(id_list) id_list threads = {0};
+    ck_assert_int_eq(procfs_list(getpid(), "task", &threads), 0);
+    ck_assert(threads.count == 1 && threads.items[0] == getpid());
+
+    const pid_t child = fork();
+    if (child == 0)
+        _exit(0);
+    AUTO(id_list) id_list children = procfs_children(getpid());
+    ck_assert(children.count == 1 && children.items[0] == child);
+    ck_assert_int_eq(waitpid(child, NULL, 0), child);
+    ck_assert(procfs_is_dead(child));
+    ck_assert_int_eq(procfs_list(child, "task", &threads), -ENOENT);
 }

@@ -1,5 +1,7 @@
-#include "harness/probe/allocation/agent_files.h"
+/* Puts the agent, which is built into mishap, and its shared file where runs can reach them. */
+#include "harness/probe/allocation/state.h"
 
+#include "inject/base/embed.h"
 #include "inject/base/file.h"
 #include "inject/base/memory.h"
 
@@ -9,12 +11,7 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 
-__asm__(".pushsection .rodata\n"
-        "agent_image: .incbin \"" AGENT_BUILT "\"\n"
-        "agent_image_end:\n"
-        ".popsection");
-extern const char agent_image[] __attribute__((visibility("hidden")));
-extern const char agent_image_end[] __attribute__((visibility("hidden")));
+EMBED_FILE(agent_image, AGENT_BUILT);
 
 /* Open to all, since a run may change its user. */
 static int create(const char *path, mode_t mode, struct error *err)
@@ -26,8 +23,9 @@ static int create(const char *path, mode_t mode, struct error *err)
     return fd;
 }
 
-int agent_files_create(const char *directory, struct agent_files *out, struct error *err)
+int agent_files_create(struct allocations *allocations, struct error *err)
 {
+    const char *directory = sandbox_harness_directory(engine_sandbox(allocations->probe.engine));
     if (strpbrk(directory, ": $"))
         return error_set(err, -EINVAL,
                          "LD_PRELOAD cannot name a file in %s\n"
@@ -42,7 +40,7 @@ int agent_files_create(const char *directory, struct agent_files *out, struct er
     const int r =
         fd_write_all(agent, agent_image, (uintptr_t)agent_image_end - (uintptr_t)agent_image);
     if (r < 0)
-        return error_set(err, r, "cannot write %s: %s", path, strerror(-r));
+        return error_code(err, r, "cannot write %s", path);
 
     struct agent_shared *shared =
         ftruncate(file, sizeof *shared) < 0
@@ -50,14 +48,7 @@ int agent_files_create(const char *directory, struct agent_files *out, struct er
             : mmap(NULL, sizeof *shared, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
     if (shared == MAP_FAILED)
         return error_errno(err, "cannot map %s", shared_path);
-    *out = (struct agent_files){STEAL(path), shared};
+    allocations->files.path = STEAL(path);
+    allocations->files.shared = allocations->origins.shared = shared;
     return 0;
-}
-
-void agent_files_release(struct agent_files *files)
-{
-    if (files->shared)
-        munmap(files->shared, sizeof *files->shared);
-    free(files->path);
-    *files = (struct agent_files){0};
 }

@@ -1,7 +1,8 @@
 #include "harness/probe/allocation/allocations.h"
 
-#include "harness/probe/allocation/sites.h"
 #include "harness/probe/allocation/state.h"
+
+#include <sys/mman.h>
 
 enum allocator allocator_named(const char *function)
 {
@@ -48,10 +49,7 @@ static int on_start(struct probe *probe, struct launch *launch, struct error *er
     if (!allocations->enabled)
         return 0;
     call_set_add(&launch->traced, AGENT_CALL);
-    const char *folder = sandbox_harness_directory(engine_sandbox(probe->engine));
-    const int r =
-        allocations->files.shared ? 0 : agent_files_create(folder, &allocations->files, err);
-    allocations->origins.shared = allocations->files.shared;
+    const int r = allocations->files.shared ? 0 : agent_files_create(allocations, err);
     return r < 0 ? r : allocation_rules_publish(allocations, err);
 }
 
@@ -97,7 +95,8 @@ void allocations_release(struct allocations *allocations)
     if (!allocations->files.shared)
         return;
     origins_release(&allocations->origins);
-    agent_files_release(&allocations->files);
+    munmap(allocations->files.shared, sizeof *allocations->files.shared);
+    free(allocations->files.path);
     free(allocations->pins.items);
 }
 

@@ -1,15 +1,15 @@
 /*
  * The probe for allocation faults, by way of an agent that is preloaded into a run's programs.
  * Rules, firings and sites are the ordinary ones, but the agent does the counting, and the engine
- * has the figures once a run is over. Where the agent cannot work, traps.h feeds the same counts.
+ * has the figures once a run is over. Where the agent cannot work, traps.c feeds the same counts.
  */
 #pragma once
 
-#include "harness/probe/allocation/agent_files.h"
 #include "harness/run/probe.h"
 #include "inject/fault/origins.h"
 
 struct function_faults;
+struct function_hit;
 
 /* Says whether a persistent fault may spread to a site. The caller embeds it. */
 struct site_filter {
@@ -31,7 +31,10 @@ struct allocations {
     char without_agent[64];     /* whose allocations the last run could not reach, or empty */
 
     struct function_faults *function_faults; /* for the breakpoints */
-    struct agent_files files;                /* made for the first run that needs them */
+    struct {
+        char *path; /* of the agent */
+        struct agent_shared *shared;
+    } files; /* made for the first run that needs them */
     struct origins origins;
     size_t rules[AGENT_RULES]; /* the injector's index of each of the agent's */
     size_t rule_count;
@@ -53,3 +56,7 @@ bool fault_is_of_an_allocator(const struct fault_spec *spec);
 void allocations_preload(const struct allocations *allocations);
 /* NULL if the agent has no such origin. */
 const struct stack *allocations_stack(const struct allocations *allocations, uint32_t origin);
+
+/* Counts a hit of a breakpoint if it is an allocation. Returns the fault that strikes, or NULL. */
+const struct fault_spec *allocation_traps_on_hit(struct allocations *allocations,
+                                                 const struct function_hit *hit);

@@ -1,5 +1,4 @@
 /* Answers the agent's calls, and counts in its place for a process that has breakpoints. */
-#include "harness/probe/allocation/allocations.h"
 #include "harness/probe/allocation/scope.h"
 #include "harness/probe/allocation/state.h"
 #include "inject/agent/counting.h"
@@ -7,11 +6,6 @@
 
 #include <errno.h>
 #include <stdio.h>
-
-static bool starts_in_loader(const struct stack *stack)
-{
-    return stack->depth > 0 && stack->frames[0].module && module_is_loader(stack->frames[0].module);
-}
 
 static int64_t greet(struct allocations *allocations, const struct call *call)
 {
@@ -26,7 +20,6 @@ static int64_t greet(struct allocations *allocations, const struct call *call)
 
 static bool filter_allows(const struct allocations *allocations, const struct origin *origin)
 {
-
     const struct site site = {.key.stack = origin->key.stack,
                               .id = origin->site,
                               .name = "",
@@ -46,18 +39,17 @@ static const struct origin *find_origin(struct allocations *allocations, struct 
     snprintf(key.program, sizeof key.program, "%s", process_program(thread->process));
     const struct origin *origin = origins_find(origins, &key);
     /* Stacks beyond the limit share one site for each allocator. */
-    if (!origin && origins_room(origins) <= ALLOCATORS) {
+    if (!origin && origins->all.count + ALLOCATORS >= AGENT_ORIGINS) {
         key = (struct origin_key){.stack = stack_top(space, whole, 0), .allocator = allocator};
         origin = origins_find(origins, &key);
     }
     if (origin)
         return origin;
     origin = origins_add(origins, &key);
-    origins->shared->table.origins[origin->index].in_scope =
-        (key.stack->depth == 0 || allocation_in_scope(thread, key.stack, trail)) &&
-        filter_allows(allocations, origin);
-    origins->shared->table.origins[origin->index].is_ours =
-        plan_of(allocations)->step_sync && allocation_is_ours(key.stack);
+    struct agent_origin *entry = &origins->shared->table.origins[origin->index];
+    entry->in_scope = (key.stack->depth == 0 || allocation_in_scope(thread, key.stack, trail)) &&
+                      filter_allows(allocations, origin);
+    entry->is_ours = plan_of(allocations)->step_sync && allocation_is_ours(key.stack);
     allocation_rules_select(allocations, origin);
     return origin;
 }
@@ -80,7 +72,7 @@ static int64_t learn(struct allocations *allocations, const struct call *call)
      * The loader calls calloc before it maps a library, perhaps where another one used to be. The
      * agent never learns those calls, so each brings it here for the present layout.
      */
-    const bool may_load = allocator == ALLOCATOR_CALLOC && starts_in_loader(stack);
+    const bool may_load = allocator == ALLOCATOR_CALLOC && stack_starts_in_loader(stack);
     if (may_load)
         address_space_forget(space);
     const uint64_t hash = address_space_layout(space, thread->tid) ^ allocations->deep_hash;

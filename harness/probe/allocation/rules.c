@@ -1,5 +1,4 @@
 /* Turns the injector's faults on allocators into the agent's table of rules. */
-#include "harness/probe/allocation/allocations.h"
 #include "harness/probe/allocation/state.h"
 
 #include <errno.h>
@@ -9,10 +8,9 @@
 
 struct rule *allocation_rule_at(const struct allocations *allocations, size_t index)
 {
-    return &injector_of(allocations)
-                ->rules
-                .items[index < AGENT_RULES ? allocations->rules[index]
-                                           : allocations->pins.items[index - AGENT_RULES].rule];
+    const size_t rule = index < AGENT_RULES ? allocations->rules[index]
+                                            : allocations->pins.items[index - AGENT_RULES].rule;
+    return &injector_of(allocations)->rules.items[rule];
 }
 
 static void select_pins(const struct allocations *allocations, const struct origin *origin)
@@ -75,23 +73,32 @@ void allocation_rules_refresh(const struct allocations *allocations)
     shared->table.live_rules = live;
 }
 
-static void publish_rule(struct allocations *allocations, size_t injector_index)
+/* Of a pin, the agent reads only the first occurrence and the effect. */
+static struct agent_rule agent_rule_of(const struct allocations *allocations,
+                                       const struct rule *rule)
 {
-    const size_t i = allocations->rule_count++;
-    allocations->rules[i] = injector_index;
-    const struct fault_spec *spec = &allocation_rule_at(allocations, i)->spec;
-    allocations->files.shared->counts.seen_by_rule[i] = allocation_rule_at(allocations, i)->seen;
-    allocations->files.shared->table.rules[i] = (struct agent_rule){
+    const struct fault_spec *spec = &rule->spec;
+    return (struct agent_rule){
         .first = spec->when.first,
         .last = spec->when.last,
         .step = spec->when.step ? spec->when.step : 1,
         .seed = spec->chance_ppm ? random_next(&injector_of(allocations)->random) : 0,
-        .only_in_step = (uint32_t)(allocation_rule_at(allocations, i)->step + 1),
+        .only_in_step = (uint32_t)(rule->step + 1),
         .chance_ppm = spec->chance_ppm,
         .error = spec->error,
         .fails = spec->error || spec->has_retval,
         .retval = spec->retval,
     };
+}
+
+static void publish_rule(struct allocations *allocations, size_t injector_index)
+{
+    const size_t i = allocations->rule_count++;
+    allocations->rules[i] = injector_index;
+    const struct rule *rule = allocation_rule_at(allocations, i);
+    const struct fault_spec *spec = &rule->spec;
+    allocations->files.shared->counts.seen_by_rule[i] = rule->seen;
+    allocations->files.shared->table.rules[i] = agent_rule_of(allocations, rule);
     if (!spec->in && !spec->module)
         return;
     allocations->deep_rules |= BIT(i);
@@ -110,8 +117,8 @@ static bool can_be_pinned(const struct fault_spec *spec)
 static bool needs_pins(const struct allocations *allocations)
 {
     size_t count = 0;
-    for (size_t i = 0; i < injector_of(allocations)->rules.count; i++)
-        count += fault_is_of_an_allocator(&injector_of(allocations)->rules.items[i].spec);
+    for (EACH_ITEM(rule, injector_of(allocations)->rules))
+        count += fault_is_of_an_allocator(&rule->spec);
     return count > AGENT_RULES && !plan_of(allocations)->step_sync;
 }
 
@@ -119,25 +126,7 @@ static int compare_pins(const void *left, const void *right)
 {
     const struct fault_spec *a = ((const struct pin *)left)->spec;
     const struct fault_spec *b = ((const struct pin *)right)->spec;
-    if (a->site != b->site)
-        return a->site < b->site ? -1 : 1;
-    return strcmp(a->function, b->function)
-               ?: (a->when.first > b->when.first) - (a->when.first < b->when.first);
-}
-
-static void publish_pins(struct allocations *allocations)
-{
-    if (allocations->pins.count > 0)
-        qsort(allocations->pins.items, allocations->pins.count, sizeof(struct pin), compare_pins);
-    for (size_t i = 0; i < allocations->pins.count; i++) {
-        const struct fault_spec *spec = allocations->pins.items[i].spec;
-        allocations->files.shared->table.rules[AGENT_RULES + i] = (struct agent_rule){
-            .first = spec->when.first,
-            .error = spec->error,
-            .fails = spec->error || spec->has_retval,
-            .retval = spec->retval,
-        };
-    }
+    return ORDER(a->site, b->site) ?: strcmp(a->function, b->function) ?: ORDER(a->when.first, b->when.first);
 }
 
 int allocation_rules_publish(struct allocations *allocations, struct error *err)
@@ -161,9 +150,12 @@ int allocation_rules_publish(struct allocations *allocations, struct error *err)
                 AGENT_RULES);
         publish_rule(allocations, i);
     }
-    publish_pins(allocations);
-    for (size_t i = 0; i < allocations->origins.all.count; i++)
-        allocation_rules_select(allocations, allocations->origins.all.items[i]);
+    ARRAY_SORT(allocations->pins, compare_pins);
+    for (size_t i = AGENT_RULES; i < AGENT_RULES + allocations->pins.count; i++)
+        allocations->files.shared->table.rules[i] =
+            agent_rule_of(allocations, allocation_rule_at(allocations, i));
+    for (EACH_ITEM(origin, allocations->origins.all))
+        allocation_rules_select(allocations, *origin);
     allocations->files.shared->table.recording =
         plan_of(allocations)->recording || pinning || injector_of(allocations)->counts_places;
     allocations->files.shared->table.has_steps = plan_of(allocations)->step_sync != NULL;
@@ -177,8 +169,8 @@ void allocation_rules_collect(struct allocations *allocations)
     for (size_t i = 0; i < allocations->rule_count; i++)
         allocation_rule_at(allocations, i)->seen =
             allocations->files.shared->counts.seen_by_rule[i];
-    for (size_t i = 0; i < allocations->pins.count; i++)
-        if (allocations->pins.items[i].was_reached)
-            allocation_rule_at(allocations, AGENT_RULES + i)->seen =
-                allocations->files.shared->counts.tallies[allocations->pins.items[i].tally];
+    for (EACH_ITEM(pin, allocations->pins))
+        if (pin->was_reached)
+            injector_of(allocations)->rules.items[pin->rule].seen =
+                allocations->files.shared->counts.tallies[pin->tally];
 }

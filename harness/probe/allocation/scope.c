@@ -70,9 +70,7 @@ bool allocation_in_scope(const struct thread *thread, const struct stack *stack,
 {
     if (stack_is_in_optional_service(stack))
         return false;
-    size_t caller = 0;
-    while (caller < stack->depth && is_runtime(&stack->frames[caller]))
-        caller++;
+    const size_t caller = stack_leaves_runtime(stack, 0);
     if (caller == stack->depth)
         return false;
     if (caller == 0)
@@ -88,12 +86,8 @@ bool allocation_in_scope(const struct thread *thread, const struct stack *stack,
 
 bool allocation_is_ours(const struct stack *stack)
 {
-    for (size_t i = 0; i < stack->depth; i++) {
-        const struct frame *frame = &stack->frames[i];
-        if (!is_runtime(frame))
-            return frame_is_in_libmishap(frame);
-    }
-    return false;
+    const size_t caller = stack_leaves_runtime(stack, 0);
+    return caller < stack->depth && frame_is_in_libmishap(&stack->frames[caller]);
 }
 
 bool allocation_is_nested(const struct stack *stack)

@@ -1,4 +1,5 @@
-#include "harness/probe/allocation/sites.h"
+/* Turns what the agent counted into sites. */
+#include "harness/probe/allocation/state.h"
 
 #include "inject/fault/injector.h"
 
@@ -14,18 +15,21 @@ struct origin_count {
     int step;
 };
 
-static bool copy(const struct origin *origin, const struct agent_sightings *seen, int step,
-                 struct origin_count *out)
+typedef ARRAY(struct origin_count) origin_counts;
+
+static void add_copy(origin_counts *all, const struct origin *origin,
+                     const struct agent_sightings *seen, int step)
 {
-    *out = (struct origin_count){origin, seen->count, seen->first, seen->last, seen->order, step};
-    return out->count > 0;
+    const struct origin_count copy = {origin,     seen->count, seen->first,
+                                      seen->last, seen->order, step};
+    if (copy.count > 0)
+        ARRAY_PUSH(*all, copy);
 }
 
 static int compare_order(const void *left, const void *right)
 {
     const struct origin_count *a = left, *b = right;
-    const int by_program = strcmp(a->origin->key.program, b->origin->key.program);
-    return by_program ? by_program : (a->order > b->order) - (a->order < b->order);
+    return strcmp(a->origin->key.program, b->origin->key.program) ?: ORDER(a->order, b->order);
 }
 
 static struct site *find_or_add(struct site_log *log, const struct origin_count *counted)
@@ -34,20 +38,14 @@ static struct site *find_or_add(struct site_log *log, const struct origin_count 
     const struct site_key key = {.stack = origin->key.stack,
                                  .number = -1 - (int)origin->key.allocator,
                                  .step = counted->step};
-    struct site *site = NULL;
-    HASH_FIND(hh, log->sites, &key, sizeof key, site);
-    if (site)
-        return site;
-    site = xmalloc(sizeof *site);
-    *site = (struct site){
-        .key = key,
-        .id = origin->site,
-        .call = xformat("fn/%s", allocator_name(origin->key.allocator)),
-        .name = xstrdup(""),
-        .program = xstrdup(origin->key.program),
-        .hazards = allocating,
-    };
-    HASH_ADD(hh, log->sites, key, sizeof key, site);
+    struct site *site = site_log_at(log, &key);
+    if (!site->call) {
+        site->id = origin->site;
+        site->call = xformat("fn/%s", allocator_name(origin->key.allocator));
+        site->name = xstrdup("");
+        site->program = xstrdup(origin->key.program);
+        site->hazards = allocating;
+    }
     return site;
 }
 
@@ -55,28 +53,28 @@ void allocation_sites_gather(const struct origins *origins, struct site_log *log
 {
     const struct agent_counts *counts = &origins->shared->counts;
     const size_t records = MIN(counts->last_step_record, AGENT_STEP_RECORDS - 1U);
-    AUTO(free) struct origin_count *all = xcalloc(origins->all.count + records + 1, sizeof *all);
-    size_t count = 0;
+    origin_counts all = {0};
     for (size_t i = 0; i < origins->all.count; i++)
-        count += copy(origins->all.items[i], &counts->sightings[i], ANY_STEP, &all[count]);
+        add_copy(&all, origins->all.items[i], &counts->sightings[i], ANY_STEP);
     for (size_t i = 1; i <= records; i++) {
         const struct agent_step_record *record = &counts->step_records[i];
         const uint32_t index = record->index;
         if (index < origins->all.count)
-            count += copy(origins->all.items[index], &record->sightings, (int)(record->step - 1),
-                          &all[count]);
+            add_copy(&all, origins->all.items[index], &record->sightings, (int)(record->step - 1));
     }
-    qsort(all, count, sizeof *all, compare_order);
+    ARRAY_SORT(all, compare_order);
 
-    for (size_t i = 0; i < count; i++)
-        find_or_add(log, &all[i])->count = 0;
-    for (size_t i = 0; i < count; i++) {
-        struct site *site = find_or_add(log, &all[i]);
-        const uint64_t first = site->count ? MIN(site->first.at_site, all[i].first) : all[i].first;
-        const uint64_t last = MAX(site->last.at_site, all[i].last);
+    for (EACH_ITEM(counted, all))
+        find_or_add(log, counted)->count = 0;
+    for (EACH_ITEM(counted, all)) {
+        struct site *site = find_or_add(log, counted);
+        const uint64_t first =
+            site->count ? MIN(site->first.at_site, counted->first) : counted->first;
+        const uint64_t last = MAX(site->last.at_site, counted->last);
         site->first = (struct occurrence){.at_site = first, .on_name = first};
         site->last = (struct occurrence){.at_site = last, .on_name = last};
-        site->count += all[i].count;
-        site->in_scope = origins->shared->table.origins[all[i].origin->index].in_scope;
+        site->count += counted->count;
+        site->in_scope = origins->shared->table.origins[counted->origin->index].in_scope;
     }
+    free(all.items);
 }

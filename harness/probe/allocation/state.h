@@ -52,3 +52,10 @@ void allocations_on_process_end(struct probe *probe, const struct process *proce
 
 /* For a process in which the agent cannot work. */
 void allocations_fall_back(struct allocations *allocations, struct thread *thread);
+
+/* agent_files.c */
+int agent_files_create(struct allocations *allocations, struct error *err);
+
+/* sites.c */
+/* Adds them by program, and then in order of first sight. Those it added before are updated. */
+void allocation_sites_gather(const struct origins *origins, struct site_log *log);

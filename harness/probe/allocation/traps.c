@@ -1,69 +1,14 @@
-#include "harness/probe/allocation/traps.h"
-
+/* Catches allocations at breakpoints, in a process where the agent cannot. */
 #include "harness/probe/allocation/state.h"
 #include "harness/probe/function/function_faults.h"
 #include "inject/arch/instruction.h"
-#include "inject/base/file.h"
-#include "inject/function/lookup.h"
-
-/* More than the kernel lets an exec pass. */
-enum { LARGEST_ENVIRONMENT = 16 << 20 };
-
-static bool preloads(const struct thread *thread, const char *agent_path)
-{
-    AUTO(free) char *path = xformat("/proc/%d/environ", thread->tid);
-    AUTO(text) struct text all = {0};
-    if (file_read(path, LARGEST_ENVIRONMENT, &all, NULL) < 0)
-        return true;
-    for (size_t at = 0; at < all.length; at += strlen(all.bytes + at) + 1)
-        if (starts_with(all.bytes + at, "LD_PRELOAD=") && strstr(all.bytes + at, agent_path))
-            return true;
-    return false;
-}
-
-enum allocation_route allocation_route(const struct thread *thread, const char *agent_path)
-{
-    AUTO(free) char *path = xformat("/proc/%d/exe", thread->tid);
-    struct image image = {0};
-    if (!image_open(&image, path))
-        return ROUTE_AGENT;
-    bool has_loader = false;
-    for (size_t i = 0; i < image.segment_count; i++)
-        has_loader |= image.segments[i].p_type == PT_INTERP;
-    GElf_Shdr header;
-    const bool is_go = image_section(&image, ".go.buildinfo", &header) != NULL;
-    image_close(&image);
-    /* Go takes its memory straight from the kernel. */
-    if (is_go)
-        return ROUTE_NONE;
-
-    struct module *first = has_loader ? NULL : thread_stack(thread, 1)->frames[0].module;
-    if (has_loader || (first && module_is_loader(first)))
-        return preloads(thread, agent_path) ? ROUTE_AGENT : ROUTE_BREAKPOINTS;
-    /* Only its own symbols tell which allocations of its C library to spare. */
-    return first && module_symbols(first)->complete && lookup_symbol(first, "malloc")
-               ? ROUTE_BREAKPOINTS
-               : ROUTE_NONE;
-}
-
-bool allocation_traps_request(struct allocations *allocations, struct thread *thread)
-{
-    if (function_faults_prepare(allocations->function_faults, NULL) < 0)
-        return false;
-    struct functions *functions = allocations->function_faults->functions;
-    for (enum allocator allocator = 0; allocator < ALLOCATORS; allocator++)
-        functions_want(functions, allocator_name(allocator))->on_request = true;
-    thread->process->traps_on_request = true;
-    functions_plant(functions, thread, false);
-    return true;
-}
 
 static bool is_named_by_a_fault(const struct allocations *allocations, const char *name)
 {
-    for (size_t i = 0; i < injector_of(allocations)->rules.count; i++)
-        if (strcmp(injector_of(allocations)->rules.items[i].spec.function ?: "", name) == 0)
+    for (EACH_ITEM(rule, injector_of(allocations)->rules))
+        if (strcmp(rule->spec.function ?: "", name) == 0)
             return true;
-    return function_faults_were_asked(allocations->function_faults, name);
+    return key_set_has(&allocations->function_faults->asked, name);
 }
 
 /* Two allocators may be one function. Returns `hit->count` where it is none. */
@@ -82,13 +27,13 @@ static bool is_tail_call(struct thread *thread)
 {
     struct registers after = thread->registers;
     function_return(thread->tid, &after);
-    if (thread->last_allocation.entry != registers_ip(&thread->registers) &&
-        thread->last_allocation.return_ip == registers_ip(&after) &&
-        thread->last_allocation.return_sp == registers_sp(&after))
+    const struct caught_call last = thread->last_allocation;
+    const struct caught_call now = {registers_ip(&thread->registers), registers_ip(&after),
+                                    registers_sp(&after)};
+    if (last.entry != now.entry && last.return_ip == now.return_ip &&
+        last.return_sp == now.return_sp)
         return true;
-    thread->last_allocation.entry = registers_ip(&thread->registers);
-    thread->last_allocation.return_ip = registers_ip(&after);
-    thread->last_allocation.return_sp = registers_sp(&after);
+    thread->last_allocation = now;
     return false;
 }
 

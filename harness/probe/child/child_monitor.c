@@ -1,8 +1,8 @@
 #include "harness/probe/child/child_monitor.h"
 
 #include "harness/base/shared_memory.h"
-#include "harness/probe/child/inspection_probe.h"
 #include "inject/base/file.h"
+#include "inject/variable/inspector.h"
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -16,7 +16,7 @@ struct child {
 
 struct child_monitor {
     struct probe probe;
-    struct inspection_probe inspection;
+    struct inspector *inspector; /* NULL until a variable is read */
     struct death death;
     struct registry *registry;
     const char *folder;
@@ -50,7 +50,7 @@ struct registry *child_monitor_registry(const struct child_monitor *monitor)
     return monitor->registry;
 }
 
-static int open_output(const struct child_monitor *monitor, size_t slot, int flags)
+int child_monitor_open_output(const struct child_monitor *monitor, size_t slot, int flags)
 {
     AUTO(free) char *path = xformat(REGISTRY_OUTPUT_FORMAT, monitor->folder, slot);
     return open(path, flags | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
@@ -58,7 +58,7 @@ static int open_output(const struct child_monitor *monitor, size_t slot, int fla
 
 char *child_monitor_output_tail(const struct child_monitor *monitor, size_t slot)
 {
-    AUTO(fd) const int fd = open_output(monitor, slot, O_RDONLY);
+    AUTO(fd) const int fd = child_monitor_open_output(monitor, slot, O_RDONLY);
     return output_tail(fd);
 }
 
@@ -66,7 +66,7 @@ uint64_t child_monitor_output_size(const struct child_monitor *monitor)
 {
     uint64_t size = 0;
     for (size_t i = 0; i < registry_count(monitor->registry); i++) {
-        AUTO(fd) const int fd = open_output(monitor, i, O_RDONLY);
+        AUTO(fd) const int fd = child_monitor_open_output(monitor, i, O_RDONLY);
         struct stat status = {0};
         fstat(fd, &status);
         size += (uint64_t)status.st_size;
@@ -77,7 +77,7 @@ uint64_t child_monitor_output_size(const struct child_monitor *monitor)
 static void echo_output(struct child_monitor *monitor)
 {
     for (size_t i = 0; monitor->echo && i < registry_count(monitor->registry); i++) {
-        AUTO(fd) const int fd = open_output(monitor, i, O_RDONLY);
+        AUTO(fd) const int fd = child_monitor_open_output(monitor, i, O_RDONLY);
         char block[4096];
         for (ssize_t length = 0; (length = pread(fd, block, sizeof block, monitor->echoed[i])) > 0;
              monitor->echoed[i] += length)
@@ -90,7 +90,7 @@ static void on_begin(struct probe *probe)
 {
     struct child_monitor *monitor = monitor_of(probe);
     for (size_t i = 0; i < registry_count(monitor->registry); i++) {
-        const int fd = open_output(monitor, i, O_WRONLY | O_TRUNC);
+        const int fd = child_monitor_open_output(monitor, i, O_WRONLY | O_TRUNC);
         auto_fd(&fd);
     }
     empty(monitor);
@@ -192,6 +192,17 @@ static void on_exiting(struct probe *probe, const struct thread *thread, int sig
     monitor->slots[slot].exit_stack = thread_stack(thread, BACKTRACE_DEPTH);
 }
 
+static bool answers(struct probe *probe, struct call *call)
+{
+    struct child_monitor *monitor = monitor_of(probe);
+    struct inspection *request = &monitor->registry->inspection;
+    if (call->number != INSPECTION_CALL || atomic_load(&request->asker) != call->thread->tid)
+        return false;
+    monitor->inspector = monitor->inspector ?: inspector_new();
+    request->outcome = inspection_answer(request, monitor->inspector, probe->engine);
+    return true;
+}
+
 static bool was_killed_on_request(const struct mh_process *entry, int status)
 {
     return entry->permissions & MAY_BE_KILLED && WIFSIGNALED(status) && WTERMSIG(status) == SIGKILL;
@@ -211,7 +222,7 @@ static bool is_unasked(const struct child_monitor *monitor, size_t slot, int sta
 static bool kill_descendants(const struct tracer *tracer, size_t slot)
 {
     bool any = false;
-    for (const struct process *process = tracer->processes; process; process = process->hh.next) {
+    for (EACH_PROCESS(process, tracer)) {
         if (process->family.number == slot + 1) {
             kill(process->pid, SIGKILL);
             any = true;
@@ -318,6 +329,7 @@ struct child_monitor *child_monitor_new(struct engine *engine, bool private_netw
                   .on_all_killed = on_all_killed,
                   .spares = is_exempt,
                   .on_exec = on_exec,
+                  .answers = answers,
                   .on_exiting = on_exiting,
                   .on_process_end = on_process_end,
                   .awaits_an_end = awaits_an_end,
@@ -328,10 +340,9 @@ struct child_monitor *child_monitor_new(struct engine *engine, bool private_netw
         .echo = echo,
     };
     call_set_add(&monitor->probe.calls, SYS_exit_group);
+    call_set_add(&monitor->probe.calls, INSPECTION_CALL);
     empty(monitor);
-    inspection_probe_init(&monitor->inspection, &monitor->registry->inspection);
     engine_add_probe(engine, &monitor->probe);
-    engine_add_probe(engine, &monitor->inspection.probe);
     return monitor;
 }
 

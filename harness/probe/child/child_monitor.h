@@ -28,6 +28,8 @@ void child_monitor_restart(struct child_monitor *monitor);
 void child_monitor_catch_up(struct child_monitor *monitor);
 /* The slot of the process that the runner waits for to be ready, or -1. */
 ssize_t child_monitor_awaited(const struct child_monitor *monitor);
+/* The file that takes what the process in a slot prints. As open. */
+int child_monitor_open_output(const struct child_monitor *monitor, size_t slot, int flags);
 uint64_t child_monitor_output_size(const struct child_monitor *monitor);
 
 /* The last lines that the process in a slot printed. */

@@ -36,3 +36,10 @@ struct inspection {
         mh_value value;
     } items[MH_MAX_VARIABLES];
 };
+
+struct engine;
+struct inspector;
+
+/* In the worker. */
+enum inspection_outcome inspection_answer(struct inspection *request, struct inspector *inspector,
+                                          struct engine *engine);

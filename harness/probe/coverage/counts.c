@@ -129,7 +129,7 @@ static int add_to_file(const char *path, const struct text *counts, struct error
         r = lseek(fd, 0, SEEK_SET) < 0 ? -errno : fd_write_all(fd, result->bytes, result->length);
     if (r >= 0 && ftruncate(fd, (off_t)result->length) < 0)
         r = -errno;
-    return r < 0 ? error_set(err, r, "cannot update %s: %s", path, strerror(-r)) : 0;
+    return r < 0 ? error_code(err, r, "cannot update %s", path) : 0;
 }
 
 void counts_store(const char *path, const struct text *counts)

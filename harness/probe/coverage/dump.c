@@ -70,10 +70,7 @@ void dump_counts(void)
 
 bool dump_involves(const char *function)
 {
-    static const char *const prefixes[] = {"__gcov_", "gcov_do_dump", "__llvm_gcov_", "llvm_gcda_",
-                                           "llvm_gcov_"};
-    for (size_t i = 0; i < COUNT_OF(prefixes); i++)
-        if (starts_with(function, prefixes[i]))
-            return true;
-    return false;
+    static const char *const patterns[] = {"__gcov_*", "gcov_do_dump*", "__llvm_gcov_*",
+                                           "llvm_gcda_*", "llvm_gcov_*"};
+    return matches_any(function, patterns, COUNT_OF(patterns));
 }

@@ -1,29 +1,18 @@
 #include "harness/probe/function/function_faults.h"
 
 #include "harness/probe/allocation/allocations.h"
-#include "harness/probe/allocation/traps.h"
 #include "inject/stack/module.h"
 
 void function_faults_ask(struct function_faults *faults, const struct fault_spec *spec)
 {
-    if (spec->function && !function_faults_were_asked(faults, spec->function))
-        ARRAY_PUSH(faults->asked, xstrdup(spec->function));
-}
-
-bool function_faults_were_asked(const struct function_faults *faults, const char *name)
-{
-    for (size_t i = 0; i < faults->asked.count; i++)
-        if (strcmp(faults->asked.items[i], name) == 0)
-            return true;
-    return false;
+    if (spec->function)
+        key_set_add(&faults->asked, spec->function);
 }
 
 void function_faults_release(struct function_faults *faults)
 {
     functions_free(faults->functions);
-    for (size_t i = 0; i < faults->asked.count; i++)
-        free(faults->asked.items[i]);
-    free(faults->asked.items);
+    auto_key_set(&faults->asked);
 }
 
 static bool is_left_to_agent(const struct function_faults *faults, const char *name)
@@ -33,21 +22,23 @@ static bool is_left_to_agent(const struct function_faults *faults, const char *n
 
 typedef ARRAY(const char *) name_array;
 
+static bool watches_every_call(const struct function_faults *faults)
+{
+    const struct run_plan *plan = engine_plan(faults->probe.engine);
+    return plan->recording || plan->step_sync;
+}
+
 static name_array names_of_run(const struct function_faults *faults)
 {
     const struct injector *injector = engine_injector(faults->probe.engine);
     name_array names = {0};
-    for (size_t i = 0; (engine_plan(faults->probe.engine)->recording ||
-                        engine_plan(faults->probe.engine)->step_sync) &&
-                       i < faults->asked.count;
-         i++)
-        if (!is_left_to_agent(faults, faults->asked.items[i]))
-            ARRAY_PUSH(names, faults->asked.items[i]);
-    for (size_t i = 0; i < injector->rules.count && !injector->lifted; i++) {
-        const char *name = injector->rules.items[i].spec.function;
-        if (name && !is_left_to_agent(faults, name))
-            ARRAY_PUSH(names, name);
-    }
+    for (EACH_ITEM(name, faults->asked))
+        if (watches_every_call(faults) && !is_left_to_agent(faults, *name))
+            ARRAY_PUSH(names, *name);
+    for (EACH_ITEM(rule, injector->rules))
+        if (!injector->lifted && rule->spec.function &&
+            !is_left_to_agent(faults, rule->spec.function))
+            ARRAY_PUSH(names, rule->spec.function);
     return names;
 }
 
@@ -117,40 +108,34 @@ static void on_exec(struct probe *probe, struct thread *thread)
 static bool is_made_by_us(struct call *call)
 {
     const struct stack *stack = call_stack(call);
-    for (size_t i = 1; i < stack->depth && stack->frames[i].module; i++)
-        if (!module_is_runtime(stack->frames[i].module))
-            return frame_is_in_libmishap(&stack->frames[i]);
-    return false;
+    const size_t caller = stack_leaves_runtime(stack, 1);
+    return caller < stack->depth && frame_is_in_libmishap(&stack->frames[caller]);
 }
 
 static bool may_still_strike(const struct function_faults *faults, const char *name)
 {
     const struct injector *injector = engine_injector(faults->probe.engine);
-    for (size_t i = 0; i < injector->rules.count && !injector->lifted; i++) {
-        const struct rule *rule = &injector->rules.items[i];
+    for (EACH_ITEM(rule, injector->rules))
         if (rule->spec.function && strcmp(rule->spec.function, name) == 0 &&
             (rule->spec.persist || rule->seen < rule->spec.when.last))
-            return true;
-    }
+            return !injector->lifted;
     return false;
 }
 
 /* Returns the fault that strikes, or NULL. None does if one has `struck` under another name. */
-static const struct fault_spec *offer(struct function_faults *faults, struct call *call,
-                                      bool struck)
+static const struct fault_spec *offer(struct engine *engine, struct call *call, bool struck)
 {
-    const struct run_plan *plan = engine_plan(faults->probe.engine);
-    const int step = engine_step(faults->probe.engine, call->thread->tid);
+    const struct run_plan *plan = engine_plan(engine);
+    const int step = engine_step(engine, call->thread->tid);
     if (step == NO_STEP || (plan->step_sync && is_made_by_us(call)))
         return NULL;
-    struct rule *rule = injector_match(engine_injector(faults->probe.engine), call, step);
+    struct rule *rule = injector_match(engine_injector(engine), call, step);
     if (plan->recording)
-        site_log_function(engine_sites(faults->probe.engine), call, step,
-                          rule ? SITE_IGNORED : SITE_IN_SCOPE);
-    if (!rule || struck || !engine_claim_step(faults->probe.engine, step))
+        site_log_function(engine_sites(engine), call, step, rule ? SITE_IGNORED : SITE_IN_SCOPE);
+    if (!rule || struck || !engine_claim_step(engine, step))
         return NULL;
-    engine_tell_candidate(faults->probe.engine, call, rule);
-    injector_record(engine_injector(faults->probe.engine), rule, call, step);
+    engine_tell_candidate(engine, call, rule);
+    injector_record(engine_injector(engine), rule, call, step);
     return &rule->spec;
 }
 
@@ -166,10 +151,9 @@ static bool on_signal(struct probe *probe, struct trace_event *event)
         if (hit.called[i]->on_request)
             continue;
         struct call call;
-        function_call_init(&call, &hit, i, engine_naming(faults->probe.engine));
-        fault = offer(faults, &call, fault != NULL) ?: fault;
-        if (!engine_plan(faults->probe.engine)->step_sync &&
-            !engine_plan(faults->probe.engine)->recording)
+        function_call_init(&call, &hit, i, engine_naming(probe->engine));
+        fault = offer(probe->engine, &call, fault != NULL) ?: fault;
+        if (!watches_every_call(faults))
             hit.called[i]->wanted = may_still_strike(faults, call.function);
     }
     return functions_proceed(functions, &hit, fault, event);

@@ -39,30 +39,17 @@ static void show(int file, off_t *shown, off_t most, int to, bool is_raw)
     *shown = start + length;
 }
 
-static void show_all(struct echo *echo, off_t most, bool is_raw)
+void echo_news(struct echo *echo, bool is_raw)
 {
-    struct engine *engine = echo->trigger->probe.engine;
+    const off_t most = echo->has_begun ? BYTES_AT_ONCE : EARLIER_BYTES;
+    echo->has_begun = true;
     const struct child_monitor *children = echo->trigger->children;
-    const int *streams = engine_plan(engine)->launch.streams;
+    const int *streams = engine_plan(echo->trigger->probe.engine)->launch.streams;
     for (int fd = STDOUT_FILENO; fd <= STDERR_FILENO; fd++)
         if (streams[fd] > STDERR_FILENO && streams[fd] != streams[fd - 1])
             show(streams[fd], &echo->streams[fd], most, fd, is_raw);
     for (size_t i = 0; children && i < registry_count(child_monitor_registry(children)); i++) {
-        AUTO(free)
-        char *path =
-            xformat(REGISTRY_OUTPUT_FORMAT, sandbox_harness_directory(engine_sandbox(engine)), i);
-        AUTO(fd) const int file = open(path, O_RDONLY | O_CLOEXEC | O_NOFOLLOW | O_NONBLOCK);
+        AUTO(fd) const int file = child_monitor_open_output(children, i, O_RDONLY);
         show(file, &echo->servers[i], most, STDERR_FILENO, is_raw);
     }
-}
-
-void echo_start(struct echo *echo, const struct gdb_trigger *trigger)
-{
-    *echo = (struct echo){.trigger = trigger};
-    show_all(echo, EARLIER_BYTES, false);
-}
-
-void echo_news(struct echo *echo, bool is_raw)
-{
-    show_all(echo, BYTES_AT_ONCE, is_raw);
 }

@@ -6,9 +6,9 @@
 struct echo {
     const struct gdb_trigger *trigger;
     off_t streams[3], servers[REGISTRY_PROCESSES]; /* how far each was shown */
+    bool has_begun;
 };
 
-/* Shows the end of what is there already. */
-void echo_start(struct echo *echo, const struct gdb_trigger *trigger);
-/* A raw terminal needs a carriage return with each line break. */
+/* At first, the end of what is there. A raw terminal needs a carriage return with each line break.
+ */
 void echo_news(struct echo *echo, bool is_raw);

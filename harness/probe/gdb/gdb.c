@@ -5,7 +5,6 @@
 #include "harness/probe/gdb/relay.h"
 #include "inject/base/file.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <sys/prctl.h>
@@ -65,18 +64,12 @@ static char *name_program(const char *folder, pid_t tid)
 /* GDB numbers the threads as /proc lists them. */
 static int thread_number(struct gdb_target target)
 {
-    AUTO(free) char *path = xformat("/proc/%d/task", target.pid);
-    DIR *tasks = opendir(path);
-    int number = 0;
-    for (const struct dirent *entry; tasks && (entry = readdir(tasks));) {
-        const long tid = strtol(entry->d_name, NULL, 10);
-        number += tid > 0;
-        if (tid == target.tid)
-            break;
-    }
-    if (tasks)
-        closedir(tasks);
-    return number;
+    AUTO(id_list) id_list tasks = {0};
+    procfs_list(target.pid, "task", &tasks);
+    size_t before = 0;
+    while (before + 1 < tasks.count && tasks.items[before] != target.tid)
+        before++;
+    return (int)before + 1;
 }
 
 /* GDB would rather detach, and let the process run on, or into the model's cleanup. */

@@ -1,8 +1,7 @@
 #include "harness/probe/gdb/gdb_trigger.h"
 
 #include "harness/base/console.h"
-#include "harness/probe/gdb/handover.h"
-#include "inject/arch/remote_call.h"
+#include "inject/arch/registers.h"
 #include "inject/trace/attach.h"
 
 #include <errno.h>
@@ -10,8 +9,8 @@
 uint64_t firings_of_run(struct engine *engine)
 {
     uint64_t fired = 0;
-    for (size_t i = 0; i < engine_injector(engine)->rules.count; i++)
-        fired += engine_injector(engine)->rules.items[i].fired;
+    for (EACH_ITEM(rule, engine_injector(engine)->rules))
+        fired += rule->fired;
     return fired;
 }
 
@@ -146,7 +145,7 @@ static void before_resume(struct probe *probe, const struct trace_event *event)
 static pid_t youngest_process(const struct tracer *tracer)
 {
     pid_t youngest = 0;
-    for (const struct process *process = tracer->processes; process; process = process->hh.next)
+    for (EACH_PROCESS(process, tracer))
         youngest = process->pid;
     return youngest;
 }

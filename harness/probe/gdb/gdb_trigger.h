@@ -46,3 +46,9 @@ int gdb_trigger_aim_at_fault(struct gdb_trigger *trigger, struct error *err);
 void gdb_trigger_begin(struct gdb_trigger *trigger, struct engine *engine);
 /* For runs that all missed the point. */
 int gdb_trigger_explain_miss(const struct gdb_trigger *trigger, struct error *err);
+
+/*
+ * Gives one process of the run to GDB, and keeps tracing the others until GDB ends.
+ * That process is dead afterwards, and the run counts as interrupted.
+ */
+int hand_over(struct gdb_trigger *trigger, struct error *err);

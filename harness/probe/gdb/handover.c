@@ -1,4 +1,5 @@
-#include "harness/probe/gdb/handover.h"
+/* What follows once the trigger has been reached. */
+#include "harness/probe/gdb/gdb_trigger.h"
 
 #include "harness/base/console.h"
 #include "harness/case/case_cuts.h"
@@ -9,7 +10,6 @@
 #include "inject/trace/attach.h"
 #include "inject/trace/release.h"
 
-#include <errno.h>
 #include <inttypes.h>
 #include <poll.h>
 #include <sys/syscall.h>
@@ -88,8 +88,8 @@ static void say_what_fires(const struct gdb_trigger *trigger, struct engine *eng
 {
     const uint64_t fired = firings_of_run(engine);
     bool persists = false;
-    for (size_t i = 0; i < engine_injector(engine)->rules.count; i++)
-        persists |= engine_injector(engine)->rules.items[i].spec.persist;
+    for (EACH_ITEM(rule, engine_injector(engine)->rules))
+        persists |= rule->spec.persist;
     if (trigger->cuts)
         console_warn("no further kill or power cut strikes under GDB");
     if (trigger->kind == STOP_AT_STEP && fired < trigger->firings)
@@ -116,9 +116,9 @@ static void take_last_steps(const struct gdb_trigger *trigger, struct thread *th
     if (trigger->function_faults->functions)
         functions_remove(trigger->function_faults->functions, thread);
     if (trigger->kind == STOP_AT_STEP)
-        thread_step_to_address(thread, trigger->step_hook);
+        thread_step_to(thread, trigger->step_hook, NULL);
     else if (trigger->to)
-        thread_step_to_frame(thread, trigger->to);
+        thread_step_to(thread, 0, trigger->to);
 }
 
 static int attend(struct handover *handover, const struct gdb_trigger *trigger,

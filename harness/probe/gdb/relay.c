@@ -98,8 +98,8 @@ static void relay_until_end(const struct terminal *terminal, struct echo *echo, 
 
 static void run_relay(const struct gdb_command *command, const struct gdb_trigger *trigger)
 {
-    struct echo echo;
-    echo_start(&echo, trigger);
+    struct echo echo = {.trigger = trigger};
+    echo_news(&echo, false);
     const struct terminal terminal = terminal_take();
     const pid_t gdb = fork();
     if (gdb == 0) {

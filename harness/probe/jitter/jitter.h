@@ -11,7 +11,7 @@ struct jitter {
     int left; /* so that a run with many calls stays quick */
 };
 
-/* Some runs are left alone, some have a delay here and there, and some have many. */
+/* Some runs have no delays, since some races need full speed. Others have a few, or many. */
 static inline struct jitter jitter_for(uint64_t seed, uint64_t stream)
 {
     static const int percents[] = {0, 3, 15, 30, 50, 50};
@@ -25,5 +25,6 @@ static inline int64_t jitter_next(struct jitter *jitter)
     if (jitter->left == 0 || !random_percent(&jitter->random, jitter->percent))
         return 0;
     jitter->left--;
+    /* From about a context switch to longer than most steps. */
     return (20 * MICROSECOND) << random_below(&jitter->random, 7);
 }

@@ -1,11 +1,11 @@
-#include "harness/probe/leak/blocks.h"
+/* Finds the lost blocks in the agent's ledger. */
+#include "harness/probe/leak/leaks.h"
 
 #include "harness/probe/allocation/scope.h"
 #include "inject/agent/ledger.h"
 #include "inject/process/procfs.h"
 #include "inject/process/remote.h"
 
-#include <stdio.h>
 #include <sys/param.h>
 
 /* Only a sanitizer's shadow is larger. */
@@ -86,11 +86,11 @@ static void note_threads(struct block_search *search, const struct tracer *trace
                          const struct thread *asking)
 {
     bool knows_all = true;
-    for (struct thread *thread = tracer->threads; thread; thread = thread->hh.next) {
+    for (EACH_THREAD(thread, tracer)) {
         if (thread->process != asking->process || thread == asking)
             continue;
         if (!tracer_freeze(thread)) {
-            knows_all &= strchr("ZX", procfs_state(thread->tid)) != NULL;
+            knows_all &= procfs_is_dead(thread->tid);
             continue;
         }
         uint64_t words[sizeof thread->registers / sizeof(uint64_t)];
@@ -116,11 +116,9 @@ static bool holds(struct extent extent, uint64_t address)
 static void ignore_dead_stack(struct block_search *search, struct extent guarded)
 {
     uint64_t end = guarded.end;
-    for (size_t i = 0; i < search->stacks.count; i++) {
-        const struct thread_stack *stack = &search->stacks.items[i];
+    for (EACH_ITEM(stack, search->stacks))
         if (holds(guarded, stack->thread))
             end = MIN(end, holds(guarded, stack->in_use_from) ? stack->in_use_from : guarded.start);
-    }
     if (end < guarded.end)
         ARRAY_PUSH(search->graph.ignored, (struct extent){guarded.start, end});
 }
@@ -151,8 +149,7 @@ static void sum_up(const struct block_search *search, const struct allocations *
 {
     const struct ledger_block *chosen = NULL;
     enum block_state chosen_state = BLOCK_REACHED;
-    for (size_t i = 0; i < search->graph.blocks.count; i++) {
-        const struct reach_block *block = &search->graph.blocks.items[i];
+    for (EACH_ITEM(block, search->graph.blocks)) {
         const struct ledger_block *entry = &search->entries[block->number];
         if (block->state == BLOCK_REACHED)
             continue;

@@ -1,4 +1,5 @@
-#include "harness/probe/leak/kept.h"
+/* Descriptors that a library opens once and keeps, with no way to have it close them. */
+#include "harness/probe/leak/leaks.h"
 
 #include "harness/probe/allocation/scope.h"
 #include "harness/probe/leak/reach.h"
@@ -14,14 +15,11 @@ enum { DATA_SEARCHED = 1 << 20 };
 static const struct module *taking_library(pid_t runner, const struct stack *stack)
 {
     char program[PATH_MAX];
-    for (size_t i = 0; i < stack->depth && stack->frames[i].module; i++) {
-        const struct module *module = stack->frames[i].module;
-        if (!module_is_runtime(module))
-            return procfs_link(runner, "exe", program) && strcmp(program, module_path(module)) != 0
-                       ? module
-                       : NULL;
-    }
-    return NULL;
+    const size_t caller = stack_leaves_runtime(stack, 0);
+    const struct module *module = caller < stack->depth ? stack->frames[caller].module : NULL;
+    if (!module || !procfs_link(runner, "exe", program))
+        return NULL;
+    return strcmp(program, module_path(module)) != 0 ? module : NULL;
 }
 
 /* Small numbers are common in constant data, so only one counts that our own copy lacks. */

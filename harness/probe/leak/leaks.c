@@ -1,13 +1,10 @@
 #include "harness/probe/leak/leaks.h"
 
-#include "harness/probe/leak/blocks.h"
-#include "harness/probe/leak/kept.h"
 #include "inject/agent/protocol.h"
 #include "inject/arch/old_calls.h"
 #include "inject/fault/effect.h"
 #include "inject/process/remote.h"
 
-#include <dirent.h>
 #include <fcntl.h>
 #include <stdio.h>
 
@@ -78,9 +75,8 @@ static void note_descriptor(struct engine *engine, int fd, struct leak_watch *wa
     const struct acquisition taken = (size_t)fd < watch->descriptors.count
                                          ? watch->descriptors.items[fd]
                                          : (struct acquisition){NULL, NO_STEP};
-    char link[32], path[PATH_MAX], name[PATH_MAX];
-    snprintf(link, sizeof link, "fd/%d", fd);
-    if (!procfs_link(engine_runner(engine), link, path) ||
+    char path[PATH_MAX], name[PATH_MAX];
+    if (!procfs_fd_link(engine_runner(engine), fd, path) ||
         descriptor_is_kept(engine_runner(engine), fd, path, taken.stack) ||
         watch->report.descriptors++ > 0)
         return;
@@ -90,20 +86,6 @@ static void note_descriptor(struct engine *engine, int fd, struct leak_watch *wa
     file_name(engine_naming(engine), path, name);
     snprintf(watch->report.file, sizeof watch->report.file, "%.150s", name);
     watch->report.taken = taken;
-}
-
-/* A runner starts with the standard streams alone. */
-static void find_descriptors(struct engine *engine, struct leak_watch *watch)
-{
-    AUTO(free) char *path = xformat("/proc/%d/fd", engine_runner(engine));
-    DIR *directory = opendir(path);
-    for (const struct dirent *entry; directory && (entry = readdir(directory));) {
-        const int fd = (int)strtol(entry->d_name, NULL, 10);
-        if (fd > STDERR_FILENO)
-            note_descriptor(engine, fd, watch);
-    }
-    if (directory)
-        closedir(directory);
 }
 
 static void on_call(struct probe *probe, struct call *call, bool is_restart)
@@ -119,7 +101,12 @@ static bool answers(struct probe *probe, struct call *call)
     if (call->number != AGENT_CALL || call_arg(call, 1) != AGENT_FIND_LEAKS ||
         call->thread->tid != engine_runner(engine))
         return false;
-    find_descriptors(engine, watch);
+    AUTO(id_list) id_list descriptors = {0};
+    procfs_list(engine_runner(engine), "fd", &descriptors);
+    /* A runner starts with the standard streams alone. */
+    for (EACH_ITEM(fd, descriptors))
+        if (*fd > STDERR_FILENO)
+            note_descriptor(engine, *fd, watch);
     blocks_find_lost(watch, call->thread, call_arg(call, 2), call_arg(call, 3));
     step_sync_progress(engine_plan(engine)->step_sync);
     call_refuse(call, 0);

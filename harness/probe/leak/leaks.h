@@ -33,3 +33,12 @@ void leaks_forget(struct leak_watch *watch);
 bool leaks_found(const struct leak_report *report);
 /* The same for every leak from one place. */
 uint64_t leaks_identity(const struct leak_report *report);
+
+/* blocks.c */
+/* `thread` is stopped at AGENT_FIND_LEAKS. The runner's other threads get stopped too. */
+void blocks_find_lost(struct leak_watch *watch, struct thread *thread, uint64_t ledger_address,
+                      uint64_t frame);
+
+/* kept.c */
+/* `runner` is a fork of this process. `taken_at` may be NULL. */
+bool descriptor_is_kept(pid_t runner, int fd, const char *path, const struct stack *taken_at);

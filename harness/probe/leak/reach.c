@@ -1,10 +1,10 @@
 #include "harness/probe/leak/reach.h"
 
 #include "inject/arch/machine.h"
+#include "inject/process/procfs.h"
 #include "inject/process/remote.h"
 
 #include <fcntl.h>
-#include <stdio.h>
 #include <sys/param.h>
 
 enum { WORD = sizeof(uint64_t), WORDS_AT_ONCE = 8192 };
@@ -21,7 +21,7 @@ struct search {
 static int compare_starts(const void *left, const void *right)
 {
     const struct extent *a = left, *b = right;
-    return (a->start > b->start) - (a->start < b->start);
+    return ORDER(a->start, b->start);
 }
 
 static int compare_with_extent(const void *address, const void *element)
@@ -94,13 +94,13 @@ static void scan_touched_pages(struct search *search, struct extent extent, size
 static void scan_roots(struct search *search)
 {
     struct heap_graph *graph = search->graph;
-    for (size_t i = 0; i < graph->blocks.count; i++)
-        ARRAY_PUSH(graph->ignored, graph->blocks.items[i].extent);
-    qsort(graph->ignored.items, graph->ignored.count, sizeof(struct extent), compare_starts);
+    for (EACH_ITEM(block, graph->blocks))
+        ARRAY_PUSH(graph->ignored, block->extent);
+    ARRAY_SORT(graph->ignored, compare_starts);
     for (size_t i = 0, next = 0; i < graph->memory.count; i++)
         scan_touched_pages(search, graph->memory.items[i], &next);
-    for (size_t i = 0; i < graph->registers.count; i++)
-        follow(search, graph->registers.items[i]);
+    for (EACH_ITEM(word, graph->registers))
+        follow(search, *word);
 }
 
 void reach_trace(struct heap_graph *graph)
@@ -110,9 +110,8 @@ void reach_trace(struct heap_graph *graph)
     if (count == 0)
         return;
     qsort(blocks, count, sizeof *blocks, compare_starts);
-    char path[64];
-    snprintf(path, sizeof path, "/proc/%d/pagemap", graph->pid);
-    AUTO(fd) const int page_map = open(path, O_RDONLY | O_CLOEXEC);
+    AUTO(fd)
+    const int page_map = open(procfs_path(graph->pid, "pagemap").text, O_RDONLY | O_CLOEXEC);
     struct search search = {
         graph, {blocks[0].extent.start, blocks[count - 1].extent.end}, .page_map = page_map};
     scan_roots(&search);

@@ -30,10 +30,6 @@ static const struct recorded_call rows[] = {
     ROW(mmap,            before_mmap,      NULL, .flags = 4),
     ROW(mprotect,        before_mprotect,  NULL, .flags = 3),
     ROW(msync,           before_msync,     after_msync, .flags = 3),
-    ROW(open,            before_open,      after_open),
-    ROW(openat,          before_open,      after_open),
-    ROW(openat2,         before_open,      after_open),
-    ROW(creat,           before_open,      after_open),
     ROW(mkdir,           before_making,    after_making),
     ROW(mkdirat,         before_making,    after_making),
     ROW(mknod,           before_making,    after_making),
@@ -49,30 +45,12 @@ static const struct recorded_call rows[] = {
     ROW(rename,          before_rename,    after_rename),
     ROW(renameat,        before_rename,    after_rename),
     ROW(renameat2,       before_rename,    after_rename, .flags = 5),
-    ROW(chmod,           before_file_call, after_attributes),
-    ROW(fchmod,          before_file_call, after_attributes),
-    ROW(fchmodat,        before_file_call, after_attributes),
-    ROW(fchmodat2,       before_file_call, after_attributes),
-    ROW(chown,           before_file_call, after_attributes),
-    ROW(lchown,          before_file_call, after_attributes),
-    ROW(fchown,          before_file_call, after_attributes),
-    ROW(fchownat,        before_file_call, after_attributes),
-    ROW(utime,           before_file_call, after_attributes),
-    ROW(utimes,          before_file_call, after_attributes),
-    ROW(futimesat,       before_file_call, after_attributes),
-    ROW(utimensat,       before_file_call, after_attributes),
-    ROW(setxattr,        before_file_call, after_attributes),
-    ROW(lsetxattr,       before_file_call, after_attributes),
-    ROW(fsetxattr,       before_file_call, after_attributes),
-    ROW(removexattr,     before_removexattr, after_attributes),
-    ROW(lremovexattr,    before_removexattr, after_attributes),
-    ROW(fremovexattr,    before_removexattr, after_attributes),
 };
 /* clang-format on */
 
 struct call_set recorder_calls(void)
 {
-    struct call_set calls = {0};
+    struct call_set calls = calls_with_traits(CALL_OPENS | CALL_CHANGES_METADATA);
     for (size_t i = 0; i < COUNT_OF(rows); i++)
         call_set_add(&calls, rows[i].number);
     return calls;
@@ -80,6 +58,12 @@ struct call_set recorder_calls(void)
 
 const struct recorded_call *recorded_call_find(long number)
 {
+    static const struct recorded_call opening = {.before = before_open, .after = after_open};
+    static const struct recorded_call of_attributes = {.before = before_attributes,
+                                                       .after = after_attributes};
+    const unsigned traits = call_row(number) ? call_row(number)->traits : 0;
+    if (traits & (CALL_OPENS | CALL_CHANGES_METADATA))
+        return traits & CALL_OPENS ? &opening : &of_attributes;
     for (size_t i = 0; i < COUNT_OF(rows); i++)
         if (rows[i].number == number)
             return &rows[i];

@@ -5,7 +5,6 @@
 
 #include <errno.h>
 #include <fcntl.h>
-#include <stdio.h>
 #include <sys/param.h>
 #include <sys/uio.h>
 #include <sys/xattr.h>
@@ -91,38 +90,36 @@ static uint64_t read_back(struct recorder *recorder, const struct pending *call,
     return op.length;
 }
 
-void after_write(struct recorder *recorder, const struct pending *call, int64_t result)
+void after_write(struct recorder *recorder, const struct pending *call)
 {
     if (!call->node)
         return;
     /* If the write never happened, this records the bytes that were there already. */
-    const uint64_t most = result == UNKNOWN_RESULT ? call->length : (uint64_t)result;
+    const uint64_t most = call->result == UNKNOWN_RESULT ? call->length : (uint64_t)call->result;
     const uint64_t length = read_back(recorder, call, call->offset, most);
-    if (length > 0 && call->syncs && result != UNKNOWN_RESULT)
+    if (length > 0 && call->syncs && call->result != UNKNOWN_RESULT)
         record_add(recorder, call,
                    (struct disk_op){OP_SYNC, call->node, .offset = call->offset, .length = length,
                                     .data_only = call->data_only});
 }
 
-void after_resize(struct recorder *recorder, const struct pending *call, int64_t result)
+void after_resize(struct recorder *recorder, const struct pending *call)
 {
-    (void)result;
     struct stat now;
     if (call->node && fstat(call->fd, &now) == 0 && now.st_size != call->before.st_size)
         record_add(recorder, call,
                    (struct disk_op){OP_TRUNCATE, call->node, .length = (uint64_t)now.st_size});
 }
 
-void after_clone(struct recorder *recorder, const struct pending *call, int64_t result)
+void after_clone(struct recorder *recorder, const struct pending *call)
 {
-    (void)result;
     if (!call->node)
         return;
     record_note(recorder, call, "shares another file's blocks, and counts as a write of all");
     read_back(recorder, call, 0, UINT64_MAX);
 }
 
-void after_fallocate(struct recorder *recorder, const struct pending *call, int64_t result)
+void after_fallocate(struct recorder *recorder, const struct pending *call)
 {
     const uint64_t offset = call->args[3];
     const uint64_t end = MIN(offset + call->args[4], (uint64_t)call->before.st_size);
@@ -130,10 +127,10 @@ void after_fallocate(struct recorder *recorder, const struct pending *call, int6
     const bool clears = call->flags & (FALLOC_FL_PUNCH_HOLE | FALLOC_FL_ZERO_RANGE) && offset < end;
     if (!call->node)
         return;
-    after_resize(recorder, call, result);
+    after_resize(recorder, call);
     if (shifts)
         record_note(recorder, call, "moves the rest of the file, and counts as a write of it");
-    if (shifts || (clears && result == UNKNOWN_RESULT))
+    if (shifts || (clears && call->result == UNKNOWN_RESULT))
         read_back(recorder, call, offset, shifts ? UINT64_MAX : end - offset);
     else if (clears)
         record_add(recorder, call,
@@ -143,7 +140,7 @@ void after_fallocate(struct recorder *recorder, const struct pending *call, int6
 
 static bool syncs_everything(const struct pending *call)
 {
-    return call->row->number == SYS_sync || call->row->number == SYS_syncfs;
+    return call->number == SYS_sync || call->number == SYS_syncfs;
 }
 
 enum turn before_sync(struct recorder *recorder, struct call *call, struct pending *pending)
@@ -151,13 +148,13 @@ enum turn before_sync(struct recorder *recorder, struct call *call, struct pendi
     return syncs_everything(pending) ? TURN_HELD : before_file_call(recorder, call, pending);
 }
 
-void after_sync(struct recorder *recorder, const struct pending *call, int64_t result)
+void after_sync(struct recorder *recorder, const struct pending *call)
 {
-    const struct disk_op op = {result == 0 ? OP_SYNC : OP_SYNC_FAILED, call->node,
-                               .data_only = call->row->number == SYS_fdatasync};
-    if (syncs_everything(call) && result == 0)
+    const struct disk_op op = {call->result == 0 ? OP_SYNC : OP_SYNC_FAILED, call->node,
+                               .data_only = call->number == SYS_fdatasync};
+    if (syncs_everything(call) && call->result == 0)
         record_add(recorder, call, (struct disk_op){.kind = OP_SYNC_ALL});
-    else if (call->node && (result == 0 || sync_loses_data(result)))
+    else if (call->node && (call->result == 0 || sync_loses_data(call->result)))
         record_add(recorder, call, op);
 }
 
@@ -169,18 +166,18 @@ static uint64_t attribute_name_bytes(int fd)
 }
 
 /* Removing an access list succeeds even where there is none. */
-enum turn before_removexattr(struct recorder *recorder, struct call *call, struct pending *pending)
+enum turn before_attributes(struct recorder *recorder, struct call *call, struct pending *pending)
 {
     const enum turn turn = before_file_call(recorder, call, pending);
-    pending->length = pending->node ? attribute_name_bytes(pending->fd) : 0;
+    if (pending->node && ends_with(call_name(call->number), "removexattr"))
+        pending->length = attribute_name_bytes(pending->fd);
     return turn;
 }
 
-void after_attributes(struct recorder *recorder, const struct pending *call, int64_t result)
+void after_attributes(struct recorder *recorder, const struct pending *call)
 {
-    (void)result;
     const struct stat *before = &call->before;
-    const char *name = call_name(call->row->number);
+    const char *name = call_name(call->number);
     struct stat now;
     if (!call->node || fstat(call->fd, &now) < 0)
         return;
@@ -205,9 +202,8 @@ enum turn before_submit(struct recorder *recorder, struct call *call, struct pen
     return TURN_GIVEN_UP;
 }
 
-void after_submit(struct recorder *recorder, const struct pending *call, int64_t result)
+void after_submit(struct recorder *recorder, const struct pending *call)
 {
-    (void)result;
     record_note(recorder, call,
                 "starts asynchronous I/O, whose writes and syncs are missing from every state; "
                 "turn it off in the program");

@@ -8,7 +8,6 @@
 #include <stdio.h>
 
 enum { MOST_LINKS = 40 }; /* as the kernel follows */
-enum { OWN_ROUTE_BYTES = 32 };
 
 /* These lead through /proc/self, which for us is another process. */
 static const struct {
@@ -57,17 +56,15 @@ int operand_open(const struct call *call, struct operand operand, bool follows)
 
 bool handle_path(int fd, char path[PATH_MAX])
 {
-    char route[OWN_ROUTE_BYTES];
-    snprintf(route, sizeof route, "/proc/self/fd/%d", fd);
-    const ssize_t length = readlink(route, path, PATH_MAX - 1);
+    const ssize_t length = readlink(fd_path(fd).text, path, PATH_MAX - 1);
     path[length < 0 ? 0 : length] = '\0';
     return length > 0;
 }
 
 int handle_reopen(int fd)
 {
-    char route[OWN_ROUTE_BYTES];
-    snprintf(route, sizeof route, "/proc/self/fd/%d", fd);
+    const struct proc_path path = fd_path(fd);
+    const char *route = path.text;
     int opened = open(route, O_RDONLY | O_CLOEXEC | O_NOATIME);
     if (opened < 0 && errno == EPERM)
         opened = open(route, O_RDONLY | O_CLOEXEC);

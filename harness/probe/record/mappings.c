@@ -11,7 +11,6 @@
 #include <sys/param.h>
 
 enum {
-
     SEPARATE_PAGES = 64, /* in one scan; further neighbours make one write */
     SCANS_PER_CHECK = 16 /* of which files are still mapped */
 };
@@ -29,9 +28,9 @@ struct mapped_file {
 
 static struct mapped_file *find_node(const struct recorder *recorder, node_id node)
 {
-    for (size_t i = 0; i < recorder->mapped.count; i++)
-        if (recorder->mapped.items[i]->node == node)
-            return recorder->mapped.items[i];
+    for (EACH_ITEM(file, recorder->mapped))
+        if (file->node == node)
+            return file;
     return NULL;
 }
 
@@ -44,15 +43,10 @@ static struct mapped_file *find_mapping(const struct recorder *recorder,
         !sandbox_disk_root(engine_sandbox(recorder->probe.engine), line->path))
         return NULL;
     const uint64_t inode = stat(line->path, &status) == 0 ? status.st_ino : line->inode;
-    for (size_t i = 0; i < recorder->mapped.count; i++)
-        if (recorder->mapped.items[i]->inode == inode)
-            return recorder->mapped.items[i];
+    for (EACH_ITEM(file, recorder->mapped))
+        if (file->inode == inode)
+            return file;
     return NULL;
-}
-
-static uint64_t whole_pages(uint64_t bytes)
-{
-    return (bytes + PAGE_BYTES - 1) / PAGE_BYTES * PAGE_BYTES;
 }
 
 static uint64_t hash_page(const char *page)
@@ -68,7 +62,7 @@ static size_t read_pages(const struct recorder *recorder, const struct mapped_fi
     const ssize_t got = TEMP_FAILURE_RETRY(
         pread(file->fd, recorder->buffer, RECORDING_BUFFER_BYTES, (off_t)offset));
     const size_t length = (size_t)MAX(got, 0);
-    memset(recorder->buffer + length, 0, whole_pages(length) - length);
+    memset(recorder->buffer + length, 0, roundup(length, (size_t)PAGE_BYTES) - length);
     return length;
 }
 
@@ -166,13 +160,12 @@ static void scan_file(struct recorder *recorder, struct mapped_file *file, size_
 static void mark_held(const struct recorder *recorder)
 {
     AUTO(text) struct text listing = {0};
-    for (size_t i = 0; i < recorder->mapped.count; i++)
-        recorder->mapped.items[i]->is_held = recorder->mapped.items[i]->is_being_mapped;
+    for (EACH_ITEM(file, recorder->mapped))
+        file->is_held = file->is_being_mapped;
     /* By thread, since a leader that has ended lists nothing. */
-    for (struct thread *thread = engine_tracer(recorder->probe.engine)->threads; thread;
-         thread = thread->hh.next) {
+    for (EACH_THREAD(thread, engine_tracer(recorder->probe.engine))) {
         char *rest = procfs_maps(thread->tid, &listing);
-        for (struct maps_line line; rest && procfs_next_mapping(&rest, &line);) {
+        for (struct maps_line line; procfs_next_mapping(&rest, &line);) {
             struct mapped_file *file = find_mapping(recorder, &line);
             if (file)
                 file->is_held = true;
@@ -183,16 +176,14 @@ static void mark_held(const struct recorder *recorder)
 static void drop_unheld(struct recorder *recorder)
 {
     size_t kept = 0;
-    for (size_t i = 0; i < recorder->mapped.count; i++) {
-        struct mapped_file *file = recorder->mapped.items[i];
+    for (EACH_ITEM(file, recorder->mapped)) {
         file->is_being_mapped = false;
         if (file->is_held) {
-            recorder->mapped.items[kept++] = file;
+            recorder->mapped.items[kept++] = *file;
             continue;
         }
         close(file->fd);
         free(file->hashes.items);
-        free(file);
     }
     recorder->mapped.count = kept;
 }
@@ -204,9 +195,9 @@ void mappings_scan(struct recorder *recorder)
     /* Before the scan, so that it sees a file's last stores. */
     if (recorder->mapped.count > 0 && ++recorder->scans % SCANS_PER_CHECK == 0)
         mark_held(recorder);
-    for (size_t i = 0; i < recorder->mapped.count; i++)
-        if (recorder->mapped.items[i]->is_writable)
-            scan_file(recorder, recorder->mapped.items[i], first);
+    for (EACH_ITEM(file, recorder->mapped))
+        if (file->is_writable)
+            scan_file(recorder, file, first);
     if (log->ops.count > first)
         log->ops.items[log->ops.count - 1].call_goes_on = false;
     drop_unheld(recorder);
@@ -214,8 +205,8 @@ void mappings_scan(struct recorder *recorder)
 
 void mappings_forget(struct recorder *recorder)
 {
-    for (size_t i = 0; i < recorder->mapped.count; i++)
-        recorder->mapped.items[i]->is_held = false;
+    for (EACH_ITEM(file, recorder->mapped))
+        file->is_held = false;
     drop_unheld(recorder);
     recorder->scans = 0;
 }
@@ -235,9 +226,9 @@ enum turn before_mmap(struct recorder *recorder, struct call *call, struct pendi
                         "maps a file that cannot be read: its stores are missing from every state");
             return TURN_NOT_NEEDED;
         }
-        file = xmalloc(sizeof *file);
-        *file = (struct mapped_file){pending->node, fd, pending->before.st_ino, .is_held = true};
-        ARRAY_PUSH(recorder->mapped, file);
+        ARRAY_PUSH(recorder->mapped, (struct mapped_file){pending->node, fd, pending->before.st_ino,
+                                                          .is_held = true});
+        file = find_node(recorder, pending->node);
     }
     file->stack = call_stack(call);
     file->is_being_mapped = true;
@@ -246,42 +237,34 @@ enum turn before_mmap(struct recorder *recorder, struct call *call, struct pendi
     return TURN_HELD;
 }
 
-typedef void mapping_visitor(struct recorder *, const struct pending *, struct mapped_file *,
-                             struct disk_op range);
-
-/* Visits the mapped files in the range of the call's first two arguments. */
-static void each_mapping(struct recorder *recorder, const struct pending *call,
-                         mapping_visitor *visit, enum disk_op_kind kind)
+/* For each mapped file in its range, mprotect starts the scanning, and msync adds a sync. */
+static void follow_call_on_range(struct recorder *recorder, const struct pending *call)
 {
     AUTO(text) struct text listing = {0};
     char *rest = procfs_maps(call->tid, &listing);
-    for (struct maps_line line; rest && procfs_next_mapping(&rest, &line);) {
+    for (struct maps_line line; procfs_next_mapping(&rest, &line);) {
         const uint64_t start = MAX(line.start, call->args[1]);
-        const uint64_t end = MIN(line.end, whole_pages(call->args[1] + call->args[2]));
+        const uint64_t end =
+            MIN(line.end, roundup(call->args[1] + call->args[2], (size_t)PAGE_BYTES));
         struct mapped_file *file = start < end ? find_mapping(recorder, &line) : NULL;
-        if (file)
-            visit(recorder, call, file,
-                  (struct disk_op){kind, file->node,
-                                   .offset = line.file_offset + start - line.start,
-                                   .length = end - start, .data_only = true});
+        if (file && call->number == SYS_mprotect)
+            start_scanning(recorder, file);
+        else if (file)
+            record_add(recorder, call,
+                       (struct disk_op){call->result == 0 ? OP_SYNC : OP_SYNC_FAILED, file->node,
+                                        .offset = line.file_offset + start - line.start,
+                                        .length = end - start, .data_only = true});
     }
-}
-
-static void make_writable(struct recorder *recorder, const struct pending *call,
-                          struct mapped_file *file, struct disk_op range)
-{
-    (void)call, (void)range;
-    start_scanning(recorder, file);
 }
 
 enum turn before_mprotect(struct recorder *recorder, struct call *call, struct pending *pending)
 {
     (void)call;
     bool any_dormant = false;
-    for (size_t i = 0; i < recorder->mapped.count; i++)
-        any_dormant |= !recorder->mapped.items[i]->is_writable;
+    for (EACH_ITEM(file, recorder->mapped))
+        any_dormant |= !file->is_writable;
     if (any_dormant)
-        each_mapping(recorder, pending, make_writable, OP_WRITE);
+        follow_call_on_range(recorder, pending);
     return TURN_NOT_NEEDED;
 }
 
@@ -291,15 +274,8 @@ enum turn before_msync(struct recorder *recorder, struct call *call, struct pend
     return pending->flags & MS_SYNC && recorder->mapped.count > 0 ? TURN_HELD : TURN_NOT_NEEDED;
 }
 
-static void add_sync(struct recorder *recorder, const struct pending *call,
-                     struct mapped_file *file, struct disk_op range)
+void after_msync(struct recorder *recorder, const struct pending *call)
 {
-    (void)file;
-    record_add(recorder, call, range);
-}
-
-void after_msync(struct recorder *recorder, const struct pending *call, int64_t result)
-{
-    if (result == 0 || sync_loses_data(result))
-        each_mapping(recorder, call, add_sync, result == 0 ? OP_SYNC : OP_SYNC_FAILED);
+    if (call->result == 0 || sync_loses_data(call->result))
+        follow_call_on_range(recorder, call);
 }

@@ -58,9 +58,8 @@ static bool has_appeared(const struct pending *call, struct stat *status)
     return call->to_directory && !call->to.exists && lstat(call->to.path, status) == 0;
 }
 
-void after_making(struct recorder *recorder, const struct pending *call, int64_t result)
+void after_making(struct recorder *recorder, const struct pending *call)
 {
-    (void)result;
     struct stat status;
     if (has_appeared(call, &status))
         add_name_change(recorder, call,
@@ -102,10 +101,9 @@ enum turn before_open(struct recorder *recorder, struct call *call, struct pendi
 static void add_unnamed(struct recorder *recorder, const struct pending *call, int fd)
 {
     char path[PATH_MAX];
-    AUTO(free) char *link = xformat("fd/%d", fd);
-    AUTO(free) char *route = xformat("/proc/%d/%s", call->tid, link);
     struct stat status;
-    if (procfs_link(call->tid, link, path) && stat(route, &status) == 0 &&
+    if (procfs_fd_link(call->tid, fd, path) &&
+        stat(procfs_path(call->tid, "fd/%d", fd).text, &status) == 0 &&
         sandbox_disk_root(engine_sandbox(recorder->probe.engine), path)) {
         /* The kernel calls it by its inode, which differs from run to run. */
         AUTO(free) char *name = xformat("%.*s<unnamed>", (int)(path_base_name(path) - path), path);
@@ -113,12 +111,12 @@ static void add_unnamed(struct recorder *recorder, const struct pending *call, i
     }
 }
 
-void after_open(struct recorder *recorder, const struct pending *call, int64_t result)
+void after_open(struct recorder *recorder, const struct pending *call)
 {
-    if ((call->flags & O_TMPFILE) == O_TMPFILE && result != UNKNOWN_RESULT)
-        add_unnamed(recorder, call, (int)result);
-    after_making(recorder, call, result);
-    after_resize(recorder, call, result);
+    if ((call->flags & O_TMPFILE) == O_TMPFILE && call->result != UNKNOWN_RESULT)
+        add_unnamed(recorder, call, (int)call->result);
+    after_making(recorder, call);
+    after_resize(recorder, call);
 }
 
 static void note_crossing(struct recorder *recorder, const struct pending *call)
@@ -134,9 +132,8 @@ enum turn before_link(struct recorder *recorder, struct call *call, struct pendi
     return before_making(recorder, call, pending);
 }
 
-void after_link(struct recorder *recorder, const struct pending *call, int64_t result)
+void after_link(struct recorder *recorder, const struct pending *call)
 {
-    (void)result;
     struct stat status;
     if (!has_appeared(call, &status))
         return;
@@ -166,9 +163,8 @@ enum turn before_unlink(struct recorder *recorder, struct call *call, struct pen
     return TURN_HELD;
 }
 
-void after_unlink(struct recorder *recorder, const struct pending *call, int64_t result)
+void after_unlink(struct recorder *recorder, const struct pending *call)
 {
-    (void)result;
     if (call->node && has_gone(call))
         add_name_change(recorder, call, (struct disk_op){.kind = OP_UNLINK, call->node});
 }
@@ -182,20 +178,20 @@ enum turn before_rename(struct recorder *recorder, struct call *call, struct pen
     return TURN_HELD;
 }
 
-static bool has_moved(const struct pending *call, int64_t result)
+static bool has_moved(const struct pending *call)
 {
     struct stat status;
     /* Between two names of one file, a rename succeeds and does nothing. */
-    if (result != UNKNOWN_RESULT)
+    if (call->result != UNKNOWN_RESULT)
         return call->node != call->other || has_gone(call);
     return call->from.exists &&
            (lstat(call->from.path, &status) < 0 || status.st_ino != call->from.status.st_ino);
 }
 
-void after_rename(struct recorder *recorder, const struct pending *call, int64_t result)
+void after_rename(struct recorder *recorder, const struct pending *call)
 {
     const bool exchanges = call->flags & RENAME_EXCHANGE;
-    if ((!call->node && !call->to_directory) || !has_moved(call, result))
+    if ((!call->node && !call->to_directory) || !has_moved(call))
         return;
     if (!call->node || !call->to_directory || (exchanges && !call->other))
         note_crossing(recorder, call);

@@ -3,62 +3,33 @@
 #include "harness/base/tree.h"
 #include "harness/probe/record/handle.h"
 
-struct known_name {
-    UT_hash_handle hh;
-    node_id node; /* 0 once the name is free */
-    char key[];
-};
-
-struct inode_key {
-    uint64_t device, number;
-};
-
-struct known_inode {
-    UT_hash_handle hh;
-    struct inode_key key;
-    node_id node;
-};
-
-static struct known_name *find_name(struct node_index *index, node_id directory, const char *name,
-                                    bool *is_new)
+/* Holds the node of a name, or 0 once the name is free. Without `create` it may be NULL. */
+static uint64_t *name_slot(struct node_index *index, node_id directory, const char *name,
+                           bool create)
 {
-    const size_t length = sizeof directory + strlen(name);
-    AUTO(free) struct known_name *wanted = xcalloc(1, sizeof *wanted + length);
-    memcpy(wanted->key, &directory, sizeof directory);
-    memcpy(wanted->key + sizeof directory, name, length - sizeof directory);
-    struct known_name *known = NULL;
-    HASH_FIND(hh, index->names, wanted->key, length, known);
-    *is_new = !known;
-    if (known)
-        return known;
-    known = STEAL(wanted);
-    HASH_ADD(hh, index->names, key, length, known);
-    return known;
+    AUTO(free) char *key = xformat("%ju/%s", (uintmax_t)directory, name);
+    return create ? number_at(&index->names, key, strlen(key))
+                  : number_find(index->names, key, strlen(key));
 }
 
 static void set_name(struct node_index *index, struct disk_name at, node_id node)
 {
-    bool is_new = false;
-    find_name(index, at.directory, at.name, &is_new)->node = node;
+    *name_slot(index, at.directory, at.name, true) = node;
 }
 
-static struct known_inode *find_inode(const struct node_index *index, const struct stat *status)
+/* Or 0. */
+static node_id node_of_inode(const struct node_index *index, const struct stat *status)
 {
-    const struct inode_key key = {status->st_dev, status->st_ino};
-    struct known_inode *known = NULL;
-    HASH_FIND(hh, index->inodes, &key, sizeof key, known);
-    return known;
+    const uint64_t key[] = {status->st_dev, status->st_ino};
+    const uint64_t *node = number_find(index->inodes, key, sizeof key);
+    return node ? (node_id)*node : 0;
 }
 
 static node_id set_inode(struct node_index *index, const struct stat *status, node_id node)
 {
-    struct known_inode *known = find_inode(index, status);
-    if (!known) {
-        known = xcalloc(1, sizeof *known);
-        known->key = (struct inode_key){status->st_dev, status->st_ino};
-        HASH_ADD(hh, index->inodes, key, sizeof known->key, known);
-    }
-    return known->node = node;
+    const uint64_t key[] = {status->st_dev, status->st_ino};
+    *number_at(&index->inodes, key, sizeof key) = node;
+    return node;
 }
 
 void node_index_clear(struct node_index *index)
@@ -83,14 +54,15 @@ void node_index_reread(struct node_index *index)
     for (node_id node = 1; node <= log->nodes.count; node++)
         if (disk_log_node(log, node)->is_root)
             set_name(index, (struct disk_name){0, disk_log_node(log, node)->original}, node);
-    for (size_t i = 0; i < log->initial.count; i++)
-        set_name(index, log->initial.items[i].at, log->initial.items[i].node);
-    for (size_t i = 0; i < log->ops.count; i++)
-        if (op_changes_names(&log->ops.items[i]))
-            node_index_follow(index, &log->ops.items[i]);
+    for (EACH_ITEM(entry, log->initial))
+        set_name(index, entry->at, entry->node);
+    for (EACH_ITEM(op, log->ops))
+        if (op_changes_names(op))
+            node_index_follow(index, op);
 }
 
-char *node_label(const struct node_index *index, const char *path)
+/* The name that reports give to a path. */
+static char *node_label(const struct node_index *index, const char *path)
 {
     char name[PATH_MAX];
     file_name(engine_naming(index->engine), path, name);
@@ -126,10 +98,10 @@ node_id node_create(struct node_index *index, const char *path, const struct sta
 static node_id add_original(struct node_index *index, char *original, const char *path,
                             const struct stat *status)
 {
-    const struct known_inode *twin = find_inode(index, status);
-    if (twin && disk_log_node(index->log, twin->node)->original) {
+    const node_id twin = node_of_inode(index, status);
+    if (twin && disk_log_node(index->log, twin)->original) {
         free(original);
-        return twin->node;
+        return twin;
     }
     const struct disk_node node = {.mode = status->st_mode,
                                    .size = S_ISREG(status->st_mode) ? (uint64_t)status->st_size : 0,
@@ -142,23 +114,23 @@ static node_id add_original(struct node_index *index, char *original, const char
 static node_id node_in(struct node_index *index, node_id directory, const char *name,
                        const char *path)
 {
-    bool is_new = false;
-    struct known_name *known = find_name(index, directory, name, &is_new);
+    const bool is_new = !name_slot(index, directory, name, false);
+    uint64_t *known = name_slot(index, directory, name, true);
     struct stat status;
-    if (known->node || lstat(path, &status) < 0)
-        return known->node;
+    if (*known || lstat(path, &status) < 0)
+        return (node_id)*known;
     const char *folder = directory ? disk_log_node(index->log, directory)->original : ".";
     if (!is_new || !folder) {
         index->unrecorded = index->unrecorded ?: node_label(index, path);
         return 0;
     }
-    known->node = add_original(index, tree_join(folder, name), path, &status);
+    const node_id node = add_original(index, tree_join(folder, name), path, &status);
+    *known = node;
     if (directory)
-        disk_log_add_initial(index->log,
-                             (struct disk_entry){{directory, xstrdup(name)}, known->node});
+        disk_log_add_initial(index->log, (struct disk_entry){{directory, xstrdup(name)}, node});
     else
-        disk_log_node(index->log, known->node)->is_root = true;
-    return known->node;
+        disk_log_node(index->log, node)->is_root = true;
+    return node;
 }
 
 node_id node_of_path(struct node_index *index, const char *path)
@@ -188,8 +160,8 @@ node_id node_of_descriptor(struct node_index *index, int fd)
         fstat(fd, &status) < 0)
         return 0;
     const bool has_name = lstat(path, &named) == 0 && named.st_ino == status.st_ino;
-    const struct known_inode *known = find_inode(index, &status);
+    const node_id known = node_of_inode(index, &status);
     if (known)
-        return has_name ? relabel(index, known->node, path) : known->node;
+        return has_name ? relabel(index, known, path) : known;
     return has_name ? node_of_path(index, path) : 0;
 }

@@ -7,12 +7,12 @@
 
 #include "harness/disk/log.h"
 #include "harness/run/engine.h"
+#include "inject/base/number_table.h"
 
 struct node_index {
     struct disk_log *log;
     struct engine *engine;
-    struct known_name *names;
-    struct known_inode *inodes;
+    struct number_table *names, *inodes;
     char *unrecorded; /* the first name that no recorded call explains, or NULL */
 };
 
@@ -30,5 +30,3 @@ node_id node_of_path(struct node_index *index, const char *path);
 node_id node_create(struct node_index *index, const char *path, const struct stat *status);
 /* Follows an operation that changes names. */
 void node_index_follow(struct node_index *index, const struct disk_op *op);
-/* The name that reports give to a path. */
-char *node_label(const struct node_index *index, const char *path);

@@ -5,6 +5,7 @@
  */
 #pragma once
 
+#include "harness/base/map.h"
 #include "harness/probe/record/handle.h"
 #include "harness/probe/record/nodes.h"
 #include "harness/probe/record/recorder.h"
@@ -20,11 +21,14 @@ enum turn {
     TURN_GIVEN_UP /* it is recorded, but may wait for a call that needs a turn */
 };
 
+typedef enum turn look_before_call(struct recorder *, struct call *, struct pending *);
+/* Only where the call did not fail, but for a sync. */
+typedef void look_after_call(struct recorder *, const struct pending *);
+
 struct recorded_call {
     long number;
-    enum turn (*before)(struct recorder *, struct call *, struct pending *);
-    /* Only where the call did not fail, but for a sync. */
-    void (*after)(struct recorder *, const struct pending *, int64_t result);
+    look_before_call *before;
+    look_after_call *after;
     uint8_t offset; /* the argument that says where a write goes, counting from 1; or 0 */
     uint8_t flags;
 };
@@ -32,6 +36,8 @@ struct recorded_call {
 /* A call between its two looks. */
 struct pending {
     const struct recorded_call *row;
+    long number;
+    int64_t result;
     pid_t tid;
     uint64_t args[SYSCALL_ARGS + 1]; /* counting from 1 */
     uint64_t flags;
@@ -54,24 +60,20 @@ struct waiting_call {
 
 struct mapped_file;
 
-struct recorder_note {
-    const char *about;
-    char *sentence;
-};
-
 struct recorder {
     struct probe probe;
 
     struct recording_observer *observer;
     struct disk_log log;
     struct node_index index;
+    struct node_finder finder; /* keeps that up to date while a state is built */
     ARRAY(struct pending *) in_flight;
     pid_t turn; /* the thread that has it, or 0 */
     ARRAY(struct waiting_call) waiting;
     size_t reported; /* operations that the observer knows of */
-    ARRAY(struct mapped_file *) mapped;
+    ARRAY(struct mapped_file) mapped;
     size_t scans;
-    ARRAY(struct recorder_note) notes;
+    MAP(char *) notes; /* a sentence for each `what` of record_note */
     char *buffer;
     int failure; /* the first; it ends the run */
     struct error err;
@@ -86,7 +88,7 @@ void record_add(struct recorder *recorder, const struct pending *call, struct di
 /* Keeps the bytes of a write, and returns its `data`. */
 uint64_t record_store(struct recorder *recorder, const char *bytes, size_t length);
 int record_step(const struct recorder *recorder, pid_t tid);
-/* `what` follows "CALL on FILE". It is a literal, and one note is kept for each. */
+/* `what` follows "CALL on FILE". One note is kept for each. */
 void record_note(struct recorder *recorder, const struct pending *call, const char *what);
 
 /* ---- calls.c ---- */
@@ -100,39 +102,19 @@ bool recorded_call_may_matter(const struct recorded_call *row, const struct call
 
 /* ---- contents.c ---- */
 
-enum turn before_file_call(struct recorder *recorder, struct call *call, struct pending *pending);
-enum turn before_write(struct recorder *recorder, struct call *call, struct pending *pending);
-enum turn before_sync(struct recorder *recorder, struct call *call, struct pending *pending);
-enum turn before_removexattr(struct recorder *recorder, struct call *call, struct pending *pending);
-enum turn before_submit(struct recorder *recorder, struct call *call, struct pending *pending);
-void after_write(struct recorder *recorder, const struct pending *call, int64_t result);
-void after_clone(struct recorder *recorder, const struct pending *call, int64_t result);
-void after_resize(struct recorder *recorder, const struct pending *call, int64_t result);
-void after_fallocate(struct recorder *recorder, const struct pending *call, int64_t result);
-void after_sync(struct recorder *recorder, const struct pending *call, int64_t result);
-void after_attributes(struct recorder *recorder, const struct pending *call, int64_t result);
-void after_submit(struct recorder *recorder, const struct pending *call, int64_t result);
+look_before_call before_file_call, before_write, before_sync, before_attributes, before_submit;
+look_after_call after_write, after_clone, after_resize, after_fallocate, after_sync,
+    after_attributes, after_submit;
 
 /* ---- names.c ---- */
 
-enum turn before_open(struct recorder *recorder, struct call *call, struct pending *pending);
-enum turn before_making(struct recorder *recorder, struct call *call, struct pending *pending);
-enum turn before_bind(struct recorder *recorder, struct call *call, struct pending *pending);
-enum turn before_link(struct recorder *recorder, struct call *call, struct pending *pending);
-enum turn before_unlink(struct recorder *recorder, struct call *call, struct pending *pending);
-enum turn before_rename(struct recorder *recorder, struct call *call, struct pending *pending);
-void after_open(struct recorder *recorder, const struct pending *call, int64_t result);
-void after_making(struct recorder *recorder, const struct pending *call, int64_t result);
-void after_link(struct recorder *recorder, const struct pending *call, int64_t result);
-void after_unlink(struct recorder *recorder, const struct pending *call, int64_t result);
-void after_rename(struct recorder *recorder, const struct pending *call, int64_t result);
+look_before_call before_open, before_making, before_bind, before_link, before_unlink, before_rename;
+look_after_call after_open, after_making, after_link, after_unlink, after_rename;
 
 /* ---- mappings.c ---- */
 
-enum turn before_mmap(struct recorder *recorder, struct call *call, struct pending *pending);
-enum turn before_mprotect(struct recorder *recorder, struct call *call, struct pending *pending);
-enum turn before_msync(struct recorder *recorder, struct call *call, struct pending *pending);
-void after_msync(struct recorder *recorder, const struct pending *call, int64_t result);
+look_before_call before_mmap, before_mprotect, before_msync;
+look_after_call after_msync;
 /* Adds what was stored through mappings since the last scan. */
 void mappings_scan(struct recorder *recorder);
 /* So that a recorded write or truncation is not taken for a store. */

@@ -1,7 +1,6 @@
 #include "harness/probe/record/parts.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <sys/param.h>
 
 static void auto_pending(struct pending **pending)
@@ -21,8 +20,10 @@ void recorder_begin(struct recorder *recorder)
     mappings_forget(recorder);
     node_index_clear(&recorder->index);
     disk_log_clear(&recorder->log);
-    while (recorder->notes.count > 0)
-        free(recorder->notes.items[--recorder->notes.count].sentence);
+    for (size_t i = 0; i < recorder->notes.keys.count; i++)
+        free(recorder->notes.values[i]);
+    auto_key_set(&recorder->notes.keys);
+    free(STEAL(recorder->notes.values));
 }
 
 void recorder_free(struct recorder *recorder)
@@ -35,7 +36,6 @@ void recorder_free(struct recorder *recorder)
     free(recorder->waiting.items);
     free(recorder->mapped.items);
     free(recorder->buffer);
-    free(recorder->notes.items);
     free(recorder);
 }
 
@@ -57,10 +57,9 @@ static uint64_t printed_so_far(const struct recorder *recorder)
 
 int record_step(const struct recorder *recorder, pid_t tid)
 {
-    struct step_sync *step_sync =
-        engine_plan(recorder->probe.engine) ? engine_plan(recorder->probe.engine)->step_sync : NULL;
-    const int step = step_sync ? step_sync_step(step_sync, tid) : -1;
-    return MAX(step, -1);
+    struct engine *engine = recorder->probe.engine;
+    const int step = engine_plan(engine) ? engine_step(engine, tid) : ANY_STEP;
+    return MAX(step, ANY_STEP);
 }
 
 static const char *label_of(const struct recorder *recorder, node_id node)
@@ -70,7 +69,7 @@ static const char *label_of(const struct recorder *recorder, node_id node)
 
 void record_add(struct recorder *recorder, const struct pending *call, struct disk_op op)
 {
-    op.call = call_name(call->row->number);
+    op.call = call_name(call->number);
     op.label = xstrdup(label_of(recorder, op.node));
     op.stack = call->stack;
     op.step = call->step;
@@ -91,21 +90,19 @@ uint64_t record_store(struct recorder *recorder, const char *bytes, size_t lengt
 
 void record_note(struct recorder *recorder, const struct pending *call, const char *what)
 {
-    for (size_t i = 0; i < recorder->notes.count; i++)
-        if (strcmp(recorder->notes.items[i].about, what) == 0)
-            return;
-    char *sentence = xformat("%s%s%s %s", call_name(call->row->number), call->node ? " on " : "",
-                             label_of(recorder, call->node), what);
-    ARRAY_PUSH(recorder->notes, (struct recorder_note){what, sentence});
+    char **sentence = MAP_AT(recorder->notes, what);
+    if (!*sentence)
+        *sentence = xformat("%s%s%s %s", call_name(call->number), call->node ? " on " : "",
+                            label_of(recorder, call->node), what);
 }
 
 char **recorder_notes(const struct recorder *recorder)
 {
-    char **notes = xcalloc(recorder->notes.count + 2, sizeof *notes);
-    for (size_t i = 0; i < recorder->notes.count; i++)
-        notes[i] = xstrdup(recorder->notes.items[i].sentence);
+    char **notes = xcalloc(recorder->notes.keys.count + 2, sizeof *notes);
+    for (size_t i = 0; i < recorder->notes.keys.count; i++)
+        notes[i] = xstrdup(recorder->notes.values[i]);
     if (recorder->index.unrecorded)
-        notes[recorder->notes.count] =
+        notes[recorder->notes.keys.count] =
             xformat("%s was made by no call that mishap records, so it and its changes "
                     "are missing from every state",
                     recorder->index.unrecorded);
@@ -116,19 +113,16 @@ char **recorder_notes(const struct recorder *recorder)
 
 static bool has_memory(pid_t tid)
 {
-    AUTO(free) char *route = xformat("/proc/%d/statm", tid);
-    AUTO(fd) const int fd = open(route, O_RDONLY | O_CLOEXEC);
-    char digit = '0';
-    return fd >= 0 && read(fd, &digit, 1) == 1 && digit != '0';
+    char sizes[2];
+    return procfs_read(tid, "statm", sizes, sizeof sizes) && sizes[0] > '0';
 }
 
 /* In a user namespace its working directory stays in sight, and only its descriptors do not. */
 static bool hides_its_files(pid_t tid)
 {
-    AUTO(free) char *route = xformat("/proc/%d/fd/.", tid);
     struct stat status;
     /* A dying thread is shut off in the same way, once its memory is gone. */
-    return stat(route, &status) < 0 && errno == EACCES && has_memory(tid);
+    return stat(procfs_path(tid, "fd/.").text, &status) < 0 && errno == EACCES && has_memory(tid);
 }
 
 /* The call is stopped at its entry, and no other has the turn. */
@@ -137,6 +131,7 @@ static void look_before(struct recorder *recorder, struct call *call,
 {
     AUTO(pending) struct pending *pending = xcalloc(1, sizeof *pending);
     pending->row = row;
+    pending->number = call->number;
     pending->tid = call->thread->tid;
     pending->fd = -1;
     for (int position = 1; position <= SYSCALL_ARGS; position++)
@@ -166,8 +161,9 @@ static void look_after(struct recorder *recorder, size_t index, int64_t result)
     if (recorder->turn == pending->tid)
         recorder->turn = 0;
     const struct recorded_call *row = pending->row;
+    pending->result = result;
     if (row->after && (result >= 0 || recorded_call_syncs(row)))
-        row->after(recorder, pending, result);
+        row->after(recorder, pending);
     if (recorder->log.ops.count > 0)
         recorder->log.ops.items[recorder->log.ops.count - 1].call_goes_on = false;
 }
@@ -206,9 +202,9 @@ static void pass_the_turn(struct recorder *recorder)
 static void wait_for_the_turn(struct recorder *recorder, const struct call *call)
 {
     /* An exec may have given it the id of a thread that was waiting. */
-    for (size_t i = 0; i < recorder->waiting.count; i++)
-        if (recorder->waiting.items[i].tid == call->thread->tid)
-            recorder->waiting.items[i].tid = 0;
+    for (EACH_ITEM(waiting, recorder->waiting))
+        if (waiting->tid == call->thread->tid)
+            waiting->tid = 0;
     ARRAY_PUSH(recorder->waiting, (struct waiting_call){call->thread->tid, call->number});
     thread_hold(call->thread, HOLD_TURN);
 }
@@ -302,34 +298,29 @@ int recorder_declare_synced(struct recorder *recorder, struct error *err)
 {
     if (!recorder->turn)
         mappings_scan(recorder);
-    const struct pending call = {.row = recorded_call_find(SYS_sync), .step = -1};
+    const struct pending call = {.number = SYS_sync, .step = -1};
     record_add(recorder, &call, (struct disk_op){.kind = OP_SYNC_ALL});
     recorder->log.ops.items[recorder->log.ops.count - 1].call_goes_on = false;
     recorder->reported = recorder->log.ops.count;
     return failure_so_far(recorder, err);
 }
 
-struct placer {
-    struct node_finder finder;
-    struct node_index *index;
-};
-
 static void place(struct node_finder *finder, node_id node, const char *path)
 {
-    node_index_place(CONTAINER_OF(finder, struct placer, finder)->index, node, path);
+    node_index_place(&CONTAINER_OF(finder, struct recorder, finder)->index, node, path);
 }
 
 int recorder_cut_power(struct recorder *recorder, const struct disk *disk, const struct cut *cut,
                        struct error *err)
 {
-    struct placer placer = {{place}, &recorder->index};
+    recorder->finder = (struct node_finder){place};
     char *unrecorded = STEAL(recorder->index.unrecorded);
     node_index_clear(&recorder->index);
     recorder->index.unrecorded = unrecorded;
     engine_mark_dirty(recorder->probe.engine);
     int r = sandbox_reset(engine_sandbox(recorder->probe.engine), err);
     if (r == 0)
-        r = disk_build(disk, cut, &placer.finder, err);
+        r = disk_build(disk, cut, &recorder->finder, err);
     if (r == 0)
         r = disk_settle(disk, cut, &recorder->log, err);
     node_index_reread(&recorder->index);

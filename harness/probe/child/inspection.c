@@ -1,5 +1,6 @@
-#include "harness/probe/child/inspection_probe.h"
+#include "harness/probe/child/inspection.h"
 
+#include "harness/run/engine.h"
 #include "inject/variable/inspector.h"
 
 #include <errno.h>
@@ -48,10 +49,9 @@ static enum inspection_outcome outcome_of(const struct reading *reading, struct 
     return INSPECTION_MISTAKE;
 }
 
-static enum inspection_outcome inspect(struct inspection_probe *self)
+enum inspection_outcome inspection_answer(struct inspection *request, struct inspector *inspector,
+                                          struct engine *engine)
 {
-    struct engine *engine = self->probe.engine;
-    struct inspection *request = self->request;
     const struct process *process = tracer_process(engine_tracer(engine), request->pid);
     if (!process)
         return INSPECTION_ENDED;
@@ -66,11 +66,10 @@ static enum inspection_outcome inspect(struct inspection_probe *self)
         expressions[i][sizeof expressions[i] - 1] = '\0';
         readings[i] = (struct reading){.expression = expressions[i]};
     }
-    self->inspector = self->inspector ?: inspector_new();
-    const size_t loaded = inspector_modules_loaded(self->inspector);
-    inspector_read(self->inspector, engine_tracer(engine), process, readings, count);
+    const size_t loaded = inspector_modules_loaded(inspector);
+    inspector_read(inspector, engine_tracer(engine), process, readings, count);
     /* The time that it takes to load a large program is not the step's. */
-    if (inspector_modules_loaded(self->inspector) > loaded && engine_plan(engine)->step_sync)
+    if (inspector_modules_loaded(inspector) > loaded && engine_plan(engine)->step_sync)
         step_sync_progress(engine_plan(engine)->step_sync);
 
     enum inspection_outcome outcome = INSPECTION_DONE;
@@ -81,20 +80,4 @@ static enum inspection_outcome inspect(struct inspection_probe *self)
         reading_clear(&readings[i]);
     }
     return outcome;
-}
-
-static bool answers(struct probe *probe, struct call *call)
-{
-    struct inspection_probe *self = CONTAINER_OF(probe, struct inspection_probe, probe);
-    if (call->number != INSPECTION_CALL || atomic_load(&self->request->asker) != call->thread->tid)
-        return false;
-    self->request->outcome = inspect(self);
-    return true;
-}
-
-void inspection_probe_init(struct inspection_probe *probe, struct inspection *request)
-{
-    *probe = (struct inspection_probe){.probe = {.rank = PROBE_SERVICE, .answers = answers},
-                                       .request = request};
-    call_set_add(&probe->probe.calls, INSPECTION_CALL);
 }
