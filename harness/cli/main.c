@@ -10,7 +10,7 @@
 #include "harness/cli/run.h"
 #include "harness/cli/starter/new.h"
 #include "harness/report/report.h"
-#include "harness/sweep/campaign.h"
+#include "harness/sweep/search/campaign.h"
 #include "inject/base/file.h"
 
 #include <string.h>

@@ -3,7 +3,7 @@
 #include "harness/cli/replay.h"
 #include "harness/cli/replay_model.h"
 #include "harness/model/search/replay.h"
-#include "harness/sweep/replay.h"
+#include "harness/sweep/search/replay.h"
 #include "inject/base/file.h"
 
 #include <errno.h>

@@ -14,7 +14,7 @@
 #include "harness/report/report.h"
 #include "harness/report/text.h"
 #include "harness/report/text_cut.h"
-#include "harness/sweep/inputs.h"
+#include "harness/sweep/search/inputs.h"
 #include "inject/base/clock.h"
 
 #include <errno.h>

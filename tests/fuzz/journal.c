@@ -8,7 +8,7 @@
 #include "harness/campaign/records.h"
 #include "harness/cli/report/command.h"
 #include "harness/report/report.h"
-#include "harness/sweep/plan.h"
+#include "harness/sweep/plan/plan.h"
 #include "inject/base/file.h"
 #include "tests/fuzz/fuzzer.h"
 

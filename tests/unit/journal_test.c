@@ -2,8 +2,8 @@
 #include "harness/base/ranges.h"
 #include "harness/campaign/identity.h"
 #include "harness/campaign/journal.h"
-#include "harness/sweep/groups.h"
-#include "harness/sweep/plan.h"
+#include "harness/sweep/plan/groups.h"
+#include "harness/sweep/plan/plan.h"
 #include "inject/base/file.h"
 #include "inject/base/random.h"
 #include "tests/support/test.h"
@@ -173,7 +173,7 @@ LOOP_TEST(each_common_fault_falls_to_one_shard_though_plans_differ, 5)
     const int count = _i + 2;
     int times[SITES + 1][3] = {0};
     int64_t handed_out = 0;
-    counter_map lots[6] = {0};
+    counter_map series[6] = {0};
     for (int k = 1; k <= count; k++) {
         AUTO(sweep_plan) struct sweep_plan plan = {.shard = {k, count}};
         AUTO(sweep_record) struct sweep_record record = plan_as_seen_by(k, SITES);
@@ -185,15 +185,15 @@ LOOP_TEST(each_common_fault_falls_to_one_shard_though_plans_differ, 5)
         }
         ck_assert_int_eq(plan.sent, plan.own);
         handed_out += plan.sent;
-        codec_add(MAP_OF(&int64_codec), &lots[k - 1], &plan.lots);
+        codec_add(MAP_OF(&int64_codec), &series[k - 1], &plan.series);
     }
     for (int site = 1; site <= SITES; site++)
         for (int call = 0; call < 3; call++)
             ck_assert_int_eq(times[site][call], call <= site % 3);
     int64_t planned = 0, dropped = 0;
-    plans_compare(lots, count, &planned, &dropped);
+    plans_compare(series, count, &planned, &dropped);
     for (int k = 0; k < count; k++)
-        auto_counter_map(&lots[k]);
+        auto_counter_map(&series[k]);
     ck_assert_int_gt(dropped, 0);
     ck_assert_int_eq(planned - dropped, handed_out);
 }

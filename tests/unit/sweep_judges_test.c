@@ -1,6 +1,6 @@
 /* The judges of loss and difference, on made-up runs of a program that converts several files. */
 #include "harness/sandbox/layout.h"
-#include "harness/sweep/difference.h"
+#include "harness/sweep/compare/difference.h"
 #include "inject/base/random.h"
 #include "tests/support/test.h"
 

@@ -5,7 +5,7 @@
 #include "harness/cli/attach/refusal.h"
 #include "harness/cli/attach/survey.h"
 #include "harness/cli/attach/variables.h"
-#include "harness/sweep/targets.h"
+#include "harness/sweep/plan/targets.h"
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
 #include "inject/trace/attach.h"

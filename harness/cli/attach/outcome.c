@@ -3,7 +3,7 @@
 #include "harness/campaign/site_map.h"
 #include "harness/finding/describe.h"
 #include "harness/program/execution.h"
-#include "harness/sweep/targets.h"
+#include "harness/sweep/plan/targets.h"
 #include "inject/base/clock.h"
 
 #include <sys/wait.h>

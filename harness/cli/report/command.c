@@ -9,7 +9,7 @@
 #include "harness/model/search/coverage.h"
 #include "harness/report/report.h"
 #include "harness/report/text.h"
-#include "harness/sweep/summary.h"
+#include "harness/sweep/search/campaign.h"
 
 #include <errno.h>
 #include <inttypes.h>

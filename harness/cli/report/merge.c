@@ -1,7 +1,7 @@
 #include "harness/cli/report/merge.h"
 
 #include "harness/model/search/check_results.h"
-#include "harness/sweep/sweep_results.h"
+#include "harness/sweep/plan/sweep_results.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -18,7 +18,7 @@ struct merger {
     struct result_inputs *inputs;
     struct result *result;
     struct sweep_results sweep;
-    ARRAY(counter_map) lots; /* of each shard whose sweep is finished */
+    ARRAY(counter_map) series; /* of each shard whose sweep is finished */
     struct check_results check;
     bool is_sound; /* all shards are there, and none was cut off */
 };
@@ -64,9 +64,9 @@ static void judge_part(struct merger *merger, const struct reading *reading, boo
     }
     merger->is_sound = false;
     AUTO(free)
-    char *title =
-        shard.count == 1 ? xstrdup("the campaign")
-                         : xformat("shard %" PRId64 "/%" PRId64, shard.number, shard.count);
+    char *title = shard.count == 1
+                      ? xstrdup("the campaign")
+                      : xformat("shard %" PRId64 "/%" PRId64, shard.number, shard.count);
     result_inputs_add_problem(merger->inputs,
                               "%s in %s is unfinished, after %s: %s\n  run it again with --resume",
                               title, reading->part->folder, progress, why);
@@ -94,8 +94,8 @@ static void merge_sweep(struct merger *merger, struct reading *reading)
     merger->result->tried += plan.own_done;
     merger->result->has_tried = true;
     if (plan_is_finished(&plan)) {
-        ARRAY_PUSH(merger->lots, plan.lots);
-        plan.lots = (counter_map){0};
+        ARRAY_PUSH(merger->series, plan.series);
+        plan.series = (counter_map){0};
     }
     AUTO(free)
     char *progress = xformat("%" PRId64 " of %" PRId64 " faults", plan.own_done, plan.own);
@@ -126,7 +126,7 @@ static void merge_check(struct merger *merger, struct reading *reading)
 static void compare_plans(struct merger *merger)
 {
     int64_t planned = 0, dropped = 0;
-    plans_compare(merger->lots.items, (int64_t)merger->lots.count, &planned, &dropped);
+    plans_compare(merger->series.items, (int64_t)merger->series.count, &planned, &dropped);
     if (dropped == 0)
         return;
     AUTO(free)
@@ -193,5 +193,5 @@ void merge_shards(struct result_inputs *inputs, struct shard_group *group, struc
     out->only_cuts = merger.sweep.only_cuts;
     auto_sweep_results(&merger.sweep);
     auto_check_results(&merger.check);
-    codec_release(LIST_OF(MAP_OF(&int64_codec)), &merger.lots);
+    codec_release(LIST_OF(MAP_OF(&int64_codec)), &merger.series);
 }

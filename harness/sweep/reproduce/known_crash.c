@@ -65,7 +65,7 @@ int known_crash_load(const struct program *program, struct known_crash *out, str
 }
 
 int known_crash_check_build(const struct known_crash *known, const struct site_log *log,
-                             struct error *err)
+                            struct error *err)
 {
     const char *program = known->program;
     const char *wanted = known->build_id;

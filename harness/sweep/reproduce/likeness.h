@@ -25,4 +25,3 @@ enum crash_likeness known_crash_likeness(const struct known_crash *known, const 
 int64_t site_distance(const struct known_crash *known, const named_stack *stack);
 /* Added to a distance, it puts a site after the others that part from the crash in its frame. */
 enum { UNLIKELY_FAULT = 500000 };
-
