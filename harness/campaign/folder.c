@@ -23,11 +23,6 @@ enum { SEED_OF_SHARDS = 1 };
 /* Hidden, so that a pattern for all that is in the folder still gives only cases and cores. */
 static const char whole_journal[] = ".journal";
 
-char *path_in(const char *folder, const char *name)
-{
-    return xformat("%s%s%s", folder, ends_with(folder, "/") ? "" : "/", name);
-}
-
 bool is_journal_name(const char *name)
 {
     return strcmp(name, whole_journal) == 0 || fnmatch("shard-*-of-*.journal", name, 0) == 0;
@@ -65,16 +60,14 @@ static int list_journals(const struct config *config, text_list *out, struct err
     AUTO(free) char *inside = path_in(config->out, ".");
     AUTO(text_list) text_list names = {0};
     const int r = tree_list(AT_FDCWD, inside, &names);
-    if (r < 0)
-        return error_set(err, r, "cannot list %s: %s", config->out, strerror(-r));
-    for (size_t i = 0; i < names.count; i++) {
-        AUTO(free) char *path = path_in(config->out, names.items[i]);
-        if (is_journal_name(names.items[i]))
-            ARRAY_PUSH(*out, xstrdup(names.items[i]));
-        else if (is_abandoned_draft(names.items[i]))
+    for (EACH_ITEM(name, names)) {
+        AUTO(free) char *path = path_in(config->out, *name);
+        if (is_journal_name(*name))
+            ARRAY_PUSH(*out, xstrdup(*name));
+        else if (is_abandoned_draft(*name))
             unlink(path);
     }
-    return 0;
+    return error_code(err, r, "cannot list %s", config->out);
 }
 
 static int refuse_changes(const char *out, const struct text *changes, struct error *err)
@@ -182,7 +175,8 @@ static size_t count_missing_folders(const char *path)
 int folder_open(struct campaign_folder *folder, struct config *config, struct identity identity,
                 struct result *result, struct error *err)
 {
-    *folder = (struct campaign_folder){config, .identity = identity, .opened_at = clock_now()};
+    *folder =
+        (struct campaign_folder){.config = config, .identity = identity, .opened_at = clock_now()};
     const bool needs_journal = config->resume || config->has_shard;
     if (config->has_shard && !config->has_seed)
         folder->identity.seed = config->seed = SEED_OF_SHARDS;

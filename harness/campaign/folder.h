@@ -8,6 +8,7 @@
 #include "harness/campaign/lock.h"
 #include "harness/campaign/records.h"
 #include "harness/case/case_file.h"
+#include "harness/case/portable.h"
 #include "harness/config/config.h"
 #include "harness/report/result.h"
 
@@ -41,4 +42,3 @@ int folder_close(struct campaign_folder *folder, const struct result *result, in
 void auto_folder(struct campaign_folder *folder);
 
 bool is_journal_name(const char *name);
-char *path_in(const char *folder, const char *name);

@@ -53,7 +53,7 @@ static void add_parameters(struct identity *identity, const setting_list *set)
     }
     const text_list *pairs = MAP_FIND(identity->options, "set");
     if (pairs)
-        qsort(pairs->items, pairs->count, sizeof *pairs->items, compare_strings);
+        ARRAY_SORT(*pairs, compare_strings);
 }
 
 /* By their values and not as they were typed, so that 1s is 1000ms. */
@@ -95,8 +95,12 @@ struct identity identity_new(enum campaign_kind kind, const struct config *confi
                              const text_list *command)
 {
     AUTO(identity)
-    struct identity local = {JOURNAL_FORMAT, config->seed,  xstrdup(MISHAP_VERSION),
-                             kind,           config->shard, .command = text_list_copy(command)};
+    struct identity local = {.format = JOURNAL_FORMAT,
+                             .seed = config->seed,
+                             .version = xstrdup(MISHAP_VERSION),
+                             .kind = kind,
+                             .shard = config->shard,
+                             .command = text_list_copy(command)};
     add_options_that_matter(&local, config);
     AUTO(json) json_t *written = identity_to_json(&local);
     AUTO(json) json_t *portable = case_made_portable(written);

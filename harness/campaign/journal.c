@@ -27,11 +27,6 @@ static struct checksum checksum_of(const char *bytes, size_t length)
     return sum;
 }
 
-bool record_is(const json_t *record, const char *kind)
-{
-    return strcmp(json_string_at(record, "record") ?: "", kind) == 0;
-}
-
 /* ---- Reading ---- */
 
 void auto_journal_reader(struct journal_reader *reader)
@@ -95,11 +90,8 @@ int journal_next(struct journal_reader *reader, json_t **record, struct error *e
     if (length == -EFBIG)
         return error_set(err, -EFBIG, "%s has a line longer than the limit of %d MiB", reader->path,
                          JOURNAL_MAX_RECORD_BYTES >> 20);
-    if (length < 0)
-        return error_set(err, (int)length, "cannot read %s: %s", reader->path,
-                         strerror((int)-length));
-    if (length == 0)
-        return 0;
+    if (length <= 0)
+        return error_code(err, (int)length, "cannot read %s", reader->path);
     *record = parse_line(reader->buffer.bytes + reader->used, (size_t)length);
     reader->is_damaged = !*record;
     if (reader->is_damaged)
@@ -122,7 +114,7 @@ void auto_journal(struct journal *journal)
 static int outcome(struct journal *journal, int r, struct error *err)
 {
     journal->failure = r;
-    return r < 0 ? error_set(err, r, "cannot write %s: %s", journal->path, strerror(-r)) : 0;
+    return error_code(err, r, "cannot write %s", journal->path);
 }
 
 int journal_start(struct journal *journal, const char *path, off_t length, struct error *err)
@@ -138,13 +130,10 @@ static int write_record(int fd, const json_t *record, off_t *length)
     AUTO(free) char *body = json_dumps(record, JSON_COMPACT);
     if (!body)
         out_of_memory();
-    AUTO(text) struct text line = {0};
-    text_add(&line, checksum_of(body, strlen(body)).text);
-    text_add(&line, body);
-    text_add(&line, "\n");
-    *length += (off_t)line.length;
-    return line.length > JOURNAL_MAX_RECORD_BYTES ? -EFBIG
-                                                  : fd_write_all(fd, line.bytes, line.length);
+    AUTO(free) char *line = xformat("%s%s\n", checksum_of(body, strlen(body)).text, body);
+    const size_t size = strlen(line);
+    *length += (off_t)size;
+    return size > JOURNAL_MAX_RECORD_BYTES ? -EFBIG : fd_write_all(fd, line, size);
 }
 
 static int sync_data(int fd)

@@ -25,7 +25,6 @@ void auto_journal_reader(struct journal_reader *reader);
 int journal_open(struct journal_reader *reader, const char *path, struct error *err);
 /* Returns 1 with a record in place of `*record`, or 0 at the end. */
 int journal_next(struct journal_reader *reader, json_t **record, struct error *err);
-bool record_is(const json_t *record, const char *kind);
 
 struct journal {
     char *path;

@@ -54,7 +54,7 @@ int folder_lock_take(struct folder_lock *lock, const char *folder, struct error 
             return 0;
         }
         if (is_late && r < 0 && r != -EAGAIN && r != -EACCES)
-            error_set(err, r, "cannot lock %s: %s", folder, strerror(-r));
+            error_code(err, r, "cannot lock %s", folder);
         else if (is_late)
             r = refuse(fd, folder, err);
         auto_fd(&fd);

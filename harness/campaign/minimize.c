@@ -11,11 +11,22 @@ enum { TRIES_PER_EXPECTED_RUN = 5, MOST_TRIES = 40 };
 /* A shorter case can race less often than the one in hand. */
 enum { RACE_TRIES = 16, LAST_TRIES = 80 };
 enum { MOST_ROUNDS = 3 };
+/* Each smaller case that is told of costs the supervisor a synced file. */
+static const int64_t telling_interval = SECOND / 4;
 
 int64_t minimize_deadline(const struct config *config)
 {
     const int64_t own = clock_now() + (config->shrink_time ?: 60 * SECOND);
     return MIN(session_deadline(config), own);
+}
+
+static void adopt_smaller(struct minimizer *self, struct test_case *candidate)
+{
+    subject_adopt(self->subject, candidate);
+    if (!self->on_smaller || self->is_provisional || clock_now() - self->told_at < telling_interval)
+        return;
+    self->told_at = clock_now();
+    self->on_smaller(self, candidate);
 }
 
 int minimizer_ask(struct minimizer *self, struct test_case *candidate, enum likeness likeness)
@@ -33,12 +44,12 @@ int minimizer_ask(struct minimizer *self, struct test_case *candidate, enum like
         r = subject->run(subject, candidate, QUICK, self->err);
         r = r > 0 && subject->is_alike ? subject->is_alike(subject, likeness) : r;
     }
+    if (r == 0 && self->on_pass)
+        self->on_pass(self, candidate, likeness);
     if (r > 0 && !subject->quick_runs_mislead)
-        subject_adopt(subject, candidate);
+        adopt_smaller(self, candidate);
     if (r > 0 && self->longest)
         self->longest = candidate->step_count - 1;
-    if (self->on_answer && (r == 0 || (r > 0 && !self->is_provisional)))
-        self->on_answer(self, candidate, likeness, r > 0);
     return r;
 }
 
@@ -63,8 +74,11 @@ static int may_go_on(struct shrink_oracle *oracle)
 int minimizer_shrink(struct minimizer *self, struct test_case *best)
 {
     const struct subject *subject = self->subject;
-    self->oracle = (struct shrink_oracle){fails, subject->repair ? repair : NULL, may_go_on,
-                                          subject->commands, subject->recorded};
+    self->oracle = (struct shrink_oracle){.fails = fails,
+                                          .repair = subject->repair ? repair : NULL,
+                                          .may_go_on = may_go_on,
+                                          .commands = subject->commands,
+                                          .recorded = subject->recorded};
     return shrink(&self->oracle, best);
 }
 

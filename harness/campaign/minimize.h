@@ -11,13 +11,15 @@ struct minimizer {
     struct error *err;
     /* Whether an earlier campaign found that the candidate passes. */
     bool (*is_known_to_pass)(struct minimizer *, const struct test_case *, enum likeness);
-    /* A candidate that failed has been adopted by then, if quick runs can be trusted. */
-    void (*on_answer)(struct minimizer *, const struct test_case *, enum likeness, bool failed);
+    void (*on_pass)(struct minimizer *, const struct test_case *, enum likeness);
+    /* Now and then, with a smaller case whose failure has just been adopted. */
+    void (*on_smaller)(struct minimizer *, const struct test_case *);
 
     struct shrink_oracle oracle;
-    int64_t tries;       /* before a candidate counts as passing */
-    size_t longest;      /* if not 0, no candidate with more steps is run */
-    bool is_provisional; /* the runs are no fair trial, so `on_answer` hears of no failure */
+    int64_t tries;               /* before a candidate counts as passing */
+    size_t longest;              /* if not 0, no candidate with more steps is run */
+    bool is_provisional;         /* the runs are no fair trial, so `on_smaller` is not called */
+    int64_t told_at;             /* when it last was */
     bool gave_up_a_smaller_case; /* since it did not fail when it was confirmed */
 };
 

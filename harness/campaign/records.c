@@ -22,6 +22,11 @@ json_t *record_encode(const char *kind, struct coded record)
     return json;
 }
 
+static bool record_is(const json_t *record, const char *kind)
+{
+    return strcmp(json_string_at(record, "record") ?: "", kind) == 0;
+}
+
 int records_open(struct record_reader *reader, const char *path, struct error *err)
 {
     AUTO(json) json_t *first = NULL;
@@ -62,10 +67,8 @@ int records_next(struct record_reader *reader, struct coded out, struct error *e
     do
         r = journal_next(&reader->journal, &record, err);
     while (r > 0 && take_common(reader, record));
-    if (r > 0 && out.codec) {
-        codec_release(out.codec, out.value);
-        codec_read(out.codec, record, out.value);
-    }
+    if (r > 0)
+        coded_replace(out, record);
     return r;
 }
 

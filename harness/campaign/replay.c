@@ -63,11 +63,10 @@ static void show_progress(struct search *search)
 
 void replay_init(struct replay *replay, const struct replay_hooks *hooks)
 {
-    *replay = (struct replay){
-        {{CODED(replay_job, &replay->job), CODED(replay_record, &replay->record), replay_work},
-         .fold = fold,
-         .show_progress = show_progress},
-        .hooks = hooks};
+    const struct task task = {CODED(replay_job, &replay->job),
+                              CODED(replay_record, &replay->record), replay_work};
+    *replay = (struct replay){.search = {task, .fold = fold, .show_progress = show_progress},
+                              .hooks = hooks};
 }
 
 void auto_replay(struct replay *replay)
@@ -116,8 +115,8 @@ int replay_run(struct replay *replay, struct workers *workers, const struct conf
     replay->config = config;
     replay->file = file;
     replay->job = (struct replay_job){.saved = case_finding_copy(&file->finding),
-                                      file->has_finding,
-                                      replay_attempts(config, file)};
+                                      .has_finding = file->has_finding,
+                                      .attempts = replay_attempts(config, file)};
     case_copy(&replay->job.stored.test, &file->test);
     const int r = search_run(&replay->search, workers, err);
 

@@ -6,27 +6,13 @@
 #include <errno.h>
 #include <sys/param.h>
 
-/* Each better case costs the supervisor a synced file. */
-static const int64_t telling_interval = SECOND / 4;
-
 struct replaying {
     struct replay *replay;
     struct worker *worker;
     struct subject *subject;
     struct test_case test;
     struct minimizer minimizer;
-    int64_t told_at;
 };
-
-/* Keeps in `missed` the faults that this run missed too. */
-static void keep_common(struct key_set *missed, const struct key_set *also)
-{
-    AUTO(key_set) struct key_set earlier = *missed;
-    *missed = (struct key_set){0};
-    for (size_t i = 0; i < earlier.count; i++)
-        if (key_set_has(also, earlier.items[i]))
-            key_set_add(missed, earlier.items[i]);
-}
 
 /* Returns 1 if it fails. */
 static int attempt(struct replaying *self, struct exercise *exercise, struct error *err)
@@ -47,7 +33,7 @@ static int attempt_until_it_fails(struct replaying *self, struct error *err)
 {
     struct replay *replay = self->replay;
     struct replay_record *record = &replay->record;
-    AUTO(key_set) struct key_set missed = {0};
+    AUTO(counter_map) counter_map misses = {0};
     bool was_exercised = false;
     int r = 0;
     for (int64_t i = 0; r == 0 && i < replay->job.attempts; i++) {
@@ -57,19 +43,19 @@ static int attempt_until_it_fails(struct replaying *self, struct error *err)
         was_exercised |= !exercise.staleness.message[0];
         free(record->stale);
         record->stale = was_exercised ? NULL : xstrdup(exercise.staleness.message);
-        if (i == 0)
-            codec_add(&key_set_codec, &missed, &exercise.missed);
-        keep_common(&missed, &exercise.missed);
+        for (EACH_ITEM(fault, exercise.missed))
+            counters_add(&misses, *fault, 1);
         auto_key_set(&exercise.missed);
     }
     if (r == 0 && replay->hooks->search_nearby)
         r = replay->hooks->search_nearby(replay, &self->test, err);
     if (r > 0)
         free(STEAL(record->stale));
-    for (size_t i = 0; r == 0 && was_exercised && i < missed.count; i++)
-        ARRAY_PUSH(record->notes,
-                   xformat("warning: the fault %s never fired, so this pass says nothing of it",
-                           missed.items[i]));
+    for (size_t i = 0; r == 0 && was_exercised && i < misses.keys.count; i++)
+        if (misses.values[i] == replay->job.attempts)
+            ARRAY_PUSH(record->notes,
+                       xformat("warning: the fault %s never fired, so this pass says nothing of it",
+                               misses.keys.items[i]));
     return r;
 }
 
@@ -81,8 +67,9 @@ static void record_smaller(const struct replaying *self, const struct test_case 
 }
 
 /* So that an interrupt loses little. The core waits for the last one. */
-static void tell_of_smaller(struct replaying *self, const struct test_case *test)
+static void tell_of_smaller(struct minimizer *minimizer, const struct test_case *test)
 {
+    const struct replaying *self = CONTAINER_OF(minimizer, struct replaying, minimizer);
     struct replay *replay = self->replay;
     const struct replay_record so_far = replay->record;
     replay->record = (struct replay_record){0};
@@ -90,25 +77,16 @@ static void tell_of_smaller(struct replaying *self, const struct test_case *test
     replay->record.finding.core_ticket = 0;
     worker_tell(self->worker, &replay->search.task);
     replay->record = so_far;
-    self->told_at = clock_now();
-}
-
-static void on_answer(struct minimizer *minimizer, const struct test_case *candidate,
-                      enum likeness likeness, bool failed)
-{
-    (void)likeness;
-    struct replaying *self = CONTAINER_OF(minimizer, struct replaying, minimizer);
-    if (failed && !self->subject->quick_runs_mislead &&
-        clock_now() - self->told_at > telling_interval)
-        tell_of_smaller(self, candidate);
 }
 
 static int shrink_case(struct replaying *self, struct error *err)
 {
     struct replay_record *record = &self->replay->record;
-    self->minimizer = (struct minimizer){self->subject, minimize_deadline(self->subject->config),
-                                         err, .on_answer = on_answer};
-    tell_of_smaller(self, &self->test);
+    self->minimizer = (struct minimizer){.subject = self->subject,
+                                         .deadline = minimize_deadline(self->subject->config),
+                                         .err = err,
+                                         .on_smaller = tell_of_smaller};
+    tell_of_smaller(&self->minimizer, &self->test);
     const int r = minimize(&self->minimizer, &self->test);
     record_smaller(self, &self->test);
     record->shrinking_ran_out = r == -ETIME;

@@ -2,6 +2,8 @@
 
 #include "inject/base/hash.h"
 
+#include <sys/param.h>
+
 void auto_case(struct test_case *test)
 {
     arena_release(&test->arena);
@@ -24,6 +26,14 @@ void case_swap(struct test_case *a, struct test_case *b)
 size_t argument_data_size(const struct argument *arg)
 {
     return arg->length * (arg->kind == VALUE_LIST ? sizeof *arg->items : 1);
+}
+
+int64_t argument_element(const struct argument *arg, size_t i)
+{
+    if (arg->kind == VALUE_STRING)
+        return strchrnul(domain_alphabet(arg->domain), arg->bytes[i]) -
+               domain_alphabet(arg->domain);
+    return arg->kind == VALUE_LIST ? arg->items[i] : (uint8_t)arg->bytes[i];
 }
 
 bool argument_is_ref(const struct argument *arg)
@@ -77,7 +87,7 @@ void case_copy(struct test_case *to, const struct test_case *from)
         to->steps[i] = step;
     }
     to->ref_count = from->ref_count;
-    to->ref_names = NULL;
+
     if (from->ref_names) {
         to->ref_names = ARENA_ARRAY(arena, const char *, (size_t)from->ref_count);
         for (int i = 0; i < from->ref_count; i++)
@@ -119,12 +129,27 @@ struct fork_join case_span_at(const struct test_case *test, size_t position)
                                         : (struct fork_join){position, position + 1, 0};
 }
 
+struct fault_list *case_faults_at(const struct test_case *test, size_t list)
+{
+    if (list > test->step_count)
+        return NULL;
+    return list == 0 ? (struct fault_list *)&test->faults : &test->steps[list - 1].faults;
+}
+
 size_t case_fault_count(const struct test_case *test)
 {
-    size_t count = test->faults.count;
-    for (size_t i = 0; i < test->step_count; i++)
-        count += test->steps[i].faults.count;
+    size_t count = 0;
+    for (size_t list = 0; list <= test->step_count; list++)
+        count += case_faults_at(test, list)->count;
     return count;
+}
+
+bool case_needs_seed(const struct test_case *test)
+{
+    for (size_t list = 0; list <= test->step_count; list++)
+        if (fault_list_count(case_faults_at(test, list), fault_is_random) > 0)
+            return true;
+    return false;
 }
 
 static uint64_t hash_faults(uint64_t hash, const struct fault_list *list)
@@ -158,8 +183,7 @@ struct fork_join case_branches(const struct test_case *test)
             continue;
         span.first = span.branches ? span.first : i;
         span.end = i + 1;
-        span.branches =
-            test->steps[i].branch > span.branches ? test->steps[i].branch : span.branches;
+        span.branches = MAX(span.branches, test->steps[i].branch);
     }
     return span;
 }

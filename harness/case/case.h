@@ -75,12 +75,18 @@ struct fork_join {
 struct fork_join case_branches(const struct test_case *test);
 /* The branches, if the step is in one; otherwise the step alone. */
 struct fork_join case_span_at(const struct test_case *test, size_t position);
+/* List 0 is the whole run's, and the others are the steps'. NULL past the last. */
+struct fault_list *case_faults_at(const struct test_case *test, size_t list);
 size_t case_fault_count(const struct test_case *test);
+/* Whether a fault of the case strikes by chance, so that replaying it takes the same seed. */
+bool case_needs_seed(const struct test_case *test);
 uint64_t case_hash(const struct test_case *test);
 
 /* Gives the argument its own copy of everything that it points to. */
 void argument_own(struct arena *arena, struct argument *arg);
 size_t argument_data_size(const struct argument *arg);
+/* Of a list, bytes or a string, whose letters count by their place in the alphabet. */
+int64_t argument_element(const struct argument *arg, size_t i);
 bool argument_is_ref(const struct argument *arg);
 const struct argument *step_argument(const struct step *step, const char *name);
 

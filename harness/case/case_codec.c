@@ -14,7 +14,8 @@ static json_t *write_case(const void *value)
 static void read_case(const json_t *root, void *out)
 {
     struct stored_case *stored = out;
-    case_from_json((json_t *)root, &stored->test, NULL);
+    if (case_from_json((json_t *)root, &stored->test, NULL) < 0)
+        auto_case(&stored->test);
     stored->has_seed = json_object_get(root, "seed");
     stored->seed = json_int_at(root, "seed");
 }

@@ -41,8 +41,7 @@ void fault_replace(struct test_case *test, struct fault *fault, const struct fau
 void case_set_disk(struct test_case *test, enum disk_kind disk)
 {
     for (size_t i = 0; i < test->step_count; i++) {
-        for (size_t j = 0; j < test->steps[i].faults.count; j++) {
-            struct fault *fault = &test->steps[i].faults.items[j];
+        for (EACH_ITEM(fault, test->steps[i].faults)) {
             struct fault_spec spec = fault->spec;
             spec.disk = disk;
             if (spec.cut == CUT_POWER)

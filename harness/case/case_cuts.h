@@ -12,7 +12,7 @@ enum { STEP_MAX_CUTS = 8, RECOVERY_STRIDE = 1 << 14 };
 _Static_assert(RECOVERY_STRIDE > CASE_MAX_STEPS + MH_MAX_BRANCHES, "recoveries come after steps");
 
 /*
- * To the gate, the injector and the disk log, a recovery is a step with a number of its own.
+ * To step_sync, the injector and the disk log, a recovery is a step with a number of its own.
  * `recovery` counts a step's recoveries from 1, and 0 is the step itself.
  */
 static inline int phase_of(size_t position, int recovery)

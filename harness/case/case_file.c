@@ -76,28 +76,16 @@ static int check_outline(json_t *root, struct error *err)
 }
 
 /* Some tools write 51 as 51.0. Past 2^53, such a number may have been rounded. */
-static json_t *as_whole_number(const json_t *value)
+static json_t *with_whole_numbers(json_t *value)
 {
     const double real = json_real_value(value);
-    const bool whole =
-        json_is_real(value) && real > -0x1p53 && real < 0x1p53 && (double)(json_int_t)real == real;
-    return whole ? json_integer((json_int_t)real) : NULL;
-}
-
-static void drop_decimal_points(json_t *value)
-{
-    for (size_t i = 0; i < json_array_size(value); i++) {
-        json_t *whole = as_whole_number(json_array_get(value, i));
-        if (whole)
-            json_array_set_new(value, i, whole);
-        drop_decimal_points(json_array_get(value, i));
-    }
-    for (void *at = json_object_iter(value); at; at = json_object_iter_next(value, at)) {
-        json_t *whole = as_whole_number(json_object_iter_value(at));
-        if (whole)
-            json_object_iter_set_new(value, at, whole);
-        drop_decimal_points(json_object_iter_value(at));
-    }
+    if (json_is_real(value) && real > -0x1p53 && real < 0x1p53 && (double)(json_int_t)real == real)
+        return json_integer((json_int_t)real);
+    for (size_t i = 0; i < json_array_size(value); i++)
+        json_array_set_new(value, i, with_whole_numbers(json_array_get(value, i)));
+    for (void *at = json_object_iter(value); at; at = json_object_iter_next(value, at))
+        json_object_iter_set_new(value, at, with_whole_numbers(json_object_iter_value(at)));
+    return json_incref(value);
 }
 
 void auto_case_file(struct case_file *file)
@@ -116,11 +104,11 @@ static int decode(json_t *root, struct case_file *out, struct error *err)
 
 int case_file_read(const char *path, struct case_file *out, struct error *err)
 {
-    AUTO(json) json_t *root = NULL;
-    int r = json_read_file(path, CASE_FILE_MAX_BYTES, &root, err);
+    AUTO(json) json_t *written = NULL;
+    int r = json_read_file(path, CASE_FILE_MAX_BYTES, &written, err);
     if (r < 0)
         return r;
-    drop_decimal_points(root);
+    AUTO(json) json_t *root = with_whole_numbers(written);
     r = check_outline(root, err) ?: decode(root, out, err);
     return r < 0 ? error_prefix(err, r, "%s", path) : 0;
 }
@@ -155,8 +143,7 @@ json_t *case_file_options(const struct case_file *file)
 static json_t *settings_to_json(const setting_list *list)
 {
     json_t *object = json_object();
-    for (size_t i = 0; i < list->count; i++) {
-        const struct setting *setting = &list->items[i];
+    for (EACH_ITEM(setting, *list)) {
         json_t *value = setting->value ? json_exact_string(setting->value) : json_true();
         if (setting->repeats)
             json_array_append_new(json_array_in(object, setting->name), value);
@@ -190,7 +177,8 @@ static json_t *encode(const struct case_file *file, const setting_list *set,
 
 void auto_saved_case(struct saved_case *saved)
 {
-    free(STEAL(saved->path));
+    free(saved->path);
+    *saved = (struct saved_case){0};
 }
 
 static bool holds(const char *path, const char *content)
@@ -221,12 +209,12 @@ int case_file_save(const struct case_file *file, const setting_list *set,
         json_object_set_new(root, "in_project", json_exact_string(way_in));
     AUTO(json) json_t *portable = case_made_portable(root);
     AUTO(free) char *content = json_render(portable);
-    const char *separator = ends_with(folder, "/") ? "" : "/";
+    AUTO(free) char *stem = path_in(folder, id);
 
     for (int copy = 1;; copy++) {
         AUTO(free)
-        char *path = copy == 1 ? xformat("%s%s%s.case.json", folder, separator, id)
-                               : xformat("%s%s%s-%d.case.json", folder, separator, id, copy);
+        char *path =
+            copy == 1 ? xformat("%s.case.json", stem) : xformat("%s-%d.case.json", stem, copy);
         const bool same = saved->ours && strcmp(saved->path, path) == 0;
         r = !same && access(path, F_OK) == 0 ? -EEXIST : text_file_write(path, content, same, err);
         if (r == -EEXIST && !holds(path, content))

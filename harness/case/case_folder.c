@@ -1,9 +1,11 @@
 #include "harness/case/case_folder.h"
 
 #include "harness/case/case_file.h"
+#include "harness/case/portable.h"
 
 #include <dirent.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <string.h>
 
 /* A broken case must be reported and not passed over, so this asks for little. */
@@ -15,30 +17,21 @@ static bool is_meant_as_case(const char *path)
     if (ends_with(path, ".case.json"))
         return true;
     AUTO(json) json_t *root = NULL;
-    struct error ignored;
-    return json_read_file(path, CASE_FILE_MAX_BYTES, &root, &ignored) == 0 &&
+
+    return json_read_file(path, CASE_FILE_MAX_BYTES, &root, NULL) == 0 &&
            json_object_get(root, "format") && !json_object_get(root, "findings") &&
            (json_object_get(root, "model") || json_object_get(root, "command"));
 }
 
-static int compare_entries(const struct dirent **a, const struct dirent **b)
-{
-    return strcmp((*a)->d_name, (*b)->d_name);
-}
-
 int case_folder_list(const char *folder, bool recursive, text_list *paths, struct error *err)
 {
-    AUTO(free) struct dirent **entries = NULL;
-    const int count = scandir(folder, &entries, NULL, compare_entries);
-    if (count < 0)
-        return error_errno(err, "cannot list %s", folder);
-    int r = 0;
-    for (int i = 0; i < count; i++) {
-        AUTO(free) struct dirent *entry = entries[i];
-        AUTO(free)
-        char *path = xformat("%s%s%s", folder, ends_with(folder, "/") ? "" : "/", entry->d_name);
+    AUTO(free) char *inside = path_in(folder, ".");
+    AUTO(text_list) text_list names = {0};
+    int r = error_code(err, tree_list(AT_FDCWD, inside, &names), "cannot list %s", folder);
+    for (size_t i = 0; r == 0 && i < names.count; i++) {
+        AUTO(free) char *path = path_in(folder, names.items[i]);
         struct stat status;
-        if (r < 0 || entry->d_name[0] == '.')
+        if (names.items[i][0] == '.')
             continue;
         if (lstat(path, &status) == 0 && S_ISDIR(status.st_mode))
             r = recursive ? case_folder_list(path, true, paths, err) : 0;

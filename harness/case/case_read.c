@@ -7,7 +7,7 @@
 
 struct reader {
     struct test_case *test;
-    json_t *refs; /* from name to number */
+    struct key_set *refs; /* a name's position is its number */
     struct error *err;
     size_t fault_count;
 };
@@ -44,10 +44,10 @@ static int read_value(struct reader *reader, const json_t *value, struct argumen
     } else if (single && json_true_at(value, "foreign")) {
         arg->kind = VALUE_FOREIGN_REF;
     } else if (single && ref) {
-        if (!json_object_get(reader->refs, ref))
+        if (!key_set_has(reader->refs, ref))
             return error_set(reader->err, -EINVAL, "no earlier step creates \"%s\"", ref);
         arg->kind = live ? VALUE_REF : VALUE_STALE_REF;
-        arg->number = json_int_at(reader->refs, ref);
+        arg->number = (int64_t)key_set_find(reader->refs, ref);
     } else {
         return error_set(reader->err, -EINVAL,
                          "expected a whole number, true or false, a string, a list of numbers, "
@@ -82,12 +82,12 @@ static int read_creates(struct reader *reader, const json_t *names, struct step 
     step->first_ref = reader->test->ref_count;
     for (size_t i = 0; i < json_array_size(names); i++) {
         const char *name = json_string_value(json_array_get(names, i));
-        if (!name || json_object_get(reader->refs, name))
+        if (!name || !key_set_add(reader->refs, name))
             return error_set(reader->err, -EINVAL,
                              "\"creates\" must list names that no other step creates");
-        json_set_int(reader->refs, name, reader->test->ref_count++);
-        step->ref_count++;
     }
+    step->ref_count = (int)json_array_size(names);
+    reader->test->ref_count += step->ref_count;
     return 0;
 }
 
@@ -127,19 +127,15 @@ static int read_step(struct reader *reader, json_t *object)
         r = error_set(reader->err, -EINVAL, "\"branch\" must be a number from 1 to %d",
                       MH_MAX_BRANCHES);
     step->branch = r == 0 ? (int)branch : 0;
-    if (r == 0)
-        r = read_args(reader, json_object_get(object, "args"), step);
-    if (r == 0)
-        r = read_creates(reader, json_object_get(object, "creates"), step);
-    if (r == 0)
-        r = read_faults(reader, json_object_get(object, "faults"), &step->faults);
-    return r;
+    r = r ?: read_args(reader, json_object_get(object, "args"), step);
+    r = r ?: read_creates(reader, json_object_get(object, "creates"), step);
+    return r ?: read_faults(reader, json_object_get(object, "faults"), &step->faults);
 }
 
 int case_from_json(json_t *root, struct test_case *out, struct error *err)
 {
-    AUTO(json) json_t *refs = json_object();
-    struct reader reader = {.test = out, .refs = refs, .err = err};
+    AUTO(key_set) struct key_set refs = {0};
+    struct reader reader = {.test = out, .refs = &refs, .err = err};
     const json_t *steps = json_object_get(root, "steps");
     if (steps && (!json_is_array(steps) || json_array_size(steps) > CASE_MAX_STEPS))
         return error_set(err, -EINVAL, "\"steps\" must be a list of at most %d steps",
@@ -149,9 +145,7 @@ int case_from_json(json_t *root, struct test_case *out, struct error *err)
             return error_prefix(err, -EINVAL, "step %zu", i + 1);
 
     out->ref_names = ARENA_ARRAY(&out->arena, const char *, (size_t)out->ref_count);
-    const char *name = NULL;
-    json_t *number = NULL;
-    json_object_foreach(refs, name, number)
-        out->ref_names[json_integer_value(number)] = arena_string(&out->arena, name);
+    for (size_t i = 0; i < refs.count; i++)
+        out->ref_names[i] = arena_string(&out->arena, refs.items[i]);
     return read_faults(&reader, json_object_get(root, "faults"), &out->faults);
 }

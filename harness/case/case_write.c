@@ -50,12 +50,9 @@ static json_t *argument_to_json(const struct argument *arg, const json_t *names)
         return json_exact(arg->bytes, arg->length);
     case VALUE_BYTES:
         return json_hex(arg->bytes, arg->length);
-    case VALUE_LIST: {
-        json_t *items = json_array();
-        for (size_t i = 0; i < arg->length; i++)
-            json_array_append_new(items, json_integer(arg->items[i]));
-        return items;
-    }
+    case VALUE_LIST:
+        return number_list_to_json(
+            &(const number_list){(int64_t *)arg->items, .count = arg->length});
     case VALUE_REF:
     case VALUE_STALE_REF:
         return json_pack("{s:O}", arg->kind == VALUE_REF ? "ref" : "stale",
@@ -68,13 +65,9 @@ static json_t *argument_to_json(const struct argument *arg, const json_t *names)
 
 static void set_faults(json_t *object, const struct fault_list *list)
 {
-    if (list->count == 0)
-        return;
-    json_t *faults = json_array();
-    for (size_t i = 0; i < list->count; i++)
-        json_array_append_new(faults,
-                              json_pack("{s:o}", "spec", json_exact_string(list->items[i].text)));
-    json_object_set_new(object, "faults", faults);
+    for (EACH_ITEM(fault, *list))
+        json_array_append_new(json_array_in(object, "faults"),
+                              json_pack("{s:o}", "spec", json_exact_string(fault->text)));
 }
 
 json_t *case_steps_to_json(const struct test_case *test)
@@ -89,12 +82,8 @@ json_t *case_steps_to_json(const struct test_case *test)
         json_t *object = json_pack("{s:s,s:o}", "command", step->name, "args", args);
         if (step->branch)
             json_set_int(object, "branch", step->branch);
-        if (step->ref_count > 0) {
-            json_t *creates = json_array();
-            for (int ref = step->first_ref; ref < step->first_ref + step->ref_count; ref++)
-                json_array_append(creates, json_array_get(names, (size_t)ref));
-            json_object_set_new(object, "creates", creates);
-        }
+        for (int ref = step->first_ref; ref < step->first_ref + step->ref_count; ref++)
+            json_array_append(json_array_in(object, "creates"), json_array_get(names, (size_t)ref));
         set_faults(object, &step->faults);
         json_array_append_new(steps, object);
     }
@@ -106,12 +95,4 @@ void case_to_json(const struct test_case *test, json_t *root)
     json_object_set_new(root, "steps", case_steps_to_json(test));
     json_object_del(root, "faults");
     set_faults(root, &test->faults);
-}
-
-bool case_needs_seed(const struct test_case *test)
-{
-    for (size_t i = 0; i < test->step_count; i++)
-        if (fault_list_count(&test->steps[i].faults, fault_is_random) > 0)
-            return true;
-    return fault_list_count(&test->faults, fault_is_random) > 0;
 }

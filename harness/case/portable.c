@@ -145,6 +145,11 @@ void case_settle_here(json_t *root)
     rewrite_case(root, expand);
 }
 
+char *path_in(const char *folder, const char *name)
+{
+    return xformat("%s%s%s", folder, ends_with(folder, "/") ? "" : "/", name);
+}
+
 char *path_between(const char *from, const char *to)
 {
     AUTO(free) char *start = path_resolve(from);

@@ -5,6 +5,8 @@
 
 /* The folder of the checkout that holds the working directory, or else that directory. Or NULL. */
 char *project_root(void);
+/* A new string, with no doubled slash. */
+char *path_in(const char *folder, const char *name);
 /* The way from one existing folder to another, or from here to a file of the same project. */
 char *path_between(const char *from, const char *to);
 char *path_from_here(const char *path);

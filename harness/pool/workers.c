@@ -86,7 +86,7 @@ static json_t *take_as_json(struct coded coded)
     return json;
 }
 
-static void replace_from_json(struct coded coded, const json_t *json)
+void coded_replace(struct coded coded, const json_t *json)
 {
     if (!coded.codec)
         return;
@@ -119,7 +119,7 @@ static json_t *do_job(struct worker *worker, struct workers *workers, json_t *jo
 {
     struct task *task = workers->tasks[json_int_at(job, "task")];
     struct error err = {""};
-    replace_from_json(task->job, json_object_get(job, "job"));
+    coded_replace(task->job, json_object_get(job, "job"));
     codec_release(task->record.codec, task->record.value);
     tracer_set_ticking(true);
     const int r = task->work(task, worker, &err);
@@ -136,13 +136,10 @@ static json_t *do_job(struct worker *worker, struct workers *workers, json_t *jo
 static void add_counts(json_t *answer, const struct sandbox *sandbox)
 {
     AUTO(count_files) count_files files = counts_take(sandbox);
-    json_t *all = files.count ? json_array() : NULL;
-    for (size_t i = 0; i < files.count; i++)
-        json_array_append_new(
-            all, json_pack("{s:o,s:o}", "path", json_exact_string(files.items[i].path), "bytes",
-                           json_hex(files.items[i].bytes.bytes, files.items[i].bytes.length)));
-    if (all)
-        json_object_set_new(answer, "gcov", all);
+    for (EACH_ITEM(file, files))
+        json_array_append_new(json_array_in(answer, "gcov"),
+                              json_pack("{s:o,s:o}", "path", json_exact_string(file->path), "bytes",
+                                        json_hex(file->bytes.bytes, file->bytes.length)));
 }
 
 static int worker_main(struct sandbox *sandbox, const struct worker_start *start)
@@ -207,8 +204,8 @@ static int add_worker(struct workers *workers, struct error *err)
 size_t workers_busy(const struct workers *workers)
 {
     size_t busy = 0;
-    for (size_t i = 0; i < workers->slots.count; i++)
-        busy += workers->slots.items[i].busy;
+    for (EACH_ITEM(slot, workers->slots))
+        busy += slot->busy;
     return busy;
 }
 
@@ -269,7 +266,7 @@ static int take_message(struct worker_slot *slot, struct coded record, struct er
     slot->busy = json_object_get(frame, "record");
     if (json_string_at(frame, "error"))
         return error_set(err, -ECANCELED, "%s", json_string_at(frame, "error"));
-    replace_from_json(record, json_object_get(frame, slot->busy ? "record" : "reply"));
+    coded_replace(record, json_object_get(frame, slot->busy ? "record" : "reply"));
     return slot->busy ? RECORD_CAME : REPLY_CAME;
 }
 
@@ -293,14 +290,13 @@ int workers_receive(struct workers *workers, const struct task *task, int64_t ti
 
 void auto_workers(struct workers *workers)
 {
-    for (size_t i = 0; i < workers->slots.count; i++)
-        if (workers->slots.items[i].busy)
-            sandbox_interrupt(&workers->slots.items[i].keeper);
-    for (size_t i = 0; i < workers->slots.count; i++)
-        while (workers->slots.items[i].busy)
-            take_message(&workers->slots.items[i], (struct coded){0}, NULL);
-    for (size_t i = 0; i < workers->slots.count; i++) {
-        struct worker_slot *slot = &workers->slots.items[i];
+    for (EACH_ITEM(slot, workers->slots))
+        if (slot->busy)
+            sandbox_interrupt(&slot->keeper);
+    for (EACH_ITEM(slot, workers->slots))
+        while (slot->busy)
+            take_message(slot, (struct coded){0}, NULL);
+    for (EACH_ITEM(slot, workers->slots)) {
         if (slot->keeper.pid > 0)
             sandbox_stop(&slot->keeper);
         close(slot->channel);

@@ -17,6 +17,9 @@ struct coded {
 #define CODED(type, pointer) ((struct coded){&type##_codec, (struct type *){pointer}})
 /* clang-format on */
 
+/* Puts what `json` says in the place of the struct. Does nothing for zeros. */
+void coded_replace(struct coded coded, const json_t *json);
+
 struct worker {
     struct engine *engine;
     struct usual_probes probes;

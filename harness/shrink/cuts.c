@@ -4,20 +4,8 @@
 
 #include <sys/param.h>
 
-enum { EARLIER_TRIED = 8, PIECES = 8, MOST_LOSSES = 1 << 20, FEW_STEPS = 12 };
-
-struct cut_at {
-    struct shrinker *shrinker;
-    size_t step, index;
-    struct fault_spec spec;
-};
-
-static bool offer(const struct cut_at *at, const struct fault_spec *spec)
-{
-    struct test_case *draft = shrinker_draft(at->shrinker);
-    fault_replace(draft, &draft->steps[at->step].faults.items[at->index], spec);
-    return shrinker_offer(at->shrinker);
-}
+/* Each try costs a run, so these bound how many are made for one cut. */
+enum { EARLIER_TRIED = 8, PIECES = 8, MOST_LOSSES = 1 << 20 };
 
 static struct fault_spec moved_to(struct fault_spec spec, uint64_t when)
 {
@@ -26,17 +14,8 @@ static struct fault_spec moved_to(struct fault_spec spec, uint64_t when)
     return spec;
 }
 
-static bool offer_losses(const struct cut_at *at, const loss_list *losses)
-{
-    AUTO(text) struct text text = {0};
-    losses_format(&text, losses);
-    struct fault_spec spec = at->spec;
-    spec.lose = text.bytes;
-    return offer(at, &spec);
-}
-
 /* Puts up to two items in the place of one. An empty range stands for none. */
-static bool offer_instead(const struct cut_at *at, const loss_list *losses, size_t index,
+static bool offer_instead(const struct fault_at *at, const loss_list *losses, size_t index,
                           struct loss_item one, struct loss_item other)
 {
     AUTO(losses) loss_list edited = {0};
@@ -48,7 +27,11 @@ static bool offer_instead(const struct cut_at *at, const loss_list *losses, size
         if (i == index && other.first && other.first <= other.last)
             ARRAY_PUSH(edited, other);
     }
-    return offer_losses(at, &edited);
+    AUTO(text) struct text text = {0};
+    losses_format(&text, &edited);
+    struct fault_spec spec = at->spec;
+    spec.lose = text.bytes;
+    return shrinker_offer_fault(at, &spec);
 }
 
 static struct loss_item part_of(struct loss_item item, uint32_t first, uint32_t last)
@@ -58,7 +41,7 @@ static struct loss_item part_of(struct loss_item item, uint32_t first, uint32_t 
     return item;
 }
 
-static bool narrow_range(const struct cut_at *at, const loss_list *losses, size_t index)
+static bool narrow_range(const struct fault_at *at, const loss_list *losses, size_t index)
 {
     const struct loss_item item = losses->items[index], none = {0};
     if (item.last == UINT32_MAX) {
@@ -82,7 +65,7 @@ static bool narrow_range(const struct cut_at *at, const loss_list *losses, size_
 }
 
 /* A newer operation takes fewer others with it. */
-static bool simplify_item(const struct cut_at *at, const loss_list *losses, size_t index)
+static bool simplify_item(const struct fault_at *at, const loss_list *losses, size_t index)
 {
     const struct loss_item item = losses->items[index], none = {0};
     const struct loss_item whole = {item.first, item.last, LOSS_WHOLE, 0};
@@ -95,20 +78,20 @@ static bool simplify_item(const struct cut_at *at, const loss_list *losses, size
     return false;
 }
 
-static bool offer_as_kill(const struct cut_at *at, struct fault_spec spec)
+static bool offer_as_kill(const struct fault_at *at, struct fault_spec spec)
 {
     spec.cut = CUT_KILL;
     spec.subject = (char *)cut_name(CUT_KILL);
     spec.disk = DISK_UNSPECIFIED;
     spec.lose = NULL;
-    return offer(at, &spec);
+    return shrinker_offer_fault(at, &spec);
 }
 
-static bool simplify_power_cut(const struct cut_at *at)
+static bool simplify_power_cut(const struct fault_at *at)
 {
     struct fault_spec ordered = at->spec;
     ordered.disk = DISK_ORDERED;
-    if (offer_as_kill(at, at->spec) || offer(at, &ordered))
+    if (offer_as_kill(at, at->spec) || shrinker_offer_fault(at, &ordered))
         return true;
     AUTO(losses) loss_list losses = {0};
     losses_parse(at->spec.lose ?: "all", &losses);
@@ -127,7 +110,7 @@ static size_t losses_to_try(const struct fault_spec *spec, char *out[static 3])
     return spec->cut == CUT_POWER ? 3 : 1;
 }
 
-static bool offer_earlier(const struct cut_at *at)
+static bool offer_earlier(const struct fault_at *at)
 {
     char *lists[3];
     const size_t count = losses_to_try(&at->spec, lists);
@@ -139,28 +122,22 @@ static bool offer_earlier(const struct cut_at *at)
             return true;
         for (size_t i = 0; i < count; i++) {
             spec.lose = lists[i];
-            if (offer(at, &spec))
+            if (shrinker_offer_fault(at, &spec))
                 return true;
         }
     }
     return false;
 }
 
-static bool simplify_cut(struct shrinker *shrinker, size_t step, size_t index)
+static bool simplify_cut(const struct fault_at *at)
 {
-    const struct cut_at at = {shrinker, step, index,
-                              shrinker->best->steps[step].faults.items[index].spec};
-    return at.spec.cut &&
-           (offer_earlier(&at) || (at.spec.cut == CUT_POWER && simplify_power_cut(&at)));
+    return at->list > 0 && at->spec.cut &&
+           (offer_earlier(at) || (at->spec.cut == CUT_POWER && simplify_power_cut(at)));
 }
 
 void pass_simplify_cuts(struct shrinker *shrinker)
 {
-    const struct test_case *best = shrinker->best;
-    for (size_t step = 0; step < best->step_count; step++)
-        for (size_t i = 0;
-             step < best->step_count && i < best->steps[step].faults.count && shrinker->stop == 0;)
-            i += !simplify_cut(shrinker, step, i);
+    simplify_each_fault(shrinker, simplify_cut);
 }
 
 /* The first cut of a step, or NULL. */
@@ -221,6 +198,6 @@ void pass_remove_steps_before_cuts(struct shrinker *shrinker)
 void pass_remove_steps_and_move_cuts(struct shrinker *shrinker)
 {
     static const int shifts[] = {1, -1, 2, -2, 3, -3};
-    if (shrinker->best->step_count <= FEW_STEPS && case_has_cuts(shrinker->best))
+    if (shrinker->best->step_count <= FEW_STEPS / 2 && case_has_cuts(shrinker->best))
         remove_steps_before_cuts(shrinker, shifts, COUNT_OF(shifts));
 }

@@ -6,20 +6,14 @@
 #include "inject/fault/spec.h"
 
 #include <string.h>
+#include <sys/param.h>
 
 enum { OCCURRENCES_TRIED = 6 };
 
-/* List 0 is the whole run's, and the others are the steps'. */
-static struct fault_list *list_at(struct test_case *test, size_t list)
-{
-    if (list > test->step_count)
-        return NULL;
-    return list == 0 ? &test->faults : &test->steps[list - 1].faults;
-}
-
 static size_t count_at(struct shrinker *shrinker, size_t list)
 {
-    return list_at(shrinker->best, list) ? list_at(shrinker->best, list)->count : 0;
+    const struct fault_list *faults = case_faults_at(shrinker->best, list);
+    return faults ? faults->count : 0;
 }
 
 /*
@@ -64,13 +58,13 @@ static void move_later_faults(struct test_case *test, size_t at, size_t count,
 
 static bool offer_removal(struct shrinker *shrinker, size_t list, size_t at, size_t most)
 {
-    const size_t left = count_at(shrinker, list) - at, count = most < left ? most : left;
+    const size_t left = count_at(shrinker, list) - at, count = MIN(most, left);
     const enum aftermath end = list == 0 && count < left ? AFTERMATHS : IS_RETRIED;
     for (enum aftermath aftermath = CHANGES_NOTHING; aftermath < end; aftermath++) {
         struct test_case *draft = shrinker_draft(shrinker);
         if (aftermath != CHANGES_NOTHING)
             move_later_faults(draft, at, count, aftermath);
-        fault_list_remove(list_at(draft, list), at, count);
+        fault_list_remove(case_faults_at(draft, list), at, count);
         if (shrinker_offer(shrinker))
             return true;
     }
@@ -89,59 +83,63 @@ void pass_remove_faults(struct shrinker *shrinker)
     }
 }
 
-static bool offer_spec(struct shrinker *shrinker, size_t list, size_t index,
-                       const struct fault_spec *spec)
+bool shrinker_offer_fault(const struct fault_at *at, const struct fault_spec *spec)
 {
-
-    struct test_case *draft = shrinker_draft(shrinker);
-    fault_replace(draft, &list_at(draft, list)->items[index], spec);
-    return shrinker_offer(shrinker);
+    struct test_case *draft = shrinker_draft(at->shrinker);
+    fault_replace(draft, &case_faults_at(draft, at->list)->items[at->index], spec);
+    return shrinker_offer(at->shrinker);
 }
 
-static bool offer_earlier(struct shrinker *shrinker, size_t list, size_t index,
-                          const struct fault_spec *spec, uint64_t below)
+static bool offer_earlier(const struct fault_at *at, const struct fault_spec *spec, uint64_t below)
 {
     struct fault_spec edited = *spec;
     for (uint64_t when = 1; when < below && when <= OCCURRENCES_TRIED; when++) {
         edited.when.first = when;
         edited.when.last = spec->when.last == spec->when.first ? when : spec->when.last;
-        if (offer_spec(shrinker, list, index, &edited))
+        if (shrinker_offer_fault(at, &edited))
             return true;
     }
     return false;
 }
 
-static bool simplify_fault(struct shrinker *shrinker, size_t list, size_t index)
+static bool simplify_fault(const struct fault_at *at)
 {
-    const struct fault *fault = &list_at(shrinker->best, list)->items[index];
-    const struct fault_spec spec = fault->spec;
+    const char *struck = case_faults_at(at->shrinker->best, at->list)->items[at->index].struck;
+    const struct fault_spec spec = at->spec;
     if (spec.cut)
         return false;
     struct fault_spec once = spec;
     once.persist = false;
     once.when.last = once.when.first;
-    if (offer_spec(shrinker, list, index, &once))
+    if (shrinker_offer_fault(at, &once))
         return true;
 
     /* Within a step, a file's name says more than a stack's hash, and outlives more changes. */
-    if (list > 0 && spec.site && fault->struck && fault->struck[0] && fault->struck[0] != '<') {
-        AUTO(free) char *pattern = glob_escape(fault->struck);
+    if (at->list > 0 && spec.site && struck && struck[0] && struck[0] != '<') {
+        AUTO(free) char *pattern = glob_escape(struck);
         struct fault_spec by_name = spec;
         by_name.site = 0;
         by_name.path = pattern;
-        if (offer_earlier(shrinker, list, index, &by_name, UINT64_MAX))
+        if (offer_earlier(at, &by_name, UINT64_MAX))
             return true;
     }
     struct fault_spec shortest = spec;
     shortest.short_count = spec.short_count > 0;
-    return offer_earlier(shrinker, list, index, &spec, spec.when.first) ||
-           offer_spec(shrinker, list, index, &shortest);
+    return offer_earlier(at, &spec, spec.when.first) || shrinker_offer_fault(at, &shortest);
+}
+
+void simplify_each_fault(struct shrinker *shrinker, bool (*simplify)(const struct fault_at *))
+{
+    for (size_t list = 0; list <= shrinker->best->step_count; list++) {
+        for (size_t i = 0; i < count_at(shrinker, list) && shrinker->stop == 0;) {
+            const struct fault *fault = &case_faults_at(shrinker->best, list)->items[i];
+            if (!simplify(&(const struct fault_at){shrinker, list, i, fault->spec}))
+                i++;
+        }
+    }
 }
 
 void pass_simplify_faults(struct shrinker *shrinker)
 {
-    for (size_t list = 0; list <= shrinker->best->step_count; list++)
-        for (size_t i = 0; i < count_at(shrinker, list) && shrinker->stop == 0;)
-            if (!simplify_fault(shrinker, list, i))
-                i++;
+    simplify_each_fault(shrinker, simplify_fault);
 }

@@ -7,23 +7,11 @@
 
 #include <string.h>
 
-#define COMPARE(a, b) (((a) > (b)) - ((a) < (b)))
-
 /* 0, 1, -1, 2, -2, ... Within a range, that also orders by distance from its simplest value. */
 static unsigned __int128 int_rank(int64_t value)
 {
     const __int128 wide = value;
     return (unsigned __int128)(wide > 0 ? 2 * wide - 1 : -2 * wide);
-}
-
-static unsigned __int128 element_rank(const struct argument *arg, size_t i)
-{
-    if (arg->kind == VALUE_LIST)
-        return int_rank(arg->items[i]);
-    if (arg->kind == VALUE_STRING)
-        return (size_t)(strchrnul(domain_alphabet(arg->domain), arg->bytes[i]) -
-                        domain_alphabet(arg->domain));
-    return (uint8_t)arg->bytes[i];
 }
 
 /* A foreign value needs no earlier step, and a stale one needs two. */
@@ -36,13 +24,13 @@ static int kind_rank(const struct argument *arg)
 
 static int compare_arguments(const struct argument *a, const struct argument *b)
 {
-    int order = COMPARE(kind_rank(a), kind_rank(b));
+    int order = ORDER(kind_rank(a), kind_rank(b));
     if (order == 0)
-        order = COMPARE(int_rank(a->number), int_rank(b->number));
+        order = ORDER(int_rank(a->number), int_rank(b->number));
     if (order == 0)
-        order = COMPARE(a->length, b->length);
+        order = ORDER(a->length, b->length);
     for (size_t i = 0; order == 0 && i < a->length; i++)
-        order = COMPARE(element_rank(a, i), element_rank(b, i));
+        order = ORDER(int_rank(argument_element(a, i)), int_rank(argument_element(b, i)));
     return order;
 }
 
@@ -90,14 +78,14 @@ static int compare_faults(const struct fault *first, const struct fault *second)
     };
     for (size_t i = 0; i < COUNT_OF(ranks); i++)
         if (ranks[i][0] != ranks[i][1])
-            return COMPARE(ranks[i][0], ranks[i][1]);
+            return ORDER(ranks[i][0], ranks[i][1]);
     /* Two spellings of states that cost the same are not worth a run. */
     return first->damage.operations ? 0 : strcmp(first->text, second->text);
 }
 
 static int compare_fault_lists(const struct fault_list *a, const struct fault_list *b)
 {
-    int order = COMPARE(a->count, b->count);
+    int order = ORDER(a->count, b->count);
     for (size_t i = 0; order == 0 && i < a->count; i++)
         order = compare_faults(&a->items[i], &b->items[i]);
     return order;
@@ -105,9 +93,9 @@ static int compare_fault_lists(const struct fault_list *a, const struct fault_li
 
 static int compare_steps(const struct step *a, const struct step *b)
 {
-    int order = COMPARE(a->command, b->command);
+    int order = ORDER(a->command, b->command);
     if (order == 0)
-        order = COMPARE(a->arg_count, b->arg_count);
+        order = ORDER(a->arg_count, b->arg_count);
     for (size_t i = 0; order == 0 && i < a->arg_count; i++)
         order = compare_arguments(&a->args[i], &b->args[i]);
     return order;
@@ -115,14 +103,14 @@ static int compare_steps(const struct step *a, const struct step *b)
 
 int case_compare(const struct test_case *a, const struct test_case *b)
 {
-    int order = COMPARE(a->step_count, b->step_count);
+    int order = ORDER(a->step_count, b->step_count);
     if (order == 0)
-        order = COMPARE(case_fault_count(a), case_fault_count(b));
+        order = ORDER(case_fault_count(a), case_fault_count(b));
     const struct fork_join spans[] = {case_branches(a), case_branches(b)};
     if (order == 0)
-        order = COMPARE(spans[0].end - spans[0].first, spans[1].end - spans[1].first);
+        order = ORDER(spans[0].end - spans[0].first, spans[1].end - spans[1].first);
     if (order == 0)
-        order = COMPARE(spans[0].branches, spans[1].branches);
+        order = ORDER(spans[0].branches, spans[1].branches);
     for (size_t i = 0; order == 0 && i < a->step_count; i++)
         order = compare_steps(&a->steps[i], &b->steps[i]);
     for (size_t i = 0; order == 0 && i < a->step_count; i++)

@@ -1,17 +1,19 @@
 /* What the passes share. A pass edits a copy of the best case, and offers it. */
 #pragma once
 
+#include "harness/base/map.h"
 #include "harness/shrink/shrink.h"
 
-struct tried_case;
+/* Passes that try every pair wait until the case is this short. */
+enum { FEW_STEPS = 24 };
 
 struct shrinker {
     struct shrink_oracle *oracle;
     struct test_case *best;
     struct test_case draft;
-    struct tried_case *tried;
-    size_t offers, questions, improvements; /* only a question costs a run */
-    int stop;                               /* below 0 once the oracle has called it off */
+    struct key_set asked; /* the offers that came as far as a run */
+    size_t offers, improvements;
+    int stop; /* below 0 once the oracle has called it off */
 };
 
 /* A fresh copy of the best case, to edit. */
@@ -21,6 +23,18 @@ bool shrinker_offer(struct shrinker *shrinker);
 bool shrinker_offer_as(struct shrinker *shrinker, bool rebind, enum likeness likeness);
 /* NULL where the case has no such place. */
 struct argument *case_argument(const struct test_case *test, size_t step, size_t index);
+
+/* A fault of the best case. `list` is as for case_faults_at. */
+struct fault_at {
+    struct shrinker *shrinker;
+    size_t list, index;
+    struct fault_spec spec;
+};
+
+/* Offers the best case with `spec` in the place of that fault. */
+bool shrinker_offer_fault(const struct fault_at *at, const struct fault_spec *spec);
+/* Stays with each fault for as long as `simplify` returns true. */
+void simplify_each_fault(struct shrinker *shrinker, bool (*simplify)(const struct fault_at *));
 
 void pass_remove_runs_of_steps(struct shrinker *shrinker);
 void pass_remove_pairs_of_steps(struct shrinker *shrinker);

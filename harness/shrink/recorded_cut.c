@@ -11,6 +11,7 @@
 enum { MOST_QUESTIONS = 400, MOST_OFFERS = 5000 };
 /* A longer list of losses would not fit in a fault. */
 enum { MOST_ITEMS = 100 };
+/* Halving steps over points that fail between others that pass, as in a loop. */
 enum { FIRST_POINTS = 16 };
 
 struct reduction {
@@ -22,7 +23,7 @@ struct reduction {
 static bool can_go_on(const struct reduction *self)
 {
     const struct shrinker *shrinker = self->shrinker;
-    return shrinker->stop == 0 && shrinker->questions < MOST_QUESTIONS &&
+    return shrinker->stop == 0 && shrinker->asked.count < MOST_QUESTIONS &&
            shrinker->offers < MOST_OFFERS;
 }
 
@@ -94,7 +95,6 @@ static void restore_operations(struct reduction *self)
 
 static void cut_earlier(struct reduction *self)
 {
-    /* Halving steps over points that fail between others that pass, as in a loop. */
     for (size_t at = 1;
          self->best.damage.count == 0 && at < MIN(self->best.position, (size_t)FIRST_POINTS); at++)
         if (try_variant(self, at, 0, 0))

@@ -2,10 +2,7 @@
 
 #include "inject/base/hash.h"
 
-struct tried_case {
-    uint64_t hash;
-    UT_hash_handle hh;
-};
+#include <inttypes.h>
 
 typedef void (*const tier[4])(struct shrinker *);
 
@@ -31,19 +28,6 @@ struct test_case *shrinker_draft(struct shrinker *shrinker)
     return &shrinker->draft;
 }
 
-static bool is_new(struct shrinker *shrinker, const struct test_case *test, enum likeness likeness)
-{
-    const uint64_t hash = case_hash(test) + likeness;
-    struct tried_case *tried = NULL;
-    HASH_FIND(hh, shrinker->tried, &hash, sizeof hash, tried);
-    if (tried)
-        return false;
-    tried = xcalloc(1, sizeof *tried);
-    tried->hash = hash;
-    HASH_ADD(hh, shrinker->tried, hash, sizeof hash, tried);
-    return true;
-}
-
 bool shrinker_offer_as(struct shrinker *shrinker, bool rebind, enum likeness likeness)
 {
     struct shrink_oracle *oracle = shrinker->oracle;
@@ -57,9 +41,12 @@ bool shrinker_offer_as(struct shrinker *shrinker, bool rebind, enum likeness lik
         oracle->repair(oracle, &shrinker->draft, rebind, &candidate);
     else
         case_swap(&candidate, &shrinker->draft);
-    if (case_compare(&candidate, shrinker->best) >= 0 || !is_new(shrinker, &candidate, likeness))
+    if (case_compare(&candidate, shrinker->best) >= 0)
         return false;
-    shrinker->questions++;
+    AUTO(free) char *question = xformat("%" PRIx64, case_hash(&candidate) + likeness);
+    if (!key_set_add(&shrinker->asked, question))
+        return false;
+
     const int r = oracle->fails(oracle, &candidate, likeness);
     if (r < 0)
         shrinker->stop = r;
@@ -93,6 +80,6 @@ int shrink(struct shrink_oracle *oracle, struct test_case *best)
         at = shrinker.improvements > before ? 0 : at + 1;
     }
     auto_case(&shrinker.draft);
-    HASH_RELEASE(shrinker.tried, free);
+    auto_key_set(&shrinker.asked);
     return shrinker.stop;
 }

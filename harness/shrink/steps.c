@@ -3,9 +3,6 @@
 
 #include <string.h>
 
-/* Passes that try every pair wait until the case is this short. */
-enum { FEW_STEPS = 24 };
-
 static bool offer_both_ways(struct shrinker *shrinker)
 {
     return shrinker_offer(shrinker) ||
@@ -83,7 +80,7 @@ static bool remove_and_adjust(struct shrinker *shrinker, size_t removed, size_t 
     if (twin && twin->kind == VALUE_INT &&
         __builtin_add_overflow(arg->number, twin->number, &values[1]))
         values[1] = arg->number;
-    for (size_t i = 0; i < sizeof values / sizeof *values; i++) {
+    for (size_t i = 0; i < COUNT_OF(values); i++) {
         struct test_case *draft = shrinker_draft(shrinker);
         case_argument(draft, kept, index)->number = values[i];
         case_remove_steps(draft, removed, 1);

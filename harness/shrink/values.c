@@ -3,7 +3,8 @@
 
 #include <string.h>
 
-enum { FEW_STEPS = 24, SMALL_PROBES = 4, ELEMENTS_TUNED = 64 };
+/* A few values near the simplest come before the halving, and long data gets a bounded effort. */
+enum { SMALL_PROBES = 4, ELEMENTS_TUNED = 64 };
 
 /* An argument, or every argument that equals it: a key must often change everywhere at once. */
 struct target {
@@ -100,18 +101,11 @@ static void lower_number(const struct target *target, ptrdiff_t element, int64_t
             passing = middle;
     }
     /* Where only every second or tenth value fails, there is no boundary. */
-    const __int128 jumps[] = {(failing - simplest) / 2,
-                              (failing - simplest) * 9 / 10,
-                              2 * direction,
-                              3 * direction,
-                              4 * direction,
-                              5 * direction,
-                              7 * direction,
-                              8 * direction,
-                              10 * direction};
-    for (size_t i = 0; i < sizeof jumps / sizeof *jumps; i++)
-        if ((failing - jumps[i] - simplest) * direction > 0 &&
-            try_number(target, kind, element, (int64_t)(failing - jumps[i])))
+    const __int128 distance = (failing - simplest) * direction;
+    const __int128 jumps[] = {distance / 2, distance * 9 / 10, 2, 3, 4, 5, 7, 8, 10};
+    for (size_t i = 0; i < COUNT_OF(jumps); i++)
+        if (jumps[i] < distance &&
+            try_number(target, kind, element, (int64_t)(failing - jumps[i] * direction)))
             return;
 }
 
@@ -173,14 +167,10 @@ static void simplify_sequence(const struct target *target)
 
     for (size_t i = 0, tuned = 0; i < length_now(target) && tuned < ELEMENTS_TUNED; i++) {
         const struct argument *arg = current(target);
-        const char *alphabet = domain_alphabet(arg->domain);
-        const int64_t simplest = arg->kind == VALUE_LIST ? simplest_in_range(arg->domain->item_min,
-                                                                             arg->domain->item_max)
-                                                         : 0;
-        const int64_t value = arg->kind == VALUE_LIST ? arg->items[i]
-                              : arg->kind == VALUE_STRING
-                                  ? strchrnul(alphabet, arg->bytes[i]) - alphabet
-                                  : (uint8_t)arg->bytes[i];
+        const mh_arg *domain = arg->domain;
+        const int64_t simplest =
+            arg->kind == VALUE_LIST ? simplest_in_range(domain->item_min, domain->item_max) : 0;
+        const int64_t value = argument_element(arg, i);
         tuned += value != simplest;
         lower_number(target, (ptrdiff_t)i, value, simplest);
     }
@@ -191,7 +181,7 @@ static void simplify_reference(const struct target *target)
     const struct argument was = *current(target);
     const int limit = target->shrinker->best->steps[target->step].first_ref;
     const enum value_kind kinds[] = {VALUE_REF, VALUE_FOREIGN_REF, VALUE_STALE_REF};
-    for (size_t k = 0; k < sizeof kinds / sizeof *kinds; k++) {
+    for (size_t k = 0; k < COUNT_OF(kinds); k++) {
         for (int ref = 0; ref < (kinds[k] == VALUE_FOREIGN_REF ? 1 : limit); ref++) {
             if (target->shrinker->stop < 0 || (kinds[k] == was.kind && ref >= was.number) ||
                 (target->with_equals && kinds[k] != was.kind))

@@ -10,7 +10,10 @@
 #include <stdio.h>
 #include <sys/param.h>
 
-enum { PARALLEL_REPEATS = 5, FAULTED_RUNS = 3, FOLLOW_UP_PERCENT = 35, SECOND_FAULT_PERCENT = 20 };
+/* A race needs several runs with different delays. */
+enum { PARALLEL_REPEATS = 5 };
+/* These share the runs between new cases and further faults in one case. */
+enum { FAULTED_RUNS = 3, FOLLOW_UP_PERCENT = 35, SECOND_FAULT_PERCENT = 20 };
 
 /* The most work that a kill costs, besides the case in hand. */
 static const int64_t telling_interval = 50 * MILLISECOND;
@@ -20,7 +23,7 @@ static void count_steps(struct case_search *search, const struct test_case *test
     const struct trial *trial = search->trial;
     for (size_t i = 0; i < test->step_count; i++) {
         const struct step_record *record = &trial->history.records[i];
-        const size_t command = (size_t)(test->steps[i].command - trial->campaign->model->commands);
+        const size_t command = (size_t)(test->steps[i].command - trial->settings->model->commands);
         search->taken[command] += record->outcome >= STEP_STARTED;
         search->skipped[command] += record->outcome == STEP_SKIPPED;
         for (struct span at = record->label; at.length >= sizeof(struct label_entry);) {
@@ -57,9 +60,9 @@ static bool steps_changed_files(const struct disk_log *log)
 
 static void count_cuts(const struct trial *trial, struct check_counts *counts)
 {
-    const struct cutter *cutter = &trial->cutter;
+    const struct cut_state *cuts = &trial->cuts;
     struct cut_counts *struck = &counts->cuts.struck;
-    for (EACH_ITEM(cut, cutter->planned)) {
+    for (EACH_ITEM(cut, cuts->planned)) {
         counters_add(&counts->named.faults, cut_name(cut->spec.cut), cut->struck);
         ++*(cut->struck ? &counts->faults_fired : &counts->faults_missed);
         if (!cut->struck)
@@ -68,10 +71,10 @@ static void count_cuts(const struct trial *trial, struct check_counts *counts)
         struck->in_recovery += phase_recovery(cut->phase) > 0;
         struck->inside_steps += phase_recovery(cut->phase) == 0 && cut->spec.has_when;
     }
-    counts->cuts.runs_with_changes += steps_changed_files(recorder_log(cutter->recorder));
+    counts->cuts.runs_with_changes += steps_changed_files(recorder_log(cuts->recorder));
     counts->cuts.runs_checked +=
         trial->judge.restarts > 0 && trial->judge.checks > trial->judge.checks_at_restart;
-    AUTO(words) char **notes = recorder_notes(cutter->recorder);
+    AUTO(words) char **notes = recorder_notes(cuts->recorder);
     for (char **note = notes; *note; note++)
         label_add(&counts->disk_notes, *note);
 }
@@ -81,12 +84,12 @@ void search_count_run(struct case_search *search, const struct test_case *test)
     const struct trial *trial = search->trial;
     struct check_counts *counts = &search->record->counts;
     count_steps(search, test);
-    if (trial->campaign->lengths.branches) {
+    if (trial->settings->lengths.branches) {
         counts->branched += branches_that_ran(&trial->history, test) > 1;
         counts->overlapped += branches_overlapped(&trial->history, test);
     }
     count_faults(engine_injector(trial->worker->engine), counts);
-    if (trial->cutter.recorder)
+    if (trial->cuts.recorder)
         count_cuts(trial, counts);
     sites_count_faults(trial, &search->record->sites);
     counts->undecided += trial->verdict.undecided;
@@ -98,7 +101,7 @@ void search_count_run(struct case_search *search, const struct test_case *test)
 struct failure failure_of_trial(struct trial *trial, const struct test_case *test)
 {
     struct failure failure = {
-        .stored = {.has_seed = case_needs_seed(test), .seed = trial->campaign->config->seed},
+        .stored = {.has_seed = case_needs_seed(test), .seed = trial->settings->config->seed},
         .finding = trial_describe(trial, test),
         .symptom = trial->verdict.symptom,
         .struck = sites_struck(trial),
@@ -121,7 +124,7 @@ int search_try(struct case_search *search, const struct test_case *test, bool re
         failure->timed_out = false;
         r = trial_run_patiently(trial, test, search->err);
 
-        if (r == 0 && trial->verdict.run.longest_pause >= trial->campaign->timeout / 2) {
+        if (r == 0 && trial->verdict.run.longest_pause >= trial->settings->timeout / 2) {
             search->record->counts.slow += trial->verdict.symptom.kind != FINDING_HANG;
             auto_failure(failure);
         }
@@ -131,14 +134,14 @@ int search_try(struct case_search *search, const struct test_case *test, bool re
     if (r < 0)
         return r;
     search_count_run(search, test);
-    if (!failure->finding.id && trial->verdict.symptom.kind != FINDING_NONE)
+    if (!failure->finding.id && trial_has_failed(trial))
         *failure = failure_of_trial(trial, test);
     return failure->finding.id != NULL;
 }
 
 int64_t search_repeats(const struct trial *trial, const struct test_case *test)
 {
-    return trial->campaign->config->repeat ?: case_branches(test).branches ? PARALLEL_REPEATS : 1;
+    return trial->settings->config->repeat ?: case_branches(test).branches ? PARALLEL_REPEATS : 1;
 }
 
 /* The last run is the one that records. */
@@ -152,38 +155,38 @@ static int repeat_case(struct case_search *search, const struct test_case *test,
     return r;
 }
 
-void search_gather(struct case_search *search, const struct test_case *test, struct random *random,
-                   struct fault_options *out)
+fault_options search_gather(struct case_search *search, const struct test_case *test,
+                            struct random *random)
 {
-    fault_options_gather(out, search->trial, test, random);
-    for (size_t i = 0; i < out->count; i++) {
+    const fault_options offered = fault_options_gather(search->trial, test, random);
+    for (EACH_ITEM(option, offered)) {
         char site[16];
-        snprintf(site, sizeof site, "%08x", out->items[i].site);
+        snprintf(site, sizeof site, "%08x", option->site);
         counters_add(&search->record->counts.sites, site, 0);
-        counters_add(&search->record->counts.named.faults, out->items[i].label, 0);
-        if (i == 0 || out->items[i].place != out->items[i - 1].place)
-            sites_count_offer(search->trial, out->items[i].place, &search->record->sites);
+        counters_add(&search->record->counts.named.faults, option->label, 0);
+        if (option == offered.items || option->place != option[-1].place)
+            sites_count_offer(search->trial, option->place, &search->record->sites);
     }
+    return offered;
 }
 
 static int try_with_faults(struct case_search *search, const struct test_case *test,
-                           const struct fault_options *offered, struct random *random)
+                           const fault_options *offered, struct random *random)
 {
     int r = 0;
     for (int i = 0; r == 0 && i < FAULTED_RUNS && offered->count > 0; i++) {
         AUTO(case) struct test_case faulted = {0};
         case_copy(&faulted, test);
-        fault_options_add_one(offered, random, &faulted);
+        fault_options_add_one(offered, NULL, random, &faulted);
         if (random_percent(random, SECOND_FAULT_PERCENT))
-            fault_options_add_one(offered, random, &faulted);
+            fault_options_add_one(offered, NULL, random, &faulted);
         /* Only a run with a fault shows the sites of the recovery code. */
         const bool follow_up = random_percent(random, FOLLOW_UP_PERCENT);
         r = search_try(search, &faulted, follow_up);
         if (r != 0 || !follow_up)
             continue;
-        AUTO(fault_options) struct fault_options later = {0};
-        search_gather(search, &faulted, random, &later);
-        fault_options_add_one(&later, random, &faulted);
+        AUTO(fault_options) fault_options later = search_gather(search, &faulted, random);
+        fault_options_add_one(&later, NULL, random, &faulted);
         r = search_try(search, &faulted, false);
     }
     return r;
@@ -191,36 +194,21 @@ static int try_with_faults(struct case_search *search, const struct test_case *t
 
 struct random search_generate(struct trial *trial, uint64_t index, struct test_case *out)
 {
-    const struct campaign *campaign = trial->campaign;
-    index = shard_item(campaign->config->shard, index);
-    struct random random = random_stream((uint64_t)campaign->config->seed, index);
+    const struct search_settings *settings = trial->settings;
+    index = shard_item(settings->config->shard, index);
+    struct random random = random_stream((uint64_t)settings->config->seed, index);
     case_clear(out);
-    plan_random(&trial->planner, campaign->model, &campaign->lengths, index, &random, out);
+    plan_random(&trial->planner, settings->model, &settings->lengths, index, &random, out);
     return random;
 }
 
-static int number_failure(struct case_search *search, int r, uint64_t index)
-{
-    if (r > 0)
-        search->record->failure.index = (int64_t)index;
-    return r;
-}
-
-int search_report(struct case_search *search, const struct failure *failure, uint64_t index)
-{
-    failure_replace(&search->record->failure, failure);
-    return number_failure(search, 1, index);
-}
-
-int search_try_once(struct case_search *search, const struct test_case *test, uint64_t index)
-{
-    return number_failure(search, search_try(search, test, false), index);
-}
-
-int search_pass_over_accepted(struct case_search *search, int r)
+int search_settle_failure(struct case_search *search, int r, uint64_t index)
 {
     struct failure *failure = &search->record->failure;
-    if (r <= 0 || !key_set_has(search->trial->campaign->passed_over, failure->finding.id))
+    if (r <= 0)
+        return r;
+    failure->index = (int64_t)index;
+    if (!key_set_has(search->trial->settings->passed_over, failure->finding.id))
         return r;
     auto_failure(failure);
     search->record->counts.passed_over++;
@@ -230,24 +218,24 @@ int search_pass_over_accepted(struct case_search *search, int r)
 int search_try_fully(struct case_search *search, const struct test_case *test, uint64_t index,
                      struct random *random)
 {
-    const bool with_faults = campaign_has_faults(search->trial->campaign);
+    const bool with_faults = settings_have_faults(search->trial->settings);
     int r = repeat_case(search, test, with_faults);
-    AUTO(fault_options) struct fault_options offered = {0};
+    AUTO(fault_options) fault_options offered = {0};
     if (r == 0 && with_faults)
-        search_gather(search, test, random, &offered);
-    if (r == 0 && campaign_has_cuts(search->trial->campaign))
+        offered = search_gather(search, test, random);
+    if (r == 0 && settings_have_cuts(search->trial->settings))
         r = search_with_cuts(search, test, random);
     if (r == 0)
         r = try_with_faults(search, test, &offered, random);
-    return search_pass_over_accepted(search, number_failure(search, r, index));
+    return search_settle_failure(search, r, index);
 }
 
 static int search_range(struct case_search *search, uint64_t first, uint64_t end)
 {
-    const struct campaign *campaign = search->trial->campaign;
+    const struct search_settings *settings = search->trial->settings;
     AUTO(case) struct test_case test = {0};
     int r = 0;
-    for (uint64_t i = first; r == 0 && i < end && i <= atomic_load(campaign->last_wanted); i++) {
+    for (uint64_t i = first; r == 0 && i < end && i <= atomic_load(settings->last_wanted); i++) {
         search_tell_progress(search);
         struct random random = search_generate(search->trial, i, &test);
         r = search_try_fully(search, &test, i, &random);
@@ -280,7 +268,7 @@ static void start_counts(struct case_search *search)
 
 static void finish_counts(struct case_search *search)
 {
-    const struct model *model = search->trial->campaign->model;
+    const struct model *model = search->trial->settings->model;
     struct check_counts *counts = &search->record->counts;
     for (size_t i = 0; i < model->command_count; i++) {
         counters_add(&counts->named.commands, model->commands[i].name, (int64_t)search->taken[i]);
@@ -313,7 +301,7 @@ int search_cases(struct case_search *search, const struct cases_job *job)
     struct trial *trial = search->trial;
     start_counts(search);
     const int r =
-        trial->campaign->reuses ? search_reusing(search) : search_range(search, job->from, job->to);
+        trial->settings->reuses ? search_reusing(search) : search_range(search, job->from, job->to);
     finish_counts(search);
     search->record->cases_of_job = (int64_t)search->cases;
     trial->judge.label_counts = NULL;

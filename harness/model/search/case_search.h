@@ -4,6 +4,7 @@
 
 #include "harness/model/search/fault_choice.h"
 #include "harness/model/search/records.h"
+#include "harness/model/trial/reused_system.h"
 
 struct case_search {
     struct trial *trial;
@@ -31,25 +32,26 @@ void search_count_run(struct case_search *search, const struct test_case *test);
 void search_count_cases(struct case_search *search, struct range turns);
 /* Before it takes more cases: now and then, tells the supervisor how far it has come. */
 void search_tell_progress(struct case_search *search);
-/* Makes this the job's failure. Returns 1. */
-int search_report(struct case_search *search, const struct failure *failure, uint64_t index);
 
-/* These use a fresh system, and return 1 once they have reported a failure. */
-int search_try_once(struct case_search *search, const struct test_case *test, uint64_t index);
-/* With its repeats and faults. */
+/* On fresh systems, with its repeats and faults. Returns 1 once the record has a failure. */
 int search_try_fully(struct case_search *search, const struct test_case *test, uint64_t index,
                      struct random *random);
 
 /* Runs the case once; with `recording`, its sites are logged. The failure gets no number. */
 int search_try(struct case_search *search, const struct test_case *test, bool recording);
 /* The faults that the sites of the last run offer. */
-void search_gather(struct case_search *search, const struct test_case *test, struct random *random,
-                   struct fault_options *out);
+fault_options search_gather(struct case_search *search, const struct test_case *test,
+                            struct random *random);
 /* After a run of the case that recorded: tries it with kills and power cuts. See cut_search.c. */
 int search_with_cuts(struct case_search *search, const struct test_case *test,
                      struct random *random);
 
-/* Takes cases from the campaign's counter until none is left. See reuse.c. */
+/* Takes cases from a shared counter until none is left. See reuse.c. */
 int search_reusing(struct case_search *search);
-/* Turns the `r` of a failure into 0, if one like it was accepted. */
-int search_pass_over_accepted(struct case_search *search, int r);
+/* If `r` is 1: numbers the record's failure, or drops it and returns 0 if it was accepted. */
+int search_settle_failure(struct case_search *search, int r, uint64_t index);
+/*
+ * Takes the trial's verdict, and ends the reused system. Returns 1 once the record has a failure,
+ * 0 if the search may go on with a new system, and an error for a bad reset. See reset_diagnosis.c.
+ */
+int diagnose_failure(struct case_search *search, struct reused_system *reused);

@@ -8,9 +8,7 @@
 #include "harness/model/search/case_search.h"
 #include "harness/model/search/check_results.h"
 #include "harness/model/search/coverage.h"
-#include "harness/model/search/earlier_cases.h"
-#include "harness/model/search/identify.h"
-#include "harness/model/search/model_workers.h"
+#include "harness/model/search/subject.h"
 #include "harness/report/accept.h"
 #include "harness/report/report.h"
 #include "inject/base/clock.h"
@@ -54,36 +52,36 @@ static void auto_check(struct check *check)
     auto_check_record(&check->record);
 }
 
-static void add_fault_specs(struct campaign *campaign, const struct fault_list *faults)
+static void add_fault_specs(struct search_settings *settings, const struct fault_list *faults)
 {
-    for (size_t i = 0; i < faults->count; i++)
-        fault_list_add(faults->items[i].spec.cut ? &campaign->cut_specs : &campaign->fault_specs,
-                       &campaign->arena, &faults->items[i]);
+    for (EACH_ITEM(fault, *faults))
+        fault_list_add(fault->spec.cut ? &settings->cut_specs : &settings->fault_specs,
+                       &settings->arena, fault);
 }
 
-static int plan_campaign(struct campaign *campaign, struct error *err)
+static int choose_settings(struct search_settings *settings, struct error *err)
 {
-    const struct config *config = campaign->config;
-    const mh_model *hooks = &campaign->model->hooks;
-    campaign->classes = config->classes;
+    const struct config *config = settings->config;
+    const mh_model *hooks = &settings->model->hooks;
+    settings->classes = config->classes;
     if (!config->has_classes && hooks->faults &&
-        classes_parse(hooks->faults, &campaign->classes, err) < 0)
+        classes_parse(hooks->faults, &settings->classes, err) < 0)
         return error_prefix(err, -EINVAL, "model \"%s\": .faults", hooks->name);
     const bool all_off = config->has_classes && config->classes == 0;
     struct fault_list declared = {0};
     for (const char *const *text = hooks->fault_specs; text && *text && !all_off; text++)
-        if (fault_list_parse(&declared, &campaign->arena, *text, err) < 0)
+        if (fault_list_parse(&declared, &settings->arena, *text, err) < 0)
             return error_prefix(err, -EINVAL, "model \"%s\": .fault_specs", hooks->name);
-    add_fault_specs(campaign, &declared);
-    add_fault_specs(campaign, &config->faults);
-    if (campaign_has_cuts(campaign) && model_check_recovery(campaign->model, err) < 0)
+    add_fault_specs(settings, &declared);
+    add_fault_specs(settings, &config->faults);
+    if (settings_have_cuts(settings) && model_check_recovery(settings->model, err) < 0)
         return -ENOTSUP;
 
-    const bool with_faults = campaign_has_faults(campaign) || campaign_has_cuts(campaign);
+    const bool with_faults = settings_have_faults(settings) || settings_have_cuts(settings);
     const int steps = config->steps ? (int)config->steps : hooks->max_steps;
     if (config->steps && config->min_steps > config->steps)
         return error_set(err, -EINVAL, "--min-steps is above --steps");
-    campaign->lengths = (struct lengths){
+    settings->lengths = (struct lengths){
         .min = (int)config->min_steps,
         .max = steps ? steps : STEPS,
         .sometimes_longer = !steps,
@@ -93,11 +91,11 @@ static int plan_campaign(struct campaign *campaign, struct error *err)
                             : with_faults  ? CASES_WITH_FAULTS
                                            : CASES),
     };
-    campaign->last_wanted = shared_map(sizeof *campaign->last_wanted);
-    campaign->turns = shard_size(config->shard, campaign->lengths.cases);
-    campaign->reuses =
-        hooks->reset && !config->no_reuse && !campaign->finds_leaks && !campaign_has_cuts(campaign);
-    campaign->next_case = shared_map(sizeof *campaign->next_case);
+    settings->last_wanted = shared_map(sizeof *settings->last_wanted);
+    settings->turns = shard_size(config->shard, settings->lengths.cases);
+    settings->reuses = hooks->reset && !config->no_reuse && !settings->finds_leaks &&
+                       !settings_have_cuts(settings);
+    settings->next_case = shared_map(sizeof *settings->next_case);
     return 0;
 }
 
@@ -166,8 +164,10 @@ static int end_job(struct check *check, int64_t started, int r)
 static int run_cases(struct task *task, struct worker *worker, struct error *err)
 {
     struct check *check = CONTAINER_OF(task, struct check, cases.task);
-    struct case_search search = {model_workers_subject(&check->pool, worker)->trial, task,
-                                 &check->record, .err = err};
+    struct case_search search = {.trial = model_workers_subject(&check->pool, worker)->trial,
+                                 .task = task,
+                                 .record = &check->record,
+                                 .err = err};
     const int64_t started = clock_now();
     return end_job(check, started, search_cases(&search, &check->cases_job));
 }
@@ -181,7 +181,7 @@ static bool next_cases(struct search *search)
     const struct range gap =
         ranges_gap(&check->results.done, (struct range){MIN(check->next_turn, wanted), wanted});
     if (check->is_out_of_time || gap.from == gap.end ||
-        (check->pool.campaign.reuses && workers->slots.count > workers_busy(workers)))
+        (check->pool.settings.reuses && workers->slots.count > workers_busy(workers)))
         return false;
     check->next_turn = MIN(gap.end, gap.from + (uint64_t)check->batch);
     check->cases_job = (struct cases_job){gap.from, check->next_turn};
@@ -193,7 +193,7 @@ static int fold_cases(struct search *search, bool is_reply, struct error *err)
 {
     struct check *check = CONTAINER_OF(search, struct check, cases);
     struct check_record *record = &check->record;
-    _Atomic uint64_t *last_wanted = check->pool.campaign.last_wanted;
+    _Atomic uint64_t *last_wanted = check->pool.settings.last_wanted;
     const uint64_t turn = (uint64_t)record->failure.index;
     record->kind = CHECK_CASES;
     if (record->failure.finding.id) {
@@ -210,17 +210,17 @@ static int fold_cases(struct search *search, bool is_reply, struct error *err)
 static void show_cases(struct search *search)
 {
     const struct check *check = CONTAINER_OF(search, struct check, cases);
-    progress_show("cases", (uint64_t)check->results.counts.cases, check->pool.campaign.turns);
+    progress_show("cases", (uint64_t)check->results.counts.cases, check->pool.settings.turns);
 }
 
 static int find_failure(struct check *check, struct error *err)
 {
-    struct campaign *campaign = &check->pool.campaign;
+    struct search_settings *settings = &check->pool.settings;
     const struct check_results *results = &check->results;
-    campaign->done = &results->done;
-    campaign->passed_over = &results->aside.known;
-    atomic_store(campaign->last_wanted, check_results_wanted(results));
-    atomic_store(campaign->next_case,
+    settings->done = &results->done;
+    settings->passed_over = &results->aside.known;
+    atomic_store(settings->last_wanted, check_results_wanted(results));
+    atomic_store(settings->next_case,
                  ranges_gap(&results->done, (struct range){0, UINT64_MAX}).from);
     check->next_turn = 0;
     check->batch = 1;
@@ -284,7 +284,7 @@ static int set_failure_aside(struct check *check, struct error *err)
     if (r == 0 && is_repeat && check->saved.ours)
         unlink(check->saved.path);
     auto_saved_case(&check->saved);
-    check->saved = (struct saved_case){0};
+
     /* New workers learn what to pass over. */
     auto_workers(&check->pool.workers);
     return r ?: save_best(check, err);
@@ -338,12 +338,12 @@ static int find_accepted_cases(struct check *check, struct error *err)
 static int begin(struct check *check, const struct model *model, struct error *err)
 {
     struct check_results *results = &check->results;
-    const struct campaign *campaign = &check->pool.campaign;
+    const struct search_settings *settings = &check->pool.settings;
     int r = model_workers_open(&check->pool, model, check->config, err);
-    r = r ?: plan_campaign(&check->pool.campaign, err);
-    r = r
-            ?: folder_open(&check->folder, check->config,
-                           model_identify(model, check->config, check->origin), check->result, err);
+    r = r ?: choose_settings(&check->pool.settings, err);
+    if (r == 0)
+        r = folder_open(&check->folder, check->config,
+                        model_identify(model, check->config, check->origin), check->result, err);
     while (r >= 0 &&
            (r = folder_recall(&check->folder, CODED(check_record, &check->record), err)) > 0)
         check_results_take(results, &check->record);
@@ -354,20 +354,20 @@ static int begin(struct check *check, const struct model *model, struct error *e
     if (earlier)
         finding_relocate(earlier, check->config->out, NULL);
     r = find_accepted_cases(check, err) ?: save_best(check, err);
-    AUTO(check_record) struct check_record plan = {CHECK_PLAN, .plan = coverage_plan(campaign)};
+    AUTO(check_record) struct check_record plan = {CHECK_PLAN, .plan = coverage_plan(settings)};
     if (r == 0 && !results->has_plan)
         r = take(check, &plan, err);
     /* A saved failure that has been accepted since must no longer end the check. */
     if (r < 0 || (results->has_earlier && !(earlier && accept_lists(earlier->id))))
         return r;
-    AUTO(check_record) struct check_record tried = earlier_cases_try(campaign);
+    AUTO(check_record) struct check_record tried = earlier_cases_try(settings);
     return interrupt_signal() ? -EINTR : take(check, &tried, err);
 }
 
-static int wind_up(struct check *check, int r, struct error *err)
+static int finish(struct check *check, int r, struct error *err)
 {
     struct check_results *results = &check->results;
-    const uint64_t turns = check->pool.campaign.turns;
+    const uint64_t turns = check->pool.settings.turns;
     auto_workers(&check->pool.workers);
     if (r == 0 && !check_results_search_is_over(results)) {
         check->result->complete = false;
@@ -388,21 +388,20 @@ int model_check(const struct model *model, struct config *config, struct model_o
                 struct result *result, struct error *err)
 {
     const int64_t started = clock_now();
-    AUTO(check) struct check check = {config, origin, result, .results.shard = config->shard};
+    AUTO(check)
+    struct check check = {
+        .config = config, .origin = origin, .result = result, .results.shard = config->shard};
     const struct coded record = CODED(check_record, &check.record);
-    check.cases = (struct search){{CODED(cases_job, &check.cases_job), record, run_cases},
-                                  next_cases,
-                                  fold_cases,
-                                  show_cases};
-    check.shrinking =
-        (struct search){{CODED(shrinking_job, &check.shrinking_job), record, run_shrinking},
-                        NULL,
-                        fold_shrinking,
-                        show_shrinking};
+    check.cases =
+        (struct search){.next_job = next_cases, .fold = fold_cases, .show_progress = show_cases};
+    check.cases.task = (struct task){CODED(cases_job, &check.cases_job), record, run_cases};
+    check.shrinking = (struct search){.fold = fold_shrinking, .show_progress = show_shrinking};
+    check.shrinking.task =
+        (struct task){CODED(shrinking_job, &check.shrinking_job), record, run_shrinking};
     check.pool.workers = (struct workers){.tasks = {&check.cases.task, &check.shrinking.task}};
 
     int r = begin(&check, model, err) ?: find_and_shrink(&check, err);
-    r = folder_close(&check.folder, result, wind_up(&check, r, err), err);
+    r = folder_close(&check.folder, result, finish(&check, r, err), err);
     const bool passed = r == 0 && result->findings.count == 0;
     if (passed && !config->brief) {
         console_print("\n");

@@ -9,17 +9,17 @@
 #include <string.h>
 #include <sys/param.h>
 
-struct check_plan coverage_plan(const struct campaign *campaign)
+struct check_plan coverage_plan(const struct search_settings *settings)
 {
-    const struct model *model = campaign->model;
+    const struct model *model = settings->model;
     struct check_plan plan = {
         .model = xstrdup(model->hooks.name),
-        .cases = (int64_t)campaign->lengths.cases,
-        .branches = campaign->lengths.branches,
-        .classes = campaign->classes,
-        .has_faults = campaign_has_faults(campaign),
-        .has_cuts = campaign_has_cuts(campaign),
-        .keeps_its_malloc = campaign->classes & CLASS_ALLOC && definition_is_the_programs("malloc"),
+        .cases = (int64_t)settings->lengths.cases,
+        .branches = settings->lengths.branches,
+        .classes = settings->classes,
+        .has_faults = settings_have_faults(settings),
+        .has_cuts = settings_have_cuts(settings),
+        .keeps_its_malloc = settings->classes & CLASS_ALLOC && definition_is_the_programs("malloc"),
     };
     bool has_middle = false;
     for (size_t i = 0; i < model->command_count; i++)
@@ -27,7 +27,7 @@ struct check_plan coverage_plan(const struct campaign *campaign)
     for (size_t i = 0; i < model->command_count; i++)
         if (!has_middle || model->commands[i].place == MH_ANYWHERE)
             ARRAY_PUSH(plan.main_commands, xstrdup(model->commands[i].name));
-    for (EACH_ITEM(fault, campaign->fault_specs))
+    for (EACH_ITEM(fault, settings->fault_specs))
         ARRAY_PUSH(plan.fault_specs, xstrdup(fault->text));
     for (const char *const *label = model->hooks.labels; label && *label; label++)
         ARRAY_PUSH(plan.labels, spelt_lines(*label, strlen(*label)));

@@ -3,9 +3,9 @@
 
 #include "harness/model/search/records.h"
 
-struct campaign;
+struct search_settings;
 
-struct check_plan coverage_plan(const struct campaign *campaign);
+struct check_plan coverage_plan(const struct search_settings *settings);
 /* Adds the totals and the warnings to the result. Fails if a pass would mean nothing. */
 int coverage_assess(const struct check_plan *plan, struct check_counts *counts,
                     struct result *result, struct error *err);

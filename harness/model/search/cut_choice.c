@@ -1,5 +1,5 @@
-#include "harness/model/search/cut_choice.h"
-
+/* Chooses a kill or a power cut for a case, from the file operations of its last run. */
+#include "harness/model/search/fault_choice.h"
 #include "inject/base/hash.h"
 
 #include <sys/param.h>
@@ -50,12 +50,12 @@ static bool is_worth_a_cut(const struct disk_op *op)
 static void gather(const struct trial *trial, const struct test_case *test, bool with_syncs,
                    struct moments *out)
 {
-    const struct disk_log *log = recorder_log(trial->cutter.recorder);
+    const struct disk_log *log = recorder_log(trial->cuts.recorder);
     const size_t first = case_last_faulted(test);
     /* By position, since only one phase of each step is open. */
     AUTO(free) uint64_t *made = xcalloc(test->step_count + 1, sizeof *made);
     AUTO(free) size_t *ends = xcalloc(test->step_count + 1, sizeof *ends);
-    size_t end = trial->cutter.first_new_op;
+    size_t end = trial->cuts.first_new_op;
     for (size_t i = end; i < log->ops.count; i++) {
         const struct disk_op *op = &log->ops.items[i];
         if (!is_open(test, first, op->step)) {
@@ -119,19 +119,17 @@ static const struct moment *choose_moment(const struct moments *moments, const s
     return best;
 }
 
-/* What a class leaves open, or what a --fault says. */
-static void choose_wish(const struct campaign *campaign, struct random *random,
-                        struct fault_spec *out)
+/* What a --fault says, or only the kind of cut that a class gives. */
+static struct fault_spec choose_request(const struct search_settings *settings,
+                                        struct random *random)
 {
-    const unsigned classes = campaign->classes & CLASSES_OF_CUTS;
-    const size_t index = random_below(random, campaign->cut_specs.count + (classes != 0));
-    if (index < campaign->cut_specs.count) {
-        *out = campaign->cut_specs.items[index].spec;
-        return;
-    }
+    const unsigned classes = settings->classes & CLASSES_OF_CUTS;
+    const size_t index = random_below(random, settings->cut_specs.count + (classes != 0));
+    if (index < settings->cut_specs.count)
+        return settings->cut_specs.items[index].spec;
     const bool kills =
         classes == CLASSES_OF_CUTS ? random_percent(random, KILL_PERCENT) : classes == CLASS_KILL;
-    out->cut = kills ? CUT_KILL : CUT_POWER;
+    return (struct fault_spec){.cut = kills ? CUT_KILL : CUT_POWER};
 }
 
 static void keep_those_at(moment_list *list, uint64_t when)
@@ -143,34 +141,27 @@ static void keep_those_at(moment_list *list, uint64_t when)
     list->count = kept;
 }
 
-bool cut_choose(const struct trial *trial, const struct test_case *test, struct random *random,
-                struct chosen_cut *out)
+bool cut_add_one(const struct trial *trial, struct test_case *test, struct random *random)
 {
-    struct fault_spec wish = {0};
-    choose_wish(trial->campaign, random, &wish);
+    const struct fault_spec request = choose_request(trial->settings, random);
     AUTO(moments) struct moments moments = {0};
-    gather(trial, test, wish.has_when, &moments);
-    if (wish.has_when) {
-        keep_those_at(&moments.inside, wish.when.first);
-        keep_those_at(&moments.in_recovery, wish.when.first);
+    gather(trial, test, request.has_when, &moments);
+    if (request.has_when) {
+        keep_those_at(&moments.inside, request.when.first);
+        keep_those_at(&moments.in_recovery, request.when.first);
         moments.between.count = 0;
     }
-    const enum disk_kind kind = wish.disk ?: trial->campaign->config->disk ?: DISK_ORDERED;
-    AUTO(disk) struct disk *disk = disk_open(recorder_log(trial->cutter.recorder), kind);
-    const struct moment *moment = choose_moment(&moments, disk, wish.cut, random);
+    const enum disk_kind kind = request.disk ?: trial->settings->config->disk ?: DISK_ORDERED;
+    AUTO(disk) struct disk *disk = disk_open(recorder_log(trial->cuts.recorder), kind);
+    const struct moment *moment = choose_moment(&moments, disk, request.cut, random);
     if (!moment)
         return false;
-    AUTO(cut) struct cut cut = {wish.cut, .position = moment->position};
-    if (wish.lose)
-        losses_parse(wish.lose, &cut.losses);
-    else if (wish.cut == CUT_POWER)
+    AUTO(cut) struct cut cut = {request.cut, .position = moment->position};
+    if (request.lose)
+        losses_parse(request.lose, &cut.losses);
+    else if (request.cut == CUT_POWER)
         cut_draw_losses(disk, random, &cut);
-    *out =
-        (struct chosen_cut){phase_position(moment->phase), cut_as_spec(&cut, kind, moment->when)};
+    AUTO(fault_spec) struct fault_spec spec = cut_as_spec(&cut, kind, moment->when);
+    case_add_fault(test, &test->steps[phase_position(moment->phase)].faults, &spec);
     return true;
-}
-
-void auto_chosen_cut(struct chosen_cut *chosen)
-{
-    auto_fault_spec(&chosen->spec);
 }

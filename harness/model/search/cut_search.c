@@ -1,6 +1,5 @@
 /* Tries a case with kills and power cuts. Each further fault is chosen from the run before. */
 #include "harness/model/search/case_search.h"
-#include "harness/model/search/cut_choice.h"
 
 #include <sys/param.h>
 
@@ -9,7 +8,8 @@ enum {
     CHAINS = 4,
     LONGEST_CHAIN = 4,
     FOLLOW_UP_PERCENT = 40,
-    FAULT_PERCENT = 35, /* of the links that can be another fault than a cut */
+    FAULT_PERCENT = 35,      /* of the links that can be another fault than a cut */
+    PREFERENCE_PERCENT = 60, /* of those, which strike where only a cut can show the harm */
     SHORTEST_ENDING = 6,
     LONGEST_ENDING = 24,
 };
@@ -24,19 +24,17 @@ static int length_of_ending(const struct lengths *lengths, const struct test_cas
 
 static bool add_cut(struct trial *trial, struct test_case *test, struct random *random)
 {
-    const struct campaign *campaign = trial->campaign;
-    AUTO(chosen_cut) struct chosen_cut cut = {0};
-    if (cuts_struck(&trial->cutter) < trial->cutter.planned.count ||
-        !cut_choose(trial, test, random, &cut))
+    const struct search_settings *settings = trial->settings;
+
+    if (cuts_struck(&trial->cuts) < trial->cuts.planned.count || !cut_add_one(trial, test, random))
         return false;
-    case_add_fault(test, &test->steps[cut.position].faults, &cut.spec);
+    const size_t kept = case_last_faulted(test) + 1;
     AUTO(case) struct test_case planned = {0};
     if (case_branches(test).branches)
-        plan_given(&trial->planner, campaign->model, PLAN_REBIND, test, &planned, NULL);
+        plan_given(&trial->planner, settings->model, PLAN_REBIND, test, &planned, NULL);
     else
-        plan_new_ending(&trial->planner, campaign->model, test, cut.position + 1,
-                        length_of_ending(&campaign->lengths, test, cut.position + 1), random,
-                        &planned);
+        plan_new_ending(&trial->planner, settings->model, test, kept,
+                        length_of_ending(&settings->lengths, test, kept), random, &planned);
     case_swap(test, &planned);
     return true;
 }
@@ -54,11 +52,11 @@ static bool is_in_a_recovery(const struct fault_option *option)
 /* What only a cut can show: a sync that failed before it, and a failure in the recovery. */
 static bool add_fault(struct case_search *search, struct test_case *test, struct random *random)
 {
-    AUTO(fault_options) struct fault_options offered = {0};
-    search_gather(search, test, random, &offered);
-    if (random_percent(random, 60))
-        fault_options_prefer(&offered, case_has_cuts(test) ? is_in_a_recovery : is_on_a_sync);
-    fault_options_add_one(&offered, random, test);
+    AUTO(fault_options) fault_options offered = search_gather(search, test, random);
+    const bool prefers = random_percent(random, PREFERENCE_PERCENT);
+    bool (*is_preferred)(const struct fault_option *) =
+        case_has_cuts(test) ? is_in_a_recovery : is_on_a_sync;
+    fault_options_add_one(&offered, prefers ? is_preferred : NULL, random, test);
     return offered.count > 0;
 }
 
@@ -70,7 +68,7 @@ struct link {
 static void add_link(struct case_search *search, struct link *link, struct random *random)
 {
     const bool was_a_fault = link->exists && !link->is_cut;
-    link->is_cut = was_a_fault || !campaign_has_faults(search->trial->campaign) ||
+    link->is_cut = was_a_fault || !settings_have_faults(search->trial->settings) ||
                    !random_percent(random, FAULT_PERCENT) ||
                    !add_fault(search, &link->test, random);
     link->exists = !link->is_cut || add_cut(search->trial, &link->test, random);
@@ -82,7 +80,7 @@ static int follow_chain(struct case_search *search, struct link *link, struct ra
         const bool goes_on = !case_has_cuts(&link->test) ||
                              (length < LONGEST_CHAIN && random_percent(random, FOLLOW_UP_PERCENT));
         const int r = search_try(search, &link->test,
-                                 goes_on && campaign_has_faults(search->trial->campaign));
+                                 goes_on && settings_have_faults(search->trial->settings));
         if (r != 0 || !goes_on)
             return r;
         add_link(search, link, random);

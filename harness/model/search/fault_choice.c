@@ -3,6 +3,10 @@
 /* A persistent fault hides the later calls of its step, so most strike once. */
 enum { PERSIST_PERCENT = 25 };
 
+static DEFINE_CODEC(fault_option, FIELD(fault_option, label),
+                    FIELD_AS(fault_option, spec, &fault_spec_codec));
+DEFINE_LIST(fault_options, &fault_option_codec);
+
 char *fault_label(const char *call, const struct fault_spec *spec)
 {
     struct text label = {0};
@@ -23,8 +27,7 @@ static uint64_t choose_occurrence(const struct site *site, struct random *random
     return random_percent(random, 50) ? site->first.at_site : site->last.at_site;
 }
 
-static void add_option(struct fault_options *out, const struct site *site,
-                       const struct fault_spec *spec)
+static void add_option(fault_options *out, const struct site *site, const struct fault_spec *spec)
 {
     AUTO(free) char *process = site->process && spec->site ? glob_escape(site->process) : NULL;
     struct fault_spec aimed = *spec;
@@ -33,7 +36,7 @@ static void add_option(struct fault_options *out, const struct site *site,
                                            fault_label(site->call, spec), fault_spec_copy(&aimed)});
 }
 
-static void add_hazards(struct fault_options *out, const struct site *site, unsigned classes,
+static void add_hazards(fault_options *out, const struct site *site, unsigned classes,
                         struct random *random)
 {
     for (const struct hazard *hazard = site->hazards; hazard && hazard->fault_class; hazard++) {
@@ -56,16 +59,16 @@ static void add_hazards(struct fault_options *out, const struct site *site, unsi
 }
 
 /* A fault that says when to strike goes into a step as it is. The others get a call chosen. */
-static void add_wish(struct fault_options *out, const struct site *site,
-                     const struct fault_spec *wish, struct random *random)
+static void add_request(fault_options *out, const struct site *site,
+                        const struct fault_spec *request, struct random *random)
 {
-    if (!site_is_named_by(site, wish) || !site_matches(site, wish))
+    if (!site_is_named_by(site, request) || !site_matches(site, request))
         return;
-    if (wish->has_when || wish->chance_ppm) {
-        add_option(out, site, wish);
+    if (request->has_when || request->chance_ppm) {
+        add_option(out, site, request);
         return;
     }
-    struct fault_spec aimed = *wish;
+    struct fault_spec aimed = *request;
     const uint64_t when = choose_occurrence(site, random);
     aimed.subject = site->call;
     aimed.when = (struct occurrences){when, when, 1};
@@ -75,65 +78,43 @@ static void add_wish(struct fault_options *out, const struct site *site,
 }
 
 /* A new fault goes at the end of a step's list, which is in the recovery from its last cut. */
-static bool takes_faults(const struct test_case *test, int phase)
+static bool takes_faults(const struct test_case *test, const struct site *site)
 {
-    if (phase < 0 || phase_position(phase) >= test->step_count)
+    const int phase = site->key.step;
+    if (site->count == 0 || phase < 0 || phase_position(phase) >= test->step_count)
         return false;
     const struct step *step = &test->steps[phase_position(phase)];
     return phase_recovery(phase) == fault_list_cuts(&step->faults) &&
            (phase_recovery(phase) > 0 || !step->command->no_faults);
 }
 
-void fault_options_gather(struct fault_options *out, const struct trial *trial,
-                          const struct test_case *test, struct random *random)
+fault_options fault_options_gather(const struct trial *trial, const struct test_case *test,
+                                   struct random *random)
 {
-    const struct campaign *campaign = trial->campaign;
-    for (size_t i = 0; i <= campaign->fault_specs.count; i++) {
-
-        for (const struct site *site = engine_sites(trial->worker->engine)->sites; site;
-             site = site->hh.next) {
-            if (site->count == 0 || !takes_faults(test, site->key.step))
-                continue;
-            if (i > 0)
-                add_wish(out, site, &campaign->fault_specs.items[i - 1].spec, random);
-            else if (site->in_scope)
-                add_hazards(out, site, campaign->classes, random);
-        }
-    }
+    const struct site *sites = engine_sites(trial->worker->engine)->sites;
+    fault_options offered = {0};
+    for (const struct site *site = sites; site; site = site->hh.next)
+        if (site->in_scope && takes_faults(test, site))
+            add_hazards(&offered, site, trial->settings->classes, random);
+    for (EACH_ITEM(fault, trial->settings->fault_specs))
+        for (const struct site *site = sites; site; site = site->hh.next)
+            if (takes_faults(test, site))
+                add_request(&offered, site, &fault->spec, random);
+    return offered;
 }
 
-void auto_fault_options(struct fault_options *offered)
-{
-    for (size_t i = 0; i < offered->count; i++) {
-        free(offered->items[i].label);
-        auto_fault_spec(&offered->items[i].spec);
-    }
-    free(offered->items);
-    *offered = (struct fault_options){0};
-}
-
-void fault_options_prefer(struct fault_options *offered,
-                          bool (*is_preferred)(const struct fault_option *))
-{
-    struct fault_options kept = {0}, others = {0};
-    for (size_t i = 0; i < offered->count; i++)
-        if (is_preferred(&offered->items[i]))
-            ARRAY_PUSH(kept, offered->items[i]);
-        else
-            ARRAY_PUSH(others, offered->items[i]);
-    free(offered->items);
-    *offered = kept.count > 0 ? kept : others;
-    auto_fault_options(kept.count > 0 ? &others : &kept);
-}
-
-void fault_options_add_one(const struct fault_options *offered, struct random *random,
+void fault_options_add_one(const fault_options *offered,
+                           bool (*is_preferred)(const struct fault_option *), struct random *random,
                            struct test_case *test)
 {
+    bool has_preferred = false;
+    for (EACH_ITEM(option, *offered))
+        has_preferred |= is_preferred && is_preferred(option);
     struct group_draw draw = group_draw_begin(random);
     const struct fault_option *chosen = NULL;
-    for (size_t i = 0; i < offered->count; i++)
-        if (group_draw_takes(&draw, offered->items[i].site))
-            chosen = &offered->items[i];
+    for (EACH_ITEM(option, *offered))
+        if ((!has_preferred || is_preferred(option)) && group_draw_takes(&draw, option->site))
+            chosen = option;
     if (chosen)
         case_add_fault(test, &test->steps[phase_position(chosen->step)].faults, &chosen->spec);
 }

@@ -1,7 +1,6 @@
-#include "harness/model/search/identify.h"
-
-#include "harness/campaign/identity.h"
+/* What tells one model check from another. See campaign/identity.h. */
 #include "harness/model/process/server.h"
+#include "harness/model/search/check.h"
 #include "inject/base/file.h"
 
 #include <errno.h>

@@ -1,8 +1,8 @@
-#include "harness/model/search/model_workers.h"
-
+/* The supervisor's side of a model's workers. */
 #include "harness/base/shared_memory.h"
 #include "harness/campaign/session.h"
 #include "harness/model/process/server.h"
+#include "harness/model/search/subject.h"
 #include "harness/model/state/params.h"
 #include "inject/base/clock.h"
 #include "inject/base/definitions.h"
@@ -11,10 +11,11 @@
 
 static const int64_t default_timeout = 3 * SECOND;
 
-static int plan_leak_check(struct campaign *campaign, struct config *config, struct error *err)
+static int plan_leak_check(struct search_settings *settings, struct config *config,
+                           struct error *err)
 {
-    campaign->finds_leaks = campaign->config->leaks || campaign->model->hooks.leaks;
-    if (!campaign->finds_leaks)
+    settings->finds_leaks = settings->config->leaks || settings->model->hooks.leaks;
+    if (!settings->finds_leaks)
         return 0;
     if (definition_is_the_programs("free"))
         return error_set(
@@ -28,12 +29,14 @@ static int plan_leak_check(struct campaign *campaign, struct config *config, str
 int model_workers_open(struct model_workers *self, const struct model *model, struct config *config,
                        struct error *err)
 {
-    self->campaign = (struct campaign){model, config, .timeout = config->timeout ?: default_timeout,
-                                       .deadline = session_deadline(config)};
+    self->settings = (struct search_settings){.model = model,
+                                              .config = config,
+                                              .timeout = config->timeout ?: default_timeout,
+                                              .deadline = session_deadline(config)};
     for (size_t i = 0; i < config->env.count; i++)
         putenv(xstrdup(config->env.items[i]));
     const int r =
-        params_set(model, &config->set, err) ?: plan_leak_check(&self->campaign, config, err);
+        params_set(model, &config->set, err) ?: plan_leak_check(&self->settings, config, err);
     if (r < 0)
         return r;
     AUTO(words) char **programs = servers_gather_paths(model);
@@ -43,14 +46,7 @@ int model_workers_open(struct model_workers *self, const struct model *model, st
 void auto_model_workers(struct model_workers *self)
 {
     session_close(&self->workers);
-    shared_unmap(self->campaign.last_wanted, sizeof *self->campaign.last_wanted);
-    shared_unmap(self->campaign.next_case, sizeof *self->campaign.next_case);
-    arena_release(&self->campaign.arena);
-}
-
-struct model_subject *model_workers_subject(struct model_workers *self, struct worker *worker)
-{
-    if (!self->subject.trial)
-        model_subject_init(&self->subject, trial_new(&self->campaign, worker));
-    return &self->subject;
+    shared_unmap(self->settings.last_wanted, sizeof *self->settings.last_wanted);
+    shared_unmap(self->settings.next_case, sizeof *self->settings.next_case);
+    arena_release(&self->settings.arena);
 }

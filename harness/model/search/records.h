@@ -90,7 +90,7 @@ struct check_record {
     char *stopped; /* the error that ended it */
 };
 
-/* Each worker takes its cases from the campaign's counter instead, where the system is reused. */
+/* Each worker takes its cases from a shared counter instead, where the system is reused. */
 struct cases_job {
     uint64_t from, to;
 };

@@ -2,8 +2,7 @@
 
 #include "harness/campaign/replay.h"
 #include "harness/case/case_cuts.h"
-#include "harness/model/search/model_workers.h"
-#include "harness/model/trial/debug.h"
+#include "harness/model/search/subject.h"
 #include "harness/program/keep.h"
 
 #include <errno.h>
@@ -63,13 +62,13 @@ static void assess(struct replay *replay, const struct test_case *test, struct e
 {
     const struct trial *trial = workers_of(replay)->subject.trial;
     const struct injector *injector = engine_injector(trial->worker->engine);
-    const size_t struck = cuts_struck(&trial->cutter);
+    const size_t struck = cuts_struck(&trial->cuts);
     out->faults_fired = (int64_t)(injector->firings.count + struck);
     if (skipped_everything(trial, test))
         error_set(&out->staleness, 0,
                   "the case is stale: its steps were skipped, so passing proves nothing\n"
                   "  check the model again to get a new case");
-    for (EACH_ITEM(cut, trial->cutter.planned))
+    for (EACH_ITEM(cut, trial->cuts.planned))
         if (!cut->struck)
             note_missed(&cut->spec, struck > 0, out);
     for (EACH_ITEM(rule, injector->rules))
@@ -81,13 +80,13 @@ static void assess(struct replay *replay, const struct test_case *test, struct e
 static int keep(struct replay *replay, const struct test_case *test, struct error *err)
 {
     struct trial *trial = workers_of(replay)->subject.trial;
-    struct cutter *cutter = &trial->cutter;
-    cutter->kept_fd = workers_of(replay)->workers.kept_fd;
-    if (!cutter->described)
-        return keep_files(engine_sandbox(trial->worker->engine), cutter->kept_fd, err);
-    cutter->keeps = cutter->described;
+    struct cut_state *cuts = &trial->cuts;
+    cuts->kept_fd = workers_of(replay)->workers.kept_fd;
+    if (!cuts->described)
+        return keep_files(engine_sandbox(trial->worker->engine), cuts->kept_fd, err);
+    cuts->keeps = cuts->described;
     const int r = trial_run(trial, test, err);
-    if (r == 0 && cutter->keeps)
+    if (r == 0 && cuts->keeps)
         return error_set(err, -EAGAIN, "--keep: run again, the case did not come to its cut");
     return r;
 }
@@ -95,7 +94,7 @@ static int keep(struct replay *replay, const struct test_case *test, struct erro
 static int debug(struct replay *replay, const struct test_case *test, const char *summary,
                  struct error *err)
 {
-    return debug_model(workers_of(replay)->subject.trial, test, summary, replay->job.attempts, err);
+    return trial_debug(workers_of(replay)->subject.trial, test, summary, replay->job.attempts, err);
 }
 
 static void close_case(struct replay *replay)
@@ -106,7 +105,8 @@ static void close_case(struct replay *replay)
 int model_replay(const struct model *model, struct config *config, struct case_file *file,
                  const char *path, struct result *result, struct error *err)
 {
-    static const struct replay_hooks hooks = {open_case, assess, NULL, keep, debug, close_case};
+    static const struct replay_hooks hooks = {
+        .open = open_case, .assess = assess, .keep = keep, .debug = debug, .close = close_case};
     struct model_replay self = {.workers.workers.tasks = {&self.replay.search.task}};
     struct workers *workers = &self.workers.workers;
     replay_init(&self.replay, &hooks);

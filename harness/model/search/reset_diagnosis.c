@@ -1,6 +1,10 @@
-#include "harness/model/search/reset_diagnosis.h"
-
+/*
+ * Whose fault is a failure on a reused system? It is the system's if the case fails on a fresh one
+ * too, however seldom. It is the reset's if the case never fails there, and always does after the
+ * same earlier cases. Those are replayed without their branches, so that no race can look like it.
+ */
 #include "harness/campaign/subject.h"
+#include "harness/model/search/case_search.h"
 #include "harness/report/text.h"
 #include "inject/base/clock.h"
 
@@ -24,19 +28,20 @@ struct diagnosis {
     struct case_search *search;
     struct trial *trial;
     struct reused_system *reused;
-    struct case_ranges served; /* ends with the case that failed */
-    uint64_t index, earlier;   /* its number, and how many came before it */
+    struct ranges served;    /* ends with the case that failed */
+    uint64_t index, earlier; /* its number, and how many came before it */
     struct failure failure;
     struct verdict seen; /* without what it owned */
     bool in_reset;
-    struct subject afresh; /* runs the case of `fresh_index` on a fresh system */
-    uint64_t fresh_index, fresh_runs;
+    struct subject afresh; /* runs `test` on a fresh system */
+    uint64_t fresh_runs;   /* of the case that failed */
     struct test_case test;
+    uint64_t test_index;
 };
 
 static void auto_diagnosis(struct diagnosis *diagnosis)
 {
-    free(diagnosis->served.items);
+    auto_ranges(&diagnosis->served);
     auto_failure(&diagnosis->failure);
     auto_case(&diagnosis->test);
 }
@@ -44,10 +49,16 @@ static void auto_diagnosis(struct diagnosis *diagnosis)
 /* The number of the case that ran `distance` cases before the one that failed. */
 static uint64_t case_before(const struct diagnosis *diagnosis, uint64_t distance)
 {
-    const struct case_range *range = &diagnosis->served.items[diagnosis->served.count - 1];
-    for (; distance >= range->count; range--)
-        distance -= range->count;
-    return range->first + range->count - 1 - distance;
+    const struct range *range = &diagnosis->served.items[diagnosis->served.count - 1];
+    for (; distance >= range->end - range->from; range--)
+        distance -= range->end - range->from;
+    return range->end - 1 - distance;
+}
+
+static void take_case(struct diagnosis *diagnosis, uint64_t index)
+{
+    search_generate(diagnosis->trial, index, &diagnosis->test);
+    diagnosis->test_index = index;
 }
 
 static void drop_branches(struct trial *trial, struct test_case *test)
@@ -57,14 +68,14 @@ static void drop_branches(struct trial *trial, struct test_case *test)
     for (size_t i = 0; i < test->step_count; i++)
         test->steps[i].branch = 0;
     AUTO(case) struct test_case in_a_row = {0};
-    plan_given(&trial->planner, trial->campaign->model, PLAN_REPAIR, test, &in_a_row, NULL);
+    plan_given(&trial->planner, trial->settings->model, PLAN_REPAIR, test, &in_a_row, NULL);
     case_swap(test, &in_a_row);
 }
 
 /* Another worker may have found a failure that comes first. */
 static int check_still_wanted(const struct diagnosis *diagnosis)
 {
-    return diagnosis->index > atomic_load(diagnosis->trial->campaign->last_wanted) ? -EALREADY : 0;
+    return diagnosis->index > atomic_load(diagnosis->trial->settings->last_wanted) ? -EALREADY : 0;
 }
 
 static int run_afresh(struct subject *subject, const struct test_case *test, enum pace pace,
@@ -72,17 +83,14 @@ static int run_afresh(struct subject *subject, const struct test_case *test, enu
 {
     (void)pace, (void)err;
     struct diagnosis *diagnosis = CONTAINER_OF(subject, struct diagnosis, afresh);
-    diagnosis->fresh_runs += diagnosis->fresh_index == diagnosis->index;
-    return check_still_wanted(diagnosis)
-               ?: search_try_once(diagnosis->search, test, diagnosis->fresh_index);
+    diagnosis->fresh_runs += diagnosis->test_index == diagnosis->index;
+    return check_still_wanted(diagnosis) ?: search_try(diagnosis->search, test, false);
 }
 
 /* Runs the case in hand until it fails: `fewest` times, and on up to `most` while there is time. */
-static int try_afresh(struct diagnosis *diagnosis, uint64_t index, int64_t fewest, int64_t most,
-                      int64_t time)
+static int try_afresh(struct diagnosis *diagnosis, int64_t fewest, int64_t most, int64_t time)
 {
-    diagnosis->afresh.run = run_afresh;
-    diagnosis->fresh_index = index;
+
     const struct repetition until_it_fails = {
         .if_passing = most, .time_otherwise = time, .fewest = fewest};
     return confirm(&diagnosis->afresh, &diagnosis->test, until_it_fails, diagnosis->search->err);
@@ -90,10 +98,10 @@ static int try_afresh(struct diagnosis *diagnosis, uint64_t index, int64_t fewes
 
 static int try_as_without_reuse(struct diagnosis *diagnosis, uint64_t index)
 {
-    search_generate(diagnosis->trial, index, &diagnosis->test);
+    take_case(diagnosis, index);
     diagnosis->trial->jitter_runs = 0;
     const int64_t repeats = search_repeats(diagnosis->trial, &diagnosis->test);
-    return try_afresh(diagnosis, index, repeats, repeats, 0);
+    return try_afresh(diagnosis, repeats, repeats, 0);
 }
 
 /* Returns 1 if it failed. */
@@ -101,18 +109,15 @@ static int run_on_reused_system(struct diagnosis *diagnosis, uint64_t index, int
 {
     struct trial *trial = diagnosis->trial;
     struct error *err = diagnosis->search->err;
-    search_generate(trial, index, &diagnosis->test);
+    take_case(diagnosis, index);
     const int64_t runs = search_repeats(trial, &diagnosis->test) + more_runs;
     drop_branches(trial, &diagnosis->test);
     int r = check_still_wanted(diagnosis);
     for (int64_t i = 0; r == 0 && i < runs; i++) {
         r = reused_add(diagnosis->reused, &diagnosis->test, index, err);
-        if (r == 0)
-            r = reused_run(diagnosis->reused, err);
-        if (r == 0)
-            r = reused_judge_next(diagnosis->reused, err);
-        if (r == 0)
-            r = trial->verdict.symptom.kind != FINDING_NONE;
+        r = r ?: reused_run(diagnosis->reused, err);
+        r = r ?: reused_judge_next(diagnosis->reused, err);
+        r = r ?: trial_has_failed(trial);
     }
     return r;
 }
@@ -171,13 +176,13 @@ static int find_earlier_cases(struct diagnosis *diagnosis, uint64_t *out)
 
 static uint64_t number_of(const struct diagnosis *diagnosis, uint64_t turn)
 {
-    return shard_item(diagnosis->trial->campaign->config->shard, turn) + 1;
+    return shard_item(diagnosis->trial->settings->config->shard, turn) + 1;
 }
 
 static void add_steps_of(struct diagnosis *diagnosis, uint64_t index, struct text *out)
 {
     const struct test_case *test = &diagnosis->test;
-    search_generate(diagnosis->trial, index, &diagnosis->test);
+    take_case(diagnosis, index);
     text_format(out, "  case %" PRIu64 ":", number_of(diagnosis, index));
     for (size_t i = 0; i < MIN(test->step_count, (size_t)STEPS_NAMED); i++)
         text_format(out, "%s %s", i ? "," : "", test->steps[i].name);
@@ -227,6 +232,14 @@ static int refuse_the_reset(struct diagnosis *diagnosis, uint64_t earlier)
     return error_with_plain_text(diagnosis->search->err, &text);
 }
 
+/* Makes the failure on the reused system the job's. */
+static int report(struct diagnosis *diagnosis)
+{
+    failure_replace(&diagnosis->search->record->failure, &diagnosis->failure);
+    diagnosis->test_index = diagnosis->index;
+    return 1;
+}
+
 static int report_unconfirmed(struct diagnosis *diagnosis)
 {
     diagnosis->failure.remark =
@@ -234,7 +247,7 @@ static int report_unconfirmed(struct diagnosis *diagnosis)
                 " runs on a fresh one: it is a rare bug, or .reset fails now and then; "
                 "--no-reuse rules out the second",
                 diagnosis->fresh_runs);
-    return search_report(diagnosis->search, &diagnosis->failure, diagnosis->index);
+    return report(diagnosis);
 }
 
 /* For a case that has passed on a fresh system. */
@@ -243,12 +256,12 @@ static int look_deeper(struct diagnosis *diagnosis)
     struct trial *trial = diagnosis->trial;
     /* Another process can die of one case while the runner is in the next. */
     int r = diagnosis->earlier > 0 ? try_as_without_reuse(diagnosis, case_before(diagnosis, 1)) : 0;
-    search_generate(trial, diagnosis->index, &diagnosis->test);
+    take_case(diagnosis, diagnosis->index);
     if (r == 0)
-        r = try_afresh(diagnosis, diagnosis->index, FEWEST_FRESH_RUNS, FRESH_RUNS, first_look);
+        r = try_afresh(diagnosis, FEWEST_FRESH_RUNS, FRESH_RUNS, first_look);
     if (r == 0 && case_branches(&diagnosis->test).branches) {
         drop_branches(trial, &diagnosis->test);
-        r = try_afresh(diagnosis, diagnosis->index, FEWEST_FRESH_RUNS, FRESH_RUNS, first_look);
+        r = try_afresh(diagnosis, FEWEST_FRESH_RUNS, FRESH_RUNS, first_look);
     }
     if (r != 0)
         return r;
@@ -258,9 +271,9 @@ static int look_deeper(struct diagnosis *diagnosis)
     if (r > 0)
         return try_as_without_reuse(diagnosis, case_before(diagnosis, earlier))
                    ?: refuse_the_reset(diagnosis, earlier);
-    search_generate(trial, diagnosis->index, &diagnosis->test);
+    take_case(diagnosis, diagnosis->index);
     if (r == 0)
-        r = try_afresh(diagnosis, diagnosis->index, 0, MOST_FRESH_RUNS, last_look);
+        r = try_afresh(diagnosis, 0, MOST_FRESH_RUNS, last_look);
     if (r == 0 && differs_right_after_reset(&diagnosis->seen))
         return refuse_the_reset(diagnosis, diagnosis->earlier > 0);
     return r ?: report_unconfirmed(diagnosis);
@@ -271,20 +284,19 @@ static int decide(struct diagnosis *diagnosis, bool was_fresh)
     const struct trial *trial = diagnosis->trial;
     const struct verdict *seen = &diagnosis->seen;
     if (was_fresh && !verdict_is_a_timeout(seen))
-        return search_report(diagnosis->search, &diagnosis->failure, diagnosis->index);
+        return report(diagnosis);
     const int r = try_as_without_reuse(diagnosis, diagnosis->index);
     if (r != 0)
         return r;
     if (seen->run.end == RUN_OVER_LIMIT) {
         diagnosis->search->record->counts.renewed++;
-        return try_afresh(diagnosis, diagnosis->index, 0, FEWEST_FRESH_RUNS, first_look);
+        return try_afresh(diagnosis, 0, FEWEST_FRESH_RUNS, first_look);
     }
     if (verdict_is_a_timeout(seen) &&
-        trial->verdict.run.longest_pause >= trial->campaign->timeout / 2)
+        trial->verdict.run.longest_pause >= trial->settings->timeout / 2)
         return 0;
     diagnosis->failure.timed_out = false;
-    return was_fresh ? search_report(diagnosis->search, &diagnosis->failure, diagnosis->index)
-                     : look_deeper(diagnosis);
+    return was_fresh ? report(diagnosis) : look_deeper(diagnosis);
 }
 
 int diagnose_failure(struct case_search *search, struct reused_system *reused)
@@ -295,15 +307,16 @@ int diagnose_failure(struct case_search *search, struct reused_system *reused)
         .search = search,
         .trial = trial,
         .reused = reused,
+        .afresh.run = run_afresh,
         .served = reused->served,
         .failure = failure_of_trial(trial, reused->last),
         .seen = trial->verdict,
         .in_reset = trial->verdict.stage == STAGE_RESET,
     };
-    reused->served = (struct case_ranges){0};
+    reused->served = (struct ranges){0};
     diagnosis.index = case_before(&diagnosis, 0);
-    for (size_t i = 0; i < diagnosis.served.count; i++)
-        diagnosis.earlier += diagnosis.served.items[i].count;
+    for (EACH_ITEM(range, diagnosis.served))
+        diagnosis.earlier += range->end - range->from;
     diagnosis.earlier--;
     /* One that is still alive has not had its cleanup, which could add to the finding. */
     const bool was_fresh = !reused->was_reset && reused->phase == REUSED_NONE;
@@ -314,5 +327,5 @@ int diagnose_failure(struct case_search *search, struct reused_system *reused)
     /* The end of the budget must not turn a failure into a pass. */
     if (r == -ETIME && diagnosis.seen.run.end != RUN_OVER_LIMIT)
         r = report_unconfirmed(&diagnosis);
-    return r == -EALREADY ? 0 : search_pass_over_accepted(search, r);
+    return r == -EALREADY ? 0 : search_settle_failure(search, r, diagnosis.test_index);
 }

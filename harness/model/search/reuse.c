@@ -1,5 +1,5 @@
 /* The search on a system that is reset between cases. One job lasts until no case is left. */
-#include "harness/model/search/reset_diagnosis.h"
+#include "harness/model/search/case_search.h"
 #include "inject/base/clock.h"
 
 #include <sys/param.h>
@@ -14,15 +14,10 @@ struct reuse {
     bool reached_sites; /* the last case did */
 };
 
-static bool has_failed(const struct trial *trial)
-{
-    return trial->verdict.symptom.kind != FINDING_NONE;
-}
-
 static int retire(struct reuse *reuse)
 {
     const int r = reused_end(&reuse->reused, reuse->search->err);
-    return r == 0 && has_failed(reuse->reused.trial)
+    return r == 0 && trial_has_failed(reuse->reused.trial)
                ? diagnose_failure(reuse->search, &reuse->reused)
                : r;
 }
@@ -41,7 +36,7 @@ static int run_queue(struct reuse *reuse, uint64_t *done)
             search_count_run(search, reused->last);
             ++*done;
         }
-        if (has_failed(search->trial))
+        if (trial_has_failed(search->trial))
             return diagnose_failure(search, reused);
     }
     return r;
@@ -98,8 +93,8 @@ static int try_one(struct reuse *reuse, uint64_t *index)
 {
     struct trial *trial = reuse->search->trial;
     struct random random = search_generate(trial, *index, &reuse->test);
-    const int r = campaign_has_faults(trial->campaign) ? try_with_faults(reuse, *index, &random)
-                                                       : repeat_case(reuse, *index, false);
+    const int r = settings_have_faults(trial->settings) ? try_with_faults(reuse, *index, &random)
+                                                        : repeat_case(reuse, *index, false);
     *index += r >= 0;
     return r;
 }
@@ -116,12 +111,12 @@ static int try_several(struct reuse *reuse, uint64_t *index, uint64_t end)
 
 static int try_range(struct reuse *reuse, uint64_t first, uint64_t end)
 {
-    const struct campaign *campaign = reuse->search->trial->campaign;
-    const bool one_by_one =
-        campaign_has_faults(campaign) || campaign->lengths.branches || campaign->config->repeat > 1;
+    const struct search_settings *settings = reuse->search->trial->settings;
+    const bool one_by_one = settings_have_faults(settings) || settings->lengths.branches ||
+                            settings->config->repeat > 1;
     uint64_t index = first;
     int r = 0;
-    while (r == 0 && index < end && index <= atomic_load(campaign->last_wanted))
+    while (r == 0 && index < end && index <= atomic_load(settings->last_wanted))
         r = one_by_one ? try_one(reuse, &index) : try_several(reuse, &index, end);
     search_count_cases(reuse->search, (struct range){first, index});
     return r;
@@ -130,7 +125,7 @@ static int try_range(struct reuse *reuse, uint64_t first, uint64_t end)
 /* What is told leaves out the last cases, so that --resume always comes to the cleanup. */
 static int try_share(struct reuse *reuse, struct range share)
 {
-    const struct ranges *done = reuse->search->trial->campaign->done;
+    const struct ranges *done = reuse->search->trial->settings->done;
     int r = 0;
     for (struct range gap; r == 0 && (gap = ranges_gap(done, share)).from < share.end;
          share.from = gap.end) {
@@ -142,15 +137,15 @@ static int try_share(struct reuse *reuse, struct range share)
 
 int search_reusing(struct case_search *search)
 {
-    const struct campaign *campaign = search->trial->campaign;
+    const struct search_settings *settings = search->trial->settings;
     struct reuse reuse = {search, .reused = {search->trial}};
     int r = 0;
     for (uint64_t share = 1; r == 0;) {
-        const uint64_t first = atomic_fetch_add(campaign->next_case, share);
-        if (first >= campaign->turns || first > atomic_load(campaign->last_wanted))
+        const uint64_t first = atomic_fetch_add(settings->next_case, share);
+        if (first >= settings->turns || first > atomic_load(settings->last_wanted))
             break;
         const int64_t started = clock_now();
-        r = try_share(&reuse, (struct range){first, MIN(first + share, campaign->turns)});
+        r = try_share(&reuse, (struct range){first, MIN(first + share, settings->turns)});
         share = clock_now() - started < queue_time ? MIN(2 * share, (uint64_t)QUEUE_CASES)
                                                    : MAX(share / 2, UINT64_C(1));
     }

@@ -10,10 +10,17 @@
 
 /* Before shrinking, a rough rate is enough to choose the tries. The one that is reported takes
  * more. */
-static const struct repetition estimating = {4,          100,        100, .enough_failures = 6,
-                                             2 * SECOND, 10 * SECOND};
-static const struct repetition confirming = {20, 100, 100, .time_if_steady = 2 * SECOND,
-                                             10 * SECOND};
+static const struct repetition estimating = {.if_steady = 4,
+                                             .if_flaky = 100,
+                                             .if_passing = 100,
+                                             .enough_failures = 6,
+                                             .time_if_steady = 2 * SECOND,
+                                             .time_otherwise = 10 * SECOND};
+static const struct repetition confirming = {.if_steady = 20,
+                                             .if_flaky = 100,
+                                             .if_passing = 100,
+                                             .time_if_steady = 2 * SECOND,
+                                             .time_otherwise = 10 * SECOND};
 static const int64_t quick_timeout = 200 * MILLISECOND;
 
 static struct model_subject *model_of(struct subject *subject)
@@ -33,7 +40,7 @@ static int run(struct subject *subject, const struct test_case *test, enum pace 
     if (r == 0 && self->is_replaying && verdict->undecided && !verdict->symptom.kind)
         r = error_set(err, -E2BIG, "more than %d model states are possible, so it is undecided",
                       JUDGE_MAX_STATES);
-    return r < 0 ? r : verdict->symptom.kind != FINDING_NONE;
+    return r < 0 ? r : trial_has_failed(self->trial);
 }
 
 static bool is_alike(struct subject *subject, enum likeness likeness)
@@ -46,7 +53,7 @@ static void repair(struct subject *subject, const struct test_case *edited, bool
                    struct test_case *out)
 {
     struct trial *trial = model_of(subject)->trial;
-    plan_given(&trial->planner, trial->campaign->model, rebind ? PLAN_REBIND : PLAN_REPAIR, edited,
+    plan_given(&trial->planner, trial->settings->model, rebind ? PLAN_REBIND : PLAN_REPAIR, edited,
                out, NULL);
 }
 
@@ -54,8 +61,7 @@ static void note_struck_files(const struct injector *injector, struct test_case 
 {
     size_t rule = 0;
     for (size_t i = 0; i < test->step_count; i++) {
-        for (size_t j = 0; j < test->steps[i].faults.count; j++) {
-            struct fault *fault = &test->steps[i].faults.items[j];
+        for (EACH_ITEM(fault, test->steps[i].faults)) {
             if (fault->spec.cut)
                 continue;
             for (size_t k = injector->firings.count; k-- > 0;)
@@ -103,15 +109,15 @@ static int shrink_a_timeout(struct model_subject *self, struct minimizer *minimi
     case_copy(&quick, best);
     self->subject.rate = (struct failure_rate){1, 1};
     minimizer->is_provisional = true;
-    trial->plan.timeout = MIN(quick_timeout, trial->campaign->timeout);
+    trial->plan.timeout = MIN(quick_timeout, trial->settings->timeout);
     int r = minimizer_ask(minimizer, &quick, SAME_BUG);
     if (r > 0)
         r = minimizer_shrink(minimizer, &quick);
-    trial->plan.timeout = trial->campaign->timeout;
+    trial->plan.timeout = trial->settings->timeout;
     minimizer->is_provisional = false;
     hold(self, &confirmed);
     /* One last look, even when the time for shrinking is up. */
-    trial->plan.deadline = trial->campaign->deadline;
+    trial->plan.deadline = trial->settings->deadline;
     const int hangs = r == 0 || r == -ETIME ? minimizer_ask(minimizer, &quick, SAME_BUG) : r;
     trial->plan.deadline = minimizer->deadline;
     if (hangs <= 0)
@@ -131,7 +137,7 @@ static int minimize_steps(struct subject *subject, struct minimizer *minimizer,
                                     : confirm(subject, best, estimating, minimizer->err);
     if (r > 0)
         r = minimize_in_rounds(minimizer, best);
-    plan->deadline = self->trial->campaign->deadline;
+    plan->deadline = self->trial->settings->deadline;
     /* One more run, since a core for each case on the way would cost more than the shrinking. */
     if (self->symptom.kind == FINDING_CRASH && (r == 0 || r == -ETIME)) {
         minimizer->is_provisional = plan->takes_cores = true;
@@ -141,26 +147,30 @@ static int minimize_steps(struct subject *subject, struct minimizer *minimizer,
     return r;
 }
 
-void model_subject_init(struct model_subject *self, struct trial *trial)
+struct model_subject *model_workers_subject(struct model_workers *workers, struct worker *worker)
 {
-    self->trial = trial;
+    struct model_subject *self = &workers->subject;
+    if (self->trial)
+        return self;
+    self->trial = trial_new(&workers->settings, worker);
     self->subject = (struct subject){
-        .config = trial->campaign->config,
+        .config = workers->settings.config,
         .run = run,
         .is_alike = is_alike,
         .adopt = adopt,
         .repair = repair,
-        .commands = trial->campaign->model->commands,
+        .commands = workers->settings.model->commands,
         .minimize = minimize_steps,
         .confirming = confirming,
     };
+    return self;
 }
 
 int model_subject_accept(struct model_subject *self, const struct test_case *given,
                          struct test_case *out, struct error *err)
 {
     struct trial *trial = self->trial;
-    const int r = plan_given(&trial->planner, trial->campaign->model, PLAN_STRICT, given, out, err);
+    const int r = plan_given(&trial->planner, trial->settings->model, PLAN_STRICT, given, out, err);
     if (r == 0)
         trial_trace_faults_of(trial, out);
     self->subject.rate = (struct failure_rate){0};
@@ -169,8 +179,8 @@ int model_subject_accept(struct model_subject *self, const struct test_case *giv
 
 /* ---- Shrinking for a check, whose journal keeps the progress ---- */
 
-/* A better failure costs the supervisor a synced file; the candidates that passed only a record. */
-static const int64_t failure_interval = SECOND / 4, pass_interval = 50 * MILLISECOND;
+/* The most work that a kill costs. */
+static const int64_t pass_interval = 50 * MILLISECOND;
 
 struct shrinking {
     struct minimizer minimizer;
@@ -178,7 +188,7 @@ struct shrinking {
     const struct task *task;
     const struct key_set *passed_before;
     struct check_record *record;
-    int64_t failure_told_at, told_at;
+    int64_t told_at;
 };
 
 /* All that the answer depends on. */
@@ -205,23 +215,29 @@ static bool is_known_to_pass(struct minimizer *minimizer, const struct test_case
     return key_set_has(self->passed_before, key);
 }
 
-static void on_answer(struct minimizer *minimizer, const struct test_case *candidate,
-                      enum likeness likeness, bool failed)
+static void tell(struct shrinking *self)
 {
-    struct shrinking *self = CONTAINER_OF(minimizer, struct shrinking, minimizer);
-    AUTO(free) char *key = failed ? NULL : question_key(self, candidate, likeness);
-    if (key)
-        key_set_add(&self->record->passed, key);
-    if (clock_now() <
-        (failed ? self->failure_told_at + failure_interval : self->told_at + pass_interval))
-        return;
     self->told_at = clock_now();
-    if (failed) {
-        self->failure_told_at = self->told_at;
-        failure_replace(&self->record->failure, &self->subject->failure);
-    }
     self->record->runs = trial_take_runs(self->subject->trial);
     worker_tell(self->subject->trial->worker, self->task);
+}
+
+static void on_pass(struct minimizer *minimizer, const struct test_case *candidate,
+                    enum likeness likeness)
+{
+    struct shrinking *self = CONTAINER_OF(minimizer, struct shrinking, minimizer);
+    AUTO(free) char *key = question_key(self, candidate, likeness);
+    key_set_add(&self->record->passed, key);
+    if (clock_now() - self->told_at >= pass_interval)
+        tell(self);
+}
+
+static void on_smaller(struct minimizer *minimizer, const struct test_case *candidate)
+{
+    (void)candidate;
+    struct shrinking *self = CONTAINER_OF(minimizer, struct shrinking, minimizer);
+    failure_replace(&self->record->failure, &self->subject->failure);
+    tell(self);
 }
 
 int shrink_failure(struct model_subject *self, const struct task *task,
@@ -235,12 +251,14 @@ int shrink_failure(struct model_subject *self, const struct task *task,
                             "hooks depend on more than its state");
     hold(self, &job->failure);
     self->symptom = job->failure.symptom;
-    struct shrinking shrinking = {{&self->subject, minimize_deadline(self->subject.config), err,
-                                   is_known_to_pass, .on_answer = on_answer},
-                                  self,
-                                  task,
-                                  &job->passed,
-                                  .record = record};
+    struct shrinking shrinking = {
+        .subject = self, .task = task, .passed_before = &job->passed, .record = record};
+    shrinking.minimizer = (struct minimizer){.subject = &self->subject,
+                                             .deadline = minimize_deadline(self->subject.config),
+                                             .err = err,
+                                             .is_known_to_pass = is_known_to_pass,
+                                             .on_pass = on_pass,
+                                             .on_smaller = on_smaller};
     r = minimize(&shrinking.minimizer, &best);
     failure_replace(&record->failure, &self->failure);
     auto_finding(&record->failure.finding);

@@ -1,4 +1,4 @@
-/* In a worker: a model's system as the subject that confirming, shrinking and replaying work on. */
+/* A model's system as the subject that confirming, shrinking and replaying work on. */
 #pragma once
 
 #include "harness/campaign/subject.h"
@@ -14,7 +14,20 @@ struct model_subject {
     bool is_replaying;
 };
 
-void model_subject_init(struct model_subject *self, struct trial *trial);
+/* What a check shares with a replay: its workers, and what they inherit. Starts as zeros. */
+struct model_workers {
+    struct search_settings settings;
+    struct workers workers;
+    struct model_subject subject; /* in a worker */
+};
+
+/* The caller lists its tasks. */
+int model_workers_open(struct model_workers *self, const struct model *model, struct config *config,
+                       struct error *err);
+void auto_model_workers(struct model_workers *self);
+
+/* In a worker: its subject, whose trial is made at the first job. */
+struct model_subject *model_workers_subject(struct model_workers *workers, struct worker *worker);
 /* Checks a case from a file or a record against the model, and gives it in `out`, ready to run. */
 int model_subject_accept(struct model_subject *self, const struct test_case *given,
                          struct test_case *out, struct error *err);

@@ -19,7 +19,7 @@ struct planned_cut {
 };
 
 /* Starts as zeros. */
-struct cutter {
+struct cut_state {
     struct recording_observer observer;
     struct recorder *recorder;         /* NULL while no case can have cuts */
     ARRAY(struct planned_cut) planned; /* in the order of the case */
@@ -49,4 +49,4 @@ void cuts_begin(struct trial *trial);
 void cuts_add(struct trial *trial, const struct fault_spec *spec, int phase);
 /* In place of engine_run. It returns once a runner has ended in some other way than by a cut. */
 int cuts_run(struct trial *trial, const struct test_case *test, struct error *err);
-size_t cuts_struck(const struct cutter *cutter);
+size_t cuts_struck(const struct cut_state *cuts);

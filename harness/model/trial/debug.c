@@ -1,5 +1,4 @@
-#include "harness/model/trial/debug.h"
-
+/* `replay --gdb` of a model, in a worker: chooses where a case stops, and runs it up to there. */
 #include "harness/base/console.h"
 #include "harness/finding/describe.h"
 #include "harness/model/trial/trial.h"
@@ -28,17 +27,9 @@ static int stop_at_step(struct gdb_trigger *trigger, const struct trial *trial,
 /* Whether it failed in the last recovery or right after it, where the damaged files are. */
 static bool failed_at_restart(const struct trial *trial, const struct test_case *test)
 {
-    const struct cutter *cutter = &trial->cutter;
-    return cutter->recovery > 0 &&
-           trial->verdict.steps_needed <= case_span_at(test, cutter->restarted).end;
-}
-
-static int stop_at_recovery(struct gdb_trigger *trigger, const struct trial *trial)
-{
-    trigger->kind = STOP_AT_STEP;
-    trigger->step = (size_t)phase_of(trial->cutter.restarted, trial->cutter.recovery) + 1;
-    trigger->step_hook = (uintptr_t)trial->campaign->model->hooks.recover;
-    return 0;
+    const struct cut_state *cuts = &trial->cuts;
+    return cuts->recovery > 0 &&
+           trial->verdict.steps_needed <= case_span_at(test, cuts->restarted).end;
 }
 
 /* A fault in that step would not fire under GDB, so the stop is after it. */
@@ -52,9 +43,8 @@ static int stop_at_failed_step(struct gdb_trigger *trigger, const struct trial *
     if (step == 0)
         return error_set(err, -ENOENT,
                          "GDB was not started: the case fails before any step, to stop at");
-    const struct injector *injector = engine_injector(trial->worker->engine);
-    for (size_t i = 0; i < injector->firings.count; i++)
-        if (injector->firings.items[i].step % RECOVERY_STRIDE + 1 >= (int)step)
+    for (EACH_ITEM(firing, engine_injector(trial->worker->engine)->firings))
+        if (firing->step % RECOVERY_STRIDE + 1 >= (int)step)
             return gdb_trigger_aim_at_fault(trigger, err);
     return stop_at_step(trigger, trial, test, step, err);
 }
@@ -74,18 +64,20 @@ static int aim_at_model(struct gdb_trigger *trigger, const struct trial *trial,
     } else if (verdict->symptom.kind == FINDING_HANG) {
         trigger->kind = STOP_AT_HANG;
     } else if (failed_at_restart(trial, test)) {
-        return stop_at_recovery(trigger, trial);
+        trigger->kind = STOP_AT_STEP;
+        trigger->step = (size_t)phase_of(trial->cuts.restarted, trial->cuts.recovery) + 1;
+        trigger->step_hook = (uintptr_t)trial->settings->model->hooks.recover;
     } else {
         return stop_at_failed_step(trigger, trial, test, err);
     }
     return 0;
 }
 
-int debug_model(struct trial *trial, const struct test_case *test, const char *summary,
+int trial_debug(struct trial *trial, const struct test_case *test, const char *summary,
                 int64_t attempts, struct error *err)
 {
     struct engine *engine = trial->worker->engine;
-    struct gdb_trigger trigger = {.config = trial->campaign->config,
+    struct gdb_trigger trigger = {.config = trial->settings->config,
                                   .function_faults = &trial->worker->probes.function_faults,
                                   .children = trial->children,
                                   .identify = crash_identity,
@@ -93,7 +85,7 @@ int debug_model(struct trial *trial, const struct test_case *test, const char *s
     if (gdb_has_nothing_to_show(trigger.config, summary != NULL))
         return 0;
     int r = aim_at_model(&trigger, trial, test, err);
-    trigger.cuts = cuts_struck(&trial->cutter) > 0;
+    trigger.cuts = cuts_struck(&trial->cuts) > 0;
     trial->plan.setup_timeout *= GDB_SLOWDOWN;
     if (trigger.kind != STOP_AT_HANG)
         trial->plan.timeout *= GDB_SLOWDOWN;

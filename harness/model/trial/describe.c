@@ -24,12 +24,12 @@ static char *describe_place(const struct verdict *verdict, const struct test_cas
     /* Another process takes its own time to die. */
     if (verdict->death.happened && verdict->steps_needed > 0)
         return xformat("in or after step %zu", verdict->steps_needed);
+    const char *hook = verdict->symptom.kind == FINDING_STATUS ? "" : "in the status hook ";
     if (verdict->stage == STAGE_STATUS && position > 0 && test->steps[position - 1].branch)
-        return xformat("%safter the branches",
-                       verdict->symptom.kind == FINDING_STATUS ? "" : "in the status hook ");
+        return xformat("%safter the branches", hook);
     if (verdict->stage != STAGE_STATUS && position < test->step_count)
         return xformat("in step %zu", position + 1);
-    const char *hook = verdict->symptom.kind == FINDING_STATUS ? "" : "in the status hook ";
+
     if (position < test->step_count)
         return xformat("%sbefore step %zu", hook, position + 1);
     return position ? xformat("%safter step %zu", hook, position)
@@ -92,15 +92,15 @@ static void insert_cut(fired_faults *faults, const struct planned_cut *cut)
 
 static void add_faults_and_cuts(const struct trial *trial, struct finding *finding)
 {
-    const struct cutter *cutter = &trial->cutter;
+    const struct cut_state *cuts = &trial->cuts;
     struct cut_story *story = &finding->cut;
     finding->faults = fired_faults_of(engine_injector(trial->worker->engine), RUNNER_BOUNDARY);
     for (EACH_ITEM(fault, finding->faults))
         split_phase(&fault->step, &fault->recovery);
-    for (EACH_ITEM(cut, cutter->planned))
+    for (EACH_ITEM(cut, cuts->planned))
         if (cut->struck)
             insert_cut(&finding->faults, cut);
-    *story = cut_story_copy(&cutter->story);
+    *story = cut_story_copy(&cuts->story);
     for (EACH_ITEM(lost, story->lost))
         split_phase(&lost->step, &lost->recovery);
     split_phase(&story->after.step, &story->after.recovery);
@@ -194,7 +194,7 @@ static char *describe_hang(const struct trial *trial, struct finding *finding, c
         return xformat("hung %s: every thread waits, and nothing can wake them", place);
     AUTO(free) char *wait = servers_describe_wait(trial->children);
     return xformat("hung %s: %s within the --timeout of %s", place, wait ?: "no progress",
-                   duration_exact(trial->campaign->timeout).text);
+                   duration_exact(trial->settings->timeout).text);
 }
 
 static char *describe_kind(struct trial *trial, struct finding *finding, const char *place)
@@ -230,11 +230,11 @@ static uint64_t identify(const struct trial *trial)
                              (symptom.kind == FINDING_POSTCONDITION && !trial->verdict.by_system);
     if (symptom.after_restart)
         symptom.place = place_of_stage(STAGE_RECOVER);
-    if (symptom.after_restart && contradicts && trial->cutter.names_the_bug) {
+    if (symptom.after_restart && contradicts && trial->cuts.names_the_bug) {
         symptom.kind = FINDING_STATUS;
-        symptom.identity = trial->cutter.identity;
+        symptom.identity = trial->cuts.identity;
     }
-    return symptom_identity(&symptom, trial->campaign->model->hooks.name);
+    return symptom_identity(&symptom, trial->settings->model->hooks.name);
 }
 
 struct finding trial_describe(struct trial *trial, const struct test_case *test)

@@ -10,7 +10,7 @@ enum { QUEUE_BYTES = 1 << 20 };
 
 void auto_reused_system(struct reused_system *reused)
 {
-    free(reused->served.items);
+    auto_ranges(&reused->served);
 }
 
 bool reused_has_room(const struct reused_system *reused)
@@ -23,13 +23,9 @@ int reused_add(struct reused_system *reused, const struct test_case *test, uint6
 {
     const struct runner_context *shared = &reused->trial->shared;
     struct test_case *copy = (struct test_case *)(shared->queued[reused->side] + reused->side_used);
-    arena_init_over(&copy->arena, (char *)(copy + 1),
-                    CASE_MEMORY_BYTES - reused->side_used - sizeof *copy);
-    case_copy(copy, test);
-    if (copy->arena.blocks) {
-        auto_case(copy);
-        return error_set(err, -E2BIG, "the case takes more than %d MiB", CASE_MEMORY_BYTES >> 20);
-    }
+    const int r = case_copy_in_place(copy, CASE_MEMORY_BYTES - reused->side_used, test, err);
+    if (r < 0)
+        return r;
     reused->side_used += sizeof *copy + copy->arena.used;
     reused->numbers[reused->added] = number;
     shared->queue->cases[reused->added++] = copy;
@@ -48,7 +44,7 @@ static int start(struct reused_system *reused, struct error *err)
     struct trial *trial = reused->trial;
     reused->served.count = 0;
     reused->was_reset = false;
-    reused->weighed_at = 0;
+    reused->measured_at = 0;
     atomic_store(&trial->shared.progress->turn, ((struct turn){0, HISTORY_OF_THIS_TURN}));
     const int r = trial_stage(trial, trial->shared.queue->cases[0], err);
     trial->shared.queue->count = reused->added;
@@ -118,17 +114,6 @@ bool reused_has_verdicts(const struct reused_system *reused)
     return reused->judged < reused->reached;
 }
 
-static void note_served(struct case_ranges *served, uint64_t number)
-{
-    if (served->count > 0) {
-        struct case_range *last = &served->items[served->count - 1];
-        last->count += number == last->first + last->count;
-        if (number == last->first + last->count - 1)
-            return;
-    }
-    ARRAY_PUSH(*served, (struct case_range){number, 1});
-}
-
 static int conclude(struct reused_system *reused, struct error *err)
 {
     struct trial *trial = reused->trial;
@@ -137,7 +122,7 @@ static int conclude(struct reused_system *reused, struct error *err)
     reused->last = reused->in_runner;
     history_view(&trial->history, trial->shared.history, reused->last);
     /* That is where a fresh process looks for the case to clean up after. */
-    const int r = trial_share_case(trial, reused->last, err);
+    const int r = case_copy_in_place(trial->shared.test, CASE_MEMORY_BYTES, reused->last, err);
     return r < 0 ? r : trial_conclude(trial, reused->last, err);
 }
 
@@ -149,7 +134,8 @@ int reused_judge_next(struct reused_system *reused, struct error *err)
     const struct test_case *test = trial->shared.queue->cases[number];
     reused->was_reset = reused->served.count > 0;
     if (!is_in_runner || reused->in_runner == test) {
-        note_served(&reused->served, reused->numbers[number]);
+        ranges_add(&reused->served,
+                   (struct range){reused->numbers[number], reused->numbers[number] + 1});
         trial->runs++;
     }
     if (is_in_runner && reused->phase == REUSED_ENDING)
@@ -167,6 +153,7 @@ bool reused_ended_in_reset(const struct reused_system *reused)
     return reused->last != reused->trial->shared.queue->cases[reused->judged - 1];
 }
 
+/* The other half is the next case's room, so that what earlier cases used is no finding. */
 static bool is_halfway(uint64_t at_first, uint64_t now, uint64_t limit)
 {
     return now > at_first && 2 * now > at_first + limit;
@@ -175,7 +162,7 @@ static bool is_halfway(uint64_t at_first, uint64_t now, uint64_t limit)
 bool reused_nears_a_limit(struct reused_system *reused)
 {
     const int64_t time = clock_now();
-    if (reused->phase != REUSED_RESTING || time - reused->weighed_at < TRACE_TICK_MS * MILLISECOND)
+    if (reused->phase != REUSED_RESTING || time - reused->measured_at < TRACE_TICK_MS * MILLISECOND)
         return false;
     struct engine *engine = reused->trial->worker->engine;
     const struct limits *limits = &reused->trial->plan.limits;
@@ -184,9 +171,9 @@ bool reused_nears_a_limit(struct reused_system *reused)
         sandbox_space_used(engine_sandbox(engine)),
         HASH_COUNT(engine_tracer(engine)->threads) + usage_zombies(engine_tracer(engine)),
     };
-    if (!reused->weighed_at)
+    if (!reused->measured_at)
         reused->at_first = now;
-    reused->weighed_at = time;
+    reused->measured_at = time;
     return is_halfway(reused->at_first.memory, now.memory, limits->memory) ||
            is_halfway(reused->at_first.disk, now.disk, limits->disk) ||
            is_halfway(reused->at_first.tasks, now.tasks, limits->tasks);

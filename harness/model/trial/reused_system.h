@@ -2,21 +2,11 @@
  * In a worker: a system that is set up once, takes case after case with a reset between them, and
  * is cleaned up once.
  *
- *   reused_add..., reused_run, reused_judge_next while reused_has_verdicts; all that again;
- * reused_end
+ *   repeat { reused_add...; reused_run; reused_judge_next while reused_has_verdicts }; reused_end
  */
 #pragma once
 
 #include "harness/model/trial/trial.h"
-
-struct case_range {
-    uint64_t first, count;
-};
-
-struct case_ranges {
-    struct case_range *items;
-    size_t count, capacity;
-};
 
 struct system_usage {
     uint64_t memory, disk, tasks;
@@ -41,9 +31,9 @@ struct reused_system {
 
     const struct test_case *last; /* what the last verdict is about */
     bool was_reset;               /* before that verdict */
-    struct case_ranges served;    /* the numbers of the cases so far, up to `last` */
+    struct ranges served;         /* the numbers of the cases so far, up to `last` */
 
-    int64_t weighed_at;
+    int64_t measured_at;
     struct system_usage at_first;
 };
 

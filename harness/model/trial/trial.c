@@ -15,33 +15,29 @@
 #include <sys/syscall.h>
 #include <sys/wait.h>
 
-static void trace_fault(struct trial *trial, const struct fault_spec *spec, struct call_set *also)
+/* A call of a parallel case can be delayed only if it stops. */
+enum { DELAYED_CLASSES = CLASS_IO | CLASS_NET | CLASS_PROC };
+
+static void trace_calls(struct trial *trial, struct call_set calls)
 {
-    function_faults_ask(&trial->worker->probes.function_faults, spec);
-    const struct call_set calls = fault_spec_calls(spec);
     call_set_merge(&trial->plan.launch.traced, &calls);
-    trial->worker->probes.allocations.enabled |= fault_is_of_an_allocator(spec);
-    if (also)
-        call_set_merge(also, &spec->calls);
 }
 
-/* A call can be delayed only if it stops. */
-static void trace_for_jitter(struct trial *trial)
+static void trace_faults(struct trial *trial, const struct fault_list *faults)
 {
-    const struct call_set calls = calls_of_classes(CLASS_IO | CLASS_NET | CLASS_PROC);
-    call_set_merge(&trial->plan.launch.traced, &calls);
+    for (EACH_ITEM(fault, *faults)) {
+        function_faults_ask(&trial->worker->probes.function_faults, &fault->spec);
+        trace_calls(trial, fault_spec_calls(&fault->spec));
+        trial->worker->probes.allocations.enabled |= fault_is_of_an_allocator(&fault->spec);
+    }
 }
 
 void trial_trace_faults_of(struct trial *trial, const struct test_case *test)
 {
     if (case_branches(test).branches)
-        trace_for_jitter(trial);
-    for (size_t i = 0; i <= test->step_count; i++) {
-        const struct fault_list *list =
-            i < test->step_count ? &test->steps[i].faults : &test->faults;
-        for (size_t j = 0; j < list->count; j++)
-            trace_fault(trial, &list->items[j].spec, NULL);
-    }
+        trace_calls(trial, calls_of_classes(DELAYED_CLASSES));
+    for (size_t list = 0; list <= test->step_count; list++)
+        trace_faults(trial, case_faults_at(test, list));
 }
 
 static void watch_for_leaks(struct trial *trial)
@@ -55,88 +51,88 @@ static void watch_for_leaks(struct trial *trial)
 
 static void choose_calls(struct trial *trial)
 {
-    const struct campaign *campaign = trial->campaign;
+    const struct search_settings *settings = trial->settings;
     struct run_plan *plan = &trial->plan;
     plan->launch.traced = calls_with_traits(CALL_CHANGES_FILES);
 
-    if (campaign->reuses)
+    if (settings->reuses)
         call_set_add(&plan->launch.traced, STEP_SYNC_REST_CALL);
-    for (size_t i = 0; i < campaign->fault_specs.count; i++)
-        trace_fault(trial, &campaign->fault_specs.items[i].spec, &plan->asked_for);
-    trial->worker->probes.allocations.enabled |= (campaign->classes & CLASS_ALLOC) != 0;
-    plan->recorded = calls_of_classes(campaign->classes);
+    trace_faults(trial, &settings->fault_specs);
+    for (EACH_ITEM(fault, settings->fault_specs))
+        call_set_merge(&plan->asked_for, &fault->spec.calls);
+    trial->worker->probes.allocations.enabled |= (settings->classes & CLASS_ALLOC) != 0;
+    plan->recorded = calls_of_classes(settings->classes);
     call_set_merge(&plan->recorded, &plan->asked_for);
-    call_set_merge(&plan->launch.traced, &plan->recorded);
-    if (campaign->lengths.branches)
-        trace_for_jitter(trial);
-    if (campaign->classes & ~(unsigned)CLASSES_OF_CUTS) {
-        const struct call_set facts = calls_that_set_facts();
-        call_set_merge(&plan->launch.traced, &facts);
-    }
+    trace_calls(trial, plan->recorded);
+    if (settings->lengths.branches)
+        trace_calls(trial, calls_of_classes(DELAYED_CLASSES));
+    if (settings->classes & ~(unsigned)CLASSES_OF_CUTS)
+        trace_calls(trial, calls_that_set_facts());
 }
 
-struct trial *trial_new(const struct campaign *campaign, struct worker *worker)
+struct trial *trial_new(const struct search_settings *settings, struct worker *worker)
 {
     model_errors_watch();
     struct trial *trial = xcalloc(1, sizeof *trial);
-    trial->campaign = campaign;
+    trial->settings = settings;
     trial->worker = worker;
     const struct sandbox *sandbox = engine_sandbox(worker->engine);
     jitter_probe_init(&trial->jitter);
     engine_add_probe(worker->engine, &trial->jitter.probe);
     trial->children = child_monitor_new(worker->engine,
                                         sandbox_level(sandbox) == SANDBOX_NAMESPACES &&
-                                            !campaign->config->host_network,
-                                        campaign->config->verbose);
+                                            !settings->config->host_network,
+                                        settings->config->verbose);
     trial->shared = (struct runner_context){
         .entry = {runner_prepare, mishap_runner},
-        .model = campaign->model,
+        .model = settings->model,
         .allocations = &worker->probes.allocations,
-        .finds_leaks = campaign->finds_leaks,
+        .finds_leaks = settings->finds_leaks,
         .test = shared_map(CASE_MEMORY_BYTES),
         .history = shared_map(HISTORY_BYTES),
         .registry = child_monitor_registry(trial->children),
         .abort_reason = shared_map(sizeof(struct error)),
     };
-    if (campaign->reuses) {
+    if (settings->reuses) {
         trial->shared.queue = shared_map(sizeof *trial->shared.queue);
         trial->shared.progress = shared_map(sizeof *trial->shared.progress);
         for (size_t i = 0; i < COUNT_OF(trial->shared.queued); i++)
             trial->shared.queued[i] = shared_map(CASE_MEMORY_BYTES);
     }
-    const int output = campaign->config->verbose ? STDERR_FILENO : engine_output(worker->engine);
+    const int output = settings->config->verbose ? STDERR_FILENO : engine_output(worker->engine);
     trial->plan = (struct run_plan){
         .launch = {.streams = {open("/dev/null", O_RDONLY | O_CLOEXEC), output, output},
                    .entry = &trial->shared.entry},
         .step_sync = &trial->shared.history->step_sync,
         .ends_at_crash = true,
-        .timeout = campaign->timeout,
-        .setup_timeout = campaign->timeout,
-        .cleanup_timeout = campaign->timeout,
-        .deadline = campaign->deadline,
-        .limits = campaign->config->limits,
+        .timeout = settings->timeout,
+        .setup_timeout = settings->timeout,
+        .cleanup_timeout = settings->timeout,
+        .deadline = settings->deadline,
+        .limits = settings->config->limits,
     };
     choose_calls(trial);
-    if (campaign->finds_leaks)
+    if (settings->finds_leaks)
         watch_for_leaks(trial);
     return trial;
 }
 
-int trial_share_case(struct trial *trial, const struct test_case *test, struct error *err)
+int case_copy_in_place(struct test_case *to, size_t room, const struct test_case *from,
+                       struct error *err)
 {
-    struct test_case *shared = trial->shared.test;
-    arena_init_over(&shared->arena, (char *)(shared + 1), CASE_MEMORY_BYTES - sizeof *shared);
-    case_copy(shared, test);
-    if (shared->arena.blocks)
-        return error_set(err, -E2BIG, "the case takes more than %d MiB", CASE_MEMORY_BYTES >> 20);
-    return 0;
+    arena_init_over(&to->arena, (char *)(to + 1), room - sizeof *to);
+    case_copy(to, from);
+    if (!to->arena.blocks)
+        return 0;
+    auto_case(to);
+    return error_set(err, -E2BIG, "the case takes more than %d MiB", CASE_MEMORY_BYTES >> 20);
 }
 
 uint64_t trial_choose_jitter(struct trial *trial, const struct test_case *test)
 {
     if (!case_branches(test).branches)
         return 0;
-    const uint64_t seed = (uint64_t)trial->campaign->config->seed + case_hash(test);
+    const uint64_t seed = (uint64_t)trial->settings->config->seed + case_hash(test);
     const uint64_t jitter_seed = random_stream(seed, trial->jitter_runs++).state;
     trial->jitter.jitter = jitter_for(jitter_seed, 0);
     return jitter_seed;
@@ -160,9 +156,8 @@ int trial_stage(struct trial *trial, const struct test_case *test, struct error 
 {
     struct engine *engine = trial->worker->engine;
     int r = engine_begin(engine, err);
-    if (r == 0)
-        r = trial_share_case(trial, test, err);
-    if (r == 0 && (campaign_has_cuts(trial->campaign) || case_has_cuts(test)))
+    r = r ?: case_copy_in_place(trial->shared.test, CASE_MEMORY_BYTES, test, err);
+    if (r == 0 && (settings_have_cuts(trial->settings) || case_has_cuts(test)))
         r = cuts_enable(trial, err);
     if (trial->shared.queue)
         trial->shared.queue->count = 0;
@@ -177,7 +172,7 @@ int trial_stage(struct trial *trial, const struct test_case *test, struct error 
         add_faults_of_step(trial, test, i);
     for (size_t i = 0; r == 0 && i < test->faults.count; i++)
         injector_add(engine_injector(engine), &test->faults.items[i].spec, ANY_STEP);
-    engine_injector(engine)->random = random_stream((uint64_t)trial->campaign->config->seed, 0);
+    engine_injector(engine)->random = random_stream((uint64_t)trial->settings->config->seed, 0);
     return r;
 }
 
@@ -211,7 +206,7 @@ static bool cleanup_is_owed(const struct trial *trial, const struct history_head
 {
     const enum run_end end = trial->verdict.run.end;
     const bool runner_lives = engine_runner(trial->worker->engine) != 0;
-    if (!trial->campaign->model->hooks.cleanup || head->stage == STAGE_DONE)
+    if (!trial->settings->model->hooks.cleanup || head->stage == STAGE_DONE)
         return false;
     return head->stage != STAGE_CLEANUP ||
            (runner_lives && end != RUN_HUNG && end != RUN_OVER_LIMIT);
@@ -227,7 +222,7 @@ static int run_cleanup_alone(struct trial *trial, struct error *err)
     struct run_plan plan = trial->plan;
     plan.uninterruptible = true;
     plan.ends_at_crash = false;
-    plan.timeout = trial->campaign->timeout;
+    plan.timeout = trial->settings->timeout;
     /* What the case has used up is not the hook's doing. */
     plan.limits.output += usage_output(&plan.launch) + child_monitor_output_size(trial->children);
     plan.limits.disk += sandbox_space_used(engine_sandbox(engine));
@@ -365,10 +360,11 @@ static void decide(struct trial *trial, const struct test_case *test,
 
 int error_with_plain_text(struct error *err, const struct text *text)
 {
-    error_set(err, 0, "%s", "");
-    for (size_t from = 0, to = 0; from < text->length && to + 1 < sizeof err->message; from++)
-        if (text->bytes[from] == '\n' || (uint8_t)text->bytes[from] >= ' ')
-            err->message[to++] = text->bytes[from], err->message[to] = '\0';
+    size_t length = 0;
+    for (size_t i = 0; i < text->length && length + 1 < sizeof err->message; i++)
+        if (text->bytes[i] == '\n' || (uint8_t)text->bytes[i] >= ' ')
+            err->message[length++] = text->bytes[i];
+    err->message[length] = '\0';
     return -ECANCELED;
 }
 
@@ -387,11 +383,17 @@ static int explain_with_output(struct trial *trial, const char *reason, const na
     return error_with_plain_text(err, &text);
 }
 
-static int check_job_is_possible(struct trial *trial, const struct test_case *test,
-                                 const struct history_head *head, struct error *err)
+/* Sets the verdict. Fails where no case of this model could be judged. */
+static int judge_run(struct trial *trial, const struct test_case *test,
+                     const struct history_head *head, struct error *err)
 {
-    const struct verdict *verdict = &trial->verdict;
-    if (verdict->symptom.kind != FINDING_NONE && verdict->stage == STAGE_SETUP) {
+    struct verdict *verdict = &trial->verdict;
+    judge_start(&trial->judge, trial->settings->model, test, &trial->history);
+    judge_history(&trial->judge);
+    decide(trial, test, head);
+    if (verdict->stage == STAGE_CLEANUP)
+        verdict->cleanup_trouble[0] = '\0';
+    if (trial_has_failed(trial) && verdict->stage == STAGE_SETUP) {
         AUTO(finding) struct finding finding = trial_describe(trial, test);
         AUTO(free)
         char *reason = xformat("the system did not start: %s", finding.summary);
@@ -448,13 +450,7 @@ int trial_conclude(struct trial *trial, const struct test_case *test, struct err
         worker_warn(trial->worker, verdict->cleanup_trouble);
     if (worker_interrupted || atomic_load(&head.step_sync.stop))
         return worker_interrupted ? -EINTR : -ETIME;
-
-    judge_start(&trial->judge, trial->campaign->model, test, &trial->history);
-    judge_history(&trial->judge);
-    decide(trial, test, &head);
-    if (verdict->stage == STAGE_CLEANUP)
-        verdict->cleanup_trouble[0] = '\0';
-    return check_job_is_possible(trial, test, &head, err);
+    return judge_run(trial, test, &head, err);
 }
 
 int trial_judge_finished(struct trial *trial, const struct test_case *test, struct error *err)
@@ -462,10 +458,7 @@ int trial_judge_finished(struct trial *trial, const struct test_case *test, stru
     const struct history_head head = {.stage = STAGE_DONE};
     trial_forget_verdict(trial);
     trial->verdict.run.used_io_uring = engine_result(trial->worker->engine)->used_io_uring;
-    judge_start(&trial->judge, trial->campaign->model, test, &trial->history);
-    judge_history(&trial->judge);
-    decide(trial, test, &head);
-    return check_job_is_possible(trial, test, &head, err);
+    return judge_run(trial, test, &head, err);
 }
 
 int trial_may_run(const struct trial *trial)
@@ -479,13 +472,18 @@ int trial_run(struct trial *trial, const struct test_case *test, struct error *e
     for (bool again = true; r == 0 && again; again = trial->verdict.run.end == RUN_SPOILT) {
         r = trial_stage(trial, test, err);
         if (r == 0)
-            r = trial->cutter.recorder ? cuts_run(trial, test, err)
-                                       : engine_run(trial->worker->engine, &trial->plan, err);
+            r = trial->cuts.recorder ? cuts_run(trial, test, err)
+                                     : engine_run(trial->worker->engine, &trial->plan, err);
         trial->runs += r == 0;
         if (r == 0)
             r = trial_conclude(trial, test, err);
     }
     return r;
+}
+
+bool trial_has_failed(const struct trial *trial)
+{
+    return trial->verdict.symptom.kind != FINDING_NONE;
 }
 
 bool verdict_is_a_timeout(const struct verdict *verdict)
@@ -497,7 +495,7 @@ bool verdict_is_a_timeout(const struct verdict *verdict)
 int trial_run_patiently(struct trial *trial, const struct test_case *test, struct error *err)
 {
     const int64_t usual = trial->plan.timeout;
-    trial->plan.timeout = 2 * trial->campaign->timeout;
+    trial->plan.timeout = 2 * trial->settings->timeout;
     const int r = trial_run(trial, test, err);
     trial->plan.timeout = usual;
     return r;
@@ -505,7 +503,7 @@ int trial_run_patiently(struct trial *trial, const struct test_case *test, struc
 
 int64_t trial_take_runs(struct trial *trial)
 {
-    const uint64_t runs = trial->runs;
+    const int64_t runs = trial->runs;
     trial->runs = 0;
-    return (int64_t)runs;
+    return runs;
 }

@@ -14,7 +14,7 @@
 #include "harness/probe/leak/leaks.h"
 
 /* What the supervisor decided. The workers inherit it. */
-struct campaign {
+struct search_settings {
     const struct model *model;
     const struct config *config;
     struct lengths lengths;
@@ -34,15 +34,15 @@ struct campaign {
 
 enum { CLASSES_OF_CUTS = CLASS_KILL | CLASS_POWER };
 
-static inline bool campaign_has_cuts(const struct campaign *campaign)
+static inline bool settings_have_cuts(const struct search_settings *settings)
 {
-    return campaign->classes & CLASSES_OF_CUTS || campaign->cut_specs.count > 0;
+    return settings->classes & CLASSES_OF_CUTS || settings->cut_specs.count > 0;
 }
 
 /* Faults on calls, that is. */
-static inline bool campaign_has_faults(const struct campaign *campaign)
+static inline bool settings_have_faults(const struct search_settings *settings)
 {
-    return campaign->classes & ~(unsigned)CLASSES_OF_CUTS || campaign->fault_specs.count > 0;
+    return settings->classes & ~(unsigned)CLASSES_OF_CUTS || settings->fault_specs.count > 0;
 }
 
 struct verdict {
@@ -59,7 +59,7 @@ struct verdict {
 };
 
 struct trial {
-    const struct campaign *campaign;
+    const struct search_settings *settings;
     struct worker *worker;
     struct runner_context shared;
     struct history history;
@@ -68,25 +68,30 @@ struct trial {
     struct jitter_probe jitter;
     struct leak_watch leaks;
     struct gdb_trigger *gdb_trigger; /* NULL unless the run is for GDB */
-    struct cutter cutter;
+    struct cut_state cuts;
     struct judge judge;
     struct planner planner;
     struct verdict verdict;
-    uint64_t runs;
+    int64_t runs;
     MAP(char *) sites_told; /* the key of each, by its alias; see site_counts.c */
     uint64_t jitter_runs;   /* gives each run of a parallel case other delays */
 };
 
-struct trial *trial_new(const struct campaign *campaign, struct worker *worker);
+struct trial *trial_new(const struct search_settings *settings, struct worker *worker);
 /* Sets `verdict`. -EINTR and -ETIME mean that it was called off. */
 int trial_run(struct trial *trial, const struct test_case *test, struct error *err);
 /* Runs a case that hung again, for twice as long, which tells a slow step from a hung one. */
 int trial_run_patiently(struct trial *trial, const struct test_case *test, struct error *err);
+bool trial_has_failed(const struct trial *trial);
+
 bool verdict_is_a_timeout(const struct verdict *verdict);
 /* How many there were since this was last asked. */
 int64_t trial_take_runs(struct trial *trial);
 /* The finding for the last run, which failed. */
 struct finding trial_describe(struct trial *trial, const struct test_case *test);
+/* For --gdb: after the case's ordinary runs, with the summary of their finding or NULL. */
+int trial_debug(struct trial *trial, const struct test_case *test, const char *summary,
+                int64_t attempts, struct error *err);
 /* Has the filter stop the calls of a case's faults as well. */
 void trial_trace_faults_of(struct trial *trial, const struct test_case *test);
 /* Makes `text` the message, without what could drive a terminal. Returns -ECANCELED. */
@@ -97,8 +102,9 @@ int error_with_plain_text(struct error *err, const struct text *text);
 /* 0, -EINTR or -ETIME. */
 int trial_may_run(const struct trial *trial);
 void trial_forget_verdict(struct trial *trial);
-/* Puts the case where a new runner finds it. */
-int trial_share_case(struct trial *trial, const struct test_case *test, struct error *err);
+/* For a runner: the copy and all that it points to lie in the `room` bytes from `to` on. */
+int case_copy_in_place(struct test_case *to, size_t room, const struct test_case *from,
+                       struct error *err);
 /* Sets the engine's delays for the next run, and returns the seed of the runner's. */
 uint64_t trial_choose_jitter(struct trial *trial, const struct test_case *test);
 /* Makes the sandbox, the history and the faults ready for a new runner. */
