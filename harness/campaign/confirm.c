@@ -4,8 +4,7 @@
 
 #include <sys/param.h>
 
-/* A flaky failure may be a rare order of the program's own output, which only many controls show.
- */
+/* A flaky failure may be a rare order of the program's output, which only many controls show. */
 enum { CONTROLS_WHEN_FLAKY = 200 };
 static const int64_t time_for_controls = 2 * SECOND;
 /* Each restart has taught the judge something, so this many mean that it never settles. */
@@ -86,9 +85,11 @@ int confirm(struct subject *subject, struct test_case *test, struct repetition r
     for (int restarts = 0; restarts < MOST_RESTARTS; restarts++) {
         struct failure_rate rate = {0};
         const int r = measure(subject, test, &repetition, &rate, err);
+        /* Part of a measurement is better than none: it may show that the case is flaky. */
+        if (r >= 0 || subject->rate.runs == 0)
+            subject->rate = rate;
         if (r < 0)
             return r;
-        subject->rate = rate;
         if (r == 0 || rate.failed == 0)
             return rate.failed > 0;
     }

@@ -3,9 +3,7 @@
 #include "harness/base/console.h"
 #include "harness/base/tree.h"
 #include "harness/campaign/identity.h"
-#include "harness/campaign/session.h"
 #include "inject/base/clock.h"
-#include "inject/base/file.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -15,7 +13,6 @@
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
-#include <sys/param.h>
 
 /* Shards have to agree on it without a word between them. */
 enum { SEED_OF_SHARDS = 1 };

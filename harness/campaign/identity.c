@@ -4,7 +4,6 @@
 #include "harness/case/portable.h"
 #include "harness/report/result.h"
 #include "inject/base/clock.h"
-#include "inject/base/file.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -147,8 +146,7 @@ void fingerprints_add(fingerprints *files, const char *path)
     if (starts_with(path, "/dev/") || starts_with(path, "/proc/"))
         return;
     AUTO(free) char *name = path_from_here(path);
-    /* A record spells out what is not printable, and such a name would not lead back to the file.
-     */
+    /* A record spells out what is not printable, and such a name would not lead to the file. */
     AUTO(free) char *spelt = spelt_lines(name, strlen(name));
     char *hash = strcmp(name, spelt) == 0 ? fingerprint_of(path) : NULL;
     if (hash)
@@ -163,7 +161,7 @@ fingerprints fingerprints_renew(const fingerprints *files)
     return present;
 }
 
-static bool differ(const char *was, const char *is)
+bool texts_differ(const char *was, const char *is)
 {
     return was && is ? strcmp(was, is) != 0 : was != is;
 }
@@ -174,7 +172,7 @@ void fingerprints_compare(const fingerprints *was, const fingerprints *is, struc
     size_t count = 0;
     for (size_t i = 0; i < is->keys.count; i++) {
         char *const *earlier = MAP_FIND(*was, is->keys.items[i]);
-        if (earlier && differ(*earlier, is->values[i]) && count++ < FILES_NAMED)
+        if (earlier && texts_differ(*earlier, is->values[i]) && count++ < FILES_NAMED)
             text_format(out, "\n  the file %.*s %s", SHOWN_BYTES, is->keys.items[i],
                         is->values[i] ? "has changed" : "is missing");
     }
@@ -184,10 +182,10 @@ void fingerprints_compare(const fingerprints *was, const fingerprints *is, struc
 
 static bool compare_texts(const char *was, const char *is, const char *title, struct text *out)
 {
-    if (differ(was, is))
+    if (texts_differ(was, is))
         text_format(out, "\n  %s has changed: it was %.*s, and is %.*s", title, SHOWN_BYTES,
                     was ?: "not given", SHOWN_BYTES, is ?: "not given");
-    return differ(was, is);
+    return texts_differ(was, is);
 }
 
 static void compare_numbers(int64_t was, int64_t is, const char *title, struct text *out)
@@ -231,9 +229,9 @@ void identity_compare(const struct identity *was, const struct identity *is, str
         return;
     compare_texts(was->version, is->version, "the version of mishap", out);
     compare_words(&was->command, &is->command, "the command", out);
-    if (was->program && is->program && differ(was->program, is->program))
+    if (was->program && is->program && texts_differ(was->program, is->program))
         text_format(out, "\n  the program %.*s has changed", SHOWN_BYTES, is->program_name ?: "");
-    if (was->input && is->input && differ(was->input, is->input))
+    if (was->input && is->input && texts_differ(was->input, is->input))
         text_add(out, "\n  the input of --stdin has changed");
     fingerprints_compare(&was->files, &is->files, out);
     compare_numbers(was->seed, is->seed, "the option --seed", out);

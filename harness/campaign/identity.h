@@ -41,6 +41,8 @@ void fingerprints_add(fingerprints *files, const char *path);
 /* The same files, as they are now. */
 fingerprints fingerprints_renew(const fingerprints *files);
 
+/* Either may be NULL. */
+bool texts_differ(const char *was, const char *is);
 /* Each adds an indented line for each difference, and leaves the shard's number aside. */
 void identity_compare(const struct identity *was, const struct identity *is, struct text *out);
 void fingerprints_compare(const fingerprints *was, const fingerprints *is, struct text *out);

@@ -8,8 +8,6 @@
 #include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
-#include <sys/param.h>
-#include <sys/stat.h>
 
 enum { CHECKSUM_BYTES = 17 }; /* with its space */
 

@@ -10,6 +10,7 @@
 enum { TRIES_PER_EXPECTED_RUN = 5, MOST_TRIES = 40 };
 /* A shorter case can race less often than the one in hand. */
 enum { RACE_TRIES = 16, LAST_TRIES = 80 };
+/* A bug can turn out flaky only once the case is short. Then it is shrunk on, with more tries. */
 enum { MOST_ROUNDS = 3 };
 /* Each smaller case that is told of costs the supervisor a synced file. */
 static const int64_t telling_interval = SECOND / 4;
@@ -35,8 +36,7 @@ int minimizer_ask(struct minimizer *self, struct test_case *candidate, enum like
     if ((self->longest && candidate->step_count > self->longest) ||
         (self->is_known_to_pass && self->is_known_to_pass(self, candidate, likeness)))
         return 0;
-    /* Without two branches there is no timing to wait for, unless the bug in hand had none either.
-     */
+    /* Without two branches there is no timing to wait for, unless the bug never needed them. */
     const bool lost_its_race =
         subject->finding.has_timeline && case_branches(candidate).branches < 2;
     int r = 0;
@@ -103,8 +103,7 @@ static int shrink_then_measure(struct minimizer *self, struct test_case *best, b
     return r ?: confirm(self->subject, best, self->subject->confirming, self->err);
 }
 
-/* Where quick runs mislead, the smaller case takes the place of `best` only once it is confirmed.
- */
+/* Where quick runs mislead, the smaller case replaces `best` only once it is confirmed. */
 static int shrink_on_approval(struct minimizer *self, struct test_case *best)
 {
     struct subject *subject = self->subject;

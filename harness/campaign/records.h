@@ -46,10 +46,8 @@ struct record_reader {
     int64_t time; /* of all sittings */
 };
 
-/* Reads and checks the identity. Returns 1, or 0 if the journal's writer died before it was whole.
- */
+/* Reads and checks the identity. Returns 1, or 0 if the writer died before it was whole. */
 int records_open(struct record_reader *reader, const char *path, struct error *err);
-/* Returns 1 with the next of the campaign's own records in place of `out`, which may be zeros; or
- * 0. */
+/* Returns 1 with the campaign's own next record in `out`, which may be zeros; or 0 at the end. */
 int records_next(struct record_reader *reader, struct coded out, struct error *err);
 void auto_record_reader(struct record_reader *reader);

@@ -1,7 +1,6 @@
 /* A worker's side of a replay. */
 #include "harness/campaign/minimize.h"
 #include "harness/campaign/replay.h"
-#include "inject/base/clock.h"
 
 #include <errno.h>
 #include <sys/param.h>

@@ -4,7 +4,6 @@
 #include "inject/base/file.h"
 
 #include <errno.h>
-#include <string.h>
 
 /* `*path` becomes NULL if the folder has no file of that name. */
 static void relocate(char **path, const char *name, const char *folder)
@@ -34,18 +33,13 @@ void finding_relocate(struct finding *finding, const char *folder,
         relocate(&finding->case_path, name, folder);
 }
 
-static bool same_text(const char *first, const char *second)
-{
-    return first && second && strcmp(first, second) == 0;
-}
-
 /* One that was edited since is the user's. */
 static void take_over(const struct saved_record *record, const char *folder,
                       struct saved_case *saved)
 {
     AUTO(free) char *path = path_in(folder, path_base_name(record->name ?: ""));
     AUTO(free) char *hash = fingerprint_of(path);
-    if (record->ours && same_text(hash, record->hash))
+    if (record->ours && hash && !texts_differ(hash, record->hash))
         *saved = (struct saved_case){STEAL(path), true};
 }
 
@@ -63,8 +57,8 @@ int folder_save_case(struct campaign_folder *folder, const struct config *config
     AUTO(saved_record)
     struct saved_record record = {xstrdup(key), xstrdup(path_base_name(saved->path)),
                                   fingerprint_of(saved->path), saved->ours};
-    if (earlier && same_text(record.name, earlier->name) && same_text(record.hash, earlier->hash) &&
-        record.ours == earlier->ours)
+    if (earlier && !texts_differ(record.name, earlier->name) &&
+        !texts_differ(record.hash, earlier->hash) && record.ours == earlier->ours)
         return 0;
     saved_records_put(&folder->earlier.saved, &record);
     return folder_record(folder, "saved", CODED(saved_record, &record), err);

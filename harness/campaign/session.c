@@ -8,7 +8,6 @@
 
 #include <errno.h>
 #include <link.h>
-#include <sys/param.h>
 
 static void add_visible(struct word_list *list, const char *path)
 {

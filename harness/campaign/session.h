@@ -13,7 +13,6 @@ int session_open(struct workers *workers, const struct config *config, const cha
 void session_close(struct workers *workers);
 int64_t session_deadline(const struct config *config);
 
-/* Gives `file` the finding, saves it in --out with the finding's core, and names it in the finding.
- */
+/* Gives `file` the finding, saves it and the core in --out, and names it in the finding. */
 int session_save_case(const struct config *config, struct saved_case *saved, struct case_file *file,
                       struct finding *finding, struct error *err);

@@ -35,8 +35,7 @@ struct subject {
     int (*run)(struct subject *, const struct test_case *, enum pace, struct error *err);
     /* Whether the last run failed with the bug in hand. Without it, any failure did. */
     bool (*is_alike)(struct subject *, enum likeness);
-    /* Makes the last run's failure the bug in hand, and returns its finding. It may trim the case.
-     */
+    /* Makes the last failure the bug in hand, and returns its finding. It may trim the case. */
     struct finding (*adopt)(struct subject *, struct test_case *);
     /* A run without faults. Returns 1 if it overturns what runs are judged against. May be NULL. */
     int (*control)(struct subject *, struct error *err);

@@ -5,7 +5,6 @@
 #pragma once
 
 #include "harness/case/case.h"
-#include "inject/fault/spec.h"
 
 enum { STEP_MAX_CUTS = 8, RECOVERY_STRIDE = 1 << 14 };
 

@@ -9,7 +9,6 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <string.h>
-#include <sys/stat.h>
 
 DEFINE_CODEC(case_input, FIELD_AS(case_input, path, &exact_codec), FIELD(case_input, hash));
 DEFINE_LIST(case_inputs, &case_input_codec);

@@ -61,8 +61,7 @@ int case_file_read(const char *path, struct case_file *out, struct error *err);
 int case_file_settle_here(struct case_file *file, struct error *err);
 void auto_case_file(struct case_file *file);
 
-/* Adds those of its "set" that `set` lacks. They borrow from the file; what is no string is NULL.
- */
+/* Adds those of its "set" that `set` lacks. They borrow from the file; a non-string is NULL. */
 int case_file_parameters(const struct case_file *file, setting_list *set, struct error *err);
 /* Its "options" as they are written, since only the table of options can read them. */
 json_t *case_file_options(const struct case_file *file);

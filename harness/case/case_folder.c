@@ -3,10 +3,7 @@
 #include "harness/case/case_file.h"
 #include "harness/case/portable.h"
 
-#include <dirent.h>
-#include <errno.h>
 #include <fcntl.h>
-#include <string.h>
 
 /* A broken case must be reported and not passed over, so this asks for little. */
 static bool is_meant_as_case(const char *path)

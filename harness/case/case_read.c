@@ -1,7 +1,5 @@
 #include "harness/case/case_json.h"
 
-#include "inject/fault/spec.h"
-
 #include <errno.h>
 #include <string.h>
 

@@ -4,8 +4,7 @@
 #include "harness/base/arena.h"
 #include "inject/fault/spec.h"
 
-/* What a cut costs in a recorded run, which its text cannot say. Zeros where nothing is recorded.
- */
+/* What a cut costs in a recorded run, which its text cannot say. Zeros without a recording. */
 struct cut_damage {
     bool needs_posix; /* as far as is known, the ordered disk does not leave this state */
     uint32_t operations, torn;

@@ -5,7 +5,6 @@
 #include "harness/base/interrupt.h"
 #include "harness/base/shared_memory.h"
 #include "harness/probe/coverage/counts.h"
-#include "inject/base/clock.h"
 #include "inject/base/file.h"
 
 #include <errno.h>
@@ -16,26 +15,18 @@
 
 /* ---- The channel: a length, then JSON ---- */
 
-static bool send_all(int fd, const char *bytes, size_t length)
-{
-    while (length > 0) {
-        const ssize_t sent = TEMP_FAILURE_RETRY(send(fd, bytes, length, MSG_NOSIGNAL));
-        if (sent < 0)
-            return false;
-        bytes += sent;
-        length -= (size_t)sent;
-    }
-    return true;
-}
+enum direction { SEND, RECEIVE };
 
-static bool receive_all(int fd, char *bytes, size_t length)
+/* False once the other end is gone. */
+static bool transfer_all(int fd, enum direction direction, char *bytes, size_t length)
 {
     while (length > 0) {
-        const ssize_t got = TEMP_FAILURE_RETRY(recv(fd, bytes, length, 0));
-        if (got <= 0)
+        const ssize_t done = TEMP_FAILURE_RETRY(
+            direction == SEND ? send(fd, bytes, length, MSG_NOSIGNAL) : recv(fd, bytes, length, 0));
+        if (done <= 0)
             return false;
-        bytes += got;
-        length -= (size_t)got;
+        bytes += done;
+        length -= (size_t)done;
     }
     return true;
 }
@@ -48,16 +39,16 @@ static bool channel_send(int fd, json_t *taken)
     AUTO(text) struct text frame = {0};
     text_add_bytes(&frame, (const char *)&length, sizeof length);
     text_add_bytes(&frame, text, length);
-    return send_all(fd, frame.bytes, frame.length);
+    return transfer_all(fd, SEND, frame.bytes, frame.length);
 }
 
 static json_t *channel_receive(int fd)
 {
     size_t length = 0;
-    if (!receive_all(fd, (char *)&length, sizeof length))
+    if (!transfer_all(fd, RECEIVE, (char *)&length, sizeof length))
         return NULL;
     AUTO(free) char *text = xmalloc(length);
-    return receive_all(fd, text, length) ? json_loadb(text, length, 0, NULL) : NULL;
+    return transfer_all(fd, RECEIVE, text, length) ? json_loadb(text, length, 0, NULL) : NULL;
 }
 
 /* ---- In a worker ---- */

@@ -1,13 +1,10 @@
 #include "harness/shrink/pass.h"
 
-#include "inject/base/hash.h"
-
 #include <inttypes.h>
 
 typedef void (*const tier[4])(struct shrinker *);
 
-/* The costlier passes run only when the cheaper ones are stuck. A tier without passes is the end.
- */
+/* The costlier passes run only when the cheaper ones are stuck. An empty tier is the end. */
 static tier usual_tiers[] = {
     {pass_undo_branches, pass_remove_runs_of_steps, pass_remove_faults,
      pass_remove_steps_before_cuts},

@@ -24,8 +24,7 @@ struct shrink_oracle {
     int (*may_go_on)(struct shrink_oracle *);
     /* The commands that a step may be changed to. */
     const mh_command *commands;
-    /* Where the case's last fault is a cut of one recorded run, which the other faults have made.
-     */
+    /* Where the case's last fault is a cut of the run that was recorded with its other faults. */
     const struct disk *recorded;
 };
 

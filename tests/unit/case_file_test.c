@@ -120,3 +120,13 @@ TEST(saving_replaces_its_own_file_and_never_that_of_another)
     save(&second, 4);
     ck_assert_str_eq(sh("cat out/id.case.json").out, kept);
 }
+
+TEST(a_case_with_a_mistake_in_a_record_reads_as_empty)
+{
+    AUTO(json)
+    json_t *damaged =
+        json_pack("{s:[{s:s,s:[s]},i]}", "steps", "command", "open", "creates", "f1", 7);
+    AUTO(stored_case) struct stored_case stored = stored_case_from_json(damaged);
+    AUTO(json) json_t *written = stored_case_to_json(&stored);
+    ck_assert_uint_eq(json_array_size(json_object_get(written, "steps")), 0);
+}

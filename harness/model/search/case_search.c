@@ -1,10 +1,7 @@
 /* The search for a failing case, and the counts that show what it covered. */
 #include "harness/model/search/case_search.h"
 
-#include "harness/case/case_json.h"
-#include "harness/finding/cores.h"
 #include "harness/model/judge/timeline.h"
-#include "harness/model/search/site_counts.h"
 #include "inject/base/clock.h"
 
 #include <stdio.h>
@@ -118,8 +115,7 @@ int search_try(struct case_search *search, const struct test_case *test, bool re
     int r = trial_run(trial, test, search->err);
     struct failure *failure = &search->record->failure;
     if (r == 0 && verdict_is_a_timeout(&trial->verdict)) {
-        /* If the second run gets through the pause it was slow; if it has none, the hang is rare.
-         */
+        /* A second run that gets through the pause was slow; without one, the hang is rare. */
         *failure = failure_of_trial(trial, test);
         failure->timed_out = false;
         r = trial_run_patiently(trial, test, search->err);

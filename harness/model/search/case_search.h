@@ -1,5 +1,4 @@
-/* In a worker: generates and runs cases, on a fresh system for each run or on one that is reused.
- */
+/* In a worker: generates and runs cases, on a fresh system for each run or on a reused one. */
 #pragma once
 
 #include "harness/model/search/fault_choice.h"
@@ -55,3 +54,12 @@ int search_settle_failure(struct case_search *search, int r, uint64_t index);
  * 0 if the search may go on with a new system, and an error for a bad reset. See reset_diagnosis.c.
  */
 int diagnose_failure(struct case_search *search, struct reused_system *reused);
+
+/* ---- site_counts.c ---- */
+
+/* After a run that recorded: `site` offers a fault. */
+void sites_count_offer(struct trial *trial, const struct site *site, struct site_news *news);
+/* The faults of the last run. */
+void sites_count_faults(const struct trial *trial, struct site_news *news);
+/* The keys of the sites at which those fired. */
+text_list sites_struck(const struct trial *trial);

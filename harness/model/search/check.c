@@ -18,6 +18,7 @@
 #include <string.h>
 #include <sys/param.h>
 
+/* A check with the defaults should take seconds, and a case with faults takes several runs. */
 enum { CASES = 500, CASES_WITH_FAULTS = 200, STEPS = 50 };
 /* How much the journal may grow before its counts are added up. */
 enum { JOURNAL_SLACK = 1 << 20 };

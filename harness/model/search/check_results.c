@@ -81,29 +81,19 @@ static void take_set_aside(struct set_aside *aside, const struct set_aside *told
     }
 }
 
-static void take_plan(struct check_results *results, const struct check_plan *plan)
-{
-    auto_check_plan(&results->plan);
-    results->plan = check_plan_copy(plan);
-    results->has_plan = true;
-}
-
-static void take_earlier(struct check_results *results, const struct earlier_cases *earlier)
-{
-    auto_earlier_cases(&results->earlier);
-    results->earlier = earlier_cases_copy(earlier);
-    results->has_earlier = true;
-}
-
 bool check_results_take(struct check_results *results, const struct check_record *record)
 {
     const bool has_failure = results->first.finding.id;
     results->runs = count_add(results->runs, record->runs);
     take_set_aside(&results->aside, &record->set_aside);
     if (record->kind == CHECK_PLAN) {
-        take_plan(results, &record->plan);
+        auto_check_plan(&results->plan);
+        results->plan = check_plan_copy(&record->plan);
+        results->has_plan = true;
     } else if (record->kind == CHECK_EARLIER) {
-        take_earlier(results, &record->earlier);
+        auto_earlier_cases(&results->earlier);
+        results->earlier = earlier_cases_copy(&record->earlier);
+        results->has_earlier = true;
     } else if (record->kind == CHECK_CASES) {
         check_counts_sum(&results->counts, &record->counts);
         ranges_add_all(&results->done, &record->done);
@@ -123,9 +113,12 @@ bool check_results_take(struct check_results *results, const struct check_record
 
 struct check_record check_results_total(const struct check_results *results)
 {
-    return check_record_copy(&(const struct check_record){
-        CHECK_CASES, results->runs, .set_aside = results->aside, .counts = results->counts,
-        .done = results->done, .sites = results->sites.all});
+    return check_record_copy(&(const struct check_record){.kind = CHECK_CASES,
+                                                          .runs = results->runs,
+                                                          .set_aside = results->aside,
+                                                          .counts = results->counts,
+                                                          .done = results->done,
+                                                          .sites = results->sites.all});
 }
 
 void check_results_merge(struct check_results *results, const struct check_results *other)
@@ -134,9 +127,10 @@ void check_results_merge(struct check_results *results, const struct check_resul
     auto_ranges(&total.done);
     check_results_take(results, &total);
     if (!results->has_plan && other->has_plan)
-        take_plan(results, &other->plan);
+        check_results_take(results, &(const struct check_record){CHECK_PLAN, .plan = other->plan});
     if (!check_results_earlier_finding(results) && other->has_earlier)
-        take_earlier(results, &other->earlier);
+        check_results_take(results,
+                           &(const struct check_record){CHECK_EARLIER, .earlier = other->earlier});
     if (!comes_first(results, &other->first))
         return;
     take_in_hand(results, &other->first);

@@ -4,6 +4,7 @@
 
 #include <sys/param.h>
 
+/* Each kind of moment and of cut gets a share, however few of its moments a case has. */
 enum {
     BETWEEN_PERCENT = 40,
     RECOVERY_PERCENT = 60,
@@ -42,13 +43,15 @@ static bool is_open(const struct test_case *test, size_t last_faulted, int phase
 }
 
 /* A cut right after a sync leaves nothing that one right before it could not. */
-static bool is_worth_a_cut(const struct disk_op *op)
+static bool suits(const struct fault_spec *request, const struct disk_op *op, uint64_t when)
 {
+    if (request->has_when)
+        return when == request->when.first;
     return !op_is_sync(op) || op->kind == OP_SYNC_FAILED;
 }
 
-static void gather(const struct trial *trial, const struct test_case *test, bool with_syncs,
-                   struct moments *out)
+static void gather(const struct trial *trial, const struct test_case *test,
+                   const struct fault_spec *request, struct moments *out)
 {
     const struct disk_log *log = recorder_log(trial->cuts.recorder);
     const size_t first = case_last_faulted(test);
@@ -70,14 +73,14 @@ static void gather(const struct trial *trial, const struct test_case *test, bool
         const struct moment moment = {op->step, ++made[position], i + 1,
                                       hash_text(site, step->name)};
         ends[position] = i + 1;
-        if (!with_syncs && !is_worth_a_cut(op))
+        if (!suits(request, op, moment.when))
             continue;
         if (phase_recovery(op->step))
             ARRAY_PUSH(out->in_recovery, moment);
         else if (!step->command->no_faults)
             ARRAY_PUSH(out->inside, moment);
     }
-    for (size_t i = first; i < test->step_count; i++) {
+    for (size_t i = first; !request->has_when && i < test->step_count; i++) {
         const struct step *step = &test->steps[i];
         const int phase = phase_of(i, fault_list_cuts(&step->faults));
         end = MAX(end, ends[i]);
@@ -93,9 +96,9 @@ static const struct moment *draw_moment(const moment_list *list, struct random *
 {
     struct group_draw draw = group_draw_begin(random);
     const struct moment *chosen = NULL;
-    for (size_t i = 0; i < list->count; i++)
-        if (group_draw_takes(&draw, list->items[i].place))
-            chosen = &list->items[i];
+    for (EACH_ITEM(moment, *list))
+        if (group_draw_takes(&draw, moment->place))
+            chosen = moment;
     return chosen;
 }
 
@@ -132,25 +135,11 @@ static struct fault_spec choose_request(const struct search_settings *settings,
     return (struct fault_spec){.cut = kills ? CUT_KILL : CUT_POWER};
 }
 
-static void keep_those_at(moment_list *list, uint64_t when)
-{
-    size_t kept = 0;
-    for (size_t i = 0; i < list->count; i++)
-        if (list->items[i].when == when)
-            list->items[kept++] = list->items[i];
-    list->count = kept;
-}
-
 bool cut_add_one(const struct trial *trial, struct test_case *test, struct random *random)
 {
     const struct fault_spec request = choose_request(trial->settings, random);
     AUTO(moments) struct moments moments = {0};
-    gather(trial, test, request.has_when, &moments);
-    if (request.has_when) {
-        keep_those_at(&moments.inside, request.when.first);
-        keep_those_at(&moments.in_recovery, request.when.first);
-        moments.between.count = 0;
-    }
+    gather(trial, test, &request, &moments);
     const enum disk_kind kind = request.disk ?: trial->settings->config->disk ?: DISK_ORDERED;
     AUTO(disk) struct disk *disk = disk_open(recorder_log(trial->cuts.recorder), kind);
     const struct moment *moment = choose_moment(&moments, disk, request.cut, random);

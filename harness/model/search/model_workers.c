@@ -9,6 +9,7 @@
 
 #include <errno.h>
 
+/* Far longer than a step takes, yet short enough that a hang can be shrunk. */
 static const int64_t default_timeout = 3 * SECOND;
 
 static int plan_leak_check(struct search_settings *settings, struct config *config,

@@ -45,8 +45,7 @@ static bool skipped_everything(const struct trial *trial, const struct test_case
     return skipped;
 }
 
-/* With one fault handled in another way, the run may never come to the others. So one has to fire.
- */
+/* With one fault handled in another way, the run may miss the others. So only one has to fire. */
 static void note_missed(const struct fault_spec *fault, bool another_fired, struct exercise *out)
 {
     AUTO(free) char *spec = fault_spec_format(fault);

@@ -153,7 +153,7 @@ int search_reusing(struct case_search *search)
         r = retire(&reuse);
     /* Whatever stopped the search is the news, not what the cleanup then does. */
     reused_end(&reuse.reused, &(struct error){""});
-    auto_reused_system(&reuse.reused);
+    auto_ranges(&reuse.reused.served);
     auto_case(&reuse.test);
     return r;
 }

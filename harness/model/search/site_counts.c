@@ -1,6 +1,5 @@
-#include "harness/model/search/site_counts.h"
-
-#include "harness/campaign/site_map.h"
+/* In a model's worker: what happens at each site, as campaign/site_map.h wants it told. */
+#include "harness/model/search/case_search.h"
 
 #include <stdio.h>
 
@@ -45,10 +44,10 @@ void sites_count_faults(const struct trial *trial, struct site_news *news)
             site_news_count(news, key_of(firing->call, firing->stack).text,
                             (struct site_counts){.tried = 1});
     for (EACH_ITEM(rule, injector->rules)) {
+        if (rule->fired)
+            continue;
         char *const *key =
-            rule->fired
-                ? NULL
-                : MAP_FIND(trial->sites_told, alias_of(rule->spec.subject, rule->spec.site).text);
+            MAP_FIND(trial->sites_told, alias_of(rule->spec.subject, rule->spec.site).text);
         if (key)
             site_news_count(news, *key, (struct site_counts){.missed = 1});
     }

@@ -4,7 +4,6 @@
 #include "harness/probe/gdb/gdb_trigger.h"
 #include "harness/program/keep.h"
 
-#include <errno.h>
 #include <sys/param.h>
 #include <sys/wait.h>
 

@@ -3,15 +3,9 @@
 #include "harness/run/usage.h"
 #include "inject/base/clock.h"
 
-#include <errno.h>
 #include <sys/param.h>
 
 enum { QUEUE_BYTES = 1 << 20 };
-
-void auto_reused_system(struct reused_system *reused)
-{
-    auto_ranges(&reused->served);
-}
 
 bool reused_has_room(const struct reused_system *reused)
 {

@@ -18,7 +18,7 @@ enum reused_phase {
     REUSED_ENDING, /* the run is over, and its last case awaits cleanup and a verdict */
 };
 
-/* Starts as zeros, but for `trial`. */
+/* Starts as zeros, but for `trial`. Its owner frees `served`. */
 struct reused_system {
     struct trial *trial;
     enum reused_phase phase;
@@ -37,7 +37,6 @@ struct reused_system {
     struct system_usage at_first;
 };
 
-void auto_reused_system(struct reused_system *reused);
 /* Whether one more case may join those that wait for reused_run. */
 bool reused_has_room(const struct reused_system *reused);
 /* Copies the case, which has no faults. A parallel one must be alone. */

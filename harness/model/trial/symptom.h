@@ -17,8 +17,7 @@ struct symptom {
 
 DECLARE_CODEC(symptom);
 
-/* Ids hash these numbers, so they never change, whatever becomes of the enums that they stand for.
- */
+/* Ids hash these numbers, so they never change, whatever becomes of the enums behind them. */
 uint64_t place_of_stage(enum stage stage);
 enum { IDENTITY_OF_A_HANG = 2, IDENTITY_OF_A_LIMIT = 3 };
 

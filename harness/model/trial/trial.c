@@ -12,7 +12,6 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <sys/param.h>
-#include <sys/syscall.h>
 #include <sys/wait.h>
 
 /* A call of a parallel case can be delayed only if it stops. */

@@ -27,9 +27,8 @@ struct search_settings {
     const struct ranges *done;         /* before this worker started */
     const struct key_set *passed_over; /* the ids of accepted failures; the same */
     _Atomic uint64_t *last_wanted;     /* cases past this one no longer matter */
+    _Atomic uint64_t *next_case;       /* with reuse, the first that no worker has taken */
     bool reuses, finds_leaks;
-
-    _Atomic uint64_t *next_case; /* with reuse, the first that no worker has taken */
 };
 
 enum { CLASSES_OF_CUTS = CLASS_KILL | CLASS_POWER };
