@@ -2,7 +2,7 @@
 
 #include <sys/param.h>
 
-enum { POSITIONS_PROBED = 48, PROBES = 24 };
+enum { POSITIONS_PROBED = 48, PROBES = 24 }; /* only the order of magnitude matters */
 static const double beyond_counting = 1e100;
 
 void positions_before_syncs(const struct disk *disk, size_t first, bool output_matters,
@@ -58,7 +58,7 @@ double outcomes_estimate(const struct disk *disk, const index_list *positions,
                          struct random *random)
 {
     const size_t probed = MIN(positions->count, (size_t)POSITIONS_PROBED);
-    AUTO(indexes) index_list unsynced = {0};
+    AUTO(array) index_list unsynced = {0};
     double sum = 0;
     for (size_t i = 0; i < probed; i++) {
         const size_t from = i * positions->count / probed;
@@ -108,6 +108,6 @@ bool outcome_walk_next(const struct disk *disk, struct outcome_walk *walk)
 void auto_outcome_walk(struct outcome_walk *walk)
 {
     auto_outcome(&walk->outcome);
-    auto_indexes(&walk->unsynced);
+    free(walk->unsynced.items);
     free(walk->choices);
 }

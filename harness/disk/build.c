@@ -7,10 +7,10 @@
 #include "harness/disk/content.h"
 #include "harness/disk/layout.h"
 #include "inject/base/file.h"
+#include "inject/base/signal_mask.h"
 
 #include <errno.h>
 #include <fcntl.h>
-#include <signal.h>
 #include <stdio.h>
 #include <string.h>
 #include <sys/param.h>
@@ -32,8 +32,8 @@ struct builder {
     struct built_node *nodes;
     text_list paths; /* by place */
     struct content content;
-    struct data_reader *reader;
-    char *buffer;
+    struct data_reader reader;
+    char buffer[BUFFER_BYTES];
     struct error *err;
 };
 
@@ -46,8 +46,6 @@ static void auto_builder(struct builder *builder)
     auto_disk_layout(&builder->layout);
     auto_text_list(&builder->paths);
     auto_content(&builder->content);
-    free(builder->reader);
-    free(builder->buffer);
 }
 
 static int checked(const struct builder *builder, long result, const char *path)
@@ -65,16 +63,6 @@ static void work_out(struct builder *builder, node_id node)
     content_of(builder->disk, &builder->outcome, node, &builder->content);
     builder->nodes[node].mode = builder->content.mode & ALLPERMS;
     builder->nodes[node].time = builder->content.time;
-}
-
-static int write_at(int fd, const char *bytes, size_t length, uint64_t offset)
-{
-    for (ssize_t written = 0; length > 0; bytes += written, offset += (uint64_t)written) {
-        if ((written = pwrite(fd, bytes, length, (off_t)offset)) < 0)
-            return -1;
-        length -= (size_t)written;
-    }
-    return 0;
 }
 
 static int clear_original(struct builder *builder, int fd, const struct extent *hole)
@@ -98,12 +86,12 @@ static int fill_file(struct builder *builder, int fd, uint64_t size, const char 
             r = checked(builder, clear_original(builder, fd, &content->extents.items[i]), path);
     for (struct content_walk walk = {.content = content}; r == 0;) {
         uint64_t offset = 0;
-        const ssize_t length = content_read(&walk, builder->reader, builder->buffer, BUFFER_BYTES,
+        const ssize_t length = content_read(&walk, &builder->reader, builder->buffer, BUFFER_BYTES,
                                             &offset, builder->err);
-        if (length <= 0) {
-            r = (int)length;
+        if (length < 0)
+            return (int)length;
+        if (length == 0)
             break;
-        }
         r = checked(builder, write_at(fd, builder->buffer, (size_t)length, offset), path);
         size = MAX(size, offset + (uint64_t)length);
     }
@@ -254,32 +242,16 @@ static int build_names(struct builder *builder)
     return r;
 }
 
-static sigset_t hold_ticks(void)
-{
-    sigset_t ticks;
-    sigset_t before;
-    sigemptyset(&ticks);
-    sigaddset(&ticks, SIGALRM);
-    sigprocmask(SIG_BLOCK, &ticks, &before);
-    return before;
-}
-
-static void auto_signal_mask(const sigset_t *before)
-{
-    sigprocmask(SIG_SETMASK, before, NULL);
-}
-
 int disk_build(const struct disk *disk, const struct cut *cut, struct node_finder *finder,
                struct error *err)
 {
     /* Any call can make an overlay copy a file, and a signal would fail that with EINTR. */
-    AUTO(signal_mask) const sigset_t mask = hold_ticks();
+    AUTO(signal_mask) const sigset_t mask = signals_block(SIGNALS(SIGALRM));
     AUTO(builder)
     struct builder builder = {
         .disk = disk,
         .nodes = xcalloc(disk->node_count + 1, sizeof *builder.nodes),
-        .reader = data_reader_new(disk->log),
-        .buffer = xmalloc(BUFFER_BYTES),
+        .reader.fd = disk->log->data,
         .err = err,
     };
     outcome_of_cut(disk, cut, &builder.outcome);

@@ -60,7 +60,7 @@ static size_t follow_changes(const struct disk *disk, const struct outcome *outc
 static int compare_sectors(const void *left, const void *right)
 {
     const struct shared_sector *a = left, *b = right;
-    return (a->start > b->start) - (a->start < b->start);
+    return ORDER(a->start, b->start);
 }
 
 static void list_shared_sectors(const struct disk *disk, const struct outcome *outcome,
@@ -78,8 +78,12 @@ static void list_shared_sectors(const struct disk *disk, const struct outcome *o
                 ARRAY_PUSH(*out,
                            (struct shared_sector){ends[end] - ends[end] % DISK_SECTOR, index});
     }
-    if (out->count > 1)
-        qsort(out->items, out->count, sizeof *out->items, compare_sectors);
+    ARRAY_SORT(*out, compare_sectors);
+}
+
+static uint64_t data_after(uint64_t data, uint64_t skipped)
+{
+    return data == DATA_ZEROS ? DATA_ZEROS : data + skipped;
 }
 
 static void add_piece(extent_list *pieces, const struct disk_op *op, uint64_t start, uint64_t end)
@@ -87,10 +91,8 @@ static void add_piece(extent_list *pieces, const struct disk_op *op, uint64_t st
     start = MAX(start, op->offset);
     end = MIN(end, op->offset + op->length);
     if (start < end)
-        ARRAY_PUSH(
-            *pieces,
-            (struct extent){start, end - start,
-                            op->data == DATA_ZEROS ? DATA_ZEROS : op->data + (start - op->offset)});
+        ARRAY_PUSH(*pieces,
+                   (struct extent){start, end - start, data_after(op->data, start - op->offset)});
 }
 
 static void add_carried(extent_list *pieces, const sector_list *shared, const struct disk_op *op,
@@ -149,7 +151,7 @@ static void append_extent(struct content *content, struct extent extent)
     const size_t count = content->extents.count;
     struct extent *last = count ? &content->extents.items[count - 1] : NULL;
     if (count > 0 && last->offset + last->length == extent.offset &&
-        (last->data == DATA_ZEROS ? DATA_ZEROS : last->data + last->length) == extent.data)
+        data_after(last->data, last->length) == extent.data)
         last->length += extent.length;
     else
         ARRAY_PUSH(content->extents, extent);
@@ -157,8 +159,7 @@ static void append_extent(struct content *content, struct extent extent)
 
 static int compare_offsets(const void *left, const void *right)
 {
-    const uint64_t a = *(const uint64_t *)left, b = *(const uint64_t *)right;
-    return (a > b) - (a < b);
+    return ORDER(*(const uint64_t *)left, *(const uint64_t *)right);
 }
 
 static size_t first_bare(size_t *skip, size_t cell)
@@ -186,8 +187,7 @@ static void overlay_pieces(const extent_list *pieces, struct content *out)
     AUTO(free) const struct extent **owners = xcalloc(count, sizeof *owners);
     for (size_t cell = 0; cell < count; cell++)
         skip[cell] = cell;
-    for (const struct extent *piece = pieces->items; piece < pieces->items + pieces->count;
-         piece++) {
+    for (EACH_ITEM(piece, *pieces)) {
         const uint64_t *first =
             bsearch(&piece->offset, edges, count, sizeof *edges, compare_offsets);
         for (size_t cell = first_bare(skip, (size_t)(first - edges));
@@ -199,10 +199,9 @@ static void overlay_pieces(const extent_list *pieces, struct content *out)
     for (size_t cell = 0; cell + 1 < count; cell++) {
         const struct extent *piece = owners[cell];
         if (piece)
-            append_extent(out, (struct extent){edges[cell], edges[cell + 1] - edges[cell],
-                                               piece->data == DATA_ZEROS
-                                                   ? DATA_ZEROS
-                                                   : piece->data + edges[cell] - piece->offset});
+            append_extent(out,
+                          (struct extent){edges[cell], edges[cell + 1] - edges[cell],
+                                          data_after(piece->data, edges[cell] - piece->offset)});
     }
 }
 
@@ -226,26 +225,16 @@ void content_of(const struct disk *disk, const struct outcome *outcome, node_id 
     if (!out->is_changed)
         return;
 
-    sector_list shared = {0};
+    AUTO(array) sector_list shared = {0};
     if (loses_data)
         list_shared_sectors(disk, outcome, changes, count, &shared);
-    extent_list pieces = {0};
+    AUTO(array) extent_list pieces = {0};
     list_pieces(disk, outcome, changes, count, &shared, out->size, &pieces);
     if (were_appended(&pieces))
         for (size_t i = pieces.count; i-- > 0;)
             append_extent(out, pieces.items[i]);
     else
         overlay_pieces(&pieces, out);
-    free(shared.items);
-    free(pieces.items);
-}
-
-struct data_reader *data_reader_new(const struct disk_log *log)
-{
-    struct data_reader *reader = xmalloc(sizeof *reader);
-    reader->fd = log->data;
-    reader->start = reader->length = 0;
-    return reader;
 }
 
 /* Returns how many bytes it got, which may be fewer than asked for. */

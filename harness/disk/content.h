@@ -24,13 +24,11 @@ void content_of(const struct disk *disk, const struct outcome *outcome, node_id 
 
 /* Reads the log's file through a window, since extents are often small and near each other. */
 struct data_reader {
-    int fd;
+    int fd; /* the rest starts as zeros */
     uint64_t start;
     size_t length;
     char window[1 << 16];
 };
-
-struct data_reader *data_reader_new(const struct disk_log *log);
 
 /* Goes through the extents that hold data. Starts as zeros but for `content`. */
 struct content_walk {

@@ -10,7 +10,7 @@ enum { BLOCK = 4096, REMEMBERED = 4096 };
 struct fingerprinter {
     const struct disk *disk;
     struct content content;
-    struct data_reader *reader;
+    struct data_reader reader;
     struct {
         uint64_t extents, bytes;
     } known[REMEMBERED];
@@ -21,14 +21,14 @@ struct fingerprinter *fingerprinter_new(const struct disk *disk)
 {
     struct fingerprinter *fingerprinter = xcalloc(1, sizeof *fingerprinter);
     fingerprinter->disk = disk;
-    fingerprinter->reader = data_reader_new(disk->log);
+    fingerprinter->reader.fd = disk->log->data;
     return fingerprinter;
 }
 
 void auto_fingerprinter(struct fingerprinter **fingerprinter)
 {
     auto_content(&(*fingerprinter)->content);
-    free((*fingerprinter)->reader);
+
     free(*fingerprinter);
 }
 
@@ -52,8 +52,8 @@ static int hash_written(struct fingerprinter *self, uint64_t *out, struct error 
     struct content_walk walk = {.content = &self->content};
     uint64_t sum = 0, number = 0, offset = 0;
     ssize_t length = 0;
-    while ((length = content_read(&walk, self->reader, self->run, sizeof self->run, &offset, err)) >
-           0) {
+    while ((length = content_read(&walk, &self->reader, self->run, sizeof self->run, &offset,
+                                  err)) > 0) {
         for (size_t done = 0, part = 0; done < (size_t)length; done += part, offset += part) {
             if (offset / BLOCK != number)
                 sum += take_block(self->block, number);

@@ -20,10 +20,10 @@ void disk_log_drop_ops(struct disk_log *log)
 
 void disk_log_clear(struct disk_log *log)
 {
-    for (size_t i = 0; i < log->nodes.count; i++) {
-        free(log->nodes.items[i].original);
-        free(log->nodes.items[i].target);
-        free(log->nodes.items[i].label);
+    for (EACH_ITEM(node, log->nodes)) {
+        free(node->original);
+        free(node->target);
+        free(node->label);
     }
     for (size_t i = 0; i < log->initial.count; i++)
         free(log->initial.items[i].at.name);
@@ -61,6 +61,16 @@ int disk_log_add(struct disk_log *log, struct disk_op op, struct error *err)
                      DISK_MAX_OPERATIONS);
 }
 
+int write_at(int fd, const char *bytes, size_t length, uint64_t offset)
+{
+    for (ssize_t written = 0; length > 0; bytes += written, offset += (uint64_t)written) {
+        if ((written = TEMP_FAILURE_RETRY(pwrite(fd, bytes, length, (off_t)offset))) < 0)
+            return -1;
+        length -= (size_t)written;
+    }
+    return 0;
+}
+
 int disk_log_store(struct disk_log *log, const char *bytes, size_t length, struct error *err)
 {
     if (log->data_bytes + length > DISK_MAX_BYTES)
@@ -68,17 +78,11 @@ int disk_log_store(struct disk_log *log, const char *bytes, size_t length, struc
                          "the run writes more than %" PRIu64 " GiB, the limit for kills and power "
                          "cuts\n  give it less work",
                          DISK_MAX_BYTES >> 30);
-    while (length > 0) {
-        const ssize_t written = pwrite(log->data, bytes, length, (off_t)log->data_bytes);
-        if (written < 0 && errno == EINTR)
-            continue;
-        if (written < 0)
-            return error_set(err, -errno,
-                             "cannot record what the run writes: %s\n"
-                             "  make room, or point TMPDIR at another disk",
-                             strerror(errno));
-        bytes += written, length -= (size_t)written;
-        log->data_bytes += (uint64_t)written;
-    }
+    if (write_at(log->data, bytes, length, log->data_bytes) < 0)
+        return error_set(err, -errno,
+                         "cannot record what the run writes: %s\n"
+                         "  make room, or point TMPDIR at another disk",
+                         strerror(errno));
+    log->data_bytes += length;
     return 0;
 }

@@ -101,6 +101,8 @@ void disk_log_add_initial(struct disk_log *log, struct disk_entry entry);
 int disk_log_add(struct disk_log *log, struct disk_op op, struct error *err);
 /* Appends bytes for a write, whose `data` is `data_bytes` beforehand. -E2BIG past the limit. */
 int disk_log_store(struct disk_log *log, const char *bytes, size_t length, struct error *err);
+/* All of it, or -1 with errno. */
+int write_at(int fd, const char *bytes, size_t length, uint64_t offset);
 /* Forgets the operations alone. */
 void disk_log_drop_ops(struct disk_log *log);
 

@@ -2,6 +2,7 @@
 
 #include <sys/param.h>
 
+/* A list of losses has to stay short enough to read, and to shrink. */
 enum { MOST_FILES = 64, MOST_AT_RANDOM = 6 };
 
 /* Operations go by their numbers in lose=, and 0 is none. */
@@ -101,7 +102,7 @@ static void lose_at_random(struct loss_choice *choice)
     }
 }
 
-static void follow(struct loss_choice *choice, enum loss_pattern pattern)
+static void apply(struct loss_choice *choice, enum loss_pattern pattern)
 {
     const uint32_t write = newest_write(choice, 0);
     switch (pattern) {
@@ -156,8 +157,8 @@ bool loss_pattern_apply(const struct disk *disk, enum loss_pattern pattern, stru
     struct loss_choice choice = {disk, .random = random, .cut = cut};
     disk_list_unsynced(disk, cut->position, &choice.unsynced);
     if (choice.unsynced.count > 0)
-        follow(&choice, pattern);
-    auto_indexes(&choice.unsynced);
+        apply(&choice, pattern);
+    free(choice.unsynced.items);
     return cut->losses.count > 0;
 }
 

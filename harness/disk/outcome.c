@@ -98,7 +98,7 @@ static void add_item(struct request *request, const struct loss_item *item,
 void outcome_of_cut(const struct disk *disk, const struct cut *cut, struct outcome *out)
 {
     AUTO(outcome) struct outcome wanted = {.position = cut->position};
-    AUTO(indexes) index_list unsynced = {0};
+    AUTO(array) index_list unsynced = {0};
     if (cut->losses.count > 0)
         disk_list_unsynced(disk, cut->position, &unsynced);
     AUTO(free) bool *loses_the_rest = xcalloc(disk->node_count + 1, sizeof *loses_the_rest);
@@ -107,8 +107,7 @@ void outcome_of_cut(const struct disk *disk, const struct cut *cut, struct outco
         const size_t number = unsynced.count - i;
         struct request request = {.whole = loses_the_rest[op->node] && op->kind == OP_WRITE,
                                   .to = op->length};
-        for (size_t j = 0; j < cut->losses.count; j++) {
-            const struct loss_item *item = &cut->losses.items[j];
+        for (EACH_ITEM(item, cut->losses)) {
             if (number < item->first || number > item->last)
                 continue;
             add_item(&request, item, op);
@@ -138,7 +137,7 @@ void outcome_to_cut(const struct disk *disk, const struct outcome *outcome, stru
     out->kind = CUT_POWER;
     out->position = outcome->position;
     out->losses.count = 0;
-    AUTO(indexes) index_list unsynced = {0};
+    AUTO(array) index_list unsynced = {0};
     disk_list_unsynced(disk, outcome->position, &unsynced);
     for (uint32_t number = 1; number <= unsynced.count; number++) {
         const uint32_t op = unsynced.items[unsynced.count - number];

@@ -3,6 +3,7 @@
  * a call made once gets as early a look as one made a thousand times. The rest of the limit goes to
  * every remaining state if they are few, and to random ones if not.
  */
+#include "harness/base/map.h"
 #include "harness/disk/all_outcomes.h"
 #include "harness/disk/fingerprint.h"
 #include "harness/disk/loss_patterns.h"
@@ -22,11 +23,6 @@ enum {
 /* With large files, the default is fewer states: about this many bytes in all. */
 #define MOST_BYTES_BUILT (UINT64_C(64) << 30)
 
-struct seen_state {
-    UT_hash_handle hh;
-    uint64_t hash;
-};
-
 struct candidate {
     uint64_t situation, lot;
     uint32_t position, turn;
@@ -41,9 +37,9 @@ struct state_planner {
     struct state_plan *plan;
     struct random random;
     struct fingerprinter *fingerprinter;
-    struct seen_state *seen;
-    bool *is_tried; /* by position */
-    bool is_over;   /* a new state found no room */
+    counter_map seen; /* by fingerprint: 1 for a state that is in the plan */
+    bool *is_tried;   /* by position */
+    bool is_over;     /* a new state found no room */
     struct error *err;
 };
 
@@ -69,18 +65,16 @@ static int offer(struct state_planner *planner, struct cut *cut)
     if (planner->choice.output_matters)
         hash +=
             cut_printed(planner->disk->log, cut) + (cut->position == planner->disk->log->ops.count);
-    struct seen_state *seen = NULL;
-    HASH_FIND(hh, planner->seen, &hash, sizeof hash, seen);
-    planner->is_over = !seen && planner->plan->cuts.count == planner->choice.limit;
+    AUTO(free) char *key = hex_of(&hash, sizeof hash);
+    const bool is_seen = counters_get(&planner->seen, key);
+    planner->is_over = !is_seen && planner->plan->cuts.count == planner->choice.limit;
     if (planner->is_over)
         return 0;
     planner->plan->points_tried += !planner->is_tried[cut->position];
     planner->is_tried[cut->position] = true;
-    if (seen)
+    if (is_seen)
         return 0;
-    seen = xcalloc(1, sizeof *seen);
-    seen->hash = hash;
-    HASH_ADD(hh, planner->seen, hash, sizeof seen->hash, seen);
+    counters_add(&planner->seen, key, 1);
     cut->kind = outcome.damage.count == 0 && planner->choice.kills ? CUT_KILL : CUT_POWER;
     if (outcome.damage.count == 0)
         auto_losses(&cut->losses);
@@ -107,19 +101,13 @@ static uint64_t place_in_code(const struct disk_log *log, size_t op)
 static int compare_within_situations(const void *left, const void *right)
 {
     const struct candidate *a = left, *b = right;
-    if (a->situation != b->situation)
-        return a->situation < b->situation ? -1 : 1;
-    return (a->lot > b->lot) - (a->lot < b->lot);
+    return ORDER(a->situation, b->situation) ?: ORDER(a->lot, b->lot);
 }
 
 static int compare_turns(const void *left, const void *right)
 {
     const struct candidate *a = left, *b = right;
-    if (a->turn != b->turn)
-        return a->turn < b->turn ? -1 : 1;
-    if (a->pattern != b->pattern)
-        return a->pattern < b->pattern ? -1 : 1;
-    return (a->position > b->position) - (a->position < b->position);
+    return ORDER(a->turn, b->turn) ?: ORDER(a->pattern, b->pattern) ?: ORDER(a->position, b->position);
 }
 
 /* A call does not stop halfway for a kill. */
@@ -139,13 +127,11 @@ static void list_positions(struct state_planner *planner, candidate_list *out)
                                                 random_next(&planner->random),
                                                 .position = (uint32_t)position});
     }
-    if (out->count == 0)
-        return;
-    qsort(out->items, out->count, sizeof *out->items, compare_within_situations);
+    ARRAY_SORT(*out, compare_within_situations);
     for (size_t i = 1; i < out->count; i++)
         if (out->items[i].situation == out->items[i - 1].situation)
             out->items[i].turn = out->items[i - 1].turn + 1;
-    qsort(out->items, out->count, sizeof *out->items, compare_turns);
+    ARRAY_SORT(*out, compare_turns);
 }
 
 static int offer_patterns(struct state_planner *planner, const candidate_list *positions)
@@ -154,7 +140,7 @@ static int offer_patterns(struct state_planner *planner, const candidate_list *p
     const size_t limit = planner->choice.limit;
     /* Where there is room, every point gets its kill. */
     const bool all_points_first = !power_cuts || positions->count <= limit / 2;
-    candidate_list list = {0};
+    AUTO(array) candidate_list list = {0};
     for (size_t i = 0; i < positions->count && (!power_cuts || i < 2 * limit); i++) {
         struct candidate candidate = positions->items[i];
         for (enum loss_pattern pattern = 0; pattern < (power_cuts ? PATTERN_COUNT : 1); pattern++) {
@@ -165,15 +151,14 @@ static int offer_patterns(struct state_planner *planner, const candidate_list *p
             ARRAY_PUSH(list, candidate);
         }
     }
-    if (list.count > 0)
-        qsort(list.items, list.count, sizeof *list.items, compare_turns);
+    ARRAY_SORT(list, compare_turns);
     int r = 0;
     for (size_t i = 0; r == 0 && i < list.count && !planner->is_over; i++) {
         if (power_cuts && planner->plan->cuts.count >= limit - limit / 5)
             break;
         r = offer_pattern(planner, list.items[i].pattern, list.items[i].position);
     }
-    free(list.items);
+
     return r;
 }
 
@@ -195,12 +180,11 @@ static int offer_all(struct state_planner *planner, const index_list *positions)
     return 0;
 }
 
-static int offer_at_random(struct state_planner *planner, const candidate_list *positions,
-                           size_t until)
+static int offer_at_random(struct state_planner *planner, const candidate_list *positions)
 {
     int r = 0;
     size_t tries = TRIES_PER_STATE * planner->choice.limit / 4;
-    for (; r == 0 && tries > 0 && planner->plan->cuts.count < until; tries--)
+    for (; r == 0 && tries > 0 && planner->plan->cuts.count < planner->choice.limit; tries--)
         r = offer_pattern(
             planner, LOSE_AT_RANDOM,
             positions->items[random_below(&planner->random, positions->count)].position);
@@ -211,25 +195,23 @@ static int offer_the_rest(struct state_planner *planner, const candidate_list *p
 {
     struct state_plan *plan = planner->plan;
     const size_t limit = planner->choice.limit;
-    AUTO(indexes) index_list before_syncs = {0};
+    AUTO(array) index_list before_syncs = {0};
     positions_before_syncs(planner->disk, planner->choice.first, planner->choice.output_matters,
                            &before_syncs);
     plan->possible = outcomes_estimate(planner->disk, &before_syncs, &planner->random);
     if (plan->possible > (double)(TRIES_PER_STATE * limit) / 2)
-        return offer_at_random(planner, positions, limit);
+        return offer_at_random(planner, positions);
 
     /* Going through them in order is no fair sample, so it is undone unless they all fit. */
-    const size_t count = plan->cuts.count;
+    const size_t count = plan->cuts.count, seen = planner->seen.keys.count;
     const int r = offer_all(planner, &before_syncs);
     if (r < 0 || plan->is_all)
         return r;
-    while (plan->cuts.count > count) {
+    while (plan->cuts.count > count)
         auto_cut(&plan->cuts.items[--plan->cuts.count]);
-        struct seen_state *last = ELMT_FROM_HH(planner->seen->hh.tbl, planner->seen->hh.tbl->tail);
-        HASH_DEL(planner->seen, last);
-        free(last);
-    }
-    return offer_at_random(planner, positions, limit);
+    for (size_t i = seen; i < planner->seen.keys.count; i++)
+        planner->seen.values[i] = 0;
+    return offer_at_random(planner, positions);
 }
 
 int disk_plan(const struct disk *disk, struct state_choice choice, struct state_plan *out,
@@ -242,7 +224,7 @@ int disk_plan(const struct disk *disk, struct state_choice choice, struct state_
     struct state_planner planner = {
         disk,      choice, out, random_stream(choice.seed, 0), fingerprinter, .is_tried = is_tried,
         .err = err};
-    candidate_list positions = {0};
+    AUTO(array) candidate_list positions = {0};
     list_positions(&planner, &positions);
     out->points = positions.count;
     planner.choice.limit = choice.limit ?: default_limit(disk->log, out->points);
@@ -256,8 +238,8 @@ int disk_plan(const struct disk *disk, struct state_choice choice, struct state_
     out->possible = MAX(out->possible, (double)out->cuts.count + 1);
     if (out->is_all)
         out->possible = (double)out->cuts.count, out->points_tried = out->points;
-    free(positions.items);
-    HASH_RELEASE(planner.seen, free);
+
+    auto_counter_map(&planner.seen);
     return r;
 }
 

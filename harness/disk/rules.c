@@ -1,6 +1,6 @@
 #include "harness/disk/rules.h"
 
-#include "inject/base/hash.h"
+#include "harness/base/map.h"
 
 #include <sys/param.h>
 
@@ -12,16 +12,10 @@ struct node_trail {
     index_list unflushed; /* writes since it last replaced a file; a directory's changes */
 };
 
-struct named_slot {
-    UT_hash_handle hh;
-    uint32_t index;
-    char key[];
-};
-
 struct analysis {
     struct disk *disk;
     struct node_trail *trails;
-    struct named_slot *slot_names;
+    struct key_set slot_names; /* in the order of the slots */
     index_list last_at_slot;
     uint32_t last_in_journal, last_directory_move;
     uint32_t synced_up_to; /* by the last sync of everything */
@@ -30,22 +24,14 @@ struct analysis {
 
 static uint32_t slot_of(struct analysis *analysis, struct disk_name at)
 {
-    struct disk *disk = analysis->disk;
-    const size_t length = sizeof at.directory + strlen(at.name);
-    AUTO(free) struct named_slot *wanted = xcalloc(1, sizeof *wanted + length);
-    memcpy(wanted->key, &at.directory, sizeof at.directory);
-    memcpy(wanted->key + sizeof at.directory, at.name, length - sizeof at.directory);
-    struct named_slot *slot = NULL;
-    HASH_FIND(hh, analysis->slot_names, wanted->key, length, slot);
-    if (slot)
-        return slot->index;
-    slot = STEAL(wanted);
-    slot->index = (uint32_t)disk->slots.count;
-    HASH_ADD(hh, analysis->slot_names, key, length, slot);
-    ARRAY_PUSH(disk->slots, (struct slot){.at = at});
-    ARRAY_PUSH(disk->nodes[at.directory].slots, slot->index);
-    ARRAY_PUSH(analysis->last_at_slot, 0);
-    return slot->index;
+    AUTO(free) char *key = xformat("%u/%s", at.directory, at.name);
+    const uint32_t slot = (uint32_t)key_set_find(&analysis->slot_names, key);
+    if (key_set_add(&analysis->slot_names, key)) {
+        ARRAY_PUSH(analysis->disk->slots, (struct slot){.at = at});
+        ARRAY_PUSH(analysis->disk->nodes[at.directory].slots, slot);
+        ARRAY_PUSH(analysis->last_at_slot, 0);
+    }
+    return slot;
 }
 
 static void need(struct analysis *analysis, uint32_t earlier)
@@ -234,13 +220,13 @@ struct disk *disk_open(const struct disk_log *log, enum disk_kind kind)
     disk->facts[log->ops.count].first_need = (uint32_t)disk->needs.count;
 
     for (node_id node = 1; node <= disk->node_count; node++) {
-        auto_indexes(&analysis.trails[node].unsynced);
-        auto_indexes(&analysis.trails[node].unflushed);
+        free(analysis.trails[node].unsynced.items);
+        free(analysis.trails[node].unflushed.items);
     }
     free(analysis.trails);
-    HASH_RELEASE(analysis.slot_names, free);
-    auto_indexes(&analysis.last_at_slot);
-    auto_indexes(&analysis.work);
+    auto_key_set(&analysis.slot_names);
+    free(analysis.last_at_slot.items);
+    free(analysis.work.items);
     return disk;
 }
 
@@ -250,10 +236,10 @@ void auto_disk(struct disk **variable)
     if (!disk)
         return;
     for (node_id node = 1; node <= disk->node_count; node++) {
-        auto_indexes(&disk->nodes[node].changes);
-        auto_indexes(&disk->nodes[node].slots);
+        free(disk->nodes[node].changes.items);
+        free(disk->nodes[node].slots.items);
     }
-    auto_indexes(&disk->needs);
+    free(disk->needs.items);
     free(disk->nodes);
     free(disk->slots.items);
     free(disk->facts);

@@ -5,13 +5,9 @@
 #pragma once
 
 #include "harness/disk/disk.h"
+#include "inject/base/array.h"
 
 typedef ARRAY(uint32_t) index_list;
-
-static inline void auto_indexes(index_list *list)
-{
-    free(list->items);
-}
 
 #define NO_POSITION UINT32_MAX
 

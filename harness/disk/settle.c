@@ -30,11 +30,9 @@ static void add_content(node_id node, const struct content *content, mode_t firs
         ARRAY_PUSH(*ops, (struct disk_op){OP_TRUNCATE, node, .length = content->original});
         ARRAY_PUSH(*ops, (struct disk_op){OP_TRUNCATE, node, .length = content->size});
     }
-    for (size_t i = 0; i < content->extents.count; i++) {
-        const struct extent *extent = &content->extents.items[i];
+    for (EACH_ITEM(extent, content->extents))
         ARRAY_PUSH(*ops, (struct disk_op){OP_WRITE, node, .offset = extent->offset,
                                           .length = extent->length, .data = extent->data});
-    }
     if (content->mode != first_mode)
         ARRAY_PUSH(*ops, (struct disk_op){OP_ATTRIBUTES, node, .mode = content->mode});
     if (content->time)
@@ -53,7 +51,7 @@ int disk_settle(const struct disk *disk, const struct cut *cut, struct disk_log 
     for (size_t i = 0; i < layout.places.count; i++)
         is_held[layout.places.items[i].node] = true;
 
-    op_list ops = {0};
+    AUTO(array) op_list ops = {0};
     add_names(disk, &layout, &ops);
     AUTO(content) struct content content = {0};
     for (node_id node = 1; node <= disk->node_count; node++) {
@@ -66,13 +64,13 @@ int disk_settle(const struct disk *disk, const struct cut *cut, struct disk_log 
 
     disk_log_drop_ops(log);
     int r = 0;
-    for (struct disk_op *op = ops.items; op < ops.items + ops.count; op++) {
+    for (EACH_ITEM(op, ops)) {
         op->call = "restart";
         op->label = xstrdup(op->node ? disk_log_node(log, op->node)->label ?: "" : "");
         op->step = -1;
         op->call_goes_on = op->kind != OP_SYNC_ALL;
         r = disk_log_add(log, *op, err) ?: r;
     }
-    free(ops.items);
+
     return r;
 }

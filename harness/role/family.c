@@ -1,12 +1,21 @@
 #include "harness/role/family.h"
 
-#include "inject/base/memory.h"
+#include "inject/base/array.h"
 #include "inject/process/procfs.h"
 
 #include <dirent.h>
 #include <errno.h>
+#include <signal.h>
 #include <stdio.h>
 #include <string.h>
+
+struct member {
+    pid_t pid;
+    size_t threads, stopped, busy;
+    bool in_group; /* of the first */
+};
+
+typedef ARRAY(struct member) member_list;
 
 static void auto_folder(DIR *const *folder)
 {
@@ -14,14 +23,7 @@ static void auto_folder(DIR *const *folder)
         closedir(*folder);
 }
 
-static DIR *open_folder(pid_t pid, const char *name)
-{
-    char path[64];
-    snprintf(path, sizeof path, "/proc/%d/%s", pid, name);
-    return opendir(path);
-}
-
-static void add_children(struct family *family, pid_t thread)
+static void add_children(member_list *family, pid_t thread)
 {
     char name[64];
     char children[4096];
@@ -31,14 +33,14 @@ static void add_children(struct family *family, pid_t thread)
     char *end = NULL;
     long pid = 0;
     for (const char *at = children; (pid = strtol(at, &end, 10)) > 0; at = end)
-        ARRAY_PUSH(*family, (struct family_member){.pid = (pid_t)pid});
+        ARRAY_PUSH(*family, (struct member){.pid = (pid_t)pid});
 }
 
-static void look_at(struct family *family, size_t index)
+static void look_at(member_list *family, size_t index)
 {
-    struct family_member member = {.pid = family->items[index].pid};
+    struct member member = {.pid = family->items[index].pid};
     member.in_group = getpgid(member.pid) == family->items[0].pid;
-    AUTO(folder) DIR *threads = open_folder(member.pid, "task");
+    AUTO(folder) DIR *threads = opendir(procfs_path(member.pid, "task").text);
     for (const struct dirent *entry = NULL; threads && (entry = readdir(threads));) {
         const pid_t thread = (pid_t)strtol(entry->d_name, NULL, 10);
         const char state = thread > 0 ? procfs_state(thread) : '\0';
@@ -52,32 +54,56 @@ static void look_at(struct family *family, size_t index)
     family->items[index] = member;
 }
 
-void family_gather(struct family *out, pid_t pid)
+/* The first member is `pid`. */
+static member_list family_of(pid_t pid)
 {
-    ARRAY_PUSH(*out, (struct family_member){.pid = pid});
-    for (size_t i = 0; i < out->count; i++)
-        look_at(out, i);
+    member_list family = {0};
+    ARRAY_PUSH(family, (struct member){.pid = pid});
+    for (size_t i = 0; i < family.count; i++)
+        look_at(&family, i);
+    return family;
 }
 
-void auto_family(struct family *family)
+/* To kill, a pid of 0 or 1 would mean our own group, or every process. */
+void role_signal(pid_t pid, int signal, bool to_group)
 {
-    free(family->items);
+    if (pid > 1)
+        kill(to_group ? -pid : pid, signal);
 }
 
-pid_t family_socket_holder(const struct family *family, ino_t socket)
+bool role_is_paused(pid_t pid)
 {
+    AUTO(array) member_list family = family_of(pid);
+    for (EACH_ITEM(member, family))
+        if (member->in_group && member->stopped < member->threads)
+            return false;
+    return true;
+}
+
+bool role_is_busy(pid_t pid)
+{
+    AUTO(array) member_list family = family_of(pid);
+    for (EACH_ITEM(member, family))
+        if (member->busy > 0)
+            return true;
+    return family.items[0].threads == 0;
+}
+
+pid_t role_socket_holder(pid_t pid, ino_t socket)
+{
+    AUTO(array) member_list family = family_of(pid);
     char wanted[40];
     const int length = snprintf(wanted, sizeof wanted, "socket:[%ju]", (uintmax_t)socket);
     pid_t unknown = 0;
-    for (size_t i = 0; i < family->count; i++) {
-        AUTO(folder) DIR *fds = open_folder(family->items[i].pid, "fd");
+    for (EACH_ITEM(member, family)) {
+        AUTO(folder) DIR *fds = opendir(procfs_path(member->pid, "fd").text);
         if (!fds && errno == EACCES)
             unknown = -1;
         for (const struct dirent *entry = NULL; fds && (entry = readdir(fds));) {
             char target[sizeof wanted];
             const ssize_t size = readlinkat(dirfd(fds), entry->d_name, target, sizeof target);
             if (size == length && memcmp(target, wanted, (size_t)length) == 0)
-                return family->items[i].pid;
+                return member->pid;
             if (size < 0 && errno == EACCES)
                 unknown = -1;
         }

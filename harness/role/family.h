@@ -1,23 +1,14 @@
-/* What /proc says about a spawned process together with its descendants. */
+/* A program that role_start has started, together with its descendants. */
 #pragma once
 
 #include <stdbool.h>
-#include <stddef.h>
 #include <sys/types.h>
 
-struct family_member {
-    pid_t pid;
-    size_t threads, stopped, busy;
-    bool in_group; /* of the first */
-};
-
-struct family {
-    struct family_member *items;
-    size_t count, capacity;
-};
-
-/* The first member is `pid`. */
-void family_gather(struct family *out, pid_t pid);
-void auto_family(struct family *family);
-/* The member with that socket open; 0 if none has; -1 if one does not let us see. */
-pid_t family_socket_holder(const struct family *family, ino_t socket);
+/* `to_group` reaches the descendants that have not left its process group. */
+void role_signal(pid_t pid, int signal, bool to_group);
+/* Whether every thread of its group is stopped. One that waits for a tracer looks so too. */
+bool role_is_paused(pid_t pid);
+/* Whether it or a descendant has work in hand, or it has died and has not been waited for. */
+bool role_is_busy(pid_t pid);
+/* The one that has that socket open; 0 if none has; -1 if one does not let us see. */
+pid_t role_socket_holder(pid_t pid, ino_t socket);

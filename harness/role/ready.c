@@ -2,8 +2,8 @@
 
 #include "harness/role/family.h"
 #include "harness/role/socket_table.h"
+#include "inject/base/array.h"
 #include "inject/base/clock.h"
-#include "inject/base/memory.h"
 #include "inject/base/text.h"
 
 #include <arpa/inet.h>
@@ -16,12 +16,6 @@
 
 enum { UNIX_LISTENING = 1 << 16 };
 
-struct listeners {
-    bool ours[2];  /* over IPv4, and over IPv6 */
-    ino_t foreign; /* one that is not seen to be ours, or 0 */
-    bool hidden;   /* it may be ours after all */
-};
-
 static bool takes_loopback(const struct tcp_listener *listener, bool *over_ipv6)
 {
     const struct in6_addr *address = &listener->address;
@@ -32,46 +26,36 @@ static bool takes_loopback(const struct tcp_listener *listener, bool *over_ipv6)
     return ipv4 == INADDR_ANY || ipv4 == INADDR_LOOPBACK;
 }
 
-static pid_t holder_of(const struct role_wait *wait, ino_t socket)
-{
-    AUTO(family) struct family family = {0};
-    family_gather(&family, wait->pid);
-    return family_socket_holder(&family, socket);
-}
-
-static void find_listeners(const struct role_wait *wait, struct listeners *out)
-{
-    AUTO(socket_list) struct socket_list found = {0};
-    sockets_on_port(wait->port, &found);
-    for (size_t i = 0; i < found.count; i++) {
-        bool over_ipv6 = false;
-        if (!takes_loopback(&found.items[i], &over_ipv6))
-            continue;
-        const ino_t socket = found.items[i].inode;
-        const pid_t holder = holder_of(wait, socket);
-        if (holder > 0 || (holder < 0 && wait->private_network))
-            out->ours[over_ipv6] = true;
-        else
-            out->foreign = socket, out->hidden = holder < 0;
-    }
-}
-
 /* Or -errno. A socket can be closed while we look for its holder, so a foreign one has to be seen
  * twice. */
 static int holds_its_port(struct role_wait *wait, ino_t *foreign, struct error *err)
 {
-    struct listeners listeners = {0};
-    find_listeners(wait, &listeners);
-    if (listeners.foreign && listeners.foreign == *foreign && !wait->await_end(wait, 0))
-        return error_set(err, listeners.hidden ? -EACCES : -EADDRINUSE,
-                         listeners.hidden
+    AUTO(array) socket_list listeners = {0};
+    sockets_on_port(wait->port, &listeners);
+    bool ours[2] = {0};     /* over IPv4, and over IPv6 */
+    bool is_hidden = false; /* the foreign one may be ours after all */
+    const ino_t earlier = *foreign;
+    *foreign = 0;
+    for (EACH_ITEM(listener, listeners)) {
+        bool over_ipv6 = false;
+        if (!takes_loopback(listener, &over_ipv6))
+            continue;
+        const pid_t holder = role_socket_holder(wait->pid, listener->inode);
+        if (holder > 0 || (holder < 0 && wait->private_network))
+            ours[over_ipv6] = true;
+        else
+            *foreign = listener->inode, is_hidden = holder < 0;
+    }
+    if (*foreign && *foreign == earlier && !wait->await_end(wait, 0))
+        return error_set(err, is_hidden ? -EACCES : -EADDRINUSE,
+                         is_hidden
                              ? "there is no telling whether %s is what listens on port %d\n"
                                "  it hides its descriptors; use --sandbox namespaces"
                              : "%s is not what listens on port %d: another process has taken it",
                          wait->name, wait->port);
-    *foreign = listeners.foreign;
-    wait->over_ipv6 = !listeners.ours[0];
-    return !listeners.foreign && (listeners.ours[0] || listeners.ours[1]);
+
+    wait->over_ipv6 = !ours[0];
+    return !*foreign && (ours[0] || ours[1]);
 }
 
 static bool is_same_socket(const char *wanted, const char *bound, pid_t holder)
@@ -96,7 +80,7 @@ static bool holds_its_socket(const struct role_wait *wait)
         if (!socket_table_split(row, columns, COLUMNS) ||
             !(strtol(columns[FLAGS], NULL, 16) & UNIX_LISTENING))
             continue;
-        const pid_t holder = holder_of(wait, strtoull(columns[INODE], NULL, 10));
+        const pid_t holder = role_socket_holder(wait->pid, strtoull(columns[INODE], NULL, 10));
         if ((holder > 0 || (holder < 0 && wait->private_network)) &&
             is_same_socket(wait->socket, columns[PATH], holder))
             return true;

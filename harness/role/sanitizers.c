@@ -5,7 +5,8 @@
 
 #include <string.h>
 
-/* A report has to end in an abort to show its stack, and the leak checker cannot run traced. */
+/* A report has to end in an abort to show its stack, the leak checker cannot run traced, and
+ * AddressSanitizer would refuse to run behind the agent. */
 static const char *const settings[][2] = {
     {"ASAN_OPTIONS", "abort_on_error=1:detect_leaks=0:verify_asan_link_order=0:print_legend=0"},
     {"UBSAN_OPTIONS", "abort_on_error=1"},

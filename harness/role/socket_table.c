@@ -1,7 +1,5 @@
 #include "harness/role/socket_table.h"
 
-#include "inject/base/memory.h"
-
 #include <errno.h>
 #include <linux/inet_diag.h>
 #include <linux/netlink.h>
@@ -35,7 +33,7 @@ static struct in6_addr parse_address(const char *hex)
     return address;
 }
 
-static void read_table(bool is_ipv6, int port, struct socket_list *out)
+static void read_table(bool is_ipv6, int port, socket_list *out)
 {
     enum { ADDRESS = 1, STATE = 3, INODE = 9, COLUMNS = 11 };
     AUTO(file) FILE *table = fopen(is_ipv6 ? "/proc/net/tcp6" : "/proc/net/tcp", "re");
@@ -70,7 +68,7 @@ static bool send_query(int fd, bool is_ipv6, int port)
     return TEMP_FAILURE_RETRY(send(fd, &query, sizeof query, 0)) == sizeof query;
 }
 
-static void add_answer(const struct inet_diag_msg *answer, int port, struct socket_list *out)
+static void add_answer(const struct inet_diag_msg *answer, int port, socket_list *out)
 {
     struct tcp_listener listener = {answer->idiag_family == AF_INET6, .inode = answer->idiag_inode};
     memcpy(&listener.address, answer->id.idiag_src, sizeof listener.address);
@@ -79,7 +77,7 @@ static void add_answer(const struct inet_diag_msg *answer, int port, struct sock
 }
 
 /* False where the kernel lacks sock_diag, or a policy forbids it. */
-static bool ask_kernel(bool is_ipv6, int port, struct socket_list *out)
+static bool ask_kernel(bool is_ipv6, int port, socket_list *out)
 {
     AUTO(fd) const int fd = socket(AF_NETLINK, SOCK_DGRAM | SOCK_CLOEXEC, NETLINK_SOCK_DIAG);
     if (fd < 0 || !send_query(fd, is_ipv6, port))
@@ -101,7 +99,7 @@ static bool ask_kernel(bool is_ipv6, int port, struct socket_list *out)
 }
 
 /* The tables come second: reading one walks every bucket of the host's connections. */
-void sockets_on_port(int port, struct socket_list *out)
+void sockets_on_port(int port, socket_list *out)
 {
     for (int is_ipv6 = 0; is_ipv6 < 2; is_ipv6++) {
         const size_t before = out->count;
@@ -110,9 +108,4 @@ void sockets_on_port(int port, struct socket_list *out)
         out->count = before;
         read_table(is_ipv6, port, out);
     }
-}
-
-void auto_socket_list(struct socket_list *list)
-{
-    free(list->items);
 }

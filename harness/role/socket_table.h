@@ -1,6 +1,8 @@
 /* Who listens, according to the kernel. */
 #pragma once
 
+#include "inject/base/array.h"
+
 #include <netinet/in.h>
 #include <stdbool.h>
 #include <stdio.h>
@@ -12,14 +14,10 @@ struct tcp_listener {
     ino_t inode;
 };
 
-struct socket_list {
-    struct tcp_listener *items;
-    size_t count, capacity;
-};
+typedef ARRAY(struct tcp_listener) socket_list;
 
 /* Adds the TCP sockets that listen on the port, in the caller's network namespace. */
-void sockets_on_port(int port, struct socket_list *out);
-void auto_socket_list(struct socket_list *list);
+void sockets_on_port(int port, socket_list *out);
 
 /* Splits a row of a table in /proc/net. The last column takes the rest of the line. */
 bool socket_table_split(char *row, char **columns, size_t count);

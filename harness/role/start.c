@@ -3,6 +3,7 @@
 #include "harness/base/words.h"
 #include "harness/role/sanitizers.h"
 #include "inject/base/file.h"
+#include "inject/base/signal_mask.h"
 #include "inject/trace/filter.h"
 
 #include <errno.h>
@@ -51,15 +52,10 @@ static __attribute__((no_sanitize_address)) int become_program(void *argument)
 static pid_t fork_and_exec(struct pending_exec *exec)
 {
     AUTO(free) char *stack = xmalloc(CHILD_STACK_BYTES);
-    sigset_t all;
-    sigset_t before;
-    sigfillset(&all);
-    pthread_sigmask(SIG_SETMASK, &all, &before);
+    AUTO(signal_mask) const sigset_t mask = signals_block(all_signals());
     const pid_t pid =
         clone(become_program, stack + CHILD_STACK_BYTES, CLONE_VM | CLONE_VFORK | SIGCHLD, exec);
-    const int error = pid < 0 ? -errno : exec->error;
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
-    return error ?: pid;
+    return pid < 0 ? -errno : exec->error ?: pid;
 }
 
 static bool defines(const struct word_list *env, const char *variable)

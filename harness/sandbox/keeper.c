@@ -4,6 +4,8 @@
 #include "harness/sandbox/outcome.h"
 #include "harness/sandbox/scratch.h"
 #include "inject/base/file.h"
+#include "inject/base/signal_mask.h"
+#include "inject/process/procfs.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -118,14 +120,11 @@ static int watch(const struct launch *launch, pid_t worker, int deaths)
 /* A child's pid cannot pass to another process before we reap it. */
 static bool kill_children(void)
 {
-    AUTO(text) struct text list = {0};
-    if (file_read("/proc/thread-self/children", SIZE_MAX, &list, NULL) < 0)
-        return false;
-    char *end = NULL;
-    long pid;
-    for (const char *at = text_string(&list); (pid = strtol(at, &end, 10)) > 0; at = end)
-        kill((pid_t)pid, SIGKILL);
-    return true;
+    pid_t children[256]; /* any others get their turn in the next round */
+    const size_t count = procfs_children(children, COUNT_OF(children));
+    for (size_t i = 0; i < count; i++)
+        kill(children[i], SIGKILL);
+    return count > 0;
 }
 
 /* For kernels without that list: only a child of ours can be waited for. */
@@ -177,9 +176,7 @@ static void run_keeper(const struct launch *launch)
     setsid();
     prctl(PR_SET_CHILD_SUBREAPER, 1);
     (void)signal(SIGCHLD, SIG_DFL);
-    sigset_t child_signal;
-    sigemptyset(&child_signal);
-    sigaddset(&child_signal, SIGCHLD);
+    const sigset_t child_signal = SIGNALS(SIGCHLD);
 
     struct error err;
     int keeper_pipe = -1;
@@ -218,10 +215,9 @@ static bool receive_number(int control, int *number)
 /* No handler of the supervisor's may run in the keeper, so it is born with signals blocked. */
 static pid_t fork_keeper(const struct launch *launch, int control, int report)
 {
-    sigset_t all, before;
-    sigfillset(&all);
+
     (void)fflush(NULL);
-    sigprocmask(SIG_SETMASK, &all, &before);
+    AUTO(signal_mask) const sigset_t mask = signals_block(all_signals());
     const pid_t pid = fork();
     if (pid == 0) {
         close(control);
@@ -229,7 +225,7 @@ static pid_t fork_keeper(const struct launch *launch, int control, int report)
         run_keeper(launch);
         _exit(0);
     }
-    sigprocmask(SIG_SETMASK, &before, NULL);
+
     return pid;
 }
 

@@ -4,6 +4,7 @@
 #include "harness/sandbox/outcome.h"
 #include "harness/sandbox/sandbox.h"
 #include "inject/base/memory.h"
+#include "inject/base/signal_mask.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -12,9 +13,7 @@
 
 static void try_namespaces(int report)
 {
-    sigset_t all;
-    sigfillset(&all);
-    sigprocmask(SIG_SETMASK, &all, NULL);
+    signals_block(all_signals());
 
     struct error err;
     int r = namespaces_prepare(&err);

@@ -18,11 +18,11 @@ static size_t bytes_of(const struct disk *disk, const struct outcome *outcome, n
     content_of(disk, outcome, node, &content);
     memset(bytes, 0, LARGEST_FILE);
     memset(bytes, ORIGINAL, content.original);
-    AUTO(free) struct data_reader *reader = data_reader_new(disk->log);
+    struct data_reader reader = {.fd = disk->log->data};
     struct content_walk walk = {.content = &content};
     char run[700];
     uint64_t offset = 0;
-    for (ssize_t got; (got = content_read(&walk, reader, run, sizeof run, &offset, NULL)) > 0;)
+    for (ssize_t got; (got = content_read(&walk, &reader, run, sizeof run, &offset, NULL)) > 0;)
         memcpy(bytes + offset, run, (size_t)got);
     return content.size;
 }

@@ -15,7 +15,7 @@ union address {
     struct sockaddr_in6 ipv6;
 };
 
-static const struct tcp_listener *find(const struct socket_list *list, int fd)
+static const struct tcp_listener *find(const socket_list *list, int fd)
 {
     struct stat status;
     ck_assert_int_eq(fstat(fd, &status), 0);
@@ -39,7 +39,7 @@ LOOP_TEST(a_listener_is_found_over_either_protocol_with_netlink_or_without, 4)
     if (_i >= 2)
         user_forbid_call(SYS_socket, EAFNOSUPPORT);
 
-    AUTO(socket_list) struct socket_list found = {0};
+    AUTO(array) socket_list found = {0};
     sockets_on_port(port, &found);
     ck_assert_ptr_null(find(&found, fd));
     ck_assert_int_eq(listen(fd, 1), 0);

@@ -34,7 +34,7 @@ static void keep_spare_state(const struct judge *judge, struct state_set *set)
     set->count++;
 }
 
-static void empty(const struct judge *judge, struct state_set *set)
+void judge_empty(const struct judge *judge, struct state_set *set)
 {
     for (size_t i = 0; i < set->count; i++)
         state_release(judge->model, judge_state_in(judge, set, i));
@@ -47,7 +47,7 @@ void judge_start(struct judge *judge, const struct model *model, const struct te
     judge->model = model;
     judge->test = test;
     judge->history = history;
-    empty(judge, &judge->now);
+    judge_empty(judge, &judge->now);
     judge->order.count = 0;
     state_init(model, spare_state(judge, &judge->now));
     judge->now.count = 1;
@@ -62,8 +62,8 @@ void judge_start(struct judge *judge, const struct model *model, const struct te
 
 void judge_release(struct judge *judge)
 {
-    empty(judge, &judge->now);
-    empty(judge, &judge->next);
+    judge_empty(judge, &judge->now);
+    judge_empty(judge, &judge->next);
     free(judge->order.items);
     free(judge->now.states);
     free(judge->next.states);
@@ -126,11 +126,6 @@ status_differences judge_status_differences(struct judge *judge)
         }
     }
     return fewest;
-}
-
-void judge_drop_states(struct judge *judge)
-{
-    empty(judge, &judge->now);
 }
 
 void judge_add_state(struct judge *judge, const struct mh_state *state)
@@ -328,9 +323,8 @@ static void update_refs(struct judge *judge, const mh_step *view, const struct w
                                                : refused ? REF_LIVE
                                                          : REF_GONE;
     }
-    for (size_t i = 0; i < judge->forgotten.count; i++)
-        judge->refs.items[judge->forgotten.items[i]].state =
-            ways->forget_differently ? REF_UNCERTAIN : REF_GONE;
+    for (EACH_ITEM(ref, judge->forgotten))
+        judge->refs.items[*ref].state = ways->forget_differently ? REF_UNCERTAIN : REF_GONE;
     for (int i = 0; i < step->ref_count && i < view->record->created; i++)
         judge->refs.items[step->first_ref + i] =
             (struct ref_entry){REF_LIVE, step->command->creates};
@@ -342,7 +336,7 @@ struct successors judge_successors(struct judge *judge, const struct mh_state *b
     mh_step view = view_of(judge, position, HOOK_NEXT);
     view.failed_check = failed_check;
     struct ways ways = {0};
-    empty(judge, &judge->next);
+    judge_empty(judge, &judge->next);
     judge->forgotten.count = 0;
     add_successors(judge, before, &view, &ways);
     return ways.summary;
@@ -350,24 +344,32 @@ struct successors judge_successors(struct judge *judge, const struct mh_state *b
 
 static void move_on(struct judge *judge)
 {
-    empty(judge, &judge->now);
+    judge_empty(judge, &judge->now);
     const struct state_set emptied = judge->now;
     judge->now = judge->next;
     judge->next = emptied;
 }
 
+static struct ways take_in_every_state(struct judge *judge, mh_step *view)
+{
+    struct ways ways = {0};
+    view->counts_labels = judge->label_counts;
+    judge_empty(judge, &judge->next);
+    judge->forgotten.count = 0;
+    for (size_t i = 0; i < judge->now.count && judge->next.count <= JUDGE_MAX_STATES; i++)
+        add_successors(judge, judge_state_in(judge, &judge->now, i), view, &ways);
+    if (judge->next.count > JUDGE_MAX_STATES && judge->judgement == JUDGE_OK)
+        judge->judgement = JUDGE_TOO_MANY_STATES;
+    return ways;
+}
+
 bool judge_step(struct judge *judge, size_t position)
 {
-    empty(judge, &judge->next);
     mh_step view = view_of(judge, position, HOOK_NEXT);
     view.failed_check = &judge->failed_check;
-    view.counts_labels = judge->label_counts;
     judge->position = position;
     judge->failed_check.identity = NULL;
-    judge->forgotten.count = 0;
-    struct ways ways = {0};
-    for (size_t i = 0; i < judge->now.count && judge->next.count <= JUDGE_MAX_STATES; i++)
-        add_successors(judge, judge_state_in(judge, &judge->now, i), &view, &ways);
+    const struct ways ways = take_in_every_state(judge, &view);
 
     if (ways.count == 0) {
         /* Cleanup must still hear of what the step created. */
@@ -379,8 +381,6 @@ bool judge_step(struct judge *judge, size_t position)
             return false;
         }
         judge->next.count = 1;
-    } else if (judge->next.count > JUDGE_MAX_STATES) {
-        judge->judgement = JUDGE_TOO_MANY_STATES;
     }
     update_refs(judge, &view, &ways);
     judge->ever_faulted |= view.record->faulted;
@@ -388,7 +388,8 @@ bool judge_step(struct judge *judge, size_t position)
     return judge->judgement == JUDGE_OK;
 }
 
-bool judge_restart(struct judge *judge, size_t position)
+/* Takes in the cut that this step's record holds, and the recovery from it. */
+static bool judge_restart(struct judge *judge, size_t position)
 {
     const struct step_record *cut = &judge->history->records[position];
     struct step_record no_result = {0};
@@ -396,19 +397,12 @@ bool judge_restart(struct judge *judge, size_t position)
     view.step = &judge->model->restart;
     view.record = &no_result;
     view.cut = cut->restart;
-    view.counts_labels = judge->label_counts;
-    empty(judge, &judge->next);
-    judge->forgotten.count = 0;
-    struct ways ways = {0};
-    for (size_t i = 0; i < judge->now.count && judge->next.count <= JUDGE_MAX_STATES; i++)
-        add_successors(judge, judge_state_in(judge, &judge->now, i), &view, &ways);
-    if (judge->next.count > JUDGE_MAX_STATES && judge->judgement == JUDGE_OK)
-        judge->judgement = JUDGE_TOO_MANY_STATES;
+    const struct ways ways = take_in_every_state(judge, &view);
     update_refs(judge, &view, &ways);
     /* Not even as a stale reference may a pointer of the dead process come back. */
-    for (size_t i = 0; i < judge->refs.count; i++)
-        if (judge->refs.items[i].kind && !model_is_durable(judge->model, judge->refs.items[i].kind))
-            judge->refs.items[i].state = REF_UNBOUND;
+    for (EACH_ITEM(ref, judge->refs))
+        if (ref->kind && !model_is_durable(judge->model, ref->kind))
+            ref->state = REF_UNBOUND;
     if (ways.count > 0)
         move_on(judge);
     judge->ever_faulted |= cut->recovery_faulted;

@@ -59,8 +59,7 @@ void judge_release(struct judge *judge);
 /* Each returns whether the case may go on. */
 bool judge_status(struct judge *judge, size_t position);
 bool judge_step(struct judge *judge, size_t position);
-/* Takes in the cut that this step's record holds, and the recovery from it. */
-bool judge_restart(struct judge *judge, size_t position);
+
 /* Whether the step can be taken now, with the real values. */
 bool judge_allows(struct judge *judge, size_t position);
 /* Takes in all that the branches did. See orders.c. */
@@ -95,7 +94,7 @@ static inline size_t branch_end_position(const struct test_case *test, int branc
 
 const struct step *judge_step_at(const struct judge *judge, size_t position);
 struct mh_state *judge_state_in(const struct judge *judge, const struct state_set *set, size_t i);
-void judge_drop_states(struct judge *judge);
+void judge_empty(const struct judge *judge, struct state_set *set);
 /* Adds a copy to `now`, unless it is there. */
 void judge_add_state(struct judge *judge, const struct mh_state *state);
 /* Whether the step's drawn arguments fit the state, and its precondition holds. */

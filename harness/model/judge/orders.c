@@ -5,6 +5,7 @@
 #include "harness/linear/checker.h"
 #include "harness/model/judge/judge.h"
 #include "harness/model/state/state_table.h"
+#include "inject/base/array.h"
 
 /* The bound is on effort and not on time, so that a case gets the same verdict on any machine. */
 enum { EFFORT_AT_A_TIME = 1000, MOST_EFFORT = 500000 };
@@ -23,11 +24,6 @@ struct order_search {
     bool without_cut_off; /* calls that never returned are taken not to have happened */
 };
 
-static struct order_search *search_of(struct linear_model *model)
-{
-    return CONTAINER_OF(model, struct order_search, model);
-}
-
 static bool was_cut_off(const struct judge *judge, size_t position)
 {
     return judge->history->records[position].outcome == STEP_STARTED;
@@ -35,7 +31,7 @@ static bool was_cut_off(const struct judge *judge, size_t position)
 
 static struct state_list take_event(struct linear_model *model, uint32_t number, size_t event)
 {
-    struct order_search *search = search_of(model);
+    struct order_search *search = CONTAINER_OF(model, struct order_search, model);
     struct judge *judge = search->judge;
     const struct mh_state *state = state_table_state(&search->states, number);
     const size_t position = search->positions.items[event];
@@ -56,11 +52,8 @@ static struct state_list take_event(struct linear_model *model, uint32_t number,
 
 static void reach_end(struct linear_model *model, uint32_t number)
 {
-    struct order_search *search = search_of(model);
-    for (size_t i = 0; i < search->ends.count; i++)
-        if (search->ends.items[i] == number)
-            return;
-    if (search->ends.count <= JUDGE_MAX_STATES)
+    struct order_search *search = CONTAINER_OF(model, struct order_search, model);
+    if (!ARRAY_HAS(search->ends, number) && search->ends.count <= JUDGE_MAX_STATES)
         ARRAY_PUSH(search->ends, number);
 }
 
@@ -92,7 +85,7 @@ static bool reopen_unknown_outcomes(struct order_search *search)
 static enum linear_verdict find_orders(struct order_search *search, struct linear_search **out)
 {
     struct judge *judge = search->judge;
-    index_list initial = {0};
+    AUTO(array) index_list initial = {0};
     for (size_t i = 0; i < judge->now.count; i++)
         ARRAY_PUSH(initial,
                    state_table_add(&search->states, judge_state_in(judge, &judge->now, i), NULL));
@@ -107,16 +100,8 @@ static enum linear_verdict find_orders(struct order_search *search, struct linea
              spent += EFFORT_AT_A_TIME)
             verdict = linear_search_run(*out, EFFORT_AT_A_TIME);
     } while (verdict != LINEAR_UNDECIDED && reopen_unknown_outcomes(search));
-    free(initial.items);
-    return verdict;
-}
 
-static bool is_in_order(const struct judge *judge, size_t position)
-{
-    for (size_t i = 0; i < judge->order.count; i++)
-        if (judge->order.items[i] == position)
-            return true;
-    return false;
+    return verdict;
 }
 
 static void take_if_possible(struct judge *judge, size_t position)
@@ -145,20 +130,8 @@ static void take_the_rest(const struct order_search *search)
         if (next == SIZE_MAX)
             return;
         after = soonest;
-        if (!is_in_order(judge, search->positions.items[next]))
+        if (!ARRAY_HAS(judge->order, search->positions.items[next]))
             take_if_possible(judge, search->positions.items[next]);
-    }
-}
-
-/* One order leaves such a step out, but in another it took its resources. */
-static void doubt_what_cuts_interrupted(const struct order_search *search)
-{
-    struct judge *judge = search->judge;
-    for (size_t i = 0; i < search->positions.count; i++) {
-        const size_t position = search->positions.items[i];
-        if (judge->history->records[position].outcome == STEP_CUT_OFF &&
-            !is_in_order(judge, position))
-            take_if_possible(judge, position);
     }
 }
 
@@ -171,11 +144,15 @@ static void conclude(struct order_search *search, enum linear_verdict verdict,
         take_if_possible(judge, judge->order.items[i]);
     }
     take_the_rest(search);
-    doubt_what_cuts_interrupted(search);
+    /* One order leaves out a step that a cut interrupted, but in another it took its resources. */
+    for (EACH_ITEM(position, search->positions))
+        if (judge->history->records[*position].outcome == STEP_CUT_OFF &&
+            !ARRAY_HAS(judge->order, *position))
+            take_if_possible(judge, *position);
     judge->judgement = JUDGE_OK;
     if (verdict == LINEAR_VALID && !search->precondition_failed &&
         search->ends.count <= JUDGE_MAX_STATES) {
-        judge_drop_states(judge);
+        judge_empty(judge, &judge->now);
         for (size_t i = 0; i < search->ends.count; i++)
             judge_add_state(judge, state_table_state(&search->states, search->ends.items[i]));
     } else if (verdict == LINEAR_INVALID && !search->precondition_failed) {

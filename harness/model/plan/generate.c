@@ -4,6 +4,7 @@
 
 #include <sys/param.h>
 
+/* Cases grow at first: shallow bugs show in short cases, which shrink fast. */
 enum { GROWTH_CASES = 100, LONG_CASE_EVERY = 20, LONG_CASE_FACTOR = 5, TRIES_PER_STEP = 30 };
 enum { STEPS_IN_BRANCHES = 10, PREFIX_DIVISOR = 4 };
 
@@ -110,9 +111,7 @@ void plan_new_ending(struct planner *planner, const struct model *model,
                      const struct test_case *given, size_t kept, int length, struct random *random,
                      struct test_case *out)
 {
-    planner_begin(planner, model, PLAN_REPAIR, out);
-    for (int i = 0; i < given->ref_count; i++)
-        ARRAY_PUSH(planner->renumbered, -1);
+    planner_begin(planner, model, PLAN_REPAIR, given, out);
     for (size_t i = 0; i < kept; i++)
         planner_add(planner, given->steps[i].command, &given->steps[i]);
     if (given->steps[kept - 1].command == model->last)
@@ -129,7 +128,7 @@ void plan_new_ending(struct planner *planner, const struct model *model,
 void plan_random(struct planner *planner, const struct model *model, const struct lengths *lengths,
                  uint64_t index, struct random *random, struct test_case *out)
 {
-    planner_begin(planner, model, PLAN_GENERATE, out);
+    planner_begin(planner, model, PLAN_GENERATE, NULL, out);
     planner->random = random;
     struct menu all;
     struct menu chosen;

@@ -6,7 +6,7 @@
 #include <string.h>
 
 void planner_begin(struct planner *planner, const struct model *model, enum plan_mode mode,
-                   struct test_case *out)
+                   const struct test_case *given, struct test_case *out)
 {
     if (planner->branch)
         state_release(model, planner->prefix_state);
@@ -21,6 +21,8 @@ void planner_begin(struct planner *planner, const struct model *model, enum plan
     planner->mode = mode;
     planner->out = out;
     planner->refs.count = planner->renumbered.count = 0;
+    for (int i = 0; given && i < given->ref_count; i++)
+        ARRAY_PUSH(planner->renumbered, -1);
     memset(planner->awaits_live, 0, model->command_count * sizeof *planner->awaits_live);
     planner->err = NULL;
 }
@@ -42,10 +44,12 @@ void planner_release(struct planner *planner)
 
 void planner_forget(struct planner *planner, const char *kind, int64_t value)
 {
-    for (size_t i = 0; i < planner->refs.count; i++)
-        if (kind ? strcmp(planner->refs.items[i].kind, kind) == 0
-                 : placeholder_of((int64_t)i) == value)
-            planner->refs.items[i].live = false;
+    for (size_t i = 0; i < planner->refs.count; i++) {
+        struct ref_entry *ref = &planner->refs.items[i];
+        if (ref->state == REF_LIVE &&
+            (kind ? strcmp(ref->kind, kind) == 0 : placeholder_of((int64_t)i) == value))
+            ref->state = REF_GONE;
+    }
 }
 
 static bool all_given_args_used(struct planner *planner)
@@ -82,11 +86,12 @@ static void update_refs(struct planner *planner, struct step *step, bool succeed
     const struct step *given = planner->given;
     for (size_t i = 0; succeeds && i < step->arg_count; i++)
         if (step->args[i].kind == VALUE_REF && step->args[i].domain->kind == MH_ARG_TAKE)
-            planner->refs.items[step->args[i].number].live = false;
+            planner->refs.items[step->args[i].number].state = REF_GONE;
     /* In another interleaving it may succeed. */
     step->ref_count = succeeds || step->branch ? step->command->creates_count : 0;
     for (int i = 0; i < step->ref_count; i++) {
-        ARRAY_PUSH(planner->refs, (struct planned_ref){step->command->creates, .live = succeeds});
+        ARRAY_PUSH(planner->refs,
+                   (struct ref_entry){succeeds ? REF_LIVE : REF_GONE, step->command->creates});
         if (given && i < given->ref_count)
             planner->renumbered.items[given->first_ref + i] = step->first_ref + i;
     }
@@ -234,9 +239,7 @@ static void add_repaired(struct planner *planner, const struct test_case *given)
 int plan_given(struct planner *planner, const struct model *model, enum plan_mode mode,
                const struct test_case *given, struct test_case *out, struct error *err)
 {
-    planner_begin(planner, model, mode, out);
-    for (int i = 0; i < given->ref_count; i++)
-        ARRAY_PUSH(planner->renumbered, -1);
+    planner_begin(planner, model, mode, given, out);
     for (size_t i = 0; i < given->faults.count; i++)
         fault_list_add(&out->faults, &out->arena, &given->faults.items[i]);
     if (mode != PLAN_STRICT) {

@@ -15,12 +15,6 @@ enum plan_mode {
     PLAN_STRICT,
 };
 
-struct planned_ref {
-    const char *kind;
-    bool live;
-    bool lost; /* with the process that held it, so it is not even stale */
-};
-
 /* Starts as zeros, and can be used again and again. */
 struct planner {
     const struct model *model;
@@ -28,7 +22,8 @@ struct planner {
     struct random *random;
     struct test_case *out;
     struct mh_state *state;
-    ARRAY(struct planned_ref) refs;
+    ARRAY(struct ref_entry)
+        refs;              /* unbound if lost with its process, so that it is not even stale */
     ARRAY(int) renumbered; /* from the given case's references to ours, or -1 */
     /* For each command, a bit for each argument that rolled a live reference and found none. */
     uint32_t awaits_live[MODEL_MAX_COMMANDS];
@@ -37,7 +32,7 @@ struct planner {
     int branch;
     bool crowded; /* a step was refused because it made too many interleavings */
     struct mh_state *prefix_state;
-    ARRAY(struct planned_ref) prefix_refs;
+    ARRAY(struct ref_entry) prefix_refs;
     struct judge judge;
     struct text history;
 
@@ -50,8 +45,8 @@ struct planner {
 };
 
 void planner_begin(struct planner *planner, const struct model *model, enum plan_mode mode,
-                   struct test_case *out);
-/* Returns whether the step was possible. `given` is NULL when generating. */
+                   const struct test_case *given, struct test_case *out);
+/* Returns whether the step was possible. In both, `given` is NULL when generating. */
 bool planner_add(struct planner *planner, const mh_command *command, const struct step *given);
 /* Adds the closing command, if there is one. */
 void planner_end(struct planner *planner, const struct step *given);

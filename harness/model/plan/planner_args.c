@@ -76,9 +76,9 @@ static void choose_value(struct planner *planner, const mh_arg *domain, struct a
 static bool is_candidate(const struct planner *planner, const mh_arg *domain, int64_t ref,
                          bool live)
 {
-    const struct planned_ref *planned = &planner->refs.items[ref];
+    const struct ref_entry *planned = &planner->refs.items[ref];
     const char *kind = domain_ref_kind(domain);
-    if (planned->lost || planned->live != live ||
+    if (planned->state != (live ? REF_LIVE : REF_GONE) ||
         (planned->kind != kind && strcmp(planned->kind, kind) != 0))
         return false;
     /* One step cannot take a resource and use it too. */
@@ -182,7 +182,8 @@ void planner_choose_among(struct planner *planner, const char *name, const int64
         if (ref < 0 && values[index] < placeholder_of(-STEP_MAX_ARGS))
             model_error("mh_draw_ref got a value that came from neither mh_created nor mh_ref");
     }
-    if (ref >= 0 && (size_t)ref < planner->refs.count && planner->refs.items[ref].lost)
+    if (ref >= 0 && (size_t)ref < planner->refs.count &&
+        planner->refs.items[ref].state == REF_UNBOUND)
         ref = -1;
     if (ref < 0)
         reject(planner, name, "it is none of the references that the model holds by then");

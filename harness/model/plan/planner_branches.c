@@ -20,13 +20,8 @@ enum interleavings planner_walk_branches(struct planner *planner, struct mh_stat
     state_copy(planner->model, start, planner->prefix_state);
     for (int i = 0; i < test->ref_count; i++)
         history.refs[i] = placeholder_of(i);
-    for (size_t i = 0; i < planner->prefix_refs.count; i++) {
-        const struct planned_ref *ref = &planner->prefix_refs.items[i];
-        judge->refs.items[i] = (struct ref_entry){ref->lost   ? REF_UNBOUND
-                                                  : ref->live ? REF_LIVE
-                                                              : REF_GONE,
-                                                  ref->kind};
-    }
+    for (size_t i = 0; i < planner->prefix_refs.count; i++)
+        judge->refs.items[i] = planner->prefix_refs.items[i];
     return judge_planned_branches(judge, case_branches(test), final);
 }
 
@@ -45,8 +40,8 @@ static void return_to_prefix(struct planner *planner)
     state_release(planner->model, planner->state);
     state_copy(planner->model, planner->state, planner->prefix_state);
     for (size_t i = 0; i < planner->refs.count; i++)
-        planner->refs.items[i].live =
-            i < planner->prefix_refs.count && planner->prefix_refs.items[i].live;
+        planner->refs.items[i].state =
+            i < planner->prefix_refs.count ? planner->prefix_refs.items[i].state : REF_GONE;
 }
 
 void planner_enter_branch(struct planner *planner, int branch)

@@ -23,8 +23,9 @@ void planner_restart_after(struct planner *planner, struct fork_join span)
                     .cut = worst == CUT_POWER ? MH_POWER_CUT : MH_KILL};
     if (model->hooks.restarted)
         IN_HOOK("restarted", NULL, model->hooks.restarted(planner->state, &view));
-    for (size_t i = 0; i < planner->refs.count; i++)
-        planner->refs.items[i].lost |= !model_is_durable(model, planner->refs.items[i].kind);
+    for (EACH_ITEM(ref, planner->refs))
+        if (!model_is_durable(model, ref->kind))
+            ref->state = REF_UNBOUND;
 }
 
 int planner_check_cuts(const struct model *model, const struct test_case *given, struct error *err)

@@ -2,6 +2,7 @@
 #include "harness/model/process/local.h"
 #include "harness/model/state/lock_delays.h"
 #include "harness/model/state/model_error.h"
+#include "inject/base/signal_mask.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -20,17 +21,12 @@ struct mh_channel {
     struct text arrived;
 };
 
-static mh_channel *channel_new(int fd, bool is_pipes)
+mh_channel *channel_new(int fd, bool is_pipes)
 {
     mh_channel *channel = xmalloc(sizeof *channel);
     *channel = (mh_channel){PTHREAD_MUTEX_INITIALIZER, PTHREAD_MUTEX_INITIALIZER, fd, fd,
                             .is_pipes = is_pipes};
     return channel;
-}
-
-mh_channel *channel_new_for_pipes(void)
-{
-    return channel_new(-1, true);
 }
 
 void channel_attach(mh_channel *channel, int from, int to)
@@ -146,16 +142,13 @@ static ssize_t write_without_sigpipe(const mh_channel *channel, const char *byte
 {
     if (!channel->is_pipes)
         return send(channel->to, bytes, length, MSG_NOSIGNAL);
-    sigset_t broken_pipe;
-    sigset_t before;
-    sigemptyset(&broken_pipe);
-    sigaddset(&broken_pipe, SIGPIPE);
-    pthread_sigmask(SIG_BLOCK, &broken_pipe, &before);
+    const sigset_t broken_pipe = SIGNALS(SIGPIPE);
+    AUTO(signal_mask) const sigset_t mask = signals_block(broken_pipe);
     const ssize_t written = write(channel->to, bytes, length);
     const int error = errno;
     if (written < (ssize_t)length)
         sigtimedwait(&broken_pipe, NULL, &(const struct timespec){0});
-    pthread_sigmask(SIG_SETMASK, &before, NULL);
+
     errno = error;
     return written;
 }

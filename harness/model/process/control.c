@@ -1,9 +1,9 @@
 /* Signalling, pausing and waiting for spawned processes. */
-#include "harness/role/control.h"
 #include "harness/model/process/local.h"
 #include "harness/model/process/server.h"
 #include "harness/model/state/lock_delays.h"
 #include "harness/model/state/model_error.h"
+#include "harness/role/family.h"
 
 #include <fcntl.h>
 #include <signal.h>
@@ -107,16 +107,13 @@ void mh_resume(mh_process *process)
     send_signal(process, SIGCONT, true);
 }
 
-static bool is_busy(const mh_process *process)
-{
-    return process_is_running(process) && !process->paused && role_is_busy(process->pid);
-}
-
 static bool is_any_busy(void)
 {
-    for (size_t i = 0; i < registry_count(registry); i++)
-        if (is_busy(&registry->processes[i]))
+    for (size_t i = 0; i < registry_count(registry); i++) {
+        const mh_process *process = &registry->processes[i];
+        if (process_is_running(process) && !process->paused && role_is_busy(process->pid))
             return true;
+    }
     return false;
 }
 

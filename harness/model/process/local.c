@@ -47,14 +47,13 @@ void auto_exemption(const size_t *exemption)
     registry->exempt_count--;
 }
 
-size_t process_require(const mh_process *process, const char *function)
+void process_require(const mh_process *process, const char *function)
 {
     require_a_runner(function);
     const size_t offset = (uintptr_t)process - (uintptr_t)registry->processes;
     if (offset % sizeof *process || offset / sizeof *process >= registry_count(registry))
         model_error("%s was given %s; it takes what mh_spawn or mh_find_process returned", function,
                     process ? "something that is no process" : "NULL");
-    return offset / sizeof *process;
 }
 
 struct local *process_local(const mh_process *process)

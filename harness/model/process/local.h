@@ -38,7 +38,7 @@ struct local {
 extern struct registry *registry;
 
 /* Refuses what is no process. */
-size_t process_require(const mh_process *process, const char *function);
+void process_require(const mh_process *process, const char *function);
 struct local *process_local(const mh_process *process);
 char *process_output_path(const mh_process *process);
 /* Does not return where the end is a finding. */
@@ -50,7 +50,7 @@ void process_kill(mh_process *process);
 
 int64_t deadline_after(int timeout);
 
-mh_channel *channel_new_for_pipes(void);
+mh_channel *channel_new(int fd, bool is_pipes);
 /* Takes the descriptors, in place of those that it had. */
 void channel_attach(mh_channel *channel, int from, int to);
 /* Drops the whole lines that have arrived, up to the first that contains `text`. */

@@ -15,6 +15,7 @@ static pthread_mutex_t registry_lock = PTHREAD_MUTEX_INITIALIZER;
 
 struct spawn {
     struct role_command command;
+    struct role_wait wait;
     mh_process *process;
 };
 
@@ -47,7 +48,7 @@ static void start(mh_process *process, int input, int output, int errors)
                            {input, output, errors},
                            note_start,
                            allow_end},
-                          process};
+                          .process = process};
     struct error err;
     const int r = role_start(&spawn.command, &err);
     if (r < 0)
@@ -58,19 +59,14 @@ static void start(mh_process *process, int input, int output, int errors)
                         : "");
 }
 
-struct spawn_wait {
-    struct role_wait wait;
-    mh_process *process;
-};
-
 static bool await_end(struct role_wait *wait, int64_t deadline)
 {
-    return process_await_end(CONTAINER_OF(wait, struct spawn_wait, wait)->process, deadline);
+    return process_await_end(CONTAINER_OF(wait, struct spawn, wait)->process, deadline);
 }
 
 static bool skip_past_line(struct role_wait *wait)
 {
-    const mh_process *process = CONTAINER_OF(wait, struct spawn_wait, wait)->process;
+    const mh_process *process = CONTAINER_OF(wait, struct spawn, wait)->process;
     return channel_skip_past(process_local(process)->pipes, wait->line);
 }
 
@@ -79,7 +75,7 @@ static void await_readiness(mh_process *process, off_t printed)
 {
     const struct spawn_request *request = &process->request;
     AUTO(free) char *output = process_output_path(process);
-    struct spawn_wait self = {
+    struct spawn self = {
         .wait = {.pid = process->pid,
                  .name = process->name,
                  .line = request->ready_line,
@@ -110,7 +106,7 @@ static void open_pipes(mh_process *process, int *input, int *output)
     if (pipe2(to, O_CLOEXEC) < 0 || pipe2(from, O_CLOEXEC) < 0)
         model_error("cannot make pipes for %s: %s", process->name, strerror(errno));
     struct local *local = process_local(process);
-    local->pipes = local->pipes ?: channel_new_for_pipes();
+    local->pipes = local->pipes ?: channel_new(-1, true);
     channel_attach(local->pipes, from[0], to[1]);
     *input = to[0];
     *output = from[1];

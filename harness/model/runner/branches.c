@@ -125,7 +125,7 @@ void branches_run(const struct judge *judge, struct fork_join span)
     struct history_head *head = judge->history->head;
     struct branching all = {.judge = judge, .span = span};
     struct branch branches[MH_MAX_BRANCHES];
-    delays_begin(head->jitter_seed);
+    delays_set_seed(head->jitter_seed);
     atomic_store(&head->step_sync.in_branches, true);
     for (int i = 0; i < span.branches; i++) {
         branches[i] = (struct branch){.all = &all, .number = i + 1};
@@ -136,5 +136,5 @@ void branches_run(const struct judge *judge, struct fork_join span)
     for (int i = 0; i < span.branches; i++)
         mishap_runner_join(&branches[i]);
     step_sync_close_all(&head->step_sync);
-    delays_end();
+    delays_set_seed(0);
 }

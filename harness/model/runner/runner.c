@@ -7,6 +7,7 @@
 #include "harness/model/state/lock_delays.h"
 #include "harness/model/state/model_error.h"
 #include "harness/probe/coverage/dump.h"
+#include "inject/base/signal_mask.h"
 #include "inject/trace/filter.h"
 
 #include <signal.h>
@@ -43,7 +44,7 @@ static __attribute__((noreturn)) void leave(void)
         untraced_call(SYS_exit_group, 0, 0, 0, 0);
 }
 
-static void abort_case(const char *message)
+static __attribute__((noreturn)) void abort_case(const char *message)
 {
     step_sync_close_all(&runner.history.head->step_sync);
     servers_settle(true);
@@ -62,7 +63,6 @@ void mh_abort(mh_run *run, const char *format, ...)
     vsnprintf(message, sizeof message, format, args);
     va_end(args);
     abort_case(message);
-    leave();
 }
 
 void runner_fail_in_system_half(const char *file, int line, const char *identity,
@@ -83,8 +83,9 @@ bool mh_runner_died(mh_run *run)
 }
 
 /* A step that was cut off has no transition, but what it had returned by then exists. */
-static void add_refs_of_unfinished_step(void)
+static void rebuild_state(void)
 {
+    judge_history(&runner.judge);
     const struct test_case *test = runner.judge.test;
     for (size_t i = 0; i < test->step_count; i++) {
         const struct step *step = &test->steps[i];
@@ -301,25 +302,18 @@ static bool reset_for(const struct test_case *test)
     return true;
 }
 
-static bool take_next_case(void)
+static void take_cases(void)
 {
     const struct runner_context *context = runner.context;
     struct history_head *head = runner.history.head;
-    if (!context->queue || !context->queue->count || head->stopped_on_mismatch || !may_go_on())
-        return false;
-    const struct test_case *test = queue_take(context->queue, context->progress, head);
-    if (!test || !reset_for(test))
-        return false;
-    take_steps(test, 0);
-    return true;
-}
-
-static void take_cases(void)
-{
     set_up();
-    take_steps(runner.context->test, 0);
-    while (take_next_case())
-        continue;
+    take_steps(context->test, 0);
+    while (context->queue && context->queue->count && !head->stopped_on_mismatch && may_go_on()) {
+        const struct test_case *test = queue_take(context->queue, context->progress, head);
+        if (!test || !reset_for(test))
+            return;
+        take_steps(test, 0);
+    }
 }
 
 static void recover(size_t position)
@@ -349,12 +343,6 @@ static void take_the_rest_after_a_cut(const struct test_case *test)
     take_steps(test, case_span_at(test, position).end);
 }
 
-static void rebuild_state(void)
-{
-    judge_history(&runner.judge);
-    add_refs_of_unfinished_step();
-}
-
 static void do_nothing(int signal)
 {
     (void)signal;
@@ -362,18 +350,17 @@ static void do_nothing(int signal)
 
 static void block_interrupts(void)
 {
-    static const int interrupts[] = {SIGINT, SIGTERM, SIGHUP};
-    sigset_t set;
-    sigemptyset(&set);
-    for (size_t i = 0; i < COUNT_OF(interrupts); i++) {
-        sigaddset(&set, interrupts[i]);
+    static const int interrupts[] = {SIGINT, SIGTERM, SIGHUP, 0};
+
+    for (size_t i = 0; interrupts[i]; i++) {
+
         /* The mask is this thread's alone; through another, the signal would still end us. */
         struct sigaction action;
         if (!__libc_single_threaded && sigaction(interrupts[i], NULL, &action) == 0 &&
             action.sa_handler == SIG_DFL)
             signal(interrupts[i], do_nothing);
     }
-    sigprocmask(SIG_BLOCK, &set, NULL);
+    signals_block(signal_set(interrupts));
 }
 
 static void clean_up(void)

@@ -15,15 +15,6 @@ _Static_assert((int)AGENT_LANES == (int)STEP_SYNC_LANES, "the agent has the same
 static const struct agent_services *agent;
 static bool checks_for_leaks;
 
-/* A sanitized program that a step starts would refuse to run behind the agent. */
-static void preload_into_programs(const struct allocations *allocations)
-{
-    const char *given = getenv("ASAN_OPTIONS");
-    AUTO(free) char *all = xformat("%s%sverify_asan_link_order=0", given ?: "", given ? ":" : "");
-    setenv("ASAN_OPTIONS", all, true);
-    allocations_preload(allocations);
-}
-
 static void route_calls(void *library, const struct agent_services *services)
 {
     struct replacement table[MOST_REPLACEMENTS];
@@ -43,7 +34,7 @@ int runner_agent_load(const struct allocations *allocations, bool finds_leaks, s
 {
     if (!allocations->enabled)
         return 0;
-    preload_into_programs(allocations);
+    allocations_preload(allocations);
     void *library = dlopen(allocations->files.path, RTLD_NOW | RTLD_LOCAL);
     const struct agent_services *services = library ? dlsym(library, AGENT_SERVICES) : NULL;
     const struct agent_next next = {
@@ -62,16 +53,10 @@ int runner_agent_load(const struct allocations *allocations, bool finds_leaks, s
     return 0;
 }
 
-void runner_agent_open(int lane, size_t position)
+void runner_agent_enter(int lane, uint32_t step)
 {
     if (agent)
-        agent->enter_step(lane, (uint32_t)position + 1);
-}
-
-void runner_agent_close(int lane)
-{
-    if (agent)
-        agent->enter_step(lane, 0);
+        agent->enter_step(lane, step);
 }
 
 void runner_agent_track(void)

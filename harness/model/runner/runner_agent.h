@@ -4,15 +4,14 @@
 #include "inject/base/error.h"
 
 #include <stdbool.h>
-#include <stddef.h>
+#include <stdint.h>
 
 struct allocations;
 
 /* In the spawner. Does nothing unless the allocations are enabled, and then nor do the others. */
 int runner_agent_load(const struct allocations *allocations, bool finds_leaks, struct error *err);
-/* Allocations count between these. `lane` is one of step_sync.h. */
-void runner_agent_open(int lane, size_t position);
-void runner_agent_close(int lane);
+/* Allocations count for this step, from 1, until it is called with 0. See step_sync.h for lanes. */
+void runner_agent_enter(int lane, uint32_t step);
 
 /* ---- These do nothing unless it was loaded to find leaks. ---- */
 

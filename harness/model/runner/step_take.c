@@ -46,6 +46,25 @@ static __attribute__((noinline)) void mishap_runner_step(mh_run *view)
     IN_HOOK("run", view->step->name, view->step->command->run(view));
 }
 
+/* Lets faults into a step or a recovery, and tells a worker that waits for it. */
+static void open_phase(struct step_sync *sync, int lane, size_t phase, bool takes_faults)
+{
+    if (takes_faults) {
+        step_sync_open(sync, lane, (int)phase);
+        runner_agent_enter(lane, (uint32_t)phase + 1);
+    }
+    if (atomic_load_explicit(&sync->announced, memory_order_relaxed) == phase + 1)
+        syscall(STEP_SYNC_REST_CALL, STEP_SYNC_ANNOUNCEMENT, NULL, 0, 0, 0);
+}
+
+static void close_phase(struct step_sync *sync, int lane, uint8_t *faulted)
+{
+    refuse_forked_child();
+    runner_agent_enter(lane, 0);
+    *faulted = step_sync_close(sync, lane);
+    step_sync_wait_while_halted(sync);
+}
+
 bool step_take(const struct judge *judge, size_t position)
 {
     const struct step *step = judge_step_at(judge, position);
@@ -59,17 +78,9 @@ bool step_take(const struct judge *judge, size_t position)
     if (step->branch)
         record->invoked = atomic_fetch_add(&head->clock, 1) + 1;
     record->outcome = STEP_STARTED;
-    if (position < judge->test->step_count) {
-        step_sync_open(&head->step_sync, step->branch, (int)position);
-        runner_agent_open(step->branch, position);
-    }
-    if (atomic_load_explicit(&head->step_sync.announced, memory_order_relaxed) == position + 1)
-        syscall(STEP_SYNC_REST_CALL, STEP_SYNC_ANNOUNCEMENT, NULL, 0, 0, 0);
+    open_phase(&head->step_sync, step->branch, position, position < judge->test->step_count);
     mishap_runner_step(&view);
-    refuse_forked_child();
-    runner_agent_close(step->branch);
-    record->faulted = step_sync_close(&head->step_sync, step->branch);
-    step_sync_wait_while_halted(&head->step_sync);
+    close_phase(&head->step_sync, step->branch, &record->faulted);
     if (step->branch)
         record->responded = atomic_fetch_add(&head->clock, 1) + 1;
     if (head->failure.message.offset && !record->created)
@@ -89,17 +100,9 @@ static __attribute__((noinline)) void mishap_runner_recover(const mh_model *hook
 bool recovery_take(const struct judge *judge, mh_run *view)
 {
     struct history_head *head = judge->history->head;
-    const int phase = head->recovery_phase;
-    if (head->recovery_takes_faults) {
-        step_sync_open(&head->step_sync, 0, phase);
-        runner_agent_open(0, (size_t)phase);
-    }
-    if (atomic_load(&head->step_sync.announced) == (uint32_t)phase + 1)
-        syscall(STEP_SYNC_REST_CALL, STEP_SYNC_ANNOUNCEMENT, NULL, 0, 0, 0);
+    uint8_t faulted = false;
+    open_phase(&head->step_sync, 0, (size_t)head->recovery_phase, head->recovery_takes_faults);
     mishap_runner_recover(&judge->model->hooks, view);
-    refuse_forked_child();
-    runner_agent_close(0);
-    const bool faulted = step_sync_close(&head->step_sync, 0);
-    step_sync_wait_while_halted(&head->step_sync);
+    close_phase(&head->step_sync, 0, &faulted);
     return faulted;
 }

@@ -83,7 +83,7 @@ struct history {
 void history_view(struct history *history, struct history_head *memory,
                   const struct test_case *test);
 void history_clear(const struct history *history, const struct test_case *test);
-/* Views and clears it for the next case of a living runner. The gate stays as it is. */
+/* Views and clears it for the next case of a living runner. `step_sync` stays as it is. */
 void history_renew(struct history *history, struct history_head *memory,
                    const struct test_case *test);
 /* Adds a NUL. NULL `bytes` gives zeros. */

@@ -80,13 +80,8 @@ void delays_install(void)
     installed = true;
 }
 
-void delays_begin(uint64_t seed)
+void delays_set_seed(uint64_t seed)
 {
     unnamed_threads = 0;
     run_seed = seed;
-}
-
-void delays_end(void)
-{
-    run_seed = 0;
 }

@@ -8,9 +8,8 @@
 
 /* Reaches the modules that are loaded by then. */
 void delays_install(void);
-/* In every thread of the runner, until delays_end. */
-void delays_begin(uint64_t seed);
-void delays_end(void);
+/* For every thread of the runner. 0 ends the delays. */
+void delays_set_seed(uint64_t seed);
 /* Gives the calling thread a sequence of delays that depends on the seed and this number alone. */
 void delays_name_thread(int number);
 void maybe_delay(void);

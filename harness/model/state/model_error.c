@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <time.h>
 
-enum { LOOP_SECONDS = 5 };
+enum { LOOP_SECONDS = 5 }; /* a hook of the model half only computes, and takes microseconds */
 
 _Thread_local struct running_hook running_hook;
 static void (*end_with)(const char *message) = worker_die;

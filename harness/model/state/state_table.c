@@ -4,6 +4,7 @@
 
 #include <sys/param.h>
 
+/* These bound the time and the memory that one case can take. */
 enum { MOST_STATES = 20000, MOST_OWNING_STATES = 3000, MOST_BYTES = 32 << 20 };
 
 struct numbered_state {
