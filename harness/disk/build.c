@@ -130,8 +130,7 @@ static int change_original(struct builder *builder, node_id node)
 static char *waiting_name(const struct builder *builder, node_id node)
 {
     const char *top = "";
-    for (size_t i = 0; i < builder->layout.places.count; i++) {
-        const struct place *place = &builder->layout.places.items[i];
+    for (EACH_ITEM(place, builder->layout.places)) {
         if (place->slot != NO_SLOT)
             break;
         const char *root = node_at(builder, place->node)->original;

@@ -143,11 +143,11 @@ struct linear_search *linear_search_new(struct linear_model *model,
     for (uint32_t i = 0; i < count; i++) {
         const bool is_answered = operations[i].responded != NO_RESPONSE;
         search->calls[i] = (struct call){
-            .kind = model->kind && !is_answered ? model->kind(model, i) : 0,
+            .kind = is_answered ? 0 : operations[i].kind,
             .invoked = operations[i].invoked,
             .responded = operations[i].responded,
             .operation = i,
-            .only_reads = model->only_reads && model->only_reads(model, i),
+            .only_reads = operations[i].only_reads,
         };
         search->answered += is_answered;
     }

@@ -13,6 +13,8 @@
 
 struct operation_times {
     uint64_t invoked, responded; /* no invocation has the time of a response */
+    bool only_reads;             /* it changes no state, which spares the search most orders */
+    uint64_t kind; /* those without a response and of one kind, other than 0, do the same */
 };
 
 struct state_list {
@@ -30,10 +32,6 @@ struct linear_model {
      * search goes on after the first order. May be NULL.
      */
     void (*reach_end)(struct linear_model *, uint32_t state);
-    /* Whether the operation changes no state, which spares the search most orders. May be NULL. */
-    bool (*only_reads)(struct linear_model *, size_t operation);
-    /* Operations without a response and of one kind, other than 0, do the same. May be NULL. */
-    uint64_t (*kind)(struct linear_model *, size_t operation);
 };
 
 enum linear_verdict { LINEAR_UNDECIDED, LINEAR_VALID, LINEAR_INVALID };

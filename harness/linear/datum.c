@@ -1,7 +1,8 @@
 #include "harness/linear/datum.h"
 
-#include "harness/base/tree.h"
+#include "harness/base/codec.h"
 
+#include <ctype.h>
 #include <errno.h>
 #include <math.h>
 #include <string.h>
@@ -9,11 +10,6 @@
 enum { SHOWN_HEAD = 24, SHOWN_TAIL = 56 }; /* a line; appended strings differ at their ends */
 
 static int read_nested(struct cursor *cursor, int depth, struct text *out, struct error *err);
-
-static bool is_digit(char c)
-{
-    return c >= '0' && c <= '9';
-}
 
 static bool is_letter(char c)
 {
@@ -172,7 +168,7 @@ static bool add_number(struct text *out, const char *word, size_t length)
 {
     const char *end = word + length - (word[length - 1] == 'N');
     const char *digits = word + (*word == '-' || *word == '+'), *rest = digits;
-    while (rest < end && is_digit(*rest))
+    while (rest < end && isdigit((unsigned char)*rest))
         rest++;
     if (rest == digits)
         return false;
@@ -197,9 +193,9 @@ static bool add_number(struct text *out, const char *word, size_t length)
     return true;
 }
 
-static bool word_is(const char *word, size_t length, const char *known)
+bool word_is(struct word word, const char *text)
 {
-    return length == strlen(known) && memcmp(word, known, length) == 0;
+    return word.length == strlen(text) && memcmp(word.at, text, word.length) == 0;
 }
 
 static int read_word(struct cursor *cursor, struct text *out, struct error *err)
@@ -212,14 +208,14 @@ static int read_word(struct cursor *cursor, struct text *out, struct error *err)
     }
     skip_word(cursor);
     const size_t length = (size_t)(cursor->at - word);
+    const struct word whole = {word, length};
     if (length && add_number(out, word, length))
         return 0;
-    if (cursor->is_json && word_is(word, length, "null")) {
+    if (cursor->is_json && word_is(whole, "null")) {
         text_add(out, "nil");
         return 0;
     }
-    if (length &&
-        (!cursor->is_json || word_is(word, length, "true") || word_is(word, length, "false"))) {
+    if (length && (!cursor->is_json || word_is(whole, "true") || word_is(whole, "false"))) {
         text_add_bytes(out, word, length);
         return 0;
     }

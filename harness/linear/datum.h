@@ -9,6 +9,13 @@
 
 enum { DATUM_MAX_DEPTH = 64 }; /* bounds the recursion */
 
+struct word {
+    const char *at;
+    size_t length;
+};
+
+bool word_is(struct word word, const char *text);
+
 struct cursor {
     const char *at, *end;
     size_t line;
@@ -26,7 +33,7 @@ void cursor_skip_tag(struct cursor *cursor);
 /* Whether a map whose first key is written as in JSON comes next. */
 bool cursor_sees_json_object(struct cursor cursor);
 
-/* Each appends to `out`. After an error, the cursor's line is the one to blame. */
+/* Each appends to `out`. After an error, the cursor's line is the one at fault. */
 int datum_read(struct cursor *cursor, struct text *out, struct error *err);
 int datum_read_key(struct cursor *cursor, struct text *out, struct error *err);
 

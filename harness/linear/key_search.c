@@ -100,16 +100,10 @@ static uint32_t keep_scratch(struct key_search *search)
     return state;
 }
 
-static const mh_operation *operation_at(struct linear_model *model, size_t operation)
-{
-    const struct key_search *search = CONTAINER_OF(model, struct key_search, model);
-    return &search->history->operations[search->members[operation]];
-}
-
 static struct state_list step(struct linear_model *model, uint32_t state, size_t index)
 {
     struct key_search *search = CONTAINER_OF(model, struct key_search, model);
-    const mh_operation *operation = operation_at(model, index);
+    const mh_operation *operation = &search->history->operations[search->members[index]];
     search->outcomes.count = 0;
     for (int runs = 1; !search->turn.misuse; runs++) {
         load_scratch(search, state);
@@ -129,30 +123,21 @@ static struct state_list step(struct linear_model *model, uint32_t state, size_t
     return (struct state_list){search->outcomes.items, search->outcomes.count};
 }
 
-static bool only_reads(struct linear_model *model, size_t operation)
-{
-    return operation_at(model, operation)->only_reads;
-}
-
-static uint64_t kind(struct linear_model *model, size_t operation)
-{
-    return operation_at(model, operation)->kind;
-}
-
 /* At one time, invocations come before responses. */
 static struct operation_times times_of(const mh_operation *operation)
 {
+    const bool is_answered = operation->responded != MH_NO_RESPONSE;
     return (struct operation_times){2 * (uint64_t)operation->invoked,
-                                    operation->responded == MH_NO_RESPONSE
-                                        ? NO_RESPONSE
-                                        : 2 * (uint64_t)operation->responded + 1};
+                                    is_answered ? 2 * (uint64_t)operation->responded + 1
+                                                : NO_RESPONSE,
+                                    operation->only_reads, operation->kind};
 }
 
 struct key_search *key_search_new(const mh_history *history, const size_t *members, size_t count)
 {
     struct key_search *search = xmalloc(sizeof *search);
     *search = (struct key_search){
-        .model = {.step = step, .only_reads = only_reads, .kind = kind},
+        .model.step = step,
         .history = history,
         .members = members,
 

@@ -10,11 +10,6 @@
 
 enum { PREFIX_WORDS = 16 }; /* more than a logger's time, level, thread and name take */
 
-struct word {
-    const char *at;
-    size_t length;
-};
-
 static struct word next_word(struct cursor *line)
 {
     while (line->at < line->end && (*line->at == ' ' || *line->at == '\t'))
@@ -23,11 +18,6 @@ static struct word next_word(struct cursor *line)
     while (line->at < line->end && *line->at != ' ' && *line->at != '\t')
         line->at++;
     return (struct word){start, (size_t)(line->at - start)};
-}
-
-static bool word_is(struct word word, const char *text)
-{
-    return word.length == strlen(text) && memcmp(word.at, text, word.length) == 0;
 }
 
 static bool word_has(struct word word, const char *part)

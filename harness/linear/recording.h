@@ -49,7 +49,7 @@ bool recording_split_pair(struct recording *recording, uint32_t pair, uint32_t *
 bool event_type_parse(const char *name, size_t length, enum event_type *out);
 
 int recording_add(struct recording *recording, const struct event *event, struct error *err);
-/* Sets the line to blame, and ends the message with a value. */
+/* Sets the line of the error, and ends the message with a value. */
 int recording_refuse(struct recording *recording, size_t line, const char *message, uint32_t value,
                      struct error *err);
 /* Where calls have no key but every value is [key value], moves the key out of the values. */

@@ -3,7 +3,6 @@
 #include "harness/sandbox/namespaces.h"
 #include "harness/sandbox/outcome.h"
 #include "harness/sandbox/scratch.h"
-#include "inject/base/file.h"
 #include "inject/base/signal_mask.h"
 #include "inject/process/procfs.h"
 
@@ -52,10 +51,10 @@ static void close_others(const int *kept, size_t kept_count, const int *own, siz
 {
     AUTO(text_list) text_list names = {0};
     tree_list(AT_FDCWD, "/proc/self/fd", &names);
-    for (size_t i = 0; i < names.count; i++) {
+    for (EACH_ITEM(name, names)) {
         int64_t fd;
-        if (integer_parse(names.items[i], &fd) && fd > STDERR_FILENO &&
-            !has_fd(kept, kept_count, (int)fd) && !has_fd(own, own_count, (int)fd))
+        if (integer_parse(*name, &fd) && fd > STDERR_FILENO && !has_fd(kept, kept_count, (int)fd) &&
+            !has_fd(own, own_count, (int)fd))
             close((int)fd);
     }
 }
@@ -132,10 +131,10 @@ static void kill_children_slowly(void)
 {
     AUTO(text_list) text_list names = {0};
     tree_list(AT_FDCWD, "/proc", &names);
-    for (size_t i = 0; i < names.count; i++) {
+    for (EACH_ITEM(name, names)) {
         int64_t pid;
         siginfo_t info;
-        if (integer_parse(names.items[i], &pid) && pid > 0 &&
+        if (integer_parse(*name, &pid) && pid > 0 &&
             waitid(P_PID, (id_t)pid, &info, WEXITED | WNOHANG | WNOWAIT | __WALL) == 0)
             kill((pid_t)pid, SIGKILL);
     }

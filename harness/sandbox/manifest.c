@@ -7,7 +7,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
-#include <stdio.h>
 #include <string.h>
 
 /* Saved contents keep runs alike while the user's files change. The rest is read where it lies. */
@@ -17,7 +16,7 @@ struct scan {
     struct manifest *manifest;
     const char *folder;
     struct manifest_filter filter;
-    MAP(size_t) first_links; /* of the files that have several names */
+    counter_map first_links; /* of the files that have several names */
     struct tree_size saved;
     struct error *err;
 };
@@ -52,29 +51,18 @@ static int write_file(int from, int top, const char *path, const struct stat *st
     return r == 0 && ftruncate(to, status->st_size) < 0 ? -errno : r;
 }
 
-struct saved_name {
-    char text[24];
-};
-
-static struct saved_name saved_name(const struct manifest_entry *entry)
-{
-    struct saved_name name;
-    snprintf(name.text, sizeof name.text, "%zu", entry->first_link);
-    return name;
-}
-
 static bool join_known_file(struct scan *scan, struct manifest_entry *entry)
 {
     AUTO(free)
     char *id = xformat("%jx:%jx", (uintmax_t)entry->before.st_dev, (uintmax_t)entry->before.st_ino);
-    const size_t *known = MAP_FIND(scan->first_links, id);
+    const int64_t *known = MAP_FIND(scan->first_links, id);
     if (!known) {
-        *MAP_AT(scan->first_links, id) = entry->first_link;
+        counters_add(&scan->first_links, id, (int64_t)entry->first_link);
         return false;
     }
     struct manifest_entry *first = &scan->manifest->entries.items[*known];
     first->linked = entry->linked = scan->manifest->has_links = true;
-    entry->first_link = *known;
+    entry->first_link = (size_t)*known;
     entry->before = first->before;
     entry->saved = first->saved;
     return true;
@@ -97,7 +85,8 @@ static int scan_file(struct scan *scan, struct manifest_entry *entry)
     scan->saved.entries++;
     scan->saved.bytes += bytes;
     entry->saved = true;
-    const int r = write_file(from, scan->manifest->saved, saved_name(entry).text, &entry->before);
+    AUTO(free) char *name = xformat("%zu", entry->first_link);
+    const int r = write_file(from, scan->manifest->saved, name, &entry->before);
     return error_code(scan->err, r, "cannot copy %s/%s", scan->folder, entry->path);
 }
 
@@ -110,9 +99,9 @@ static int scan_folder(struct scan *scan, const char *path)
         ARRAY_PUSH(names, xstrdup(scan->filter.only));
     else
         tree_list(scan->manifest->original, path, &names); /* an unreadable one stays empty */
-    for (size_t i = 0; i < names.count; i++) {
-        AUTO(free) char *child = tree_join(path, names.items[i]);
-        if (scratch_is_name(names.items[i]) ||
+    for (EACH_ITEM(name, names)) {
+        AUTO(free) char *child = tree_join(path, *name);
+        if (scratch_is_name(*name) ||
             (scan->filter.hidden && strcmp(child, scan->filter.hidden) == 0))
             continue;
         const int r = scan_entry(scan, child);
@@ -157,8 +146,7 @@ int manifest_scan(struct manifest *manifest, const char *folder, struct manifest
 {
     struct scan scan = {.manifest = manifest, .folder = folder, .filter = filter, .err = err};
     const int r = scan_entry(&scan, ".");
-    auto_key_set(&scan.first_links.keys);
-    free(scan.first_links.values);
+    auto_counter_map(&scan.first_links);
     return r;
 }
 
@@ -175,7 +163,8 @@ const struct manifest_entry *manifest_find(const struct manifest *manifest, cons
 
 int manifest_open(const struct manifest *manifest, const struct manifest_entry *entry)
 {
-    return entry->saved ? tree_open(manifest->saved, saved_name(entry).text, 0)
+    AUTO(free) char *name = xformat("%zu", entry->first_link);
+    return entry->saved ? tree_open(manifest->saved, name, 0)
                         : tree_open(manifest->original, entry->path, 0);
 }
 

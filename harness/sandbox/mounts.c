@@ -31,8 +31,8 @@ bool mounts_exist_below(const char *folder)
     AUTO(text_list) text_list points = {0};
     list_mount_points(&points);
     AUTO(free) char *prefix = xformat(HOST "%s/", folder);
-    for (size_t i = 0; i < points.count; i++)
-        if (starts_with(points.items[i], prefix))
+    for (EACH_ITEM(point, points))
+        if (starts_with(*point, prefix))
             return true;
     return false;
 }
@@ -58,10 +58,9 @@ static int make_all_read_only(struct error *err)
     list_mount_points(&points);
     if (points.count == 0)
         return error_set(err, -ENOENT, "cannot list the mounts in /proc/self/mounts");
-    for (size_t i = 0; i < points.count; i++)
-        if (remount_read_only(points.items[i]) < 0 && errno != EACCES && errno != ENOENT &&
-            errno != EINVAL)
-            return error_errno(err, "cannot make %s read-only", points.items[i]);
+    for (EACH_ITEM(point, points))
+        if (remount_read_only(*point) < 0 && errno != EACCES && errno != ENOENT && errno != EINVAL)
+            return error_errno(err, "cannot make %s read-only", *point);
     return 0;
 }
 

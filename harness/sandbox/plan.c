@@ -28,7 +28,8 @@ static char *resolve_existing(const char *path)
 static void add(struct plan *plan, enum place_kind kind, const char *path, const char *original,
                 mode_t mode)
 {
-    ARRAY_PUSH(plan->places, (struct place){kind, xstrdup(path), xstrdup(original), mode});
+    ARRAY_PUSH(plan->places, (struct place){kind, arena_string(&plan->strings, path),
+                                            arena_string(&plan->strings, original), mode});
 }
 
 static bool belongs_to_kernel(const char *path)
@@ -95,8 +96,7 @@ static void add_visible(struct plan *plan, const char *path)
 static int compare_places(const void *left, const void *right)
 {
     const struct place *a = left, *b = right;
-    const int order = strcmp(a->path, b->path);
-    return order ? order : (b->kind == PLACE_COPIED) - (a->kind == PLACE_COPIED);
+    return strcmp(a->path, b->path) ?: (b->kind == PLACE_COPIED) - (a->kind == PLACE_COPIED);
 }
 
 static bool covers(const struct place *outer, const struct place *inner)
@@ -114,12 +114,8 @@ static void drop_covered(struct plan *plan)
         bool covered = false;
         for (size_t outer = 0; outer < kept; outer++)
             covered |= covers(&places[outer], &places[i]);
-        if (covered) {
-            free(places[i].path);
-            free(places[i].original);
-        } else {
+        if (!covered)
             places[kept++] = places[i];
-        }
     }
     plan->places.count = kept;
 }
@@ -162,10 +158,7 @@ int plan_create(const struct sandbox_options *options, enum sandbox_level level,
 
 void auto_plan(struct plan *plan)
 {
-    for (size_t i = 0; i < plan->places.count; i++) {
-        free(plan->places.items[i].path);
-        free(plan->places.items[i].original);
-    }
+    arena_release(&plan->strings);
     free(plan->places.items);
     free(plan->directory);
     free(plan->hidden);

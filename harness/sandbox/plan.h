@@ -1,6 +1,7 @@
 /* Turns the options into the list of places that differ from the read-only host. */
 #pragma once
 
+#include "harness/base/arena.h"
 #include "harness/sandbox/sandbox.h"
 #include "inject/base/memory.h"
 
@@ -12,8 +13,8 @@ enum place_kind {
 
 struct place {
     enum place_kind kind;
-    char *path;     /* as a run sees it, with namespaces */
-    char *original; /* on the host, without links */
+    const char *path;     /* as a run sees it, with namespaces */
+    const char *original; /* on the host, without links */
     mode_t mode;
 };
 
@@ -21,6 +22,7 @@ struct plan {
     char *directory;
     char *hidden;               /* or NULL */
     ARRAY(struct place) places; /* outer ones first; none lies within a copied one */
+    struct arena strings;       /* of the places */
 };
 
 /* `plan` starts as zeros, and is to be released after a failure too. */

@@ -77,8 +77,8 @@ static int reset_area(struct area *area, struct error *err)
 int sandbox_reset(struct sandbox *sandbox, struct error *err)
 {
     bool remounted = sandbox->wants_copies;
-    for (size_t i = 0; i < sandbox->areas.count; i++) {
-        const int r = reset_area(&sandbox->areas.items[i], err);
+    for (EACH_ITEM(area, sandbox->areas)) {
+        const int r = reset_area(area, err);
         if (r < 0)
             return r;
         remounted |= r > 0;

@@ -49,10 +49,10 @@ static void remove_stale(const char *parent)
 {
     AUTO(text_list) text_list names = {0};
     tree_list(AT_FDCWD, parent, &names);
-    for (size_t i = 0; i < names.count; i++) {
-        if (!scratch_is_name(names.items[i]))
+    for (EACH_ITEM(name, names)) {
+        if (!scratch_is_name(*name))
             continue;
-        AUTO(free) char *path = tree_join(parent, names.items[i]);
+        AUTO(free) char *path = tree_join(parent, *name);
         AUTO(fd) const int fd = tree_open(AT_FDCWD, path, O_DIRECTORY);
         struct stat status;
         if (fd >= 0 && fstat(fd, &status) == 0 && status.st_uid == geteuid() &&

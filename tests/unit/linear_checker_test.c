@@ -39,16 +39,6 @@ static void reach_end(struct linear_model *model, uint32_t state)
     CONTAINER_OF(model, struct puzzle, model)->ends |= 1U << state;
 }
 
-static bool only_reads(struct linear_model *model, size_t operation)
-{
-    return CONTAINER_OF(model, struct puzzle, model)->reads[operation];
-}
-
-static uint64_t kind(struct linear_model *model, size_t operation)
-{
-    return CONTAINER_OF(model, struct puzzle, model)->kinds[operation];
-}
-
 static unsigned random_states(struct random *random, int percent)
 {
     unsigned states = 0;
@@ -60,10 +50,10 @@ static unsigned random_states(struct random *random, int percent)
 static struct puzzle random_puzzle(uint64_t seed)
 {
     struct random random = {seed};
-    struct puzzle puzzle = {.model = {.step = step, .only_reads = seed % 2 ? only_reads : NULL},
+    struct puzzle puzzle = {.model.step = step,
                             .count = random_below(&random, MOST_OPERATIONS + 1),
                             .initial = random_states(&random, 50)};
-    puzzle.model.kind = seed % 3 ? kind : NULL;
+
     const int unanswered = seed % 5 ? 25 : 60;
     const uint64_t longest = 1 + random_below(&random, 20);
     for (size_t i = 0; i < puzzle.count; i++) {
@@ -80,6 +70,8 @@ static struct puzzle random_puzzle(uint64_t seed)
         puzzle.kinds[i] = i + 1;
         puzzle.kinds[i] = puzzle.kinds[twin];
         puzzle.reads[i] = puzzle.reads[twin];
+        puzzle.times[i].only_reads = seed % 2 && puzzle.reads[i];
+        puzzle.times[i].kind = seed % 3 ? puzzle.kinds[i] : 0;
         memmove(puzzle.leads_to[i], puzzle.leads_to[twin], sizeof puzzle.leads_to[i]);
     }
     return puzzle;
@@ -189,7 +181,7 @@ TEST(orders_more_overlapping_operations_than_a_word_has_bits)
     enum { COUNT = 200 };
     struct operation_times times[COUNT];
     for (uint64_t i = 0; i < COUNT; i++)
-        times[i] = (struct operation_times){i, COUNT + i};
+        times[i] = (struct operation_times){i, .responded = COUNT + i};
     struct countdown countdown = {.model.step = count_down, .count = COUNT};
     AUTO(linear_search)
     struct linear_search *search =

@@ -58,8 +58,9 @@ int64_t mh_draw_ref(mh_step *step, const char *name, const int64_t *refs, size_t
     return count > 0 ? refs[0] : 0;
 }
 
-static void forget(mh_step *step, const char *kind, int64_t value)
+static void forget(mh_step *step, const char *kind, int64_t value, const char *function)
 {
+    step_require(step, HOOK_NEXT, function);
     if (step->planner)
         planner_forget(step->planner, kind, value);
     else
@@ -68,14 +69,12 @@ static void forget(mh_step *step, const char *kind, int64_t value)
 
 void mh_forget(mh_step *step, int64_t ref)
 {
-    step_require(step, HOOK_NEXT, __func__);
-    forget(step, NULL, ref);
+    forget(step, NULL, ref, __func__);
 }
 
 void mh_forget_all(mh_step *step, const char *kind)
 {
-    step_require(step, HOOK_NEXT, __func__);
-    forget(step, kind, 0);
+    forget(step, kind, 0, __func__);
 }
 
 void mh_label(mh_step *step, const char *label)

@@ -64,10 +64,10 @@ static void add_event(struct order_search *search, size_t position)
     if (record->outcome < STEP_STARTED)
         return;
     ARRAY_PUSH(search->positions, position);
-    ARRAY_PUSH(search->times,
-               (struct operation_times){record->invoked, record->outcome == STEP_RETURNED
-                                                             ? record->responded
-                                                             : NO_RESPONSE});
+    ARRAY_PUSH(search->times, (struct operation_times){record->invoked,
+                                                       .responded = record->outcome == STEP_RETURNED
+                                                                        ? record->responded
+                                                                        : NO_RESPONSE});
 }
 
 /* A call that timed out, say, can still take effect after it has returned. */
@@ -121,17 +121,16 @@ static void take_the_rest(const struct order_search *search)
     for (uint64_t after = 0;;) {
         size_t next = SIZE_MAX;
         uint64_t soonest = NO_RESPONSE;
-        for (size_t i = 0; i < search->positions.count; i++) {
-            const uint64_t responded =
-                judge->history->records[search->positions.items[i]].responded;
+        for (EACH_ITEM(position, search->positions)) {
+            const uint64_t responded = judge->history->records[*position].responded;
             if (responded > after && responded < soonest)
-                next = i, soonest = responded;
+                next = *position, soonest = responded;
         }
         if (next == SIZE_MAX)
             return;
         after = soonest;
-        if (!ARRAY_HAS(judge->order, search->positions.items[next]))
-            take_if_possible(judge, search->positions.items[next]);
+        if (!ARRAY_HAS(judge->order, next))
+            take_if_possible(judge, next);
     }
 }
 
@@ -181,8 +180,8 @@ bool judge_branches(struct judge *judge, struct fork_join span)
     search.outcome_unknown = xcalloc(search.positions.count, sizeof *search.outcome_unknown);
     AUTO(linear_search) struct linear_search *orders = NULL;
     /* Cleanup gets the first end, which should not hold what a cut-off call never returned. */
-    for (size_t i = 0; i < search.positions.count; i++)
-        search.without_cut_off |= was_cut_off(judge, search.positions.items[i]);
+    for (EACH_ITEM(position, search.positions))
+        search.without_cut_off |= was_cut_off(judge, *position);
     if (search.without_cut_off)
         find_orders(&search, &orders);
     search.without_cut_off = false;

@@ -3,7 +3,6 @@
 #include "harness/model/state/model_error.h"
 #include "harness/model/state/values.h"
 
-#include <errno.h>
 #include <string.h>
 
 static void reject(struct planner *planner, const char *name, const char *reason)

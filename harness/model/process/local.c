@@ -5,8 +5,6 @@
 #include "harness/model/state/model_error.h"
 #include "harness/role/sanitizers.h"
 
-#include <signal.h>
-#include <string.h>
 #include <sys/param.h>
 #include <sys/wait.h>
 

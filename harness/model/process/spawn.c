@@ -1,6 +1,5 @@
 /* Entering a program in the registry, and starting it. */
 #include "harness/model/process/local.h"
-#include "harness/model/process/server.h"
 #include "harness/model/state/model_error.h"
 #include "harness/role/ready.h"
 #include "harness/role/start.h"

@@ -1,5 +1,4 @@
-#include "harness/model/runner/branches.h"
-
+/* Takes the steps of each branch in a thread of its own, all at once. */
 #include "harness/model/runner/step_take.h"
 #include "harness/model/state/lock_delays.h"
 #include "harness/model/state/model_error.h"

@@ -1,6 +1,7 @@
 /*
  * How a runner whose system is reused gets its cases, several for each wake-up. It takes each in
- * the one history that has the step_sync in it, and files a copy for the worker before the next.
+ * the one history whose `step_sync` the worker watches, and files a copy for the worker before the
+ * next.
  */
 #pragma once
 

@@ -1,7 +1,6 @@
 #include "harness/model/runner/runner.h"
 
 #include "harness/model/process/server.h"
-#include "harness/model/runner/branches.h"
 #include "harness/model/runner/runner_agent.h"
 #include "harness/model/runner/step_take.h"
 #include "harness/model/state/lock_delays.h"

@@ -61,11 +61,11 @@ int params_set(const struct model *model, const setting_list *settings, struct e
     values.count = 0;
     for (const mh_parameter *param = model->hooks.params; param && param->name; param++)
         setting_put(&values, (struct setting){param->name, .value = param->value});
-    for (size_t i = 0; i < settings->count; i++) {
-        const int r = check_setting(model, settings->items[i].name, settings->items[i].value, err);
+    for (EACH_ITEM(setting, *settings)) {
+        const int r = check_setting(model, setting->name, setting->value, err);
         if (r < 0)
             return r;
-        setting_put(&values, settings->items[i]);
+        setting_put(&values, *setting);
     }
     return 0;
 }

@@ -1,7 +1,6 @@
 #include "harness/model/state/values.h"
 
 #include "inject/base/memory.h"
-#include "inject/base/text.h"
 
 #include <errno.h>
 #include <inttypes.h>
