@@ -3,7 +3,6 @@
 #include "inject/base/array.h"
 #include "inject/process/procfs.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <signal.h>
 #include <stdio.h>
@@ -17,39 +16,22 @@ struct member {
 
 typedef ARRAY(struct member) member_list;
 
-static void auto_folder(DIR *const *folder)
-{
-    if (*folder)
-        closedir(*folder);
-}
-
-static void add_children(member_list *family, pid_t thread)
-{
-    char name[64];
-    char children[4096];
-    snprintf(name, sizeof name, "task/%d/children", thread);
-    if (!procfs_read(thread, name, children, sizeof children))
-        return;
-    char *end = NULL;
-    long pid = 0;
-    for (const char *at = children; (pid = strtol(at, &end, 10)) > 0; at = end)
-        ARRAY_PUSH(*family, (struct member){.pid = (pid_t)pid});
-}
-
 static void look_at(member_list *family, size_t index)
 {
     struct member member = {.pid = family->items[index].pid};
     member.in_group = getpgid(member.pid) == family->items[0].pid;
-    AUTO(folder) DIR *threads = opendir(procfs_path(member.pid, "task").text);
-    for (const struct dirent *entry = NULL; threads && (entry = readdir(threads));) {
-        const pid_t thread = (pid_t)strtol(entry->d_name, NULL, 10);
-        const char state = thread > 0 ? procfs_state(thread) : '\0';
+    AUTO(id_list) id_list threads = {0};
+    procfs_list(member.pid, "task", &threads);
+    for (EACH_ITEM(thread, threads)) {
+        const char state = procfs_state(*thread);
         if (state == '\0' || state == 'Z' || state == 'X')
             continue;
         member.threads++;
         member.stopped += state == 't' || state == 'T';
         member.busy += state == 'R' || state == 'D' || state == 't';
-        add_children(family, thread);
+        AUTO(id_list) id_list children = procfs_children(*thread);
+        for (EACH_ITEM(child, children))
+            ARRAY_PUSH(*family, (struct member){.pid = *child});
     }
     family->items[index] = member;
 }
@@ -96,12 +78,13 @@ pid_t role_socket_holder(pid_t pid, ino_t socket)
     const int length = snprintf(wanted, sizeof wanted, "socket:[%ju]", (uintmax_t)socket);
     pid_t unknown = 0;
     for (EACH_ITEM(member, family)) {
-        AUTO(folder) DIR *fds = opendir(procfs_path(member->pid, "fd").text);
-        if (!fds && errno == EACCES)
+        AUTO(id_list) id_list fds = {0};
+        if (procfs_list(member->pid, "fd", &fds) == -EACCES)
             unknown = -1;
-        for (const struct dirent *entry = NULL; fds && (entry = readdir(fds));) {
+        for (EACH_ITEM(fd, fds)) {
             char target[sizeof wanted];
-            const ssize_t size = readlinkat(dirfd(fds), entry->d_name, target, sizeof target);
+            const ssize_t size =
+                readlink(procfs_path(member->pid, "fd/%d", *fd).text, target, sizeof target);
             if (size == length && memcmp(target, wanted, (size_t)length) == 0)
                 return member->pid;
             if (size < 0 && errno == EACCES)

@@ -119,11 +119,10 @@ static int watch(const struct launch *launch, pid_t worker, int deaths)
 /* A child's pid cannot pass to another process before we reap it. */
 static bool kill_children(void)
 {
-    pid_t children[256]; /* any others get their turn in the next round */
-    const size_t count = procfs_children(children, COUNT_OF(children));
-    for (size_t i = 0; i < count; i++)
-        kill(children[i], SIGKILL);
-    return count > 0;
+    AUTO(id_list) id_list children = procfs_children(getpid());
+    for (EACH_ITEM(child, children))
+        kill(*child, SIGKILL);
+    return children.count > 0;
 }
 
 /* For kernels without that list: only a child of ours can be waited for. */
