@@ -67,9 +67,20 @@ const struct stack *stack_capture_afresh(struct address_space *space, pid_t tid,
         const struct frame frame = walk.frame;
         struct rule rule;
         moved = unwind_step(&walk, &rule);
-        frames[depth++] = frame_under_rule(frame, &rule);
+        frame_copy_under_rule(&frames[depth++], &frame, &rule);
     }
     return stack_intern(&space->unwinder->stacks, frames, depth);
+}
+
+static bool consists_of(const struct stack *stack, const struct frame *frames, size_t depth)
+{
+    bool is_same = stack->depth == depth;
+    for (size_t i = 0; is_same && i < depth; i++) {
+        const struct frame *a = &stack->frames[i], *b = &frames[i];
+        is_same = a->module == b->module && a->offset == b->offset &&
+                  a->is_return == b->is_return && a->is_signal == b->is_signal;
+    }
+    return is_same;
 }
 
 /* NULL if some frame takes more than a rule to leave. */
@@ -81,15 +92,20 @@ static const struct stack *capture_by_rules(struct address_space *space, pid_t t
     struct frame frames[DEEPEST_STACK];
     size_t depth = 0;
     for (bool moved = true; moved && depth < MIN(max_depth, COUNT_OF(frames));) {
-        const struct rule rule = memo_rule(&walk);
-        frames[depth++] = frame_under_rule(walk.frame, &rule);
+        const struct rule *rule = memo_rule(&walk);
+        frame_copy_under_rule(&frames[depth++], &walk.frame, rule);
         if (depth == max_depth)
             break;
-        if (rule.kind == RULE_NONE || rule.kind == RULE_SIGNAL)
+        if (rule->kind == RULE_NONE || rule->kind == RULE_SIGNAL)
             return NULL;
-        moved = walk_follow(&walk, &rule);
+        moved = walk_follow(&walk, rule);
     }
-    return stack_intern(&space->unwinder->stacks, frames, depth);
+    struct memo_entry *last = space->unwinder->last_recalled;
+    if (!last)
+        return stack_intern(&space->unwinder->stacks, frames, depth);
+    if (!last->stack || !consists_of(last->stack, frames, depth))
+        last->stack = stack_intern(&space->unwinder->stacks, frames, depth);
+    return last->stack;
 }
 
 /* A thread can be stopped in the agent, but that is no part of the program. */

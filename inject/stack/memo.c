@@ -17,24 +17,27 @@ static bool work_out(struct walk *walk, struct rule *rule)
     return moved || rule->kind != RULE_NONE;
 }
 
-struct rule memo_rule(struct walk *walk)
+const struct rule *memo_rule(struct walk *walk)
 {
     struct unwinder *unwinder = walk->space->unwinder;
     const struct memo_key key = {walk->frame.module, walk->frame.offset, walk->frame.is_return};
     struct memo_entry *previous = unwinder->last_recalled;
     struct memo_entry *known = previous ? previous->successor : NULL;
-    if (!known || memcmp(&known->key, &key, sizeof key) != 0)
+    if (!known || known->key.module != key.module || known->key.offset != key.offset ||
+        known->key.is_return != key.is_return)
         HASH_FIND(hh, unwinder->memo, &key, sizeof key, known);
     if (previous)
         previous->successor = known;
     unwinder->last_recalled = known;
     if (known)
-        return known->rule;
+        return &known->rule;
+
+    static const struct rule none = {.kind = RULE_NONE};
     struct rule rule;
-    if (work_out(walk, &rule)) {
-        known = xmalloc(sizeof *known);
-        *known = (struct memo_entry){.key = key, .rule = rule};
-        HASH_ADD(hh, unwinder->memo, key, sizeof key, known);
-    }
-    return rule;
+    if (!work_out(walk, &rule))
+        return &none;
+    known = xmalloc(sizeof *known);
+    *known = (struct memo_entry){.key = key, .rule = rule};
+    HASH_ADD(hh, unwinder->memo, key, sizeof key, known);
+    return &known->rule;
 }

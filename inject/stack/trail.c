@@ -35,10 +35,10 @@ const struct stack *stack_capture_trail(struct address_space *space, pid_t tid, 
 
     struct frame frames[BACKTRACE_DEPTH];
     size_t depth = 0;
-    struct rule rule = {.kind = RULE_FRAME_POINTER};
-    while (depth < MIN(max_depth, COUNT_OF(frames)) && follow(&walk, &rule, frame, reach, out)) {
+    const struct rule *rule = &(const struct rule){.kind = RULE_FRAME_POINTER};
+    while (depth < MIN(max_depth, COUNT_OF(frames)) && follow(&walk, rule, frame, reach, out)) {
         rule = memo_rule(&walk);
-        frames[depth++] = frame_under_rule(walk.frame, &rule);
+        frame_copy_under_rule(&frames[depth++], &walk.frame, rule);
     }
     return stack_intern(&space->unwinder->stacks, frames, depth);
 }

@@ -10,6 +10,7 @@ struct memo_entry {
         uint64_t offset, is_return; /* without padding, as it is compared as bytes */
     } key;
     struct rule rule;
+    const struct stack *stack; /* that last ended here, or NULL */
     struct memo_entry
         *successor; /* recalled next the last time. Stacks repeat, so it saves a hash. */
     UT_hash_handle hh;
@@ -31,4 +32,4 @@ const struct stack *stack_capture_afresh(struct address_space *space, pid_t tid,
                                          const struct registers *registers, size_t max_depth);
 
 /* The rule for the frame that the walk is at, which it stays at. See memo.c. */
-struct rule memo_rule(struct walk *walk);
+const struct rule *memo_rule(struct walk *walk);

@@ -24,11 +24,14 @@ struct rule {
     bool saves_fp;
 };
 
-static inline struct frame frame_under_rule(struct frame frame, const struct rule *rule)
+/* Field by field: to copy a frame whole would wait for the narrow stores that have just made it. */
+static inline void frame_copy_under_rule(struct frame *out, const struct frame *frame,
+                                         const struct rule *rule)
 {
-    frame.is_signal = rule->kind == RULE_SIGNAL;
-    frame.is_return &= !frame.is_signal;
-    return frame;
+    out->module = frame->module;
+    out->offset = frame->offset;
+    out->is_signal = rule->kind == RULE_SIGNAL;
+    out->is_return = frame->is_return && rule->kind != RULE_SIGNAL;
 }
 
 struct walk {
