@@ -29,9 +29,10 @@ static inline struct agent_step_record *agent_step_record_for(struct agent_count
 
 /* Threads may get here in another order than they drew their numbers. */
 static inline uint64_t agent_note_sighting(struct agent_counts *counts,
-                                           struct agent_sightings *seen, _Atomic uint64_t *tally)
+                                           struct agent_sightings *seen,
+                                           _Atomic uint64_t *site_count)
 {
-    const uint64_t now = ++*tally;
+    const uint64_t now = ++*site_count;
     if (seen->order == 0)
         seen->order = ++counts->origins_seen;
     for (uint64_t first = seen->first; first == 0 || now < first;)
@@ -48,13 +49,14 @@ static inline uint64_t agent_note_sighting(struct agent_counts *counts,
 static inline uint64_t agent_record(const struct agent_table *table, struct agent_counts *counts,
                                     uint32_t step, uint32_t origin)
 {
-    const uint32_t tally = table->origins[origin].tally;
+    const uint32_t site_count = table->origins[origin].site_count;
     if (!step)
-        return agent_note_sighting(counts, &counts->sightings[origin], &counts->tallies[tally]);
+        return agent_note_sighting(counts, &counts->sightings[origin],
+                                   &counts->site_counts[site_count]);
     struct agent_step_record *of_origin = agent_step_record_for(counts, step, origin);
-    struct agent_step_record *of_tally = agent_step_record_for(counts, step, tally);
-    return of_origin && of_tally
-               ? agent_note_sighting(counts, &of_origin->sightings, &of_tally->tally)
+    struct agent_step_record *of_site = agent_step_record_for(counts, step, site_count);
+    return of_origin && of_site
+               ? agent_note_sighting(counts, &of_origin->sightings, &of_site->site_count)
                : 0;
 }
 

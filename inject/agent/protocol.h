@@ -89,7 +89,7 @@ struct agent_node {
 /* Allocations of one program that come from one stack. */
 struct agent_origin {
     uint64_t rules;              /* that select it, a bit each */
-    uint32_t tally;              /* counts the `when=` that goes with its `site=` */
+    uint32_t site_count;         /* counts the `when=` that goes with its `site=` */
     uint32_t first_pin, end_pin; /* those for its site, among the table's rules */
     bool in_scope;
     bool is_ours; /* mishap allocates there, within a runner */
@@ -118,15 +118,15 @@ struct agent_table {
 
 struct agent_sightings {
     _Atomic uint64_t count;
-    _Atomic uint64_t first, last; /* values of its tally */
+    _Atomic uint64_t first, last; /* values of its `site_count` */
     _Atomic uint64_t order;       /* among the first sightings of all origins */
 };
 
-/* What `tallies` and `sightings` hold at one index, for one step. */
+/* What `site_counts` and `sightings` hold at one index, for one step. */
 struct agent_step_record {
     uint32_t step, index;
     uint32_t older; /* the record of another step for that index, or 0 */
-    _Atomic uint64_t tally;
+    _Atomic uint64_t site_count;
     struct agent_sightings sightings;
 };
 
@@ -141,7 +141,7 @@ struct agent_counts {
     struct agent_lane lanes[AGENT_LANES];
     _Atomic uint32_t last_step_record;
     _Atomic uint64_t seen_by_rule[AGENT_RULES];
-    _Atomic uint64_t tallies[AGENT_ORIGINS];
+    _Atomic uint64_t site_counts[AGENT_ORIGINS];
     struct agent_sightings sightings[AGENT_ORIGINS];
     _Atomic uint32_t newest_step_record[AGENT_ORIGINS];
     struct agent_step_record step_records[AGENT_STEP_RECORDS]; /* from 1 */

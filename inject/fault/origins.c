@@ -23,7 +23,8 @@ struct origin *origins_add(struct origins *origins, const struct origin_key *key
     HASH_ADD(hh, origins->by_key, key, sizeof *key, origin);
     ARRAY_PUSH(origins->all, origin);
     origins->shared->table.origins[origin->index] = (struct agent_origin){
-        .tally = number_of(&origins->tallies, (uint64_t)key->allocator << 32 | origin->site) - 1};
+        .site_count =
+            number_of(&origins->site_counts, (uint64_t)key->allocator << 32 | origin->site) - 1};
     return origin;
 }
 
@@ -77,7 +78,7 @@ void origins_clear_counts(struct origins *origins)
     counts->origins_seen = 0;
     counts->last_step_record = 0;
     memset(counts->newest_step_record, 0, origins->all.count * sizeof *counts->newest_step_record);
-    memset(counts->tallies, 0, HASH_COUNT(origins->tallies) * sizeof *counts->tallies);
+    memset(counts->site_counts, 0, HASH_COUNT(origins->site_counts) * sizeof *counts->site_counts);
     memset(counts->sightings, 0, origins->all.count * sizeof *counts->sightings);
 }
 
@@ -95,7 +96,7 @@ void origins_release(struct origins *origins)
 {
     HASH_RELEASE(origins->by_key, free);
     HASH_RELEASE(origins->layouts, free);
-    HASH_RELEASE(origins->tallies, free);
+    HASH_RELEASE(origins->site_counts, free);
     free(origins->all.items);
     *origins = (struct origins){.shared = origins->shared};
 }

@@ -27,7 +27,7 @@ struct origins {
     struct agent_shared *shared;
     ARRAY(struct origin *) all;
     struct origin *by_key;
-    struct number_table *layouts, *tallies;
+    struct number_table *layouts, *site_counts;
     uint32_t last_node;
 };
 

@@ -20,7 +20,7 @@ struct site_filter {
 struct pin {
     size_t rule; /* the injector's index */
     const struct fault_spec *spec;
-    uint32_t tally;
+    uint32_t site_count;
     bool was_reached;
 };
 

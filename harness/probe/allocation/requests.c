@@ -96,7 +96,7 @@ static const struct fault_spec *claim(struct allocations *allocations, struct ca
         rule->seen = due.occurrence;
         const struct agent_shared *shared = allocations->files.shared;
         injector_of(allocations)->place = (struct call_place){
-            origin->site, shared->counts.tallies[shared->table.origins[index].tally]};
+            origin->site, shared->counts.site_counts[shared->table.origins[index].site_count]};
         injector_record(injector_of(allocations), rule, call, step);
     }
     allocation_rules_refresh(allocations);

@@ -24,7 +24,7 @@ static void select_pins(const struct allocations *allocations, const struct orig
             continue;
         entry->first_pin = entry->first_pin ?: AGENT_RULES + i;
         entry->end_pin = AGENT_RULES + i + 1;
-        pin->tally = entry->tally;
+        pin->site_count = entry->site_count;
         pin->was_reached = true;
     }
 }
@@ -172,5 +172,5 @@ void allocation_rules_collect(struct allocations *allocations)
     for (EACH_ITEM(pin, allocations->pins))
         if (pin->was_reached)
             injector_of(allocations)->rules.items[pin->rule].seen =
-                allocations->files.shared->counts.tallies[pin->tally];
+                allocations->files.shared->counts.site_counts[pin->site_count];
 }
