@@ -111,15 +111,15 @@ static off_t unfinished_length(const char *path)
 }
 
 /* To forget --resume must not cost a long campaign. */
-static int clear_away(const char *folder, const char *name, struct error *err)
+static int remove_or_set_aside(const char *folder, const char *name, struct error *err)
 {
     AUTO(free) char *path = path_in(folder, name);
     AUTO(free) char *aside = xformat("%s.old", path);
-    enum { WORTH_A_WORD = 64 << 10 };
+    enum { BYTES_WORTH_A_WARNING = 64 << 10 };
     const off_t length = unfinished_length(path);
     if ((length ? rename(path, aside) : unlink(path)) < 0)
         return error_errno(err, "cannot replace %s", path);
-    if (length > WORTH_A_WORD)
+    if (length > BYTES_WORTH_A_WARNING)
         console_warn("starting afresh; to --resume the unfinished campaign that was here, move %s "
                      "back to %s",
                      aside, path);
@@ -135,7 +135,7 @@ static int start_afresh(struct campaign_folder *folder, const text_list *journal
     int r = 0;
     for (size_t i = 0; r == 0 && i < journals->count; i++)
         if (strcmp(journals->items[i], own) == 0 || !ends_with(journals->items[i], ending))
-            r = clear_away(config->out, journals->items[i], err);
+            r = remove_or_set_aside(config->out, journals->items[i], err);
     AUTO(free) char *path = path_in(config->out, own);
     if (r == 0)
         r = journal_start(&folder->journal, path, 0, err);
@@ -255,7 +255,7 @@ static bool is_needless(const struct campaign_folder *folder, const struct resul
     return is_over && folder->folders_made > 0 && !config->has_out && !config->resume;
 }
 
-static void remove_traces(struct campaign_folder *folder)
+static void remove_what_was_made(struct campaign_folder *folder)
 {
     unlink(folder->journal.path);
     auto_folder_lock(&folder->lock);
@@ -286,7 +286,7 @@ int folder_close(struct campaign_folder *folder, const struct result *result, in
     if (is_kept)
         r = record_end(folder, result, r, err);
     else if (folder->journal.path)
-        remove_traces(folder);
+        remove_what_was_made(folder);
     if (folder->config && (r == -ENOSPC || r == -EDQUOT || r == -EFBIG)) {
         AUTO(free) char *cause = xstrdup(err->message);
         error_set(err, r, "%s\n  make room for %s, and then add --resume to carry on", cause,

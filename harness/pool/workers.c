@@ -200,7 +200,7 @@ size_t workers_busy(const struct workers *workers)
     return busy;
 }
 
-static int report_death(struct worker_slot *slot, struct error *err)
+static int report_worker_exit(struct worker_slot *slot, struct error *err)
 {
     slot->busy = false;
     const int status = sandbox_stop(&slot->keeper);
@@ -229,7 +229,7 @@ int workers_send(struct workers *workers, const struct task *task, struct error 
         return r;
     struct worker_slot *slot = &workers->slots.items[idle];
     slot->busy = true;
-    return channel_send(slot->channel, STEAL(job)) ? 0 : report_death(slot, err);
+    return channel_send(slot->channel, STEAL(job)) ? 0 : report_worker_exit(slot, err);
 }
 
 static void store_counts(const json_t *files)
@@ -248,7 +248,7 @@ static int take_message(struct worker_slot *slot, struct coded record, struct er
 {
     AUTO(json) json_t *frame = channel_receive(slot->channel);
     if (!frame)
-        return report_death(slot, err);
+        return report_worker_exit(slot, err);
     store_counts(json_object_get(frame, "gcov"));
     if (json_string_at(frame, "warning")) {
         console_warn("%s", json_string_at(frame, "warning"));

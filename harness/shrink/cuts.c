@@ -198,6 +198,7 @@ void pass_remove_steps_before_cuts(struct shrinker *shrinker)
 void pass_remove_steps_and_move_cuts(struct shrinker *shrinker)
 {
     static const int shifts[] = {1, -1, 2, -2, 3, -3};
+    /* It tries 18 edits for each step, so it waits longer than the other costly passes. */
     if (shrinker->best->step_count <= FEW_STEPS / 2 && case_has_cuts(shrinker->best))
         remove_steps_before_cuts(shrinker, shifts, COUNT_OF(shifts));
 }

@@ -8,6 +8,7 @@
 #include <string.h>
 #include <sys/param.h>
 
+/* Each costs a run, and a fault at a later call than these is hardly plainer. */
 enum { OCCURRENCES_TRIED = 6 };
 
 static size_t count_at(struct shrinker *shrinker, size_t list)

@@ -198,7 +198,7 @@ struct random search_generate(struct trial *trial, uint64_t index, struct test_c
     return random;
 }
 
-int search_settle_failure(struct case_search *search, int r, uint64_t index)
+int search_keep_unless_accepted(struct case_search *search, int r, uint64_t index)
 {
     struct failure *failure = &search->record->failure;
     if (r <= 0)
@@ -223,7 +223,7 @@ int search_try_fully(struct case_search *search, const struct test_case *test, u
         r = search_with_cuts(search, test, random);
     if (r == 0)
         r = try_with_faults(search, test, &offered, random);
-    return search_settle_failure(search, r, index);
+    return search_keep_unless_accepted(search, r, index);
 }
 
 static int search_range(struct case_search *search, uint64_t first, uint64_t end)
@@ -258,7 +258,7 @@ static void start_counts(struct case_search *search)
     search->trial->judge.checks = 0;
     memset(search->taken, 0, sizeof search->taken);
     memset(search->skipped, 0, sizeof search->skipped);
-    search->cases_told = search->cases;
+
     search->told_at = clock_now();
 }
 
@@ -271,7 +271,7 @@ static void finish_counts(struct case_search *search)
         counters_add(&counts->named.skips, model->commands[i].name, (int64_t)search->skipped[i]);
     }
     counts->checks = (int64_t)search->trial->judge.checks;
-    counts->cases = (int64_t)(search->cases - search->cases_told);
+
     if (search->cases > 0)
         count_functions(&search->trial->worker->probes.function_faults, counts);
 }
@@ -279,6 +279,7 @@ static void finish_counts(struct case_search *search)
 void search_count_cases(struct case_search *search, struct range turns)
 {
     search->cases += turns.end - turns.from;
+    search->record->counts.cases += (int64_t)(turns.end - turns.from);
     ranges_add(&search->record->done, turns);
 }
 

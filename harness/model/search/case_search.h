@@ -10,8 +10,7 @@ struct case_search {
     const struct task *task;
     struct check_record *record; /* the task's */
     uint64_t taken[MODEL_MAX_COMMANDS], skipped[MODEL_MAX_COMMANDS];
-    uint64_t cases, cases_told;
-
+    uint64_t cases; /* of the whole job */
     int64_t told_at;
     struct error *err;
 };
@@ -48,7 +47,7 @@ int search_with_cuts(struct case_search *search, const struct test_case *test,
 /* Takes cases from a shared counter until none is left. See reuse.c. */
 int search_reusing(struct case_search *search);
 /* If `r` is 1: numbers the record's failure, or drops it and returns 0 if it was accepted. */
-int search_settle_failure(struct case_search *search, int r, uint64_t index);
+int search_keep_unless_accepted(struct case_search *search, int r, uint64_t index);
 /*
  * Takes the trial's verdict, and ends the reused system. Returns 1 once the record has a failure,
  * 0 if the search may go on with a new system, and an error for a bad reset. See reset_diagnosis.c.

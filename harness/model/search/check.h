@@ -14,6 +14,5 @@ int model_check(const struct model *model, struct config *config, struct model_o
 /* Takes the sources out of `origin`, where `mishap check` has put them. */
 struct identity model_identify(const struct model *model, const struct config *config,
                                struct model_origin *origin);
-/* Runs the failures that are saved in --out, up to the first that still fails and is not accepted.
- */
+/* Runs the failures saved in --out, up to the first that still fails and is not accepted. */
 struct check_record earlier_cases_try(const struct search_settings *settings);

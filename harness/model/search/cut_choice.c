@@ -9,7 +9,7 @@ enum {
     BETWEEN_PERCENT = 40,
     RECOVERY_PERCENT = 60,
     KILL_PERCENT = 30,
-    CONTENDERS = 3, /* moments of which the one with the most unsynced wins */
+    MOMENTS_COMPARED = 3, /* moments of which the one with the most unsynced wins */
 };
 
 struct moment {
@@ -113,7 +113,7 @@ static const struct moment *choose_moment(const struct moments *moments, const s
     const struct moment *best = draw_moment(list, random);
     /* In half of the draws, a little that is unsynced is as good as much. */
     const size_t enough = random_percent(random, 50) ? 1 : SIZE_MAX;
-    for (int i = 1; best && kind == CUT_POWER && i < CONTENDERS; i++) {
+    for (int i = 1; best && kind == CUT_POWER && i < MOMENTS_COMPARED; i++) {
         const struct moment *other = draw_moment(list, random);
         const size_t unsynced = disk_unsynced(disk, best->position);
         if (unsynced < enough && disk_unsynced(disk, other->position) > unsynced)

@@ -209,25 +209,25 @@ static bool differs_right_after_reset(const struct verdict *verdict)
 static int refuse_the_reset(struct diagnosis *diagnosis, uint64_t earlier)
 {
     const struct finding *finding = &diagnosis->failure.finding;
-    const uint64_t culprit = case_before(diagnosis, earlier);
+    const uint64_t first_needed = case_before(diagnosis, earlier);
     AUTO(text) struct text text = {0};
     text_add(&text, "mistake in the model: bad reset: ");
     if (diagnosis->in_reset)
         text_format(&text, "it fails after case %" PRIu64, number_of(diagnosis, diagnosis->index));
     else if (differs_right_after_reset(&diagnosis->seen))
-        text_format(&text, "it does not undo case %" PRIu64, number_of(diagnosis, culprit));
+        text_format(&text, "it does not undo case %" PRIu64, number_of(diagnosis, first_needed));
     else
         text_format(&text,
                     "case %" PRIu64 " passes on a fresh system, but fails after case %" PRIu64,
-                    number_of(diagnosis, diagnosis->index), number_of(diagnosis, culprit));
+                    number_of(diagnosis, diagnosis->index), number_of(diagnosis, first_needed));
     if (earlier > 1 || (earlier > 0 && diagnosis->in_reset))
         text_format(&text,
                     ", on a system that has run the %" PRIu64 " cases from case %" PRIu64 " on",
-                    earlier + diagnosis->in_reset, number_of(diagnosis, culprit));
+                    earlier + diagnosis->in_reset, number_of(diagnosis, first_needed));
     text_format(&text, "\n  %.600s\n", finding->summary);
     add_fields(&finding->fields, &text);
     text_add_stack(&text, &finding->stack, 6, 8);
-    add_steps_of(diagnosis, culprit, &text);
+    add_steps_of(diagnosis, first_needed, &text);
     text_add(&text, "  .reset must undo all that a case can do; --no-reuse checks without it");
     return error_with_plain_text(diagnosis->search->err, &text);
 }
@@ -327,5 +327,5 @@ int diagnose_failure(struct case_search *search, struct reused_system *reused)
     /* The end of the budget must not turn a failure into a pass. */
     if (r == -ETIME && diagnosis.seen.run.end != RUN_OVER_LIMIT)
         r = report_unconfirmed(&diagnosis);
-    return r == -EALREADY ? 0 : search_settle_failure(search, r, diagnosis.test_index);
+    return r == -EALREADY ? 0 : search_keep_unless_accepted(search, r, diagnosis.test_index);
 }

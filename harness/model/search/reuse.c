@@ -14,7 +14,7 @@ struct reuse {
     bool reached_sites; /* the last case did */
 };
 
-static int retire(struct reuse *reuse)
+static int end_system(struct reuse *reuse)
 {
     const int r = reused_end(&reuse->reused, reuse->search->err);
     return r == 0 && trial_has_failed(reuse->reused.trial)
@@ -47,7 +47,7 @@ static int renew_near_a_limit(struct reuse *reuse)
     if (!reused_nears_a_limit(&reuse->reused))
         return 0;
     reuse->search->record->counts.renewed++;
-    return retire(reuse);
+    return end_system(reuse);
 }
 
 static int repeat_case(struct reuse *reuse, uint64_t index, bool recording)
@@ -80,7 +80,7 @@ static int try_with_faults(struct reuse *reuse, uint64_t index, struct random *r
         if (r != 0 ||
             (reuse->reused.phase == REUSED_RESTING && !engine_sites(trial->worker->engine)->sites))
             return r;
-        r = retire(reuse);
+        r = end_system(reuse);
     }
     if (r == 0)
         r = search_try_fully(reuse->search, &reuse->test, index, random);
@@ -150,7 +150,7 @@ int search_reusing(struct case_search *search)
                                                    : MAX(share / 2, UINT64_C(1));
     }
     if (r == 0)
-        r = retire(&reuse);
+        r = end_system(&reuse);
     /* Whatever stopped the search is the news, not what the cleanup then does. */
     reused_end(&reuse.reused, &(struct error){""});
     auto_ranges(&reuse.reused.served);

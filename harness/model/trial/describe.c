@@ -184,10 +184,10 @@ static char *describe_hang(const struct trial *trial, struct finding *finding, c
     const struct run_result *run = &trial->verdict.run;
     finding->threads = thread_stacks_of(&run->threads, RUNNER_BOUNDARY);
     finding->has_threads = true;
-    const struct thread_stack *telling =
+    const struct thread_stack *shown =
         name_branches(trial, &finding->threads) ?: finding->threads.items;
-    if (telling)
-        finding->stack = named_stack_copy(&telling->stack);
+    if (shown)
+        finding->stack = named_stack_copy(&shown->stack);
     if (run->end == RUN_OVER_LIMIT)
         return xformat("%s %s", run->limit, place);
     if (run->deadlocked)

@@ -5,6 +5,7 @@
 
 #include <sys/param.h>
 
+/* Leaves nearly all of the memory for cases to the last one that joins a queue. */
 enum { QUEUE_BYTES = 1 << 20 };
 
 bool reused_has_room(const struct reused_system *reused)

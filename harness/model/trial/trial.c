@@ -246,7 +246,7 @@ static int run_cleanup_without(struct trial *trial, struct step_record *record, 
     return r;
 }
 
-/* What the runner started stays alive, for the hook to stop in its own way, unless it runs wild. */
+/* What the runner started stays alive, for the hook to stop in its own way, unless past a limit. */
 static int clean_up_afresh(struct trial *trial, const struct test_case *test, struct error *err)
 {
     struct engine *engine = trial->worker->engine;
