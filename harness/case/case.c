@@ -87,6 +87,7 @@ void case_copy(struct test_case *to, const struct test_case *from)
         to->steps[i] = step;
     }
     to->ref_count = from->ref_count;
+    to->ref_names = NULL;
 
     if (from->ref_names) {
         to->ref_names = ARENA_ARRAY(arena, const char *, (size_t)from->ref_count);

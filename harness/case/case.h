@@ -60,7 +60,7 @@ struct test_case {
 
 void auto_case(struct test_case *test);
 void case_clear(struct test_case *test);
-/* `to` is empty. */
+/* Takes memory from the arena of `to`, and overwrites all its other members. */
 void case_copy(struct test_case *to, const struct test_case *from);
 void case_swap(struct test_case *a, struct test_case *b);
 struct step *case_add_step(struct test_case *test);
