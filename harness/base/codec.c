@@ -1,5 +1,7 @@
 #include "harness/base/codec.h"
 
+#include "inject/base/hash.h"
+
 #include <string.h>
 #include <sys/param.h>
 
@@ -13,33 +15,23 @@ const struct codec text_codec = {CODEC_TEXT, .size = sizeof(char *)};
 const struct codec exact_codec = {CODEC_EXACT, .size = sizeof(char *)};
 const struct codec shared_codec = {CODEC_SHARED, .size = sizeof(char *)};
 const struct codec key_set_codec = {CODEC_KEY_SET, .size = sizeof(struct key_set)};
+const struct codec any_json_codec = {CODEC_JSON, .size = sizeof(json_t *)};
 DEFINE_LIST(number_list, &int64_codec);
 DEFINE_LIST(text_list, &text_codec);
 
-static json_t *any_json_write(const void *value)
+static json_t *pair_write(const void *value)
 {
-    return json_incref(*(json_t *const *)value);
+    const int64_t *pair = value;
+    return json_pack("[I,I]", (json_int_t)pair[0], (json_int_t)pair[1]);
 }
 
-static void any_json_read(const json_t *json, void *out)
+static void pair_read(const json_t *json, void *out)
 {
-    *(json_t **)out = json_incref((json_t *)json);
+    for (size_t i = 0; i < 2; i++)
+        ((int64_t *)out)[i] = json_integer_value(json_array_get(json, i));
 }
 
-static void any_json_own(void *value)
-{
-    json_incref(*(json_t **)value);
-}
-
-static void any_json_release(void *value)
-{
-    auto_json(value);
-}
-
-const struct codec any_json_codec = {
-    CODEC_CUSTOM, sizeof(json_t *),
-    .custom = &(const struct custom_codec){any_json_write, any_json_read, any_json_own,
-                                           any_json_release}};
+const struct custom_codec number_pair = {pair_write, .read = pair_read};
 
 /* An ARRAY, a MAP or a key set of any type. Its bytes are copied in and out. */
 struct container {
@@ -59,9 +51,9 @@ static struct container container_load(const struct codec *codec, const void *va
     return (struct container){map.keys, list.items ?: map.values, list.count + map.keys.count};
 }
 
-static const char *item_at(const struct codec *codec, const struct container *container, size_t i)
+static char *item_at(const struct codec *codec, const struct container *container, size_t i)
 {
-    return codec->item ? container->items + i * codec->item->size : NULL;
+    return container->items + i * codec->item->size;
 }
 
 /* The item under `key`, which is zeros if it is new; for a list, a new last one. */
@@ -104,15 +96,15 @@ static void number_store(const struct codec *codec, void *out, int64_t number)
 }
 
 /* A table that names the wrong codec for a member would otherwise corrupt memory in silence. */
-static const struct field *checked(const struct field *field)
+static bool is_field(const struct field *field)
 {
     if (field->member && field->size != field->codec->size)
         abort();
-    return field->member ? field : NULL;
+    return field->member != NULL;
 }
 
 #define EACH_FIELD(field, codec)                                                                   \
-    for (const struct field *field = (codec)->fields; field && checked(field); field++)
+    for (const struct field *field = (codec)->fields; field && is_field(field); field++)
 
 static bool field_is_present(const struct field *field, const char *value)
 {
@@ -121,13 +113,13 @@ static bool field_is_present(const struct field *field, const char *value)
     return !codec_is_empty(field->codec, value + field->offset);
 }
 
-static bool field_is_written(const struct codec *codec, const struct field *field,
-                             const char *value)
+static bool companion_is_present(const struct codec *codec, const struct field *field,
+                                 const char *value)
 {
     for (const struct field *other = codec->fields; field->companion && other->member; other++)
-        if (other->offset + 1 == field->companion && field_is_present(other, value))
-            return true;
-    return field->always || field_is_present(field, value);
+        if (other->offset + 1 == field->companion)
+            return field_is_present(other, value);
+    return false;
 }
 
 bool codec_is_empty(const struct codec *codec, const void *value)
@@ -135,34 +127,63 @@ bool codec_is_empty(const struct codec *codec, const void *value)
     EACH_FIELD(field, codec)
         if (field_is_present(field, value))
             return false;
-    if (codec->kind >= CODEC_STRUCT && codec->kind != CODEC_CUSTOM)
+    if (codec->kind >= CODEC_STRUCT && codec->kind < CODEC_JSON)
         return container_load(codec, value).count == 0;
     const char *bytes = value;
     return !bytes[0] && memcmp(bytes, bytes + 1, codec->size - 1) == 0;
 }
 
-static json_t *write_fields(const struct codec *codec, const char *value, json_t *object)
+/* An item of a list, under its bytes: the same bytes point to the same strings and lists. */
+struct written_item {
+    const struct codec *codec;
+    json_t *json;
+    UT_hash_handle hh;
+};
+
+/* `written` is NULL unless equal items are to share their JSON. */
+static json_t *write_value(const struct codec *codec, const void *value,
+                           struct written_item **written);
+
+static json_t *write_fields(const struct codec *codec, const char *value, json_t *object,
+                            struct written_item **written)
 {
     EACH_FIELD(field, codec) {
         const char *member = value + field->offset;
         if (field->is_flat && (!field->flag || value[field->flag - 1]))
-            write_fields(field->codec, member, object);
-        else if (field_is_written(codec, field, value))
-            json_object_set_new(object, field->key ?: field->member,
-                                field->is_null_if_empty && !field_is_present(field, value)
-                                    ? json_null()
-                                    : codec_write(field->codec, member));
+            write_fields(field->codec, member, object, written);
+        else if (field->always || field_is_present(field, value) ||
+                 companion_is_present(codec, field, value))
+            json_object_set_new_nocheck(object, field->key ?: field->member,
+                                        field->is_null_if_empty && !field_is_present(field, value)
+                                            ? json_null()
+                                            : write_value(field->codec, member, written));
     }
     return object;
 }
 
-static json_t *write_items(const struct codec *codec, const void *value)
+static json_t *write_item(const struct codec *codec, const void *value,
+                          struct written_item **written)
+{
+    if (!written || codec->kind != CODEC_STRUCT)
+        return write_value(codec, value, written);
+    struct written_item *item = NULL;
+    HASH_FIND(hh, *written, value, codec->size, item);
+    if (!item || item->codec != codec) {
+        item = xmalloc(sizeof *item);
+        *item = (struct written_item){codec, .json = write_value(codec, value, written)};
+        HASH_ADD_KEYPTR(hh, *written, value, codec->size, item);
+    }
+    return json_incref(item->json);
+}
+
+static json_t *write_items(const struct codec *codec, const void *value,
+                           struct written_item **written)
 {
     const struct container all = container_load(codec, value);
     json_t *json = codec->kind == CODEC_LIST ? json_array() : json_object();
     for (size_t i = 0; i < all.count; i++) {
         json_t *item =
-            codec->item ? codec_write(codec->item, item_at(codec, &all, i)) : json_true();
+            codec->item ? write_item(codec->item, item_at(codec, &all, i), written) : json_true();
         AUTO(json) json_t *key = all.keys.count ? json_text(all.keys.items[i]) : NULL;
         if (key)
             json_object_set_new(json, json_string_value(key), item);
@@ -172,7 +193,8 @@ static json_t *write_items(const struct codec *codec, const void *value)
     return json;
 }
 
-json_t *codec_write(const struct codec *codec, const void *value)
+static json_t *write_value(const struct codec *codec, const void *value,
+                           struct written_item **written)
 {
     switch (codec->kind) {
     case CODEC_BOOL:
@@ -192,12 +214,33 @@ json_t *codec_write(const struct codec *codec, const void *value)
     case CODEC_EXACT:
         return *(char *const *)value ? json_exact_string(*(char *const *)value) : json_null();
     case CODEC_STRUCT:
-        return write_fields(codec, value, json_object());
+        return write_fields(codec, value, json_object(), written);
+    case CODEC_JSON:
+        return json_incref(*(json_t *const *)value);
     case CODEC_CUSTOM:
         return codec->custom->write(value);
     default:
-        return write_items(codec, value);
+        return write_items(codec, value, written);
     }
+}
+
+json_t *codec_write(const struct codec *codec, const void *value)
+{
+    return write_value(codec, value, NULL);
+}
+
+static void written_item_free(struct written_item *item)
+{
+    json_decref(item->json);
+    free(item);
+}
+
+char *codec_render(const struct codec *codec, const void *value)
+{
+    struct written_item *written = NULL;
+    AUTO(json) json_t *json = write_value(codec, value, &written);
+    HASH_RELEASE(written, written_item_free);
+    return json_render(json);
 }
 
 static void read_fields(const struct codec *codec, const json_t *json, char *out)
@@ -205,7 +248,7 @@ static void read_fields(const struct codec *codec, const json_t *json, char *out
     EACH_FIELD(field, codec) {
         const json_t *member =
             field->is_flat ? json : json_object_get(json, field->key ?: field->member);
-        if (!member || (json_is_null(member) && !field->codec->custom))
+        if (!member || (json_is_null(member) && field->codec->kind < CODEC_JSON))
             continue;
         codec_read(field->codec, member, out + field->offset);
         if (field->flag)
@@ -273,6 +316,9 @@ void codec_read(const struct codec *codec, const json_t *json, void *out)
     case CODEC_STRUCT:
         read_fields(codec, json, out);
         break;
+    case CODEC_JSON:
+        *(json_t **)out = json_incref((json_t *)json);
+        break;
     case CODEC_CUSTOM:
         codec->custom->read(json, out);
         break;
@@ -320,6 +366,8 @@ void codec_own(const struct codec *codec, void *value)
         *(char **)value = xstrdup(*(char **)value);
     if (codec->kind == CODEC_SHARED)
         *(const char **)value = shared_string(*(const char **)value);
+    if (codec->kind == CODEC_JSON)
+        json_incref(*(json_t **)value);
     if (codec->custom && codec->custom->own)
         codec->custom->own(value);
     if (is_container(codec)) {
@@ -354,20 +402,13 @@ void codec_add(const struct codec *codec, void *total, const void *more)
     }
 }
 
-static bool is_plain_ascii(const char *string)
-{
-    while (*string >= ' ' && *string <= '~')
-        string++;
-    return !*string;
-}
-
 void codec_spell_out(const struct codec *codec, void *value, bool is_block)
 {
     const struct container all = container_load(codec, value);
     EACH_FIELD(field, codec)
         codec_spell_out(field->codec, (char *)value + field->offset, field->is_block);
     for (size_t i = 0; codec->item && i < all.count; i++)
-        codec_spell_out(codec->item, all.items + i * codec->item->size, is_block);
+        codec_spell_out(codec->item, item_at(codec, &all, i), is_block);
     const bool is_text = codec->kind == CODEC_TEXT || codec->kind == CODEC_SHARED;
     const char *string = is_text ? *(const char **)value : NULL;
     if (!string || is_plain_ascii(string))
@@ -383,11 +424,13 @@ void codec_release(const struct codec *codec, void *value)
     EACH_FIELD(field, codec)
         codec_release(field->codec, (char *)value + field->offset);
     for (size_t i = 0; codec->item && i < all.count; i++)
-        codec_release(codec->item, all.items + i * codec->item->size);
+        codec_release(codec->item, item_at(codec, &all, i));
     free(is_string(codec) ? *(char **)value : all.items);
     auto_key_set(&all.keys);
     if (codec->kind == CODEC_SHARED)
         shared_string_drop(*(const char **)value);
+    if (codec->kind == CODEC_JSON)
+        auto_json(value);
     if (codec->custom && codec->custom->release)
         codec->custom->release(value);
     memset(value, 0, codec->size);

@@ -5,7 +5,7 @@
  *   struct tried { char *call; int64_t runs; text_list notes; };
  *   DECLARE_CODEC(tried);                                          in the header
  *   DEFINE_CODEC(tried, FIELD(tried, call), FIELD(tried, runs, .always = true),
- *                FIELD_AS(tried, notes, LIST_OF(&text_codec)));    in the source
+ *                FIELD_AS(tried, notes, LIST_OF(&exact_codec)));   in the source
  *
  * A value starts as zeros, and owns its strings, lists and maps. Members without a field are copied
  * as they are, and never freed. Reading never fails: what is absent or of another type stays zero.
@@ -29,6 +29,7 @@ enum codec_kind {
     CODEC_LIST, /* an ARRAY */
     CODEC_MAP,
     CODEC_KEY_SET, /* written as an object whose values are true */
+    CODEC_JSON,    /* a json_t pointer to what has no fixed form */
     CODEC_CUSTOM,
 };
 
@@ -67,9 +68,9 @@ struct field {
 
 extern const struct codec bool_codec, int_codec, int64_codec, uint32_codec, uint64_codec,
     double_codec;
-extern const struct codec text_codec, exact_codec, shared_codec, key_set_codec;
-/* For a json_t pointer to what has no fixed form. */
-extern const struct codec any_json_codec;
+extern const struct codec text_codec, exact_codec, shared_codec, key_set_codec, any_json_codec;
+/* For a struct of two 64-bit numbers, as [first, second]. */
+extern const struct custom_codec number_pair;
 
 /* clang-format off */
 #define LIST_OF(codec_) (&(const struct codec){CODEC_LIST, sizeof(ARRAY(char)), .item = (codec_)})
@@ -86,7 +87,8 @@ extern const struct codec any_json_codec;
              _Generic(((struct type *)0)->member, bool: &bool_codec, int: &int_codec, \
                       int64_t: &int64_codec, uint32_t: &uint32_codec, uint64_t: &uint64_codec, \
                       double: &double_codec, char *: &text_codec, struct key_set: &key_set_codec, \
-                      counter_map: MAP_OF(&int64_codec)), \
+                      counter_map: MAP_OF(&int64_codec), text_list: &text_list_codec, \
+                      number_list: &number_list_codec), \
              __VA_ARGS__)
 /* The field is written exactly when this bool is set, and reading it sets the bool. */
 #define ONLY_IF(type, member) .flag = offsetof(struct type, member) + 1
@@ -120,6 +122,11 @@ extern const struct codec any_json_codec;
 /* clang-format on */
 
 json_t *codec_write(const struct codec *codec, const void *value);
+/*
+ * As json_render gives it. Equal items are built once: stacks share most of their frames, and an
+ * object for each would take hundreds of megabytes in a large sweep.
+ */
+char *codec_render(const struct codec *codec, const void *value);
 /* `out` is zeros. */
 void codec_read(const struct codec *codec, const json_t *json, void *out);
 /* Turns a shallow copy into a deep one. */

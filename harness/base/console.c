@@ -40,7 +40,7 @@ void console_leave_stdout_alone(void)
 int console_write_result(const char *text, struct error *err)
 {
     const int r = fd_write_all(console.result_fd, text, strlen(text));
-    return r < 0 ? error_set(err, r, "cannot write to standard output: %s", strerror(-r)) : 0;
+    return error_code(err, r, "cannot write to standard output");
 }
 
 static bool is_terminal(int fd)
@@ -121,10 +121,7 @@ int console_finish(struct error *err)
     const int copy = fcntl(console.result_fd, F_DUPFD_CLOEXEC, STDERR_FILENO + 1);
     if (copy >= 0 && close(copy) < 0 && errno != EINTR)
         console.lost = -errno;
-    if (console.lost < 0)
-        return error_set(err, console.lost, "cannot write to standard output: %s",
-                         strerror(-console.lost));
-    return 0;
+    return error_code(err, console.lost, "cannot write to standard output");
 }
 
 static void draw_bar(const char *line, uint64_t done, uint64_t total)

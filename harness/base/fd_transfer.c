@@ -11,7 +11,7 @@
 enum { MOST_UNCLAIMED = 32 };
 
 static int ends[2] = {-1, -1};
-static struct parcel {
+static struct sent_file {
     int64_t ticket; /* 0 for a free place */
     int fd;
 } unclaimed[MOST_UNCLAIMED];
@@ -44,18 +44,18 @@ int64_t fd_transfer_send(int fd)
     return TEMP_FAILURE_RETRY(sendmsg(fd_transfer_open(), &message, MSG_NOSIGNAL)) < 0 ? 0 : ticket;
 }
 
-static struct parcel receive(void)
+static struct sent_file receive(void)
 {
-    struct parcel parcel = {0, -1};
+    struct sent_file sent = {0, -1};
     union rights rights = {0};
-    struct msghdr message = {.msg_iov = &(struct iovec){&parcel.ticket, sizeof parcel.ticket},
+    struct msghdr message = {.msg_iov = &(struct iovec){&sent.ticket, sizeof sent.ticket},
                              .msg_iovlen = 1,
                              .msg_control = &rights,
                              .msg_controllen = sizeof rights};
     if (TEMP_FAILURE_RETRY(recvmsg(ends[0], &message, MSG_CMSG_CLOEXEC)) > 0 &&
         CMSG_FIRSTHDR(&message))
-        memcpy(&parcel.fd, CMSG_DATA(&rights.header), sizeof parcel.fd);
-    return parcel;
+        memcpy(&sent.fd, CMSG_DATA(&rights.header), sizeof sent.fd);
+    return sent;
 }
 
 int fd_transfer_claim(int64_t ticket)
@@ -67,13 +67,13 @@ int fd_transfer_claim(int64_t ticket)
             return unclaimed[i].fd;
         }
     }
-    for (struct parcel parcel; ticket && (parcel = receive()).ticket;) {
-        if (parcel.ticket == ticket)
-            return parcel.fd;
-        struct parcel *place = &unclaimed[next++ % MOST_UNCLAIMED];
+    for (struct sent_file sent; ticket && (sent = receive()).ticket;) {
+        if (sent.ticket == ticket)
+            return sent.fd;
+        struct sent_file *place = &unclaimed[next++ % MOST_UNCLAIMED];
         if (place->ticket)
             auto_fd(&place->fd);
-        *place = parcel;
+        *place = sent;
     }
     return -1;
 }

@@ -1,5 +1,4 @@
-/* The line of an error that names the word which was probably meant. It is empty if none is near.
- */
+/* The line of an error that names the word which was probably meant; empty if none is near. */
 #pragma once
 
 #include "inject/base/text.h"

@@ -11,11 +11,23 @@
 static const int interrupts[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE};
 static volatile sig_atomic_t received;
 static uint64_t inherited_ignores;
+static interrupt_listener *volatile listener;
 
 static void on_interrupt(int signal)
 {
     if (!received)
         received = signal;
+    const int saved = errno;
+    if (listener)
+        listener(signal);
+    errno = saved;
+}
+
+void interrupt_listen(interrupt_listener *function)
+{
+    listener = function;
+    if (function && received)
+        function(received);
 }
 
 static sigset_t interrupt_set(void)
@@ -66,12 +78,21 @@ int interrupt_poll(struct pollfd *fds, size_t count, int64_t timeout)
     return received ? -EINTR : ready < 0 ? 0 : ready;
 }
 
+void die_by_signal(int number)
+{
+    sigset_t only;
+    sigemptyset(&only);
+    sigaddset(&only, number);
+    signal(number, SIG_DFL);
+    sigprocmask(SIG_UNBLOCK, &only, NULL);
+    raise(number);
+}
+
 void interrupt_finish(void)
 {
     if (!received)
         return;
     fflush(NULL);
-    signal(received, SIG_DFL);
-    raise(received);
+    die_by_signal(received);
     _exit(128 + received);
 }

@@ -31,15 +31,19 @@ char *spelt_line(const char *string)
     return text_take(&line);
 }
 
-json_t *json_text_bytes(const char *bytes, size_t length)
+bool is_plain_ascii(const char *string)
 {
-    AUTO(free) char *spelt = spelt_lines(bytes, length);
-    return json_string(spelt);
+    while (*string >= ' ' && *string <= '~')
+        string++;
+    return !*string;
 }
 
 json_t *json_text(const char *string)
 {
-    return string ? json_text_bytes(string, strlen(string)) : json_null();
+    if (!string)
+        return json_null();
+    AUTO(free) char *spelt = is_plain_ascii(string) ? NULL : spelt_lines(string, strlen(string));
+    return json_string_nocheck(spelt ?: string);
 }
 
 json_t *json_hex(const char *bytes, size_t length)
@@ -115,13 +119,6 @@ bool json_true_at(const json_t *object, const char *key)
 void json_set_int(json_t *object, const char *key, int64_t value)
 {
     json_object_set_new(object, key, json_integer(value));
-}
-
-json_t *json_array_in(json_t *object, const char *key)
-{
-    if (!json_is_array(json_object_get(object, key)))
-        json_object_set_new(object, key, json_array());
-    return json_object_get(object, key);
 }
 
 int json_check_keys(json_t *object, const char *const *known, struct error *err)
@@ -201,4 +198,11 @@ char *json_render(const json_t *value)
         out_of_memory();
     text_add(&text, "\n");
     return text_take(&text);
+}
+
+json_t *json_array_in(json_t *object, const char *key)
+{
+    if (!json_is_array(json_object_get(object, key)))
+        json_object_set_new(object, key, json_array());
+    return json_object_get(object, key);
 }

@@ -22,7 +22,8 @@ void json_setup(void);
 /* For reading by people: anything but a printable character or a line break is spelt out. */
 char *spelt_lines(const char *bytes, size_t length);
 json_t *json_text(const char *string);
-json_t *json_text_bytes(const char *bytes, size_t length);
+/* Whether it is one line, with nothing to spell out. */
+bool is_plain_ascii(const char *string);
 
 /* With line breaks spelt out too. */
 char *spelt_line(const char *string);
@@ -42,7 +43,6 @@ int64_t json_int_at(const json_t *object, const char *key);
 bool json_true_at(const json_t *object, const char *key);
 void json_set_int(json_t *object, const char *key, int64_t value);
 /* The member, which is made empty if it is absent or of another type. */
-
 json_t *json_array_in(json_t *object, const char *key);
 
 /* Refuses a member that is not among `known`, which ends with NULL. */

@@ -44,23 +44,10 @@ struct range ranges_gap(const struct ranges *ranges, struct range within)
 
 void ranges_add_all(struct ranges *ranges, const struct ranges *more)
 {
-    for (size_t i = 0; i < more->count; i++)
-        ranges_add(ranges, more->items[i]);
+    for (EACH_ITEM(range, *more))
+        ranges_add(ranges, *range);
 }
 
-static json_t *write_range(const void *value)
-{
-    const struct range *range = value;
-    return json_pack("[I,I]", (json_int_t)range->from, (json_int_t)range->end);
-}
-
-static void read_range(const json_t *pair, void *out)
-{
-    *(struct range *)out = (struct range){(uint64_t)json_integer_value(json_array_get(pair, 0)),
-                                          (uint64_t)json_integer_value(json_array_get(pair, 1))};
-}
-
-static const struct codec range_codec = {
-    CODEC_CUSTOM, sizeof(struct range),
-    .custom = &(const struct custom_codec){write_range, .read = read_range}};
+static const struct codec range_codec = {CODEC_CUSTOM, sizeof(struct range),
+                                         .custom = &number_pair};
 const struct codec ranges_codec = {CODEC_LIST, sizeof(struct ranges), .item = &range_codec};

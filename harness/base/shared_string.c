@@ -29,7 +29,7 @@ const char *shared_string(const char *string)
 
 void shared_string_drop(const char *shared)
 {
-    struct entry *entry = shared ? (struct entry *)(shared - offsetof(struct entry, bytes)) : NULL;
+    struct entry *entry = shared ? CONTAINER_OF(shared, struct entry, bytes) : NULL;
     if (!entry || --entry->holders > 0)
         return;
     HASH_DEL(entries, entry);

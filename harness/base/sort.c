@@ -12,8 +12,7 @@ struct ranked {
 static int compare_ranked(const void *left, const void *right)
 {
     const struct ranked *a = left, *b = right;
-    return a->rank != b->rank ? (a->rank > b->rank) - (a->rank < b->rank)
-                              : (a->place > b->place) - (a->place < b->place);
+    return ORDER(a->rank, b->rank) ?: ORDER(a->place, b->place);
 }
 
 void sort_by_number(void *items, size_t count, size_t size, size_t offset)

@@ -106,8 +106,8 @@ static int move_into_place(const char *temporary, const char *path, bool replace
 /* Until then, a power cut can undo the rename. */
 static int sync_folder_of(const char *path)
 {
-    AUTO(free) char *copy = xstrdup(path);
-    AUTO(fd) const int fd = open(dirname(copy), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+    AUTO(free) char *folder = path_beside(path, ".");
+    AUTO(fd) const int fd = open(folder, O_RDONLY | O_DIRECTORY | O_CLOEXEC);
     if (fd < 0)
         return errno == EACCES ? 0 : -errno;
     return fsync(fd) < 0 && errno != EINVAL && errno != EROFS ? -errno : 0;
@@ -139,8 +139,7 @@ static int write_through(const char *path, const char *text, int flags)
 /* The link stays, and what it names is replaced. Returns 1 for one that names a descriptor. */
 static int follow_link(char **path)
 {
-    AUTO(free) char *copy = xstrdup(*path);
-    const char *folder = dirname(copy);
+    AUTO(free) char *folder = path_beside(*path, ".");
     struct statfs mount;
     if (statfs(folder, &mount) < 0)
         return -errno;
@@ -149,8 +148,8 @@ static int follow_link(char **path)
     char target[PATH_MAX] = "";
     if (readlink(*path, target, sizeof target - 1) < 0)
         return -errno;
-    free(*path);
-    *path = target[0] == '/' ? xstrdup(target) : xformat("%s/%s", folder, target);
+    AUTO(free) char *old = *path;
+    *path = target[0] == '/' ? xstrdup(target) : path_beside(old, target);
     return 0;
 }
 
@@ -177,5 +176,5 @@ static int replace_file(const char *named, const char *text)
 int text_file_write(const char *path, const char *text, bool replace, struct error *err)
 {
     const int r = replace ? replace_file(path, text) : write_beside(path, text, false, NULL);
-    return r < 0 ? error_set(err, r, "cannot write %s: %s", path, strerror(-r)) : 0;
+    return error_code(err, r, "cannot write %s", path);
 }

@@ -62,8 +62,7 @@ int tree_list(int top, const char *path, text_list *names)
     }
     if (got < 0)
         return -errno;
-    if (names->count > 1)
-        qsort(names->items, names->count, sizeof *names->items, compare_strings);
+    ARRAY_SORT(*names, compare_strings);
     return 0;
 }
 
@@ -190,8 +189,8 @@ bool tree_measure(int top, const char *path, const char *skipped, struct tree_si
     AUTO(text_list) text_list names = {0};
     if (S_ISDIR(status.st_mode))
         tree_list(top, path, &names);
-    for (size_t i = 0; i < names.count; i++) {
-        AUTO(free) char *child = tree_join(path, names.items[i]);
+    for (EACH_ITEM(name, names)) {
+        AUTO(free) char *child = tree_join(path, *name);
         if (!tree_measure(top, child, skipped, limit, size))
             return false;
     }

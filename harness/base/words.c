@@ -9,6 +9,19 @@ void word_list_add(struct word_list *list, const char *word)
     list->items[list->count] = NULL;
 }
 
+void word_list_add_all(struct word_list *list, const char *const *words)
+{
+    for (; *words; words++)
+        word_list_add(list, *words);
+}
+
+bool word_is_among(const char *word, const char *const *words)
+{
+    while (*words && strcmp(*words, word) != 0)
+        words++;
+    return *words != NULL;
+}
+
 struct setting *setting_find(const setting_list *list, const char *name)
 {
     for (size_t i = 0; i < list->count; i++)

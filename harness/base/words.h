@@ -12,6 +12,9 @@ struct word_list {
 };
 
 void word_list_add(struct word_list *list, const char *word);
+/* `words` ends with NULL. */
+void word_list_add_all(struct word_list *list, const char *const *words);
+bool word_is_among(const char *word, const char *const *words);
 
 /* Frees a list that ends with NULL, and its words. */
 void auto_words(char ***words);

@@ -5,7 +5,6 @@
 #include "harness/campaign/session.h"
 #include "harness/case/case_json.h"
 #include "harness/cli/help.h"
-#include "harness/finding/cores.h"
 #include "harness/finding/cut_story.h"
 #include "harness/finding/describe.h"
 #include "harness/program/exact_faults.h"
@@ -13,7 +12,6 @@
 #include "harness/program/keep.h"
 #include "harness/report/report.h"
 #include "harness/report/text.h"
-#include "harness/report/text_cut.h"
 #include "harness/sweep/search/inputs.h"
 #include "inject/base/clock.h"
 
@@ -22,7 +20,11 @@
 #include <sys/prctl.h>
 #include <sys/wait.h>
 
-enum { EXIT_OWN_ERROR = 125, EXIT_CANNOT_EXECUTE = 126, EXIT_NOT_FOUND = 127 };
+    enum {
+        EXIT_OWN_ERROR = 125,
+        EXIT_CANNOT_EXECUTE = 126,
+        EXIT_NOT_FOUND = 127
+    };
 
 struct run_record {
     struct result result;

@@ -96,7 +96,7 @@ int accept_load(const char *path, struct error *err)
         return error_prefix(err, r, "--accept");
     free(accepted.path);
     auto_accepted_ids(&accepted.comments);
-    accepted.path = path ? xstrdup(path) : NULL;
+    accepted.path = string_copy(path);
     accepted.comments = comments;
     return 0;
 }
@@ -125,14 +125,13 @@ void accept_mark(finding_list *findings)
 char *accept_describe_absent(const finding_list *findings)
 {
     AUTO(key_set) struct key_set found = {0};
-    for (size_t i = 0; i < findings->count; i++)
-        key_set_add(&found, findings->items[i].id ?: "");
-    const struct key_set *ids = &accepted.comments.keys;
+    for (EACH_ITEM(finding, *findings))
+        key_set_add(&found, finding->id ?: "");
     AUTO(text) struct text shown = {0};
     size_t count = 0;
-    for (size_t i = 0; i < ids->count; i++)
-        if (!key_set_has(&found, ids->items[i]) && ++count <= SHOWN_IDS)
-            text_format(&shown, "%s%s", count > 1 ? ", " : "", ids->items[i]);
+    for (EACH_ITEM(id, accepted.comments.keys))
+        if (!key_set_has(&found, *id) && ++count <= SHOWN_IDS)
+            text_format(&shown, "%s%s", count > 1 ? ", " : "", *id);
     if (count == 0)
         return NULL;
     return xformat("%s accepts %zu id%s that did not occur: %s%s; remove what is fixed",

@@ -1,18 +1,37 @@
 #include "harness/report/html.h"
 
 #include "harness/report/markup.h"
-#include "harness/report/page/assets.h"
 #include "harness/report/result_summary.h"
 #include "harness/report/sanitize.h"
+#include "inject/base/embed.h"
 
 #include <inttypes.h>
 #include <string.h>
 #include <sys/param.h>
 
+/* page/assets.cmake defines their folder and their hashes. */
+EMBED_FILE(page_style, PAGE_FOLDER "/page.css");
+EMBED_FILE(page_script, PAGE_FOLDER "/map.js");
+
+/* As a Content-Security-Policy names it: "sha256-" and base64. */
+static char *policy_hash(const char *sha256)
+{
+    static const char digits[] = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
+    /* Three hex digits are two of base64. The zeros fill the last, and '=' stands for the rest. */
+    AUTO(free) char *hex = xformat("%s00", sha256);
+    struct text hash = {0};
+    text_add(&hash, "sha256-");
+    for (const char *at = hex; *at; at += 3) {
+        const long bits = strtol((const char[]){at[0], at[1], at[2], '\0'}, NULL, 16);
+        text_format(&hash, "%c%c", digits[bits >> 6], at[3] ? digits[bits & 63] : '=');
+    }
+    return text_take(&hash);
+}
+
 static void add_head(struct text *out, const struct result_summary *summary)
 {
-    AUTO(free) char *style_hash = asset_hash(&page_style);
-    AUTO(free) char *script_hash = asset_hash(&page_script);
+    AUTO(free) char *style_hash = policy_hash(PAGE_STYLE_SHA256);
+    AUTO(free) char *script_hash = policy_hash(PAGE_SCRIPT_SHA256);
     markup_add(out,
                "<!DOCTYPE html>\n<html lang=\"en\">\n<head>\n<meta charset=\"utf-8\">\n"
                "<meta http-equiv=\"Content-Security-Policy\" content=\"default-src 'none'; "
@@ -20,7 +39,7 @@ static void add_head(struct text *out, const struct result_summary *summary)
                "<meta name=\"viewport\" content=\"width=device-width, initial-scale=1\">\n"
                "<title>%s: %s - mishap</title>\n",
                style_hash, script_hash, summary->word, summary->subject);
-    text_format(out, "<style>%s</style>\n</head>\n", page_style.text);
+    text_format(out, "<style>%s</style>\n</head>\n", page_style);
 }
 
 static void add_verdict(struct text *out, const struct result *result,
@@ -35,9 +54,8 @@ static void add_verdict(struct text *out, const struct result *result,
     else if (!result->complete)
         text_add(out, "<p class=\"warn\">It stopped before the end of its work.</p>\n");
     text_add(out, "<ul class=\"figures\">");
-    for (size_t i = 0; i < summary->figures.count; i++)
-        markup_add(out, "<li><b>%" PRId64 "</b> %s</li>", summary->figures.items[i].count,
-                   summary->figures.items[i].name);
+    for (EACH_ITEM(figure, summary->figures))
+        markup_add(out, "<li><b>%" PRId64 "</b> %s</li>", figure->count, figure->name);
     if (!summary->lists_histories)
         markup_add(out, "<li>seed <b>%" PRId64 "</b></li>", result->seed);
     text_add(out, "</ul>\n</header>\n");
@@ -48,10 +66,9 @@ static void add_notes(struct text *out, const text_list *notes)
     if (notes->count == 0)
         return;
     text_add(out, "<section id=\"notes\">\n<h2>Notes</h2>\n<ul class=\"card notes\">\n");
-    for (size_t i = 0; i < notes->count; i++) {
-        const char *note = notes->items[i] ?: "?";
-        markup_add(out, "<li class=\"%s\">%s</li>\n", note_is_warning(note) ? "warn" : "", note);
-    }
+    for (EACH_ITEM(note, *notes))
+        markup_add(out, "<li class=\"%s\">%s</li>\n", note_is_warning(*note) ? "warn" : "",
+                   *note ?: "?");
     text_add(out, "</ul>\n</section>\n");
 }
 
@@ -69,39 +86,18 @@ static void add_findings(struct text *out, const finding_list *findings)
     text_add(out, "</section>\n");
 }
 
-static void add_file(struct text *rows, const char *outcome, const char *path, const char *error)
+static void add_files(struct text *out, const struct result_summary *summary)
 {
-    markup_add(rows,
-               "<tr><td><span class=\"tag\" data-outcome=\"%s\">%s</span></td>"
-               "<td><code>%s</code></td><td class=\"lines\">%s</td></tr>\n",
-               outcome, outcome, path ?: "?", error ?: "");
-}
-
-static void add_file_table(struct text *out, const char *title, const struct text *rows)
-{
-    if (rows->length > 0)
-        text_format(out,
-                    "<section id=\"files\">\n<h2>%s</h2>\n<div class=\"card\"><table>\n%s"
-                    "</table></div>\n</section>\n",
-                    title, rows->bytes);
-}
-
-static void add_files(struct text *out, const struct result *result)
-{
-    AUTO(text) struct text cases = {0};
-    for (size_t i = 0; i < result->replayed.count; i++) {
-        const struct replayed_case *entry = &result->replayed.items[i];
-        add_file(&cases, replay_outcome_name(entry->outcome), entry->path, entry->error);
-    }
-    add_file_table(out, "Cases", &cases);
-    AUTO(text) struct text histories = {0};
-    for (size_t i = 0; i < result->histories.count; i++) {
-        const struct judged_history *entry = &result->histories.items[i];
-        const char *outcome = entry->is_decided ? (entry->linearizable ? "pass" : "fail")
-                                                : (entry->limit ? "undecided" : "error");
-        add_file(&histories, outcome, entry->file, entry->error);
-    }
-    add_file_table(out, "Histories", &histories);
+    if (summary->files.count == 0)
+        return;
+    text_format(out, "<section id=\"files\">\n<h2>%s</h2>\n<div class=\"card\"><table>\n",
+                summary->lists_cases ? "Cases" : "Histories");
+    for (EACH_ITEM(file, summary->files))
+        markup_add(out,
+                   "<tr><td><span class=\"tag\" data-outcome=\"%s\">%s</span></td>"
+                   "<td><code>%s</code></td><td class=\"lines\">%s</td></tr>\n",
+                   file->outcome, file->outcome, file->path, file->error ?: "");
+    text_add(out, "</table></div>\n</section>\n");
 }
 
 static void add_count_table(struct text *out, const counter_map *counts, const char *title)
@@ -153,12 +149,12 @@ char *html_render(const struct result *given)
     text_add(&out, "<main>\n");
     add_findings(&out, &result.findings);
     add_notes(&out, &result.notes);
-    add_files(&out, &result);
+    add_files(&out, &summary);
     html_add_map(&out, &given->site_list);
     add_counts(&out, &result);
     text_format(&out,
                 "</main>\n<footer>mishap " MISHAP_VERSION "</footer>\n"
                 "<script>%s</script>\n</body>\n</html>\n",
-                page_script.text);
+                page_script);
     return text_take(&out);
 }

@@ -1,7 +1,6 @@
 #include "harness/report/html.h"
 #include "harness/report/markup.h"
 #include "harness/report/text.h"
-#include "harness/report/text_cut.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -10,24 +9,18 @@ static void add_stack(struct text *out, const named_stack *stack)
 {
     AUTO(text) struct text lines = {0};
     text_add_stack(&lines, stack, 0, PAGE_FRAMES);
-    if (lines.length == 0)
-        return;
-    text_add(out, "<pre class=\"stack\">");
-    markup_add_styled(out, lines.bytes);
-    text_add(out, "</pre>\n");
+    if (lines.length > 0)
+        markup_add_styled(out, "<pre class=\"stack\">", lines.bytes, "</pre>\n");
 }
 
 static void add_faults(struct text *out, const fired_faults *faults, int64_t step)
 {
-    for (size_t i = 0; i < faults->count; i++) {
-        const struct fired_fault *fault = &faults->items[i];
+    for (EACH_ITEM(fault, *faults)) {
         if (fault->step != step)
             continue;
         AUTO(text) struct text line = {0};
         text_add_fault(&line, fault);
-        text_add(out, "<div class=\"fault\"><code>");
-        markup_add_styled(out, line.bytes);
-        text_add(out, "</code>\n");
+        markup_add_styled(out, "<div class=\"fault\"><code>", line.bytes, "</code>\n");
         add_stack(out, &fault->stack);
         text_add(out, fault->cut ? "<div class=\"dim\">the system restarts</div>" : "");
         text_add(out, "</div>\n");
@@ -44,9 +37,7 @@ static void add_steps(struct text *out, const struct finding *finding)
         const struct shown_step *step = &steps->items[i];
         AUTO(text) struct text line = {0};
         text_add_step(&line, step);
-        text_add(out, "<li><code>");
-        markup_add_styled(out, line.bytes);
-        text_add(out, "</code>");
+        markup_add_styled(out, "<li><code>", line.bytes, "</code>");
         if (step->branch)
             markup_add(out, " <span class=\"tag\">branch %" PRId64 "</span>", step->branch);
         add_faults(out, &finding->faults, (int64_t)i + 1);
@@ -61,8 +52,7 @@ static void add_fields(struct text *out, const status_differences *fields)
         return;
     text_add(out, "<h4>Differences</h4>\n<table class=\"fields\">\n"
                   "<tr><th>field</th><th>model</th><th>actual</th></tr>\n");
-    for (size_t i = 0; i < fields->count; i++) {
-        const struct status_difference *field = &fields->items[i];
+    for (EACH_ITEM(field, *fields)) {
         AUTO(free) char *model = text_field_cell(&field->model);
         AUTO(free) char *actual = text_field_cell(&field->actual);
         markup_add(out, "<tr><td>%s</td><td>%s</td><td class=\"bad\">%s</td></tr>\n",
@@ -97,10 +87,9 @@ static void add_cut(struct text *out, const struct cut_story *cut)
         out,
         "<h4>The cut</h4>\n<div class=\"cut\"><p class=\"bold\">%s</p><p class=\"dim\">%s</p>\n",
         cut->story, text_cut_disks(cut));
-    const file_operations *lost = &cut->lost;
-    const int64_t shown = (int64_t)lost->count;
-    for (size_t i = 0; i < lost->count; i++)
-        add_operation(out, "lost:", &lost->items[i], i == 0);
+    const int64_t shown = (int64_t)cut->lost.count;
+    for (EACH_ITEM(op, cut->lost))
+        add_operation(out, "lost:", op, op == cut->lost.items);
     if (cut->lost_count > shown)
         markup_add(out, "<p>and %" PRId64 " more</p>\n", cut->lost_count - shown);
     if (cut->overtaken_by.what)
@@ -122,14 +111,6 @@ static void add_backtraces(struct text *out, const struct finding *finding)
     text_add(out, "</div>\n");
 }
 
-static void add_command(struct text *out, const char *title, const struct finding *finding,
-                        void (*add)(struct text *, const struct finding *))
-{
-    AUTO(text) struct text command = {0};
-    add(&command, finding);
-    add_block(out, title, "command", command.bytes);
-}
-
 static void add_heading(struct text *out, const struct finding *finding)
 {
     const bool accepted = finding->accepted;
@@ -138,16 +119,15 @@ static void add_heading(struct text *out, const struct finding *finding)
                "%s%s</span> <code class=\"id\">%s</code>",
                finding->summary ?: "?", accepted ? "accepted" : "fail", accepted ? "accepted " : "",
                finding_kind_of(finding) ?: "finding", finding->id ?: "");
-    AUTO(text) struct text rate = {0};
-    text_add_rate(&rate, finding);
+    AUTO(free) char *rate = text_rate(finding);
     markup_add(out,
                " <span>%s</span> <span class=\"warn\">%s</span> <span>%s</span></span></summary>\n",
-               finding->context ?: "", text_string(&rate), finding->accepted_because ?: "");
+               finding->context ?: "", rate ?: "", finding->accepted_because ?: "");
 }
 
 void html_add_finding(struct text *out, const struct finding *finding, size_t number)
 {
-    enum { OPEN_AT_FIRST = 3 };
+    enum { OPEN_AT_FIRST = 3 }; /* more would push the rest of the page out of sight */
     const bool accepted = finding->accepted;
     markup_add(out, "<details class=\"card finding%s\" id=\"finding-%zu\" data-id=\"%s\"%s>\n",
                accepted ? " accepted" : "", number, finding->id ?: "",
@@ -166,7 +146,9 @@ void html_add_finding(struct text *out, const struct finding *finding, size_t nu
     add_backtraces(out, finding);
     add_block(out, "Output", "output", finding->output);
     add_block(out, "Cleanup", "detail", finding->cleanup);
-    add_command(out, "Core", finding, text_add_core_command);
-    add_command(out, "Replay", finding, text_add_replay_command);
+    AUTO(free) char *core = text_core_command(finding);
+    AUTO(free) char *replay = text_replay_command(finding);
+    add_block(out, "Core", "command", core);
+    add_block(out, "Replay", "command", replay);
     text_add(out, "</div>\n</details>\n");
 }

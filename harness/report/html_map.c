@@ -69,19 +69,17 @@ static json_t *describe_site(struct key_set *texts, const struct site_entry *sit
     AUTO(free) char *caller = name_function(own_frame(&site->stack, 1));
     const char *file =
         frame->file && !frame->runtime ? text_short_path(frame->file) : frame->module;
-    const char *const columns[] = {site_outcome_name(site->outcome),
+    const char *const columns[] = {site_outcomes[site->outcome ?: SITE_UNTRIED],
                                    site->call ?: "?",
                                    site->path,
                                    site->program,
                                    function,
                                    caller,
                                    file};
-    AUTO(json) json_t *numbers = json_array();
-    for (size_t i = COUNT_OF(columns); i-- > 0;)
-        json_array_insert_new(numbers, 0, number_of(texts, columns[i] ?: ""));
     json_t *row = json_pack("[o,I,I,o,o]", json_line(site->id ?: "?"), (json_int_t)site->count,
                             (json_int_t)site->tried, ids, number_frames(texts, &site->stack));
-    json_array_extend(row, numbers);
+    for (size_t i = 0; i < COUNT_OF(columns); i++)
+        json_array_append_new(row, number_of(texts, columns[i] ?: ""));
     return row;
 }
 
@@ -91,8 +89,8 @@ void html_add_map(struct text *out, const site_entries *sites)
         return;
     AUTO(key_set) struct key_set texts = {0};
     json_t *rows = json_array();
-    for (size_t i = 0; i < sites->count; i++)
-        json_array_append_new(rows, describe_site(&texts, &sites->items[i]));
+    for (EACH_ITEM(site, *sites))
+        json_array_append_new(rows, describe_site(&texts, site));
     AUTO(json)
     json_t *data = json_pack("{s:o,s:o}", "texts",
                              text_list_to_json(&(text_list){texts.items, .count = texts.count}),

@@ -22,14 +22,13 @@ static void add_bar(struct text *out, const struct bar *bar, int64_t last)
 {
     const double from = percent(MAX(bar->invoked, 1) - 1, last);
     const double to = percent(bar->responded ? MAX(bar->responded, 1) - 1 : last, last);
-    markup_add(out, "<tr class=\"%s%s\"><th>%s</th><td><code>",
+    markup_add(out, "<tr class=\"%s%s\"><th>%s</th>",
                bar->is_blocked  ? "blocked"
                : bar->place > 0 ? "ordered"
                                 : "other",
                bar->responded ? "" : " unanswered", bar->lane);
-    markup_add_styled(out, bar->label);
-    markup_add(out,
-               "</code></td><td class=\"span\"><svg role=\"img\" aria-label=\"from tick %" PRId64,
+    markup_add_styled(out, "<td><code>", bar->label, "</code></td>");
+    markup_add(out, "<td class=\"span\"><svg role=\"img\" aria-label=\"from tick %" PRId64,
                bar->invoked);
     if (bar->responded)
         markup_add(out, " to %" PRId64, bar->responded);
@@ -89,24 +88,22 @@ static int64_t last_tick(int64_t so_far, int64_t invoked, int64_t responded)
 
 void html_add_timeline(struct text *out, const struct finding *finding)
 {
-    const struct history_call *calls = finding->history.timeline.items;
-    const struct branch_event *events = finding->timeline.items;
-    const size_t count = calls ? finding->history.timeline.count : finding->timeline.count;
-    if (count == 0)
+    if (finding->history.timeline.count + finding->timeline.count == 0)
         return;
     int64_t last = 1;
-    for (size_t i = 0; i < count; i++)
-        last = calls ? last_tick(last, calls[i].invoked, calls[i].responded)
-                     : last_tick(last, events[i].invoked, events[i].responded);
+    for (EACH_ITEM(call, finding->history.timeline))
+        last = last_tick(last, call->invoked, call->responded);
+    for (EACH_ITEM(event, finding->timeline))
+        last = last_tick(last, event->invoked, event->responded);
+    const bool has_order =
+        finding->history.timeline.count || finding->order.count || finding->blocked.branch;
     markup_add(out,
                "<h4>Timeline</h4>\n<div><table class=\"timeline\">\n<tr><td></td><td></td>"
                "<th>time &#8594;</th><th>%s</th></tr>\n",
-               calls || finding->order.count || finding->blocked.branch ? "valid order" : "");
-    for (size_t i = 0; i < count; i++) {
-        if (calls)
-            add_call(out, &calls[i], last);
-        else
-            add_step(out, finding, &events[i], last);
-    }
+               has_order ? "valid order" : "");
+    for (EACH_ITEM(call, finding->history.timeline))
+        add_call(out, call, last);
+    for (EACH_ITEM(event, finding->timeline))
+        add_step(out, finding, event, last);
     text_add(out, "</table></div>\n");
 }

@@ -1,10 +1,9 @@
-#include "harness/report/junit.h"
-
+/* A result as JUnit XML, for CI. */
 #include "harness/case/portable.h"
 #include "harness/report/markup.h"
+#include "harness/report/outputs.h"
 #include "harness/report/place.h"
 #include "harness/report/result_summary.h"
-#include "harness/report/sanitize.h"
 #include "harness/report/text.h"
 
 #include <inttypes.h>
@@ -86,21 +85,15 @@ static void add_finding(struct test_suite *suite, const struct finding *finding)
 /* Those that failed are among the findings. */
 static void add_files(struct test_suite *suite)
 {
-    for (size_t i = 0; i < suite->result->replayed.count; i++) {
-        const struct replayed_case *entry = &suite->result->replayed.items[i];
-        const char *outcome = replay_outcome_name(entry->outcome);
-        if (entry->outcome == REPLAY_PASS)
-            add_pass(suite, entry->path ?: "?");
-        else if (entry->outcome != REPLAY_FAIL)
-            add_error(suite, entry->path ?: "?", outcome, entry->error ?: outcome);
-    }
-    for (size_t i = 0; i < suite->result->histories.count; i++) {
-        const struct judged_history *entry = &suite->result->histories.items[i];
-        if (!entry->is_decided)
-            add_error(suite, entry->file ?: "?", entry->error ? "error" : "undecided",
-                      entry->error ?: "the search reached a limit");
-        else if (entry->linearizable)
-            add_pass(suite, entry->file ?: "?");
+    for (EACH_ITEM(file, suite->summary.files)) {
+        if (strcmp(file->outcome, "pass") == 0)
+            add_pass(suite, file->path);
+        else if (strcmp(file->outcome, "fail") == 0)
+            continue;
+        else if (suite->summary.lists_histories && !file->error)
+            add_error(suite, file->path, "undecided", "the search reached a limit");
+        else
+            add_error(suite, file->path, file->outcome, file->error ?: file->outcome);
     }
 }
 
@@ -122,9 +115,9 @@ static void add_properties(struct text *out, const struct test_suite *suite)
 {
     markup_add(out, "    <properties>\n      <property name=\"seed\" value=\"%" PRId64 "\"/>\n",
                suite->result->seed);
-    for (size_t i = 0; i < suite->summary.figures.count; i++)
-        markup_add(out, "      <property name=\"%s\" value=\"%" PRId64 "\"/>\n",
-                   suite->summary.figures.items[i].name, suite->summary.figures.items[i].count);
+    for (EACH_ITEM(figure, suite->summary.figures))
+        markup_add(out, "      <property name=\"%s\" value=\"%" PRId64 "\"/>\n", figure->name,
+                   figure->count);
     text_add(out, "    </properties>\n");
 }
 
@@ -133,8 +126,8 @@ char *junit_render(const struct result *given)
     AUTO(result) struct result result = sanitized_result(given);
     AUTO(test_suite)
     struct test_suite suite = {&result, result_summary_of(&result), .root = project_root()};
-    for (size_t i = 0; i < result.findings.count; i++)
-        add_finding(&suite, &result.findings.items[i]);
+    for (EACH_ITEM(finding, result.findings))
+        add_finding(&suite, finding);
     add_files(&suite);
     add_whole_job(&suite);
 

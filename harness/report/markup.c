@@ -5,23 +5,8 @@
 #include <stdlib.h>
 #include <string.h>
 
-static const char *entity_of(char special)
-{
-    switch (special) {
-    case '<':
-        return "&lt;";
-    case '>':
-        return "&gt;";
-    case '&':
-        return "&amp;";
-    case '"':
-        return "&quot;";
-    case '\n':
-        return "\n";
-    default:
-        return "";
-    }
-}
+static const char *const entities[128] = {
+    ['<'] = "&lt;", ['>'] = "&gt;", ['&'] = "&amp;", ['"'] = "&quot;", ['\n'] = "\n"};
 
 static void add_escaped(struct text *out, const char *string, bool with_spans)
 {
@@ -34,7 +19,7 @@ static void add_escaped(struct text *out, const char *string, bool with_spans)
         if (!*string)
             break;
         const char special = *string++;
-        text_add(out, entity_of(special));
+        text_add(out, entities[(uint8_t)special] ?: "");
         if (!with_spans || !strchr(STYLES, special))
             continue;
         text_add(out, in_span ? "</span>" : "");
@@ -45,9 +30,11 @@ static void add_escaped(struct text *out, const char *string, bool with_spans)
     text_add(out, in_span ? "</span>" : "");
 }
 
-void markup_add_styled(struct text *out, const char *styled)
+void markup_add_styled(struct text *out, const char *before, const char *styled, const char *after)
 {
+    text_add(out, before);
     add_escaped(out, styled, true);
+    text_add(out, after);
 }
 
 void markup_add(struct text *out, const char *format, ...)

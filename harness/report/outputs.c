@@ -3,8 +3,6 @@
 #include "harness/base/console.h"
 #include "harness/base/text_file.h"
 #include "harness/report/html.h"
-#include "harness/report/junit.h"
-#include "harness/report/sarif.h"
 #include "inject/base/file.h"
 
 #include <errno.h>
@@ -19,47 +17,12 @@ struct outputs {
         const char *option, *path;
         char *(*render)(const struct result *result);
     } items[FORMATS];
+    size_t count;
 };
-
-typedef MAP(json_t *) frame_map;
-
-/* Stacks share most of their frames, and an object for each would take hundreds of megabytes. */
-static json_t *with_shared_stack(json_t *holder, const named_stack *stack, frame_map *frames)
-{
-    for (size_t i = 0; i < stack->count; i++) {
-        const struct named_frame *frame = &stack->items[i];
-        AUTO(free)
-        char *key = xformat("%p %p %" PRIx64 " %" PRIx64, (const void *)frame->module,
-                            (const void *)frame->function, frame->offset, frame->line);
-        json_t **known = MAP_AT(*frames, key);
-        *known = *known ?: named_frame_to_json(frame);
-        json_array_append(json_array_in(holder, "stack"), *known);
-    }
-    return holder;
-}
 
 static char *render_json(const struct result *result)
 {
-    struct result rest = *result;
-    rest.site_list.count = rest.firings.count = 0;
-    AUTO(json) json_t *json = result_to_json(&rest);
-    frame_map frames = {0};
-    for (size_t i = 0; i < result->site_list.count; i++) {
-        struct site_entry site = result->site_list.items[i];
-        site.stack.count = 0;
-        json_array_append_new(json_array_in(json, "site_list"),
-                              with_shared_stack(site_entry_to_json(&site),
-                                                &result->site_list.items[i].stack, &frames));
-    }
-    for (size_t i = 0; i < result->firings.count; i++) {
-        struct timed_firing firing = result->firings.items[i];
-        firing.stack.count = 0;
-        json_array_append_new(json_array_in(json, "firings"),
-                              with_shared_stack(timed_firing_to_json(&firing),
-                                                &result->firings.items[i].stack, &frames));
-    }
-    codec_release(MAP_OF(&any_json_codec), &frames);
-    return json_render(json);
+    return codec_render(&result_codec, result);
 }
 
 static struct outputs outputs_of(const struct config *config)
@@ -67,7 +30,8 @@ static struct outputs outputs_of(const struct config *config)
     return (struct outputs){{{"json", config->json, render_json},
                              {"junit", config->junit, junit_render},
                              {"sarif", config->sarif, sarif_render},
-                             {"html", config->html, html_render}}};
+                             {"html", config->html, html_render}},
+                            FORMATS};
 }
 
 static bool is_stdout(const char *path)
@@ -110,7 +74,9 @@ static bool is_an_input(const struct config *config, const char *path)
 int outputs_check(const struct config *config, struct error *err)
 {
     const struct outputs outputs = outputs_of(config);
-    for (const struct output *output = outputs.items; output < outputs.items + FORMATS; output++) {
+    bool takes_stdout = false;
+    for (EACH_ITEM(output, outputs)) {
+        takes_stdout |= is_stdout(output->path);
         if (are_one_place(output->path, config->accept))
             return error_set(err, -EINVAL, "--%s would replace %s, the file of --accept",
                              output->option, output->path);
@@ -125,16 +91,7 @@ int outputs_check(const struct config *config, struct error *err)
                                  earlier->option, output->option,
                                  is_stdout(output->path) ? "standard output" : output->path);
     }
-    return 0;
-}
-
-bool outputs_take_stdout(const struct config *config)
-{
-    const struct outputs outputs = outputs_of(config);
-    for (size_t i = 0; i < FORMATS; i++)
-        if (is_stdout(outputs.items[i].path))
-            return true;
-    return false;
+    return takes_stdout;
 }
 
 /* Takes the text. */
@@ -157,9 +114,8 @@ int outputs_write(const struct result *result, const struct config *config, stru
 {
     const struct outputs outputs = outputs_of(config);
     int outcome = 0;
-    for (size_t i = 0; i < FORMATS; i++) {
+    for (EACH_ITEM(output, outputs)) {
         struct error problem;
-        const struct output *output = &outputs.items[i];
         const int r =
             output->path ? write_output(output->path, output->render(result), &problem) : 0;
         if (r < 0 && outcome < 0)

@@ -4,10 +4,13 @@
 #include "harness/config/config.h"
 #include "harness/report/result.h"
 
-/* Refuses two outputs in one place, and an output in place of a file that is read. */
+/* Refuses two in one place, or one in place of an input. Returns whether one is standard output. */
 int outputs_check(const struct config *config, struct error *err);
-bool outputs_take_stdout(const struct config *config);
 /* One that cannot be written does not keep the others from it. */
 int outputs_write(const struct result *result, const struct config *config, struct error *err);
 /* For a command that takes only --json, and whose document is no result. */
 int outputs_write_document(const json_t *document, const struct config *config, struct error *err);
+
+char *junit_render(const struct result *given);
+/* SARIF 2.1.0. */
+char *sarif_render(const struct result *given);

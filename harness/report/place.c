@@ -70,12 +70,10 @@ struct place place_of_frame(const char *root, const struct named_frame *frame)
 /* The first that is offered stays, until one in the checkout comes. */
 static void offer(struct place *best, struct place candidate)
 {
-    if (candidate.path && (!best->path || (candidate.is_ours && !best->is_ours))) {
-        auto_place(best);
+    const bool is_better = candidate.path && (!best->path || (candidate.is_ours && !best->is_ours));
+    auto_place(is_better ? best : &candidate);
+    if (is_better)
         *best = candidate;
-    } else {
-        auto_place(&candidate);
-    }
 }
 
 static void offer_stack(struct place *best, const char *root, const named_stack *stack)

@@ -17,13 +17,12 @@ static bool owes_advice;
 
 int report_begin(const struct config *config, struct error *err)
 {
-    int r = outputs_check(config, err);
-    if (r == 0)
-        r = accept_load(config->accept, err);
+    const int takes_stdout = outputs_check(config, err);
+    const int r = takes_stdout < 0 ? takes_stdout : accept_load(config->accept, err);
     if (r < 0)
         return r;
     owes_advice = !config->brief && config->takes_accept;
-    console_setup(outputs_take_stdout(config), config->brief);
+    console_setup(takes_stdout, config->brief);
     return 0;
 }
 
@@ -48,8 +47,8 @@ void result_print_part(struct result *result)
 {
     AUTO(text) struct text text = {0};
     accept_mark(&result->findings);
-    for (size_t i = 0; i < result->findings.count; i++)
-        text_add_finding(&text, &result->findings.items[i]);
+    for (EACH_ITEM(finding, result->findings))
+        text_add_finding(&text, finding);
     text_add_notes(&text, &result->notes);
     console_print("%s", text_string(&text));
 }
@@ -62,31 +61,29 @@ void result_print(struct result *result)
 
 static void add_late_note(struct result *result, const char *note)
 {
-    AUTO(text_list) text_list notes = {0};
-    ARRAY_PUSH(notes, xstrdup(note));
-    result_add_notes(result, &notes);
+    result_note(result, "%s", note);
     AUTO(text) struct text text = {0};
-    text_add_notes(&text, &notes);
+    text_add_notes(&text, &(text_list){(char *[]){(char *)note}, .count = 1});
     console_print("%s", text.bytes);
 }
 
 /* A stored check that ran without the list has not looked beyond its first failure. */
 static int refuse_hidden_bugs(const finding_list *findings, struct error *err)
 {
-    for (size_t i = 0; i < findings->count; i++)
-        if (findings->items[i].accepted && findings->items[i].ended_search)
+    for (EACH_ITEM(finding, *findings))
+        if (finding->accepted && finding->ended_search)
             return error_set(err, -ENODATA,
                              "the check stopped at %s, so other bugs may lie behind it\n"
                              "  run it with --accept too; --resume carries on from there",
-                             findings->items[i].id ?: "?");
+                             finding->id ?: "?");
     return 0;
 }
 
 static void explain_acceptance(struct result *result, const struct result_summary *summary)
 {
     const finding_list *findings = &result->findings;
-    for (size_t i = 0; i < findings->count; i++)
-        if (findings->items[i].accepted && findings->items[i].blocked.branch)
+    for (EACH_ITEM(finding, *findings))
+        if (finding->accepted && finding->blocked.branch)
             add_late_note(result, "warning: the not-linearizable findings of a model share an id, "
                                   "so accepting one accepts them all");
     /* A part of the work, or a replay, has no reason to meet every known bug. */

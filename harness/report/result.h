@@ -73,15 +73,11 @@ struct judged_history {
     char *error;
 };
 
-DECLARE_CODEC(replayed_case);
-DECLARE_CODEC(judged_history);
-
 struct variable_reading {
     char *expression, *text, *error;
     json_t *value; /* shaped like the variable, and only written out */
 };
 
-DECLARE_CODEC(variable_reading);
 DECLARE_LIST(variable_readings, struct variable_reading);
 
 struct timed_firing {
@@ -148,8 +144,8 @@ struct result {
 
 DECLARE_CODEC(result);
 
-const char *site_outcome_name(enum site_outcome outcome);
-const char *replay_outcome_name(enum replay_outcome outcome);
+/* Their names, by value. */
+extern const char *const site_outcomes[], *const replay_outcomes[];
 
 /* Complete, until something says otherwise. */
 struct result result_new(int64_t seed);
@@ -170,3 +166,8 @@ void result_note(struct result *result, const char *format, ...)
     __attribute__((format(printf, 2, 3)));
 void result_note_io_uring(struct result *result);
 void result_add_notes(struct result *result, const text_list *notes);
+
+/* A copy for a renderer; see sanitize.h. It lacks the sites and operations, which can be many. */
+struct result sanitized_result(const struct result *given);
+
+bool note_is_warning(const char *note);

@@ -3,20 +3,15 @@
 #include <inttypes.h>
 #include <string.h>
 
-static const char *const outcome_words[] = {
-    [OVERALL_PASS] = "PASS", [OVERALL_ACCEPTED] = "ACCEPTED", [OVERALL_UNFINISHED] = "UNFINISHED",
-    [OVERALL_FAIL] = "FAIL", [OVERALL_ERROR] = "ERROR",
-};
-
-static enum overall_outcome outcome_of(const struct result *result, size_t new_findings)
+static const char *word_of(const struct result *result, size_t new_findings)
 {
     if (result->error)
-        return OVERALL_ERROR;
+        return "ERROR";
     if (new_findings > 0)
-        return OVERALL_FAIL;
+        return "FAIL";
     if (!result->complete)
-        return OVERALL_UNFINISHED;
-    return result->findings.count ? OVERALL_ACCEPTED : OVERALL_PASS;
+        return "UNFINISHED";
+    return result->findings.count ? "ACCEPTED" : "PASS";
 }
 
 static const char *job_of(const struct result *result, const struct result_summary *summary)
@@ -31,12 +26,11 @@ static const char *job_of(const struct result *result, const struct result_summa
 
 static char *subject_of(const struct result *result, const struct result_summary *summary)
 {
-    if (summary->lists_histories)
-        return result->histories.count == 1 ? xstrdup(result->histories.items[0].file ?: "?")
-                                            : xformat("%zu histories", result->histories.count);
-    if (summary->lists_cases)
-        return result->replayed.count == 1 ? xstrdup(result->replayed.items[0].path ?: "?")
-                                           : xformat("%zu cases", result->replayed.count);
+    if (summary->files.count == 1)
+        return xstrdup(summary->files.items[0].path);
+    if (summary->lists_histories || summary->lists_cases)
+        return xformat("%zu %s", summary->files.count,
+                       summary->lists_cases ? "cases" : "histories");
     struct text line = {0};
     if (result->command.count == 0)
         text_add(&line, result->model ?: "(whole job)");
@@ -94,16 +88,28 @@ static void add_figures(struct result_summary *summary, const struct result *res
                 (struct figure){rows[i].count == 1 ? rows[i].one : rows[i].several, rows[i].count});
 }
 
+static void add_files(struct result_summary *summary, const struct result *result)
+{
+    for (EACH_ITEM(entry, result->replayed))
+        ARRAY_PUSH(summary->files, (struct listed_file){entry->path ?: "?", entry->error,
+                                                        replay_outcomes[entry->outcome]});
+    for (EACH_ITEM(entry, result->histories)) {
+        const char *outcome = entry->is_decided ? (entry->linearizable ? "pass" : "fail")
+                                                : (entry->limit ? "undecided" : "error");
+        ARRAY_PUSH(summary->files, (struct listed_file){entry->file ?: "?", entry->error, outcome});
+    }
+}
+
 struct result_summary result_summary_of(const struct result *result)
 {
     struct result_summary summary = {
         .lists_cases = result->has_replayed || result->replayed.count,
         .lists_histories = result->has_histories || result->histories.count,
     };
-    for (size_t i = 0; i < result->findings.count; i++)
-        summary.new_findings += !result->findings.items[i].accepted;
-    summary.outcome = outcome_of(result, summary.new_findings);
-    summary.word = outcome_words[summary.outcome];
+    for (EACH_ITEM(finding, result->findings))
+        summary.new_findings += !finding->accepted;
+    add_files(&summary, result);
+    summary.word = word_of(result, summary.new_findings);
     summary.job = job_of(result, &summary);
     summary.subject = subject_of(result, &summary);
     summary.headline = headline_of(result, summary.new_findings);
@@ -116,9 +122,5 @@ void auto_result_summary(struct result_summary *summary)
     free(summary->subject);
     free(summary->headline);
     free(summary->figures.items);
-}
-
-bool note_is_warning(const char *note)
-{
-    return note && starts_with(note, "warning: ");
+    free(summary->files.items);
 }

@@ -16,6 +16,3 @@ static inline void sanitize(const struct codec *codec, void *value)
 #define SANITIZED(type, name, given)                                                               \
     AUTO(type) __auto_type name = type##_copy(given);                                              \
     sanitize(&type##_codec, &name)
-
-/* Without the sites and operations, of which there can be so many that a copy would matter. */
-struct result sanitized_result(const struct result *given);

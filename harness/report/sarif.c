@@ -1,10 +1,9 @@
-#include "harness/report/sarif.h"
-
+/* A result as SARIF, for code review. */
 #include "harness/base/console.h"
 #include "harness/case/portable.h"
+#include "harness/report/outputs.h"
 #include "harness/report/place.h"
 #include "harness/report/result_summary.h"
-#include "harness/report/sanitize.h"
 #include "harness/report/text.h"
 
 #include <string.h>
@@ -94,8 +93,7 @@ static void add_stack(json_t *stacks, const char *root, const named_stack *given
                       const char *name)
 {
     AUTO(json) json_t *frames = json_array();
-    for (size_t i = 0; i < given->count; i++) {
-        const struct named_frame *frame = &given->items[i];
+    for (EACH_ITEM(frame, *given)) {
         AUTO(place) struct place place = place_of_frame(root, frame);
         /* A library's relative path does not start at our checkout. */
         if (place.path && !place.is_ours && place.path[0] != '/')
@@ -117,18 +115,14 @@ static void add_stack(json_t *stacks, const char *root, const named_stack *given
 static json_t *stacks_of(const char *root, const struct finding *finding)
 {
     json_t *stacks = json_array();
-    const fired_faults *faults = &finding->faults;
-    const file_operations *lost = &finding->cut.lost;
-    const thread_stacks *threads = &finding->threads;
     if (finding_has_own_stack(finding))
         add_stack(stacks, root, &finding->stack, "", finding->signal ?: finding_kind_of(finding) ?: "");
-    for (size_t i = 0; i < faults->count; i++)
-        add_stack(stacks, root, &faults->items[i].stack, "fault: ", faults->items[i].spec ?: "?");
-    for (size_t i = 0; i < lost->count; i++)
-        add_stack(stacks, root, &lost->items[i].stack, "lost: ", lost->items[i].what ?: "?");
-    for (size_t i = 0; i < threads->count; i++)
-        add_stack(stacks, root, &threads->items[i].stack, "a thread of ",
-                  threads->items[i].program ?: "?");
+    for (EACH_ITEM(fault, finding->faults))
+        add_stack(stacks, root, &fault->stack, "fault: ", fault->spec ?: "?");
+    for (EACH_ITEM(op, finding->cut.lost))
+        add_stack(stacks, root, &op->stack, "lost: ", op->what ?: "?");
+    for (EACH_ITEM(thread, finding->threads))
+        add_stack(stacks, root, &thread->stack, "a thread of ", thread->program ?: "?");
     return stacks;
 }
 
@@ -193,9 +187,8 @@ static json_t *describe_invocation(const struct result *result)
     json_t *notifications = json_array();
     if (!whole)
         notify(notifications, "error", result->error ?: "it stopped before the end of its work");
-    for (size_t i = 0; i < result->notes.count; i++)
-        notify(notifications, note_is_warning(result->notes.items[i]) ? "warning" : "note",
-               result->notes.items[i]);
+    for (EACH_ITEM(note, result->notes))
+        notify(notifications, note_is_warning(*note) ? "warning" : "note", *note);
     AUTO(result_summary) struct result_summary summary = result_summary_of(result);
     return json_pack("{s:b,s:o,s:{s:s,s:o,s:I,s:I}}", "executionSuccessful", whole,
                      "toolExecutionNotifications", notifications, "properties", "job", summary.job,

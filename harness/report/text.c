@@ -3,8 +3,6 @@
 #include "harness/base/console.h"
 #include "harness/report/result_summary.h"
 #include "harness/report/sanitize.h"
-#include "harness/report/text_cut.h"
-#include "harness/report/text_timeline.h"
 
 #include <inttypes.h>
 #include <string.h>
@@ -143,17 +141,17 @@ static void add_fields(struct text *out, const status_differences *fields)
     if (fields->count == 0)
         return;
     size_t widths[] = {strlen("field"), strlen("model")};
-    for (size_t i = 0; i < fields->count; i++) {
-        AUTO(free) char *model = text_field_cell(&fields->items[i].model);
-        widths[0] = MAX(widths[0], strlen(fields->items[i].field ?: ""));
+    for (EACH_ITEM(field, *fields)) {
+        AUTO(free) char *model = text_field_cell(&field->model);
+        widths[0] = MAX(widths[0], strlen(field->field ?: ""));
         widths[1] = MAX(widths[1], strlen(model));
     }
     text_format(out, "     " DIM "%-*s  %-*s  actual" PLAIN "\n", (int)widths[0], "field",
                 (int)widths[1], "model");
-    for (size_t i = 0; i < fields->count; i++) {
-        AUTO(free) char *model = text_field_cell(&fields->items[i].model);
-        AUTO(free) char *actual = text_field_cell(&fields->items[i].actual);
-        text_format(out, "     %-*s  %-*s  %s\n", (int)widths[0], fields->items[i].field ?: "",
+    for (EACH_ITEM(field, *fields)) {
+        AUTO(free) char *model = text_field_cell(&field->model);
+        AUTO(free) char *actual = text_field_cell(&field->actual);
+        text_format(out, "     %-*s  %-*s  %s\n", (int)widths[0], field->field ?: "",
                     (int)widths[1], model, actual);
     }
     text_add(out, "\n");
@@ -233,35 +231,39 @@ static void add_output(struct text *out, const char *output)
     text_add(out, "\n");
 }
 
-void text_add_rate(struct text *out, const struct finding *finding)
+char *text_rate(const struct finding *finding)
 {
     const int64_t runs = MIN(finding->reproduces.runs, INT32_MAX);
     const int64_t failed = MAX(MIN(finding->reproduces.failed, runs), 0);
     if (runs > 0 && (finding->has_timeline || finding->timeline.count > 0))
-        text_format(out, "it depends on timing, and failed %" PRId64 " of %" PRId64 " runs", failed,
-                    runs);
-    else if (runs > 0 && finding->flaky)
-        text_format(out, "flaky: it failed %" PRId64 " of %" PRId64 " runs (%" PRId64 "%%)", failed,
-                    runs, MAX(100 * failed / runs, 1));
+        return xformat("it depends on timing, and failed %" PRId64 " of %" PRId64 " runs", failed,
+                       runs);
+    if (runs > 0 && finding->flaky)
+        return xformat("flaky: it failed %" PRId64 " of %" PRId64 " runs (%" PRId64 "%%)", failed,
+                       runs, MAX(100 * failed / runs, 1));
+    return NULL;
 }
 
-void text_add_core_command(struct text *out, const struct finding *finding)
+char *text_core_command(const struct finding *finding)
 {
     if (!finding->core)
-        return;
-    text_add(out, "gdb ");
-    text_add_shell_word(out, finding->executable ?: "PROGRAM");
-    text_add(out, " ");
-    text_add_shell_word(out, finding->core);
-    text_add(out, finding->core_is_partial ? DIM "  # cut to --max-core" PLAIN : "");
+        return NULL;
+    struct text command = {0};
+    text_add(&command, "gdb ");
+    text_add_shell_word(&command, finding->executable ?: "PROGRAM");
+    text_add(&command, " ");
+    text_add_shell_word(&command, finding->core);
+    text_add(&command, finding->core_is_partial ? DIM "  # cut to --max-core" PLAIN : "");
+    return text_take(&command);
 }
 
-void text_add_replay_command(struct text *out, const struct finding *finding)
+char *text_replay_command(const struct finding *finding)
 {
     if (!finding->case_path)
-        return;
-    text_add(out, "mishap replay ");
-    text_add_shell_word(out, finding->case_path);
+        return NULL;
+    AUTO(text) struct text path = {0};
+    text_add_shell_word(&path, finding->case_path);
+    return xformat("mishap replay %s", path.bytes);
 }
 
 void text_add_finding_body(struct text *out, const struct finding *finding)
@@ -272,10 +274,9 @@ void text_add_finding_body(struct text *out, const struct finding *finding)
     text_add(out, PLAIN "\n");
     if (finding->accepted_because)
         text_format(out, "      accepted: %s\n", finding->accepted_because);
-    AUTO(text) struct text rate = {0};
-    text_add_rate(&rate, finding);
-    if (rate.length > 0)
-        text_format(out, "      " YELLOW "%s" PLAIN "\n", rate.bytes);
+    AUTO(free) char *rate = text_rate(finding);
+    if (rate)
+        text_format(out, "      " YELLOW "%s" PLAIN "\n", rate);
     text_add(out, "\n");
 
     add_steps(out, finding);
@@ -287,16 +288,12 @@ void text_add_finding_body(struct text *out, const struct finding *finding)
     text_add_cut(out, &finding->cut);
     add_backtraces(out, finding);
     add_output(out, finding->output);
-    if (finding->core) {
-        text_add(out, "  core:    ");
-        text_add_core_command(out, finding);
-        text_add(out, "\n");
-    }
-    if (finding->case_path) {
-        text_add(out, "  replay:  ");
-        text_add_replay_command(out, finding);
-        text_add(out, "\n\n");
-    }
+    AUTO(free) char *core = text_core_command(finding);
+    AUTO(free) char *replay = text_replay_command(finding);
+    if (core)
+        text_format(out, "  core:    %s\n", core);
+    if (replay)
+        text_format(out, "  replay:  %s\n\n", replay);
 }
 
 void text_add_finding(struct text *out, const struct finding *given)
@@ -309,8 +306,8 @@ void text_add_finding(struct text *out, const struct finding *given)
 
 void text_add_notes(struct text *out, const text_list *notes)
 {
-    for (size_t i = 0; i < notes->count; i++) {
-        const char *given = notes->items[i] ?: "?";
+    for (EACH_ITEM(item, *notes)) {
+        const char *given = *item ?: "?";
         AUTO(free) char *note = spelt_lines(given, strlen(given));
         const char *rest = strchrnul(note, '\n');
         const bool warns = note_is_warning(note);

@@ -16,6 +16,8 @@ void text_add_frame(struct text *out, const struct named_frame *frame);
 void text_add_place(struct text *out, const named_stack *stack);
 /* Those of `step`, which counts from 1; 0 is the whole run. */
 void text_add_faults(struct text *out, const fired_faults *faults, int64_t step, int indent);
+/* Adds nothing if there was no cut. */
+void text_add_cut(struct text *out, const struct cut_story *given);
 
 /* "it printed:", and the last `limit` bytes of that; nothing if it is empty. */
 void text_add_output(struct text *out, const char *output, size_t limit);
@@ -38,7 +40,14 @@ bool finding_has_own_stack(const struct finding *finding);
 const named_stack *text_backtrace_at(const struct finding *finding, size_t index,
                                      struct text *title);
 
-/* Each adds nothing where it does not apply. */
-void text_add_rate(struct text *out, const struct finding *finding);
-void text_add_core_command(struct text *out, const struct finding *finding);
-void text_add_replay_command(struct text *out, const struct finding *finding);
+/* On which disks it can happen, in words. */
+const char *text_cut_disks(const struct cut_story *cut);
+void text_add_operation(struct text *out, const struct file_operation *op);
+/* Draws the branches, from the step `first` on, counted from 0. Returns the step after the last. */
+size_t text_add_timeline(struct text *out, const struct finding *finding, size_t first,
+                         int number_width);
+
+/* New strings, or NULL where they do not apply. */
+char *text_rate(const struct finding *finding);
+char *text_core_command(const struct finding *finding);
+char *text_replay_command(const struct finding *finding);

@@ -1,5 +1,4 @@
-#include "harness/report/text_cut.h"
-
+/* The part of a finding that explains a kill or a power cut. */
 #include "harness/base/console.h"
 #include "harness/report/sanitize.h"
 #include "harness/report/text.h"

@@ -93,7 +93,7 @@ void text_add_stack(struct text *out, const named_stack *stack, int indent, size
 
 void text_add_place(struct text *out, const named_stack *stack)
 {
-    enum { FRAMES_SHOWN = 3 };
+    enum { FRAMES_SHOWN = 3 }; /* fit on a line of a table */
     size_t shown = 0;
     for (size_t i = 0; i < stack->count && shown < FRAMES_SHOWN; i++) {
         const struct named_frame *frame = &stack->items[i];

@@ -1,5 +1,4 @@
-#include "harness/report/text_timeline.h"
-
+/* Draws a finding's branches, each step with a bar from its invocation to its response. */
 #include "harness/base/console.h"
 #include "harness/report/text.h"
 
@@ -22,11 +21,9 @@ struct canvas {
 static const struct branch_event *find_event(const struct canvas *canvas, int64_t branch,
                                              int64_t step)
 {
-    for (size_t i = 0; i < canvas->events->count; i++) {
-        const struct branch_event *event = &canvas->events->items[i];
+    for (EACH_ITEM(event, *canvas->events))
         if (event->branch == branch && event->step == step)
             return event;
-    }
     return NULL;
 }
 
@@ -54,10 +51,8 @@ size_t text_add_timeline(struct text *out, const struct finding *finding, size_t
 {
     const shown_steps *steps = &finding->steps;
     struct canvas canvas = {out, &finding->timeline, .last = 1};
-    for (size_t i = 0; i < canvas.events->count; i++) {
-        const struct branch_event *event = &canvas.events->items[i];
+    for (EACH_ITEM(event, finding->timeline))
         canvas.last = MAX(canvas.last, MAX(event->invoked, event->responded));
-    }
     canvas.last = MIN(canvas.last, LATEST_TIME);
     canvas.tick = (int)MAX(MIN(WIDEST_BARS / canvas.last, WIDEST_TICK), 1);
 

@@ -3,9 +3,8 @@
 #include "tests/fuzz/renderers.h"
 
 #include "harness/report/html.h"
-#include "harness/report/junit.h"
+#include "harness/report/outputs.h"
 #include "harness/report/result_summary.h"
-#include "harness/report/sarif.h"
 #include "harness/report/text.h"
 #include "tests/fuzz/fuzzer.h"
 
@@ -72,7 +71,7 @@ static void check_junit(const struct result *result)
     AUTO(free) char *xml = junit_render(result);
     check_markup(xml);
     AUTO(result_summary) struct result_summary summary = result_summary_of(result);
-    if (summary.outcome != OVERALL_PASS && summary.outcome != OVERALL_ACCEPTED)
+    if (strcmp(summary.word, "PASS") != 0 && strcmp(summary.word, "ACCEPTED") != 0)
         REQUIRE(strstr(xml, "<failure ") || strstr(xml, "<error "), "CI would pass %s", xml);
 }
 

@@ -1,7 +1,6 @@
 #include "harness/base/console.h"
 #include "harness/report/html.h"
-#include "harness/report/junit.h"
-#include "harness/report/sarif.h"
+#include "harness/report/outputs.h"
 #include "harness/report/text.h"
 #include "tests/support/command.h"
 #include "tests/support/results.h"

@@ -4,6 +4,6 @@ file(SHA256 ${page_folder}/page.css style_hash)
 file(SHA256 ${page_folder}/map.js script_hash)
 set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS
     ${page_folder}/page.css ${page_folder}/map.js)
-set_property(SOURCE ${page_folder}/assets.c APPEND PROPERTY COMPILE_DEFINITIONS
+set_property(SOURCE ${PROJECT_SOURCE_DIR}/harness/report/html.c APPEND PROPERTY COMPILE_DEFINITIONS
     PAGE_FOLDER="${page_folder}" PAGE_STYLE_SHA256="${style_hash}"
     PAGE_SCRIPT_SHA256="${script_hash}")

@@ -1,5 +1,0 @@
-#pragma once
-
-#include "harness/report/result.h"
-
-char *junit_render(const struct result *given);
