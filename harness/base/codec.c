@@ -229,6 +229,12 @@ json_t *codec_write(const struct codec *codec, const void *value)
     return write_value(codec, value, NULL);
 }
 
+char *codec_line(const struct codec *codec, const void *value)
+{
+    AUTO(json) json_t *json = codec_write(codec, value);
+    return json_dumps(json, JSON_COMPACT);
+}
+
 static void written_item_free(struct written_item *item)
 {
     json_decref(item->json);

@@ -127,6 +127,8 @@ json_t *codec_write(const struct codec *codec, const void *value);
  * object for each would take hundreds of megabytes in a large sweep.
  */
 char *codec_render(const struct codec *codec, const void *value);
+/* On one line, without its break. */
+char *codec_line(const struct codec *codec, const void *value);
 /* `out` is zeros. */
 void codec_read(const struct codec *codec, const json_t *json, void *out);
 /* Turns a shallow copy into a deep one. */

@@ -6,11 +6,10 @@
 #include "harness/base/tree.h"
 #include "harness/case/case_file.h"
 #include "harness/case/portable.h"
+#include "harness/cli/commands.h"
 #include "harness/cli/handover.h"
 #include "harness/cli/help.h"
 #include "harness/cli/install.h"
-#include "harness/cli/linkage.h"
-#include "harness/cli/sources.h"
 #include "harness/report/report.h"
 #include "inject/base/file.h"
 
@@ -29,12 +28,8 @@ static bool is_cpp(const char *word)
 
 static bool compiler_option_takes_value(const char *word)
 {
-    for (const char *const *option =
-             MH_WORDS("-I", "-L", "-l", "-D", "-U", "-include", "-isystem", "-iquote", "-Xlinker");
-         *option; option++)
-        if (strcmp(word, *option) == 0)
-            return true;
-    return false;
+    return word_is_among(word, MH_WORDS("-I", "-L", "-l", "-D", "-U", "-include", "-isystem",
+                                        "-iquote", "-Xlinker"));
 }
 
 /* Libraries go last, wherever they were typed. The C++ driver would take a .c file for C++. */
@@ -58,9 +53,8 @@ static void add_user_words(struct word_list *command, char *const *words, bool c
 
 static int run_compiler(char *const *words, const char *output, int listing, struct error *err)
 {
-    AUTO(free) char *headers = install_find_headers(err);
-    AUTO(free) char *libraries = headers ? install_find_library(err) : NULL;
-    if (!libraries)
+    struct installation installed;
+    if (installation_find(&installed, err) < 0)
         return -ENOENT;
     bool cpp = false;
     for (char *const *word = words; *word; word++)
@@ -68,51 +62,30 @@ static int run_compiler(char *const *words, const char *output, int listing, str
 
     /* The shell splits $CC, as make does. */
     struct word_list command = {0};
-    const char *const head[] = {"/bin/sh",
-                                "-c",
-                                cpp ? "exec ${CXX:-c++} \"$@\"" : "exec ${CC:-cc} \"$@\"",
-                                "mishap",
-                                "-g",
-                                "-Og",
-                                "-pthread",
-                                "-Werror=implicit-function-declaration",
-                                "-I",
-                                headers,
-                                "-o",
-                                output};
-    const char *const tail[] = {"-L",       libraries, "-Xlinker",   "-rpath",
-                                "-Xlinker", libraries, "-Wl,-z,now", "-lmishap"};
-    for (size_t i = 0; i < COUNT_OF(head); i++)
-        if (!cpp || !starts_with(head[i], "-Werror"))
-            word_list_add(&command, head[i]);
+    const char *script = cpp ? "exec ${CXX:-c++} \"$@\"" : "exec ${CC:-cc} \"$@\"";
+    word_list_add_all(&command,
+                      MH_WORDS("/bin/sh", "-c", script, "mishap", "-g", "-Og", "-pthread"));
+    if (!cpp)
+        word_list_add(&command, "-Werror=implicit-function-declaration");
+    word_list_add_all(&command, MH_WORDS("-I", installed.headers, "-o", output));
 #ifdef __SANITIZE_ADDRESS__
     /* The library was built with them, and their runtime must be loaded first. */
     word_list_add(&command, "-fsanitize=address,undefined");
 #endif
-    for (const char *const *word = MH_WORDS("-MMD", "-MF", "-", "-Wl,--trace");
-         listing >= 0 && *word; word++)
-        word_list_add(&command, *word);
+    if (listing >= 0)
+        word_list_add_all(&command, MH_WORDS("-MMD", "-MF", "-", "-Wl,--trace"));
     add_user_words(&command, words, cpp);
-    for (size_t i = 0; i < COUNT_OF(tail); i++)
-        word_list_add(&command, tail[i]);
-    const int status = child_run(
-        &(const struct child){
-            .argv = command.items, .program = -1, .output = listing >= 0 ? listing : STDERR_FILENO},
-        err);
+    word_list_add_all(&command, MH_WORDS("-L", installed.library, "-Xlinker", "-rpath", "-Xlinker",
+                                         installed.library, "-Wl,-z,now", "-lmishap"));
+    const struct child compiler = {command.items, -1,
+                                   .output = listing >= 0 ? listing : STDERR_FILENO};
+    const int status = child_run(&compiler, err);
     free(command.items);
     if (status > 0 && WIFEXITED(status) && WEXITSTATUS(status) == 127)
         return error_set(err, -ENOENT, "there is no compiler; install gcc, or name one in $CC");
     return status > 0 ? error_set(err, -ENOEXEC,
                                   "the model does not compile; the compiler's messages are above")
                       : status;
-}
-
-static bool wants_coverage(char *const *words)
-{
-    for (; *words; words++)
-        if (strcmp(*words, "--coverage") == 0 || strcmp(*words, "-ftest-coverage") == 0)
-            return true;
-    return false;
 }
 
 /* Any other program would run outside the sandbox, and its exit status would pass for a verdict. */
@@ -145,7 +118,8 @@ int compile_model(char *const *words, const char *out, fingerprints *sources, st
                          "check needs a model's source file, such as: mishap check model.c\n"
                          "  a model that is already built is run by itself, with the same options");
 
-    const bool keeps_notes = wants_coverage(words);
+    const bool keeps_notes = word_is_among("--coverage", (const char *const *)words) ||
+                             word_is_among("-ftest-coverage", (const char *const *)words);
     AUTO(free)
     char *folder = keeps_notes ? xformat("%s/coverage", out)
                                : xformat("%s/mishap-build-XXXXXX", getenv("TMPDIR") ?: "/tmp");
@@ -215,8 +189,7 @@ static int start_model(const struct word_list *ours, const struct word_list *com
 
     for (char *const *word = words; *word; word++)
         ARRAY_PUSH(origin.compile, **word == '/' ? path_from_here(*word) : xstrdup(*word));
-    AUTO(json) json_t *json = model_origin_to_json(&origin);
-    AUTO(free) char *text = json_dumps(json, 0);
+    AUTO(free) char *text = codec_line(&model_origin_codec, &origin);
     setenv(ORIGIN_VARIABLE, text, true);
     fexecve(program, (char *const *)ours->items, environ);
     return error_errno(err, "cannot run the compiled model (does $TMPDIR allow running programs?)");

@@ -1,5 +1,4 @@
-/* Builds a model's sources into a program that has no name on disk, and so leaves nothing behind.
- */
+/* Builds a model's sources into a program with no name on disk, which leaves nothing behind. */
 #pragma once
 
 #include "harness/case/case_file.h"
@@ -10,5 +9,10 @@
  * `sources`, unless it is NULL, gets the hashes of what was compiled.
  */
 int compile_model(char *const *words, const char *out, fingerprints *sources, struct error *err);
-/* `mishap check`; returns the exit status, if it returns. */
-int command_check(char *const *arguments);
+
+/* `listing` is what the compiler printed for -MMD, and the linker for --trace. */
+
+/* The hash of each file that it or `words` name, but for the system's. */
+fingerprints sources_fingerprint(const char *listing, char *const *words);
+/* Whether the program or a library names a function that runs a model or judges a history. */
+bool linkage_starts_a_check(int program, const char *listing);

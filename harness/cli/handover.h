@@ -1,11 +1,9 @@
-/* How the mishap command talks to a model program that it starts: through variables that hold JSON.
- */
+/* How the mishap command talks to a model program that it starts: in variables that hold JSON. */
 #pragma once
 
 #include "harness/base/codec.h"
 
-/* A struct model_origin: how to build the program again, for a model that `mishap check` compiled.
- */
+/* A struct model_origin: how to build a model that `mishap check` compiled again. */
 #define ORIGIN_VARIABLE "MISHAP_ORIGIN"
 /* A struct replay_request. */
 #define REPLAY_VARIABLE "MISHAP_REPLAY"

@@ -1,6 +1,7 @@
 #include "harness/cli/help.h"
 
 #include "harness/base/console.h"
+#include "harness/cli/option_table.h"
 #include "harness/report/report.h"
 
 const struct command_help command_helps[] = {
@@ -92,11 +93,19 @@ const char help_examples[] = "  mishap sweep -- lz4 --rm in in.lz4\n"
 static const char exit_statuses[] =
     "Exit status: 0 nothing found, 1 findings, 2 could not do the job.\n";
 
-static int print(const struct text *help)
+static int finish(void)
 {
     struct error err;
-    console_print("%s", help->bytes);
     return console_finish(&err) < 0 ? console_error(&err) : 0;
+}
+
+static void print_options(enum command command)
+{
+    console_print("\nOptions, with their defaults:\n");
+    for (EACH_OPTION_OF(row, command)) {
+        AUTO(free) char *usage = xformat("--%s %s", row->name, row->value ?: "");
+        console_print("  %-21s %s\n", usage, row->help);
+    }
 }
 
 int help_print(enum command command)
@@ -104,48 +113,41 @@ int help_print(enum command command)
     const struct command_help *row = command_helps;
     while (row->command != command)
         row++;
-    AUTO(text) struct text help = {0};
-    text_format(&help, "Usage: mishap %s %s\n\n%s\nExamples:\n%s\nOptions, with their defaults:\n",
-                row->name, row->usage, row->about, row->examples);
-    options_describe(command, &help);
-    return print(&help);
+    console_print("Usage: mishap %s %s\n\n%s\nExamples:\n%s", row->name, row->usage, row->about,
+                  row->examples);
+    print_options(command);
+    return finish();
 }
 
 int help_print_overview(void)
 {
-    AUTO(text) struct text help = {0};
-    text_format(&help, "%s\nUsage: mishap COMMAND [OPTIONS] ...\n\n", help_about);
+    console_print("%s\nUsage: mishap COMMAND [OPTIONS] ...\n\n", help_about);
     for (const struct command_help *row = command_helps; row->name; row++)
-        text_format(&help, "  %-10s %s\n", row->name, row->purpose);
-    text_format(&help,
-                "\nExamples:\n%s\n`mishap help COMMAND` gives options and examples, and `mishap "
-                "--version` the version.\n%s",
-                help_examples, exit_statuses);
-    return print(&help);
+        console_print("  %-10s %s\n", row->name, row->purpose);
+    console_print("\nExamples:\n%s\n`mishap help COMMAND` gives options and examples, and `mishap "
+                  "--version` the version.\n%s",
+                  help_examples, exit_statuses);
+    return finish();
 }
 
 int help_print_version(void)
 {
-    AUTO(text) struct text version = {0};
-    text_add(&version, "mishap " MISHAP_VERSION "\n");
-    return print(&version);
+    console_print("mishap " MISHAP_VERSION "\n");
+    return finish();
 }
 
 int help_print_for_model(const char *program, const char *parameters)
 {
-    AUTO(text) struct text help = {0};
-    text_format(&help,
-                "Usage: %s [OPTIONS]\n       %s replay [OPTIONS] CASE|DIR...\n\n"
-                "Checks a system against its model, in a sandbox.\n%s\nExamples:\n",
-                program, program, exit_statuses);
-    text_format(&help, "  %s --seed 7 --cases 2000\n", program);
-    text_format(&help, "  %s --faults io,alloc --budget 5m\n", program);
-    text_format(&help, "  %s replay " DEFAULT_OUT "\n", program);
-    text_add(&help, "\nOptions, with their defaults:\n");
-    options_describe(COMMAND_CHECK, &help);
+    console_print("Usage: %s [OPTIONS]\n       %s replay [OPTIONS] CASE|DIR...\n\n"
+                  "Checks a system against its model, in a sandbox.\n%s\nExamples:\n",
+                  program, program, exit_statuses);
+    console_print("  %s --seed 7 --cases 2000\n", program);
+    console_print("  %s --faults io,alloc --budget 5m\n", program);
+    console_print("  %s replay " DEFAULT_OUT "\n", program);
+    print_options(COMMAND_CHECK);
     if (*parameters)
-        text_format(&help, "\nParameters, with their defaults:%s\n", parameters);
-    return print(&help);
+        console_print("\nParameters, with their defaults:%s\n", parameters);
+    return finish();
 }
 
 bool command_begin(struct config *config, enum command command, char *const *arguments, int *status)
@@ -154,9 +156,7 @@ bool command_begin(struct config *config, enum command command, char *const *arg
     int r = options_parse(config, command, arguments, &err);
     if (r == 0 && !config->help)
         r = report_begin(config, &err);
-    if (r < 0 || config->help) {
+    if (r < 0 || config->help)
         *status = r < 0 ? console_error(&err) : help_print(command);
-        return false;
-    }
-    return true;
+    return r == 0 && !config->help;
 }

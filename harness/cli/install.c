@@ -7,7 +7,8 @@
 #include <string.h>
 
 /* Both folders are relative to the command's, so an installation can be moved. */
-static char *find(const char *name, const char *built, const char *installed, struct error *err)
+static int find(const char *name, const char *built, const char *installed, char out[PATH_MAX],
+                struct error *err)
 {
     AUTO(free) char *home = path_resolve("/proc/self/exe");
     if (home)
@@ -16,23 +17,19 @@ static char *find(const char *name, const char *built, const char *installed, st
     for (size_t i = 0; home && i < COUNT_OF(folders); i++) {
         AUTO(free) char *folder = xformat("%s/%s", home, folders[i]);
         AUTO(free) char *path = xformat("%s/%s", folder, name);
-        if (access(path, R_OK) == 0)
-            return path_resolve(folder);
+        if (access(path, R_OK) == 0 && realpath(folder, out))
+            return 0;
     }
-    error_set(err, -ENOENT,
-              "cannot find %s near %s\n"
-              "  keep mishap with the other files of its build or installation; a symbolic link "
-              "to it may lie anywhere",
-              name, home ? home : "the mishap program");
-    return NULL;
+    return error_set(
+        err, -ENOENT,
+        "cannot find %s near %s\n"
+        "  keep mishap with the other files of its build or installation; a symbolic link "
+        "to it may lie anywhere",
+        name, home ? home : "the mishap program");
 }
 
-char *install_find_headers(struct error *err)
+int installation_find(struct installation *out, struct error *err)
 {
-    return find("mishap/mishap.h", "include", INSTALLED_HEADERS, err);
-}
-
-char *install_find_library(struct error *err)
-{
-    return find("libmishap.so", ".", INSTALLED_LIBRARY, err);
+    return find("mishap/mishap.h", "include", INSTALLED_HEADERS, out->headers, err)
+               ?: find("libmishap.so", ".", INSTALLED_LIBRARY, out->library, err);
 }

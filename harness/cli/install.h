@@ -3,6 +3,11 @@
 
 #include "inject/base/error.h"
 
-/* The folders for the compiler's -I and -L, as absolute paths; or NULL. */
-char *install_find_headers(struct error *err);
-char *install_find_library(struct error *err);
+#include <limits.h>
+
+/* The folders for the compiler's -I and -L, as absolute paths. */
+struct installation {
+    char headers[PATH_MAX], library[PATH_MAX];
+};
+
+int installation_find(struct installation *out, struct error *err);

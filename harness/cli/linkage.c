@@ -1,5 +1,6 @@
-#include "harness/cli/linkage.h"
-
+/* Tells a compiled model from any other program. */
+#include "harness/base/words.h"
+#include "harness/cli/compile.h"
 #include "inject/base/file.h"
 #include "inject/base/memory.h"
 
@@ -7,15 +8,6 @@
 #include <gelf.h>
 #include <mishap/mishap.h>
 #include <string.h>
-
-static bool is_entry_point(const char *name)
-{
-    for (const char *const *entry = MH_WORDS("mh_main", "mh_check", "mh_linearize"); *entry;
-         entry++)
-        if (strcmp(name, *entry) == 0)
-            return true;
-    return false;
-}
 
 static bool lists_entry_point(Elf *elf, Elf_Scn *section)
 {
@@ -26,7 +18,8 @@ static bool lists_entry_point(Elf *elf, Elf_Scn *section)
     Elf_Data *symbols = elf_getdata(section, NULL);
     GElf_Sym symbol;
     for (int i = 0; gelf_getsym(symbols, i, &symbol); i++)
-        if (is_entry_point(elf_strptr(elf, header.sh_link, symbol.st_name) ?: ""))
+        if (word_is_among(elf_strptr(elf, header.sh_link, symbol.st_name) ?: "",
+                          MH_WORDS("mh_main", "mh_check", "mh_linearize")))
             return true;
     return false;
 }

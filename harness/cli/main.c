@@ -1,73 +1,63 @@
 #include "harness/base/console.h"
 #include "harness/base/interrupt.h"
-#include "harness/cli/attach/command.h"
-#include "harness/cli/compile.h"
-#include "harness/cli/doctor/doctor.h"
+#include "harness/cli/commands.h"
 #include "harness/cli/help.h"
-#include "harness/cli/linearize/command.h"
 #include "harness/cli/replay.h"
-#include "harness/cli/report/command.h"
-#include "harness/cli/run.h"
-#include "harness/cli/starter/new.h"
 #include "harness/report/report.h"
 #include "harness/sweep/search/campaign.h"
 #include "inject/base/file.h"
 
 #include <string.h>
 
-static int report_on(enum command command, char *const *arguments,
-                     int (*work)(const struct config *, struct result *, struct error *))
+static int fill_result(const struct config *config, struct result *result, struct error *err)
 {
+    switch (config->command) {
+    case COMMAND_SITES:
+        return sweep_list_sites(config, result, err);
+    case COMMAND_ATTACH:
+        return attach_and_inject(config, result, err);
+    case COMMAND_LINEARIZE:
+        return linearize_histories(config, result, err);
+    case COMMAND_REPORT:
+        return report_on_folders(config, result, err);
+    default: /* sweep and reproduce */
+        return sweep_program(config, result, err);
+    }
+}
+
+static int run_command(enum command command, char *const *arguments)
+{
+    if (command == COMMAND_CHECK)
+        return command_check(arguments);
+    if (command == COMMAND_RUN)
+        return command_run(arguments);
+    if (command == COMMAND_REPLAY)
+        return replay_cases(arguments, NULL);
     struct error err;
     AUTO(config) struct config config = {0};
     int status = 0;
     if (!command_begin(&config, command, arguments, &status))
         return status;
+    if (command == COMMAND_NEW)
+        return command_new(&config, &err);
+    if (command == COMMAND_DOCTOR)
+        return command_doctor(&config, &err);
     AUTO(result) struct result result = result_new(config.seed);
-    return result_conclude(&result, &config, work(&config, &result, &err), &err);
-}
-
-static int run_command(enum command command, char *const *arguments)
-{
-    switch (command) {
-    case COMMAND_CHECK:
-        return command_check(arguments);
-    case COMMAND_NEW:
-        return command_new(arguments);
-    case COMMAND_DOCTOR:
-        return command_doctor(arguments);
-    case COMMAND_RUN:
-        return command_run(arguments);
-    case COMMAND_SWEEP:
-    case COMMAND_REPRODUCE:
-        return report_on(command, arguments, sweep_program);
-    case COMMAND_SITES:
-        return report_on(command, arguments, sweep_list_sites);
-    case COMMAND_ATTACH:
-        return report_on(command, arguments, attach_and_inject);
-    case COMMAND_LINEARIZE:
-        return report_on(command, arguments, linearize_histories);
-    case COMMAND_REPORT:
-        return report_on(command, arguments, report_on_folders);
-    case COMMAND_REPLAY:
-        break;
-    }
-    return replay_cases(arguments, NULL);
+    return result_conclude(&result, &config, fill_result(&config, &result, &err), &err);
 }
 
 static bool is_help(const char *word)
 {
-    return strcmp(word, "help") == 0 || strcmp(word, "--help") == 0 || strcmp(word, "-h") == 0;
+    return word_is_among(word, MH_WORDS("help", "--help", "-h"));
 }
 
 static int refuse_command(const char *word)
 {
-    static const char *const others[] = {"help", "--help", "--version"};
     struct suggestion suggestion = {.typed = word};
     for (const struct command_help *row = command_helps; row->name; row++)
         suggestion_offer(&suggestion, row->name);
-    for (size_t i = 0; i < COUNT_OF(others); i++)
-        suggestion_offer(&suggestion, others[i]);
+    for (const char *const *other = MH_WORDS("help", "--help", "--version"); *other; other++)
+        suggestion_offer(&suggestion, *other);
     AUTO(free) char *found = executable_find(word, getenv("PATH"));
     const bool is_program = found && can_execute(found);
     if (starts_with(word, "--") && option_exists(word + 2))

@@ -43,7 +43,6 @@ static struct model_origin describe_origin(const struct model *model)
     origin.program = program && reached && strcmp(program, reached) == 0
                          ? path_between(".", program)
                          : path_from_here(program ? program : typed);
-
     return origin;
 }
 
@@ -62,13 +61,6 @@ static int serve_replay(const struct model *model, const struct replay_request *
     json_dumpfd(answer, request->result, 0);
     interrupt_finish();
     return 0;
-}
-
-static int print_help(const struct model *model)
-{
-    AUTO(text) struct text parameters = {0};
-    params_describe(model, &parameters);
-    return help_print_for_model(program_invocation_name, text_string(&parameters));
 }
 
 static int run_model(const mh_model *given, char *const *arguments, bool is_embedded)
@@ -93,13 +85,16 @@ static int run_model(const mh_model *given, char *const *arguments, bool is_embe
     AUTO(config) struct config config = {0};
     if (options_parse(&config, COMMAND_CHECK, arguments, &err) < 0)
         return console_error(&err);
-    if (config.help)
-        return print_help(&model);
+    if (config.help) {
+        AUTO(text) struct text parameters = {0};
+        params_describe(&model, &parameters);
+        return help_print_for_model(program_invocation_name, text_string(&parameters));
+    }
     if (config.operands.count > 0) {
-        error_set(
-            &err, 0, "unexpected argument '%s'; to run a saved case, put `replay` before it%s",
-            config.operands.items[0], hint_among(config.operands.items[0], "replay,--help").text);
-        return console_error(&err);
+        const char *word = config.operands.items[0];
+        console_warn("unexpected argument '%s'; to run a saved case, put `replay` before it%s",
+                     word, hint_among(word, "replay,--help").text);
+        return EXIT_CANNOT_DO_THE_JOB;
     }
     if (report_begin(&config, &err) < 0)
         return console_error(&err);

@@ -32,12 +32,6 @@ PARSER(parse_number)
     return 0;
 }
 
-PARSER(parse_seed)
-{
-    config->has_seed = true;
-    return parse_number(row, value, config, err);
-}
-
 PARSER(parse_time)
 {
     int64_t *time = option_field(row, config);
@@ -79,18 +73,11 @@ PARSER(parse_text)
     return 0;
 }
 
-PARSER(parse_out)
-{
-    config->has_out = true;
-    return parse_text(row, value, config, err);
-}
-
 PARSER(parse_shard)
 {
     struct shard *shard = &config->shard;
     AUTO(free) char *number = xstrndup(value, strcspn(value, "/"));
     const char *slash = strchr(value, '/');
-    config->has_shard = true;
     if (!slash || !integer_parse(number, &shard->number) ||
         !integer_parse(slash + 1, &shard->count) || shard->number < 1 ||
         shard->number > shard->count || shard->count > MOST_SHARDS)
@@ -103,12 +90,9 @@ PARSER(parse_shard)
 /* Better to hear of it now than after a long campaign. */
 PARSER(parse_result_file)
 {
-    if (*value && strcmp(value, "-") != 0) {
-        const int r = path_could_be_written(value);
-        if (r < 0)
-            return error_set(err, r, "cannot write %s: %s", value, strerror(-r));
-    }
-    return parse_text(row, value, config, err);
+    const int r = *value && strcmp(value, "-") != 0 ? path_could_be_written(value) : 0;
+    return r < 0 ? error_code(err, r, "cannot write %s", value)
+                 : parse_text(row, value, config, err);
 }
 
 static int check_pair(const char *value, struct error *err)
@@ -144,7 +128,6 @@ PARSER(parse_set)
 
 PARSER(parse_classes)
 {
-    config->has_classes = true;
     return classes_parse(value, &config->classes, err);
 }
 
@@ -202,16 +185,14 @@ static const char stop_points[] = "failure,fault,step:1";
 
 PARSER(parse_stop)
 {
-    int64_t step = 0;
-    const bool fault = strcmp(value, "fault") == 0;
-    if (!fault && strcmp(value, "failure") != 0 &&
-        !(starts_with(value, "step:") && integer_parse(value + strlen("step:"), &step) && step > 0))
+    int64_t *step = &config->stop_at.step;
+    *step = 0;
+    config->stop_at.fault = strcmp(value, "fault") == 0;
+    if (!config->stop_at.fault && strcmp(value, "failure") != 0 &&
+        !(starts_with(value, "step:") && integer_parse(value + strlen("step:"), step) && *step > 0))
         return error_set(err, -EINVAL,
                          "expected failure, fault or step:N with N from 1, not '%s'%s", value,
                          hint_among(value, stop_points).text);
-    config->stop_at.is_given = true;
-    config->stop_at.fault = fault;
-    config->stop_at.step = step;
     return 0;
 }
 
@@ -233,6 +214,8 @@ char *option_choices(const struct option_row *row)
 
 /* clang-format off */
 #define FIELD(name) offsetof(struct config, name)
+#define RECORDED .is_recorded = true
+#define RECORDED_LIST RECORDED, .is_list = true
 enum {
     CHECK = COMMAND_CHECK, REPLAY = COMMAND_REPLAY, SITES = COMMAND_SITES,
     REPRODUCE = COMMAND_REPRODUCE, SWEEP = COMMAND_SWEEP | REPRODUCE,
@@ -243,15 +226,16 @@ enum {
 
 const struct option_row option_table[] = {
     {"model", "NAME", LINEARIZE, parse_text, FIELD(model),
-     "what the histories are of: cas-register or kv", .min = 0},
+     .help = "what the histories are of: cas-register or kv"},
     {"core", "FILE", REPRODUCE, parse_text, FIELD(core),
-     "the core file of the crash", .min = 0},
+     .help = "the core file of the crash"},
     {"backtrace", "FILE", REPRODUCE, parse_text, FIELD(backtrace),
-     "or its backtrace, from GDB, a sanitizer or coredumpctl; - is standard input", .min = 0},
+     .help = "or its backtrace, from GDB, a sanitizer or coredumpctl; - is standard input"},
     {"budget", "TIME", REPRODUCE, parse_time, FIELD(budget),
-     "give up after this long (2m)", .min = 0},
-    {"seed", "N", ATTACH | ALL, parse_seed, FIELD(seed),
-     "decides all that is random; the same seed gives the same result", .max = INT64_MAX},
+     .help = "give up after this long (2m)"},
+    {"seed", "N", ATTACH | ALL, parse_number, FIELD(seed),
+     "decides all that is random; the same seed gives the same result", .max = INT64_MAX,
+     .given = FIELD(has_seed)},
     {"cases", "N", CHECK, parse_number, FIELD(cases),
      "how many cases to generate (500, or 200 with faults)", .min = 1, .max = INT64_C(1) << 40},
     {"cases", "N", COMMAND_SWEEP, parse_number, FIELD(cases),
@@ -261,50 +245,47 @@ const struct option_row option_table[] = {
     {"min-steps", "N", CHECK, parse_number, FIELD(min_steps),
      "the fewest steps in a case", .min = 1, .max = CASE_MAX_STEPS},
     {"set", "KEY=VALUE", CHECK | REPLAY, parse_set, FIELD(set),
-     "set a parameter of the model", .min = 0},
+     .help = "set a parameter of the model"},
     {"faults", "LIST", CHECK, parse_classes, FIELD(classes),
-     "classes of faults: io, alloc, proc, net, kill, power, or none", .min = 0},
+     "classes of faults: io, alloc, proc, net, kill, power, or none", .given = FIELD(has_classes)},
     {"fault", "SPEC", CHECK, parse_fault, FIELD(faults),
-     "one more fault to try, such as fsync:delay_enter=50ms", .min = 0},
+     .help = "one more fault to try, such as fsync:delay_enter=50ms"},
     {"faults", "LIST", SWEEP | SITES, parse_classes, FIELD(classes),
-     "classes of faults: io, alloc, proc, net, kill, power (the first four)", .min = 0},
+     "classes of faults: io, alloc, proc, net, kill, power (the first four)", .given = FIELD(has_classes)},
     {"fault", "SPEC", SWEEP | SITES, parse_fault, FIELD(faults),
-     "try this at each site that it selects, in place of the classes", .min = 0},
+     .help = "try this at each site that it selects, in place of the classes"},
     {"fault", "SPEC", RUN | ATTACH, parse_fault, FIELD(faults),
-     "a fault, such as write:error=ENOSPC:when=3+; may be repeated", .min = 0},
+     .help = "a fault, such as write:error=ENOSPC:when=3+; may be repeated"},
     {"disk", "ordered|posix", CHECK | REPLAY | SWEEP | SITES | RUN, parse_disk, FIELD(disk),
-     "what a power cut can lose: as on ext4, or all that was not synced (ordered)", .min = 0},
+     .help = "what a power cut can lose: as on ext4, or all that was not synced (ordered)"},
     {"status", "EXPR", ATTACH, parse_expression, FIELD(status),
      "show a variable, such as pool->idle, as faults fire; may be repeated", .is_list = true},
     {"for", "TIME", ATTACH, parse_time, FIELD(duration),
-     "detach after this long (when the process ends, or at Ctrl-C)", .min = 0},
+     .help = "detach after this long (when the process ends, or at Ctrl-C)"},
     {"every-call", NULL, SWEEP, parse_switch, FIELD(every_call),
-     "fail each call of a site, not just its first and last", .min = 0},
+     .help = "fail each call of a site, not just its first and last"},
     {"depth", "N", COMMAND_SWEEP, parse_number, FIELD(depth),
      "2 also fails the code that recovers from a fault (1)", .min = 1, .max = 2},
     {"check", "COMMAND", COMMAND_SWEEP | REPLAY, parse_text, FIELD(check),
-     "judge what a run left with this shell command", .keeping = RECORDED},
+     "judge what a run left with this shell command", RECORDED},
     {"only", "SELECTOR", SWEEP | SITES, parse_selector, FIELD(only),
-     "fail only these: path=GLOB, in=FUNCTION, module=GLOB or program=GLOB",
-     .keeping = RECORDED_AS_LIST, .is_list = true},
+     "fail only these: path=GLOB, in=FUNCTION, module=GLOB or program=GLOB", RECORDED_LIST},
     {"skip", "SELECTOR", SWEEP | SITES, parse_selector, FIELD(skip),
-     "never fail these", .keeping = RECORDED_AS_LIST, .is_list = true},
+     "never fail these", RECORDED_LIST},
     {"also", "SELECTOR", SWEEP | SITES, parse_selector, FIELD(also),
-     "fail these too, though they are not the program's own data",
-     .keeping = RECORDED_AS_LIST, .is_list = true},
+     "fail these too, though they are not the program's own data", RECORDED_LIST},
     {"ignore", "GLOB", COMMAND_SWEEP | REPLAY, parse_text, FIELD(ignore),
-     "do not compare these files; '<stdout>' is standard output",
-     .keeping = RECORDED_AS_LIST, .is_list = true},
+     "do not compare these files; '<stdout>' is standard output", RECORDED_LIST},
     {"stdin", "FILE", SWEEP | SITES | RUN | REPLAY, parse_text, FIELD(input),
-     "the program's standard input", .keeping = RECORDED},
+     "the program's standard input", RECORDED},
     {"keep", "DIR", RUN | REPLAY, parse_text, FIELD(keep),
-     "copy the working directory, as the run left it, to DIR", .min = 0},
+     .help = "copy the working directory, as the run left it, to DIR"},
     {"keep", "DIR", COMMAND_SWEEP, parse_text, FIELD(keep),
-     "copy the working directory, as the first finding leaves it, to DIR", .min = 0},
+     .help = "copy the working directory, as the first finding leaves it, to DIR"},
     {"gdb", NULL, REPLAY, parse_switch, FIELD(gdb),
-     "stop the case in GDB, inside the sandbox", .min = 0},
+     .help = "stop the case in GDB, inside the sandbox"},
     {"stop-at", "POINT", REPLAY, parse_stop, FIELD(stop_at),
-     "where --gdb stops: failure, fault or step:N (failure)", .min = 0},
+     "where --gdb stops: failure, fault or step:N (failure)", .given = FIELD(stop_at.is_given)},
     {"gdb-arg", "ARG", REPLAY, parse_text, FIELD(gdb_args),
      "pass this on to GDB; may be repeated", .is_list = true},
     {"parallel", "N", CHECK, parse_number, FIELD(parallel),
@@ -314,71 +295,71 @@ const struct option_row option_table[] = {
     {"repeat", "N", REPLAY, parse_number, FIELD(repeat),
      "run a case up to N times, until it fails", .min = 1, .max = 1000000},
     {"leaks", NULL, CHECK | REPLAY, parse_switch, FIELD(leaks),
-     "fail if memory or descriptors are left after cleanup", .keeping = RECORDED},
+     "fail if memory or descriptors are left after cleanup", RECORDED},
     {"no-reuse", NULL, CHECK, parse_switch, FIELD(no_reuse),
-     "start the system afresh for each case, though the model can reset it", .min = 0},
+     .help = "start the system afresh for each case, though the model can reset it"},
     {"no-saved", NULL, CHECK, parse_switch, FIELD(no_saved),
-     "do not begin with the failures that are saved in --out", .min = 0},
+     .help = "do not begin with the failures that are saved in --out"},
     {"shrink", NULL, REPLAY, parse_switch, FIELD(shrink),
-     "minimise a case that fails, and save it as a new file in --out", .min = 0},
+     .help = "minimise a case that fails, and save it as a new file in --out"},
     {"jobs", "N", JUDGING, parse_number, FIELD(jobs),
      "runs at once (one for each processor)", .min = 1, .max = MAX_JOBS},
     {"timeout", "TIME", CHECK, parse_time, FIELD(timeout),
-     "a run without progress for this long is hung (3s)", .keeping = RECORDED},
+     "a run without progress for this long is hung (3s)", RECORDED},
     {"timeout", "TIME", ALL & ~CHECK, parse_time, FIELD(timeout),
-     "a run without progress for this long is hung", .keeping = RECORDED},
+     "a run without progress for this long is hung", RECORDED},
     {"timeout", "TIME", LINEARIZE, parse_time, FIELD(timeout),
-     "give up on one history after this long (1m)", .min = 0},
+     .help = "give up on one history after this long (1m)"},
     {"budget", "TIME", LINEARIZE | (ALL & ~REPRODUCE), parse_time, FIELD(budget),
-     "stop everything after this long", .min = 0},
+     .help = "stop everything after this long"},
     {"shrink-time", "TIME", CHECK | REPLAY, parse_time, FIELD(shrink_time),
-     "stop shrinking after this long (1m)", .min = 0},
-    {"out", "DIR", ATTACH | ALL, parse_out, FIELD(out),
-     "where failing cases and core files go (mishap-out)", .min = 0},
+     .help = "stop shrinking after this long (1m)"},
+    {"out", "DIR", ATTACH | ALL, parse_text, FIELD(out),
+     "where failing cases and core files go (mishap-out)", .given = FIELD(has_out)},
     {"resume", NULL, CHECK | COMMAND_SWEEP, parse_switch, FIELD(resume),
-     "carry on with the campaign in --out, or start it if there is none", .min = 0},
+     .help = "carry on with the campaign in --out, or start it if there is none"},
     {"shard", "K/N", CHECK | COMMAND_SWEEP, parse_shard, FIELD(shard),
-     "do only the Kth of N parts; mishap report merges them", .min = 0},
+     "do only the Kth of N parts; mishap report merges them", .given = FIELD(has_shard)},
     {"json", "FILE", COMMAND_REPORT | ATTACH | LINEARIZE | ALL, parse_result_file, FIELD(json),
-     "write the result as JSON; - is standard output", .min = 0},
+     .help = "write the result as JSON; - is standard output"},
     {"junit", "FILE", REPORTING, parse_result_file, FIELD(junit),
-     "write it as JUnit XML, for CI", .min = 0},
+     .help = "write it as JUnit XML, for CI"},
     {"sarif", "FILE", REPORTING, parse_result_file, FIELD(sarif),
-     "write it as SARIF, for code review", .min = 0},
+     .help = "write it as SARIF, for code review"},
     {"html", "FILE", REPORTING, parse_result_file, FIELD(html),
-     "write it as one web page", .min = 0},
+     .help = "write it as one web page"},
     {"accept", "FILE", REPORTING, parse_text, FIELD(accept),
-     "ids of known findings, one a line; only others fail", .min = 0},
+     .help = "ids of known findings, one a line; only others fail"},
     {"env", "KEY=VALUE", ALL, parse_env, FIELD(env),
-     "set a variable for the program", .keeping = RECORDED_AS_LIST, .is_list = true},
+     "set a variable for the program", RECORDED_LIST},
     {"sandbox", "namespaces|basic", ALL, parse_sandbox, FIELD(sandbox),
-     "the kind of sandbox (the strongest that works here)", .min = 0},
+     .help = "the kind of sandbox (the strongest that works here)"},
     {"writable", "PATH", ALL, parse_text, FIELD(writable),
-     "give runs a private copy of this too", .keeping = RECORDED_AS_LIST, .is_list = true},
+     "give runs a private copy of this too", RECORDED_LIST},
     {"net", "loopback|host", ALL, parse_net, FIELD(host_network),
-     "the network that runs see (loopback)", .keeping = RECORDED},
+     "the network that runs see (loopback)", RECORDED},
     {"max-output", "SIZE", ALL, parse_size, FIELD(limits.output),
-     "stop a run that prints more (64M)", .max = INT64_C(1) << 40, .keeping = RECORDED},
+     "stop a run that prints more (64M)", .max = INT64_C(1) << 40, RECORDED},
     {"max-memory", "SIZE", ALL, parse_size, FIELD(limits.memory),
-     "stop a run that uses more (2G)", .max = INT64_C(1) << 40, .keeping = RECORDED},
+     "stop a run that uses more (2G)", .max = INT64_C(1) << 40, RECORDED},
     {"max-memory", "SIZE", LINEARIZE, parse_size, FIELD(limits.memory),
      "give up on a search that needs more (2G)", .max = INT64_C(1) << 40},
     {"max-disk", "SIZE", ALL, parse_size, FIELD(limits.disk),
-     "stop a run that writes more to files (1G)", .max = SANDBOX_SPACE_BYTES, .keeping = RECORDED},
+     "stop a run that writes more to files (1G)", .max = SANDBOX_SPACE_BYTES, RECORDED},
     {"max-core", "SIZE", ATTACH | JUDGING | RUN, parse_core_size, FIELD(limits.core),
      "the largest core file of a crash; 0 for none (256M)", .max = INT64_C(1) << 40},
     {"max-tasks", "N", ALL, parse_number, FIELD(limits.tasks),
-     "stop a run with more processes and threads (512)", .min = 1, .max = 100000, .keeping = RECORDED},
+     "stop a run with more processes and threads (512)", .min = 1, .max = 100000, RECORDED},
     {"verbose", NULL, CHECK | REPLAY, parse_switch, FIELD(verbose),
-     "pass on what the runs print, to standard error", .min = 0},
+     .help = "pass on what the runs print, to standard error"},
     {"verbose", NULL, SWEEP | RUN, parse_switch, FIELD(verbose),
-     "show each fault that is injected, on standard error", .min = 0},
+     .help = "show each fault that is injected, on standard error"},
     {"brief", NULL, COMMAND_REPORT | LINEARIZE | JUDGING, parse_switch, FIELD(brief),
-     "print only the findings and the verdict", .min = 0},
+     .help = "print only the findings and the verdict"},
     {"json", "FILE", COMMAND_DOCTOR, parse_result_file, FIELD(json),
-     "write the checks as JSON; - is standard output", .min = 0},
+     .help = "write the checks as JSON; - is standard output"},
     {"help", NULL, ~0U, parse_switch, FIELD(help),
-     "print this help", .min = 0},
+     .help = "print this help"},
     {0},
 };
 /* clang-format on */

@@ -4,9 +4,6 @@
 
 enum { MAX_JOBS = 256 };
 
-/* Whether a case file keeps the option, because the run depends on it. */
-enum keeping { NOT_RECORDED, RECORDED, RECORDED_AS_LIST };
-
 struct option_row {
     const char *name;
     const char *value; /* what the help calls it; NULL for a switch */
@@ -16,12 +13,21 @@ struct option_row {
     size_t offset; /* of its field in struct config */
     const char *help;
     int64_t min, max;
-    enum keeping keeping;
+    bool is_recorded; /* in a case file, because the run depends on it */
     bool is_list;
+    size_t given; /* the offset of a bool that says that it was given, or 0 */
 };
 
 /* Ends with a row that has no name. */
 extern const struct option_row option_table[];
+
+/* The first row from `row` on that one of `commands` takes, or NULL. */
+const struct option_row *option_next(const struct option_row *row, unsigned commands);
+
+#define EACH_OPTION_OF(row, commands)                                                              \
+    const struct option_row *row = option_table;                                                   \
+    (row = option_next(row, (commands)));                                                          \
+    row++
 
 /* The words that the option takes, joined by commas; NULL if it takes others too. */
 char *option_choices(const struct option_row *row);

@@ -9,36 +9,37 @@
 #include <sys/param.h>
 #include <sys/random.h>
 
-/* An option has several rows where its help differs between commands. */
-static const struct option_row *find_row_of(unsigned commands, const char *name, size_t length)
+const struct option_row *option_next(const struct option_row *row, unsigned commands)
 {
-    for (const struct option_row *row = option_table; row->name; row++)
-        if (row->commands & commands && strlen(row->name) == length &&
-            strncmp(row->name, name, length) == 0)
+    while (row->name && !(row->commands & commands))
+        row++;
+    return row->name ? row : NULL;
+}
+
+/* An option has several rows where its help differs between commands. `name` may end with =VALUE.
+ */
+static const struct option_row *find_row(unsigned commands, const char *name)
+{
+    for (EACH_OPTION_OF(row, commands))
+        if (strlen(row->name) == strcspn(name, "=") && starts_with(name, row->name))
             return row;
     return NULL;
 }
 
-static const struct option_row *find_row(const char *name, size_t length)
-{
-    return find_row_of(~0U, name, length);
-}
-
 bool option_exists(const char *name)
 {
-    return find_row(name, strcspn(name, "=")) != NULL;
+    return find_row(~0U, name) != NULL;
 }
 
 bool option_applies(const char *name, enum command command)
 {
-    return find_row_of(command, name, strlen(name)) != NULL;
+    return find_row(command, name) != NULL;
 }
 
 bool option_takes_value(const char *word)
 {
-    const struct option_row *row =
-        starts_with(word, "--") ? find_row(word + 2, strlen(word + 2)) : NULL;
-    return row && row->value;
+    const struct option_row *row = starts_with(word, "--") ? find_row(~0U, word + 2) : NULL;
+    return row && row->value && !strchr(word, '=');
 }
 
 static int unknown_option(const struct config *config, const char *word, struct error *err)
@@ -46,20 +47,15 @@ static int unknown_option(const struct config *config, const char *word, struct 
     const char *name = word + strspn(word, "-");
     AUTO(free) char *typed = xstrndup(name, strcspn(name, "="));
     struct suggestion suggestion = {.typed = typed};
-    for (const struct option_row *row = option_table; row->name; row++)
-        if (row->commands & config->command)
-            suggestion_offer(&suggestion, row->name);
-    if (starts_with(word, "--") && find_row(typed, strlen(typed)))
-        return suggestion.best
-                   ? error_set(err, -EINVAL,
-                               "--%s does not apply to this command; did you mean --%s?", typed,
-                               suggestion.best)
-                   : error_set(err, -EINVAL, "--%s does not apply to this command; see --help",
-                               typed);
-    if (suggestion.best)
-        return error_set(err, -EINVAL, "unknown option %s; did you mean --%s?", word,
-                         suggestion.best);
-    return error_set(err, -EINVAL, "unknown option %s; see --help", word);
+    for (EACH_OPTION_OF(row, config->command))
+        suggestion_offer(&suggestion, row->name);
+    AUTO(free)
+    char *problem = starts_with(word, "--") && option_exists(typed)
+                        ? xformat("--%s does not apply to this command", typed)
+                        : xformat("unknown option %s", word);
+    return suggestion.best
+               ? error_set(err, -EINVAL, "%s; did you mean --%s?", problem, suggestion.best)
+               : error_set(err, -EINVAL, "%s; see --help", problem);
 }
 
 static int apply(struct config *config, const struct option_row *row, const char *value,
@@ -68,9 +64,10 @@ static int apply(struct config *config, const struct option_row *row, const char
     const int r = row->parse(row, value, config, err);
     if (r < 0)
         return error_prefix(err, r, "--%s", row->name);
-    if (row->keeping != NOT_RECORDED)
-        setting_put(&config->recorded,
-                    (struct setting){row->name, value, row->keeping == RECORDED_AS_LIST});
+    if (row->given)
+        ((bool *)config)[row->given] = true;
+    if (row->is_recorded)
+        setting_put(&config->recorded, (struct setting){row->name, value, row->is_list});
     return 0;
 }
 
@@ -80,8 +77,7 @@ static int parse_option(struct config *config, char *const *words, struct error 
     const char *word = strcmp(words[0], "-h") == 0 ? "--help" : words[0];
     const char *equals = strchr(word, '=');
     const struct option_row *row =
-        starts_with(word, "--") ? find_row_of(config->command, word + 2, strcspn(word + 2, "="))
-                                : NULL;
+        starts_with(word, "--") ? find_row(config->command, word + 2) : NULL;
     if (!row)
         return unknown_option(config, word, err);
     if (!row->value && equals)
@@ -147,37 +143,33 @@ static int recall_value(struct config *config, const struct option_row *row, con
     if (row->value ? !json_read_exact(value, &text) : !json_is_true(value))
         return error_set(err, -EINVAL, "\"%s\" must be %s", row->name,
                          row->value ? "a string" : "true");
-    if (!row->value)
-        return apply(config, row, NULL, err);
     return apply(config, row, arena_string(&config->arena, text.bytes), err);
 }
 
 static int recall_option(struct config *config, const char *name, json_t *value, struct error *err)
 {
-    const struct option_row *row = find_row(name, strlen(name));
-    if (!row || row->keeping == NOT_RECORDED)
+    const struct option_row *row = find_row(~0U, name);
+    if (!row || !row->is_recorded || strchr(name, '='))
         return error_set(err, -EINVAL, "\"%s\" is no option that a case can hold", name);
-    const bool given = setting_find(&config->recorded, name);
-    if (row->keeping == RECORDED)
-        return given ? 0 : recall_value(config, row, value, err);
+    if (!row->is_list)
+        return setting_find(&config->recorded, name) ? 0 : recall_value(config, row, value, err);
     if (!json_is_array(value))
         return error_set(err, -EINVAL, "\"%s\" must be a list", name);
 
     /* The command line's come last, and so win. */
-    AUTO(json) json_t *all = json_copy(value);
-    setting_list *recorded = &config->recorded;
+    struct word_list *list = option_field(row, config);
+    AUTO(free) const char **given = list->items;
+    *list = (struct word_list){0};
     size_t kept = 0;
-    for (size_t i = 0; i < recorded->count; i++) {
-        if (strcmp(recorded->items[i].name, name) == 0)
-            json_array_append_new(all, json_exact_string(recorded->items[i].value));
-        else
-            recorded->items[kept++] = recorded->items[i];
-    }
-    recorded->count = kept;
-    ((struct word_list *)option_field(row, config))->count = 0;
+    for (EACH_ITEM(setting, config->recorded))
+        if (strcmp(setting->name, name) != 0)
+            config->recorded.items[kept++] = *setting;
+    config->recorded.count = kept;
     int r = 0;
-    for (size_t i = 0; r == 0 && i < json_array_size(all); i++)
-        r = recall_value(config, row, json_array_get(all, i), err);
+    for (size_t i = 0; r == 0 && i < json_array_size(value); i++)
+        r = recall_value(config, row, json_array_get(value, i), err);
+    for (const char **word = given; r == 0 && word && *word; word++)
+        r = apply(config, row, *word, err);
     return r;
 }
 
@@ -203,14 +195,4 @@ void auto_config(struct config *config)
     free(config->recorded.items);
     free(config->set.items);
     *config = (struct config){0};
-}
-
-void options_describe(enum command command, struct text *out)
-{
-    for (const struct option_row *row = option_table; row->name; row++) {
-        if (!(row->commands & command))
-            continue;
-        AUTO(free) char *usage = xformat("--%s %s", row->name, row->value ? row->value : "");
-        text_format(out, "  %-21s %s\n", usage, row->help);
-    }
 }

@@ -10,7 +10,6 @@ int options_parse(struct config *config, enum command command, char *const *argv
 /* Adds what a case file recorded, where the command line has not said otherwise. */
 int options_recall(struct config *config, json_t *recorded, struct error *err);
 void auto_config(struct config *config);
-void options_describe(enum command command, struct text *out);
 /* Whether this word is an option whose value is the next word. */
 bool option_takes_value(const char *word);
 /* `name` has no dashes before it, and may have =VALUE after it. */

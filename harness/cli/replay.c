@@ -14,9 +14,8 @@
 static void print_pass(const char *path, const struct result *result)
 {
     const int64_t runs = result->runs, faults = result->faults_fired;
-    AUTO(text) struct text name = {0};
-    text_add_printable(&name, path, strlen(path));
-    console_print(GREEN "PASS" PLAIN "  %s", text_string(&name));
+    AUTO(free) char *name = spelt_line(path);
+    console_print(GREEN "PASS" PLAIN "  %s", name);
     if (runs > 1)
         console_print(", %" PRId64 " times", runs);
     if (faults > 0)
@@ -35,16 +34,11 @@ static void merge(struct result *total, const struct result *result)
 }
 
 struct suite {
-    text_list paths;
+    text_list *paths;
     size_t outcomes[REPLAY_STALE + 1];
     size_t foreign;
     bool has_folder;
 };
-
-static void auto_suite(struct suite *suite)
-{
-    auto_text_list(&suite->paths);
-}
 
 static bool is_of_another(const char *path, const char *model)
 {
@@ -59,20 +53,20 @@ static int add_operand(struct suite *suite, const char *operand, const char *mod
 {
     struct stat status;
     if (stat(operand, &status) < 0 || !S_ISDIR(status.st_mode)) {
-        ARRAY_PUSH(suite->paths, xstrdup(operand));
+        ARRAY_PUSH(*suite->paths, xstrdup(operand));
         return 0;
     }
     suite->has_folder = true;
-    const size_t before = suite->paths.count;
+    const size_t before = suite->paths->count;
     AUTO(text_list) text_list found = {0};
     const int r = case_folder_list(operand, true, &found, err);
     for (size_t i = 0; i < found.count; i++) {
         if (is_of_another(found.items[i], model))
             suite->foreign++;
         else
-            ARRAY_PUSH(suite->paths, xstrdup(found.items[i]));
+            ARRAY_PUSH(*suite->paths, xstrdup(found.items[i]));
     }
-    if (r < 0 || suite->paths.count > before)
+    if (r < 0 || suite->paths->count > before)
         return r;
     if (found.count > 0)
         return error_set(err, -ENOENT,
@@ -104,7 +98,7 @@ static enum replay_outcome outcome_of(int r, const struct result *result)
 
 static void print_summary(const struct suite *suite)
 {
-    const size_t count = suite->paths.count;
+    const size_t count = suite->paths->count;
     console_print("\n%zu case%s: %zu passed, %zu failed", count, plural(count),
                   suite->outcomes[REPLAY_PASS], suite->outcomes[REPLAY_FAIL]);
     if (suite->outcomes[REPLAY_STALE])
@@ -126,13 +120,13 @@ int replay_cases(char *const *arguments, const struct model *model)
     const size_t first =
         model && config.operands.count > 0 && strcmp(config.operands.items[0], "replay") == 0;
     if (config.operands.count == first) {
-        error_set(&err, 0,
-                  "replay needs a case file or a folder, such as mishap-out/3f9a1c02.case.json");
-        return console_error(&err);
+        console_warn("replay needs a case file or a folder, such as mishap-out/3f9a1c02.case.json");
+        return EXIT_CANNOT_DO_THE_JOB;
     }
 
     AUTO(result) struct result total = result_new(config.seed);
-    AUTO(suite) struct suite suite = {0};
+    AUTO(text_list) text_list paths = {0};
+    struct suite suite = {.paths = &paths};
     int outcome = 0;
     for (size_t i = first; i < config.operands.count && outcome == 0; i++)
         outcome =
@@ -141,9 +135,9 @@ int replay_cases(char *const *arguments, const struct model *model)
         return result_conclude(&total, &config, outcome, &err);
 
     total.has_replayed = true;
-    for (size_t i = 0; i < suite.paths.count && outcome != -EINTR; i++) {
+    for (size_t i = 0; i < paths.count && outcome != -EINTR; i++) {
         /* One bad case does not keep the others from running. */
-        const char *path = suite.paths.items[i];
+        const char *path = paths.items[i];
         struct error problem = {""};
         AUTO(result) struct result result = result_new(0);
         const int r = replay_one(model, path, arguments, &result, &problem);
@@ -165,7 +159,7 @@ int replay_cases(char *const *arguments, const struct model *model)
                                                           r < 0 ? xstrdup(problem.message) : NULL});
     }
     result_print_advice(&total);
-    if (outcome != -EINTR && (suite.has_folder || suite.paths.count > 1))
+    if (outcome != -EINTR && (suite.has_folder || paths.count > 1))
         print_summary(&suite);
     return result_conclude(&total, &config, outcome, &err);
 }

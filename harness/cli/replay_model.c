@@ -1,8 +1,8 @@
-#include "harness/cli/replay_model.h"
-
+/* Replays a model's case by starting the program that holds the model. */
 #include "harness/base/child.h"
 #include "harness/cli/compile.h"
 #include "harness/cli/handover.h"
+#include "harness/cli/replay.h"
 #include "harness/config/config.h"
 #include "harness/run/output_file.h"
 
@@ -47,17 +47,6 @@ static int take_result(const json_t *answer, struct result *result, struct error
     return error ? error_set(err, result->stale ? -ESTALE : -ECANCELED, "%s", error) : 0;
 }
 
-static char *request_variable(const char *model, const char *path, char *const *arguments,
-                              int result)
-{
-    AUTO(replay_request)
-    struct replay_request request = {xstrdup(model), xstrdup(path),
-                                     list_of_words((const char *const *)arguments), result};
-    AUTO(json) json_t *json = replay_request_to_json(&request);
-    AUTO(free) char *text = json_dumps(json, 0);
-    return xformat(REPLAY_VARIABLE "=%s", text);
-}
-
 int replay_in_model_program(const struct case_file *file, const char *path, char *const *arguments,
                             bool for_gdb, struct result *result, struct error *err)
 {
@@ -73,7 +62,11 @@ int replay_in_model_program(const struct case_file *file, const char *path, char
     if (written < 0)
         return written;
     fcntl(written, F_SETFD, 0);
-    AUTO(free) char *variable = request_variable(file->model.name, path, arguments, written);
+    AUTO(replay_request)
+    struct replay_request request = {xstrdup(file->model.name), xstrdup(path),
+                                     list_of_words((const char *const *)arguments), written};
+    AUTO(free) char *line = codec_line(&replay_request_codec, &request);
+    AUTO(free) char *variable = xformat(REPLAY_VARIABLE "=%s", line);
     const struct child child = {MH_WORDS(landmark), program, for_gdb ? STDOUT_FILENO : nowhere,
                                 MH_WORDS(variable)};
     const int r = child_run(&child, err);

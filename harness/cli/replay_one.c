@@ -1,7 +1,6 @@
 /* Finds where a case belongs, joins its options with those of the command line, and replays it. */
 #include "harness/cli/options.h"
 #include "harness/cli/replay.h"
-#include "harness/cli/replay_model.h"
 #include "harness/model/search/replay.h"
 #include "harness/sweep/search/replay.h"
 #include "inject/base/file.h"

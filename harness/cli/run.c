@@ -1,9 +1,10 @@
-#include "harness/cli/run.h"
-
+/* `mishap run`: one sandboxed run with the faults named. It passes output and status through. */
 #include "harness/base/console.h"
+#include "harness/base/interrupt.h"
 #include "harness/campaign/search.h"
 #include "harness/campaign/session.h"
 #include "harness/case/case_json.h"
+#include "harness/cli/commands.h"
 #include "harness/cli/help.h"
 #include "harness/finding/cut_story.h"
 #include "harness/finding/describe.h"
@@ -29,16 +30,15 @@
 struct run_record {
     struct result result;
     int wait_status;
-    int exec_error; /* an error would reach the supervisor without its number, which decides the
-                       exit status */
-    bool has_run, has_case;
+    int exec_error; /* decides the exit status; an error would arrive without its number */
+    bool has_case;
     struct stored_case exact; /* the faults that fired */
     case_inputs inputs;
 };
 
 static DEFINE_CODEC(run_record, FIELD_AS(run_record, result, &result_codec),
                     FIELD(run_record, wait_status), FIELD(run_record, exec_error),
-                    FIELD(run_record, has_run),
+
                     FIELD_AS(run_record, exact, &stored_case_codec, ONLY_IF(run_record, has_case)),
                     FIELD_AS(run_record, inputs, &case_inputs_codec));
 
@@ -175,8 +175,9 @@ static int run_job(struct task *task, struct worker *worker, struct error *err)
         execution.result.end = RUN_EXITED;
         execution.result.status = SIGKILL;
     }
-    record->has_run = true;
     record->wait_status = execution.result.status;
+    record->result.status = status_number(record->wait_status);
+    record->result.has_status = true;
     describe_run(&execution, &record->result);
     if (context->saves_case && execution_faults_fired(&execution) > 0)
         describe_case(&execution, record);
@@ -203,8 +204,6 @@ static int run_in_worker(struct single_run *context, int *failure, struct error 
         r = error_set(err, -ENOEXEC, "%s", error);
     }
     result->runs = r == 0;
-    result->has_status = record->has_run;
-    result->status = status_number(record->wait_status);
     /* The program has run, so its exit status stands. */
     struct error problem;
     if (record->has_case && save_case(config, record, &problem) < 0)
@@ -227,11 +226,7 @@ static int end_as_it_did(int status)
 {
     if (WIFSIGNALED(status)) {
         prctl(PR_SET_DUMPABLE, 0);
-        signal(WTERMSIG(status), SIG_DFL);
-        sigset_t none;
-        sigemptyset(&none);
-        sigprocmask(SIG_SETMASK, &none, NULL);
-        raise(WTERMSIG(status));
+        die_by_signal(WTERMSIG(status));
     }
     return status_number(status);
 }

@@ -1,6 +1,6 @@
-#include "harness/cli/sources.h"
-
+/* The files that went into a compiled model. */
 #include "harness/campaign/identity.h"
+#include "harness/cli/compile.h"
 #include "inject/base/file.h"
 #include "inject/base/hash.h"
 
@@ -28,17 +28,6 @@ static const char *read_word(const char *at, struct text *word)
     return at + (*at != '\0');
 }
 
-static fingerprints as_one(fingerprints taken)
-{
-    AUTO(fingerprints) fingerprints files = taken;
-    fingerprints one = {0};
-    uint64_t hash = 0;
-    for (size_t i = 0; i < files.keys.count; i++)
-        hash += hash_text(0, files.values[i]);
-    fingerprints_put(&one, "(one of the model's sources)", xformat("%016" PRIx64, hash));
-    return one;
-}
-
 fingerprints sources_fingerprint(const char *listing, char *const *words)
 {
     fingerprints files = {0};
@@ -49,5 +38,12 @@ fingerprints sources_fingerprint(const char *listing, char *const *words)
         at = read_word(at, &word);
         add_source(&files, text_string(&word));
     }
-    return files.keys.count > MOST_NAMED ? as_one(files) : files;
+    if (files.keys.count <= MOST_NAMED)
+        return files;
+    uint64_t hash = 0;
+    for (size_t i = 0; i < files.keys.count; i++)
+        hash += hash_text(0, files.values[i]);
+    auto_fingerprints(&files);
+    fingerprints_put(&files, "(one of the model's sources)", xformat("%016" PRIx64, hash));
+    return files;
 }

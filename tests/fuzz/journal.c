@@ -6,7 +6,8 @@
 #include "harness/campaign/journal.h"
 
 #include "harness/campaign/records.h"
-#include "harness/cli/report/command.h"
+#include "harness/cli/commands.h"
+#include "harness/cli/options.h"
 #include "harness/report/report.h"
 #include "harness/sweep/plan/plan.h"
 #include "inject/base/file.h"

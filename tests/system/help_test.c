@@ -22,6 +22,15 @@ static void expect_options_in(const char *text, const struct command_help *comma
     }
 }
 
+TEST(no_command_has_two_rows_for_one_option)
+{
+    EACH_COMMAND(command) {
+        AUTO(key_set) struct key_set names = {0};
+        EACH_OPTION(row, command)
+            ck_assert_msg(key_set_add(&names, row->name), "%s --%s", command->name, row->name);
+    }
+}
+
 TEST(every_command_has_help_with_its_options_and_examples)
 {
     const struct ran overview = sh("mishap --help");

@@ -1,10 +1,7 @@
 #include "harness/cli/attach/attach_session.h"
 
 #include "harness/base/interrupt.h"
-#include "harness/cli/attach/outcome.h"
 #include "harness/cli/attach/refusal.h"
-#include "harness/cli/attach/survey.h"
-#include "harness/cli/attach/variables.h"
 #include "harness/sweep/plan/targets.h"
 #include "inject/base/clock.h"
 #include "inject/base/file.h"
@@ -26,7 +23,7 @@ static struct attach_session *session_of(struct probe *probe)
 /* Every thread is halted. */
 static void at_start(struct attach_session *session)
 {
-    struct process *process = tracer_process(engine_tracer(session->engine), session->pid);
+    struct process *process = tracer_process(session->tracer, session->pid);
     session->variables.start = variables_read(session, process);
     const struct tracer_message message = {
         TRACER_ATTACHED,
@@ -39,8 +36,9 @@ static void at_start(struct attach_session *session)
 }
 
 /* The thread is stopped at the call; the others run, unless tracer_freeze stops them. */
-static void at_fault(struct attach_session *session, const struct firing *firing)
+static void on_firing(struct probe *probe, const struct firing *firing)
 {
+    struct attach_session *session = session_of(probe);
     /* A child that runs another program does not have the variables. */
     const pid_t owner = strcmp(firing->program, session->program) == 0 ? firing->pid : session->pid;
     const struct timed_firing fired = {
@@ -50,7 +48,7 @@ static void at_fault(struct attach_session *session, const struct firing *firing
         .program = xstrdup(firing->program),
         .pid = firing->pid,
         .time_ms = (firing->time - session->began) / MILLISECOND,
-        .variables = variables_read(session, tracer_process(engine_tracer(session->engine), owner)),
+        .variables = variables_read(session, tracer_process(session->tracer, owner)),
     };
     channel_post(&session->channel, (struct tracer_message){
                                         TRACER_FIRED, .firing = fired,
@@ -64,8 +62,7 @@ static void at_end(struct attach_session *session)
     if (!session->began || (session->has_exited && session->variables.end.count > 0))
         return;
     auto_variable_readings(&session->variables.end);
-    session->variables.end =
-        variables_read(session, tracer_process(engine_tracer(session->engine), session->pid));
+    session->variables.end = variables_read(session, tracer_process(session->tracer, session->pid));
 }
 
 static void on_exiting(struct probe *probe, const struct thread *thread, int signal)
@@ -82,7 +79,7 @@ static void on_exiting(struct probe *probe, const struct thread *thread, int sig
 static void finish(struct attach_session *session, const char *reason)
 {
     session->reason = session->reason ?: reason;
-    if (!engine_tracer(session->engine)->halting)
+    if (!session->tracer->halting)
         engine_stop(session->engine, RUN_INTERRUPTED);
 }
 
@@ -98,19 +95,13 @@ static bool is_on_data(struct probe *probe, struct call *call)
     return object->kind != ON_DEVICE && object->stream != STDERR_FILENO;
 }
 
-static void on_firing(struct probe *probe, const struct firing *firing)
-{
-    at_fault(session_of(probe), firing);
-}
-
 static void on_process_end(struct probe *probe, const struct process *process, int status,
                            bool crashed)
 {
     (void)crashed;
     struct attach_session *session = session_of(probe);
     if (session->crashes_seen < engine_result(session->engine)->crashes.count)
-        session->firings_before[session->crashes_seen++] =
-            engine_injector(session->engine)->firings.count;
+        session->firings_before[session->crashes_seen++] = session->injector->firings.count;
     if (process->pid != session->pid)
         return;
     session->has_exited = true;
@@ -125,9 +116,9 @@ static void on_tick(struct probe *probe)
     channel_flush(&session->channel, false);
     if (interrupt_signal() || channel_asks_to_detach(&session->channel))
         finish(session, "interrupt");
-    if (!session->began && !engine_tracer(session->engine)->halting)
+    if (!session->began && !session->tracer->halting)
         engine_stop(session->engine, RUN_INTERRUPTED);
-    if (!duration || !session->began || engine_tracer(session->engine)->halting)
+    if (!duration || !session->began || session->tracer->halting)
         return;
     if (clock_now() - session->began >= duration)
         finish(session, "time");
@@ -139,20 +130,19 @@ static void on_tick(struct probe *probe)
 static void halt(struct attach_session *session)
 {
     do
-        tracer_halt(engine_tracer(session->engine));
+        tracer_halt(session->tracer);
     while (engine_follow(session->engine, NULL) < 0 ||
            engine_result(session->engine)->end != RUN_HALTED);
 }
 
 static struct thread *parked_thread(const struct attach_session *session)
 {
-    const struct tracer *tracer = engine_tracer(session->engine);
-    return tracer_parked_thread(tracer, tracer_process(tracer, session->pid));
+    return tracer_parked_thread(session->tracer, tracer_process(session->tracer, session->pid));
 }
 
 static void run_for_a_tick(struct attach_session *session)
 {
-    tracer_go_on(engine_tracer(session->engine));
+    tracer_go_on(session->tracer);
     engine_follow(session->engine, NULL);
     halt(session);
 }
@@ -160,15 +150,15 @@ static void run_for_a_tick(struct attach_session *session)
 static bool is_ready(const struct attach_session *session)
 {
     /* Its only thread may wait for the disk, or for a vfork child that we have parked. */
-    return parked_thread(session) && !(session->probes.function_faults.functions &&
-                                       tracer_unseen_thread(engine_tracer(session->engine)));
+    return parked_thread(session) &&
+           !(session->probes.function_faults.functions && tracer_unseen_thread(session->tracer));
 }
 
 static void await_readiness(struct attach_session *session)
 {
     int64_t warn_at = clock_now() + SECOND;
     while (!session->reason && !is_ready(session)) {
-        const struct thread *late = tracer_unseen_thread(engine_tracer(session->engine));
+        const struct thread *late = tracer_unseen_thread(session->tracer);
         if (late && clock_now() > warn_at) {
             char *warning =
                 xformat("waiting for thread %d, which is held up in the kernel, as by a vfork "
@@ -184,9 +174,8 @@ static void await_readiness(struct attach_session *session)
 
 static int seize(struct attach_session *session, struct error *err)
 {
-    struct tracer *tracer = engine_tracer(session->engine);
     int r = 0;
-    while (!session->reason && (r = tracer_attach(tracer, session->pid)) > 0)
+    while (!session->reason && (r = tracer_attach(session->tracer, session->pid)) > 0)
         halt(session);
     if (r == 0)
         await_readiness(session);
@@ -203,12 +192,12 @@ static int seize(struct attach_session *session, struct error *err)
 
 static void plant_breakpoints(struct attach_session *session)
 {
-    struct tracer *tracer = engine_tracer(session->engine);
     struct functions *functions = session->probes.function_faults.functions;
     if (!functions)
         return;
-    for (const struct process *process = tracer->processes; process; process = process->hh.next) {
-        struct thread *thread = tracer_parked_thread(tracer, process);
+    for (const struct process *process = session->tracer->processes; process;
+         process = process->hh.next) {
+        struct thread *thread = tracer_parked_thread(session->tracer, process);
         if (!thread)
             continue;
         functions_plant(functions, thread, true);
@@ -219,11 +208,10 @@ static void plant_breakpoints(struct attach_session *session)
 
 static void remove_breakpoints(struct attach_session *session)
 {
-    const struct tracer *tracer = engine_tracer(session->engine);
     struct functions *functions = session->probes.function_faults.functions;
-    for (const struct process *process = tracer->processes; functions && process;
+    for (const struct process *process = session->tracer->processes; functions && process;
          process = process->hh.next) {
-        struct thread *thread = tracer_parked_thread(tracer, process);
+        struct thread *thread = tracer_parked_thread(session->tracer, process);
         if (thread)
             functions_remove(functions, thread);
     }
@@ -231,29 +219,27 @@ static void remove_breakpoints(struct attach_session *session)
 
 static int inject_until_done(struct attach_session *session, struct error *err)
 {
-    struct engine *engine = session->engine;
     survey_adopt(session);
     at_start(session);
     plant_breakpoints(session);
-    engine_injector(engine)->lifted = false;
+    session->injector->lifted = false;
     session->began = clock_now();
-    tracer_go_on(engine_tracer(engine));
+    tracer_go_on(session->tracer);
     tracer_tick_by(0);
-    const int r = session->reason ? 0 : engine_follow(engine, err);
+    const int r = session->reason ? 0 : engine_follow(session->engine, err);
     session->ended = clock_now();
     return r;
 }
 
 static void restore_and_detach(struct attach_session *session)
 {
-    engine_injector(session->engine)->lifted = true;
+    session->injector->lifted = true;
     if (session->probes.function_faults.functions)
         functions_want_none(session->probes.function_faults.functions);
     halt(session);
     at_end(session);
     remove_breakpoints(session);
-    while (!tracer_detach(engine_tracer(session->engine)) ||
-           tracer_find_straggler(engine_tracer(session->engine))) {
+    while (!tracer_detach(session->tracer) || tracer_find_straggler(session->tracer)) {
         halt(session);
         remove_breakpoints(session);
     }
@@ -271,7 +257,6 @@ static int prepare(struct attach_session *session, struct error *err)
         .launch.streams = {-1, -1, -1},
         .recording = config->faults.count == 0,
         .recorded = calls_of_classes(sweep_classes(config)),
-
         .takes_cores = true,
         .limits = {.core = config->limits.core, .tasks = UINT64_MAX},
     };
@@ -279,30 +264,32 @@ static int prepare(struct attach_session *session, struct error *err)
     if (r < 0)
         return r;
     struct engine *engine = session->engine;
+    session->tracer = engine_tracer(engine);
+    session->injector = engine_injector(engine);
     engine_set_plan(engine, &session->plan);
     engine_add_probe(engine, &session->probe);
-    engine_injector(engine)->random = random_stream((uint64_t)config->seed, 0);
-    stack_relay_prepare(engine_tracer(engine)->unwinder);
+    session->injector->random = random_stream((uint64_t)config->seed, 0);
+    /* The command reads the modules through our descriptors. */
+    unwinder_modules(session->tracer->unwinder)->keeps_files = true;
 
     struct call_set chosen = {0};
     if (session->plan.recording) {
         chosen = calls_that_set_facts();
         call_set_merge(&chosen, &session->plan.recorded);
     }
-    for (size_t i = 0; i < config->faults.count; i++) {
-        const struct fault_spec *spec = &config->faults.items[i].spec;
-        injector_add(engine_injector(engine), spec, ANY_STEP);
-        if (!spec->function) {
-            const struct call_set calls = fault_spec_calls(spec);
+    for (EACH_ITEM(fault, config->faults)) {
+        injector_add(session->injector, &fault->spec, ANY_STEP);
+        if (!fault->spec.function) {
+            const struct call_set calls = fault_spec_calls(&fault->spec);
             call_set_merge(&chosen, &calls);
         }
     }
     /* For the last values, but not at the price of stopping every call. */
     if (config->status.count > 0 && memcmp(&chosen, &(struct call_set){0}, sizeof chosen) != 0)
         call_set_add(&chosen, SYS_exit_group);
-    tracer_go_filterless(engine_tracer(engine), &chosen);
+    tracer_go_filterless(session->tracer, &chosen);
     r = function_faults_choose(&session->probes.function_faults, err);
-    engine_injector(engine)->lifted = true;
+    session->injector->lifted = true;
     return r < 0 ? r : 0;
 }
 

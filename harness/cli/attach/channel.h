@@ -21,13 +21,12 @@ struct tracer_message {
 
 DECLARE_CODEC(tracer_message);
 
+/* The tracer's end. */
 struct channel {
     int fd;
-    struct text bytes; /* not sent yet, or not read yet */
-    size_t done;       /* of those */
+    struct text bytes; /* that were posted */
+    size_t done;       /* of those are sent */
 };
-
-void auto_channel(struct channel *channel);
 
 /* Takes the message. */
 void channel_post(struct channel *channel, struct tracer_message message);
@@ -37,4 +36,4 @@ bool channel_asks_to_detach(const struct channel *channel);
 /* Whether the command has closed both halves. With `waits`, it returns only then. */
 bool channel_is_closed(const struct channel *channel, bool waits);
 
-struct tracer_message channel_receive(struct channel *channel);
+struct tracer_message channel_receive(FILE *channel);

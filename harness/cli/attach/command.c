@@ -1,11 +1,11 @@
-#include "harness/cli/attach/command.h"
-
+/* `mishap attach`: starts the tracer, and shows what it sends. */
 #include "harness/base/console.h"
 #include "harness/base/fd_transfer.h"
 #include "harness/base/interrupt.h"
 #include "harness/cli/attach/attach_session.h"
 #include "harness/cli/attach/refusal.h"
 #include "harness/cli/attach/show.h"
+#include "harness/cli/commands.h"
 #include "inject/base/clock.h"
 #include "inject/stack/debug_file.h"
 
@@ -14,9 +14,7 @@
 #include <sys/socket.h>
 #include <sys/wait.h>
 
-static const int interrupts[] = {SIGINT, SIGTERM, SIGHUP, SIGPIPE};
-static struct sigaction usual_actions[NSIG];
-static int channel_to_shut = -1;
+static int channel_to_shut;
 
 /* Here and not in the loop, so that the faults end even while our output is blocked. */
 static void ask_to_detach(int number)
@@ -24,32 +22,13 @@ static void ask_to_detach(int number)
     /* Later, another one ends a wait for a thread that is stuck; the tracer carries on alone. */
     static int64_t first;
     first = first ?: clock_now();
-    if (clock_now() - first > SECOND && number != SIGPIPE) {
-        signal(number, SIG_DFL);
-        raise(number);
-    }
-    const int saved = errno;
+    if (clock_now() - first > SECOND && number != SIGPIPE)
+        die_by_signal(number);
     shutdown(channel_to_shut, SHUT_WR);
-    usual_actions[number].sa_handler(number);
-    errno = saved;
-}
-
-static void relay_interrupts(int channel)
-{
-    channel_to_shut = channel;
-    const struct sigaction action = {.sa_handler = ask_to_detach, .sa_flags = SA_RESTART};
-    for (size_t i = 0; i < COUNT_OF(interrupts); i++) {
-        struct sigaction *usual = &usual_actions[interrupts[i]];
-        sigaction(interrupts[i], NULL, usual);
-        if (usual->sa_handler != SIG_IGN && usual->sa_handler != SIG_DFL)
-            sigaction(interrupts[i], &action, NULL);
-    }
-    if (interrupt_signal())
-        shutdown(channel, SHUT_WR);
 }
 
 /* Returns whether the tracer got as far as its last message. */
-static bool listen_to(pid_t tracer, struct channel *channel, const struct config *config,
+static bool listen_to(pid_t tracer, FILE *channel, const struct config *config,
                       struct result *result)
 {
     AUTO(stack_relay) struct stack_relay relay = {0};
@@ -72,23 +51,24 @@ static bool listen_to(pid_t tracer, struct channel *channel, const struct config
 
 int attach_and_inject(const struct config *config, struct result *result, struct error *err)
 {
-    for (size_t i = 0; i < config->faults.count; i++)
-        if (config->faults.items[i].spec.cut)
+    for (EACH_ITEM(fault, config->faults))
+        if (fault->spec.cut)
             return error_set(err, -EINVAL,
                              "--fault %s needs a sandbox, and would destroy a live process's work\n"
                              "  start the program with mishap run or mishap sweep instead",
-                             config->faults.items[i].text);
+                             fault->text);
     pid_t pid = 0;
     const int r = refusal_check(&config->operands, &pid, err);
     if (r < 0)
         return r;
-    AUTO(free) char *link = xformat("/proc/%d/root", pid);
-    AUTO(fd) const int root = open(link, O_PATH | O_CLOEXEC);
+    AUTO(fd) const int root = open(procfs_path(pid, "root").text, O_PATH | O_CLOEXEC);
     debug_files_also_within(root);
     int ends[2];
     if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0)
         return error_errno(err, "cannot create a channel to the tracer");
-    AUTO(channel) struct channel channel = {.fd = ends[0]};
+    FILE *channel = fdopen(ends[0], "r");
+    if (!channel)
+        out_of_memory();
     fd_transfer_open();
     const pid_t tracer = fork();
     if (tracer == 0) {
@@ -96,13 +76,17 @@ int attach_and_inject(const struct config *config, struct result *result, struct
         attach_session_run(config, pid, ends[1]);
     }
     close(ends[1]);
-    if (tracer < 0)
-        return error_errno(err, "cannot start the tracer");
+    if (tracer < 0) {
+        error_errno(err, "cannot start the tracer");
+        fclose(channel);
+        return -ECHILD;
+    }
 
-    relay_interrupts(channel.fd);
-    const bool reported = listen_to(tracer, &channel, config, result);
-    channel_to_shut = -1;
-    auto_channel(&channel);
+    channel_to_shut = ends[0];
+    interrupt_listen(ask_to_detach);
+    const bool reported = listen_to(tracer, channel, config, result);
+    interrupt_listen(NULL);
+    fclose(channel);
     TEMP_FAILURE_RETRY(waitpid(tracer, NULL, 0));
     if (!reported)
         return error_set(

@@ -1,6 +1,6 @@
-#include "harness/cli/attach/outcome.h"
-
+/* What a session saw, as a part of a result. */
 #include "harness/campaign/site_map.h"
+#include "harness/cli/attach/attach_session.h"
 #include "harness/finding/describe.h"
 #include "harness/program/execution.h"
 #include "harness/sweep/plan/targets.h"
@@ -25,14 +25,13 @@ static fired_faults faults_until(const struct injector *injector, size_t firings
 
 static void add_faults_and_crashes(const struct attach_session *session, struct result *result)
 {
-    const struct injector *injector = engine_injector(session->engine);
-    result_set_faults(result, injector, &session->config->faults);
-    if (result->faults_fired > (int64_t)injector->firings.count)
+    result_set_faults(result, session->injector, &session->config->faults);
+    if (result->faults_fired > (int64_t)session->injector->firings.count)
         result_note(result, "faults after the first %d were counted, but not shown", FIRINGS_KEPT);
     const struct crash_list *crashes = &engine_result(session->engine)->crashes;
     for (size_t i = 0; i < crashes->count; i++) {
         struct finding finding = finding_of_crash(
-            &crashes->items[i], faults_until(injector, session->firings_before[i]));
+            &crashes->items[i], faults_until(session->injector, session->firings_before[i]));
         finding.pid = crashes->items[i].pid;
         result_add_finding(result, &finding);
     }

@@ -1,10 +1,12 @@
 #include "harness/cli/attach/refusal.h"
 
+#include "harness/base/tree.h"
 #include "inject/base/file.h"
 #include "inject/process/procfs.h"
 
 #include <dirent.h>
 #include <errno.h>
+#include <fcntl.h>
 #include <limits.h>
 #include <linux/capability.h>
 #include <stdio.h>
@@ -12,15 +14,6 @@
 #include <sys/syscall.h>
 
 #define YAMA_SCOPE "/proc/sys/kernel/yama/ptrace_scope"
-
-static int refuse_missing(pid_t pid, struct error *err)
-{
-    return error_set(
-        err, -ESRCH,
-        "there is no process %d\n"
-        "  find its id with ps or pgrep; in a container it has another id than outside",
-        pid);
-}
 
 static bool is_kernel_thread(pid_t pid)
 {
@@ -70,16 +63,14 @@ int refusal_check(const struct word_list *operands, pid_t *out, struct error *er
 /* A debugger may hold only some of the threads. */
 static pid_t other_tracer(pid_t pid)
 {
-    AUTO(free) char *path = xformat("/proc/%d/task", pid);
-    DIR *tasks = opendir(path);
-    int64_t tracer = 0;
-    for (const struct dirent *entry; tasks && tracer <= 0 && (entry = readdir(tasks));) {
-        tracer = procfs_status_number((pid_t)strtol(entry->d_name, NULL, 10), "TracerPid");
-        tracer = tracer == getpid() ? 0 : tracer;
+    AUTO(text_list) text_list tasks = {0};
+    tree_list(AT_FDCWD, procfs_path(pid, "task").text, &tasks);
+    for (EACH_ITEM(task, tasks)) {
+        const int64_t tracer = procfs_status_number((pid_t)strtol(*task, NULL, 10), "TracerPid");
+        if (tracer > 0 && tracer != getpid())
+            return (pid_t)tracer;
     }
-    if (tasks)
-        closedir(tasks);
-    return tracer > 0 ? (pid_t)tracer : 0;
+    return 0;
 }
 
 static int refuse_traced(pid_t pid, pid_t tracer, struct error *err)
@@ -111,7 +102,11 @@ int refusal_explain(pid_t pid, int code, struct error *err)
 {
     enum { YAMA_FORBIDS_ALL = 3 };
     if (code == -ESRCH)
-        return refuse_missing(pid, err);
+        return error_set(
+            err, -ESRCH,
+            "there is no process %d\n"
+            "  find its id with ps or pgrep; in a container it has another id than outside",
+            pid);
     const pid_t tracer = other_tracer(pid);
     if (tracer)
         return refuse_traced(pid, tracer, err);

@@ -12,9 +12,9 @@
 static void show_variables(const char *label, const variable_readings *variables)
 {
     AUTO(text) struct text text = {0};
-    for (size_t i = 0; i < variables->count; i++) {
-        const struct variable_reading *variable = &variables->items[i];
-        text_format(&text, "%9s  %s = ", i == 0 ? label : "", variable->expression);
+    for (EACH_ITEM(variable, *variables)) {
+        text_format(&text, "%9s  %s = ", variable == variables->items ? label : "",
+                    variable->expression);
         if (variable->error)
             text_format(&text, "<%.*s>\n", (int)strcspn(variable->error, "\n"), variable->error);
         else
@@ -84,9 +84,8 @@ void show_summary(struct result *result)
     AUTO(text) struct text text = {0};
     for (size_t i = 0; i < result->site_list.count; i++)
         add_site(&text, &result->site_list.items[i]);
-    for (size_t i = 0; i < result->faults.count; i++)
-        text_format(&text, "%9" PRId64 "  %s\n", result->faults.items[i].fired,
-                    result->faults.items[i].spec);
+    for (EACH_ITEM(fault, result->faults))
+        text_format(&text, "%9" PRId64 "  %s\n", fault->fired, fault->spec);
     console_print("\n%s%s", text_string(&text), text.length ? "\n" : "");
     result_print(result);
 

@@ -18,11 +18,6 @@ void auto_stack_relay(struct stack_relay *relay)
     unwinder_free(STEAL(relay->namer));
 }
 
-void stack_relay_prepare(struct unwinder *unwinder)
-{
-    unwinder_modules(unwinder)->keeps_files = true;
-}
-
 /* One that was read from memory, such as the vDSO, has none yet. */
 static int file_of(struct module *module)
 {
@@ -54,10 +49,11 @@ struct bare_stack stack_relay_pack(struct stack_relay *relay, const struct stack
 static struct frame unpack_frame(struct unwinder *namer, pid_t tracer,
                                  const struct bare_frame *packed)
 {
-    AUTO(free) char *source = xformat("/proc/%d/fd/%d", tracer, packed->file);
+    const struct proc_path source = procfs_path(tracer, "fd/%d", packed->file);
     return (struct frame){
-        .module =
-            packed->path ? module_from_file(unwinder_modules(namer), packed->path, source) : NULL,
+        .module = packed->path
+                      ? module_from_file(unwinder_modules(namer), packed->path, source.text)
+                      : NULL,
         .offset = packed->offset,
         .is_return = packed->is_return,
         .is_signal = packed->is_signal,

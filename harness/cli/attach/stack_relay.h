@@ -29,8 +29,6 @@ struct stack_relay {
 
 void auto_stack_relay(struct stack_relay *relay);
 
-/* In the tracer, before it captures any stack. */
-void stack_relay_prepare(struct unwinder *unwinder);
 struct bare_stack stack_relay_pack(struct stack_relay *relay, const struct stack *stack);
 named_stack stack_relay_unpack(struct stack_relay *relay, pid_t tracer,
                                const struct bare_stack *packed);

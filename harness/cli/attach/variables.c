@@ -1,23 +1,19 @@
-#include "harness/cli/attach/variables.h"
-
+/* `--status`: the values of variables at the start, at each fault and at the end. */
+#include "harness/cli/attach/attach_session.h"
 #include "inject/variable/inspector.h"
 
 #include <math.h>
 
-int variables_prepare(struct attach_session *session, pid_t tid, struct error *err)
+int variables_prepare(struct attach_session *session, struct address_space *space, pid_t tid,
+                      struct error *err)
 {
-    const struct word_list *expressions = &session->config->status;
-    struct engine *engine = session->engine;
     session->inspector = inspector_new();
-    struct address_space *space = address_space_new(engine_tracer(engine)->unwinder);
-    int r = 0;
-    for (size_t i = 0; r == 0 && i < expressions->count; i++) {
-        r = inspector_prepare(session->inspector, space, tid, expressions->items[i], err);
+    for (EACH_ITEM(expression, session->config->status)) {
+        const int r = inspector_prepare(session->inspector, space, tid, *expression, err);
         if (r < 0)
-            error_prefix(err, r, "--status %s", expressions->items[i]);
+            return error_prefix(err, r, "--status %s", *expression);
     }
-    address_space_free(space);
-    return r;
+    return 0;
 }
 
 static char *format_value(const struct value *value)
@@ -54,14 +50,13 @@ static json_t *value_json(const struct value *value)
         return json_text(text_string(&value->bytes));
     case VALUE_IS_ARRAY:
         parts = json_array();
-        for (size_t i = 0; i < value->parts.count; i++)
-            json_array_append_new(parts, value_json(&value->parts.items[i]));
+        for (EACH_ITEM(part, value->parts))
+            json_array_append_new(parts, value_json(part));
         return parts;
     case VALUE_IS_STRUCT:
         parts = json_object();
-        for (size_t i = 0; i < value->parts.count; i++)
-            json_object_set_new(parts, value->parts.items[i].name,
-                                value_json(&value->parts.items[i]));
+        for (EACH_ITEM(part, value->parts))
+            json_object_set_new(parts, part->name, value_json(part));
         return parts;
     default:
         return text_of(value);
@@ -78,8 +73,7 @@ variable_readings variables_read(struct attach_session *session, const struct pr
     for (size_t i = 0; i < expressions->count; i++)
         readings[i].expression = expressions->items[i];
     if (process)
-        inspector_read(session->inspector, engine_tracer(session->engine), process, readings,
-                       expressions->count);
+        inspector_read(session->inspector, session->tracer, process, readings, expressions->count);
     for (size_t i = 0; i < expressions->count; i++) {
         const char *problem = process ? readings[i].problem : "the process has ended";
         const struct variable_reading variable = {

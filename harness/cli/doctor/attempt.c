@@ -4,8 +4,10 @@
 #include "inject/fault/spec.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/prctl.h>
 #include <sys/wait.h>
 
@@ -28,7 +30,10 @@ bool attempt_in_child(attempt_function *attempt, struct diagnosis *out)
         return diagnose(out, false, "cannot fork: %s", strerror(errno));
     if (child == 0) {
         prctl(PR_SET_PDEATHSIG, SIGKILL);
-        _exit(attempt(out) ? 0 : 1);
+        if (dup2(memfd_create("output", 0), STDERR_FILENO) < 0 ||
+            dup2(open("/dev/null", O_RDONLY), STDIN_FILENO) < 0)
+            _exit(!diagnose(out, false, "cannot prepare the attempt: %s", strerror(errno)));
+        _exit(!attempt(out));
     }
     int status = 0;
     if (TEMP_FAILURE_RETRY(waitpid(child, &status, 0)) < 0)

@@ -1,7 +1,6 @@
 /*
- * An attempt tries one thing for real. Each runs in a process of its own, so it may change its
- * process for good, and may be killed by a filter. Its standard error is a file that it can read
- * back.
+ * An attempt tries one thing for real, in a process of its own, which it may change for good and
+ * which a filter may kill. Its standard error is a file that it can read back.
  */
 #pragma once
 
@@ -12,6 +11,7 @@
 
 struct diagnosis {
     const char *folder;  /* empty and absolute, for the attempt's files */
+    const char *subject; /* the fault to try, or the name of the file to compile */
     struct error detail; /* what was seen */
     const char *remedy;  /* a string literal; it starts as that of the table of checks */
     bool works;
@@ -22,9 +22,7 @@ struct diagnosis {
 typedef bool attempt_function(struct diagnosis *out);
 
 attempt_function try_ptrace, try_seccomp, try_attach, try_namespaces, try_overlay, try_landlock,
-    try_pidfd, try_fixed_addresses, try_kernel_cores;
-attempt_function try_syscall_fault, try_allocation_fault, try_function_fault, try_library,
-    try_c_compiler, try_cpp_compiler, try_gdb;
+    try_pidfd, try_fixed_addresses, try_kernel_cores, try_fault, try_library, try_compiler, try_gdb;
 
 /* Sets the detail, and returns `works`. */
 bool diagnose(struct diagnosis *out, bool works, const char *format, ...)

@@ -33,8 +33,9 @@ static bool runs(const char *const *argv, int program, struct diagnosis *out)
 }
 
 /* The shell makes each of the calls that are failed here. */
-static bool fault_fires(const char *fault, struct diagnosis *out)
+bool try_fault(struct diagnosis *out)
 {
+    const char *fault = out->subject;
     AUTO(free) char *temporary = getenv("TMPDIR") ? path_resolve(getenv("TMPDIR")) : NULL;
     if ((temporary && setenv("TMPDIR", temporary, true) < 0) || chdir(out->folder) < 0)
         return diagnose(out, false, "cannot enter %s: %s", out->folder, strerror(errno));
@@ -50,31 +51,16 @@ static bool fault_fires(const char *fault, struct diagnosis *out)
     return diagnose(out, fired, "%s %s in /bin/sh", fault, fired ? "fired" : "did not fire");
 }
 
-bool try_syscall_fault(struct diagnosis *out)
-{
-    return fault_fires("write:error=ENOSPC", out);
-}
-
-bool try_allocation_fault(struct diagnosis *out)
-{
-    return fault_fires("fn/malloc:error=ENOMEM", out);
-}
-
-bool try_function_fault(struct diagnosis *out)
-{
-    return fault_fires("fn/getppid:retval=1", out);
-}
-
 bool try_library(struct diagnosis *out)
 {
     struct error err;
-    AUTO(free) char *headers = install_find_headers(&err);
-    AUTO(free) char *library = headers ? install_find_library(&err) : NULL;
-    return library ? diagnose(out, true, "in %s, with headers in %s", library, headers)
-                   : diagnose(out, false, "%s", err.message);
+    struct installation found;
+    if (installation_find(&found, &err) < 0)
+        return diagnose(out, false, "%s", err.message);
+    return diagnose(out, true, "in %s, with headers in %s", found.library, found.headers);
 }
 
-static bool builds_a_model(const char *name, struct diagnosis *out)
+bool try_compiler(struct diagnosis *out)
 {
     static const char source[] =
         "#include <mishap/mishap.h>\n"
@@ -86,7 +72,7 @@ static bool builds_a_model(const char *name, struct diagnosis *out)
         return diagnose(out, false, "it needs mishap's library and headers");
     }
     struct error err;
-    AUTO(free) char *file = xformat("%s/%s", out->folder, name);
+    AUTO(free) char *file = xformat("%s/%s", out->folder, out->subject);
     int program = text_file_write(file, source, false, &err);
     if (program == 0)
         program = compile_model((char *const *)MH_WORDS(file), ".", NULL, &err);
@@ -98,16 +84,6 @@ static bool builds_a_model(const char *name, struct diagnosis *out)
         return false;
     }
     return diagnose(out, true, "a model compiles and starts");
-}
-
-bool try_c_compiler(struct diagnosis *out)
-{
-    return builds_a_model("probe.c", out);
-}
-
-bool try_cpp_compiler(struct diagnosis *out)
-{
-    return builds_a_model("probe.cpp", out);
 }
 
 bool try_gdb(struct diagnosis *out)

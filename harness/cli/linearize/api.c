@@ -107,9 +107,7 @@ static int compare_keys(const void *left, const void *right, void *history)
 {
     const mh_operation *operations = ((const mh_history *)history)->operations;
     const size_t a = *(const size_t *)left, b = *(const size_t *)right;
-    if (operations[a].key != operations[b].key)
-        return operations[a].key < operations[b].key ? -1 : 1;
-    return (a > b) - (a < b);
+    return ORDER(operations[a].key, operations[b].key) ?: ORDER(a, b);
 }
 
 static void split_by_key(struct check *check)
@@ -162,9 +160,9 @@ static void keep_within_memory(struct check *check)
 {
     while (check->bytes > (check->history.max_memory ?: DEFAULT_MEMORY)) {
         struct key *largest = check->keys.items;
-        for (size_t i = 1; i < check->keys.count; i++)
-            if (check->keys.items[i].bytes > largest->bytes)
-                largest = &check->keys.items[i];
+        for (EACH_ITEM(key, check->keys))
+            if (key->bytes > largest->bytes)
+                largest = key;
         largest->progress = largest->bytes < check->bytes ? KEY_SET_ASIDE : KEY_TOO_LARGE;
         release(check, largest);
     }
@@ -231,8 +229,7 @@ static void decide(struct check *check)
     split_by_key(check);
     take_turns(check);
     bool all_are_valid = true;
-    for (size_t i = 0; i < check->keys.count; i++) {
-        struct key *key = &check->keys.items[i];
+    for (EACH_ITEM(key, check->keys)) {
         if (key->progress == KEY_SET_ASIDE)
             key->progress = KEY_OPEN;
         while (goes_on(check, key))

@@ -1,9 +1,9 @@
-#include "harness/cli/linearize/command.h"
-
+/* `mishap linearize`: judges each file, and lists it in the result's `histories`. */
 #include "harness/base/console.h"
 #include "harness/base/interrupt.h"
 #include "harness/base/text_file.h"
 #include "harness/campaign/session.h"
+#include "harness/cli/commands.h"
 #include "harness/cli/linearize/explain.h"
 #include "harness/report/report.h"
 #include "inject/base/clock.h"
@@ -40,8 +40,8 @@ static void release(struct history_file *file)
 
 static bool has_answer(const struct prepared *prepared)
 {
-    for (size_t i = 0; i < prepared->operations.count; i++)
-        if (prepared->operations.items[i].responded != MH_NO_RESPONSE)
+    for (EACH_ITEM(operation, prepared->operations))
+        if (operation->responded != MH_NO_RESPONSE)
             return true;
     return false;
 }
@@ -49,16 +49,10 @@ static bool has_answer(const struct prepared *prepared)
 /* A pipe or a terminal can keep us waiting for ever, and there is nothing to tear down. */
 static int read_history(const char *path, struct text *out, struct error *err)
 {
-    static const int signals[] = {SIGINT, SIGTERM, SIGHUP};
-    struct sigaction usual[COUNT_OF(signals)];
-    for (size_t i = 0; i < COUNT_OF(signals); i++)
-        if (sigaction(signals[i], NULL, &usual[i]) == 0 && usual[i].sa_handler != SIG_IGN)
-            signal(signals[i], SIG_DFL);
-    interrupt_finish();
+    interrupt_listen(die_by_signal);
     const int r =
         text_file_read(strcmp(path, "-") == 0 ? "/dev/stdin" : path, RECORDING_MAX_BYTES, out, err);
-    for (size_t i = 0; i < COUNT_OF(signals); i++)
-        sigaction(signals[i], &usual[i], NULL);
+    interrupt_listen(NULL);
     return r;
 }
 

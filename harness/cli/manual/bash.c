@@ -4,12 +4,6 @@
 
 EMBED_FILE(bash_logic, BASH_LOGIC);
 
-static const char *const offer_names[] = {
-    [OFFER_NOTHING] = "nothing", [OFFER_FILES] = "files",     [OFFER_FOLDERS] = "folders",
-    [OFFER_PIDS] = "pids",       [OFFER_PROGRAM] = "program", [OFFER_WORD] = "word",
-    [OFFER_WORDS] = "words",
-};
-
 static void add_commands(struct text *script)
 {
     text_add(script, "_mishap_commands()\n{\n    echo");
@@ -19,10 +13,9 @@ static void add_commands(struct text *script)
                      "_mishap_command()\n{\n    case $1 in\n");
     for (const struct command_help *command = command_helps; command->name; command++) {
         text_format(script, "    %s) operands=%s options='", command->name,
-                    offer_names[offer_for_operands(command)]);
-        for (const struct option_row *row = option_table; row->name; row++)
-            if (command_has_row(row, command))
-                text_format(script, " --%s", row->name);
+                    offer_for_operands(command)->name);
+        for (EACH_OPTION_OF(row, command->command))
+            text_format(script, " --%s", row->name);
         text_add(script, "' ;;\n");
     }
     text_add(script, "    *) return 1 ;;\n    esac\n}\n\n");
@@ -33,12 +26,12 @@ static void add_values(struct text *script)
     text_add(script, "# Sets what a command's option takes; fails for a switch.\n"
                      "_mishap_value()\n{\n    case $1$2 in\n");
     for (const struct command_help *command = command_helps; command->name; command++) {
-        for (const struct option_row *row = option_table; row->name; row++) {
-            if (!row->value || !command_has_row(row, command))
+        for (EACH_OPTION_OF(row, command->command)) {
+            if (!row->value)
                 continue;
             AUTO(free) char *choices = option_choices(row);
             text_format(script, "    %s--%s) offer=%s choices='%s' ;;\n", command->name, row->name,
-                        offer_names[offer_for_value(row)], choices ?: "");
+                        offer_for_value(row)->name, choices ?: "");
         }
     }
     text_add(script, "    *) return 1 ;;\n    esac\n}\n\n");

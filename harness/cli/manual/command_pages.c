@@ -18,12 +18,6 @@ static const char environment[] =
     ".TP\n.B TMPDIR\nWhere a model is compiled, and where temporary files go.\n"
     ".TP\n.B NO_COLOR\nIf not empty, turns colours off.\n";
 
-static void add_examples(struct text *page, const char *examples)
-{
-    text_add(page, ".SH EXAMPLES\n");
-    roff_example(page, examples);
-}
-
 static void add_option(struct text *page, const struct option_row *row)
 {
     AUTO(free)
@@ -31,7 +25,7 @@ static void add_option(struct text *page, const struct option_row *row)
                          row->value ? "*" : "");
     text_add(page, ".TP\n");
     roff_paragraphs(page, flag);
-    roff_literal(page, row->help, strlen(row->help));
+    roff_literal(page, row->help);
 }
 
 static void write_command_page(const struct command_help *command)
@@ -40,14 +34,14 @@ static void write_command_page(const struct command_help *command)
     AUTO(free) char *name = xformat("mishap-%s", command->name);
     roff_begin(&page, name, 1, command->purpose);
     text_format(&page, ".SH SYNOPSIS\n.B mishap %s\n", command->name);
-    roff_literal(&page, command->usage, strlen(command->usage));
+    roff_literal(&page, command->usage);
     text_add(&page, ".SH DESCRIPTION\n");
     roff_paragraphs(&page, command->about);
     text_add(&page, ".SH OPTIONS\nDefaults are in parentheses.\n");
-    for (const struct option_row *row = option_table; row->name; row++)
-        if (command_has_row(row, command))
-            add_option(&page, row);
-    add_examples(&page, command->examples);
+    for (EACH_OPTION_OF(row, command->command))
+        add_option(&page, row);
+    text_add(&page, ".SH EXAMPLES\n");
+    roff_example(&page, command->examples);
     text_add(&page, ".SH SEE ALSO\n");
     if (key_set_has(&topics, command->name))
         text_format(&page, ".BR mishap\\-%s (7),\n", command->name);
@@ -71,8 +65,8 @@ void write_command_pages(void)
         roff_paragraphs(&page, command->purpose);
         write_command_page(command);
     }
-    text_format(&page, "%s%s", statuses, environment);
-    add_examples(&page, help_examples);
+    text_format(&page, "%s%s.SH EXAMPLES\n", statuses, environment);
+    roff_example(&page, help_examples);
     text_add(&page, ".SH SEE ALSO\n");
     for (size_t i = 0; i < topics.count; i++)
         text_format(&page, ".BR mishap\\-%s (7),\n", topics.items[i]);

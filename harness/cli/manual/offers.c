@@ -3,31 +3,28 @@
 
 #include <string.h>
 
-enum offer offer_for_value(const struct option_row *row)
+static const struct offer nothing = {"nothing", " "}, files = {"files", "_files"},
+                          folders = {"folders", "_files -/"}, pids = {"pids", "_pids"},
+                          program = {"program", "_normal"}, word = {"word", "compadd - "},
+                          words = {"words", "_sequence compadd - "};
+
+const struct offer *offer_for_value(const struct option_row *row)
 {
     AUTO(free) char *choices = option_choices(row);
     if (choices)
-        return strcmp(row->value, "LIST") == 0 ? OFFER_WORDS : OFFER_WORD;
+        return strcmp(row->value, "LIST") == 0 ? &words : &word;
     if (strcmp(row->value, "FILE") == 0 || strcmp(row->value, "PATH") == 0)
-        return OFFER_FILES;
-    return strcmp(row->value, "DIR") == 0 ? OFFER_FOLDERS : OFFER_NOTHING;
+        return &files;
+    return strcmp(row->value, "DIR") == 0 ? &folders : &nothing;
 }
 
-enum offer offer_for_operands(const struct command_help *command)
+const struct offer *offer_for_operands(const struct command_help *command)
 {
     if (command->command & COMMANDS_WITH_A_PROGRAM)
-        return OFFER_PROGRAM;
+        return &program;
     if (strstr(command->usage, "PID"))
-        return OFFER_PIDS;
+        return &pids;
     if (strstr(command->usage, "FILE") || strstr(command->usage, "CASE"))
-        return OFFER_FILES;
-    return strstr(command->usage, "DIR") ? OFFER_FOLDERS : OFFER_NOTHING;
-}
-
-bool command_has_row(const struct option_row *row, const struct command_help *command)
-{
-    for (const struct option_row *earlier = option_table; earlier < row; earlier++)
-        if (earlier->commands & command->command && strcmp(earlier->name, row->name) == 0)
-            return false;
-    return row->commands & command->command;
+        return &files;
+    return strstr(command->usage, "DIR") ? &folders : &nothing;
 }

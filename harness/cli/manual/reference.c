@@ -32,11 +32,9 @@ static void add_command(struct text *page, const struct command_help *command)
                 command->usage, command->purpose);
     add_escaped(page, command->about, "<*");
     text_add(page, "\n```sh\n");
-    for (const char *line = command->examples; *line;) {
+    for (const char *line = command->examples; *line; line = strchr(line, '\n') + 1) {
         line += strspn(line, " ");
-        const size_t length = strcspn(line, "\n");
-        text_format(page, "%.*s\n", (int)length, line);
-        line += length + (line[length] == '\n');
+        text_add_bytes(page, line, strcspn(line, "\n") + 1);
     }
     text_add(page, "```\n");
 }
@@ -49,7 +47,7 @@ static void add_option(struct text *page, const struct option_row *row)
     add_escaped(page, row->help, "|<*");
     const char *separator = " | ";
     for (const struct command_help *command = command_helps; command->name; command++) {
-        if (command_has_row(row, command)) {
+        if (row->commands & command->command) {
             text_format(page, "%s%s", separator, command->name);
             separator = ", ";
         }

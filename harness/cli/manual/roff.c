@@ -40,7 +40,7 @@ void roff_begin(struct text *page, const char *name, int section, const char *su
     text_add(page, ".SH NAME\n");
     add_escaped(page, name, strlen(name));
     text_add(page, " \\- ");
-    roff_prose(page, summary, strlen(summary));
+    roff_paragraphs(page, summary);
 }
 
 void roff_heading(struct text *page, const char *macro, const char *title)
@@ -50,7 +50,7 @@ void roff_heading(struct text *page, const char *macro, const char *title)
          letter++)
         *letter = (char)toupper((unsigned char)*letter);
     text_format(page, "%s ", macro);
-    roff_prose(page, shown, strlen(shown));
+    roff_paragraphs(page, shown);
 }
 
 void roff_new_paragraph(struct text *page)
@@ -60,9 +60,9 @@ void roff_new_paragraph(struct text *page)
         text_add(page, ".PP\n");
 }
 
-void roff_literal(struct text *page, const char *line, size_t length)
+void roff_literal(struct text *page, const char *line)
 {
-    add_escaped(page, line, length);
+    add_escaped(page, line, strlen(line));
     text_add(page, "\n");
 }
 
@@ -119,29 +119,18 @@ static void add_spans(struct text *page, const char *at, const char *end)
     }
 }
 
-void roff_prose(struct text *page, const char *line, size_t length)
-{
-    add_spans(page, line, line + length);
-    text_add(page, "\n");
-}
-
 void roff_paragraphs(struct text *page, const char *lines)
 {
     for (size_t length; *lines; lines += length + (lines[length] != '\0')) {
         length = strcspn(lines, "\n");
-        if (length == 0)
-            text_add(page, ".PP\n");
-        else
-            roff_prose(page, lines, length);
+        add_spans(page, lines, lines + length);
+        text_add(page, length ? "\n" : ".PP\n");
     }
 }
 
 void roff_example(struct text *page, const char *lines)
 {
     text_add(page, ".EX\n");
-    for (size_t length; *lines; lines += length + (lines[length] != '\0')) {
-        length = strcspn(lines, "\n");
-        roff_literal(page, lines, length);
-    }
+    add_escaped(page, lines, strlen(lines));
     text_add(page, ".EE\n");
 }

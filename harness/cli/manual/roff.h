@@ -9,9 +9,8 @@ void roff_heading(struct text *page, const char *macro, const char *title);
 /* A heading starts one by itself. */
 void roff_new_paragraph(struct text *page);
 /* A line to be shown letter for letter, between .EX and .EE. */
-void roff_literal(struct text *page, const char *line, size_t length);
-/* A line of running text, in which `code`, *emphasis* and [links](page.md) are as in Markdown. */
-void roff_prose(struct text *page, const char *line, size_t length);
-/* Several lines of running text; an empty one starts a paragraph. */
+void roff_literal(struct text *page, const char *line);
+/* An empty line starts a paragraph. `code`, *emphasis* and [links](page.md) are as in Markdown. */
 void roff_paragraphs(struct text *page, const char *lines);
+/* Whole lines. */
 void roff_example(struct text *page, const char *lines);

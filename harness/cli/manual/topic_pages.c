@@ -32,7 +32,7 @@ static void add_fenced_code(struct reader *in)
 {
     text_add(in->page, ".IP \"\" 4\n.EX\n");
     for (in->line++; *in->line && !starts_with(*in->line, "```"); in->line++)
-        roff_literal(in->page, *in->line, strlen(*in->line));
+        roff_literal(in->page, *in->line);
     in->line += *in->line != NULL;
     text_add(in->page, ".EE\n");
 }
@@ -44,8 +44,7 @@ static void add_indented_code(struct reader *in)
         const bool is_gap = !**in->line && in->line[1] && is_indented(in->line[1]);
         if (!is_gap && !is_indented(*in->line))
             break;
-        const char *code = *in->line + (is_gap ? 0 : CODE_INDENT);
-        roff_literal(in->page, code, strlen(code));
+        roff_literal(in->page, *in->line + (is_gap ? 0 : CODE_INDENT));
     }
     text_add(in->page, ".EE\n");
 }

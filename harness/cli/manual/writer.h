@@ -23,17 +23,10 @@ void write_bash_completion(void);
 void write_zsh_completion(void);
 
 /* What a shell should offer. */
-enum offer {
-    OFFER_NOTHING,
-    OFFER_FILES,
-    OFFER_FOLDERS,
-    OFFER_PIDS,
-    OFFER_PROGRAM,
-    OFFER_WORD,
-    OFFER_WORDS
+struct offer {
+    const char *name;   /* as completion.sh knows it */
+    const char *action; /* for zsh; any choices follow it */
 };
 
-enum offer offer_for_value(const struct option_row *row);
-enum offer offer_for_operands(const struct command_help *command);
-/* An option may have several rows for one command; the first counts. */
-bool command_has_row(const struct option_row *row, const struct command_help *command);
+const struct offer *offer_for_value(const struct option_row *row);
+const struct offer *offer_for_operands(const struct command_help *command);

@@ -13,22 +13,6 @@ static void add_quoted(struct text *script, const char *string, const char *spec
     }
 }
 
-static void add_action(struct text *script, enum offer offer, char *choices)
-{
-    static const char *const actions[] = {
-        [OFFER_NOTHING] = " ",  [OFFER_FILES] = "_files",    [OFFER_FOLDERS] = "_files -/",
-        [OFFER_PIDS] = "_pids", [OFFER_PROGRAM] = "_normal",
-    };
-    if (!choices) {
-        text_add(script, actions[offer]);
-        return;
-    }
-    for (char *comma = choices; (comma = strchr(comma, ','));)
-        *comma = ' ';
-    text_add(script, offer == OFFER_WORDS ? "_sequence compadd - " : "compadd - ");
-    add_quoted(script, choices, ":");
-}
-
 static void add_option(struct text *script, const struct option_row *row)
 {
     const bool repeats = row->is_list || (row->value && strchr(row->value, '='));
@@ -40,26 +24,25 @@ static void add_option(struct text *script, const struct option_row *row)
         AUTO(free) char *choices = option_choices(row);
         text_add(script, ":");
         add_quoted(script, row->value, ":");
-        text_add(script, ":");
-        add_action(script, offer_for_value(row), choices);
+        text_format(script, ":%s", offer_for_value(row)->action);
+        for (char *comma = choices; comma && (comma = strchr(comma, ','));)
+            *comma = ' ';
+        add_quoted(script, choices ?: "", ":");
     }
     text_add(script, "'");
 }
 
 static void add_command(struct text *script, const struct command_help *command)
 {
-    const enum offer operands = offer_for_operands(command);
+    const struct offer *operands = offer_for_operands(command);
+    const bool takes_program = command->command & COMMANDS_WITH_A_PROGRAM;
     text_format(script, "    %s)\n        _arguments -S%s", command->name,
-                operands == OFFER_PROGRAM ? " -A '-*'" : "");
-    for (const struct option_row *row = option_table; row->name; row++)
-        if (command_has_row(row, command))
-            add_option(script, row);
-    if (operands != OFFER_NOTHING) {
-        text_add(script, operands == OFFER_PROGRAM ? " \\\n            '*:::command:"
-                                                   : " \\\n            '*:argument:");
-        add_action(script, operands, NULL);
-        text_add(script, "'");
-    }
+                takes_program ? " -A '-*'" : "");
+    for (EACH_OPTION_OF(row, command->command))
+        add_option(script, row);
+    if (strcmp(operands->name, "nothing") != 0)
+        text_format(script, " \\\n            '*:%s:%s'", takes_program ? "::command" : "argument",
+                    operands->action);
     text_add(script, "\n        ;;\n");
 }
 

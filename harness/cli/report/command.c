@@ -1,8 +1,8 @@
-#include "harness/cli/report/command.h"
-
+/* `mishap report`. Anything that is missing or unfinished is an error. */
 #include "harness/base/console.h"
 #include "harness/base/interrupt.h"
 #include "harness/campaign/identity.h"
+#include "harness/cli/commands.h"
 #include "harness/cli/report/merge.h"
 #include "harness/cli/report/result_files.h"
 #include "harness/cli/report/shard_groups.h"
@@ -14,6 +14,7 @@
 #include <errno.h>
 #include <inttypes.h>
 #include <string.h>
+#include <sys/param.h>
 
 struct sum {
     struct result *result;
@@ -23,7 +24,7 @@ struct sum {
     int64_t time;
 };
 
-/* Takes the result. A single one stays as it is, with all its fields. */
+/* A single one stays as it is, with all its fields. */
 static void add_result(struct sum *sum, struct result *result)
 {
     struct result *total = sum->result;
@@ -31,6 +32,7 @@ static void add_result(struct sum *sum, struct result *result)
         result_add_notes(result, &total->notes);
         auto_result(total);
         *total = *result;
+        *result = (struct result){0};
         free(STEAL(total->error));
         return;
     }
@@ -46,7 +48,6 @@ static void add_result(struct sum *sum, struct result *result)
         total->has_skips = total->has_runs_overlapped = false;
     sum->is_a_campaign = false;
     result_merge(total, result);
-    auto_result(result);
 }
 
 static void add_campaign(struct sum *sum, struct result_inputs *inputs, struct shard_group *group)
@@ -55,16 +56,16 @@ static void add_campaign(struct sum *sum, struct result_inputs *inputs, struct s
     merge_shards(inputs, group, &merged);
     *sum = (struct sum){sum->result, sum->sources, true, merged.only_cuts, merged.time};
     add_result(sum, &merged.result);
+    auto_result(&merged.result);
 }
 
 static void add_files(struct sum *sum, struct result_inputs *inputs, const text_list *paths)
 {
     for (size_t i = 0; i < paths->count; i++) {
-        struct result result = {0};
+        AUTO(result) struct result result = {0};
         struct error err;
         if (result_file_read(paths->items[i], &result, &err) < 0) {
             result_inputs_add_problem(inputs, "%s", err.message);
-            auto_result(&result);
             continue;
         }
         if (result.error)
@@ -97,8 +98,7 @@ static int refuse(const struct text *problems, struct error *err)
     enum { SHOWN_BYTES = ERROR_BYTES - 200 };
     AUTO(text) struct text lines = {0};
     text_add_block(&lines, problems->bytes, 2, "");
-    const char *end =
-        memrchr(lines.bytes, '\n', lines.length < SHOWN_BYTES ? lines.length : SHOWN_BYTES);
+    const char *end = memrchr(lines.bytes, '\n', MIN(lines.length, (size_t)SHOWN_BYTES));
     const int length = end ? (int)(end - lines.bytes) : SHOWN_BYTES;
     return error_set(err, -ENODATA, "the report is incomplete\n%.*s%s", length, lines.bytes,
                      (size_t)length + 1 < lines.length ? "\n  and more" : "");

@@ -71,8 +71,8 @@ static int check_result(const struct result *result, const json_t *root, const c
                          path, result->format);
     bool is_sound = result->format > 0 && json_is_array(json_object_get(root, "findings")) &&
                     json_is_boolean(json_object_get(root, "complete"));
-    for (size_t i = 0; i < result->findings.count; i++)
-        is_sound &= is_named(&result->findings.items[i]);
+    for (EACH_ITEM(finding, result->findings))
+        is_sound &= is_named(finding);
     if (!is_sound)
         return error_set(err, -EINVAL,
                          "%s is no result: it needs \"format\", \"complete\" and "
@@ -102,15 +102,9 @@ int result_file_read(const char *path, struct result *out, struct error *err)
     int r = ends_with(path, ".case.json") ? 0 : json_read_file(path, RESULT_MAX_BYTES, &root, err);
     if (r == 0 && !json_object_get(root, "findings"))
         return read_case(path, out, err);
-    struct result result = result_read(root);
-    r = r ?: check_result(&result, root, path, err);
-    if (r < 0) {
-        auto_result(&result);
-        return r;
-    }
-    mark_end_of_an_old_check(&result);
-    *out = result;
-    return 0;
+    *out = result_read(root);
+    mark_end_of_an_old_check(out);
+    return r ?: check_result(out, root, path, err);
 }
 
 /* Of two with one id the first stays, but the verdict must not depend on which that is. */

@@ -9,14 +9,15 @@
 #include <libgen.h>
 #include <string.h>
 
+/* No layout of CI artefacts is deeper, and a mount that loops has to end somewhere. */
 enum { DEEPEST_FOLDER = 16 };
 
 void auto_result_inputs(struct result_inputs *inputs)
 {
-    for (size_t i = 0; i < inputs->parts.count; i++) {
-        free(inputs->parts.items[i].folder);
-        free(inputs->parts.items[i].journal);
-        auto_identity(&inputs->parts.items[i].identity);
+    for (EACH_ITEM(part, inputs->parts)) {
+        free(part->folder);
+        free(part->journal);
+        auto_identity(&part->identity);
     }
     free(inputs->parts.items);
     auto_text_list(&inputs->cases);

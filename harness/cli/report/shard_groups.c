@@ -5,6 +5,7 @@
 #include <inttypes.h>
 #include <string.h>
 
+/* The message has to fit into an error, beside the other problems. */
 enum { MISSING_NAMED = 50 };
 
 void auto_shard_groups(shard_groups *groups)
@@ -48,16 +49,14 @@ void shard_groups_form(struct result_inputs *inputs, shard_groups *out)
 {
     for (size_t i = 0; i < inputs->parts.count; i++)
         add_to_its_group(out, &inputs->parts.items[i]);
-    if (out->count == 0)
-        return;
     const struct shard_group *largest = NULL;
-    for (const struct shard_group *group = out->items; group != out->items + out->count; group++)
+    for (EACH_ITEM(group, *out))
         if (group->parts.items[0]->identity.shard.count > 1 &&
             (!largest || group->parts.count > largest->parts.count))
             largest = group;
     if (!largest)
         return;
-    for (struct shard_group *group = out->items; group != out->items + out->count; group++) {
+    for (EACH_ITEM(group, *out)) {
         if (group == largest)
             continue;
         for (size_t i = 0; i < group->parts.count; i++)
@@ -72,9 +71,8 @@ static int compare_parts(const void *left, const void *right)
 {
     const struct shard_journal *a = *(const struct shard_journal *const *)left,
                                *b = *(const struct shard_journal *const *)right;
-    if (a->identity.shard.number != b->identity.shard.number)
-        return a->identity.shard.number < b->identity.shard.number ? -1 : 1;
-    return strcmp(a->journal, b->journal);
+    return ORDER(a->identity.shard.number, b->identity.shard.number)
+               ?: strcmp(a->journal, b->journal);
 }
 
 static void name_missing(struct result_inputs *inputs, const number_list *missing, int64_t count)

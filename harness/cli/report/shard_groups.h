@@ -5,8 +5,7 @@
 #include "harness/report/result.h"
 
 struct shard_group {
-    ARRAY(struct shard_journal *)
-    parts; /* once checked: one for each shard that is there, in order */
+    ARRAY(struct shard_journal *) parts; /* once checked: one for each shard, in order */
 };
 
 typedef ARRAY(struct shard_group) shard_groups;

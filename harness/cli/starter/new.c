@@ -1,8 +1,7 @@
-#include "harness/cli/starter/new.h"
-
 #include "harness/base/console.h"
 #include "harness/base/interrupt.h"
 #include "harness/base/text_file.h"
+#include "harness/cli/commands.h"
 #include "harness/cli/help.h"
 #include "inject/base/embed.h"
 #include "inject/base/file.h"
@@ -24,6 +23,7 @@ static const struct {
     {"CMakeLists.txt", build_template, "builds the model as a program, and as a test"},
 };
 
+/* The lines of the template that hold it then stay short enough to read. */
 enum { LONGEST_NAME = 40 };
 
 /* The folder's name, reduced to what is safe in a C string, a CMake target and a file name. */
@@ -109,28 +109,15 @@ static void show_next_steps(const char *folder)
                   word.bytes);
 }
 
-static int start_model(const struct word_list *operands, struct error *err)
+int command_new(const struct config *config, struct error *err)
 {
-    if (operands->count != 1 || !*operands->items[0])
-        return error_set(err, -EINVAL, "give the model one name, such as: mishap new store");
-    const char *folder = operands->items[0];
-    int r = check_folder(folder, err);
+    const char *folder = config->operands.count == 1 ? config->operands.items[0] : "";
+    int r = *folder ? check_folder(folder, err)
+                    : error_set(err, -EINVAL, "give the model one name, such as: mishap new store");
+    r = r ?: write_files(folder, err);
     if (r == 0)
-        r = write_files(folder, err);
-    if (r < 0)
-        return r;
-    show_next_steps(folder);
-    return console_finish(err);
-}
-
-int command_new(char *const *arguments)
-{
-    AUTO(config) struct config config = {0};
-    int status = 0;
-    if (!command_begin(&config, COMMAND_NEW, arguments, &status))
-        return status;
-    struct error err;
-    const int r = start_model(&config.operands, &err);
+        show_next_steps(folder);
+    r = r ?: console_finish(err);
     interrupt_finish();
-    return r < 0 ? console_error(&err) : 0;
+    return r < 0 ? console_error(err) : 0;
 }
