@@ -2,11 +2,9 @@
 
 #include "harness/report/markup.h"
 #include "harness/report/result_summary.h"
-#include "harness/report/sanitize.h"
 #include "inject/base/embed.h"
 
 #include <inttypes.h>
-#include <string.h>
 #include <sys/param.h>
 
 /* page/assets.cmake defines their folder and their hashes. */

@@ -3,7 +3,6 @@
 #include "harness/report/text.h"
 
 #include <inttypes.h>
-#include <string.h>
 
 static void add_stack(struct text *out, const named_stack *stack)
 {

@@ -6,7 +6,6 @@
 #include "inject/base/file.h"
 
 #include <errno.h>
-#include <inttypes.h>
 #include <libgen.h>
 #include <string.h>
 

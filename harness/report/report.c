@@ -10,7 +10,6 @@
 #include <ctype.h>
 #include <errno.h>
 #include <signal.h>
-#include <string.h>
 
 /* Whether this command takes --accept, and has yet to say so. */
 static bool owes_advice;

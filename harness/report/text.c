@@ -1,7 +1,6 @@
 #include "harness/report/text.h"
 
 #include "harness/base/console.h"
-#include "harness/report/result_summary.h"
 #include "harness/report/sanitize.h"
 
 #include <inttypes.h>

@@ -76,3 +76,17 @@ TEST(a_note_is_not_repeated_after_it_has_been_stored)
     result_note(&again, "about %s", "\xff");
     ck_assert_uint_eq(again.notes.count, 1);
 }
+
+TEST(frames_that_differ_only_in_their_build_stay_apart_in_the_json)
+{
+    struct named_frame frames[] = {{.module = "app", .build_id = "aa", .offset = 16},
+                                   {.module = "app", .build_id = "bb", .offset = 16},
+                                   {.module = "app", .build_id = "aa", .offset = 16}};
+    struct site_entry site = {.stack = {frames, .count = COUNT_OF(frames)}};
+    const struct result result = {.site_list = {&site, .count = 1}};
+    AUTO(free) char *shared = codec_render(&result_codec, &result);
+    AUTO(json) json_t *json = result_to_json(&result);
+    AUTO(free) char *plain = json_render(json);
+    ck_assert_str_eq(shared, plain);
+    ck_assert_ptr_nonnull(strstr(shared, "\"bb\""));
+}

@@ -11,7 +11,6 @@
 #include <fcntl.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
-#include <sys/wait.h>
 
 static struct attach_session *session_of(struct probe *probe)
 {

@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <poll.h>
-#include <string.h>
 #include <sys/socket.h>
 
 DEFINE_CODEC(tracer_message, FIELD_AS(tracer_message, kind, &int_codec),

@@ -1,5 +1,4 @@
 /* What a session saw, as a part of a result. */
-#include "harness/campaign/site_map.h"
 #include "harness/cli/attach/attach_session.h"
 #include "harness/finding/describe.h"
 #include "harness/program/execution.h"

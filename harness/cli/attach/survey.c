@@ -6,7 +6,6 @@
 #include "inject/stack/space.h"
 #include "inject/stack/trail.h"
 
-#include <dirent.h>
 #include <fcntl.h>
 #include <stdio.h>
 #include <sys/epoll.h>

@@ -4,7 +4,6 @@
 #include "harness/base/tree.h"
 #include "harness/cli/commands.h"
 #include "harness/cli/doctor/attempt.h"
-#include "harness/cli/help.h"
 #include "harness/report/report.h"
 #include "inject/arch/machine.h"
 #include "inject/base/file.h"
@@ -12,7 +11,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <string.h>
-#include <sys/mman.h>
 
 enum { DOCTOR_FORMAT = 1 };
 

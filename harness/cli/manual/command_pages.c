@@ -2,8 +2,6 @@
 #include "harness/cli/manual/roff.h"
 #include "harness/cli/manual/writer.h"
 
-#include <string.h>
-
 static const char statuses[] =
     ".SH EXIT STATUS\n"
     "Unless a command's description says otherwise:\n"

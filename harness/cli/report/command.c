@@ -1,7 +1,6 @@
 /* `mishap report`. Anything that is missing or unfinished is an error. */
 #include "harness/base/console.h"
 #include "harness/base/interrupt.h"
-#include "harness/campaign/identity.h"
 #include "harness/cli/commands.h"
 #include "harness/cli/report/merge.h"
 #include "harness/cli/report/result_files.h"

@@ -1,7 +1,6 @@
 #include "harness/cli/report/result_files.h"
 
 #include "harness/case/case_file.h"
-#include "inject/fault/spec.h"
 
 #include <errno.h>
 #include <inttypes.h>

@@ -2,7 +2,6 @@
 #include "harness/base/interrupt.h"
 #include "harness/base/text_file.h"
 #include "harness/cli/commands.h"
-#include "harness/cli/help.h"
 #include "inject/base/embed.h"
 #include "inject/base/file.h"
 
