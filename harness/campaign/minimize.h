@@ -26,14 +26,14 @@ struct minimizer {
 /* The deadline that --shrink-time and --budget set, from now. */
 int64_t minimize_deadline(const struct config *config);
 /* `best` and the subject's finding belong together on any return. -ETIME at the deadline. */
-int minimize(struct minimizer *minimizer, struct test_case *best);
+int minimize(struct minimizer *self, struct test_case *best);
 /* Says why a case may not be the simplest. `stopped` is another error's message, or NULL. */
 void minimize_note_end(bool out_of_time, const char *stopped, struct result *result);
 
 /* ---- For a subject's own `minimize` ---- */
 
 /* Shrinks and confirms, and again with more tries while the smaller case turns out flakier. */
-int minimize_in_rounds(struct minimizer *minimizer, struct test_case *best);
-int minimizer_shrink(struct minimizer *minimizer, struct test_case *best);
+int minimize_in_rounds(struct minimizer *self, struct test_case *best);
+int minimizer_shrink(struct minimizer *self, struct test_case *best);
 /* Returns 1 if the candidate fails with the bug in hand. */
-int minimizer_ask(struct minimizer *minimizer, struct test_case *candidate, enum likeness likeness);
+int minimizer_ask(struct minimizer *self, struct test_case *candidate, enum likeness likeness);
