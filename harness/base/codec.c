@@ -368,8 +368,8 @@ void codec_own(const struct codec *codec, void *value)
 {
     EACH_FIELD(field, codec)
         codec_own(field->codec, (char *)value + field->offset);
-    if (is_string(codec) && *(char **)value)
-        *(char **)value = xstrdup(*(char **)value);
+    if (is_string(codec))
+        *(char **)value = string_copy(*(char **)value);
     if (codec->kind == CODEC_SHARED)
         *(const char **)value = shared_string(*(const char **)value);
     if (codec->kind == CODEC_JSON)

@@ -24,9 +24,9 @@ bool word_is_among(const char *word, const char *const *words)
 
 struct setting *setting_find(const setting_list *list, const char *name)
 {
-    for (size_t i = 0; i < list->count; i++)
-        if (strcmp(list->items[i].name, name) == 0)
-            return &list->items[i];
+    for (EACH_ITEM(setting, *list))
+        if (strcmp(setting->name, name) == 0)
+            return setting;
     return NULL;
 }
 

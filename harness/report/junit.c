@@ -12,17 +12,10 @@
 struct test_suite {
     const struct result *result;
     struct result_summary summary;
-    char *root;
+    const char *root;
     struct text cases;
     size_t tests, failures, errors, skipped;
 };
-
-static void auto_test_suite(struct test_suite *suite)
-{
-    free(suite->root);
-    auto_result_summary(&suite->summary);
-    auto_text(&suite->cases);
-}
 
 static void open_case(struct test_suite *suite, const char *name, const struct place *place)
 {
@@ -124,8 +117,9 @@ static void add_properties(struct text *out, const struct test_suite *suite)
 char *junit_render(const struct result *given)
 {
     AUTO(result) struct result result = sanitized_result(given);
-    AUTO(test_suite)
-    struct test_suite suite = {&result, result_summary_of(&result), .root = project_root()};
+    AUTO(result_summary) struct result_summary summary = result_summary_of(&result);
+    AUTO(free) char *root = project_root();
+    struct test_suite suite = {&result, summary, .root = root};
     for (EACH_ITEM(finding, result.findings))
         add_finding(&suite, finding);
     add_files(&suite);
@@ -143,7 +137,8 @@ char *junit_render(const struct result *given)
                suite.summary.job, suite.summary.subject, suite.tests, suite.failures, suite.errors,
                suite.skipped);
     add_properties(&out, &suite);
-    text_add(&out, text_string(&suite.cases));
+    AUTO(free) char *cases = text_take(&suite.cases);
+    text_add(&out, cases);
     AUTO(text) struct text notes = {0};
     text_add_notes(&notes, &result.notes);
     if (notes.length > 0)

@@ -27,19 +27,17 @@ int report_begin(const struct config *config, struct error *err)
 
 void result_print_advice(const struct result *result)
 {
-    AUTO(text) struct text text = {0};
-    for (size_t i = 0; owes_advice && i < result->findings.count; i++) {
-        if (result->findings.items[i].accepted)
+    for (EACH_ITEM(finding, result->findings)) {
+        if (!owes_advice || finding->accepted)
             continue;
-        AUTO(free) char *id = spelt_line(result->findings.items[i].id ?: "?");
-        text_format(&text, DIM "to accept a known finding, list its id (%s) in ", id);
+        AUTO(free) char *id = spelt_line(finding->id ?: "?");
+        AUTO(text) struct text file = {0};
         if (accept_path())
-            text_add_shell_word(&text, accept_path());
-        text_add(&text,
-                 accept_path() ? PLAIN "\n" : "a file, and give that to --accept" PLAIN "\n");
+            text_add_shell_word(&file, accept_path());
+        console_print(DIM "to accept a known finding, list its id (%s) in %s" PLAIN "\n", id,
+                      file.bytes ?: "a file, and give that to --accept");
         owes_advice = false;
     }
-    console_print("%s", text_string(&text));
 }
 
 void result_print_part(struct result *result)

@@ -11,27 +11,24 @@
 
 static void show_variables(const char *label, const variable_readings *variables)
 {
-    AUTO(text) struct text text = {0};
     for (EACH_ITEM(variable, *variables)) {
-        text_format(&text, "%9s  %s = ", variable == variables->items ? label : "",
-                    variable->expression);
+        console_print("%9s  %s = ", variable == variables->items ? label : "",
+                      variable->expression);
         if (variable->error)
-            text_format(&text, "<%.*s>\n", (int)strcspn(variable->error, "\n"), variable->error);
+            console_print("<%.*s>\n", (int)strcspn(variable->error, "\n"), variable->error);
         else
-            text_format(&text, "%s\n", variable->text);
+            console_print("%s\n", variable->text);
     }
-    console_print("%s", text_string(&text));
 }
 
 void show_attached(const struct config *config, const struct result *result,
                    const variable_readings *variables)
 {
-    AUTO(text) struct text text = {0};
-    text_format(&text, "attached to %s (process %" PRId64 ", %" PRId64 " thread%s)",
-                result->program, result->pid, result->threads, plural((uint64_t)result->threads));
+    console_print("attached to %s (process %" PRId64 ", %" PRId64 " thread%s)", result->program,
+                  result->pid, result->threads, plural((uint64_t)result->threads));
     if (config->duration)
-        text_format(&text, " for %s", duration_exact(config->duration).text);
-    console_print("%s; Ctrl-C detaches\n%s\n", text.bytes,
+        console_print(" for %s", duration_exact(config->duration).text);
+    console_print("; Ctrl-C detaches\n%s\n",
                   config->faults.count ? YELLOW
                       "there is no sandbox: faults have real effects" PLAIN
                                        : "no --fault was given, so nothing is injected");
@@ -66,16 +63,16 @@ static void add_site(struct text *out, const struct site_entry *given)
     }
 }
 
-static void add_ending(struct text *out, const struct result *result)
+static void show_ending(const struct result *result)
 {
     if (result->signal)
-        text_format(out, "process %" PRId64 " was killed by %s", result->pid, result->signal);
+        console_print("process %" PRId64 " was killed by %s", result->pid, result->signal);
     else if (result->has_status)
-        text_format(out, "process %" PRId64 " exited with status %" PRId64, result->pid,
-                    result->status);
+        console_print("process %" PRId64 " exited with status %" PRId64, result->pid,
+                      result->status);
     else
-        text_format(out, "detached from process %" PRId64, result->pid);
-    text_format(out, " after %s: ", duration_rounded(result->attached_ms * MILLISECOND).text);
+        console_print("detached from process %" PRId64, result->pid);
+    console_print(" after %s: ", duration_rounded(result->attached_ms * MILLISECOND).text);
 }
 
 void show_summary(struct result *result)
@@ -89,14 +86,12 @@ void show_summary(struct result *result)
     console_print("\n%s%s", text_string(&text), text.length ? "\n" : "");
     result_print(result);
 
-    text_clear(&text);
-    add_ending(&text, result);
+    show_ending(result);
     const uint64_t count = (uint64_t)(result->has_site_list ? result->sites : result->faults_fired);
     const size_t crashes = result->findings.count;
-    text_format(&text,
-                result->has_site_list ? "%" PRIu64 " site%s seen" : "%" PRIu64 " fault%s fired",
-                count, plural(count));
+    console_print(result->has_site_list ? "%" PRIu64 " site%s seen" : "%" PRIu64 " fault%s fired",
+                  count, plural(count));
     if (crashes > 0)
-        text_format(&text, ", %zu crash%s", crashes, crashes == 1 ? "" : "es");
-    console_print("%s\n", text.bytes);
+        console_print(", %zu crash%s", crashes, crashes == 1 ? "" : "es");
+    console_print("\n");
 }

@@ -2,7 +2,6 @@
 #include "harness/base/console.h"
 #include "harness/base/interrupt.h"
 #include "harness/cli/commands.h"
-#include "harness/cli/report/merge.h"
 #include "harness/cli/report/result_files.h"
 #include "harness/cli/report/shard_groups.h"
 #include "harness/model/search/coverage.h"
@@ -51,11 +50,10 @@ static void add_result(struct sum *sum, struct result *result)
 
 static void add_campaign(struct sum *sum, struct result_inputs *inputs, struct shard_group *group)
 {
-    struct merged merged = {0};
-    merge_shards(inputs, group, &merged);
-    *sum = (struct sum){sum->result, sum->sources, true, merged.only_cuts, merged.time};
-    add_result(sum, &merged.result);
-    auto_result(&merged.result);
+    AUTO(result) struct result result = {0};
+    sum->is_a_campaign = true;
+    sum->time = merge_shards(inputs, group, &result, &sum->only_cuts);
+    add_result(sum, &result);
 }
 
 static void add_files(struct sum *sum, struct result_inputs *inputs, const text_list *paths)

@@ -1,5 +1,5 @@
-#include "harness/cli/report/merge.h"
-
+/* The result of one campaign, from the journals of its shards. */
+#include "harness/cli/report/shard_groups.h"
 #include "harness/model/search/check_results.h"
 #include "harness/sweep/plan/sweep_results.h"
 
@@ -158,9 +158,10 @@ static void finish_check(struct merger *merger)
         result_inputs_add_problem(merger->inputs, "%s", err.message);
 }
 
-void merge_shards(struct result_inputs *inputs, struct shard_group *group, struct merged *out)
+int64_t merge_shards(struct result_inputs *inputs, struct shard_group *group, struct result *result,
+                     bool *only_cuts)
 {
-    struct result *result = &out->result;
+    int64_t time = 0;
     const struct shard_summary shards = shard_group_check(inputs, group);
     const struct identity *identity = &group->parts.items[0]->identity;
     const bool is_sweep = identity->kind == CAMPAIGN_SWEEP;
@@ -177,7 +178,7 @@ void merge_shards(struct result_inputs *inputs, struct shard_group *group, struc
         struct reading reading = {.part = *part};
         reading.r = records_open(&reading.records, (*part)->journal, &reading.err);
         (is_sweep ? merge_sweep : merge_check)(&merger, &reading);
-        out->time = count_add(out->time, reading.records.time);
+        time = count_add(time, reading.records.time);
         if ((*part)->other_cases > reading.records.saved.keys.count)
             result_note(result, "%s also holds cases from other runs; mishap replay runs them",
                         (*part)->folder);
@@ -190,8 +191,9 @@ void merge_shards(struct result_inputs *inputs, struct shard_group *group, struc
                         finding->id ?: "");
     if (shards.count == 1)
         auto_shard_summary(&result->shards);
-    out->only_cuts = merger.sweep.only_cuts;
+    *only_cuts = merger.sweep.only_cuts;
     auto_sweep_results(&merger.sweep);
     auto_check_results(&merger.check);
     codec_release(LIST_OF(MAP_OF(&int64_codec)), &merger.series);
+    return time;
 }

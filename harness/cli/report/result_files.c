@@ -122,8 +122,8 @@ static void merge_finding(struct result *total, const struct finding *finding)
 
 void result_merge(struct result *total, const struct result *more)
 {
-    for (size_t i = 0; i < more->findings.count; i++)
-        merge_finding(total, &more->findings.items[i]);
+    for (EACH_ITEM(finding, more->findings))
+        merge_finding(total, finding);
     /* What has a meaning for several jobs together. */
     const struct result summed = {
         .runs = more->runs,

@@ -15,3 +15,7 @@ void auto_shard_groups(shard_groups *groups);
 void shard_groups_form(struct result_inputs *inputs, shard_groups *out);
 /* Leaves one journal for each shard that is there, and adds the rest to the problems. */
 struct shard_summary shard_group_check(struct result_inputs *inputs, struct shard_group *group);
+
+/* Fills `result`, which is zeros, and adds to the problems. Returns the time of all shards. */
+int64_t merge_shards(struct result_inputs *inputs, struct shard_group *group, struct result *result,
+                     bool *only_cuts);
