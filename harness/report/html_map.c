@@ -76,10 +76,12 @@ static json_t *describe_site(struct key_set *texts, const struct site_entry *sit
                                    function,
                                    caller,
                                    file};
+    AUTO(json) json_t *numbers = json_array();
+    for (size_t i = COUNT_OF(columns); i-- > 0;)
+        json_array_insert_new(numbers, 0, number_of(texts, columns[i] ?: ""));
     json_t *row = json_pack("[o,I,I,o,o]", json_line(site->id ?: "?"), (json_int_t)site->count,
                             (json_int_t)site->tried, ids, number_frames(texts, &site->stack));
-    for (size_t i = 0; i < COUNT_OF(columns); i++)
-        json_array_append_new(row, number_of(texts, columns[i] ?: ""));
+    json_array_extend(row, numbers);
     return row;
 }
 
