@@ -14,5 +14,5 @@ static inline void sanitize(const struct codec *codec, void *value)
 
 /* Declares `name`, a sanitized copy of what `given` points to. */
 #define SANITIZED(type, name, given)                                                               \
-    AUTO(type) __auto_type name = type##_copy(given);                                              \
+    AUTO(type) struct type name = type##_copy(given);                                              \
     sanitize(&type##_codec, &name)
