@@ -11,13 +11,6 @@
 #include <string.h>
 #include <sys/stat.h>
 
-static int claim(struct finding *finding)
-{
-    const int fd = fd_transfer_claim(finding->core_ticket);
-    finding->core_ticket = 0;
-    return fd;
-}
-
 static int copy_into_place(int source, const char *path)
 {
     /* The next campaign in the folder knows it by this name, should we be killed. */
@@ -52,7 +45,8 @@ static void keep_own_executable(struct finding *finding, const char *core_path)
 
 void finding_store_core(struct finding *finding, const char *folder)
 {
-    AUTO(fd) const int core = claim(finding);
+    AUTO(fd) const int core = fd_transfer_claim(finding->core_ticket);
+    finding->core_ticket = 0;
     if (core < 0)
         return;
     AUTO(free)
@@ -71,6 +65,7 @@ void finding_store_core(struct finding *finding, const char *folder)
 
 void finding_discard_core(struct finding *finding)
 {
-    const int core = claim(finding);
+    const int core = fd_transfer_claim(finding->core_ticket);
+    finding->core_ticket = 0;
     auto_fd(&core);
 }

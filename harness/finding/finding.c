@@ -1,6 +1,5 @@
 #include "harness/finding/finding.h"
 
-#include <inttypes.h>
 #include <string.h>
 
 static const char *const kind_names[] = {
@@ -30,40 +29,42 @@ DEFINE_CODEC(fired_fault, FIELD(fired_fault, spec, .always = true),
              FIELD_AS(fired_fault, cut, ENUM_OF(timing_names)));
 DEFINE_LIST(fired_faults, &fired_fault_codec);
 
-DEFINE_CODEC(thread_stack, FIELD(thread_stack, program, .always = true),
-             FIELD(thread_stack, pid, .always = true), FIELD(thread_stack, tid, .always = true),
-             FIELD_AS(thread_stack, stack, &named_stack_codec, .always = true),
-             FIELD(thread_stack, branch));
+static DEFINE_CODEC(thread_stack, FIELD(thread_stack, program, .always = true),
+                    FIELD(thread_stack, pid, .always = true),
+                    FIELD(thread_stack, tid, .always = true),
+                    FIELD_AS(thread_stack, stack, &named_stack_codec, .always = true),
+                    FIELD(thread_stack, branch));
 DEFINE_LIST(thread_stacks, &thread_stack_codec);
 
-DEFINE_CODEC(status_difference, FIELD(status_difference, field, .always = true),
-             FIELD_AS(status_difference, model, &shown_value_codec),
-             FIELD_AS(status_difference, actual, &shown_value_codec));
+static DEFINE_CODEC(status_difference, FIELD(status_difference, field, .always = true),
+                    FIELD_AS(status_difference, model, &shown_value_codec),
+                    FIELD_AS(status_difference, actual, &shown_value_codec));
 DEFINE_LIST(status_differences, &status_difference_codec);
 
-DEFINE_CODEC(branch_event, FIELD(branch_event, branch, .always = true), FIELD(branch_event, step),
-             FIELD(branch_event, end), FIELD(branch_event, invoked),
-             FIELD(branch_event, responded, ALWAYS_WITH(branch_event, invoked),
-                   .is_null_if_empty = true));
+static DEFINE_CODEC(branch_event, FIELD(branch_event, branch, .always = true),
+                    FIELD(branch_event, step), FIELD(branch_event, end),
+                    FIELD(branch_event, invoked),
+                    FIELD(branch_event, responded, ALWAYS_WITH(branch_event, invoked),
+                          .is_null_if_empty = true));
 DEFINE_LIST(branch_events, &branch_event_codec);
 
-DEFINE_CODEC(history_call, FIELD(history_call, line, .always = true),
-             FIELD(history_call, process, .always = true),
-             FIELD(history_call, what, .always = true),
-             FIELD(history_call, invoked, .always = true),
-             FIELD(history_call, responded, .always = true, .is_null_if_empty = true),
-             FIELD(history_call, place), FIELD(history_call, blocked));
-DEFINE_CODEC(history_conflict, FIELD(history_conflict, file, .always = true),
-             FIELD_AS(history_conflict, order, &number_list_codec, .always = true),
-             FIELD(history_conflict, blocked, .always = true),
-             FIELD_AS(history_conflict, timeline, LIST_OF(&history_call_codec)));
+static DEFINE_CODEC(history_call, FIELD(history_call, line, .always = true),
+                    FIELD(history_call, process, .always = true),
+                    FIELD(history_call, what, .always = true),
+                    FIELD(history_call, invoked, .always = true),
+                    FIELD(history_call, responded, .always = true, .is_null_if_empty = true),
+                    FIELD(history_call, place), FIELD(history_call, blocked));
+static DEFINE_CODEC(history_conflict, FIELD(history_conflict, file, .always = true),
+                    FIELD_AS(history_conflict, order, &number_list_codec, .always = true),
+                    FIELD(history_conflict, blocked, .always = true),
+                    FIELD_AS(history_conflict, timeline, LIST_OF(&history_call_codec)));
 
-DEFINE_CODEC(file_operation, FIELD(file_operation, call, .always = true),
-             FIELD(file_operation, path, .always = true),
-             FIELD(file_operation, what, .always = true),
-             FIELD_AS(file_operation, stack, &named_stack_codec, .always = true),
-             FIELD(file_operation, step), FIELD(file_operation, recovery),
-             FIELD(file_operation, fate), FIELD(file_operation, when));
+static DEFINE_CODEC(file_operation, FIELD(file_operation, call, .always = true),
+                    FIELD(file_operation, path, .always = true),
+                    FIELD(file_operation, what, .always = true),
+                    FIELD_AS(file_operation, stack, &named_stack_codec, .always = true),
+                    FIELD(file_operation, step), FIELD(file_operation, recovery),
+                    FIELD(file_operation, fate), FIELD(file_operation, when));
 DEFINE_LIST(file_operations, &file_operation_codec);
 
 DEFINE_CODEC(cut_story, FIELD(cut_story, kind, .always = true),
@@ -75,8 +76,8 @@ DEFINE_CODEC(cut_story, FIELD(cut_story, kind, .always = true),
              FIELD_AS(cut_story, after, &file_operation_codec),
              FIELD_AS(cut_story, overtaken_by, &file_operation_codec));
 
-DEFINE_CODEC(check_location, FIELD(check_location, file, .always = true),
-             FIELD(check_location, line, .always = true));
+static DEFINE_CODEC(check_location, FIELD(check_location, file, .always = true),
+                    FIELD(check_location, line, .always = true));
 DEFINE_CODEC(leak_size, FIELD(leak_size, bytes, .always = true),
              FIELD(leak_size, blocks, .always = true),
              FIELD(leak_size, descriptors, .always = true));

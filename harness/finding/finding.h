@@ -46,7 +46,6 @@ struct thread_stack {
     named_stack stack;
 };
 
-DECLARE_CODEC(thread_stack);
 DECLARE_LIST(thread_stacks, struct thread_stack);
 
 struct status_difference {
@@ -54,7 +53,6 @@ struct status_difference {
     struct shown_value model, actual; /* SHOWN_NOTHING where it was not reported */
 };
 
-DECLARE_CODEC(status_difference);
 DECLARE_LIST(status_differences, struct status_difference);
 
 /* A step of a branch, or the branch's end. */
@@ -64,7 +62,6 @@ struct branch_event {
     int64_t invoked, responded; /* ticks from 1, or 0 */
 };
 
-DECLARE_CODEC(branch_event);
 DECLARE_LIST(branch_events, struct branch_event);
 
 struct history_call {
@@ -82,9 +79,6 @@ struct history_conflict {
     ARRAY(struct history_call) timeline;
 };
 
-DECLARE_CODEC(history_call);
-DECLARE_CODEC(history_conflict);
-
 struct file_operation {
     char *call, *path;
     char *what; /* NULL if there is no operation */
@@ -94,7 +88,6 @@ struct file_operation {
     named_stack stack;
 };
 
-DECLARE_CODEC(file_operation);
 DECLARE_LIST(file_operations, struct file_operation);
 
 struct cut_story {
@@ -116,7 +109,6 @@ struct leak_size {
 };
 
 DECLARE_CODEC(cut_story);
-DECLARE_CODEC(check_location);
 DECLARE_CODEC(leak_size);
 
 struct finding {

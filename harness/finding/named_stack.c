@@ -1,6 +1,6 @@
 #include "harness/finding/named_stack.h"
 
-#include "inject/base/file.h"
+#include <string.h>
 
 DEFINE_CODEC(named_frame, FIELD_AS(named_frame, function, &shared_codec, .always = true),
              FIELD_AS(named_frame, file, &shared_codec, .always = true),
@@ -72,6 +72,11 @@ bool source_is_runtime(const char *function, const char *file)
 {
     return (function && matches_any(function, runtime_functions, COUNT_OF(runtime_functions))) ||
            (file && matches_any(file, runtime_sources, COUNT_OF(runtime_sources)));
+}
+
+bool function_is_abort(const char *function)
+{
+    return function && (strcmp(function, "abort") == 0 || strcmp(function, "__GI_abort") == 0);
 }
 
 const struct named_frame *named_stack_own_frame(const named_stack *stack)

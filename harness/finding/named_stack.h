@@ -21,3 +21,4 @@ bool named_frames_equal(const struct named_frame *a, const struct named_frame *b
 bool named_stacks_equal(const named_stack *first, const named_stack *second);
 /* Whether the names, either of which may be NULL, are of a language's runtime or a sanitizer. */
 bool source_is_runtime(const char *function, const char *file);
+bool function_is_abort(const char *function);

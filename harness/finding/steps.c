@@ -2,8 +2,6 @@
 
 #include "harness/case/case_json.h"
 
-#include <string.h>
-
 static json_t *write_value(const void *given)
 {
     const struct shown_value *value = given;
@@ -72,10 +70,11 @@ const struct codec shown_value_codec = {
     CODEC_CUSTOM, sizeof(struct shown_value),
     .custom = &(const struct custom_codec){write_value, read_value, own_value, release_value}};
 
-DEFINE_CODEC(shown_step, FIELD(shown_step, command, .always = true),
-             FIELD_AS(shown_step, args, MAP_OF(&shown_value_codec), .always = true),
-             FIELD(shown_step, branch), FIELD_AS(shown_step, creates, &text_list_codec),
-             FIELD(shown_step, skipped), FIELD(shown_step, cut_off), FIELD(shown_step, result));
+static DEFINE_CODEC(shown_step, FIELD(shown_step, command, .always = true),
+                    FIELD_AS(shown_step, args, MAP_OF(&shown_value_codec), .always = true),
+                    FIELD(shown_step, branch), FIELD_AS(shown_step, creates, &text_list_codec),
+                    FIELD(shown_step, skipped), FIELD(shown_step, cut_off),
+                    FIELD(shown_step, result));
 DEFINE_LIST(shown_steps, &shown_step_codec);
 
 /* By way of the case file's form, so that both name the resources alike. */

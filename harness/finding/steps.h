@@ -38,7 +38,6 @@ struct shown_step {
 DECLARE_CODEC(shown_value);
 /* As JSON spells it; NULL for SHOWN_NOTHING. */
 char *shown_value_literal(const struct shown_value *value);
-DECLARE_CODEC(shown_step);
 DECLARE_LIST(shown_steps, struct shown_step);
 
 /* Without what became of them. */

@@ -37,12 +37,10 @@ static void lift_if_retried(struct execution *execution)
 {
     struct injector *injector = engine_injector(execution->engine);
     const int64_t limit = execution->manner.lift_after;
-    for (size_t i = 0; limit && i < injector->rules.count; i++) {
-        const struct rule *rule = &injector->rules.items[i];
-        if (rule->spec.persist && rule->fired > 1 &&
+    for (EACH_ITEM(rule, injector->rules))
+        if (limit && rule->spec.persist && rule->fired > 1 &&
             (rule->fired >= LIFT_AFTER_FIRINGS || clock_now() - execution->started >= limit))
             injector->lifted = execution->lifted = true;
-    }
 }
 
 static void note_refusal(struct execution *execution, struct call *call)
@@ -124,6 +122,7 @@ static int open_input(const struct program *program, struct error *err)
 /* Streams that were used cannot be taken back, so the sandbox has to be fit for a rename now. */
 static void forestall_restart(struct engine *engine)
 {
+    /* What can be copied in a second or so. */
     static const struct tree_size worth_copying = {.bytes = 256 << 20, .entries = 10000};
     const char *directory = sandbox_directory(engine_sandbox(engine));
     AUTO(text_list) text_list names = {0};
@@ -154,6 +153,7 @@ int execution_init(struct execution *execution, const struct program *program,
         .config = program->config,
         .engine = engine,
         .inherits = inherits,
+        .plan = {.deadline = program->deadline, .limits = program->config->limits},
         .streams = {inherits && !program->config->input ? STDIN_FILENO : open_input(program, err),
                     inherits ? STDOUT_FILENO : output_file_create("stdout", err),
                     inherits ? STDERR_FILENO : output_file_create("stderr", err)},
@@ -181,11 +181,11 @@ void execution_record(struct execution *execution, unsigned classes,
                       const struct fault_list *faults)
 {
     for (size_t i = 0; i < faults->count; i++) {
-        call_set_merge(&execution->asked_for, &faults->items[i].spec.calls);
+        call_set_merge(&execution->plan.asked_for, &faults->items[i].spec.calls);
         function_faults_ask(&execution->worker->probes.function_faults, &faults->items[i].spec);
     }
-    execution->recorded = calls_of_classes(classes);
-    call_set_merge(&execution->recorded, &execution->asked_for);
+    execution->plan.recorded = calls_of_classes(classes);
+    call_set_merge(&execution->plan.recorded, &execution->plan.asked_for);
 }
 
 /* A run stops only at the calls that it can fail or has to watch. */
@@ -200,7 +200,7 @@ static struct call_set calls_to_trace(const struct execution *execution)
     if (execution->manner.recording) {
         const struct call_set facts = calls_that_set_facts();
         call_set_merge(&traced, &facts);
-        call_set_merge(&traced, &execution->recorded);
+        call_set_merge(&traced, &execution->plan.recorded);
     }
     return traced;
 }
@@ -251,7 +251,6 @@ static int run_with_probes(struct execution *execution, struct error *err)
 static int run_once(struct execution *execution, const struct test_case *test, struct error *err)
 {
     struct engine *engine = execution->engine;
-    const struct program *program = execution->program;
     struct transcript *transcript = execution->manner.transcript;
     forget_last_run(execution);
     int r = engine_begin(engine, err);
@@ -262,22 +261,16 @@ static int run_once(struct execution *execution, const struct test_case *test, s
         r = transcript_begin(transcript, execution->worker, execution->streams, err);
     if (r < 0)
         return r;
-    engine_injector(engine)->random = random_stream((uint64_t)program->config->seed, 0);
+    engine_injector(engine)->random = random_stream((uint64_t)execution->config->seed, 0);
     engine_mark_dirty(engine);
-    execution->plan = (struct run_plan){
-        .launch = launcher_launch(&execution->launcher, execution->streams),
-        .recording = execution->manner.recording,
-        .recorded = execution->recorded,
-        .asked_for = execution->asked_for,
-        .takes_cores = execution->manner.takes_cores,
-        .timeout = execution->manner.timeout,
-        .linger = execution->manner.linger,
-        .deadline = program->deadline,
-        .limits = program->config->limits,
-    };
-    execution->plan.launch.traced = calls_to_trace(execution);
-    execution->plan.launch.ignored_signals =
-        execution->inherits ? interrupt_inherited_ignores() : 0;
+    struct run_plan *plan = &execution->plan;
+    plan->launch = launcher_launch(&execution->launcher, execution->streams);
+    plan->launch.traced = calls_to_trace(execution);
+    plan->launch.ignored_signals = execution->inherits ? interrupt_inherited_ignores() : 0;
+    plan->recording = execution->manner.recording;
+    plan->takes_cores = execution->manner.takes_cores;
+    plan->timeout = execution->manner.timeout;
+    plan->linger = execution->manner.linger;
     r = run_with_probes(execution, err);
     engine_end(engine);
     execution->runs++;
@@ -335,10 +328,9 @@ bool execution_succeeded(const struct execution *execution)
 
 size_t execution_faults_fired(const struct execution *execution)
 {
-    const struct injector *injector = engine_injector(execution->engine);
     size_t fired = 0;
-    for (size_t i = 0; i < injector->rules.count; i++)
-        fired += injector->rules.items[i].fired > 0;
+    for (EACH_ITEM(rule, engine_injector(execution->engine)->rules))
+        fired += rule->fired > 0;
     return fired;
 }
 

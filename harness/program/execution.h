@@ -38,7 +38,7 @@ struct execution {
     int streams[3];
     bool inherits;
     struct run_plan plan;
-    struct call_set recorded, asked_for;
+
     uint64_t runs;
 
     /* Of the last run */
@@ -70,8 +70,7 @@ int execution_run(struct execution *execution, const struct test_case *test,
                   struct run_manner manner, struct error *err);
 /* One of those two errors if no run may start, and otherwise 0. */
 int execution_may_start(const struct execution *execution);
-/* A file that was written again with what it held before is listed only if the ledger shows that.
- */
+/* A file that was written again with the same bytes is listed only if the ledger shows that. */
 int execution_read_files(struct execution *run, struct error *err);
 bool execution_succeeded(const struct execution *execution);
 /* How many of the case's faults fired. */

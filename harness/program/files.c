@@ -2,9 +2,7 @@
 
 #include "harness/program/execution.h"
 
-#include <errno.h>
 #include <fcntl.h>
-#include <sys/param.h>
 
 struct change_reader {
     struct execution *run;

@@ -46,39 +46,28 @@ static int copy_link(int from, int to, const char *path)
     return readlinkat(from, path, target, sizeof target - 1) < 0 ? -1 : symlinkat(target, to, path);
 }
 
-static int copy_below(int from, int to, const char *folder, struct error *err);
-
-static int copy_entry(int from, int to, const char *path, struct error *err)
+static int copy_entry(int from, int to, const char *path, mode_t mode)
 {
-    struct stat status;
-    if ((own_copy && strcmp(path, own_copy) == 0) || !tree_stat(from, path, &status))
-        return 0;
-    int r = 0;
-    if (S_ISDIR(status.st_mode))
-        r = mkdirat(to, path, 0700);
-    else if (S_ISREG(status.st_mode))
-        r = copy_file(from, to, path);
-    else if (S_ISLNK(status.st_mode))
-        r = copy_link(from, to, path);
-    else
-        return 0;
-    if (r < 0)
-        return error_errno(err, "--keep: cannot copy %s", path);
-    r = S_ISDIR(status.st_mode) ? copy_below(from, to, path, err) : 0;
-    status.st_mode &= ~(mode_t)(S_ISUID | S_ISGID);
-    tree_set_attributes(to, path, &status);
-    return r;
+    if (S_ISDIR(mode))
+        return mkdirat(to, path, 0700);
+    return S_ISREG(mode) ? copy_file(from, to, path) : copy_link(from, to, path);
 }
 
 static int copy_below(int from, int to, const char *folder, struct error *err)
 {
     AUTO(text_list) text_list names = {0};
-    int r = tree_list(from, folder, &names);
-    if (r < 0)
-        return error_code(err, r, "--keep: cannot list %s", folder);
+    int r = error_code(err, tree_list(from, folder, &names), "--keep: cannot list %s", folder);
     for (size_t i = 0; r == 0 && i < names.count; i++) {
         AUTO(free) char *path = tree_join(folder, names.items[i]);
-        r = copy_entry(from, to, path, err);
+        struct stat status;
+        if ((own_copy && strcmp(path, own_copy) == 0) || !tree_stat(from, path, &status) ||
+            !(S_ISDIR(status.st_mode) || S_ISREG(status.st_mode) || S_ISLNK(status.st_mode)))
+            continue;
+        if (copy_entry(from, to, path, status.st_mode) < 0)
+            return error_errno(err, "--keep: cannot copy %s", path);
+        r = S_ISDIR(status.st_mode) ? copy_below(from, to, path, err) : 0;
+        status.st_mode &= ~(mode_t)(S_ISUID | S_ISGID);
+        tree_set_attributes(to, path, &status);
     }
     return r;
 }

@@ -3,7 +3,6 @@
 #include "harness/base/shared_memory.h"
 #include "harness/probe/allocation/allocations.h"
 #include "harness/role/sanitizers.h"
-#include "inject/base/file.h"
 
 #include <errno.h>
 #include <sys/syscall.h>

@@ -76,27 +76,23 @@ int transcript_finish(struct transcript *transcript, struct error *err)
     return r;
 }
 
+/* NULL unless it is one of the run's private files. */
 static struct followed_file *follow(struct transcript *transcript, const struct call_object *object)
 {
+    if (!object->exists || object->kind != ON_FILE || object->stream >= 0 ||
+        !sandbox_is_private(engine_sandbox(transcript->engine), object->path))
+        return NULL;
     const struct file_id id = file_id_of(&object->status);
     return MAP_AT(transcript->files, id.text);
-}
-
-static bool is_private_file(const struct transcript *transcript, const struct call_object *object)
-{
-    return object->exists && object->kind == ON_FILE && object->stream < 0 &&
-           sandbox_is_private(engine_sandbox(transcript->engine), object->path);
 }
 
 static void note_access(struct transcript *transcript, const struct call *call,
                         const struct call_object *object, enum access_kind kind)
 {
-    if (!is_private_file(transcript, object))
-        return;
     struct followed_file *file = follow(transcript, object);
     const size_t position = transcript->log->ops.count;
     const pid_t tid = call->thread->tid;
-    if (file->last[kind].tid == tid && file->last[kind].position == position)
+    if (!file || (file->last[kind].tid == tid && file->last[kind].position == position))
         return;
     file->last[kind].tid = tid;
     file->last[kind].position = position;
@@ -113,16 +109,14 @@ static void note_open(struct transcript *transcript, struct call *call)
 {
     const struct call_object *object = call_object(call);
     const int flags = call_open_flags(call);
-    if (!is_private_file(transcript, object))
-        return;
     if ((flags & O_ACCMODE) != O_RDONLY)
         note_access(transcript, call, object, ACCESS_OPEN_TO_WRITE);
-    if ((flags & O_ACCMODE) == O_WRONLY)
+    struct followed_file *file = follow(transcript, object);
+    if (!file || (flags & O_ACCMODE) == O_WRONLY)
         return;
-    struct access *opened = &follow(transcript, object)->opened;
-    free(opened->path);
-    opened->path = xstrdup(object->path);
-    opened->position = transcript->log->ops.count;
+    free(file->opened.path);
+    file->opened =
+        (struct access){.path = xstrdup(object->path), .position = transcript->log->ops.count};
 }
 
 void transcript_add(struct transcript *transcript, struct call *call, bool is_struck)

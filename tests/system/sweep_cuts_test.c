@@ -317,3 +317,14 @@ TEST(cuts_are_refused_where_they_make_no_sense)
     ck_assert_contains(sh("cp " SAMPLE " c.case.json; mishap replay --gdb c.case.json").err,
                        "--keep");
 }
+
+TEST(keep_looks_for_a_cut_that_has_moved_since_the_sweep)
+{
+    swept_write_inputs();
+    write_file("script", "test -e more && mkdir a d e; gzip <in >z; rm in");
+    ck_assert_status(sh("mishap sweep " POWER "-- sh script"), 1);
+    write_file("more", "");
+    const struct ran kept = sh("mishap sweep --resume --keep kept " POWER "-- sh script");
+    ck_assert_status(kept, 1);
+    ck_assert_status(sh("test -e kept/a && ! test -e kept/in"), 0);
+}

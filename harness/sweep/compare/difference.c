@@ -3,6 +3,7 @@
 #include <inttypes.h>
 #include <sys/param.h>
 
+/* So that a finding fits on a screen. */
 enum { FILES_SHOWN = 5, BYTES_BEFORE = 20, BYTES_SHOWN = 60 };
 
 static void add_excerpt(struct text *out, const char *label, struct mapped_file file, size_t from)

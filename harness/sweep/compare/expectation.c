@@ -5,7 +5,6 @@
 
 #include <inttypes.h>
 #include <sys/param.h>
-#include <sys/wait.h>
 
 /* The copies lie in memory, and serve only to show where a file differs. */
 enum { STORE_BYTES = 64 << 20 };

@@ -59,8 +59,7 @@ static bool is_complete(const struct evidence *evidence, const struct expected_f
            any_file_holds(evidence->files, result->after);
 }
 
-/* How surely a file holds what became of an input, judged by when it was written. 0 is not at all.
- */
+/* How surely a file holds what became of an input, by when it was written. 0 is not at all. */
 static int closeness(const struct expected_file *file, const struct name_history *input)
 {
     if (!file->compared || file->after.type != A_FILE || file->last_write < input->first_read ||

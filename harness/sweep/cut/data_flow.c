@@ -86,12 +86,6 @@ static struct file_version *file_version_of(struct flow_builder *self, const str
     return self->nodes[op->node].file_version ?: begin_version(self, op->node, at, op->label);
 }
 
-static void end_version(struct file_version *file_version, size_t at, enum ending ending)
-{
-    file_version->ended = at;
-    file_version->ending = ending;
-}
-
 /* Returns the version that this ends, if any. */
 static struct file_version *drop_link(struct flow_builder *self, node_id node, size_t at,
                                       enum ending ending)
@@ -99,7 +93,8 @@ static struct file_version *drop_link(struct flow_builder *self, node_id node, s
     struct node_entry *entry = &self->nodes[node];
     if (!entry->file_version || entry->links == 0 || --entry->links > 0)
         return NULL;
-    end_version(entry->file_version, at, ending);
+    entry->file_version->ended = at;
+    entry->file_version->ending = ending;
     return entry->file_version;
 }
 
@@ -122,7 +117,8 @@ static void change(struct flow_builder *self, struct file_version *file_version,
                    const struct disk_op *op, size_t at)
 {
     if (op->kind == OP_TRUNCATE && op->length == 0 && file_version->size > 0) {
-        end_version(file_version, at, EMPTIED);
+        file_version->ended = at;
+        file_version->ending = EMPTIED;
         file_version->successor = begin_version(self, op->node, at, op->label);
     } else if (op->kind == OP_WRITE || op->length != file_version->size) {
         file_version->is_edited |=

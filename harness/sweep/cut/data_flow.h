@@ -7,6 +7,7 @@
 #pragma once
 
 #include "harness/program/files.h"
+#include "harness/program/program.h"
 #include "harness/program/transcript.h"
 
 #define NO_OP SIZE_MAX

@@ -1,7 +1,6 @@
 #include "harness/sweep/cut/recorded_run.h"
 
 #include "harness/finding/describe.h"
-#include "inject/base/file.h"
 
 #include <fcntl.h>
 #include <sys/param.h>

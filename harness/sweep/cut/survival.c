@@ -30,6 +30,8 @@ struct data_search {
     int questions;
 };
 
+static const struct data_verdict survives = {.survival = SURVIVES};
+
 static struct data_verdict unknown(const char *reason)
 {
     return (struct data_verdict){SURVIVAL_UNKNOWN, .reason = reason};
@@ -79,7 +81,7 @@ static struct data_verdict judge_growing_result(struct surviving_files *survivin
     const struct surviving_file *file = &surviving_files->files[result->node];
     const struct content then = file_version_content(surviving_files->data_flow, result, early);
     if (surviving_file_begins_with(file, then))
-        return is_other_data ? (struct data_verdict){SURVIVES} : unknown(growing_result);
+        return is_other_data ? survives : unknown(growing_result);
     return result->is_edited && file->size >= MIN(then.size, result->size) ? unknown(growing_result)
                                                                            : lost;
 }
@@ -97,7 +99,7 @@ static struct data_verdict judge_result(struct data_search *search,
                                         struct file_version *result)
 {
     if (surviving_files_hold_whole(search->surviving_files, result))
-        return (struct data_verdict){SURVIVES};
+        return survives;
     const struct data_verdict own = judge_growing_result(search->surviving_files, source, result);
     return own.survival == SURVIVES || result->ending == LASTS
                ? own
@@ -135,11 +137,6 @@ static bool has_large_result(const struct file_version *source, const file_versi
     return false;
 }
 
-static bool is_succeeded_at_once(const struct file_version *file_version)
-{
-    return file_version_has_successor(file_version) && file_version->ending != REMOVED;
-}
-
 /* A file that is replaced many times is whole after each. This walks them without recursion. */
 static struct data_verdict judge_successors(struct data_search *search,
                                             struct file_version *file_version)
@@ -148,8 +145,8 @@ static struct data_verdict judge_successors(struct data_search *search,
     struct data_verdict best = judge_growing_result(search->surviving_files, file_version, last);
     for (; best.survival != SURVIVES; last = last->successor) {
         if (surviving_files_hold_whole(search->surviving_files, last))
-            return (struct data_verdict){SURVIVES};
-        if (!is_succeeded_at_once(last))
+            return survives;
+        if (!file_version_has_successor(last) || last->ending == REMOVED)
             break;
         if (search->surviving_files->files[last->successor->node].path)
             best =
@@ -210,7 +207,7 @@ static struct data_verdict judge_lasting(struct surviving_files *surviving_files
         return unknown(edited_in_place);
     if (original->had_other_links ||
         (original->displacer && surviving_files_hold_whole(surviving_files, original->displacer)))
-        return (struct data_verdict){SURVIVES};
+        return survives;
     return (struct data_verdict){DOES_NOT_SURVIVE, .lacking = original};
 }
 
@@ -229,13 +226,13 @@ static struct data_verdict judge_original(struct surviving_files *surviving_file
     const struct surviving_file *own = &surviving_files->files[original->node];
     const bool only_grows = !original->is_edited && original->ending != EMPTIED;
     if ((own->path && only_grows) || surviving_files_hold_whole(surviving_files, original))
-        return (struct data_verdict){SURVIVES};
+        return survives;
     struct data_search search = {surviving_files, .questions = MOST_QUESTIONS};
     const struct data_verdict verdict = original->ending == LASTS
                                             ? judge_lasting(surviving_files, original)
                                             : judge_ended(&search, original);
     if (verdict.survival == SURVIVES || surviving_files_hold_original(surviving_files, original))
-        return (struct data_verdict){SURVIVES};
+        return survives;
     if (original->is_edited && own->size > 0)
         return unknown(edited_in_place);
     if (is_lock_file(original))

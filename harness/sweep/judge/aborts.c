@@ -31,8 +31,7 @@ static bool abort_comes_from_libc(const struct stack *stack)
     const size_t count = stack_describe(stack, frames, COUNT_OF(frames));
     for (size_t i = 0; i + 1 < count; i++) {
         const struct frame *caller = frames[i + 1].frame;
-        if (frames[i].function && (strcmp(frames[i].function, "abort") == 0 ||
-                                   strcmp(frames[i].function, "__GI_abort") == 0))
+        if (function_is_abort(frames[i].function))
             return caller->module && !caller->is_signal &&
                    starts_with(module_name(caller->module), "libc.so");
     }
@@ -64,11 +63,11 @@ static bool libc_ran_out_of_memory(const struct stack *stack, const char *errors
 
 bool crash_is_deliberate(const struct crash *crash, const char *errors)
 {
-    if (crash->signal == SIGTRAP || crash->signal == SIGSYS)
+    if (crash->signal != SIGABRT)
+        return crash->signal == SIGTRAP || crash->signal == SIGSYS;
+    if (libc_ran_out_of_memory(crash->stack, errors))
         return true;
-    if (crash->signal == SIGABRT && libc_ran_out_of_memory(crash->stack, errors))
-        return true;
-    if (crash->signal != SIGABRT || abort_comes_from_libc(crash->stack))
+    if (abort_comes_from_libc(crash->stack))
         return false;
     for (size_t i = 0; i < COUNT_OF(checking_functions); i++)
         if (stack_has_function(crash->stack, checking_functions[i]))

@@ -19,10 +19,10 @@ static int start(struct checker *checker, const struct execution *run, struct er
 static int copy_stream(const struct execution *run, int fd, struct error *err)
 {
     AUTO(free) char *path = check_stream_path(engine_sandbox(run->engine), fd);
-    AUTO(mapped_file) struct mapped_file stream = file_map(dup(run->streams[fd]));
+
     unlink(path);
     AUTO(fd) const int copy = open(path, O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0644);
-    if (copy < 0 || fd_write_all(copy, stream.bytes, stream.size) < 0)
+    if (copy < 0 || fd_copy(run->streams[fd], copy) < 0)
         return error_errno(err, "cannot write %s for the check", path);
     return 0;
 }

@@ -7,9 +7,6 @@
 #include "harness/sweep/reproduce/likeness.h"
 #include "inject/base/clock.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <inttypes.h>
 #include <sys/param.h>
 
 const struct codec note_map_codec = {CODEC_MAP, sizeof(note_map), .item = &text_codec};

@@ -2,7 +2,6 @@
 
 #include "harness/report/text.h"
 #include "inject/base/clock.h"
-#include "inject/base/file.h"
 
 #include <errno.h>
 #include <libgen.h>

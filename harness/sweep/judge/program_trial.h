@@ -50,8 +50,7 @@ int program_trial_run(struct program_trial *trial, const struct test_case *test,
 int program_trial_try(struct program_trial *trial, const struct test_case *test, enum pace pace,
                       bool recording, struct error *err);
 
-/* Leaves in `recorded_run` a run with the case's faults but for its cut, unless it holds one
- * already. */
+/* Leaves in `recorded_run` a run with the case's faults but for its cut, if it has none yet. */
 int program_trial_transcribe(struct program_trial *trial, const struct test_case *test,
                              struct error *err);
 /* Builds the state that this cut leaves of that run, and judges it. */

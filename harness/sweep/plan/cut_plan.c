@@ -35,18 +35,18 @@ bool sweep_makes_only_cuts(const struct config *config)
 int cuts_choose(struct program_trial *trial, unsigned classes, struct state_plan *out,
                 struct error *err)
 {
-    const struct program *program = trial->run.program;
+    const struct config *config = trial->run.config;
     const struct transcript *transcript = &trial->recorded_run.transcript;
     const bool is_struck = transcript->struck_at != SIZE_MAX;
     const size_t usual_limit = is_struck ? STATES_AFTER_A_FAULT : 0;
     const struct state_choice choice = {
         .kills = classes & CLASS_KILL,
         .power_cuts = classes & CLASS_POWER,
-        .output_matters = program->config->check != NULL,
+        .output_matters = config->check != NULL,
         .first = is_struck ? MIN(transcript->struck_at + 1, transcript->log->ops.count) : 1,
-        .limit = (size_t)program->config->cases ?: usual_limit,
-        .seed = (uint64_t)program->config->seed,
-        .deadline = program->deadline,
+        .limit = (size_t)config->cases ?: usual_limit,
+        .seed = (uint64_t)config->seed,
+        .deadline = trial->run.program->deadline,
     };
     return disk_plan(trial->recorded_run.disk, choice, out, err);
 }
@@ -96,8 +96,8 @@ static unsigned add_given_cuts(struct program_trial *trial, target_list *targets
 {
     const struct config *config = trial->run.config;
     unsigned classes = sweep_classes(config) & (CLASS_KILL | CLASS_POWER);
-    for (size_t i = 0; i < config->faults.count; i++) {
-        const struct fault_spec given = config->faults.items[i].spec;
+    for (EACH_ITEM(fault, config->faults)) {
+        const struct fault_spec given = fault->spec;
         AUTO(cut) struct cut cut = {0};
         if (!given.cut)
             continue;
@@ -143,8 +143,7 @@ static int record_plainly(struct program_trial *trial, text_list *gaps, struct e
     return 0;
 }
 
-/* Where the log lacks what the check looks for, a failing state would say nothing of the program.
- */
+/* Where the log lacks what the check looks for, a failing state says nothing of the program. */
 static int refuse_gaps_that_matter(struct program_trial *trial, const text_list *gaps,
                                    struct error *err)
 {

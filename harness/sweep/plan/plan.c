@@ -158,8 +158,10 @@ bool plan_next(struct sweep_plan *plan, struct attempt *out)
         plan->sent++;
         if (plan_has_done(plan, place.index))
             continue;
-        *out = (struct attempt){place.index, target_copy(target),
-                                count_add(target->from, place.offset), !is_own};
+        *out = (struct attempt){.index = place.index,
+                                .target = target_copy(target),
+                                .when = count_add(target->from, place.offset),
+                                .only_for_pairs = !is_own};
         return true;
     }
     return false;
@@ -178,7 +180,7 @@ void plans_compare(const counter_map *series, int64_t count, int64_t *planned, i
                                  series[shard].values[i]);
         }
     }
-    for (size_t i = 0; i < largest.keys.count; i++)
-        *planned += largest.values[i];
+    for (EACH_VALUE(most, largest))
+        *planned += *most;
     *dropped += *planned;
 }

@@ -20,7 +20,7 @@ struct sweep_plan {
     struct shard shard;
     bool is_made, has_pairs, wants_pairs;
     target_list targets;
-    counter_map series; /* how many attempts there are of each site and effect */
+    counter_map series; /* a series is the attempts of one site and effect; how long each is */
     observation_list follow_ups;
     int64_t planned, single; /* of all shards; the rest are pairs */
     int64_t own, own_done;

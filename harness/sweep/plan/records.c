@@ -34,9 +34,10 @@ DEFINE_CODEC(observations, FIELD(observations, faults_fired), FIELD(observations
              FIELD_AS(observations, sites, &site_news_codec, .is_flat = true),
              FIELD_AS(observations, log, &text_list_codec));
 
-DEFINE_CODEC(sweep_limits, FIELD_AS(sweep_limits, remarks, &text_list_codec),
-             FIELD_AS(sweep_limits, unstable, &text_list_codec), FIELD(sweep_limits, without_agent),
-             FIELD(sweep_limits, io_uring), FIELD(sweep_limits, read_empty_input));
+static DEFINE_CODEC(sweep_limits, FIELD_AS(sweep_limits, remarks, &text_list_codec),
+                    FIELD_AS(sweep_limits, unstable, &text_list_codec),
+                    FIELD(sweep_limits, without_agent), FIELD(sweep_limits, io_uring),
+                    FIELD(sweep_limits, read_empty_input));
 
 static const char *const kind_names[] = {[SWEEP_FILES] = "files",
                                          [SWEEP_SITES] = "sites",

@@ -96,8 +96,7 @@ struct sweep_record {
     struct sweep_limits limits;
     struct observations seen;
 
-    /* SWEEP_FILES: the paths that the program needs. The journal gets their fingerprints instead.
-     */
+    /* SWEEP_FILES: the paths that the program needs. The journal gets their fingerprints. */
     text_list used;
 
     /* SWEEP_PLAN */
@@ -121,7 +120,6 @@ DECLARE_CODEC(attempt);
 DECLARE_CODEC(attempts_job);
 DECLARE_CODEC_OF(similar_counts, similar_counts);
 DECLARE_CODEC(observations);
-DECLARE_CODEC(sweep_limits);
 DECLARE_CODEC(sweep_record);
 
 void sweep_note_limits(struct result *result, const struct sweep_limits *limits);

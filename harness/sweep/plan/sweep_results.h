@@ -4,7 +4,9 @@
  */
 #pragma once
 
+#include "harness/campaign/folder.h"
 #include "harness/campaign/saved_cases.h"
+#include "harness/config/config.h"
 #include "harness/sweep/plan/groups.h"
 #include "harness/sweep/plan/plan.h"
 
@@ -36,6 +38,5 @@ void sweep_results_end_shard(struct sweep_results *results, const struct sweep_p
 /* Brings the case files in line with the findings so far. */
 int sweep_results_save(struct sweep_results *results, struct campaign_folder *folder,
                        const struct config *config, struct error *err);
-/* Puts the findings, the notes and the sites into the result. Returns the worst finding's entry, or
- * NULL. */
+/* Puts the findings, notes and sites into the result. Returns the worst finding, or NULL. */
 const struct observation *sweep_results_finish(struct sweep_results *results);

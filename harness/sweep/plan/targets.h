@@ -10,8 +10,7 @@ void sites_remember(struct key_set *earlier, const struct site_log *log);
 char *site_key(const struct site *site, const struct key_set *earlier);
 /* Whether any fault aims at the site. */
 bool site_has_faults(const struct program *program, const struct site *site);
-/* As `mishap sites` lists it, with its faults; false if it has none. Few frames unless
- * `whole_stack`. */
+/* As `mishap sites` lists it; false if no fault aims at it. Few frames unless `whole_stack`. */
 bool site_list_entry(const struct program *program, const struct site *site, bool whole_stack,
                      struct site_entry *out);
 

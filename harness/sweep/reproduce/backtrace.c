@@ -211,12 +211,9 @@ static void read_line(struct reader *reader, const char *line)
 
 static bool shows_a_crash(const named_stack *frames)
 {
-    for (size_t i = 0; i < frames->count; i++) {
-        const char *function = frames->items[i].function ?: "";
-        if (frames->items[i].signal_handler || strcmp(function, "abort") == 0 ||
-            strcmp(function, "__GI_abort") == 0)
+    for (EACH_ITEM(frame, *frames))
+        if (frame->signal_handler || function_is_abort(frame->function))
             return true;
-    }
     return false;
 }
 

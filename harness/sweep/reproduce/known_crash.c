@@ -1,8 +1,9 @@
-#include "harness/sweep/reproduce/known_crash.h"
-
+/* Reads the known crash from a core or a text. */
 #include "harness/base/text_file.h"
 #include "harness/finding/describe.h"
+#include "harness/program/program.h"
 #include "harness/sweep/reproduce/backtrace.h"
+#include "harness/sweep/reproduce/likeness.h"
 #include "inject/core/read.h"
 
 #include <errno.h>
@@ -49,18 +50,18 @@ int known_crash_load(const struct program *program, struct known_crash *out, str
     if (!config->core == !config->backtrace)
         return error_set(err, -EINVAL,
                          "give the crash with either --core FILE or --backtrace FILE");
-    AUTO(known_crash) struct known_crash known = {0};
+
     const int r =
-        config->core ? load_core(program, &known, err) : load_text(config->backtrace, &known, err);
+        config->core ? load_core(program, out, err) : load_text(config->backtrace, out, err);
     if (r < 0)
         return r;
-    if (!named_stack_own_frame(&known.stack))
+    if (!named_stack_own_frame(&out->stack))
         return error_set(
             err, -EINVAL,
             "%s shows no frame of the program's own, so the crash cannot be recognised\n"
             "  give the whole backtrace of the thread that crashed",
             config->core ?: config->backtrace);
-    *out = known_crash_copy(&known);
+
     return 0;
 }
 

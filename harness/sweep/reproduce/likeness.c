@@ -16,8 +16,7 @@ DEFINE_CODEC(known_crash, FIELD_AS(known_crash, stack, &named_stack_codec),
              FIELD(known_crash, is_from_core), FIELD(known_crash, program),
              FIELD(known_crash, build_id));
 
-/* Each tool spells scopes, templates, parameters and clones in its own way; the last word is
- * common. */
+/* Tools spell scopes, templates, parameters and clones differently, but agree on the last word. */
 static char *last_word(const char *name)
 {
     struct text word = {0};
@@ -49,10 +48,10 @@ static enum answer same_function(const struct named_frame *a, const struct named
 
 static bool same_module(const struct named_frame *a, const struct named_frame *b)
 {
-    const char *first = a->module;
-    const char *second = b->module;
+
     /* One may be a link to the other: libjq.so.1 and libjq.so.1.0.4. */
-    return first && second && (starts_with(first, second) || starts_with(second, first));
+    return a->module && b->module &&
+           (starts_with(a->module, b->module) || starts_with(b->module, a->module));
 }
 
 /* ASLR leaves the place within a page, and some tools give a call where others give its return. */
@@ -149,8 +148,7 @@ enum crash_likeness known_crash_likeness(const struct known_crash *known, const 
                                               : CRASH_ELSEWHERE;
 }
 
-/* In bytes of code, or -1 if the two are not in one function. A cause mostly comes before its
- * effect. */
+/* In bytes of code, or -1 if they are not in one function. A cause mostly precedes its effect. */
 static int64_t distance_within(const struct known_crash *crash, const struct named_frame *known,
                                const struct named_frame *frame)
 {

@@ -1,10 +1,13 @@
 /*
- * Compares stacks with that of a known crash. The known one may lack
- * names or offsets, and may begin in a signal handler, in abort or in a sanitizer.
+ * The crash that `mishap reproduce` looks for. Its stack may lack names or offsets, and may begin
+ * in a signal handler, in abort or in a sanitizer.
  */
 #pragma once
 
 #include "harness/finding/named_stack.h"
+
+struct program;
+struct site_log;
 
 struct known_crash {
     named_stack stack;        /* empty if no crash is looked for */
@@ -13,6 +16,12 @@ struct known_crash {
 };
 
 DECLARE_CODEC(known_crash);
+
+/* From --core or --backtrace. */
+int known_crash_load(const struct program *program, struct known_crash *out, struct error *err);
+/* In a worker: whether the command ran the build that the core is of. */
+int known_crash_check_build(const struct known_crash *known, const struct site_log *log,
+                            struct error *err);
 
 enum crash_likeness {
     CRASH_ELSEWHERE,

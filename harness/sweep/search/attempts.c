@@ -299,20 +299,21 @@ static void tell_results(struct sweep *sweep, int64_t interval)
 static void finish(struct trying *self)
 {
     struct sweep_record *record = &self->sweep->record;
-    if (self->attempt->only_for_pairs)
+    if (self->attempt->only_for_pairs) {
         observation_list_sum(&record->seen.follow_ups, &self->seen.follow_ups);
-    else
+        ARRAY_PUSH(record->done_for_pairs, self->attempt->index);
+    } else {
         observations_sum(&record->seen, &self->seen);
-    ARRAY_PUSH(*(self->attempt->only_for_pairs ? &record->done_for_pairs : &record->done),
-               self->attempt->index);
+        ARRAY_PUSH(record->done, self->attempt->index);
+    }
     self->is_over = true;
     tell_results(self->sweep, telling_interval);
 }
 
 static void finish_if_clear(struct trying *self)
 {
-    if (self->attempt->only_for_pairs ||
-        !(self->suspicions[ONCE].id || self->suspicions[PERSISTENT].id))
+    const bool is_suspect = self->suspicions[ONCE].id || self->suspicions[PERSISTENT].id;
+    if (self->attempt->only_for_pairs || !is_suspect)
         finish(self);
 }
 

@@ -73,19 +73,15 @@ static int take(struct sweep_campaign *campaign, enum sweep_record_kind kind,
     return r ?: folder_record(&campaign->folder, NULL, CODED(sweep_record, record), err);
 }
 
-static int record_files(struct campaign_folder *folder, const text_list *paths, struct error *err)
-{
-    AUTO(files_record) struct files_record used = {0};
-    for (size_t i = 0; folder->journal.path && i < paths->count; i++)
-        fingerprints_add(&used.files, paths->items[i]);
-    return folder_record(folder, "files", CODED(files_record, &used), err);
-}
-
 static int fold_survey(struct sweep_campaign *campaign, bool is_reply, struct error *err)
 {
     struct sweep_record *record = &campaign->sweep.record;
-    if (record->kind == SWEEP_FILES)
-        return record_files(&campaign->folder, &record->used, err);
+    if (record->kind == SWEEP_FILES) {
+        AUTO(files_record) struct files_record used = {0};
+        for (size_t i = 0; campaign->folder.journal.path && i < record->used.count; i++)
+            fingerprints_add(&used.files, record->used.items[i]);
+        return folder_record(&campaign->folder, "files", CODED(files_record, &used), err);
+    }
     if (record->out_of_time) {
         campaign->result->runs += record->runs;
         return error_set(err, -ETIME, "the --budget ran out during the runs without faults");
@@ -130,9 +126,9 @@ static bool next_batch(struct search *search)
     /* The search for one crash is likely to end early. */
     if (campaign->sweep.seeks_a_crash)
         size = MIN(size, plan->sent / 8);
-    for (struct attempt attempt; may_go_on(campaign) &&
-                                 (int64_t)job->attempts.count < MAX(size, 1) &&
-                                 plan_next(plan, &attempt);)
+    struct attempt attempt;
+    while (may_go_on(campaign) && (int64_t)job->attempts.count < MAX(size, 1) &&
+           plan_next(plan, &attempt))
         ARRAY_PUSH(job->attempts, attempt);
     if (job->attempts.count > 0)
         codec_add(MAP_OF(&int64_codec), &job->known, &campaign->results.known);
@@ -163,16 +159,14 @@ static int try_all(struct sweep_campaign *campaign, struct error *err)
 static int announce(const struct sweep_campaign *campaign, struct error *err)
 {
     const struct sweep_plan *plan = &campaign->plan;
-    if (plan->planned == 0 && campaign->results.only_cuts)
-        return error_set(
-            err, -ENOENT,
-            "the command changes no file, so nothing was tested\n"
-            "  standard output is no file here; to write one, use sh -c 'COMMAND >FILE'");
+    const char *no_state =
+        "the command changes no file, so nothing was tested\n"
+        "  standard output is no file here; to write one, use sh -c 'COMMAND >FILE'";
+    const char *no_fault =
+        "the command makes no call that these faults aim at, so nothing was tested\n"
+        "  give it data to work on, or widen the aim with --faults or --also";
     if (plan->planned == 0)
-        return error_set(
-            err, -ENOENT,
-            "the command makes no call that these faults aim at, so nothing was tested\n"
-            "  give it data to work on, or widen the aim with --faults or --also");
+        return error_set(err, -ENOENT, "%s", campaign->results.only_cuts ? no_state : no_fault);
     if (campaign->config.brief)
         return 0;
     const int64_t sites = campaign->result->sites;

@@ -1,7 +1,6 @@
 #include "harness/sweep/search/inputs.h"
 
 #include "harness/base/tree.h"
-#include "harness/report/report.h"
 #include "inject/base/file.h"
 
 #include <fcntl.h>

@@ -3,7 +3,6 @@
 #include "harness/campaign/session.h"
 #include "harness/program/keep.h"
 #include "harness/sweep/plan/cut_plan.h"
-#include "harness/sweep/reproduce/known_crash.h"
 #include "harness/sweep/search/inputs.h"
 #include "inject/base/clock.h"
 

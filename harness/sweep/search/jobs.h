@@ -3,10 +3,10 @@
 
 #include "harness/campaign/search.h"
 #include "harness/sweep/judge/program_trial.h"
+#include "harness/sweep/plan/records.h"
 #include "harness/sweep/plan/targets.h"
 
-/* Starts as zeros, but for `workers.tasks`. The supervisor sets it up, and each worker gets a copy.
- */
+/* Starts as zeros, but for `workers.tasks`. Each worker gets a copy from the supervisor. */
 struct sweep {
     struct program program;
     struct workers workers;

@@ -119,8 +119,7 @@ static void assess(struct replay *replay, const struct test_case *test, struct e
 
 /* ---- Looking near a case that passes ---- */
 
-/* The faults like this one at each site of its call and file, in a run with the case's other
- * faults. */
+/* This fault at each site of its call and file, in a run with the case's other faults. */
 static int list_other_sites(struct program_trial *trial, const struct test_case *test,
                             struct fault *fault, struct test_case *others, struct error *err)
 {

@@ -1,6 +1,6 @@
 /* `mishap sites`. */
 #include "harness/base/console.h"
-#include "harness/finding/describe.h"
+#include "harness/campaign/search.h"
 #include "harness/report/report.h"
 #include "harness/report/sanitize.h"
 #include "harness/report/text.h"
