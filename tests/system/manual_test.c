@@ -95,6 +95,12 @@ TEST(the_architecture_names_every_folder)
     expect_each("ls -d harness/*/ inject/*/", "grep -qF \"${name%/}\\`\" docs/architecture.md");
 }
 
+TEST(the_architecture_names_only_files_that_exist)
+{
+    expect_each("grep -oE '`[a-z_/]+[.][ch]`' docs/architecture.md | tr -d '`'",
+                "find ./harness ./inject | grep -q \"/$name$\"");
+}
+
 TEST(the_api_reference_has_every_public_name)
 {
     expect_each("grep -hvE '^ */?\\*' include/mishap/*.h | "
