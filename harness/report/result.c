@@ -1,6 +1,5 @@
 #include "harness/report/result.h"
 
-#include "harness/case/case.h"
 #include "harness/finding/cores.h"
 #include "harness/finding/describe.h"
 

@@ -4,7 +4,6 @@
 #include "harness/role/socket_table.h"
 #include "inject/base/array.h"
 #include "inject/base/clock.h"
-#include "inject/base/text.h"
 
 #include <arpa/inet.h>
 #include <errno.h>

@@ -1,6 +1,5 @@
 #include "inject/variable/value.h"
 
-#include "inject/arch/machine.h"
 #include "inject/process/remote.h"
 
 #include <float.h>

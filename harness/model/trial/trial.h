@@ -112,3 +112,13 @@ int trial_stage(struct trial *trial, const struct test_case *test, struct error 
 int trial_conclude(struct trial *trial, const struct test_case *test, struct error *err);
 /* Sets the verdict on `history`, whose runner went on to another case or waits for one. */
 int trial_judge_finished(struct trial *trial, const struct test_case *test, struct error *err);
+
+/* ---- For trial.c ---- */
+
+/* Sets the verdict. `head` is that of the history as the run left it, before any cleanup. */
+int trial_judge(struct trial *trial, const struct test_case *test, const struct history_head *head,
+                struct error *err);
+/* For a model that cannot be checked: makes an error of the reason, the stack and the run's output.
+ */
+int trial_refuse(struct trial *trial, const char *reason, const named_stack *stack,
+                 struct error *err);

@@ -3,7 +3,6 @@
  * have changed before the next recorded call count as written then, in no known order.
  */
 #include "harness/probe/record/parts.h"
-#include "inject/arch/machine.h"
 
 #include <errno.h>
 #include <fcntl.h>

@@ -7,7 +7,6 @@
 #include "harness/sweep/plan/sweep_results.h"
 #include "harness/sweep/search/replay.h"
 #include "inject/base/clock.h"
-#include "inject/base/hash.h"
 
 #include <errno.h>
 #include <inttypes.h>
