@@ -180,11 +180,16 @@ void auto_saved_case(struct saved_case *saved)
     *saved = (struct saved_case){0};
 }
 
-static bool holds(const char *path, const char *content)
+/* The summaries may differ: they quote things that change with the run, such as temporary names. */
+static bool holds(const char *path, const json_t *document)
 {
-    AUTO(text) struct text present = {0};
-    return file_read(path, CASE_FILE_MAX_BYTES, &present, NULL) == 0 &&
-           strcmp(present.bytes, content) == 0;
+    struct error ignored;
+    AUTO(json) json_t *present = NULL;
+    if (json_read_file(path, CASE_FILE_MAX_BYTES, &present, &ignored) < 0)
+        return false;
+    json_object_set(json_object_get(present, "finding"), "summary",
+                    json_object_get(json_object_get(document, "finding"), "summary"));
+    return json_equal(present, document);
 }
 
 int case_file_save(const struct case_file *file, const setting_list *set,
@@ -216,7 +221,7 @@ int case_file_save(const struct case_file *file, const setting_list *set,
             copy == 1 ? xformat("%s.case.json", stem) : xformat("%s-%d.case.json", stem, copy);
         const bool same = saved->ours && strcmp(saved->path, path) == 0;
         r = !same && access(path, F_OK) == 0 ? -EEXIST : text_file_write(path, content, same, err);
-        if (r == -EEXIST && !holds(path, content))
+        if (r == -EEXIST && !holds(path, portable))
             continue;
         if (r < 0 && r != -EEXIST)
             return r;

@@ -7,6 +7,7 @@
 #include "harness/sweep/search/campaign.h"
 #include "inject/base/file.h"
 
+#include <errno.h>
 #include <string.h>
 
 static int fill_result(const struct config *config, struct result *result, struct error *err)
@@ -20,8 +21,11 @@ static int fill_result(const struct config *config, struct result *result, struc
         return linearize_histories(config, result, err);
     case COMMAND_REPORT:
         return report_on_folders(config, result, err);
-    default: /* sweep and reproduce */
+    case COMMAND_SWEEP:
+    case COMMAND_REPRODUCE:
         return sweep_program(config, result, err);
+    default:
+        return error_set(err, -ENOSYS, "mistake in mishap: nothing carries out this command");
     }
 }
 

@@ -131,6 +131,11 @@ int replay_cases(char *const *arguments, const struct model *model)
     for (size_t i = first; i < config.operands.count && outcome == 0; i++)
         outcome =
             add_operand(&suite, config.operands.items[i], model ? model->hooks.name : NULL, &err);
+    if (outcome == 0 && config.keep && paths.count > 1)
+        outcome = error_set(&err, -EINVAL,
+                            "--keep has room for the files of one case, and these are %zu\n"
+                            "  name one, such as %s",
+                            paths.count, paths.items[0]);
     if (outcome < 0)
         return result_conclude(&total, &config, outcome, &err);
 

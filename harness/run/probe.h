@@ -67,8 +67,9 @@ struct probe {
     /* A fault strikes, and has had no effect yet. */
     void (*on_firing)(struct probe *, const struct firing *);
     /*
-     * The call is about to run, unless a fault has taken its place. The kernel restarts a call that
-     * a signal interrupted. Set `call->thread->wants_return` to get on_return.
+     * For every call in `calls`, before it runs, and also if a fault has taken its place. The
+     * kernel restarts a call that a signal interrupted. Set `call->thread->wants_return` to get
+     * on_return.
      */
     void (*on_call)(struct probe *, struct call *, bool is_restart);
     /* For every return that some probe wanted. The thread's registers have the result. */

@@ -210,6 +210,15 @@ TEST(case_keeps_its_input_and_replays_from_another_folder)
     ck_assert_status(sh("mkdir other; cd other; mishap replay ../mishap-out/*.case.json"), 1);
 }
 
+TEST(keeping_the_files_of_several_cases_is_refused_before_any_runs)
+{
+    swept_write_inputs();
+    const struct ran ran = sh("mishap replay --keep kept " SAMPLE " " SAMPLE);
+    ck_assert_status(ran, 2);
+    ck_assert_contains(ran.err, "one case, and these are 2");
+    ck_assert_status(sh("test -e kept"), 1);
+}
+
 TEST(sample_of_format_1_replays_and_keeps_the_files)
 {
     swept_write_inputs();

@@ -121,6 +121,24 @@ TEST(saving_replaces_its_own_file_and_never_that_of_another)
     ck_assert_str_eq(sh("cat out/id.case.json").out, kept);
 }
 
+TEST(a_case_that_differs_only_in_its_summary_is_not_saved_again)
+{
+    for (int run = 0; run < 3; run++) {
+        AUTO(case_file)
+        struct case_file file = {.model.name = xstrdup("random"),
+                                 .has_finding = true,
+                                 .finding.id = xstrdup("id"),
+                                 .finding.summary = xformat("lost tmp.%d", run)};
+        random_case(run < 2 ? 1 : 2, 5, &file.test);
+        const setting_list none = {0};
+        AUTO(saved_case) struct saved_case saved = {0};
+        struct error err;
+        ck_assert_int_eq(case_file_save(&file, &none, &none, "out", &saved, &err), 0);
+        ck_assert_str_eq(saved.path, run < 2 ? "out/id.case.json" : "out/id-2.case.json");
+    }
+    ck_assert_contains(sh("cat out/id.case.json").out, "lost tmp.0");
+}
+
 TEST(a_case_with_a_mistake_in_a_record_reads_as_empty)
 {
     AUTO(json)

@@ -287,7 +287,8 @@ void coverage_print_verdict(const struct result *result, bool passes, int64_t du
     print_cuts(result);
     const int64_t fired = result->calls_faulted;
     if (fired)
-        console_print(", %" PRId64 " faults fired at %" PRId64 " sites", fired, result->sites);
+        console_print(", %" PRId64 " fault%s fired at %" PRId64 " site%s", fired,
+                      plural((uint64_t)fired), result->sites, plural((uint64_t)result->sites));
     if (result->faults_missed)
         console_print(fired ? " (%" PRId64 " planned ones did not)"
                             : ", %" PRId64 " planned cuts missed",

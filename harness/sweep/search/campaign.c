@@ -216,9 +216,10 @@ static void print_search(const struct sweep_campaign *campaign, int64_t started)
 {
     const struct result *result = campaign->result;
     const int64_t singles = MIN(campaign->plan.own_done, campaign->plan.single);
-    console_print("%s: tried %" PRId64 " of %" PRId64 " faults at %" PRId64 " sites",
+    console_print("%s: tried %" PRId64 " of %" PRId64 " fault%s at %" PRId64 " site%s",
                   result->findings.count ? RED "REPRODUCED" PLAIN : YELLOW "NOT REPRODUCED" PLAIN,
-                  singles, campaign->plan.single, result->sites);
+                  singles, campaign->plan.single, plural((uint64_t)campaign->plan.single),
+                  result->sites, plural((uint64_t)result->sites));
     if (campaign->plan.own_done > singles)
         console_print(", and %" PRId64 " of %" PRId64 " pairs", campaign->plan.own_done - singles,
                       campaign->plan.planned - singles);
