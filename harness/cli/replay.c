@@ -17,7 +17,7 @@ static void print_pass(const char *path, const struct result *result)
     AUTO(free) char *name = spelt_line(path);
     console_print(GREEN "PASS" PLAIN "  %s", name);
     if (runs > 1)
-        console_print(", %" PRId64 " times", runs);
+        console_print(", in %" PRId64 " runs", runs);
     if (faults > 0)
         console_print(", with %" PRId64 " fault%s fired", faults, plural((uint64_t)faults));
     console_print("\n");
