@@ -183,9 +183,8 @@ void auto_saved_case(struct saved_case *saved)
 /* The summaries may differ: they quote things that change with the run, such as temporary names. */
 static bool holds(const char *path, const json_t *document)
 {
-    struct error ignored;
     AUTO(json) json_t *present = NULL;
-    if (json_read_file(path, CASE_FILE_MAX_BYTES, &present, &ignored) < 0)
+    if (json_read_file(path, CASE_FILE_MAX_BYTES, &present, NULL) < 0)
         return false;
     json_object_set(json_object_get(present, "finding"), "summary",
                     json_object_get(json_object_get(document, "finding"), "summary"));
