@@ -46,4 +46,3 @@ void site_map_add(struct site_map *map, const struct site_news *news);
 void site_map_add_finding(struct site_map *map, const char *key, const char *finding_id);
 /* Moves the sites into the result's `site_list`, in place of any there. */
 void site_map_finish(struct site_map *map, struct result *result);
-

@@ -21,11 +21,7 @@
 #include <sys/prctl.h>
 #include <sys/wait.h>
 
-    enum {
-        EXIT_OWN_ERROR = 125,
-        EXIT_CANNOT_EXECUTE = 126,
-        EXIT_NOT_FOUND = 127
-    };
+enum { EXIT_OWN_ERROR = 125, EXIT_CANNOT_EXECUTE = 126, EXIT_NOT_FOUND = 127 };
 
 struct run_record {
     struct result result;

@@ -21,4 +21,3 @@ void result_print_advice(const struct result *result);
 int result_conclude(struct result *result, const struct config *config, int r, struct error *err);
 /* The same for a command whose --json is a document of another form. */
 int document_conclude(json_t *document, const struct config *config, int r, struct error *err);
-

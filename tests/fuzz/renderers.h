@@ -6,4 +6,4 @@
 #define HOSTILE_IN_JSON "</script><zq a=\\\"&zq;\\u001b"
 
 /* Writes a result in every format, and checks each. */
-void check_renderers(const json_t *result);
+void check_renderers(const json_t *json);

@@ -22,8 +22,8 @@ struct planner {
     struct random *random;
     struct test_case *out;
     struct mh_state *state;
-    ARRAY(struct ref_entry)
-        refs;              /* unbound if lost with its process, so that it is not even stale */
+    /* One that was lost with its process is unbound, so that it is not even stale. */
+    ARRAY(struct ref_entry) refs;
     ARRAY(int) renumbered; /* from the given case's references to ours, or -1 */
     /* For each command, a bit for each argument that rolled a live reference and found none. */
     uint32_t awaits_live[MODEL_MAX_COMMANDS];

@@ -30,9 +30,9 @@ void servers_close(void);
 
 uint64_t servers_death_identity(const struct death *death, const struct run_result *run);
 /* Sets the finding's stack and the like, and returns its summary. */
-char * servers_describe_death(const struct child_monitor *child_monitor, const struct death *death,
-                               const struct run_result *run, struct finding *finding,
-                               const char *place);
+char *servers_describe_death(const struct child_monitor *child_monitor, const struct death *death,
+                             const struct run_result *run, struct finding *finding,
+                             const char *place);
 /* "db did not listen on port 80", or NULL if the runner was waiting for no process. */
 char *servers_describe_wait(const struct child_monitor *child_monitor);
 /* What the dead or awaited process printed; without one, what the runner and every process did. */
