@@ -55,13 +55,20 @@ void cursor_skip_line(struct cursor *cursor)
         cursor->at++;
 }
 
+/* Whether `mark` comes next, and then a name. */
+static bool sees_name_after(const struct cursor *cursor, const char *mark)
+{
+    return (size_t)(cursor->end - cursor->at) > strlen(mark) && comes_next(cursor, mark) &&
+           is_letter(cursor->at[strlen(mark)]);
+}
+
 int cursor_peek_event(struct cursor *cursor)
 {
     for (;;) {
         const int next = cursor_peek(cursor);
-        const bool is_remark = next == '#' &&
-                               (cursor->end - cursor->at == 1 || !is_letter(cursor->at[1])) &&
-                               !comes_next(cursor, "#_") && !comes_next(cursor, "#{");
+        const bool is_remark = next == '#' && !sees_name_after(cursor, "#") &&
+                               !sees_name_after(cursor, "#:") && !comes_next(cursor, "#_") &&
+                               !comes_next(cursor, "#{");
         if (!is_remark && !comes_next(cursor, "//") && !comes_next(cursor, "```"))
             return next;
         cursor_skip_line(cursor);
@@ -76,7 +83,7 @@ static void skip_word(struct cursor *cursor)
 
 static bool sees_tag(struct cursor *cursor)
 {
-    return cursor_peek(cursor) == '#' && cursor->end - cursor->at > 1 && is_letter(cursor->at[1]);
+    return cursor_peek(cursor) == '#' && sees_name_after(cursor, "#");
 }
 
 void cursor_skip_tag(struct cursor *cursor)
@@ -225,6 +232,27 @@ static int read_word(struct cursor *cursor, struct text *out, struct error *err)
                      shown.bytes);
 }
 
+bool cursor_sees_discarded(struct cursor *cursor)
+{
+    return cursor_peek(cursor) == '#' && !cursor->is_json && comes_next(cursor, "#_");
+}
+
+static int skip_discarded(struct cursor *cursor, int depth, struct error *err)
+{
+    int r = 0;
+    while (r == 0 && cursor_sees_discarded(cursor)) {
+        AUTO(text) struct text discarded = {0};
+        cursor->at += strlen("#_");
+        r = read_nested(cursor, depth + 1, &discarded, err);
+    }
+    return r;
+}
+
+int cursor_skip_discarded(struct cursor *cursor, struct error *err)
+{
+    return skip_discarded(cursor, 0, err);
+}
+
 static int read_key(struct cursor *cursor, int depth, struct text *out, struct error *err)
 {
     const int r = read_nested(cursor, depth, out, err);
@@ -237,8 +265,11 @@ static int read_key(struct cursor *cursor, int depth, struct text *out, struct e
 }
 
 /* Returns 1 at `closer`, which it passes, and 0 before a member. */
-static int at_closer(struct cursor *cursor, char closer, size_t first_line, struct error *err)
+static int at_closer(struct cursor *cursor, int depth, char closer, size_t first_line,
+                     struct error *err)
 {
+    if (skip_discarded(cursor, depth, err) < 0)
+        return -EINVAL;
     const int next = cursor_peek(cursor);
     if (next < 0) {
         cursor->line = first_line;
@@ -254,7 +285,7 @@ static int read_sequence(struct cursor *cursor, int depth, struct text *out, str
     const char closer = *cursor->at++ == '[' ? ']' : ')';
     text_add(out, "[");
     int r = 0;
-    for (size_t count = 0; r == 0 && (r = at_closer(cursor, closer, first_line, err)) == 0;
+    for (size_t count = 0; r == 0 && (r = at_closer(cursor, depth, closer, first_line, err)) == 0;
          count++) {
         text_add(out, count ? " " : "");
         r = read_nested(cursor, depth, out, err);
@@ -263,17 +294,43 @@ static int read_sequence(struct cursor *cursor, int depth, struct text *out, str
     return r < 0 ? r : 0;
 }
 
-static int read_map_or_set(struct cursor *cursor, int depth, struct text *out, struct error *err)
+static bool is_symbol(const char *datum)
+{
+    const char *rest = datum + (*datum == '-' || *datum == '+');
+    return !strchr("\"\\#[{:", *datum) && !isdigit((unsigned char)*rest) &&
+           !word_is_among(datum, (const char *const[]){"nil", "true", "false", NULL});
+}
+
+/* In #:a{...}, the key :b means :a/b, :_/b means :b, and :c/b stays as it is. Symbols go likewise.
+ */
+static void qualify_key(struct text *key, struct word space)
+{
+    AUTO(free) char *written = text_take(key);
+    const size_t colon = *written == ':';
+    const char *name = written + colon;
+    text_add_bytes(key, written, colon);
+    if (starts_with(name, "_/") && is_letter(name[2]))
+        name += strlen("_/");
+    else if ((colon || is_symbol(name)) && !strchr(name, '/'))
+        text_format(key, "%.*s/", (int)space.length, space.at);
+    text_add(key, name);
+}
+
+/* `space` is the namespace of a map's keys, or empty. */
+static int read_map_or_set(struct cursor *cursor, int depth, struct word space, struct text *out,
+                           struct error *err)
 {
     const size_t first_line = cursor->line;
     const bool is_set = *cursor->at == '#';
     cursor->at += 1 + is_set;
     AUTO(text_list) text_list members = {0};
     int r = 0;
-    while (r == 0 && (r = at_closer(cursor, '}', first_line, err)) == 0) {
+    while (r == 0 && (r = at_closer(cursor, depth, '}', first_line, err)) == 0) {
         struct text member = {0};
         if (!is_set) {
             r = read_key(cursor, depth, &member, err);
+            if (r == 0 && space.length)
+                qualify_key(&member, space);
             text_add(&member, " ");
         }
         if (r == 0)
@@ -288,10 +345,23 @@ static int read_map_or_set(struct cursor *cursor, int depth, struct text *out, s
     return r < 0 ? r : 0;
 }
 
+static int read_namespaced_map(struct cursor *cursor, int depth, struct text *out,
+                               struct error *err)
+{
+    const char *name = cursor->at += strlen("#:");
+    skip_word(cursor);
+    const struct word space = {name, (size_t)(cursor->at - name)};
+    if (cursor_peek(cursor) != '{')
+        return error_set(err, -EINVAL, "expected a map after a namespace, as in #:name{:key 1}");
+    return read_map_or_set(cursor, depth, space, out, err);
+}
+
 static int read_nested(struct cursor *cursor, int depth, struct text *out, struct error *err)
 {
     if (depth > DATUM_MAX_DEPTH)
         return error_set(err, -EINVAL, "a value is nested more than %d deep", DATUM_MAX_DEPTH);
+    if (skip_discarded(cursor, depth, err) < 0)
+        return -EINVAL;
     const int next = cursor_peek(cursor);
     if (next < 0)
         return error_set(err, -EINVAL, "a value is missing");
@@ -300,7 +370,9 @@ static int read_nested(struct cursor *cursor, int depth, struct text *out, struc
     if (next == '[' || next == '(')
         return read_sequence(cursor, depth + 1, out, err);
     if (next == '{' || comes_next(cursor, "#{"))
-        return read_map_or_set(cursor, depth + 1, out, err);
+        return read_map_or_set(cursor, depth + 1, (struct word){0}, out, err);
+    if (next == '#' && !cursor->is_json && sees_name_after(cursor, "#:"))
+        return read_namespaced_map(cursor, depth + 1, out, err);
     const bool is_tag = next == '#' && sees_tag(cursor);
     const int r = read_word(cursor, out, err);
     if (r < 0 || !is_tag)

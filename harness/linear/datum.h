@@ -30,6 +30,9 @@ int cursor_peek_event(struct cursor *cursor);
 void cursor_skip_line(struct cursor *cursor);
 /* Past a tag such as #jepsen.history.Op, if one comes next. */
 void cursor_skip_tag(struct cursor *cursor);
+/* EDN's #_ discards the value that follows it. */
+bool cursor_sees_discarded(struct cursor *cursor);
+int cursor_skip_discarded(struct cursor *cursor, struct error *err);
 /* Whether a map whose first key is written as in JSON comes next. */
 bool cursor_sees_json_object(struct cursor cursor);
 

@@ -110,7 +110,7 @@ static int read_operation(struct recording *recording, struct cursor line, struc
     /* What a call that went wrong has to say need not be EDN. */
     const bool went_wrong = event.type == EVENT_FAIL || event.type == EVENT_INFO;
     text_clear(&recording->scratch);
-    const int r = datum_read(&line, &recording->scratch, err);
+    const int r = datum_read(&line, &recording->scratch, err) ?: cursor_skip_discarded(&line, err);
     if (r < 0 && !went_wrong)
         return r;
     event.value = r < 0 ? VALUE_ABSENT : recording_value(recording, &recording->scratch);

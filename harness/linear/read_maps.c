@@ -42,14 +42,14 @@ static int read_field(struct recording *recording, struct cursor *cursor, uint32
 static int read_fields(struct recording *recording, struct cursor *cursor, uint32_t *fields,
                        struct error *err)
 {
-
     const size_t line = cursor->line;
     cursor->is_json = cursor_sees_json_object(*cursor);
     cursor->at++;
     for (int next = 0; (next = cursor_peek(cursor)) != '}';) {
         if (next < 0 || next == '{')
             return error_set(err, -EINVAL, "the closing '}' of this operation is missing");
-        const int r = read_field(recording, cursor, fields, err);
+        const int r = cursor_sees_discarded(cursor) ? cursor_skip_discarded(cursor, err)
+                                                    : read_field(recording, cursor, fields, err);
         if (r < 0 && err && cursor->line != line) {
             AUTO(free) char *cause = xstrdup(err->message);
             return error_set(err, r, "in the operation that starts here, on line %zu: %s",
@@ -64,7 +64,6 @@ static int read_fields(struct recording *recording, struct cursor *cursor, uint3
 
 static int read_event(struct recording *recording, struct cursor *cursor, struct error *err)
 {
-
     cursor_skip_tag(cursor);
     const int first = cursor_peek(cursor);
     const size_t line = recording->error_line = cursor->line;
@@ -91,25 +90,42 @@ static int read_event(struct recording *recording, struct cursor *cursor, struct
     return recording_add(recording, &event, err);
 }
 
+/* Past remarks and discarded values. */
+static int skip_to_event(struct recording *recording, struct cursor *cursor, struct error *err)
+{
+    int r = 0;
+    while (r == 0 && cursor_peek_event(cursor) >= 0) {
+        recording->error_line = cursor->line;
+        if (!cursor_sees_discarded(cursor))
+            break;
+        r = cursor_skip_discarded(cursor, err);
+    }
+    return r;
+}
+
 int recording_read_maps(struct recording *recording, struct cursor file, struct error *err)
 {
     struct cursor *cursor = &file;
+    if (skip_to_event(recording, cursor, err) < 0)
+        return -EINVAL;
     const int first = cursor_peek_event(cursor);
     const size_t first_line = cursor->line;
     const int closer = first == '[' ? ']' : first == '(' ? ')' : -1;
     cursor->at += closer > 0;
+    if (skip_to_event(recording, cursor, err) < 0)
+        return -EINVAL;
     while (cursor_peek_event(cursor) != closer) {
         if (cursor->at == cursor->end) {
             recording->error_line = first_line;
             return error_set(err, -EINVAL, "the closing '%c' of the history is missing", closer);
         }
-        const int r = read_event(recording, cursor, err);
+        const int r = read_event(recording, cursor, err) ?: skip_to_event(recording, cursor, err);
         if (r < 0)
             return r;
     }
     cursor->at += closer > 0;
-    if (cursor_peek_event(cursor) < 0)
-        return 0;
-    recording->error_line = cursor->line;
+    const int r = skip_to_event(recording, cursor, err);
+    if (r < 0 || cursor->at == cursor->end)
+        return r;
     return error_set(err, -EINVAL, "this follows the end of the history; give each its own file");
 }

@@ -149,7 +149,7 @@ static bool holds_maps(struct cursor cursor)
     cursor.at += first == '[' || first == '(';
     cursor_skip_tag(&cursor);
     const int next = cursor_peek(&cursor);
-    return next == '{' || next == ']' || next == ')';
+    return next == '{' || next == ']' || next == ')' || cursor_sees_discarded(&cursor);
 }
 
 int recording_read(struct recording *recording, const struct text *text, struct error *err)

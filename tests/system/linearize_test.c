@@ -61,6 +61,10 @@ static const char *const stale_reads[] = {
     " {:process 0 :type :ok\n  :f :write :value 1 :at #inst \"2020\"}\n\n"
     " {:process 1 :type :invoke :f :read} {:process 1 :type :ok :f :read :value nil}]\n",
 
+    "#_[] [#_{:process 9} {:process 0 :type :invoke #_:f :f :write :value #_2 1 #_3}\n"
+    " {:process 0 :type :ok :f :write :value 1 :node #:db{:id 1}} #_ #_ {:a 1} {:b 2}\n"
+    " {:process 1 :type :invoke :f :read} {:process 1 :type :ok :f :read} #_{}] #_[]\n",
+
     "# a remark\n```json\n[\n {\"process\": \"a\", \"type\": \"invoke\", \"f\": \"write\", "
     "\"value\": 1.0},\n"
     " {\"process\": \"nemesis\", \"type\": \"info\", \"f\": \"kill\", \"value\": {\"n\": []}},\n"
@@ -112,6 +116,9 @@ static const struct {
     {"{:process 1, :type :invoke\n" EDN_WRITE, "h:1: the closing '}'"},
     {"{:process 1, :value \"a}\n" EDN_WRITE, "h:1: a string is not closed"},
     {EDN_WRITE "garbage\n", "h:2: expected an operation"},
+    {EDN_WRITE "#_", "h:2: a value is missing"},
+    {EDN_WRITE "#:op{:process 0, :type :ok}", "h:2: expected an operation"},
+    {"{:value #:a 1}", "h:1: expected a map after a namespace"},
     {"[" EDN_WRITE, "h:1: the closing ']'"},
     {"[" EDN_WRITE "][]", "h:2: this follows the end"},
     {"{\"process\": 0, \"value\": nul}", "h:1: expected a JSON value, not \"nul\""},
@@ -135,6 +142,7 @@ TEST(nesting_is_limited)
         sh("{ printf '{:value '; head -c 100000 /dev/zero | tr '\\0' [; } >h; " REGISTER "h");
     ck_assert_status(ran, 2);
     ck_assert_contains(ran.err, "h:1: a value is nested more than 64 deep");
+    ck_assert_contains(sh("yes '#_' | head -n 100000 >h; " REGISTER "h").err, "more than 64 deep");
 }
 
 TEST(an_unreadable_file_costs_the_others_nothing)

@@ -216,6 +216,8 @@ TEST(equal_values_get_one_spelling)
         {"(1 ; why\n 2)", "[1,2]", "[1 2]"},
         {"{\"b\" [] \"a\" true}", "{\"a\":true,\"b\":[]}", "{\"a\" true \"b\" []}"},
         {"\"é😀/\t\n\"", "\"\\u00e9\\ud83d\\ude00\\/\\t\\n\"", "\"é😀/\\u0009\\n\""},
+        {"#_0 [#_ #_ 3 4 1 #_[#_5] 2 #_{:a 1}]", "[1,2]", "[1 2]"},
+        {"{#_:k \"a\" #_0 true #_1}", "{\"a\":true}", "{\"a\" true}"},
         {"\"\\\"\\\\\"", "\"\\u0022\\u005c\"", "\"\\\"\\\\\""},
     };
     for (size_t i = 0; i < COUNT_OF(rows); i++) {
@@ -226,11 +228,22 @@ TEST(equal_values_get_one_spelling)
     }
 }
 
+TEST(a_namespaced_map_equals_the_map_that_it_stands_for)
+{
+    const char *brief =
+        "#:a.b {:c 1, :_/d 2, :e/f 3, g 4, _/h 5, -6 6, nil 7, \"s\" 8, [:i] {:j 9}}";
+    const char *full = "{:a.b/c 1, :d 2, :e/f 3, a.b/g 4, h 5, -6 6, nil 7, \"s\" 8, [:i] {:j 9}}";
+    AUTO(free) char *from_brief = canonical(brief, strlen(brief), false);
+    AUTO(free) char *from_full = canonical(full, strlen(full), false);
+    ck_assert_ptr_nonnull(from_full);
+    ck_assert_pstr_eq(from_brief, from_full);
+}
+
 TEST(a_canonical_spelling_reads_back_as_itself)
 {
-    static const char *const pieces[] = {"[",  "]",   "{",  "}",   "#{", "(",    ")",       " ",
-                                         "\"", "\\",  "1",  "0",   "-",  ".",    "e",       ":k",
-                                         "#t", "nil", "\n", "\\n", "é",  "\x01", "\\ud800", "[1 "};
+    static const char *const pieces[] = {
+        "[", "]",  "{",  "}",   "#{", "(",   ")", " ",    "\"",      "\\",  "1",  "0",    "-", ".",
+        "e", ":k", "#t", "nil", "\n", "\\n", "é", "\x01", "\\ud800", "[1 ", "#_", "#:n{", "_/"};
     int accepted = 0;
     for (uint64_t seed = 0; seed < 20000; seed++) {
         struct random random = {seed};
