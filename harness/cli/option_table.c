@@ -227,6 +227,10 @@ enum {
 const struct option_row option_table[] = {
     {"model", "NAME", LINEARIZE, parse_text, FIELD(model),
      .help = "what the histories are of: cas-register or kv"},
+    {"initial", "VALUE", LINEARIZE, parse_text, FIELD(initial),
+     .help = "what every key holds at first, in EDN or JSON (nil)"},
+    {"failed-cas-compares", NULL, LINEARIZE, parse_switch, FIELD(failed_cas_compares),
+     .help = "a cas that fails without a reason saw another value"},
     {"core", "FILE", REPRODUCE, parse_text, FIELD(core),
      .help = "the core file of the crash"},
     {"backtrace", "FILE", REPRODUCE, parse_text, FIELD(backtrace),

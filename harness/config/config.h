@@ -43,7 +43,8 @@ struct config {
     int64_t seed, jobs, cases, steps, min_steps, repeat, parallel;
     int64_t timeout, budget, shrink_time, duration;
     const char *out, *json, *junit, *sarif, *html, *accept;
-    const char *model;
+    const char *model, *initial;
+    bool failed_cas_compares;
     setting_list set;
     unsigned classes;
     enum disk_kind disk;

@@ -96,9 +96,12 @@ static int check_calls(const struct builtin_model *model, struct recording *reco
     return 0;
 }
 
-int builtin_prepare(const struct builtin_model *model, struct recording *recording,
-                    struct prepared *out, struct error *err)
+int builtin_prepare(const struct builtin_model *model, struct assumptions assumptions,
+                    struct recording *recording, struct prepared *out, struct error *err)
 {
+    const char *initial = assumptions.initial ?: "nil";
+    out->initial = intern(&recording->values, initial, strlen(initial));
+    out->failed_cas_compares = assumptions.failed_cas_compares;
     int r = check_calls(model, recording, err);
     if (r == 0)
         r = model->prepare(recording, out, err);

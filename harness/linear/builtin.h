@@ -6,8 +6,16 @@
 
 #include <mishap/linearize.h>
 
+/* What a history does not say of itself. */
+struct assumptions {
+    const char *initial; /* the canonical text of what every key holds at first; NULL for nil */
+    bool failed_cas_compares; /* a cas that fails without a reason has seen another value */
+};
+
 /* Starts as zeros. */
 struct prepared {
+    uint32_t initial; /* a value of the recording */
+    bool failed_cas_compares;
     mh_history history;
     ARRAY(mh_operation) operations;
     ARRAY(const struct recorded_call *) sources; /* one for each operation */
@@ -36,8 +44,8 @@ extern const struct builtin_model register_model, kv_model;
 char *builtin_names(void);
 /* `name` may be NULL, for which it lists the choices. */
 int builtin_find(const char *name, const struct builtin_model **out, struct error *err);
-int builtin_prepare(const struct builtin_model *model, struct recording *recording,
-                    struct prepared *out, struct error *err);
+int builtin_prepare(const struct builtin_model *model, struct assumptions assumptions,
+                    struct recording *recording, struct prepared *out, struct error *err);
 /* Its place among the model's functions, or -1. */
 int builtin_function(const struct builtin_model *model, const struct recording *recording,
                      const struct recorded_call *call);

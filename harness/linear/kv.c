@@ -1,5 +1,5 @@
 /*
- * kv: a string for each key, "" at first.
+ * kv: a string for each key.
  *
  * A string matters only as far as some get could still return it, so the state is a prefix of what
  * the key's gets returned, and all other strings are one state. That spares the search the orders
@@ -19,7 +19,8 @@ struct mh_state {
 
 struct mh_call {
     enum function function;
-    uint32_t root, prefix; /* that of "", and that which a get saw or a put stores */
+    uint32_t root, initial; /* the prefixes of "" and of the initial value */
+    uint32_t prefix;        /* that which a get saw or a put stores */
     uint32_t length;
     const char *bytes;
     const struct prefixes *prefixes;
@@ -34,7 +35,7 @@ static void init(struct mh_state *state, uint64_t key)
 static bool apply(struct mh_state *state, const struct mh_call *call, mh_turn *turn)
 {
     (void)turn;
-    const uint32_t held = state->prefix == UNTOUCHED ? call->root : state->prefix;
+    const uint32_t held = state->prefix == UNTOUCHED ? call->initial : state->prefix;
     if (call->function == GET)
         return held == call->prefix;
     state->prefix = call->function == PUT
@@ -92,17 +93,23 @@ static int prepare(struct recording *recording, struct prepared *out, struct err
         prepared_add(out, source, call, function == GET,
                      (uint64_t)function << 32 | source->argument);
     }
-    for (struct mh_call *call = out->calls; call < out->calls + recording->calls.count; call++)
+    struct mh_call first = {0};
+    set_bytes(&first, recording, out->initial);
+    for (struct mh_call *call = out->calls; call < out->calls + recording->calls.count; call++) {
+        call->initial = prefixes_extend(&out->prefixes, call->root, first.bytes, first.length);
         if (call->function == PUT)
             call->prefix = prefixes_extend(&out->prefixes, call->root, call->bytes, call->length);
+    }
     return 0;
 }
 
 static void describe_state(const struct recording *recording, const struct prepared *prepared,
                            const mh_ordering *ordering, struct text *out)
 {
-    (void)recording;
+    struct mh_call first = {0};
+    set_bytes(&first, recording, prepared->initial);
     AUTO(text) struct text held = {0};
+    text_add_bytes(&held, first.bytes, first.length);
     for (size_t i = 0; i < ordering->count; i++) {
         const struct mh_call *call = prepared->operations.items[ordering->order[i]].call;
         if (call->function == PUT)

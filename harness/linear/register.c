@@ -1,4 +1,7 @@
-/* cas-register: one value for each key, nil at first. */
+/*
+ * cas-register: one value for each key. States and calls hold each value XORed with the initial
+ * one, so that a state starts as zeros.
+ */
 #include "harness/linear/builtin.h"
 
 #include <errno.h>
@@ -14,12 +17,6 @@ struct mh_call {
     enum function function;
     uint32_t seen, stored;
 };
-
-static void init(struct mh_state *state, uint64_t key)
-{
-    (void)key;
-    state->value = VALUE_NIL;
-}
 
 static bool apply(struct mh_state *state, const struct mh_call *call, mh_turn *turn)
 {
@@ -95,14 +92,16 @@ static int prepare(struct recording *recording, struct prepared *out, struct err
 {
     if (has_keys_in_values(recording) && recording_lift_keys(recording, err) < 0)
         return -EINVAL;
-    out->history = (mh_history)MH_HISTORY(.apply = apply, .init = init);
+    out->history = (mh_history)MH_HISTORY(.apply = apply);
     out->calls = xcalloc(recording->calls.count, sizeof *out->calls);
     for (size_t i = 0; i < recording->calls.count; i++) {
         struct mh_call *call = &out->calls[i];
         const int r = decode(recording, &recording->calls.items[i], call, err);
         if (r < 0)
             return r;
-        if (r > 0)
+        call->seen ^= out->initial;
+        call->stored ^= out->initial;
+        if (r > 0 && (call->function != FAILED_CAS || out->failed_cas_compares))
             prepared_add(out, &recording->calls.items[i], call,
                          call->function == FAILED_CAS || call->seen == call->stored,
                          (uint64_t)call->seen << 32 | call->stored);
@@ -113,10 +112,10 @@ static int prepare(struct recording *recording, struct prepared *out, struct err
 static void describe_state(const struct recording *recording, const struct prepared *prepared,
                            const mh_ordering *ordering, struct text *out)
 {
-    struct mh_state state = {VALUE_NIL};
+    struct mh_state state = {0};
     for (size_t i = 0; i < ordering->count; i++)
         apply(&state, prepared->operations.items[ordering->order[i]].call, NULL);
-    text_add(out, recording_text(recording, state.value));
+    text_add(out, recording_text(recording, state.value ^ prepared->initial));
 }
 
 const struct builtin_model register_model = {

@@ -93,7 +93,8 @@ static int parse_for(const struct builtin_model *model, const struct text *text,
     int r = recording_read(&recording, text, err);
     if (r == 0) {
         check_calls(&recording);
-        r = builtin_prepare(model, &recording, &prepared, err);
+        r = builtin_prepare(model, (struct assumptions){.failed_cas_compares = true}, &recording,
+                            &prepared, err);
     }
     REQUIRE(r == 0 || (recording.error_line >= 1 && recording.error_line <= text->length + 1),
             "line %zu is blamed", recording.error_line);

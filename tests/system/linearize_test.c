@@ -23,7 +23,8 @@ TEST(gives_the_known_verdicts_of_the_public_histories)
         char file[64], model[16], answer[4];
         ck_assert_int_eq(sscanf(row, "%63s %15s %3s", file, model, answer), 3);
         const struct ran ran =
-            sh("mishap linearize --json - --model %s '%s/%s'", model, HISTORIES, file);
+            sh("mishap linearize --failed-cas-compares --json - --model %s '%s/%s'", model,
+               HISTORIES, file);
         const bool expected = strcmp(answer, "yes") == 0;
         ck_assert_status(ran, !expected);
         ck_assert(at(ran_json(ran), "histories.0.linearizable") == json_boolean(expected));
@@ -169,12 +170,28 @@ TEST(the_model_and_the_files_must_be_named)
     ck_assert_status(sh(REGISTER), 2);
 }
 
-TEST(a_cas_that_failed_for_another_reason_compared_nothing)
+TEST(a_failed_cas_compared_only_if_asked_for_and_without_a_reason)
 {
     write_file("compared", WRITE_1 "0 :invoke :cas [1 2]\n0 :fail :cas [1 2]\n");
     write_file("refused", WRITE_1 "0 :invoke :cas [1 2]\n0 :fail :cas [1 2] :no-connection\n");
-    ck_assert_status(sh(REGISTER "compared"), 1);
-    ck_assert_status(sh(REGISTER "refused"), 0);
+    ck_assert_status(sh(REGISTER "compared"), 0);
+    ck_assert_status(sh(REGISTER "--failed-cas-compares compared"), 1);
+    ck_assert_status(sh(REGISTER "--failed-cas-compares refused"), 0);
+}
+
+TEST(the_initial_value_can_be_chosen)
+{
+    write_file("h", "0 :invoke :read nil\n0 :ok :read 0\n");
+    ck_assert_status(sh(REGISTER "--initial 0.0 h"), 0);
+    ck_assert_contains(sh(REGISTER "--initial null h").out, "nil, so this cannot follow");
+    ck_assert_contains(sh(REGISTER "--initial '[1,2]' h").out, "[1 2], so this cannot follow");
+    ck_assert_contains(sh(REGISTER "--initial '1 2' h").err, "--initial: expected one value");
+    ck_assert_status(sh(REGISTER "--initial '[' h"), 2);
+
+    write_file("kv", "0 :invoke :append [1 \"b\"]\n0 :ok :append nil\n"
+                     "0 :invoke :get [1 nil]\n0 :ok :get [1 \"ab\"]\n");
+    ck_assert_status(sh("mishap linearize --model kv --initial '\"a\"' kv"), 0);
+    ck_assert_contains(sh("mishap linearize --model kv --initial x kv").out, "\"xb\", so this");
 }
 
 TEST(a_history_cannot_write_to_the_terminal)

@@ -19,7 +19,7 @@ struct call {
 };
 
 struct story {
-    bool is_kv, has_keys;
+    bool is_kv, has_keys, failed_cas_compares, starts_as_a;
     enum format format;
     struct call calls[MOST_CALLS];
     int count;
@@ -89,6 +89,8 @@ static struct story random_story(uint64_t seed, enum format format)
 {
     struct random random = {seed};
     struct story story = {.is_kv = seed % 2, .has_keys = seed % 4 > 0, .format = format};
+    story.failed_cas_compares = seed % 3 > 0;
+    story.starts_as_a = seed % 5 < 2;
     struct call *open[PROCESSES] = {0};
     text_add(&story.text, format == EDN_VECTOR ? "[" : "");
     for (int time = 0; time < 3 * MOST_CALLS; time++) {
@@ -110,7 +112,7 @@ static struct story random_story(uint64_t seed, enum format format)
 }
 
 struct store {
-    char values[KEYS][2 * MOST_CALLS + 1];
+    char values[KEYS][2 * MOST_CALLS + 2];
 };
 
 static bool perform(const struct story *story, const struct call *call, struct store *store)
@@ -120,7 +122,7 @@ static bool perform(const struct story *story, const struct call *call, struct s
     if (call->function == READ)
         return call->outcome != EVENT_OK || strcmp(held, call->value) == 0;
     if (call->outcome == EVENT_FAIL)
-        return !is_cas || strcmp(held, call->from) != 0;
+        return !is_cas || !story->failed_cas_compares || strcmp(held, call->from) != 0;
     if (is_cas && strcmp(held, call->from) != 0)
         return false;
     held += call->function == WRITE || is_cas ? 0 : strlen(held);
@@ -153,9 +155,11 @@ static enum mh_linearity judge(const struct story *story)
     AUTO(prepared) struct prepared prepared = {0};
     struct error err = {""};
     recording_init(&recording);
+    const struct builtin_model *model = story->is_kv ? &kv_model : &register_model;
+    const struct assumptions assumptions = {story->starts_as_a ? "\"a\"" : NULL,
+                                            story->failed_cas_compares};
     if (recording_read(&recording, &story->text, &err) == 0 &&
-        builtin_prepare(story->is_kv ? &kv_model : &register_model, &recording, &prepared, &err) ==
-            0)
+        builtin_prepare(model, assumptions, &recording, &prepared, &err) == 0)
         return prepared.history.count ? mh_linearize(&prepared.history, NULL) : MH_LINEARIZABLE;
     size_t lines = 1;
     for (size_t i = 0; i < story->text.length; i++)
@@ -169,7 +173,10 @@ LOOP_TEST(every_format_agrees_with_trying_every_order, FORMATS)
     int valid = 0;
     for (uint64_t seed = (uint64_t)_i * SEEDS; seed < (uint64_t)(_i + 1) * SEEDS; seed++) {
         AUTO(story) struct story story = random_story(seed, _i);
-        const bool works = some_order_works(&story, 0, (struct store){0});
+        struct store store = {0};
+        for (int key = 0; story.starts_as_a && key < KEYS; key++)
+            store.values[key][0] = 'a';
+        const bool works = some_order_works(&story, 0, store);
         ck_assert_msg(judge(&story) == (works ? MH_LINEARIZABLE : MH_NOT_LINEARIZABLE),
                       "seed %d:\n%s", (int)seed, story.text.bytes);
         valid += works;

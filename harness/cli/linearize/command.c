@@ -30,6 +30,7 @@ struct job {
     const struct builtin_model *model;
     struct result *result;
     int64_t deadline, timeout;
+    struct assumptions assumptions;
 };
 
 static void release(struct history_file *file)
@@ -66,7 +67,7 @@ static int load(const struct job *job, struct history_file *file, struct error *
     recording_init(recording);
     r = recording_read(recording, &text, err);
     if (r == 0)
-        r = builtin_prepare(job->model, recording, &file->prepared, err);
+        r = builtin_prepare(job->model, job->assumptions, recording, &file->prepared, err);
     if (r < 0)
         return error_prefix(err, r, "%s:%zu", file->path, recording->error_line);
 
@@ -185,13 +186,27 @@ static int conclude(const struct job *job, const struct history_file *files, siz
     return 0;
 }
 
+static int read_initial(const char *typed, struct text *out, struct error *err)
+{
+    struct cursor cursor = {typed, typed + strlen(typed), .line = 1};
+    /* As a symbol, JSON's null would equal no value of any history. */
+    cursor.is_json = strcmp(typed, "null") == 0 || cursor_sees_json_object(cursor);
+    int r = datum_read(&cursor, out, err);
+    if (r == 0 && cursor_peek(&cursor) >= 0)
+        r = error_set(err, -EINVAL, "expected one value, such as 0, nil or '\"some text\"'");
+    return r < 0 ? error_prefix(err, r, "--initial") : 0;
+}
+
 int linearize_histories(const struct config *config, struct result *result, struct error *err)
 {
     struct job job = {config, NULL, result, session_deadline(config),
-                      config->timeout ?: DEFAULT_TIMEOUT};
+                      .timeout = config->timeout ?: DEFAULT_TIMEOUT};
     result->has_histories = true;
-    if (builtin_find(config->model, &job.model, err) < 0)
+    AUTO(text) struct text initial = {0};
+    if (builtin_find(config->model, &job.model, err) < 0 ||
+        read_initial(config->initial ?: "nil", &initial, err) < 0)
         return -EINVAL;
+    job.assumptions = (struct assumptions){initial.bytes, config->failed_cas_compares};
     const size_t count = config->operands.count;
     if (count == 0)
         return error_set(err, -EINVAL, "name the files to judge; - is standard input");

@@ -22,6 +22,7 @@ def judge(bench: Bench, model: str, expected: dict[str, bool]) -> tuple[float, f
     # A child of this process would start with Python's memory as its peak.
     weigh = ["time", "--quiet", "--format=%M", f"--output={bench.scratch / 'peak'}"]
     command = [str(bench.build / "mishap"), "linearize", "--model", model, "--json", "-"]
+    command.append("--failed-cas-compares")  # as the peer reads them
     start = children_seconds()
     ran = subprocess.run(
         [*weigh, *command, *expected], cwd=HISTORIES, capture_output=True, check=False
