@@ -5,6 +5,7 @@
 #include <ctype.h>
 #include <errno.h>
 #include <math.h>
+#include <mishap/mishap.h>
 #include <string.h>
 
 enum { SHOWN_HEAD = 24, SHOWN_TAIL = 56 }; /* a line; appended strings differ at their ends */
@@ -298,11 +299,10 @@ static bool is_symbol(const char *datum)
 {
     const char *rest = datum + (*datum == '-' || *datum == '+');
     return !strchr("\"\\#[{:", *datum) && !isdigit((unsigned char)*rest) &&
-           !word_is_among(datum, (const char *const[]){"nil", "true", "false", NULL});
+           !word_is_among(datum, MH_WORDS("nil", "true", "false"));
 }
 
-/* In #:a{...}, the key :b means :a/b, :_/b means :b, and :c/b stays as it is. Symbols go likewise.
- */
+/* In #:a{...}, the key :b means :a/b, :_/b means :b, and :c/b stays. So it is with symbols. */
 static void qualify_key(struct text *key, struct word space)
 {
     AUTO(free) char *written = text_take(key);

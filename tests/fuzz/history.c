@@ -58,7 +58,9 @@ static void check_order(const mh_history *history, const mh_ordering *ordering)
     for (size_t i = 0; i < ordering->count; i++) {
         const mh_operation *operation = &history->operations[ordering->order[i]];
         if (i == 0 || operation->key != history->operations[ordering->order[i - 1]].key) {
-            history->init(state, operation->key);
+            memset(state, 0, history->state_size);
+            if (history->init)
+                history->init(state, operation->key);
             latest_start = 0;
         }
         REQUIRE(history->apply(state, operation->call, NULL), "place %zu is impossible", i);

@@ -290,8 +290,8 @@ void coverage_print_verdict(const struct result *result, bool passes, int64_t du
         console_print(", %" PRId64 " fault%s fired at %" PRId64 " site%s", fired,
                       plural((uint64_t)fired), result->sites, plural((uint64_t)result->sites));
     if (result->faults_missed)
-        console_print(fired ? " (%" PRId64 " planned ones did not)"
-                            : ", %" PRId64 " planned cuts missed",
-                      result->faults_missed);
+        console_print(fired ? " (%" PRId64 " planned one%s did not)"
+                            : ", %" PRId64 " planned cut%s missed",
+                      result->faults_missed, plural((uint64_t)result->faults_missed));
     console_end_with_duration(duration);
 }
