@@ -110,15 +110,28 @@ bool procfs_is_dead(pid_t tid)
     return state == 'Z' || state == 'X' || state == '\0';
 }
 
-bool procfs_is_exiting(pid_t tid)
+/* The kernel's PF_ flags of a task. One that is gone has `otherwise`. */
+static unsigned long task_flags(pid_t tid, unsigned long otherwise)
 {
-    enum { FLAGS_FIELD = 7, EXITING = 0x4 };
+    enum { FLAGS_FIELD = 7 };
     char stat[512];
     procfs_read(tid, "stat", stat, sizeof stat);
     const char *at = strrchr(stat, ')');
     for (int field = 0; at && field < FLAGS_FIELD; field++)
         at = strchr(at + 1, ' ');
-    return !at || strtoul(at, NULL, 10) & EXITING;
+    return at ? strtoul(at, NULL, 10) : otherwise;
+}
+
+bool procfs_is_exiting(pid_t tid)
+{
+    enum { EXITING = 0x4 };
+    return task_flags(tid, EXITING) & EXITING;
+}
+
+bool procfs_is_kernel_thread(pid_t tid)
+{
+    enum { KERNEL_THREAD = 0x200000 };
+    return task_flags(tid, 0) & KERNEL_THREAD;
 }
 
 bool procfs_signal_is_default(pid_t tid, int signal)

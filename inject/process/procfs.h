@@ -43,6 +43,7 @@ char procfs_state(pid_t tid);
 bool procfs_is_dead(pid_t tid);
 /* Whether it is gone, or past the point at which it starts to close its descriptors. */
 bool procfs_is_exiting(pid_t tid);
+bool procfs_is_kernel_thread(pid_t tid);
 /* Neither caught nor ignored. */
 bool procfs_signal_is_default(pid_t tid, int signal);
 typedef ARRAY(int) id_list;

@@ -13,17 +13,6 @@
 
 #define YAMA_SCOPE "/proc/sys/kernel/yama/ptrace_scope"
 
-static bool is_kernel_thread(pid_t pid)
-{
-    enum { FLAGS_FIELD = 7, KERNEL_THREAD = 0x200000 };
-    char stat[512];
-    procfs_read(pid, "stat", stat, sizeof stat);
-    const char *at = strrchr(stat, ')');
-    for (int field = 0; at && field < FLAGS_FIELD; field++)
-        at = strchr(at + 1, ' ');
-    return at && strtoul(at, NULL, 10) & KERNEL_THREAD;
-}
-
 int refusal_check(const struct word_list *operands, pid_t *out, struct error *err)
 {
     int64_t number = 0;
@@ -44,7 +33,7 @@ int refusal_check(const struct word_list *operands, pid_t *out, struct error *er
                          "%d is a thread of process %d\n"
                          "  attach to %d, which takes all its threads; in= selects by the stack",
                          pid, identity.pid, identity.pid);
-    if (is_kernel_thread(pid))
+    if (procfs_is_kernel_thread(pid))
         return error_set(err, -EINVAL,
                          "%d is a kernel thread, which cannot be traced\n"
                          "  give the process of a program",
